@@ -1,0 +1,18 @@
+//! Moving data down the levels. Picking is a pure function of a version; running does the I/O.
+
+mod output;
+mod picker;
+mod plan;
+mod reclaim;
+mod retention;
+mod run;
+mod shape;
+#[cfg(test)]
+mod tests;
+
+pub(crate) use output::{NewTables, TableFactory};
+pub(crate) use picker::Picker;
+pub(crate) use plan::{Action, Claim, Plan};
+pub(crate) use reclaim::Garbage;
+pub(crate) use run::{Compaction, flush};
+pub(crate) use shape::{LEVEL0_SLOWDOWN, LEVEL0_STOP, Tuning};

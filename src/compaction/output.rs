@@ -1,0 +1,93 @@
+//! Writing a run of new tables, none of which stays on disk unless all of them are finished.
+
+use std::mem;
+use std::sync::Arc;
+
+use crate::error::Result;
+use crate::format::file_name::{FileName, FileNumber};
+use crate::format::key::InternalKey;
+use crate::fs::Directory;
+use crate::table::{BuildOptions, TableBuilder, TableCache, TableFile};
+use crate::version::FileNumbers;
+
+/// What it takes to add a table to a database's directory.
+pub(crate) struct TableFactory {
+    pub(crate) dir: Directory,
+    pub(crate) numbers: FileNumbers,
+    pub(crate) options: BuildOptions,
+    pub(crate) cache: Arc<TableCache>,
+}
+
+/// Tables that no MANIFEST lists yet. Dropping this removes them.
+pub(crate) struct NewTables<'a> {
+    factory: &'a TableFactory,
+    finished: Vec<Arc<TableFile>>,
+    open: Option<(FileNumber, TableBuilder<'a>)>,
+    created: Vec<FileName>,
+}
+
+impl<'a> NewTables<'a> {
+    pub(crate) fn new(factory: &'a TableFactory) -> Self {
+        Self { factory, finished: Vec::new(), open: None, created: Vec::new() }
+    }
+
+    /// The table being written, if there is one.
+    #[inline]
+    pub(crate) fn open_table(&self) -> Option<&TableBuilder<'a>> {
+        self.open.as_ref().map(|(_, builder)| builder)
+    }
+
+    #[inline]
+    pub(crate) fn add(&mut self, key: InternalKey<'_>, value: &[u8]) -> Result<()> {
+        let (_, builder) = match &mut self.open {
+            Some(open) => open,
+            None => {
+                let number = self.factory.numbers.take();
+                self.created.push(FileName::Table(number));
+                let file = self.factory.dir.create(FileName::Table(number))?;
+                self.open.insert((number, TableBuilder::new(file, &self.factory.options)))
+            }
+        };
+        builder.add(key, value)
+    }
+
+    /// Ends the open table. It must not fall between two versions of one key.
+    pub(crate) fn end_table(&mut self) -> Result<()> {
+        let Some((number, builder)) = self.open.take() else { return Ok(()) };
+        let (meta, summary, mut output) = builder.finish(number)?;
+        output.sync()?;
+        drop(output);
+        let file = Arc::new(TableFile::new(meta, FileName::Table(number)));
+        file.summary.get_or_init(|| summary);
+        // Opening it here shows that it can be read, and spares the first reader the wait.
+        self.factory.cache.get(&file)?;
+        self.finished.push(file);
+        Ok(())
+    }
+
+    /// Takes over the tables of `other`, whose last one has been ended.
+    pub(crate) fn append(&mut self, mut other: Self) {
+        self.finished.append(&mut other.finished);
+        self.created.append(&mut other.created);
+    }
+
+    /// Makes the tables durable, and the caller answerable for them.
+    pub(crate) fn finish(mut self) -> Result<Vec<Arc<TableFile>>> {
+        self.end_table()?;
+        if !self.finished.is_empty() {
+            // The directory is synced before the edit is logged. Otherwise a power cut could
+            // leave a MANIFEST that names a table with no directory entry.
+            self.factory.dir.sync()?;
+        }
+        self.created.clear();
+        Ok(mem::take(&mut self.finished))
+    }
+}
+
+impl Drop for NewTables<'_> {
+    fn drop(&mut self) {
+        self.open = None;
+        self.finished.clear();
+        self.created.iter().for_each(|&name| self.factory.dir.discard(name));
+    }
+}

@@ -1,0 +1,175 @@
+//! Choosing the next compaction. Nothing here touches the disk.
+
+use std::ops::{Bound, RangeInclusive};
+use std::sync::Arc;
+
+use super::plan::range_of;
+use super::shape::Shape;
+use super::{Action, Claim, Garbage, LEVEL0_SLOWDOWN, Plan, Tuning};
+use crate::comparator::KeyOrder;
+use crate::format::key::SequenceNumber;
+use crate::format::range::Bounds;
+use crate::table::TableFile;
+use crate::version::{LEVELS, Level, Pointers, Version, size_of_tables};
+
+/// A manual compaction goes in steps of about this many tables, to bound the extra disk it needs.
+const MANUAL_STEP: u64 = 128;
+/// The most tables that one move takes from a level.
+const LONGEST_MOVE: usize = 8;
+
+pub(crate) struct Picker<'a> {
+    pub(crate) version: &'a Arc<Version>,
+    pub(crate) order: &'a KeyOrder,
+    pub(crate) tuning: &'a Tuning,
+    pub(crate) pointers: &'a Pointers,
+    /// What the running compactions hold.
+    pub(crate) claims: &'a [Claim],
+    pub(crate) oldest_snapshot: SequenceNumber,
+}
+
+impl Picker<'_> {
+    /// The most pressing compaction that can run beside the running ones.
+    pub(crate) fn pick(&self) -> Option<Plan> {
+        let shape = Shape::of(self.version, self.tuning);
+        if shape.must_deepen {
+            // Nothing else starts meanwhile, or this might never get its turn.
+            let plan = Plan::shift(self.version, shape.deepest..shape.deepest + 1);
+            return self.is_free(&plan).then_some(plan);
+        }
+        let mut full: Vec<_> = (0..LEVELS).filter(|&level| shape.scores[level] >= 1.0).collect();
+        full.sort_by(|&a, &b| shape.scores[b].total_cmp(&shape.scores[a]));
+        let by_size = |level| if level == 0 { self.level0(&shape) } else { self.by_overlap(level) };
+        let plan = full.into_iter().find_map(by_size);
+        let mut plan =
+            plan.or_else(|| self.for_space(&shape)).or_else(|| self.for_reads(&shape))?;
+        plan.is_urgent = self.version.levels[0].files().len() + 2 >= LEVEL0_SLOWDOWN;
+        Some(plan)
+    }
+
+    pub(crate) fn is_free(&self, plan: &Plan) -> bool {
+        !self.claims.iter().any(|claim| claim.conflicts_with(&plan.claim, self.order))
+    }
+
+    fn merge(&self, levels: RangeInclusive<usize>, keys: &Bounds) -> Option<Plan> {
+        Plan::merge(self.version, levels, keys, self.order)
+    }
+
+    /// `plan` in its cheapest form, if it can run now.
+    fn settle(&self, mut plan: Plan) -> Option<Plan> {
+        plan.move_if_possible(self.tuning, self.order);
+        self.check(plan)
+    }
+
+    fn check(&self, mut plan: Plan) -> Option<Plan> {
+        if plan.action == Action::Merge {
+            if plan.has_damaged_input() {
+                return None;
+            }
+            plan.absorb_neighbours(self.tuning, self.order);
+        }
+        self.is_free(&plan).then_some(plan)
+    }
+
+    fn level0(&self, shape: &Shape) -> Option<Plan> {
+        let keys = range_of(self.version.levels[0].files(), self.order)?;
+        let plan = self.merge(0..=shape.base, &keys)?;
+        if plan.has_damaged_input() { self.around_damage() } else { self.settle(plan) }
+    }
+
+    /// Level 0 must drain, or writes stop. Damaged tables can still be moved, so they are pushed
+    /// down until level 1 is free of them.
+    fn around_damage(&self) -> Option<Plan> {
+        let files = self.version.levels[0].files();
+        let sound = files.iter().rev().take_while(|file| file.damage.get().is_none()).count();
+        let oldest = &files[files.len() - sound.max(1)..];
+        let mut visible = Version::clone(self.version);
+        visible.levels[0] = Arc::new(Level::new(oldest.to_vec()));
+        let keys = range_of(oldest, self.order)?;
+        let mut plan = Plan::merge(&Arc::new(visible), 0..=1, &keys, self.order)?;
+        plan.move_if_possible(self.tuning, self.order);
+        if plan.action == Action::Merge && plan.has_damaged_input() {
+            let empty = (2..LEVELS).find(|&level| self.version.levels[level].is_empty())?;
+            plan = Plan::shift(self.version, 1..empty);
+        }
+        self.check(plan)
+    }
+
+    /// The table that costs least to push down for each byte that it frees in its level.
+    fn by_overlap(&self, level: usize) -> Option<Plan> {
+        let (files, below) = (self.version.levels[level].files(), &self.version.levels[level + 1]);
+        let overlap = |keys: &Bounds| size_of_tables(&below.files()[below.span(keys, self.order)]);
+        let is_behind_pointer = |file: &TableFile| {
+            let pointer = self.pointers[level].as_ref();
+            pointer.is_some_and(|key| self.order.compare(file.last_key(), &key.user).is_le())
+        };
+        let rank = |(index, file): (usize, &Arc<TableFile>)| {
+            let cost = overlap(&file.bounds()).saturating_mul(64) / file.meta.size.max(1);
+            (cost, is_behind_pointer(file), index)
+        };
+        let mut ranked: Vec<_> = files.iter().enumerate().map(rank).collect();
+        ranked.sort_unstable();
+        ranked.into_iter().find_map(|(_, _, index)| {
+            let run = files[index..].iter().take(LONGEST_MOVE);
+            let runs = run.map(|last| Bounds::spanning(files[index].first_key(), last.last_key()));
+            let unopposed = runs.take_while(|keys| overlap(keys) == 0).last();
+            let keys = unopposed.unwrap_or_else(|| files[index].bounds());
+            self.settle(self.merge(level..=level + 1, &keys)?)
+        })
+    }
+
+    fn for_space(&self, shape: &Shape) -> Option<Plan> {
+        let reclaim = |levels: RangeInclusive<usize>, files: &[Arc<TableFile>]| {
+            let garbage = Some(Garbage::in_tables(files, self.oldest_snapshot));
+            let (garbage, keys) =
+                (garbage.filter(Garbage::is_dense)?, range_of(files, self.order)?);
+            let below = levels.start() + 1;
+            let is_worth_it = garbage.is_worth_reclaiming(self.version, below, &keys, self.order);
+            self.check(self.merge(levels, &is_worth_it.then_some(keys)?)?)
+        };
+        reclaim(0..=shape.base, self.version.levels[0].files()).or_else(|| {
+            let mut tables = self.version.tables().filter(|&(level, _)| level > 0);
+            tables.find_map(|(level, file)| {
+                reclaim(level..=(level + 1).min(shape.deepest), std::slice::from_ref(file))
+            })
+        })
+    }
+
+    /// A table that reads keep passing through on their way to the levels below it.
+    fn for_reads(&self, shape: &Shape) -> Option<Plan> {
+        let upper = self.version.tables().take_while(|&(level, _)| level < shape.deepest);
+        let mut wasteful =
+            upper.filter(|(_, f)| self.tuning.compacts_for_reads && f.wastes_reads());
+        wasteful.find_map(|(level, file)| {
+            let output_level = if level == 0 { shape.base } else { level + 1 };
+            self.settle(self.merge(level..=output_level, &file.bounds())?)
+        })
+    }
+
+    /// The next step in compacting `keys` into the deepest level, and the keys that remain after it.
+    pub(crate) fn manual_step(&self, keys: &Bounds) -> Option<(Plan, Option<Bounds>)> {
+        let deepest = self.version.deepest();
+        let step = MANUAL_STEP * self.tuning.table_size;
+        let whole = self.merge(0..=deepest, keys)?;
+        if whole.inputs.size() <= step {
+            return Some((whole, None));
+        }
+        if !whole.inputs.levels[0].is_empty() {
+            return Some((self.merge(0..=1, keys)?, Some(keys.clone())));
+        }
+        let largest = (1..LEVELS).max_by_key(|&level| whole.inputs.levels[level].size())?;
+        let mut size = 0;
+        let last = self.version.overlapping(largest, keys, self.order).find(|file| {
+            size += file.meta.size;
+            size >= step
+        });
+        match last.map(|file| file.last_key()).filter(|key| !keys.ends_before(key, self.order)) {
+            None => Some((self.merge(1..=deepest, keys)?, None)),
+            Some(key) => {
+                let now = Bounds { start: keys.start.clone(), end: Bound::Included(key.to_vec()) };
+                let rest = Bounds { start: Bound::Excluded(key.to_vec()), end: keys.end.clone() };
+                let rest = Some(rest).filter(|rest| !rest.is_empty(self.order));
+                Some((self.merge(1..=deepest, &now)?, rest))
+            }
+        }
+    }
+}

@@ -1,0 +1,163 @@
+//! What one compaction will do, and which tables it must take along to stay correct.
+
+use std::ops::{Range, RangeInclusive};
+use std::sync::Arc;
+
+use super::Tuning;
+use crate::comparator::KeyOrder;
+use crate::format::range::Bounds;
+use crate::table::TableFile;
+use crate::version::{Change, Level, Version, size_of_tables};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Action {
+    /// Every input goes this many levels down as it is.
+    Move(usize),
+    /// The inputs are rewritten into the deepest claimed level.
+    Merge,
+}
+
+/// The part of the tree that a compaction keeps others out of.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(crate) struct Claim {
+    pub(crate) levels: RangeInclusive<usize>,
+    pub(crate) keys: Bounds,
+}
+
+impl Claim {
+    pub(crate) fn conflicts_with(&self, other: &Self, order: &KeyOrder) -> bool {
+        self.levels.start() <= other.levels.end()
+            && other.levels.start() <= self.levels.end()
+            && self.keys.overlaps(&other.keys, order)
+    }
+}
+
+pub(crate) struct Plan {
+    pub(crate) action: Action,
+    pub(crate) claim: Claim,
+    pub(crate) inputs: Version,
+    /// The version that the inputs were picked from.
+    pub(super) version: Arc<Version>,
+    /// Whether someone is waiting for it, so that it should use several cores.
+    pub(crate) is_urgent: bool,
+}
+
+impl Plan {
+    /// Merges what `levels` hold of `keys`, if anything. The range grows to cover each table taken,
+    /// so that no newer version of a key ends up below an older one.
+    pub(super) fn merge(
+        version: &Arc<Version>,
+        levels: RangeInclusive<usize>,
+        keys: &Bounds,
+        order: &KeyOrder,
+    ) -> Option<Self> {
+        let (mut inputs, mut covered) = (Version::default(), None);
+        for level in levels.clone() {
+            let mut taken = Vec::new();
+            // One round is not enough: level 0 overlaps itself, and other writers split one key's
+            // versions over neighbouring tables.
+            loop {
+                let wider = keys.union(covered.as_ref().unwrap_or(keys), order);
+                let files: Vec<_> = version.overlapping(level, &wider, order).cloned().collect();
+                if files.len() == taken.len() {
+                    break;
+                }
+                taken = files;
+                covered = range_of(inputs.tables().map(|(_, file)| file).chain(&taken), order);
+            }
+            inputs.levels[level] = Arc::new(Level::new(taken));
+        }
+        let claim = Claim { levels, keys: covered? };
+        Some(Self {
+            action: Action::Merge,
+            claim,
+            inputs,
+            version: version.clone(),
+            is_urgent: false,
+        })
+    }
+
+    /// Moves whole levels one down. The level after them must be empty.
+    pub(super) fn shift(version: &Arc<Version>, levels: Range<usize>) -> Self {
+        let mut inputs = Version::default();
+        inputs.levels[levels.clone()].clone_from_slice(&version.levels[levels.clone()]);
+        let claim = Claim { levels: levels.start..=levels.end, keys: Bounds::ALL };
+        Self { action: Action::Move(1), claim, inputs, version: version.clone(), is_urgent: false }
+    }
+
+    pub(crate) fn output_level(&self) -> usize {
+        *self.claim.levels.end()
+    }
+
+    pub(crate) fn has_damaged_input(&self) -> bool {
+        self.inputs.tables().any(|(_, file)| file.damage.get().is_some())
+    }
+
+    /// Turns a merge into a move if its inputs can stand in the output level as they are.
+    pub(super) fn move_if_possible(&mut self, tuning: &Tuning, order: &KeyOrder) {
+        let (level, output_level) = (*self.claim.levels.start(), self.output_level());
+        let mut files: Vec<_> = self.inputs.levels[level].files().iter().collect();
+        files.sort_by(|a, b| order.compare(a.first_key(), b.first_key()));
+        let is_worth_keeping = |file: &&Arc<TableFile>| {
+            let overlap = self.version.levels.get(output_level + 1).map_or(0, |below| {
+                size_of_tables(&below.files()[below.span(&file.bounds(), order)])
+            });
+            file.damage.get().is_some()
+                || !tuning.is_tiny(file.meta.size) && overlap <= tuning.greatest_overlap()
+        };
+        if level < output_level
+            && files.len() == self.inputs.tables().count()
+            && files.windows(2).all(|f| order.compare(f[0].last_key(), f[1].first_key()).is_lt())
+            && files.iter().all(is_worth_keeping)
+        {
+            self.action = Action::Move(output_level - level);
+        }
+    }
+
+    /// Adds a tiny neighbour on each side in the output level, so that tiny tables do not pile up.
+    pub(super) fn absorb_neighbours(&mut self, tuning: &Tuning, order: &KeyOrder) {
+        let output_level = self.output_level();
+        let level = &self.version.levels[output_level];
+        let span = level.span(&self.claim.keys, order);
+        let neighbours = [span.start.checked_sub(1), Some(span.end)].into_iter().flatten();
+        let mut keys = self.claim.keys.clone();
+        for file in neighbours.filter_map(|index| level.files().get(index)) {
+            let wider = keys.union(&file.bounds(), order);
+            let adds_only_itself =
+                level.span(&wider, order).len() == level.span(&keys, order).len() + 1;
+            if tuning.is_tiny(file.meta.size) && file.damage.get().is_none() && adds_only_itself {
+                keys = wider;
+            }
+        }
+        let files = level.files()[level.span(&keys, order)].to_vec();
+        self.inputs.levels[output_level] = Arc::new(Level::new(files));
+        self.claim.keys = keys;
+    }
+
+    /// The step that replaces the inputs. A move has no `outputs`.
+    pub(crate) fn change(&self, outputs: Vec<Arc<TableFile>>) -> Change {
+        let removed: Vec<_> = self.inputs.tables().map(|(at, file)| (at, file.clone())).collect();
+        let added = match self.action {
+            Action::Move(by) => removed.iter().map(|(at, file)| (at + by, file.clone())).collect(),
+            Action::Merge => outputs.into_iter().map(|file| (self.output_level(), file)).collect(),
+        };
+        let level = *self.claim.levels.start();
+        let last = self.inputs.levels[level].files().last();
+        let pointer = last.filter(|_| (1..self.output_level()).contains(&level));
+        let pointer = pointer.map(|file| (level, file.meta.largest.clone()));
+        Change { removed, added, pointer, flushed: None }
+    }
+}
+
+/// From the smallest key of `files` to their largest.
+pub(super) fn range_of<'a>(
+    files: impl IntoIterator<Item = &'a Arc<TableFile>>,
+    order: &KeyOrder,
+) -> Option<Bounds> {
+    let ranges = files.into_iter().map(|file| (file.first_key(), file.last_key()));
+    let (first, last) = ranges.reduce(|(first, last), (its_first, its_last)| {
+        let compare = |a: &&[u8], b: &&[u8]| order.compare(a, b);
+        (std::cmp::min_by(first, its_first, compare), std::cmp::max_by(last, its_last, compare))
+    })?;
+    Some(Bounds::spanning(first, last))
+}

@@ -1,0 +1,206 @@
+//! Carrying out flushes and merges: inputs to outputs.
+
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::thread;
+
+use super::retention::{Retention, Verdict};
+use super::{NewTables, Plan, TableFactory, Tuning};
+use crate::comparator::KeyOrder;
+use crate::cursor::{Cursor, Merge};
+use crate::error::{Error, ErrorKind, Result, catch_panic};
+use crate::format::key::{InternalKey, InternalKeyBuf, SequenceNumber, Target};
+use crate::memtable::Memtable;
+use crate::table::{Caching, TableFile};
+
+/// A merge looks for a request to stop each time it has read this much. Small ones therefore
+/// finish, so that a program that opens the database only briefly still tidies it.
+const BYTES_BETWEEN_CHECKS: usize = 1 << 20;
+/// The most threads that share one urgent merge.
+const MOST_SLICES: usize = 4;
+
+/// Writes what readers can still see of a memtable. `snapshots` are in rising order.
+pub(crate) fn flush<'a>(
+    factory: &'a TableFactory,
+    memtable: &Memtable,
+    snapshots: &[SequenceNumber],
+) -> Result<NewTables<'a>> {
+    let mut retention = Retention::new(&factory.options.order, snapshots, None);
+    let (mut tables, mut cursor) = (NewTables::new(factory), memtable.cursor());
+    cursor.first()?;
+    while let Some(key) = cursor.key() {
+        let verdict = retention.judge(key);
+        if verdict == Verdict::KeepFirst && tables.open_table().is_some_and(|t| t.is_index_full()) {
+            tables.end_table()?;
+        }
+        if verdict != Verdict::Drop {
+            tables.add(key, cursor.value())?;
+        }
+        cursor.next()?;
+    }
+    tables.end_table()?;
+    Ok(tables)
+}
+
+pub(crate) struct Compaction<'a> {
+    pub(crate) plan: &'a Plan,
+    pub(crate) factory: &'a TableFactory,
+    pub(crate) tuning: &'a Tuning,
+    /// In rising order.
+    pub(crate) snapshots: &'a [SequenceNumber],
+    pub(crate) is_closing: &'a AtomicBool,
+}
+
+impl<'a> Compaction<'a> {
+    fn order(&self) -> &'a KeyOrder {
+        &self.factory.options.order
+    }
+
+    /// Merges the inputs into durable tables. An input that turns out to be damaged is marked so.
+    pub(crate) fn merge(&self) -> Result<Vec<Arc<TableFile>>> {
+        self.merge_slices().map_err(|error| self.blame(error))?.finish()
+    }
+
+    fn merge_slices(&self) -> Result<NewTables<'a>> {
+        let cuts = self.cuts();
+        let slice = |index: usize| {
+            let start = index.checked_sub(1).map(|before| cuts[before]);
+            catch_panic(|| self.merge_slice(start, cuts.get(index).copied()))
+        };
+        thread::scope(|scope| {
+            let spawn = |index| {
+                let thread = thread::Builder::new().name("stepwell-slice".into());
+                (index, thread.spawn_scoped(scope, move || slice(index)))
+            };
+            let others: Vec<_> = (1..=cuts.len()).map(spawn).collect();
+            let mut results = vec![slice(0)];
+            results.extend(others.into_iter().map(|(index, thread)| match thread {
+                Ok(thread) => {
+                    thread.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))
+                }
+                Err(_) => slice(index),
+            }));
+            results.into_iter().try_fold(NewTables::new(self.factory), |mut all, tables| {
+                all.append(tables?);
+                Ok(all)
+            })
+        })
+    }
+
+    /// The keys that divide an urgent merge into slices of about equal work.
+    fn cuts(&self) -> Vec<&'a [u8]> {
+        let levels = self.plan.inputs.levels[1..].iter();
+        let largest = levels.max_by_key(|level| level.size());
+        let Some(files) = largest.map(|level| level.files()).filter(|_| self.plan.is_urgent) else {
+            return Vec::new();
+        };
+        let cores = thread::available_parallelism().map_or(1, usize::from);
+        let slices = cores.min(MOST_SLICES).min(files.len() / 2);
+        (1..slices).map(|slice| files[files.len() * slice / slices].first_key()).collect()
+    }
+
+    /// Merges the keys from `start` up to but not including `end`.
+    fn merge_slice(&self, start: Option<&[u8]>, end: Option<&[u8]>) -> Result<NewTables<'a>> {
+        let (order, version) = (self.order(), &self.plan.version);
+        let below = &version.levels[self.plan.output_level() + 1..];
+        let mut retention = Retention::new(order, self.snapshots, Some(below));
+        let next_level = below.first().map_or(&[][..], |level| level.files());
+        let mut cutter = Cutter { order, tuning: self.tuning, next_level, overlap: 0 };
+        let runs = self.plan.inputs.cursors(&self.factory.cache, Caching::Bypass);
+        let mut cursor = Merge::new(runs.collect(), order.clone());
+        match start {
+            Some(start) => cursor.seek(Target::new(InternalKey::newest(start), order))?,
+            None => cursor.first()?,
+        }
+        let (mut tables, mut unchecked) = (NewTables::new(self.factory), 0);
+        while let Some(key) = cursor.key()
+            && end.is_none_or(|end| order.compare(key.user, end).is_lt())
+        {
+            let (verdict, value) = (retention.judge(key), cursor.value());
+            if verdict == Verdict::KeepFirst {
+                let open = tables.open_table();
+                if cutter.cuts_before(key.user, open.map_or(0, |table| table.size()))
+                    || open.is_some_and(|table| table.is_index_full())
+                {
+                    tables.end_table()?;
+                }
+            }
+            if verdict != Verdict::Drop {
+                tables.add(key, value)?;
+            }
+            unchecked += key.user.len() + value.len() + 8;
+            if unchecked >= BYTES_BETWEEN_CHECKS {
+                unchecked = 0;
+                if self.is_closing.load(Ordering::Relaxed) {
+                    return Err(Error::closed());
+                }
+            }
+            cursor.next()?;
+        }
+        tables.end_table()?;
+        Ok(tables)
+    }
+
+    /// Marks the input that caused `error`, if one did, and returns the error that names it.
+    fn blame(&self, mut error: Error) -> Error {
+        let mut inputs = self.plan.inputs.tables().map(|(_, file)| file);
+        if error.kind() == ErrorKind::InvalidArgument {
+            // The builder met keys out of order, and cannot say where they came from.
+            error = inputs.find_map(|file| self.check_order(file).err()).unwrap_or(error);
+        }
+        for (_, file) in self.plan.inputs.tables() {
+            if error.is_in_the_data() && error.path() == Some(&self.factory.dir.path_of(file.name))
+            {
+                file.damage.get_or_init(|| error.clone());
+            }
+        }
+        error
+    }
+
+    fn check_order(&self, file: &TableFile) -> Result<()> {
+        let mut cursor = self.factory.cache.get_once(file)?.cursor(Caching::Bypass);
+        let mut last: InternalKeyBuf = file.meta.smallest.clone();
+        cursor.first()?;
+        while let Some(key) = cursor.key() {
+            let is_before = |a: InternalKey<'_>, b| a.compare(b, self.order()).is_lt();
+            if is_before(key, last.as_key()) || is_before(file.meta.largest.as_key(), key) {
+                let error = Error::corruption("its keys are not in the comparator's order");
+                return Err(error.in_file(self.factory.dir.path_of(file.name)));
+            }
+            last.set(key);
+            cursor.next()?;
+        }
+        Ok(())
+    }
+}
+
+/// Decides where output tables end. Ending where a table of the next level does keeps later
+/// compactions from rewriting that table twice.
+struct Cutter<'a> {
+    order: &'a KeyOrder,
+    tuning: &'a Tuning,
+    /// The tables of the level below the output that the keys have not passed yet.
+    next_level: &'a [Arc<TableFile>],
+    /// How much of that level the open table spans.
+    overlap: u64,
+}
+
+impl Cutter<'_> {
+    #[inline]
+    fn cuts_before(&mut self, key: &[u8], size: u64) -> bool {
+        let mut is_at_boundary = false;
+        while let Some((file, rest)) = self.next_level.split_first()
+            && self.order.compare(file.last_key(), key).is_lt()
+        {
+            (self.next_level, is_at_boundary) = (rest, true);
+            self.overlap += file.meta.size;
+        }
+        let cuts = size >= self.tuning.table_size
+            || is_at_boundary && size >= self.tuning.table_size / 2
+            || is_at_boundary && size > 0 && self.overlap > self.tuning.greatest_overlap();
+        if cuts || size == 0 {
+            self.overlap = 0;
+        }
+        cuts
+    }
+}

@@ -1,0 +1,69 @@
+//! How large each level should be.
+//!
+//! The sizes follow from the deepest occupied level, so that most data lies there however much
+//! there is. The levels above it shrink by one common factor down to what level 0 delivers at a
+//! time, since equal factors rewrite the fewest bytes.
+
+use crate::version::{LEVELS, Version};
+
+/// Level 0 is compacted at this many tables, slows writers at the second number, and stops them at
+/// the third. C++ LevelDB stops at 12, so it must not be handed many more.
+pub(crate) const LEVEL0_TRIGGER: usize = 4;
+pub(crate) const LEVEL0_SLOWDOWN: usize = 10;
+pub(crate) const LEVEL0_STOP: usize = 16;
+
+/// A further level is opened when the factor between levels would pass this.
+const GREATEST_FACTOR: f64 = 6.0;
+
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Tuning {
+    pub(crate) write_buffer_size: u64,
+    pub(crate) table_size: u64,
+    pub(crate) compacts_for_reads: bool,
+}
+
+impl Tuning {
+    /// About what one compaction takes from level 0, if tables compress to half.
+    fn level0_batch(&self) -> f64 {
+        (self.write_buffer_size * LEVEL0_TRIGGER as u64 / 2).max(self.table_size) as f64
+    }
+
+    /// A table so small that rewriting it with its neighbours is better than keeping it.
+    pub(super) fn is_tiny(&self, size: u64) -> bool {
+        size < self.table_size / 4
+    }
+
+    /// A table that overlaps more of the next level than this is too costly to compact later.
+    pub(super) fn greatest_overlap(&self) -> u64 {
+        12 * self.table_size
+    }
+}
+
+pub(super) struct Shape {
+    pub(super) deepest: usize,
+    /// Whether the deepest level has outgrown its place, and should move down.
+    pub(super) must_deepen: bool,
+    /// The level that level 0 compacts into.
+    pub(super) base: usize,
+    /// How full each level is. At 1 or more it needs compacting.
+    pub(super) scores: [f64; LEVELS],
+}
+
+impl Shape {
+    pub(super) fn of(version: &Version, tuning: &Tuning) -> Self {
+        let (deepest, batch) = (version.deepest(), tuning.level0_batch());
+        let size = |level: usize| version.levels[level].size() as f64;
+        let ratio = (size(deepest) / batch).max(1.0);
+        let needed = (ratio.log(GREATEST_FACTOR).ceil() as usize).clamp(1, LEVELS - 1);
+        let used = needed.min(deepest);
+        let (first, factor) = (deepest - used + 1, ratio.powf(1.0 / used as f64));
+        let scores = std::array::from_fn(|level| match level {
+            0 => version.levels[0].files().len() as f64 / LEVEL0_TRIGGER as f64,
+            _ if level >= deepest || version.levels[level].is_empty() => 0.0,
+            _ if level < first => 1.0 + size(level) / batch,
+            _ => size(level) / (batch * factor.powi((level - first + 1) as i32)),
+        });
+        let base = (1..first).find(|&level| !version.levels[level].is_empty()).unwrap_or(first);
+        Self { deepest, must_deepen: needed > deepest, base, scores }
+    }
+}

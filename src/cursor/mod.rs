@@ -1,0 +1,39 @@
+//! The one interface to sorted entries, and the two ways of composing it.
+
+mod merge;
+mod two_level;
+
+pub(crate) use merge::Merge;
+pub(crate) use two_level::{Parts, TwoLevel};
+
+use crate::error::Result;
+use crate::format::key::{InternalKey, Target};
+
+/// A position among entries in internal-key order, or no position.
+///
+/// A cursor starts with no position, and has none after it steps off either end. There, `next` and
+/// `prev` do nothing. After an error its position means nothing until the next seek.
+pub(crate) trait Cursor {
+    /// The bytes live until the cursor moves.
+    fn key(&self) -> Option<InternalKey<'_>>;
+
+    /// Means nothing where there is no key.
+    fn value(&self) -> &[u8];
+
+    fn first(&mut self) -> Result<()>;
+
+    fn last(&mut self) -> Result<()>;
+
+    /// Moves to the first entry at or after `target`.
+    fn seek(&mut self, target: Target<'_>) -> Result<()>;
+
+    /// Moves to the last entry before `target`.
+    fn seek_before(&mut self, target: Target<'_>) -> Result<()> {
+        self.seek(target)?;
+        if self.key().is_some() { self.prev() } else { self.last() }
+    }
+
+    fn next(&mut self) -> Result<()>;
+
+    fn prev(&mut self) -> Result<()>;
+}

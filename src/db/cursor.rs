@@ -1,0 +1,144 @@
+//! The public cursor.
+
+use std::fmt;
+use std::ops::Bound;
+
+use super::read::View;
+use super::source::Source;
+use super::visible::Visible;
+use crate::cursor::Merge;
+use crate::error::Result;
+use crate::format::range::Bounds;
+
+/// A position among the pairs as they were when the cursor was made. It lends their bytes, and can
+/// turn anywhere.
+///
+/// A cursor has no position at first, after it steps off either end, and after an error. There,
+/// [`next`](Self::next) and [`prev`](Self::prev) do nothing, and any seek starts afresh. It keeps
+/// the tables that it can read on disk, so do not hold one for long.
+///
+/// # Errors
+///
+/// Every move fails if the database is closed, or a table that it needs is damaged or unreadable.
+///
+/// ```
+/// # let db = stepwell::Options::new().file_system(stepwell::MemoryFileSystem::new()).open("db")?;
+/// for day in ["03", "09", "17"] {
+///     db.put(day, "rain")?;
+/// }
+/// let mut cursor = db.cursor();
+/// cursor.seek_le("10")?;
+/// assert_eq!(cursor.key(), Some(&b"09"[..]));
+/// while let Some((day, weather)) = cursor.entry() {
+///     println!("{}: {}", day.escape_ascii(), weather.escape_ascii());
+///     cursor.prev()?;
+/// }
+/// # Ok::<(), stepwell::Error>(())
+/// ```
+pub struct Cursor {
+    pairs: Visible<Merge<Source>>,
+    /// After `pairs`, so that the files are let go before the last handle closes the database.
+    view: View,
+}
+
+impl Cursor {
+    pub(super) fn new(view: View, bounds: Bounds) -> Self {
+        let order = view.handle.0.order().clone();
+        Self { pairs: Visible::new(view.entries(), order, view.sequence, bounds), view }
+    }
+
+    /// Another cursor over the same pairs, with no position.
+    pub(super) fn sibling(&self) -> Self {
+        Self::new(self.view.clone(), self.pairs.bounds().clone())
+    }
+
+    pub(super) fn view(&self) -> &View {
+        &self.view
+    }
+
+    /// The key and value at the position.
+    #[inline]
+    pub fn entry(&self) -> Option<(&[u8], &[u8])> {
+        self.pairs.pair()
+    }
+
+    /// The key at the position.
+    #[inline]
+    pub fn key(&self) -> Option<&[u8]> {
+        self.entry().map(|(key, _)| key)
+    }
+
+    /// The value at the position.
+    #[inline]
+    pub fn value(&self) -> Option<&[u8]> {
+        self.entry().map(|(_, value)| value)
+    }
+
+    /// Moves to the first pair.
+    pub fn first(&mut self) -> Result<()> {
+        self.seek(Bound::Unbounded, Visible::seek_forward)
+    }
+
+    /// Moves to the last pair.
+    pub fn last(&mut self) -> Result<()> {
+        self.seek(Bound::Unbounded, Visible::seek_backward)
+    }
+
+    /// Moves to the first pair at or after `key`.
+    pub fn seek_ge(&mut self, key: impl AsRef<[u8]>) -> Result<()> {
+        self.seek(Bound::Included(key.as_ref()), Visible::seek_forward)
+    }
+
+    /// Moves to the first pair after `key`.
+    pub fn seek_gt(&mut self, key: impl AsRef<[u8]>) -> Result<()> {
+        self.seek(Bound::Excluded(key.as_ref()), Visible::seek_forward)
+    }
+
+    /// Moves to the last pair at or before `key`.
+    pub fn seek_le(&mut self, key: impl AsRef<[u8]>) -> Result<()> {
+        self.seek(Bound::Included(key.as_ref()), Visible::seek_backward)
+    }
+
+    /// Moves to the last pair before `key`.
+    pub fn seek_lt(&mut self, key: impl AsRef<[u8]>) -> Result<()> {
+        self.seek(Bound::Excluded(key.as_ref()), Visible::seek_backward)
+    }
+
+    /// Moves to the next pair.
+    #[expect(clippy::should_implement_trait, reason = "an `Iterator` cannot lend")]
+    pub fn next(&mut self) -> Result<()> {
+        self.go(Visible::next)
+    }
+
+    /// Moves to the previous pair.
+    pub fn prev(&mut self) -> Result<()> {
+        self.go(Visible::prev)
+    }
+
+    fn seek(&mut self, bound: Bound<&[u8]>, seek: Seek) -> Result<()> {
+        self.go(|pairs| seek(pairs, bound))?;
+        if let Some((key, _)) = self.pairs.pair() {
+            self.view.handle.0.note_seek(&self.view.state.version, key);
+        }
+        Ok(())
+    }
+
+    #[inline(always)]
+    fn go(&mut self, step: impl FnOnce(&mut Visible<Merge<Source>>) -> Result<()>) -> Result<()> {
+        let engine = &self.view.handle.0;
+        engine.check_open().and_then(|()| step(&mut self.pairs)).map_err(|error| {
+            self.pairs.leave();
+            // A close during the step may have removed the file.
+            engine.check_open().err().unwrap_or(error)
+        })
+    }
+}
+
+type Seek = fn(&mut Visible<Merge<Source>>, Bound<&[u8]>) -> Result<()>;
+
+impl fmt::Debug for Cursor {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let key = self.key().map(|key| key.escape_ascii().to_string());
+        f.debug_struct("Cursor").field("key", &key).finish_non_exhaustive()
+    }
+}

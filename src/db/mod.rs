@@ -1,0 +1,208 @@
+//! The handle to an open database.
+
+mod background;
+mod codec_choice;
+mod cursor;
+mod destroy;
+mod engine;
+mod estimate;
+mod events;
+mod group_commit;
+mod iter;
+mod log;
+mod manual;
+mod open;
+mod options;
+mod pace;
+mod read;
+mod read_api;
+mod replay;
+mod schedule;
+mod snapshot;
+mod source;
+mod stats;
+mod survey;
+mod visible;
+mod write;
+
+use std::fmt;
+use std::path::Path;
+use std::sync::Arc;
+
+pub use cursor::Cursor;
+use engine::Engine;
+pub use estimate::Estimate;
+pub use events::{Event, SetAside};
+pub use iter::{Iter, Keys};
+pub use options::Options;
+use read::Reader;
+use schedule::Awaited;
+use snapshot::HeldMoment;
+pub use snapshot::Snapshot;
+pub use stats::{EntryKey, LevelStats, Stats, TableInfo};
+use write::{Durability, Writes};
+
+use crate::error::Result;
+use crate::format::batch::WriteBatch;
+use crate::format::range::{Bounds, KeyRange};
+use crate::table::Caching;
+
+/// An open database: an ordered map from byte strings to byte strings, kept in a directory.
+///
+/// Clones share the database, and any number of threads may use them at once. It closes on
+/// [`close`](Self::close), or when its last handle, snapshot, iterator and cursor are dropped.
+///
+/// ```
+/// # let folder = tempfile::tempdir()?;
+/// # let path = folder.path().join("orders.db");
+/// let db = stepwell::Db::open(path)?;
+/// db.put("user:1", "Ada")?;
+/// assert_eq!(db.get("user:1")?, Some(b"Ada".to_vec()));
+/// db.close()?;
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
+#[derive(Clone)]
+pub struct Db {
+    reader: Reader,
+}
+
+/// What callers hold. Background threads hold the engine itself, so they do not keep it open.
+struct Handle(Arc<Engine>);
+
+impl Drop for Handle {
+    fn drop(&mut self) {
+        if let Err(error) = self.0.close() {
+            self.0.events.emit(Event::Failed(&error));
+        }
+    }
+}
+
+impl Db {
+    /// Opens the database in the directory `path` with the default [`Options`], and creates it if
+    /// the directory is missing or empty.
+    ///
+    /// # Errors
+    ///
+    /// See [`Options::open`].
+    pub fn open(path: impl AsRef<Path>) -> Result<Self> {
+        Options::new().open(path)
+    }
+
+    fn new(engine: Arc<Engine>) -> Self {
+        let handle = Arc::new(Handle(engine));
+        Self { reader: Reader { handle, moment: None, caching: Caching::Fill } }
+    }
+
+    #[inline]
+    fn engine(&self) -> &Arc<Engine> {
+        self.reader.engine()
+    }
+
+    /// The directory, as it was given.
+    pub fn path(&self) -> &Path {
+        self.engine().dir().path()
+    }
+
+    /// The files that opening could not use in full and kept in `lost/`. Usually none.
+    pub fn recovery_report(&self) -> &[SetAside] {
+        &self.engine().set_aside
+    }
+
+    /// The database as it is now, for reads that must agree with each other.
+    pub fn snapshot(&self) -> Snapshot {
+        let moment = Some(Arc::new(HeldMoment::now(self.reader.handle.clone())));
+        Snapshot { reader: Reader { moment, ..self.reader.clone() } }
+    }
+
+    /// The levels, the memory in use and the work done so far. Fails if the database is closed.
+    pub fn stats(&self) -> Result<Stats> {
+        self.engine().stats()
+    }
+
+    /// The live tables, level by level. Fails if the database is closed.
+    pub fn tables(&self) -> Result<Vec<TableInfo>> {
+        self.engine().tables()
+    }
+
+    /// Closes the database for every clone, snapshot and cursor, and releases its lock. Recent
+    /// writes stay in the log, and are not synced. Closing again does nothing.
+    ///
+    /// # Errors
+    ///
+    /// What dropping the database could not have reported: a failure to finish the log. The
+    /// database is closed all the same.
+    pub fn close(&self) -> Result<()> {
+        self.engine().close()
+    }
+}
+
+/// # Writing
+///
+/// A write that has returned survives a crash of the process. One that fails is not visible, but may
+/// appear, whole, after a reopen. Writes work again once the cause of an I/O error is gone.
+///
+/// A key, value or batch over its [limit](crate::MAX_VALUE_LEN) fails with
+/// [`ErrorKind::TooLarge`](crate::ErrorKind::TooLarge) before anything is written.
+impl Db {
+    /// Sets `key` to `value`.
+    pub fn put(&self, key: impl AsRef<[u8]>, value: impl AsRef<[u8]>) -> Result<()> {
+        self.apply(Writes::One(key.as_ref(), Some(value.as_ref())), Durability::Logged)
+    }
+
+    /// Removes `key`, if it is there.
+    pub fn delete(&self, key: impl AsRef<[u8]>) -> Result<()> {
+        self.apply(Writes::One(key.as_ref(), None), Durability::Logged)
+    }
+
+    /// Applies all of `batch` at once.
+    pub fn write(&self, batch: &WriteBatch) -> Result<()> {
+        self.apply(Writes::Batch(batch), Durability::Logged)
+    }
+
+    /// Applies all of `batch` at once, and waits until it and every earlier write would survive a
+    /// power cut. Threads that do this at the same time share one sync.
+    pub fn write_sync(&self, batch: &WriteBatch) -> Result<()> {
+        self.apply(Writes::Batch(batch), Durability::Synced)
+    }
+
+    /// Waits until every write so far would survive a power cut.
+    pub fn sync(&self) -> Result<()> {
+        self.write_sync(&WriteBatch::new())
+    }
+
+    // Not generic, so that the write path is compiled once, here.
+    fn apply(&self, writes: Writes<'_>, durability: Durability) -> Result<()> {
+        self.engine().write(writes, durability)
+    }
+}
+
+/// # Maintenance
+///
+/// None of these is needed in ordinary use. Each blocks until its work is done, and fails if that
+/// does.
+impl Db {
+    /// Writes the memtables to tables.
+    pub fn flush(&self) -> Result<()> {
+        self.engine().flush()
+    }
+
+    /// Rewrites `range` into one level, without the versions that no snapshot needs.
+    /// `db.compact(..)` does it for everything.
+    pub fn compact(&self, range: impl KeyRange) -> Result<()> {
+        self.engine().compact_range(Bounds::of(&range))
+    }
+
+    /// Waits until no flush or compaction is running or due.
+    pub fn wait_for_background(&self) -> Result<()> {
+        self.engine().check_owner()?;
+        self.engine().wait_for(Awaited::Rest)?;
+        self.engine().remove_unused_tables();
+        Ok(())
+    }
+}
+
+impl fmt::Debug for Db {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Db").field("path", &self.path()).finish_non_exhaustive()
+    }
+}

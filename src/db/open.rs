@@ -1,0 +1,135 @@
+//! Opening a directory: creating a database in it, or recovering the one that is there.
+
+use std::mem;
+use std::sync::Arc;
+
+use super::engine::{Engine, Opened};
+use super::events::{Event, SetAside};
+use super::log::Log;
+use super::replay::Replay;
+use super::survey::Survey;
+use super::{Db, Options, codec_choice};
+use crate::compaction::{self, NewTables, TableFactory};
+use crate::error::{Result, catch_panic};
+use crate::format::file_name::FileName;
+use crate::fs::Directory;
+use crate::memtable::MemtableWriter;
+use crate::table::{BuildOptions, ReadOptions, TableCache};
+use crate::version::{Change, FileNumbers, Flushed, VersionSet};
+use crate::wal::{Flaw, FlawKind};
+
+/// Of the files that the caller allows: the lock, the MANIFEST, logs, and the tables being merged.
+const RESERVED_FILES: usize = 30;
+
+pub(super) fn open(options: &Options, dir: Directory) -> Result<Db> {
+    let opened = catch_panic(|| recover(options, dir))?;
+    opened.set_aside.iter().for_each(|file| options.events.emit(Event::SetAside(file)));
+    let db = Db::new(Engine::new(options, opened));
+    db.engine().start();
+    Ok(db)
+}
+
+fn recover(options: &Options, dir: Directory) -> Result<Opened> {
+    // Locking would create LOCK, so a directory without one is first surveyed unlocked.
+    let listing = dir.list()?.unwrap_or_default();
+    listing.check_engine(&dir)?;
+    if !listing.files.contains(&FileName::Lock) && vet(options, &dir)?.is_new {
+        dir.create_all()?;
+    }
+    let lock = dir.lock()?;
+    let survey = vet(options, &dir)?;
+    if survey.is_new && listing.files.contains(&FileName::Lock) {
+        // Whoever began to create it may have stopped before syncing the parent.
+        dir.create_all()?;
+    }
+
+    let factory = table_factory(options, &dir, &survey)?;
+    let (replay, tables) = replay_into_tables(options, &survey, &factory)?;
+    let set_aside = set_aside(&dir, &survey, &replay)?;
+
+    let flushed = Flushed { next_log: factory.numbers.take(), last_sequence: replay.highest };
+    let mut pointers = survey.catalog.pointers;
+    codec_choice::note(factory.options.compression, &mut pointers);
+    let (order, numbers) = (options.order.clone(), factory.numbers.clone());
+    let mut versions =
+        VersionSet::new(dir.clone(), order, numbers, survey.version, pointers, flushed);
+    let added = tables.finish()?.into_iter().map(|file| (0, file)).collect();
+    versions.commit(&Change { added, ..Change::default() })?;
+
+    let is_listed = |number| survey.catalog.levels.iter().any(|level| level.contains_key(&number));
+    for &name in &survey.listing.files {
+        if name.number().is_some_and(|number| !(name.is_table() && is_listed(number))) {
+            dir.discard(name);
+        }
+    }
+    // Only now: a log beside no CURRENT would make a half-created database look damaged.
+    let log = Log::create(&dir, flushed.next_log, flushed.last_sequence.plus(1))?;
+    Ok(Opened { lock, factory, versions, log, last_sequence: flushed.last_sequence, set_aside })
+}
+
+/// Every check that can refuse the directory, before anything is written.
+fn vet(options: &Options, dir: &Directory) -> Result<Survey> {
+    let survey = Survey::take(options, dir)?;
+    if options.paranoid_checks {
+        let replay =
+            Replay::run(dir, &survey.live_logs(), survey.catalog.last_sequence, |_| Ok(()))?;
+        replay.damage().cloned().map_or(Ok(()), Err)?;
+    }
+    Ok(survey)
+}
+
+fn table_factory(options: &Options, dir: &Directory, survey: &Survey) -> Result<TableFactory> {
+    let (order, filtering) = (options.order.clone(), options.filtering());
+    let read = ReadOptions {
+        order: order.clone(),
+        filtering: filtering.clone(),
+        cache: options.cache(),
+        paranoid: options.paranoid_checks,
+    };
+    let limit = options.max_open_files.map(|files| files - RESERVED_FILES);
+    let cache = Arc::new(TableCache::new(dir.clone(), read, options.mapped_reads, limit));
+    let compression = codec_choice::choose(options, survey, &cache)?;
+    let block_size = options.block_size.unwrap_or(codec_choice::default_block_size(compression));
+    let restart_interval = options.block_restart_interval;
+    Ok(TableFactory {
+        dir: dir.clone(),
+        numbers: FileNumbers::starting_at(survey.next_file()),
+        options: BuildOptions { order, filtering, compression, block_size, restart_interval },
+        cache,
+    })
+}
+
+fn replay_into_tables<'a>(
+    options: &Options,
+    survey: &Survey,
+    factory: &'a TableFactory,
+) -> Result<(Replay, NewTables<'a>)> {
+    let new_memtable = || MemtableWriter::new(options.order.clone(), options.write_buffer_size);
+    let (mut tables, mut memtable) = (NewTables::new(factory), new_memtable());
+    let (logs, flushed) = (survey.live_logs(), survey.catalog.last_sequence);
+    let replay = Replay::run(&factory.dir, &logs, flushed, |batch| {
+        if memtable.memtable().memory() >= options.write_buffer_size {
+            let full = mem::replace(&mut memtable, new_memtable());
+            tables.append(compaction::flush(factory, full.memtable(), &[])?);
+        }
+        memtable.insert(batch);
+        Ok(())
+    })?;
+    tables.append(compaction::flush(factory, memtable.memtable(), &[])?);
+    Ok((replay, tables))
+}
+
+/// Keeps in `lost/` whatever the new MANIFEST is about to make unreachable.
+fn set_aside(dir: &Directory, survey: &Survey, replay: &Replay) -> Result<Vec<SetAside>> {
+    let keep = |name, flaw: &Flaw| {
+        let (cause, is_damage) = (flaw.error.clone(), flaw.kind == FlawKind::Damaged);
+        Ok(SetAside { path: dir.keep_in_lost(name)?, cause, is_damage })
+    };
+    let logs = replay.unused.iter().map(|(number, flaw)| keep(FileName::Log(*number), flaw));
+    // An edit that is torn or gone may have named any table that the others do not.
+    let doubt = survey.catalog.tail.as_ref().or(replay.stop.as_ref());
+    let tables = survey.listing.files.iter().filter(|name| {
+        name.is_table() && name.number().is_some_and(|number| !survey.catalog.lists_table(number))
+    });
+    logs.chain(tables.filter_map(|&name| Some(keep(name, doubt?)))).collect()
+}

@@ -1,0 +1,281 @@
+//! How a database is opened.
+
+use std::fmt;
+use std::ops::RangeInclusive;
+use std::path::Path;
+use std::sync::Arc;
+
+use super::events::{Event, EventSink};
+use super::{Db, destroy, open};
+use crate::comparator::{Comparator, KeyOrder};
+use crate::error::{Error, ErrorKind, Result};
+use crate::format::codec::Compression;
+use crate::fs::{Directory, FileSystem, OsFileSystem};
+use crate::table::{BlockCache, BloomFilter, FilterPolicy, Filtering};
+
+/// Settings for opening a database. The defaults suit most programs.
+///
+/// Only the [comparator](Self::comparator) must be the same each time. A value outside its range
+/// makes [`open`](Self::open) fail with [`ErrorKind::InvalidArgument`].
+///
+/// ```
+/// use stepwell::Options;
+/// # let folder = tempfile::tempdir()?;
+/// # let path = folder.path().join("big.db");
+///
+/// let db = Options::new().cache_size(256 << 20).write_buffer_size(64 << 20).open(path)?;
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
+#[derive(Clone)]
+#[must_use]
+pub struct Options {
+    pub(crate) file_system: Arc<dyn FileSystem>,
+    pub(crate) order: KeyOrder,
+    pub(crate) create_if_missing: Option<bool>,
+    pub(crate) error_if_exists: bool,
+    pub(crate) paranoid_checks: bool,
+    pub(crate) write_buffer_size: usize,
+    pub(crate) table_size: usize,
+    pub(crate) block_size: Option<usize>,
+    pub(crate) block_restart_interval: usize,
+    pub(crate) compression: Option<Compression>,
+    pub(crate) fallback_compression: Option<Compression>,
+    /// The outer `None` stands for the default, which depends on the comparator.
+    filter: Option<Option<Filtering>>,
+    cache_size: usize,
+    block_cache: Option<BlockCache>,
+    pub(crate) max_open_files: Option<usize>,
+    pub(crate) mapped_reads: bool,
+    pub(crate) seek_compaction: bool,
+    pub(crate) events: EventSink,
+}
+
+impl Default for Options {
+    fn default() -> Self {
+        Self::new()
+    }
+}
+
+impl Options {
+    /// The defaults.
+    pub fn new() -> Self {
+        Self {
+            file_system: Arc::new(OsFileSystem::new()),
+            order: KeyOrder::Bytewise,
+            create_if_missing: None,
+            error_if_exists: false,
+            paranoid_checks: false,
+            write_buffer_size: 4 << 20,
+            table_size: 2 << 20,
+            block_size: None,
+            block_restart_interval: 16,
+            compression: None,
+            fallback_compression: None,
+            filter: None,
+            cache_size: 8 << 20,
+            block_cache: None,
+            max_open_files: None,
+            mapped_reads: true,
+            seek_compaction: true,
+            events: EventSink::default(),
+        }
+    }
+
+    /// Opens the database in the directory `path`, and recovers it if it was not closed.
+    ///
+    /// # Errors
+    ///
+    /// Each reason to refuse has its own [`ErrorKind`], and a refused directory is left as it was.
+    pub fn open(&self, path: impl AsRef<Path>) -> Result<Db> {
+        self.check()?;
+        open::open(self, self.directory(path.as_ref())?)
+    }
+
+    /// Removes the database at `path`, and the directory if nothing else is in it. Files that are not
+    /// the database's stay, and so does `lost/`. It is no error if there is nothing at `path`.
+    ///
+    /// # Errors
+    ///
+    /// [`ErrorKind::Locked`], [`ErrorKind::OtherEngine`] and [`ErrorKind::NotADatabase`] leave the
+    /// directory as it was.
+    pub fn destroy(&self, path: impl AsRef<Path>) -> Result<()> {
+        destroy::destroy(&self.directory(path.as_ref())?)
+    }
+
+    /// Whether to create a database where there is none. By default one is created in a missing or
+    /// empty folder only. `true` creates it among other files too, and `false` never does.
+    pub fn create_if_missing(mut self, create: bool) -> Self {
+        self.create_if_missing = Some(create);
+        self
+    }
+
+    /// Whether to refuse a database that exists already. Off by default.
+    pub fn error_if_exists(mut self, refuse: bool) -> Self {
+        self.error_if_exists = refuse;
+        self
+    }
+
+    /// Whether to refuse damage that could be worked around: in a log, where by default the writes
+    /// before it are kept and the rest is [reported](Db::recovery_report), or in a table's filter.
+    /// Off by default. Checksums are verified either way.
+    pub fn paranoid_checks(mut self, refuse: bool) -> Self {
+        self.paranoid_checks = refuse;
+        self
+    }
+
+    /// The memory that writes fill before they become a table: from 1 KiB to 2 GiB, and 4 MiB by
+    /// default. Up to two more such buffers wait while tables are written. A larger one makes heavy
+    /// writing faster and the next open slower.
+    pub fn write_buffer_size(mut self, bytes: usize) -> Self {
+        self.write_buffer_size = bytes;
+        self
+    }
+
+    /// The size at which compaction ends a table: from 1 KiB to 1 GiB, and 2 MiB by default.
+    pub fn table_size(mut self, bytes: usize) -> Self {
+        self.table_size = bytes;
+        self
+    }
+
+    /// The size of a block before compression: from 1 byte to 64 MiB. The default is 4 KiB, or
+    /// 160 KiB under zlib and deflate, as in Minecraft. A lookup decodes one whole block.
+    pub fn block_size(mut self, bytes: usize) -> Self {
+        self.block_size = Some(bytes);
+        self
+    }
+
+    /// How often a block stores a key in full: at least every key, and every 16th by default.
+    pub fn block_restart_interval(mut self, keys: usize) -> Self {
+        self.block_restart_interval = keys;
+        self
+    }
+
+    /// The codec for new tables, whatever the database has used so far.
+    ///
+    /// By default a new database gets Snappy and an existing one keeps the codec that it shows, or
+    /// none if it shows none, so that the program that wrote it can still read it.
+    pub fn compression(mut self, codec: Compression) -> Self {
+        self.compression = Some(codec);
+        self
+    }
+
+    /// The codec for a database that is new or has not been compressed so far. One that has keeps
+    /// its own.
+    pub fn fallback_compression(mut self, codec: Compression) -> Self {
+        self.fallback_compression = Some(codec);
+        self
+    }
+
+    /// The filter that new tables get and that lookups use. The default is a 10-bit
+    /// [`BloomFilter`], unless the comparator
+    /// [rules that out](Comparator::equal_keys_have_equal_bytes).
+    pub fn filter_policy(mut self, policy: impl FilterPolicy) -> Self {
+        self.filter = Some(Some(Filtering::new(policy)));
+        self
+    }
+
+    /// Neither writes nor uses filters.
+    pub fn no_filter(mut self) -> Self {
+        self.filter = Some(None);
+        self
+    }
+
+    /// The order of keys, in place of the order of their bytes.
+    pub fn comparator(mut self, comparator: impl Comparator) -> Self {
+        self.order = KeyOrder::Custom(Arc::new(comparator));
+        self
+    }
+
+    /// Gives the database a block cache of its own, of this size. The default is 8 MiB.
+    pub fn cache_size(mut self, bytes: usize) -> Self {
+        (self.cache_size, self.block_cache) = (bytes, None);
+        self
+    }
+
+    /// Makes the database use a cache that others may share.
+    pub fn block_cache(mut self, cache: BlockCache) -> Self {
+        self.block_cache = Some(cache);
+        self
+    }
+
+    /// How many files may be open or mapped, at least 32, besides those that cursors are in.
+    ///
+    /// By default 8,192 tables stay mapped, which takes no descriptors, or 128 stay open for plain
+    /// reads. An open table keeps its index and filter in memory.
+    pub fn max_open_files(mut self, files: usize) -> Self {
+        self.max_open_files = Some(files);
+        self
+    }
+
+    /// Whether tables are read through memory mappings, as they are by default. Plain reads are
+    /// slower, but turn a device's read error into an [`Error`], where a mapping ends the process.
+    pub fn mapped_reads(mut self, map: bool) -> Self {
+        self.mapped_reads = map;
+        self
+    }
+
+    /// Whether a table is compacted when many reads pass through it in vain. On by default.
+    pub fn seek_compaction(mut self, compact: bool) -> Self {
+        self.seek_compaction = compact;
+        self
+    }
+
+    /// Where the files are kept, in place of the operating system's file system.
+    pub fn file_system(mut self, file_system: impl FileSystem) -> Self {
+        self.file_system = Arc::new(file_system);
+        self
+    }
+
+    /// Calls `sink` with each [`Event`], on whichever thread it happens. The sink must not write to
+    /// the database, wait for it or close it. Events also go to the [`log`] crate.
+    pub fn on_event(mut self, sink: impl Fn(Event<'_>) + Send + Sync + 'static) -> Self {
+        self.events = EventSink::new(sink);
+        self
+    }
+
+    pub(crate) fn directory(&self, path: &Path) -> Result<Directory> {
+        if path.as_os_str().is_empty() {
+            return Err(Error::new(ErrorKind::InvalidArgument, "the database's path is empty"));
+        }
+        Ok(Directory::new(self.file_system.clone(), path))
+    }
+
+    pub(crate) fn filtering(&self) -> Option<Filtering> {
+        let bloom = Filtering::Bloom(BloomFilter::default());
+        let default = || self.order.equal_keys_have_equal_bytes().then_some(bloom);
+        self.filter.clone().unwrap_or_else(default)
+    }
+
+    pub(crate) fn cache(&self) -> BlockCache {
+        self.block_cache.clone().unwrap_or_else(|| BlockCache::new(self.cache_size))
+    }
+
+    pub(crate) fn check(&self) -> Result<()> {
+        let check = |name, value: Option<usize>, range: RangeInclusive<usize>| {
+            let limit = match value {
+                Some(value) if value < *range.start() => format!("least is {}", range.start()),
+                Some(value) if value > *range.end() => format!("most is {}", range.end()),
+                _ => return Ok(()),
+            };
+            let message = format!("{name} is {}, and the {limit}", value.unwrap_or_default());
+            Err(Error::new(ErrorKind::InvalidArgument, message))
+        };
+        check("write_buffer_size", Some(self.write_buffer_size), 1 << 10..=2 << 30)?;
+        check("table_size", Some(self.table_size), 1 << 10..=1 << 30)?;
+        check("block_size", self.block_size, 1..=64 << 20)?;
+        check("block_restart_interval", Some(self.block_restart_interval), 1..=usize::MAX)?;
+        check("max_open_files", self.max_open_files, 32..=usize::MAX)
+    }
+}
+
+impl fmt::Debug for Options {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Options")
+            .field("comparator", &self.order)
+            .field("write_buffer_size", &self.write_buffer_size)
+            .field("table_size", &self.table_size)
+            .field("compression", &self.compression)
+            .field("filter", &self.filter)
+            .finish_non_exhaustive()
+    }
+}

@@ -1,0 +1,87 @@
+//! Snapshots, and the list of open ones that compaction consults.
+
+use std::fmt;
+use std::sync::{Arc, OnceLock};
+
+use parking_lot::Mutex;
+
+use super::Handle;
+use super::read::{ReadState, Reader};
+use crate::format::key::SequenceNumber;
+
+/// The database as it was at one moment, with the same reads as [`Db`](crate::Db).
+///
+/// While a snapshot or one of its clones lives, compaction keeps the versions that it can see.
+///
+/// ```
+/// # let db = stepwell::Options::new().file_system(stepwell::MemoryFileSystem::new()).open("db")?;
+/// db.put("price", "10")?;
+/// let before = db.snapshot();
+/// db.put("price", "12")?;
+/// assert_eq!(before.get("price")?, Some(b"10".to_vec()));
+/// # Ok::<(), stepwell::Error>(())
+/// ```
+#[derive(Clone)]
+pub struct Snapshot {
+    pub(super) reader: Reader,
+}
+
+impl fmt::Debug for Snapshot {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let sequence = self.reader.moment.as_ref().map(|held| held.moment.sequence.0);
+        f.debug_struct("Snapshot").field("sequence", &sequence.unwrap_or_default()).finish()
+    }
+}
+
+/// What a snapshot sees.
+pub(super) struct Moment {
+    pub(super) sequence: SequenceNumber,
+    /// Set before an edit that changes what is visible at old sequence numbers.
+    pub(super) pinned: OnceLock<Arc<ReadState>>,
+}
+
+/// A place in the list of open snapshots, given up on drop.
+pub(super) struct HeldMoment {
+    handle: Arc<Handle>,
+    pub(super) moment: Arc<Moment>,
+}
+
+impl HeldMoment {
+    pub(super) fn now(handle: Arc<Handle>) -> Self {
+        let mut open = handle.0.snapshots.0.lock();
+        // Read under the lock, so that the list stays sorted and no compaction that has already
+        // consulted it can hold a newer write than this.
+        let moment = Arc::new(Moment { sequence: handle.0.visible(), pinned: OnceLock::new() });
+        open.push_back(moment.clone());
+        drop(open);
+        Self { handle, moment }
+    }
+}
+
+impl Drop for HeldMoment {
+    fn drop(&mut self) {
+        if !self.handle.0.process.is_current() {
+            return;
+        }
+        let mut open = self.handle.0.snapshots.0.lock();
+        let first = open.partition_point(|other| other.sequence < self.moment.sequence);
+        if let Some(index) = open.range(first..).position(|other| Arc::ptr_eq(other, &self.moment))
+        {
+            open.remove(first + index);
+        }
+    }
+}
+
+/// Oldest first.
+#[derive(Default)]
+pub(super) struct Snapshots(Mutex<std::collections::VecDeque<Arc<Moment>>>);
+
+impl Snapshots {
+    pub(super) fn list(&self) -> Vec<SequenceNumber> {
+        self.0.lock().iter().map(|moment| moment.sequence).collect()
+    }
+
+    pub(super) fn oldest(&self) -> SequenceNumber {
+        self.0.lock().front().map_or(SequenceNumber::MAX, |moment| moment.sequence)
+    }
+}

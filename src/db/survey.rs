@@ -1,0 +1,99 @@
+//! Finding out what a directory holds, without changing it.
+
+use std::sync::Arc;
+
+use super::Options;
+use crate::error::{Error, ErrorKind, Result};
+use crate::format::file_name::{FileName, FileNumber};
+use crate::fs::{Directory, Listing};
+use crate::table::TableFile;
+use crate::version::{Catalog, Version, manifest};
+
+pub(super) struct Survey {
+    pub(super) listing: Listing,
+    /// Whether there is no database yet. The catalog is then empty.
+    pub(super) is_new: bool,
+    pub(super) catalog: Catalog,
+    pub(super) version: Version,
+}
+
+impl Survey {
+    /// Fails if `options` do not allow opening or creating a database here.
+    pub(super) fn take(options: &Options, dir: &Directory) -> Result<Self> {
+        let listing = dir.list()?.unwrap_or_default();
+        listing.check_engine(dir)?;
+        let refuse = |kind, message: &str| Err(Error::new(kind, message).in_file(dir.path()));
+        if !holds_database(dir, &listing)? {
+            return match options.create_if_missing {
+                Some(false) | None if listing.has_other_files() => {
+                    refuse(ErrorKind::NotADatabase, "this folder holds other files and no database")
+                }
+                Some(false) => refuse(ErrorKind::NotFound, "there is no database here"),
+                _ => {
+                    let (catalog, version) = Default::default();
+                    Ok(Self { listing, is_new: true, catalog, version })
+                }
+            };
+        }
+        if options.error_if_exists {
+            return refuse(ErrorKind::AlreadyExists, "there is a database here already");
+        }
+        let manifest = manifest::read_current(dir)?;
+        let catalog = Catalog::read(dir.open(manifest)?)?;
+        let expected = options.order.name();
+        if let Some(found) = catalog.comparator.as_ref().filter(|name| *name != expected.as_bytes())
+        {
+            let (found, expected) = (found.escape_ascii(), expected.escape_debug());
+            let message = format!("it is ordered by the comparator {found}, not by {expected}");
+            return refuse(ErrorKind::ComparatorMismatch, &message);
+        }
+        let mut tables = Vec::new();
+        for (level, meta) in catalog.tables() {
+            let Some(name) = listing.table(meta.number) else {
+                let error = Error::new(ErrorKind::MissingFile, "the file is missing");
+                return Err(error.in_file(dir.path_of(FileName::Table(meta.number))));
+            };
+            meta.check_size(dir.size_of(name)?)
+                .map_err(|error| error.in_file(dir.path_of(name)))?;
+            tables.push((level, Arc::new(TableFile::new(meta.clone(), name))));
+        }
+        let version = check_unique(&catalog)
+            .and_then(|()| Version::default().changed(&[], &tables, &options.order))
+            .map_err(|error| error.in_file(dir.path_of(manifest)))?;
+        Ok(Self { listing, is_new: false, catalog, version })
+    }
+
+    /// The logs to replay, oldest first.
+    pub(super) fn live_logs(&self) -> Vec<FileNumber> {
+        self.listing.logs().filter(|&number| self.catalog.needs_log(number)).collect()
+    }
+
+    /// A number above every one that is recorded or on disk.
+    pub(super) fn next_file(&self) -> FileNumber {
+        let highest = self.listing.highest_number().max(self.catalog.log_number);
+        FileNumber(highest.0 + 1).max(self.catalog.next_file)
+    }
+}
+
+/// False for what an interrupted creation leaves. Anything with data counts, CURRENT or not.
+fn holds_database(dir: &Directory, listing: &Listing) -> Result<bool> {
+    for &name in &listing.files {
+        let counts_if_filled = matches!(name, FileName::Current | FileName::Log(_));
+        if name.is_table() || counts_if_filled && dir.size_of(name)? > 0 {
+            return Ok(true);
+        }
+    }
+    Ok(false)
+}
+
+/// A table that stood in two levels would be removed while one of them still needed it.
+fn check_unique(catalog: &Catalog) -> Result<()> {
+    let mut numbers: Vec<_> = catalog.tables().map(|(_, meta)| meta.number).collect();
+    numbers.sort_unstable();
+    match numbers.windows(2).find(|pair| pair[0] == pair[1]) {
+        Some(pair) => {
+            Err(Error::corruption(format!("it lists {} twice", FileName::Table(pair[0]))))
+        }
+        None => Ok(()),
+    }
+}

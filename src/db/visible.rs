@@ -1,0 +1,199 @@
+//! From every version of every key to the live pairs that one reader sees.
+
+use std::ops::Bound;
+
+use crate::comparator::KeyOrder;
+use crate::cursor::Cursor;
+use crate::error::Result;
+use crate::format::key::{InternalKey, Kind, SequenceNumber, Target};
+use crate::format::range::Bounds;
+
+/// After this many hidden versions of one key, a seek is cheaper than more steps.
+const STEPS_BEFORE_SEEK: u32 = 16;
+
+pub(super) struct Visible<C> {
+    entries: C,
+    order: KeyOrder,
+    sequence: SequenceNumber,
+    bounds: Bounds,
+    position: Position,
+    /// Going forward, a key whose remaining versions are hidden. Going backward, the pair.
+    key: Vec<u8>,
+    value: Vec<u8>,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Position {
+    None,
+    /// The pair is the entry that `entries` is at.
+    Forward,
+    /// A key's newest version is met last, so `entries` is already before all of them.
+    Backward,
+}
+
+impl<C: Cursor> Visible<C> {
+    pub(super) fn new(
+        entries: C,
+        order: KeyOrder,
+        sequence: SequenceNumber,
+        bounds: Bounds,
+    ) -> Self {
+        let (key, value) = Default::default();
+        Self { entries, order, sequence, bounds, position: Position::None, key, value }
+    }
+
+    pub(super) fn bounds(&self) -> &Bounds {
+        &self.bounds
+    }
+
+    #[inline(always)]
+    pub(super) fn pair(&self) -> Option<(&[u8], &[u8])> {
+        match self.position {
+            Position::None => None,
+            Position::Forward => Some((self.entries.key()?.user, self.entries.value())),
+            Position::Backward => Some((&self.key, &self.value)),
+        }
+    }
+
+    pub(super) fn leave(&mut self) {
+        self.position = Position::None;
+    }
+
+    /// Moves to the first pair within both `from` and the bounds.
+    pub(super) fn seek_forward(&mut self, from: Bound<&[u8]>) -> Result<()> {
+        self.leave();
+        let from = match from {
+            Bound::Included(key) | Bound::Excluded(key)
+                if !self.bounds.starts_after(key, &self.order) =>
+            {
+                from
+            }
+            _ => self.bounds.start.as_ref().map(Vec::as_slice),
+        };
+        let start = match from {
+            Bound::Unbounded => None,
+            Bound::Included(key) => Some(InternalKey::visible_at(key, self.sequence)),
+            Bound::Excluded(key) => {
+                key.clone_into(&mut self.key);
+                Some(InternalKey::oldest(key))
+            }
+        };
+        match start {
+            None => self.entries.first()?,
+            Some(key) if self.bounds.ends_before(key.user, &self.order) => return Ok(()),
+            Some(key) => self.entries.seek(Target::new(key, &self.order))?,
+        }
+        self.settle_forward(matches!(from, Bound::Excluded(_)))
+    }
+
+    /// Moves to the last pair within both `to` and the bounds.
+    pub(super) fn seek_backward(&mut self, to: Bound<&[u8]>) -> Result<()> {
+        self.leave();
+        let to = match to {
+            Bound::Included(key) | Bound::Excluded(key)
+                if !self.bounds.ends_before(key, &self.order) =>
+            {
+                to
+            }
+            _ => self.bounds.end.as_ref().map(Vec::as_slice),
+        };
+        // The oldest possible version is a deletion that hides nothing, so it may be passed over.
+        let end = match to {
+            Bound::Unbounded => None,
+            Bound::Included(key) => Some(InternalKey::oldest(key)),
+            Bound::Excluded(key) => Some(InternalKey::newest(key)),
+        };
+        match end {
+            None => self.entries.last()?,
+            Some(key) if self.bounds.starts_after(key.user, &self.order) => return Ok(()),
+            Some(key) => self.entries.seek_before(Target::new(key, &self.order))?,
+        }
+        self.settle_backward()
+    }
+
+    #[inline(always)]
+    pub(super) fn next(&mut self) -> Result<()> {
+        match std::mem::replace(&mut self.position, Position::None) {
+            Position::None => return Ok(()),
+            Position::Forward => {
+                self.key.clear();
+                self.key.extend_from_slice(self.entries.key().map_or(&[], |key| key.user));
+                self.entries.next()?;
+            }
+            Position::Backward => self.seek_past_key()?,
+        }
+        self.settle_forward(true)
+    }
+
+    #[inline]
+    pub(super) fn prev(&mut self) -> Result<()> {
+        match std::mem::replace(&mut self.position, Position::None) {
+            Position::None => return Ok(()),
+            Position::Forward => {
+                self.entries.key().map_or(&[][..], |key| key.user).clone_into(&mut self.key);
+                self.entries
+                    .seek_before(Target::new(InternalKey::newest(&self.key), &self.order))?;
+            }
+            Position::Backward => {}
+        }
+        self.settle_backward()
+    }
+
+    #[cold]
+    fn seek_past_key(&mut self) -> Result<()> {
+        self.entries.seek(Target::new(InternalKey::oldest(&self.key), &self.order))
+    }
+
+    /// Goes on to the first entry that is a live pair. With `hides_key`, none of `self.key` is.
+    #[inline(always)]
+    fn settle_forward(&mut self, mut hides_key: bool) -> Result<()> {
+        let mut hidden = 0;
+        while let Some(entry) = self.entries.key() {
+            if hides_key && self.order.equal(entry.user, &self.key) {
+                hidden += 1;
+                if hidden == STEPS_BEFORE_SEEK {
+                    self.seek_past_key()?;
+                    continue;
+                }
+            } else if self.bounds.ends_before(entry.user, &self.order) {
+                break;
+            } else if entry.tag.sequence() <= self.sequence {
+                if entry.tag.kind() == Kind::Put {
+                    self.position = Position::Forward;
+                    break;
+                }
+                entry.user.clone_into(&mut self.key);
+                (hides_key, hidden) = (true, 0);
+            }
+            self.entries.next()?;
+        }
+        Ok(())
+    }
+
+    /// Goes back through whole keys until one's newest visible version is a put.
+    #[inline(always)]
+    fn settle_backward(&mut self) -> Result<()> {
+        let mut has_pair = false;
+        while let Some(entry) = self.entries.key() {
+            if has_pair && !self.order.equal(entry.user, &self.key)
+                || self.bounds.starts_after(entry.user, &self.order)
+            {
+                break;
+            }
+            if entry.tag.sequence() <= self.sequence {
+                has_pair = entry.tag.kind() == Kind::Put;
+                if has_pair {
+                    self.key.clear();
+                    self.key.extend_from_slice(entry.user);
+                    self.value.clear();
+                    self.value.extend_from_slice(self.entries.value());
+                }
+            }
+            self.entries.prev()?;
+        }
+        if has_pair {
+            self.position = Position::Backward;
+        }
+        Ok(())
+    }
+}

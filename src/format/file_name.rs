@@ -1,0 +1,103 @@
+//! The names of the files in a database's directory.
+
+use std::ffi::OsStr;
+use std::fmt;
+
+/// Logs, tables and MANIFESTs are numbered from one counter.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub(crate) struct FileNumber(pub(crate) u64);
+
+impl FileNumber {
+    /// Leaves the counter room to grow from any number that is accepted from disk.
+    pub(crate) const MAX: Self = Self(1 << 62);
+}
+
+/// A file that belongs to the database. Anything else in the directory is left alone.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub(crate) enum FileName {
+    Current,
+    Lock,
+    /// `LOG`, the diagnostics of C++ LevelDB and of the C library.
+    Diagnostics,
+    OldDiagnostics,
+    Manifest(FileNumber),
+    Log(FileNumber),
+    Table(FileNumber),
+    /// A table with the `.sst` suffix of LevelDB before 1.14.
+    OldTable(FileNumber),
+    /// The next `CURRENT`, before it is renamed.
+    Temporary(FileNumber),
+}
+
+impl FileName {
+    pub(crate) fn parse(name: &OsStr) -> Option<Self> {
+        let number = |digits: &str| {
+            // Only the spelling that `Display` gives back, so that `7.log` is a stranger.
+            let canonical = digits.bytes().all(|byte| byte.is_ascii_digit())
+                && (digits.len() == 6 || digits.len() > 6 && !digits.starts_with('0'));
+            let number = FileNumber(digits.parse().ok()?);
+            (canonical && number <= FileNumber::MAX).then_some(number)
+        };
+        match name.to_str()? {
+            "CURRENT" => Some(Self::Current),
+            "LOCK" => Some(Self::Lock),
+            "LOG" => Some(Self::Diagnostics),
+            "LOG.old" => Some(Self::OldDiagnostics),
+            name => match name.split_once('.') {
+                None => number(name.strip_prefix("MANIFEST-")?).map(Self::Manifest),
+                Some((digits, "log")) => number(digits).map(Self::Log),
+                Some((digits, "ldb")) => number(digits).map(Self::Table),
+                Some((digits, "sst")) => number(digits).map(Self::OldTable),
+                Some((digits, "dbtmp")) => number(digits).map(Self::Temporary),
+                Some(_) => None,
+            },
+        }
+    }
+
+    pub(crate) fn number(self) -> Option<FileNumber> {
+        match self {
+            Self::Current | Self::Lock | Self::Diagnostics | Self::OldDiagnostics => None,
+            Self::Manifest(number)
+            | Self::Log(number)
+            | Self::Table(number)
+            | Self::OldTable(number)
+            | Self::Temporary(number) => Some(number),
+        }
+    }
+
+    pub(crate) fn is_table(self) -> bool {
+        matches!(self, Self::Table(_) | Self::OldTable(_))
+    }
+}
+
+impl fmt::Display for FileName {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Current => f.write_str("CURRENT"),
+            Self::Lock => f.write_str("LOCK"),
+            Self::Diagnostics => f.write_str("LOG"),
+            Self::OldDiagnostics => f.write_str("LOG.old"),
+            Self::Manifest(number) => write!(f, "MANIFEST-{:06}", number.0),
+            Self::Log(number) => write!(f, "{:06}.log", number.0),
+            Self::Table(number) => write!(f, "{:06}.ldb", number.0),
+            Self::OldTable(number) => write!(f, "{:06}.sst", number.0),
+            Self::Temporary(number) => write!(f, "{:06}.dbtmp", number.0),
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn names_round_trip_and_strangers_are_not_claimed() {
+        let parse = |name: &str| FileName::parse(name.as_ref());
+        for name in ["CURRENT", "LOG.old", "MANIFEST-000000", "000003.log", "1234567.sst"] {
+            assert_eq!(parse(name).unwrap().to_string(), name);
+        }
+        for name in ["CURRENT.bak", "2024.log", "+00001.log", "0000001.ldb", "000001.ldb.tmp"] {
+            assert_eq!(parse(name), None, "{name}");
+        }
+    }
+}

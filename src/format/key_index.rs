@@ -1,0 +1,129 @@
+//! A sorted list of internal keys, laid out for searching: a table's index, or a level's.
+
+use super::key::{InternalKey, Tag, Target};
+use crate::comparator::{KeyOrder, common_prefix_len, compare_bytes};
+
+#[derive(Default)]
+pub(crate) struct KeyIndex {
+    bytes: Vec<u8>,
+    /// Where each user key ends in `bytes`, and its tag.
+    keys: Vec<(usize, Tag)>,
+    /// How many bytes all keys but the last have in common. The last key of a table's index is
+    /// shortened so far that it shares little with the others.
+    prefix_len: usize,
+    /// Under bytewise order, the eight bytes after that prefix. Most searches need no others.
+    heads: Vec<u64>,
+}
+
+impl KeyIndex {
+    pub(crate) fn push(&mut self, key: InternalKey<'_>) {
+        self.bytes.extend_from_slice(key.user);
+        self.keys.push((self.bytes.len(), key.tag));
+    }
+
+    /// Call after the last `push`.
+    pub(crate) fn seal(&mut self, order: &KeyOrder) {
+        self.bytes.shrink_to_fit();
+        self.keys.shrink_to_fit();
+        if order.is_bytewise() && self.len() > 1 {
+            let users = (0..self.len() - 1).map(|index| self.get(index).user);
+            let first = self.get(0).user;
+            let shared = users.clone().map(|user| common_prefix_len(first, user)).min();
+            let prefix_len = shared.unwrap_or(0);
+            self.heads = users.map(|user| head(&user[prefix_len..])).collect();
+            self.prefix_len = prefix_len;
+        }
+    }
+
+    #[inline]
+    pub(crate) fn len(&self) -> usize {
+        self.keys.len()
+    }
+
+    #[inline]
+    pub(crate) fn get(&self, index: usize) -> InternalKey<'_> {
+        let start = index.checked_sub(1).map_or(0, |before| self.keys[before].0);
+        let (end, tag) = self.keys[index];
+        InternalKey { user: &self.bytes[start..end], tag }
+    }
+
+    pub(crate) fn memory(&self) -> usize {
+        self.bytes.len() + size_of_val(&self.keys[..]) + size_of_val(&self.heads[..])
+    }
+
+    /// The first key at or after `target`, or `len()`.
+    #[inline]
+    pub(crate) fn find(&self, target: Target<'_>) -> usize {
+        let (mut low, mut high) = self.narrow(target.key.user);
+        while low < high {
+            let middle = low.midpoint(high);
+            if target.is_after(self.get(middle)) {
+                low = middle + 1;
+            } else {
+                high = middle;
+            }
+        }
+        low
+    }
+
+    /// The keys whose order against `user` the heads leave open.
+    #[inline]
+    fn narrow(&self, user: &[u8]) -> (usize, usize) {
+        if self.heads.is_empty() {
+            return (0, self.len());
+        }
+        let (start, rest) = user.split_at(self.prefix_len.min(user.len()));
+        let (low, high) = match compare_bytes(start, &self.bytes[..self.prefix_len]) {
+            std::cmp::Ordering::Less => (0, 0),
+            std::cmp::Ordering::Greater => (self.heads.len(), self.heads.len()),
+            std::cmp::Ordering::Equal => {
+                let wanted = head(rest);
+                let low = self.heads.partition_point(|&head| head < wanted);
+                let ties = match self.heads.get(low) {
+                    Some(&head) if head == wanted => {
+                        self.heads[low..].partition_point(|&head| head == wanted)
+                    }
+                    _ => 0,
+                };
+                (low, low + ties)
+            }
+        };
+        (low, if high == self.heads.len() { self.len() } else { high })
+    }
+}
+
+/// The first eight bytes, padded with zeros, as a number that sorts as they do.
+#[inline]
+pub(crate) fn head(bytes: &[u8]) -> u64 {
+    match bytes.first_chunk() {
+        Some(word) => u64::from_be_bytes(*word),
+        None => {
+            (0..).zip(bytes).fold(0, |word, (at, &byte)| word | u64::from(byte) << (56 - 8 * at))
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use proptest::collection::{btree_set, vec};
+    use proptest::prelude::*;
+
+    fn key() -> impl Strategy<Value = Vec<u8>> {
+        vec(prop_oneof![8 => Just(0), 1 => Just(1), 1 => Just(0xff)], 0..14)
+    }
+
+    proptest! {
+        #[test]
+        fn a_search_agrees_with_a_scan(keys in btree_set(key(), 0..12), wanted in key()) {
+            let order = KeyOrder::Bytewise;
+            let mut index = KeyIndex::default();
+            keys.iter().for_each(|key| index.push(InternalKey::oldest(key)));
+            index.seal(&order);
+            for wanted in keys.iter().chain([&wanted]) {
+                let found = index.find(Target::new(InternalKey::newest(wanted), &order));
+                prop_assert_eq!(found, keys.iter().filter(|key| *key < wanted).count());
+            }
+        }
+    }
+}

@@ -1,0 +1,39 @@
+//! Bytes to values and back, with no I/O.
+//!
+//! Decoders trust nothing. Their errors carry no location: the caller knows the file and offset.
+
+pub(crate) mod batch;
+pub(crate) mod checksum;
+pub(crate) mod codec;
+pub(crate) mod file_name;
+pub(crate) mod hash;
+pub(crate) mod key;
+pub(crate) mod key_index;
+pub(crate) mod range;
+pub(crate) mod varint;
+
+use crate::error::{Error, Result};
+
+/// Makes room for `additional` bytes whose number came from disk, without aborting if it cannot.
+pub(crate) fn try_reserve(buffer: &mut Vec<u8>, additional: usize) -> Result<()> {
+    buffer.try_reserve(additional).map_err(|_| {
+        let action = format!("allocate {additional} bytes");
+        Error::io(&action, std::io::ErrorKind::OutOfMemory.into())
+    })
+}
+
+/// The first `len` bytes of a reused buffer, which grows as needed and is zeroed only once.
+#[inline]
+pub(crate) fn try_prefix(buffer: &mut Vec<u8>, len: usize) -> Result<&mut [u8]> {
+    if buffer.len() < len {
+        try_reserve(buffer, len - buffer.len())?;
+        buffer.resize(len, 0);
+    }
+    Ok(&mut buffer[..len])
+}
+
+/// The little-endian integer at `at`, if all of it lies within `bytes`.
+#[inline]
+pub(crate) fn u32_at(bytes: &[u8], at: usize) -> Option<u32> {
+    Some(u32::from_le_bytes(*bytes.get(at..)?.first_chunk()?))
+}

@@ -1,0 +1,331 @@
+//! A database's directory on a [`FileSystem`], with errors that name their file.
+
+use std::collections::BTreeSet;
+use std::ffi::OsString;
+use std::io;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use super::{FileSystem, ReadFile, WriteFile};
+use crate::error::{Error, ErrorKind, Result};
+use crate::format::file_name::{FileName, FileNumber};
+
+#[derive(Clone)]
+pub(crate) struct Directory {
+    fs: Arc<dyn FileSystem>,
+    path: PathBuf,
+}
+
+fn named<T>(result: io::Result<T>, action: &str, path: &Path) -> Result<T> {
+    result.map_err(|cause| Error::io(action, cause).in_file(path))
+}
+
+impl Directory {
+    pub(crate) fn new(fs: Arc<dyn FileSystem>, path: impl Into<PathBuf>) -> Self {
+        Self { fs, path: path.into() }
+    }
+
+    pub(crate) fn path(&self) -> &Path {
+        &self.path
+    }
+
+    pub(crate) fn path_of(&self, name: FileName) -> PathBuf {
+        self.path.join(name.to_string())
+    }
+
+    /// Where files go that recovery could not use and must not destroy.
+    pub(crate) fn lost(&self) -> Self {
+        Self::new(self.fs.clone(), self.path.join("lost"))
+    }
+
+    fn parent(&self) -> Option<Self> {
+        let parent = self.path.parent()?;
+        let parent = if parent.as_os_str().is_empty() { Path::new(".") } else { parent };
+        (parent != self.path).then(|| Self::new(self.fs.clone(), parent))
+    }
+
+    /// `None` if the directory does not exist.
+    pub(crate) fn list(&self) -> Result<Option<Listing>> {
+        match self.fs.list(&self.path) {
+            Ok(names) => Ok(Some(Listing::new(names))),
+            Err(cause) if cause.kind() == io::ErrorKind::NotFound => Ok(None),
+            Err(cause) if cause.kind() == io::ErrorKind::NotADirectory => {
+                let message = "this is a file, and a database is a directory";
+                Err(Error::new(ErrorKind::NotADatabase, message).in_file(&self.path))
+            }
+            Err(cause) => named(Err(cause), "list the directory", &self.path),
+        }
+    }
+
+    /// Creates the directory and its missing ancestors, so that they survive a power cut.
+    pub(crate) fn create_all(&self) -> Result<()> {
+        let parent = self.parent();
+        let mut created = self.fs.create_dir(&self.path);
+        if let (Err(cause), Some(parent)) = (&created, &parent)
+            && cause.kind() == io::ErrorKind::NotFound
+        {
+            parent.create_all()?;
+            created = self.fs.create_dir(&self.path);
+        }
+        match created {
+            Err(cause) if cause.kind() == io::ErrorKind::AlreadyExists => {}
+            created => named(created, "create the directory", &self.path)?,
+        }
+        match parent.map_or(Ok(()), |parent| parent.sync()) {
+            // A service is often given a directory whose parent it may not read.
+            Err(error) if error.is_io(io::ErrorKind::PermissionDenied) => Ok(()),
+            synced => synced,
+        }
+    }
+
+    pub(crate) fn sync(&self) -> Result<()> {
+        named(self.fs.sync_dir(&self.path), "sync the directory", &self.path)
+    }
+
+    pub(crate) fn remove_if_empty(&self) -> Result<()> {
+        match self.list()? {
+            Some(listing) if listing.files.is_empty() && listing.strangers.is_empty() => {
+                named(self.fs.remove_dir(&self.path), "remove the directory", &self.path)
+            }
+            _ => Ok(()),
+        }
+    }
+
+    pub(crate) fn lock(&self) -> Result<Box<dyn Send + Sync>> {
+        let path = self.path_of(FileName::Lock);
+        match self.fs.lock(&path) {
+            Err(cause) if cause.kind() == io::ErrorKind::WouldBlock => {
+                let message = "the database is in use by another handle or process";
+                Err(Error::new(ErrorKind::Locked, message).in_file(path))
+            }
+            locked => named(locked, "lock", &path),
+        }
+    }
+
+    pub(crate) fn open(&self, name: FileName) -> Result<Input> {
+        Input::open(&*self.fs, self.path_of(name))
+    }
+
+    pub(crate) fn open_mapped(&self, name: FileName) -> Result<Input> {
+        let path = self.path_of(name);
+        Input::new(self.fs.open_mapped(&path), path)
+    }
+
+    pub(crate) fn size_of(&self, name: FileName) -> Result<u64> {
+        let path = self.path_of(name);
+        named(self.fs.file_size(&path), "read the size", &path)
+    }
+
+    pub(crate) fn create(&self, name: FileName) -> Result<Output> {
+        let path = self.path_of(name);
+        Output::new(self.fs.create(&path), path)
+    }
+
+    pub(crate) fn create_log(&self, number: FileNumber) -> Result<Output> {
+        let path = self.path_of(FileName::Log(number));
+        Output::new(self.fs.create_log(&path), path)
+    }
+
+    pub(crate) fn rename(&self, from: FileName, to: FileName) -> Result<()> {
+        let from = self.path_of(from);
+        named(self.fs.rename(&from, &self.path_of(to)), &format!("rename it to {to}"), &from)
+    }
+
+    /// Succeeds if the file is gone already.
+    pub(crate) fn remove(&self, name: FileName) -> Result<()> {
+        let path = self.path_of(name);
+        match self.fs.remove_file(&path) {
+            Err(cause) if cause.kind() == io::ErrorKind::NotFound => Ok(()),
+            removed => named(removed, "remove", &path),
+        }
+    }
+
+    /// Removes a file that nothing needs. If that fails, the next open tries again.
+    pub(crate) fn discard(&self, name: FileName) {
+        if let Err(error) = self.remove(name) {
+            log::warn!("{error}");
+        }
+    }
+
+    /// Gives a file a second, durable name in `lost/`, and returns it. Nothing there is replaced.
+    pub(crate) fn keep_in_lost(&self, name: FileName) -> Result<PathBuf> {
+        let lost = self.lost();
+        lost.create_all()?;
+        let source = self.path_of(name);
+        let mut target = lost.path_of(name);
+        for attempt in 2.. {
+            match self.link_or_copy(&source, &target) {
+                Err(error) if error.is_io(io::ErrorKind::AlreadyExists) => {
+                    target = lost.path.join(format!("{attempt}-{name}"));
+                }
+                kept => {
+                    kept?;
+                    break;
+                }
+            }
+        }
+        lost.sync()?;
+        Ok(target)
+    }
+
+    fn link_or_copy(&self, source: &Path, target: &Path) -> Result<()> {
+        if self.fs.hard_link(source, target).is_ok() {
+            return Ok(());
+        }
+        let input = Input::open(&*self.fs, source.to_owned())?;
+        let mut output = Output::new(self.fs.create(target), target.to_owned())?;
+        let mut buffer = vec![0; 256 << 10];
+        let mut offset = 0;
+        loop {
+            match input.read_at(&mut buffer, offset)? {
+                0 => return output.sync(),
+                len => {
+                    output.append(&buffer[..len])?;
+                    offset += len as u64;
+                }
+            }
+        }
+    }
+}
+
+/// What a directory held when it was listed.
+#[derive(Default)]
+pub(crate) struct Listing {
+    pub(crate) files: BTreeSet<FileName>,
+    pub(crate) strangers: Vec<OsString>,
+}
+
+impl Listing {
+    fn new(names: Vec<OsString>) -> Self {
+        let mut listing = Self::default();
+        for name in names {
+            match FileName::parse(&name) {
+                Some(file) => drop(listing.files.insert(file)),
+                None => listing.strangers.push(name),
+            }
+        }
+        listing.strangers.sort();
+        listing
+    }
+
+    /// In rising order.
+    pub(crate) fn logs(&self) -> impl Iterator<Item = FileNumber> {
+        self.files.iter().filter_map(|name| match name {
+            FileName::Log(number) => Some(*number),
+            _ => None,
+        })
+    }
+
+    /// The table of that number, under whichever suffix it has.
+    pub(crate) fn table(&self, number: FileNumber) -> Option<FileName> {
+        let names = [FileName::Table(number), FileName::OldTable(number)];
+        names.into_iter().find(|name| self.files.contains(name))
+    }
+
+    /// Whether anything is here but a database's files and what systems put in empty folders.
+    pub(crate) fn has_other_files(&self) -> bool {
+        let harmless = ["lost", "lost+found", ".DS_Store", ".gitkeep", "Thumbs.db", "desktop.ini"];
+        self.strangers.iter().any(|name| !harmless.iter().any(|known| name == known))
+    }
+
+    pub(crate) fn highest_number(&self) -> FileNumber {
+        self.files.iter().filter_map(|name| name.number()).max().unwrap_or_default()
+    }
+
+    /// Refuses a directory of RocksDB or Pebble. That must not look like damage, because programs
+    /// repair damage unattended.
+    pub(crate) fn check_engine(&self, dir: &Directory) -> Result<()> {
+        let is_options = |name: &&str| {
+            let number = name.strip_prefix("OPTIONS-").unwrap_or_default();
+            number.starts_with(|c: char| c.is_ascii_digit())
+        };
+        match self.strangers.iter().filter_map(|name| name.to_str()).find(is_options) {
+            None => Ok(()),
+            Some(name) => {
+                let name = name.escape_debug();
+                let message = format!(
+                    "this is a RocksDB or Pebble database (it has {name}), not a LevelDB one"
+                );
+                Err(Error::new(ErrorKind::OtherEngine, message).in_file(dir.path()))
+            }
+        }
+    }
+}
+
+/// A file being read.
+pub(crate) struct Input {
+    file: Box<dyn ReadFile>,
+    path: PathBuf,
+}
+
+impl Input {
+    pub(crate) fn open(fs: &dyn FileSystem, path: PathBuf) -> Result<Self> {
+        Self::new(fs.open(&path), path)
+    }
+
+    fn new(opened: io::Result<Box<dyn ReadFile>>, path: PathBuf) -> Result<Self> {
+        match opened {
+            Err(cause) if cause.kind() == io::ErrorKind::NotFound => {
+                Err(Error::new(ErrorKind::MissingFile, "the file is missing").in_file(path))
+            }
+            opened => Ok(Self { file: named(opened, "open", &path)?, path }),
+        }
+    }
+
+    pub(crate) fn path(&self) -> &Path {
+        &self.path
+    }
+
+    pub(crate) fn size(&self) -> Result<u64> {
+        named(self.file.size(), "read the size", &self.path)
+    }
+
+    #[inline]
+    pub(crate) fn mapping(&self) -> Option<&[u8]> {
+        self.file.mapping()
+    }
+
+    /// Fills `buffer`, except at the end of the file.
+    pub(crate) fn read_at(&self, buffer: &mut [u8], offset: u64) -> Result<usize> {
+        let mut filled = 0;
+        while filled < buffer.len() {
+            let at = offset + filled as u64;
+            match self.file.read_at(&mut buffer[filled..], at) {
+                Ok(0) => break,
+                Ok(len) => filled += len,
+                Err(cause) if cause.kind() == io::ErrorKind::Interrupted => {}
+                Err(cause) => return Err(Error::io("read", cause).at(&self.path, at)),
+            }
+        }
+        Ok(filled)
+    }
+}
+
+/// A file being written.
+pub(crate) struct Output {
+    file: Box<dyn WriteFile>,
+    path: PathBuf,
+}
+
+impl Output {
+    fn new(created: io::Result<Box<dyn WriteFile>>, path: PathBuf) -> Result<Self> {
+        Ok(Self { file: named(created, "create", &path)?, path })
+    }
+
+    #[inline]
+    pub(crate) fn append(&mut self, bytes: &[u8]) -> Result<()> {
+        named(self.file.append(bytes), "write", &self.path)
+    }
+
+    pub(crate) fn sync(&mut self) -> Result<()> {
+        named(self.file.sync(), "sync", &self.path)
+    }
+
+    pub(crate) fn trim(&mut self) -> Result<()> {
+        named(self.file.trim(), "trim", &self.path)
+    }
+
+    pub(crate) fn appends_in_memory(&self) -> bool {
+        self.file.appends_in_memory()
+    }
+}

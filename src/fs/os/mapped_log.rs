@@ -1,0 +1,266 @@
+//! A log that is appended to by copying into a shared mapping, which costs a tenth of a `write`.
+//!
+//! A store into a mapping cannot report an error: where the file system has no room for it, the
+//! process gets SIGBUS. So only space that `fallocate` has reserved is ever stored to, and only on
+//! file systems where a reservation means that. Whatever else fails, the append is a plain write.
+#![allow(unsafe_code)]
+
+use std::fs::File;
+use std::io;
+use std::os::fd::AsRawFd;
+use std::os::unix::fs::FileExt;
+use std::ptr;
+use std::sync::atomic::{AtomicU64, Ordering, fence};
+use std::sync::{Arc, mpsc};
+use std::thread::{self, JoinHandle};
+
+use memmap2::{Advice, MmapOptions, MmapRaw};
+
+use crate::fs::WriteFile;
+
+/// A log this short takes plain writes, so an idle database reserves nothing.
+const PLAIN_LEN: u64 = 4 << 10;
+/// Reservations end on the format's block boundaries.
+const UNIT: u64 = 32 << 10;
+/// Reservations double up to this size. From there on a thread makes them, ahead of the appends.
+const STEP: u64 = 256 << 10;
+const WINDOW_LEN: u64 = 16 << 20;
+/// A multiple of every page size in use.
+const WINDOW_ALIGNMENT: u64 = 64 << 10;
+/// The start of an append, which is stored last and at once.
+const HEAD_LEN: usize = 8;
+
+/// Whether the file system overwrites in place. One that copies on write, or sends its writes to
+/// a server, can run out of room in spite of a reservation.
+pub(super) fn is_safe_on(file: &File) -> bool {
+    // SAFETY: `statfs` holds only integers.
+    let mut facts: libc::statfs = unsafe { std::mem::zeroed() };
+    // SAFETY: the descriptor is open, and the pointer is to one `statfs`.
+    let known = unsafe { libc::fstatfs(file.as_raw_fd(), &raw mut facts) } == 0;
+    const EXT4: u64 = 0xef53;
+    const XFS: u64 = 0x5846_5342;
+    const TMPFS: u64 = 0x0102_1994;
+    known && [EXT4, XFS, TMPFS].contains(&(facts.f_type as u64))
+}
+
+pub(super) struct MappedLog {
+    space: Arc<Space>,
+    len: u64,
+    window: Option<Window>,
+    /// An append that ends here or earlier lies in the window and in reserved space.
+    ready_until: u64,
+    /// Where an append must end for the next reservation to be asked for.
+    ask_at: u64,
+    synced_since_asking: bool,
+    reserver: Option<Reserver>,
+}
+
+/// The file, and how much of it is reserved.
+struct Space {
+    file: File,
+    reserved: AtomicU64,
+}
+
+/// The mapped part of the file. It may reach past the file's end, where nothing touches it.
+#[derive(Clone)]
+struct Window {
+    start: u64,
+    map: Arc<MmapRaw>,
+}
+
+struct Reserver {
+    requests: mpsc::Sender<Request>,
+    thread: JoinHandle<()>,
+}
+
+struct Request {
+    until: u64,
+    /// Where to take the page faults for the newly reserved pages, so that appends meet none.
+    fault_in: Option<Window>,
+}
+
+impl MappedLog {
+    pub(super) fn new(file: File) -> Self {
+        Self {
+            space: Arc::new(Space { file, reserved: AtomicU64::new(0) }),
+            len: 0,
+            window: None,
+            ready_until: 0,
+            ask_at: STEP,
+            synced_since_asking: false,
+            reserver: None,
+        }
+    }
+
+    /// Tries to make the file mapped and reserved from its present end to `end`.
+    #[cold]
+    fn prepare(&mut self, end: u64) -> io::Result<()> {
+        self.ready_until = 0;
+        if self.space.reserved() < end {
+            self.space.reserve((end + end.min(STEP)).next_multiple_of(UNIT))?;
+        }
+        let window = match self.window.take() {
+            Some(window) if window.end() >= end => window,
+            _ => Window::map(&self.space.file, self.len, end)?,
+        };
+        if end > self.ask_at {
+            self.ask_at = end + STEP;
+            // A touched page is dirty, and a sync would have to write it, zeros and all.
+            let synced = std::mem::take(&mut self.synced_since_asking);
+            let until = (end + 2 * STEP).next_multiple_of(UNIT);
+            self.ask(Request { until, fault_in: (!synced).then(|| window.clone()) });
+        }
+        self.ready_until = window.end().min(self.space.reserved()).min(self.ask_at);
+        self.window = Some(window);
+        Ok(())
+    }
+
+    /// Without the thread, or when it is behind, `prepare` reserves for itself.
+    fn ask(&mut self, request: Request) {
+        if self.reserver.is_none() {
+            let (requests, inbox) = mpsc::channel::<Request>();
+            let space = self.space.clone();
+            let serve = move || inbox.into_iter().for_each(|request| request.serve(&space));
+            let thread = thread::Builder::new().name("stepwell-log".into()).spawn(serve);
+            self.reserver = thread.ok().map(|thread| Reserver { requests, thread });
+        }
+        if let Some(reserver) = &self.reserver {
+            let _ = reserver.requests.send(request);
+        }
+    }
+
+    fn stop_reserving(&mut self) {
+        if let Some(Reserver { requests, thread }) = self.reserver.take() {
+            drop(requests);
+            let _ = thread.join();
+        }
+    }
+}
+
+impl WriteFile for MappedLog {
+    fn append(&mut self, bytes: &[u8]) -> io::Result<()> {
+        let end = self.len + bytes.len() as u64;
+        let ready = end <= self.ready_until || end > PLAIN_LEN && self.prepare(end).is_ok();
+        match (&self.window, bytes.split_first_chunk::<HEAD_LEN>()) {
+            (Some(window), Some((head, rest))) if ready => {
+                // SAFETY: `self.len..end` lies in the window and in reserved space, as `prepare`
+                // has just arranged or `ready_until` records, and no reference into the mapping
+                // exists. A process killed between the two stores leaves a zeroed record header,
+                // which every reader takes for the end of the log.
+                unsafe {
+                    let at = window.map.as_mut_ptr().add((self.len - window.start) as usize);
+                    ptr::copy_nonoverlapping(rest.as_ptr(), at.add(HEAD_LEN), rest.len());
+                    fence(Ordering::Release);
+                    at.cast::<u64>().write_unaligned(u64::from_ne_bytes(*head));
+                }
+            }
+            _ => self.space.file.write_all_at(bytes, self.len)?,
+        }
+        self.len = end;
+        Ok(())
+    }
+
+    /// On Linux this also writes the pages that were dirtied through the mapping.
+    fn sync(&mut self) -> io::Result<()> {
+        self.synced_since_asking = true;
+        self.space.file.sync_data()
+    }
+
+    fn trim(&mut self) -> io::Result<()> {
+        self.stop_reserving();
+        (self.window, self.ready_until) = (None, 0);
+        self.space.reserved.store(0, Ordering::Relaxed);
+        if self.space.file.metadata()?.len() == self.len {
+            return Ok(());
+        }
+        self.space.file.set_len(self.len)
+    }
+
+    fn appends_in_memory(&self) -> bool {
+        true
+    }
+}
+
+impl Drop for MappedLog {
+    fn drop(&mut self) {
+        self.stop_reserving();
+    }
+}
+
+impl Space {
+    fn reserved(&self) -> u64 {
+        self.reserved.load(Ordering::Acquire)
+    }
+
+    fn reserve(&self, until: u64) -> io::Result<()> {
+        let from = self.reserved();
+        if from >= until {
+            return Ok(());
+        }
+        let offset = |value: u64| libc::off_t::try_from(value).map_err(io::Error::other);
+        // Not `posix_fallocate`: glibc imitates that by writing, which would race with appends.
+        // SAFETY: the call takes an open descriptor and no pointers.
+        if unsafe {
+            libc::fallocate(self.file.as_raw_fd(), 0, offset(from)?, offset(until - from)?)
+        } != 0
+        {
+            return Err(io::Error::last_os_error());
+        }
+        self.reserved.fetch_max(until, Ordering::Release);
+        Ok(())
+    }
+}
+
+impl Window {
+    fn map(file: &File, from: u64, to: u64) -> io::Result<Self> {
+        let start = from - from % WINDOW_ALIGNMENT;
+        let len = usize::try_from((to - start).max(WINDOW_LEN)).map_err(io::Error::other)?;
+        let map = MmapOptions::new().offset(start).len(len).map_raw(file)?;
+        // Read-ahead makes large folios, and a sync writes a whole folio for one dirty record.
+        let _ = map.advise(Advice::Random);
+        Ok(Self { start, map: Arc::new(map) })
+    }
+
+    fn end(&self) -> u64 {
+        self.start + self.map.len() as u64
+    }
+}
+
+impl Request {
+    fn serve(self, space: &Space) {
+        let from = space.reserved();
+        if let (Ok(()), Some(window)) = (space.reserve(self.until), self.fault_in) {
+            let (from, until) = (from.max(window.start), self.until.min(window.end()));
+            if from < until {
+                let (offset, len) = ((from - window.start) as usize, (until - from) as usize);
+                // Kernels before 5.14 refuse this, and the appends then take the faults.
+                let _ = window.map.advise_range(Advice::PopulateWrite, offset, len);
+            }
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn appends_of_every_size_arrive_in_order_across_windows() {
+        let file = tempfile::NamedTempFile::new().unwrap();
+        let mut log = MappedLog::new(file.reopen().unwrap());
+        let mut expected = Vec::new();
+        for (round, len) in
+            [1, 7, 8, 9, 140, 32 << 10, 700 << 10].iter().cycle().take(200).enumerate()
+        {
+            let bytes = vec![round as u8 + 1; *len];
+            log.append(&bytes).unwrap();
+            expected.extend(bytes);
+        }
+        assert!(log.window.as_ref().unwrap().start > 0);
+        let untrimmed = std::fs::read(&file).unwrap();
+        assert!(untrimmed.starts_with(&expected) && untrimmed.len() > expected.len());
+        assert!(untrimmed[expected.len()..].iter().all(|&byte| byte == 0));
+        log.trim().unwrap();
+        assert!(std::fs::read(&file).unwrap() == expected);
+    }
+}

@@ -1,0 +1,131 @@
+//! The operating system's file system. All code for one system is in this folder.
+
+mod lock;
+#[cfg(target_os = "linux")]
+mod mapped_log;
+mod mapped_table;
+pub(super) mod process;
+
+use std::ffi::OsString;
+use std::fs::{self, File};
+use std::io::{self, Write};
+use std::path::Path;
+
+use super::{FileSystem, ReadFile, WriteFile};
+
+/// The operating system's [`FileSystem`], and the default.
+///
+/// On Linux with ext4, XFS or tmpfs, a log is written through a mapping of space that was reserved
+/// first. Everywhere else, and when no space can be reserved, it takes plain writes.
+#[derive(Clone, Copy, Debug, Default)]
+#[non_exhaustive]
+pub struct OsFileSystem;
+
+impl OsFileSystem {
+    /// The file system.
+    pub fn new() -> Self {
+        Self
+    }
+}
+
+impl FileSystem for OsFileSystem {
+    fn open(&self, path: &Path) -> io::Result<Box<dyn ReadFile>> {
+        Ok(Box::new(PlainFile(File::open(path)?)))
+    }
+
+    fn open_mapped(&self, path: &Path) -> io::Result<Box<dyn ReadFile>> {
+        let file = File::open(path)?;
+        match mapped_table::MappedTable::new(&file) {
+            Some(mapped) => Ok(Box::new(mapped)),
+            None => Ok(Box::new(PlainFile(file))),
+        }
+    }
+
+    fn create(&self, path: &Path) -> io::Result<Box<dyn WriteFile>> {
+        Ok(Box::new(PlainFile(File::create_new(path)?)))
+    }
+
+    #[cfg(target_os = "linux")]
+    fn create_log(&self, path: &Path) -> io::Result<Box<dyn WriteFile>> {
+        let file = File::create_new(path)?;
+        if mapped_log::is_safe_on(&file) {
+            Ok(Box::new(mapped_log::MappedLog::new(file)))
+        } else {
+            Ok(Box::new(PlainFile(file)))
+        }
+    }
+
+    fn file_size(&self, path: &Path) -> io::Result<u64> {
+        Ok(fs::metadata(path)?.len())
+    }
+
+    fn rename(&self, from: &Path, to: &Path) -> io::Result<()> {
+        fs::rename(from, to)
+    }
+
+    fn hard_link(&self, from: &Path, to: &Path) -> io::Result<()> {
+        fs::hard_link(from, to)
+    }
+
+    fn remove_file(&self, path: &Path) -> io::Result<()> {
+        fs::remove_file(path)
+    }
+
+    fn create_dir(&self, path: &Path) -> io::Result<()> {
+        fs::create_dir(path)
+    }
+
+    fn list(&self, path: &Path) -> io::Result<Vec<OsString>> {
+        fs::read_dir(path)?.map(|entry| Ok(entry?.file_name())).collect()
+    }
+
+    fn sync_dir(&self, path: &Path) -> io::Result<()> {
+        use io::ErrorKind::{InvalidInput, Unsupported};
+        // Windows has no such call: NTFS journals names in order.
+        if cfg!(not(unix)) {
+            return Ok(());
+        }
+        match File::open(path)?.sync_all() {
+            // Some network and shared-folder file systems have none either.
+            Err(cause) if matches!(cause.kind(), InvalidInput | Unsupported) => Ok(()),
+            synced => synced,
+        }
+    }
+
+    fn remove_dir(&self, path: &Path) -> io::Result<()> {
+        fs::remove_dir(path)
+    }
+
+    fn lock(&self, path: &Path) -> io::Result<Box<dyn Send + Sync>> {
+        Ok(Box::new(lock::Lock::acquire(path)?))
+    }
+}
+
+struct PlainFile(File);
+
+impl ReadFile for PlainFile {
+    fn size(&self) -> io::Result<u64> {
+        Ok(self.0.metadata()?.len())
+    }
+
+    #[cfg(unix)]
+    fn read_at(&self, buffer: &mut [u8], offset: u64) -> io::Result<usize> {
+        std::os::unix::fs::FileExt::read_at(&self.0, buffer, offset)
+    }
+
+    #[cfg(windows)]
+    fn read_at(&self, buffer: &mut [u8], offset: u64) -> io::Result<usize> {
+        std::os::windows::fs::FileExt::seek_read(&self.0, buffer, offset)
+    }
+}
+
+impl WriteFile for PlainFile {
+    fn append(&mut self, bytes: &[u8]) -> io::Result<()> {
+        self.0.write_all(bytes)
+    }
+
+    /// `fdatasync` on Linux, and `F_FULLFSYNC` on macOS.
+    fn sync(&mut self) -> io::Result<()> {
+        self.0.sync_data()
+    }
+}

@@ -1,0 +1,56 @@
+//! An embedded key-value store whose directory is a LevelDB directory.
+//!
+//! Start with [`Db`]. [`Options`] changes how it is opened, and [`WriteBatch`] groups writes.
+//!
+//! ```
+//! use stepwell::{Db, WriteBatch};
+//! # let folder = tempfile::tempdir()?;
+//! # let path = folder.path().join("orders.db");
+//!
+//! let db = Db::open(path)?;
+//! let mut batch = WriteBatch::new();
+//! batch.put("user:1", "Ada");
+//! batch.put("user:2", "Grace");
+//! db.write_sync(&batch)?;
+//!
+//! for pair in db.prefix("user:").rev() {
+//!     let (key, value) = pair?;
+//!     println!("{} is {}", key.escape_ascii(), value.escape_ascii());
+//! }
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
+
+// Each module uses only those above it.
+mod error;
+
+mod comparator;
+
+mod format;
+
+mod fs;
+
+mod cursor;
+
+mod wal;
+
+mod memtable;
+
+mod table;
+
+mod version;
+
+mod compaction;
+
+mod db;
+
+pub use comparator::Comparator;
+pub use db::{
+    Cursor, Db, EntryKey, Estimate, Event, Iter, Keys, LevelStats, Options, SetAside, Snapshot,
+    Stats, TableInfo,
+};
+pub use error::{Error, ErrorKind, Result};
+pub use format::batch::{BatchIter, MAX_BATCH_SIZE, MAX_KEY_LEN, MAX_VALUE_LEN, WriteBatch};
+pub use format::codec::Compression;
+pub use format::range::KeyRange;
+pub use fs::{FileSystem, MemoryFileSystem, OsFileSystem, ReadFile, WriteFile};
+pub use table::{BlockCache, BloomFilter, FilterPolicy};

@@ -1,0 +1,117 @@
+//! A decompressed block, and the entries in it.
+//!
+//! An entry is three lengths (the key bytes shared with the previous key, the other key bytes, the
+//! value), then those key bytes and the value. The block ends with the offsets of its restart
+//! points, which are entries that share nothing, and their number.
+
+use std::ops::Range;
+
+use crate::error::{Error, Result};
+use crate::format::codec::Compression;
+use crate::format::{u32_at, varint};
+
+#[derive(Default)]
+pub(crate) struct Block {
+    /// May run on behind the block: the buffer is reused.
+    bytes: Vec<u8>,
+    entries_len: usize,
+    restart_count: usize,
+}
+
+/// Where the parts of an entry lie in its block.
+pub(super) struct Entry {
+    pub(super) shared: usize,
+    pub(super) suffix: Range<usize>,
+    pub(super) value: Range<usize>,
+}
+
+impl Block {
+    /// Replaces the contents. After an error the block is empty.
+    #[inline]
+    pub(crate) fn decode(&mut self, codec: Compression, stored: &[u8]) -> Result<()> {
+        (self.entries_len, self.restart_count) = (0, 0);
+        let len = codec.decompress(stored, &mut self.bytes)?;
+        let layout = len.checked_sub(4).and_then(|count_at| {
+            let count = u32_at(&self.bytes, count_at)? as usize;
+            let entries_len = count_at.checked_sub(count.checked_mul(4)?)?;
+            (count > 0 || entries_len == 0).then_some((entries_len, count))
+        });
+        (self.entries_len, self.restart_count) =
+            layout.ok_or_else(|| Error::corruption("a block's restart points do not fit in it"))?;
+        Ok(())
+    }
+
+    /// A copy that takes no more memory than it needs.
+    pub(super) fn compact_copy(&self) -> Self {
+        Self { bytes: self.bytes[..self.len()].to_vec(), ..*self }
+    }
+
+    pub(crate) fn len(&self) -> usize {
+        self.entries_len + 4 * self.restart_count + 4
+    }
+
+    pub(super) fn memory(&self) -> usize {
+        self.bytes.capacity()
+    }
+
+    #[inline(always)]
+    pub(super) fn entries_len(&self) -> usize {
+        self.entries_len
+    }
+
+    #[inline]
+    pub(crate) fn restart_count(&self) -> usize {
+        self.restart_count
+    }
+
+    /// The offset of a restart point, which may be nonsense.
+    #[inline]
+    pub(crate) fn restart(&self, index: usize) -> usize {
+        u32_at(&self.bytes, self.entries_len + 4 * index).map_or(usize::MAX, |at| at as usize)
+    }
+
+    #[inline(always)]
+    pub(super) fn slice(&self, range: Range<usize>) -> &[u8] {
+        &self.bytes[range]
+    }
+
+    /// The entry at `offset`, after a key of `previous_len` bytes.
+    #[inline(always)]
+    pub(super) fn entry(&self, offset: usize, previous_len: usize) -> Result<Entry> {
+        let parsed = self.bytes.get(offset..self.entries_len).and_then(|mut rest| {
+            let (shared, suffix_len, value_len) = match *rest {
+                [a, b, c, ref tail @ ..] if a | b | c < 0x80 => {
+                    rest = tail;
+                    (a.into(), b.into(), c.into())
+                }
+                _ => {
+                    let mut len = || varint::take_len(&mut rest);
+                    (len()?, len()?, len()?)
+                }
+            };
+            let start = self.entries_len - rest.len();
+            let fits = value_len <= rest.len().checked_sub(suffix_len)? && shared <= previous_len;
+            let middle = start + suffix_len;
+            fits.then(|| Entry { shared, suffix: start..middle, value: middle..middle + value_len })
+        });
+        parsed.ok_or_else(malformed)
+    }
+
+    /// Calls `visit` with each key and value. The keys need not be internal keys.
+    pub(crate) fn for_each(&self, mut visit: impl FnMut(&[u8], &[u8]) -> Result<()>) -> Result<()> {
+        let (mut offset, mut key) = (0, Vec::new());
+        while offset < self.entries_len {
+            let entry = self.entry(offset, key.len())?;
+            key.truncate(entry.shared);
+            key.extend_from_slice(self.slice(entry.suffix));
+            offset = entry.value.end;
+            visit(&key, self.slice(entry.value))?;
+        }
+        Ok(())
+    }
+}
+
+#[cold]
+pub(super) fn malformed() -> Error {
+    Error::corruption("an entry of a block is malformed")
+}

@@ -1,0 +1,62 @@
+//! Encoding a block.
+
+use crate::comparator::common_prefix_len;
+use crate::format::varint;
+
+pub(super) struct BlockBuilder {
+    bytes: Vec<u8>,
+    restarts: Vec<u32>,
+    restart_interval: usize,
+    /// How many more entries may share a prefix before the next restart point.
+    until_restart: usize,
+}
+
+impl BlockBuilder {
+    pub(super) fn new(restart_interval: usize) -> Self {
+        Self { bytes: Vec::new(), restarts: Vec::new(), restart_interval, until_restart: 0 }
+    }
+
+    pub(super) fn is_empty(&self) -> bool {
+        self.bytes.is_empty()
+    }
+
+    /// The length that the block would have if it were finished now.
+    #[inline]
+    pub(super) fn len(&self) -> usize {
+        self.bytes.len() + 4 * self.restarts.len() + 4
+    }
+
+    /// `previous` is the key of the last call, or empty to share nothing.
+    #[inline]
+    pub(super) fn add(&mut self, previous: &[u8], key: &[u8], value: &[u8]) {
+        let shared = if self.until_restart == 0 {
+            self.restarts.push(self.bytes.len() as u32);
+            self.until_restart = self.restart_interval;
+            0
+        } else {
+            common_prefix_len(previous, key)
+        };
+        self.until_restart -= 1;
+        let lens = [shared, key.len() - shared, value.len()];
+        if lens[0] | lens[1] | lens[2] < 0x80 {
+            self.bytes.extend_from_slice(&lens.map(|len| len as u8));
+        } else {
+            lens.iter().for_each(|&len| varint::put(&mut self.bytes, len as u64));
+        }
+        self.bytes.extend_from_slice(&key[shared..]);
+        self.bytes.extend_from_slice(value);
+    }
+
+    /// Hands the finished block to `write`, and starts the next.
+    pub(super) fn finish<R>(&mut self, write: impl FnOnce(&[u8]) -> R) -> R {
+        if self.restarts.is_empty() {
+            self.restarts.push(0);
+        }
+        self.restarts.push(self.restarts.len() as u32);
+        self.bytes.extend(self.restarts.drain(..).flat_map(u32::to_le_bytes));
+        let written = write(&self.bytes);
+        self.bytes.clear();
+        self.until_restart = 0;
+        written
+    }
+}

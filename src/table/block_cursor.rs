@@ -1,0 +1,186 @@
+//! A cursor over one block of internal keys.
+
+use std::ops::Range;
+use std::sync::Arc;
+
+use super::block::{Block, malformed};
+use crate::cursor::Cursor;
+use crate::error::Result;
+use crate::format::key::{InternalKey, Tag, Target};
+
+/// It is moved from block to block, and keeps its buffers.
+#[derive(Default)]
+pub(crate) struct BlockCursor {
+    /// The block, if it is the cache's. Otherwise it is `own`.
+    shared: Option<Arc<Block>>,
+    own: Block,
+    /// The encoded key. Empty where there is no position.
+    key: Vec<u8>,
+    tag: Tag,
+    offset: usize,
+    value: Range<usize>,
+    /// How to get back to each earlier entry since the restart point. Keys can be decoded only
+    /// forward, so the first step back lays this trail and the next ones follow it.
+    trail: Vec<Step>,
+    /// The ends of those entries' keys, which later keys overwrote.
+    overwritten: Vec<u8>,
+}
+
+struct Step {
+    offset: usize,
+    value: Range<usize>,
+    /// How much of the key the next entry kept.
+    kept: usize,
+    overwritten_at: usize,
+}
+
+impl BlockCursor {
+    pub(super) fn share(&mut self, block: Arc<Block>) {
+        self.leave();
+        self.shared = Some(block);
+    }
+
+    /// Switches to the cursor's own block, for the caller to fill.
+    pub(super) fn own_block(&mut self) -> &mut Block {
+        self.leave();
+        self.shared = None;
+        &mut self.own
+    }
+
+    pub(super) fn memory(&self) -> usize {
+        self.own.memory() + self.key.capacity()
+    }
+
+    /// How much of the block lies before the position, from 0 to 1.
+    pub(super) fn fraction(&self) -> f64 {
+        if self.key.is_empty() {
+            1.0
+        } else {
+            self.offset as f64 / self.block().entries_len() as f64
+        }
+    }
+
+    #[inline(always)]
+    fn block(&self) -> &Block {
+        self.shared.as_deref().unwrap_or(&self.own)
+    }
+
+    #[inline(always)]
+    fn leave(&mut self) {
+        self.key.clear();
+        self.value = 0..0;
+        self.trail.clear();
+    }
+
+    /// Moves to the entry at `offset`, which is a restart point or follows the present entry.
+    #[inline(always)]
+    fn read(&mut self, offset: usize) -> Result<()> {
+        let block = self.shared.as_deref().unwrap_or(&self.own);
+        if offset == block.entries_len() {
+            self.key.clear();
+            return Ok(());
+        }
+        let entry = block.entry(offset, self.key.len())?;
+        self.key.truncate(entry.shared);
+        self.key.extend_from_slice(block.slice(entry.suffix));
+        (self.offset, self.value) = (offset, entry.value);
+        self.tag = InternalKey::decode(&self.key)?.tag;
+        Ok(())
+    }
+
+    /// The offset of the last restart point that `is_before` holds for, or else of the first entry.
+    #[inline(always)]
+    fn last_restart(&self, is_before: impl Fn(usize) -> Result<bool>) -> Result<usize> {
+        let block = self.block();
+        let (mut low, mut high, mut found) = (1, block.restart_count(), 0);
+        while low < high {
+            let middle = low.midpoint(high);
+            let offset = block.restart(middle);
+            if is_before(offset)? {
+                (low, found) = (middle + 1, offset);
+            } else {
+                high = middle;
+            }
+        }
+        Ok(found)
+    }
+
+    /// Moves to the entry that ends at `end`, and lays the trail.
+    #[inline(never)]
+    fn read_up_to(&mut self, end: usize) -> Result<()> {
+        self.leave();
+        if end == 0 {
+            return Ok(());
+        }
+        self.overwritten.clear();
+        self.read(self.last_restart(|offset| Ok(offset < end))?)?;
+        while self.value.end < end {
+            let kept = self.block().entry(self.value.end, self.key.len())?.shared;
+            let overwritten_at = self.overwritten.len();
+            self.overwritten.extend_from_slice(&self.key[kept..]);
+            let value = self.value.clone();
+            self.trail.push(Step { offset: self.offset, value, kept, overwritten_at });
+            self.read(self.value.end)?;
+        }
+        if self.value.end == end { Ok(()) } else { Err(malformed()) }
+    }
+}
+
+impl Cursor for BlockCursor {
+    #[inline(always)]
+    fn key(&self) -> Option<InternalKey<'_>> {
+        let (user, _) = self.key.split_last_chunk::<{ Tag::LEN }>()?;
+        Some(InternalKey { user, tag: self.tag })
+    }
+
+    #[inline(always)]
+    fn value(&self) -> &[u8] {
+        self.block().slice(self.value.clone())
+    }
+
+    fn first(&mut self) -> Result<()> {
+        self.leave();
+        self.read(0)
+    }
+
+    fn last(&mut self) -> Result<()> {
+        self.read_up_to(self.block().entries_len())
+    }
+
+    fn seek(&mut self, target: Target<'_>) -> Result<()> {
+        self.leave();
+        let block = self.block();
+        let start = self.last_restart(|offset| {
+            let key = block.slice(block.entry(offset, 0)?.suffix);
+            Ok(target.is_after(InternalKey::decode(key)?))
+        })?;
+        self.read(start)?;
+        while self.key().is_some_and(|key| target.is_after(key)) {
+            self.read(self.value.end)?;
+        }
+        Ok(())
+    }
+
+    #[inline(always)]
+    fn next(&mut self) -> Result<()> {
+        if self.key.is_empty() {
+            return Ok(());
+        }
+        self.trail.clear();
+        self.read(self.value.end)
+    }
+
+    #[inline]
+    fn prev(&mut self) -> Result<()> {
+        if self.key.is_empty() {
+            return Ok(());
+        }
+        let Some(step) = self.trail.pop() else { return self.read_up_to(self.offset) };
+        self.key.truncate(step.kept);
+        self.key.extend_from_slice(&self.overwritten[step.overwritten_at..]);
+        self.overwritten.truncate(step.overwritten_at);
+        (self.offset, self.value) = (step.offset, step.value);
+        self.tag = InternalKey::decode(&self.key)?.tag;
+        Ok(())
+    }
+}

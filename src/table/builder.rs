@@ -1,0 +1,194 @@
+//! Writing a table.
+
+use std::cmp::Ordering;
+use std::mem;
+
+use super::TableMeta;
+use super::block_builder::BlockBuilder;
+use super::filter::{FilterBuilder, Filtering};
+use super::layout::{BlockHandle, Footer};
+use super::properties::{self, Properties, Summary};
+use crate::comparator::KeyOrder;
+use crate::error::{Error, ErrorKind, Result};
+use crate::format::checksum;
+use crate::format::codec::{Compression, Compressor};
+use crate::format::file_name::FileNumber;
+use crate::format::key::{InternalKey, InternalKeyBuf, Tag};
+use crate::fs::Output;
+
+/// Blocks are gathered into writes of this size.
+const WRITE_LEN: usize = 256 << 10;
+/// Huge keys must not grow an index past the 32-bit offsets within it.
+const MAX_INDEX_LEN: usize = 64 << 20;
+
+#[derive(Clone, Debug)]
+pub(crate) struct BuildOptions {
+    pub(crate) order: KeyOrder,
+    pub(crate) filtering: Option<Filtering>,
+    pub(crate) compression: Compression,
+    pub(crate) block_size: usize,
+    pub(crate) restart_interval: usize,
+}
+
+pub(crate) struct TableBuilder<'a> {
+    options: &'a BuildOptions,
+    blocks: BlockWriter,
+    data: BlockBuilder,
+    index: BlockBuilder,
+    filter: Option<FilterBuilder>,
+    /// A block that is written and not yet in the index. Its key there depends on the next key.
+    unindexed: Option<BlockHandle>,
+    smallest: InternalKeyBuf,
+    /// The last key, encoded, and a buffer for the next.
+    last: Vec<u8>,
+    next: Vec<u8>,
+    summary: Summary,
+}
+
+impl<'a> TableBuilder<'a> {
+    pub(crate) fn new(file: Output, options: &'a BuildOptions) -> Self {
+        let compressor = Compressor::new(options.compression);
+        Self {
+            options,
+            blocks: BlockWriter { file, compressor, buffer: Vec::new(), size: 0 },
+            data: BlockBuilder::new(options.restart_interval),
+            index: BlockBuilder::new(1),
+            filter: options.filtering.as_ref().map(FilterBuilder::new),
+            unindexed: None,
+            smallest: InternalKeyBuf::default(),
+            last: Vec::new(),
+            next: Vec::new(),
+            summary: Summary::EMPTY,
+        }
+    }
+
+    /// The bytes of the finished blocks.
+    #[inline]
+    pub(crate) fn size(&self) -> u64 {
+        self.blocks.size
+    }
+
+    /// Whether the table should end at the next chance, whatever its size.
+    #[inline]
+    pub(crate) fn is_index_full(&self) -> bool {
+        self.index.len() > MAX_INDEX_LEN
+    }
+
+    /// Refuses a key that does not sort after the one before.
+    #[inline]
+    pub(crate) fn add(&mut self, key: InternalKey<'_>, value: &[u8]) -> Result<()> {
+        let mut is_new_key = true;
+        if self.last.is_empty() {
+            self.smallest.set(key);
+        } else {
+            let last = InternalKey::decode(&self.last)?;
+            match self.options.order.compare(last.user, key.user) {
+                Ordering::Less => {}
+                Ordering::Equal if key.tag < last.tag => is_new_key = false,
+                _ => return Err(Error::new(ErrorKind::InvalidArgument, "keys are out of order")),
+            }
+        }
+        if self.unindexed.is_some() {
+            self.index_block(Some(key.user))?;
+        }
+        match &mut self.filter {
+            Some(filter) if is_new_key => filter.add(key.user),
+            _ => {}
+        }
+        self.summary.count(key.tag);
+        self.summary.shadowed += u64::from(!is_new_key);
+        self.next.clear();
+        key.encode(&mut self.next);
+        self.data.add(&self.last, &self.next, value);
+        mem::swap(&mut self.last, &mut self.next);
+        if self.data.len() >= self.options.block_size {
+            self.end_block()?;
+        }
+        Ok(())
+    }
+
+    fn end_block(&mut self) -> Result<()> {
+        self.unindexed = Some(self.data.finish(|block| self.blocks.compress(block))?);
+        Ok(())
+    }
+
+    fn index_block(&mut self, next: Option<&[u8]>) -> Result<()> {
+        let Some(handle) = self.unindexed.take() else { return Ok(()) };
+        let last = InternalKey::decode(&self.last)?;
+        match self.options.order.separator(last.user, next) {
+            Some(mut short) => {
+                short.extend_from_slice(&Tag::NEWEST.to_bytes());
+                self.index.add(&[], &short, &handle.to_bytes());
+            }
+            None => self.index.add(&[], &self.last, &handle.to_bytes()),
+        }
+        Ok(())
+    }
+
+    /// Writes the rest of a table that has at least one entry. The file is not yet synced.
+    pub(crate) fn finish(mut self, number: FileNumber) -> Result<(TableMeta, Summary, Output)> {
+        if !self.data.is_empty() {
+            self.end_block()?;
+        }
+        self.index_block(None)?;
+        let Self { options, mut blocks, summary, .. } = self;
+
+        let mut metaindex = BlockBuilder::new(1);
+        let filter = self.filter.and_then(FilterBuilder::finish);
+        if let (Some(filter), Some(filtering)) = (filter, &options.filtering) {
+            let handle = blocks.store(&filter)?;
+            metaindex.add(&[], filtering.block_name().as_bytes(), &handle.to_bytes());
+        }
+        let comparator = options.order.name().into();
+        let properties = Properties { summary, comparator, compression: options.compression };
+        let handle = blocks.store(&properties.to_bytes())?;
+        metaindex.add(&[], properties::BLOCK_NAME.as_bytes(), &handle.to_bytes());
+
+        let footer = Footer {
+            metaindex: metaindex.finish(|block| blocks.store(block))?,
+            index: self.index.finish(|block| blocks.compress(block))?,
+        };
+        let footer = footer.to_bytes();
+        blocks.buffer.extend_from_slice(&footer);
+        blocks.file.append(&blocks.buffer)?;
+        let size = blocks.size + footer.len() as u64;
+        let largest = InternalKey::decode(&self.last)?.to_buf();
+        Ok((TableMeta { number, size, smallest: self.smallest, largest }, summary, blocks.file))
+    }
+}
+
+struct BlockWriter {
+    file: Output,
+    compressor: Compressor,
+    buffer: Vec<u8>,
+    size: u64,
+}
+
+impl BlockWriter {
+    fn compress(&mut self, block: &[u8]) -> Result<BlockHandle> {
+        let (codec, stored) = self.compressor.compress(block);
+        let start = self.buffer.len();
+        self.buffer.extend_from_slice(stored);
+        self.seal(start, codec)
+    }
+
+    fn store(&mut self, block: &[u8]) -> Result<BlockHandle> {
+        let start = self.buffer.len();
+        self.buffer.extend_from_slice(block);
+        self.seal(start, Compression::None)
+    }
+
+    /// Adds the trailer of the block that begins at `start` in the buffer.
+    fn seal(&mut self, start: usize, codec: Compression) -> Result<BlockHandle> {
+        let handle = BlockHandle { offset: self.size, len: (self.buffer.len() - start) as u64 };
+        self.buffer.push(codec.id());
+        let checksum = checksum::masked(&self.buffer[start..]);
+        self.buffer.extend_from_slice(&checksum.to_le_bytes());
+        self.size = handle.end();
+        if self.buffer.len() >= WRITE_LEN {
+            self.file.append(&self.buffer)?;
+            self.buffer.clear();
+        }
+        Ok(handle)
+    }
+}

@@ -1,0 +1,235 @@
+//! The tables of a database, open or not, and the cache that bounds how many are open.
+
+use std::collections::VecDeque;
+use std::sync::atomic::Ordering::Relaxed;
+use std::sync::atomic::{AtomicBool, AtomicI64};
+use std::sync::{Arc, OnceLock, Weak};
+
+use arc_swap::ArcSwapOption;
+use parking_lot::Mutex;
+
+use super::block_cache::CacheId;
+use super::layout::BlockFile;
+use super::{ReadOptions, Summary, Table};
+use crate::error::{Error, Result};
+use crate::format::file_name::{FileName, FileNumber};
+use crate::format::key::InternalKeyBuf;
+use crate::format::range::Bounds;
+use crate::fs::Directory;
+
+/// Without a limit from the caller: how many tables stay mapped, and how many hold a descriptor.
+/// The second suits the smallest common limit of a process, 256.
+const DEFAULT_MAPPINGS: usize = 8192;
+const DEFAULT_DESCRIPTORS: usize = 128;
+
+/// What the MANIFEST says of a table.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(crate) struct TableMeta {
+    pub(crate) number: FileNumber,
+    pub(crate) size: u64,
+    pub(crate) smallest: InternalKeyBuf,
+    pub(crate) largest: InternalKeyBuf,
+}
+
+impl TableMeta {
+    pub(crate) fn check_size(&self, found: u64) -> Result<()> {
+        if found == self.size {
+            return Ok(());
+        }
+        let listed = self.size;
+        Err(Error::corruption(format!("it has {found} bytes, and the MANIFEST says {listed}")))
+    }
+}
+
+/// A table on disk. Its file is not removed while a reader holds this.
+pub(crate) struct TableFile {
+    pub(crate) meta: TableMeta,
+    pub(crate) name: FileName,
+    /// Known at once for a new table, and read in the background for the others.
+    pub(crate) summary: OnceLock<Summary>,
+    /// Why a compaction could not read it. Later ones go around it.
+    pub(crate) damage: OnceLock<Error>,
+    /// How many more block reads may be wasted on it before it is worth compacting.
+    read_allowance: AtomicI64,
+    table: ArcSwapOption<Table>,
+    was_used: AtomicBool,
+    cache_id: CacheId,
+}
+
+impl TableFile {
+    pub(crate) fn new(meta: TableMeta, name: FileName) -> Self {
+        let file = Self {
+            meta,
+            name,
+            summary: OnceLock::new(),
+            damage: OnceLock::new(),
+            read_allowance: AtomicI64::new(0),
+            table: ArcSwapOption::empty(),
+            was_used: AtomicBool::new(false),
+            cache_id: CacheId::unique(),
+        };
+        file.renew_read_allowance();
+        file
+    }
+
+    #[inline]
+    pub(crate) fn first_key(&self) -> &[u8] {
+        &self.meta.smallest.user
+    }
+
+    #[inline]
+    pub(crate) fn last_key(&self) -> &[u8] {
+        &self.meta.largest.user
+    }
+
+    pub(crate) fn bounds(&self) -> Bounds {
+        Bounds::spanning(self.first_key(), self.last_key())
+    }
+
+    pub(crate) fn renew_read_allowance(&self) {
+        // Compacting this many bytes takes about as long as reading a block.
+        const BYTES_PER_READ: u64 = 256;
+        self.read_allowance.store((self.meta.size / BYTES_PER_READ).max(1000) as i64, Relaxed);
+    }
+
+    /// Says whether these were the reads that used the allowance up.
+    pub(crate) fn charge_wasted_reads(&self, reads: i64) -> bool {
+        !self.wastes_reads() && self.read_allowance.fetch_sub(reads, Relaxed) <= reads
+    }
+
+    pub(crate) fn wastes_reads(&self) -> bool {
+        self.read_allowance.load(Relaxed) <= 0
+    }
+}
+
+/// Opens tables on demand, and closes those that have not been used lately. An open table hangs on
+/// its [`TableFile`], so a read that finds it there takes no lock.
+pub(crate) struct TableCache {
+    dir: Directory,
+    options: ReadOptions,
+    maps_files: bool,
+    limit: Option<usize>,
+    open: Mutex<OpenTables>,
+}
+
+#[derive(Default)]
+struct OpenTables {
+    /// A clock, with its hand at the front. Each table comes with its share of the capacity.
+    ring: VecDeque<(Weak<TableFile>, usize)>,
+    used: usize,
+}
+
+impl TableCache {
+    pub(crate) fn new(
+        dir: Directory,
+        options: ReadOptions,
+        maps_files: bool,
+        limit: Option<usize>,
+    ) -> Self {
+        Self { dir, options, maps_files, limit, open: Mutex::default() }
+    }
+
+    pub(crate) fn options(&self) -> &ReadOptions {
+        &self.options
+    }
+
+    #[inline]
+    pub(crate) fn with<R>(
+        &self,
+        file: &Arc<TableFile>,
+        read: impl FnOnce(&Arc<Table>) -> Result<R>,
+    ) -> Result<R> {
+        if !file.was_used.load(Relaxed) {
+            file.was_used.store(true, Relaxed);
+        }
+        let (loaded, opened);
+        loaded = file.table.load();
+        read(match &*loaded {
+            Some(table) => table,
+            None => {
+                opened = self.admit(file)?;
+                &opened
+            }
+        })
+    }
+
+    pub(crate) fn get(&self, file: &Arc<TableFile>) -> Result<Arc<Table>> {
+        self.with(file, |table| Ok(table.clone()))
+    }
+
+    /// The table for one use, which is no reason to keep it open.
+    pub(crate) fn get_once(&self, file: &TableFile) -> Result<Arc<Table>> {
+        file.table.load_full().map_or_else(|| self.open(file), Ok)
+    }
+
+    pub(crate) fn summary(&self, file: &TableFile) -> Result<Summary> {
+        if let Some(&summary) = file.summary.get() {
+            return Ok(summary);
+        }
+        let summary = self.get_once(file)?.summary()?;
+        Ok(*file.summary.get_or_init(|| summary))
+    }
+
+    fn open(&self, file: &TableFile) -> Result<Arc<Table>> {
+        let open = if self.maps_files { Directory::open_mapped } else { Directory::open };
+        let blocks = BlockFile::new(open(&self.dir, file.name)?)?;
+        file.meta
+            .check_size(blocks.size())
+            .map_err(|error| error.in_file(blocks.input().path()))?;
+        Table::open(blocks, &self.options, file.cache_id).map(Arc::new)
+    }
+
+    #[cold]
+    fn admit(&self, file: &Arc<TableFile>) -> Result<Arc<Table>> {
+        let table = self.open(file)?;
+        let (capacity, share) = match self.limit {
+            Some(limit) => (limit, 1),
+            None if table.is_mapped() => (DEFAULT_MAPPINGS, 1),
+            None => (DEFAULT_MAPPINGS, DEFAULT_MAPPINGS / DEFAULT_DESCRIPTORS),
+        };
+        // Declared before the lock, so that the files are closed after it is released.
+        let mut evicted = Vec::new();
+        let open = &mut *self.open.lock();
+        if let Some(table) = file.table.load_full() {
+            return Ok(table);
+        }
+        let mut second_chances = open.ring.len();
+        while open.used + share > capacity
+            && let Some((oldest, its_share)) = open.ring.pop_front()
+        {
+            match oldest.upgrade() {
+                Some(file) if second_chances > 0 && file.was_used.swap(false, Relaxed) => {
+                    second_chances -= 1;
+                    open.ring.push_back((oldest, its_share));
+                }
+                file => {
+                    evicted.push(file.map(|file| file.table.swap(None)));
+                    open.used -= its_share;
+                }
+            }
+        }
+        file.table.store(Some(table.clone()));
+        open.ring.push_back((Arc::downgrade(file), share));
+        open.used += share;
+        Ok(table)
+    }
+
+    /// Frees the shares of tables whose [`TableFile`] is gone.
+    pub(crate) fn forget_dropped(&self) {
+        let open = &mut *self.open.lock();
+        open.ring.retain(|(file, _)| file.strong_count() > 0);
+        open.used = open.ring.iter().map(|(_, share)| share).sum();
+    }
+
+    /// Closes a table, though a cursor that is in it keeps it open.
+    pub(crate) fn close(&self, file: &TableFile) {
+        file.table.store(None);
+    }
+
+    /// The heap that the indexes and filters of the open tables take.
+    pub(crate) fn memory(&self) -> usize {
+        let open = self.open.lock();
+        let tables = open.ring.iter().filter_map(|(file, _)| file.upgrade()?.table.load_full());
+        tables.map(|table| table.memory()).sum()
+    }
+}

@@ -1,0 +1,161 @@
+//! Filter blocks, which tell a lookup that a table lacks its key.
+//!
+//! The block is its filters, their offsets, the offset of those, and a shift: a data block uses the
+//! filter numbered `offset >> shift`. LevelDB writes a shift of 11. We write 30, which makes one
+//! filter for the whole table, so that it can be tested before the index is searched.
+
+use std::any::Any;
+use std::fmt;
+use std::sync::Arc;
+
+use super::bloom::{self, BloomFilter, Modulus};
+use crate::error::{Error, Result};
+use crate::format::hash::KeyHash;
+use crate::format::u32_at;
+
+const WHOLE_TABLE_SHIFT: u8 = 30;
+
+/// A summary of a table's keys that lets lookups skip the table. The default is a [`BloomFilter`].
+///
+/// Under a custom [`Comparator`](crate::Comparator), keys that compare equal must match the same
+/// filters.
+pub trait FilterPolicy: Send + Sync + 'static {
+    /// The name stored with each filter. Filters stored under another name are not used, so change
+    /// it whenever the encoding changes.
+    fn name(&self) -> &str;
+
+    /// Summarises `keys`, which are in order. An empty answer matches every key.
+    fn create(&self, keys: &[&[u8]]) -> Vec<u8>;
+
+    /// Must be true if `key` was among those that `filter` was created from, and should usually be
+    /// false if it was not.
+    fn may_contain(&self, filter: &[u8], key: &[u8]) -> bool;
+}
+
+/// The policy of a database. The Bloom filter is a case of its own because it needs only hashes.
+#[derive(Clone)]
+pub(crate) enum Filtering {
+    Bloom(BloomFilter),
+    Custom(Arc<dyn FilterPolicy>),
+}
+
+impl Filtering {
+    pub(crate) fn new(policy: impl FilterPolicy) -> Self {
+        match (&policy as &dyn Any).downcast_ref() {
+            Some(&bloom) => Self::Bloom(bloom),
+            None => Self::Custom(Arc::new(policy)),
+        }
+    }
+
+    /// The key of the filter block in the metaindex.
+    pub(crate) fn block_name(&self) -> String {
+        match self {
+            Self::Bloom(_) => format!("filter.{}", bloom::NAME),
+            Self::Custom(policy) => format!("filter.{}", policy.name()),
+        }
+    }
+}
+
+impl fmt::Debug for Filtering {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Bloom(bloom) => bloom.fmt(f),
+            Self::Custom(_) => f.write_str("Custom"),
+        }
+    }
+}
+
+pub(super) enum FilterBuilder {
+    Bloom(BloomFilter, Vec<KeyHash>),
+    Custom { policy: Arc<dyn FilterPolicy>, bytes: Vec<u8>, ends: Vec<usize> },
+}
+
+impl FilterBuilder {
+    pub(super) fn new(filtering: &Filtering) -> Self {
+        match filtering.clone() {
+            Filtering::Bloom(bloom) => Self::Bloom(bloom, Vec::new()),
+            Filtering::Custom(policy) => Self::Custom { policy, bytes: vec![], ends: vec![0] },
+        }
+    }
+
+    #[inline]
+    pub(super) fn add(&mut self, key: &[u8]) {
+        match self {
+            Self::Bloom(_, hashes) => hashes.push(KeyHash::of(key)),
+            Self::Custom { bytes, ends, .. } => {
+                bytes.extend_from_slice(key);
+                ends.push(bytes.len());
+            }
+        }
+    }
+
+    /// The filter block, unless the policy made no filter that the format can hold.
+    pub(super) fn finish(self) -> Option<Vec<u8>> {
+        let mut block = Vec::new();
+        match self {
+            Self::Bloom(bloom, hashes) => bloom.build(&hashes, &mut block),
+            Self::Custom { policy, bytes, ends } => {
+                let keys: Vec<_> = ends.windows(2).map(|pair| &bytes[pair[0]..pair[1]]).collect();
+                block = policy.create(&keys);
+            }
+        }
+        let len = u32::try_from(block.len()).ok().filter(|&len| len > 0)?;
+        block.extend([0, len].into_iter().flat_map(u32::to_le_bytes));
+        block.push(WHOLE_TABLE_SHIFT);
+        Some(block)
+    }
+}
+
+pub(crate) struct FilterBlock {
+    filtering: Filtering,
+    bytes: Vec<u8>,
+    offsets_at: usize,
+    count: usize,
+    shift: u8,
+    /// Set if one Bloom filter, at the start of `bytes`, serves every block.
+    whole_table: Option<Modulus>,
+}
+
+impl FilterBlock {
+    pub(crate) fn decode(bytes: Vec<u8>, filtering: Filtering, table_size: u64) -> Result<Self> {
+        let layout = bytes.len().checked_sub(5).and_then(|tail_at| {
+            let (offsets_at, shift) = (u32_at(&bytes, tail_at)? as usize, bytes[tail_at + 4]);
+            (shift < 64).then_some((offsets_at, tail_at.checked_sub(offsets_at)? / 4, shift))
+        });
+        let (offsets_at, count, shift) =
+            layout.ok_or_else(|| Error::corruption("a filter block is malformed"))?;
+        let is_whole_table = count == 1
+            && table_size >> shift == 0
+            && u32_at(&bytes, offsets_at) == Some(0)
+            && matches!(filtering, Filtering::Bloom(_));
+        let whole_table = Modulus::of_filter(&bytes[..offsets_at]).filter(|_| is_whole_table);
+        Ok(Self { filtering, bytes, offsets_at, count, shift, whole_table })
+    }
+
+    pub(super) fn memory(&self) -> usize {
+        self.bytes.capacity()
+    }
+
+    /// The answer for the whole table, if the filter can give it without knowing the block.
+    #[inline]
+    pub(super) fn table_may_contain(&self, hash: KeyHash) -> Option<bool> {
+        let modulus = self.whole_table?;
+        Some(bloom::may_contain(&self.bytes[..self.offsets_at], Some(modulus), hash))
+    }
+
+    /// The answer for the data block at `offset`. Whatever is malformed matches every key.
+    pub(crate) fn block_may_contain(&self, offset: u64, key: &[u8], hash: KeyHash) -> bool {
+        let index = usize::try_from(offset >> self.shift).ok().filter(|&index| index < self.count);
+        let filter = index.and_then(|index| {
+            let bound = |n: usize| Some(u32_at(&self.bytes, self.offsets_at + 4 * n)? as usize);
+            self.bytes[..self.offsets_at].get(bound(index)?..bound(index + 1)?)
+        });
+        match (filter, &self.filtering) {
+            (None | Some([]), _) => true,
+            (Some(filter), Filtering::Custom(policy)) => policy.may_contain(filter, key),
+            (Some(filter), Filtering::Bloom(_)) => {
+                bloom::may_contain(filter, Modulus::of_filter(filter), hash)
+            }
+        }
+    }
+}

@@ -1,0 +1,172 @@
+//! Where blocks lie in a table, and reading them from there.
+
+use super::block::Block;
+use crate::error::{Error, ErrorKind, Result};
+use crate::format::codec::Compression;
+use crate::format::{checksum, try_prefix, u32_at, varint};
+use crate::fs::Input;
+
+/// A codec's id and a checksum follow each block.
+pub(crate) const TRAILER_LEN: usize = 5;
+pub(crate) const FOOTER_LEN: usize = 48;
+const MAGIC: [u8; 8] = 0xdb47_7524_8b80_fb57_u64.to_le_bytes();
+const ROCKSDB_MAGIC: [u8; 8] = 0x88e2_41b7_85f4_cff7_u64.to_le_bytes();
+const PEBBLE_MAGIC: [u8; 8] = [0xf0, 0x9f, 0xaa, 0xb3, 0xf0, 0x9f, 0xaa, 0xb3];
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(crate) struct BlockHandle {
+    pub(crate) offset: u64,
+    /// As stored, without the trailer.
+    pub(crate) len: u64,
+}
+
+impl BlockHandle {
+    pub(crate) fn take(input: &mut &[u8]) -> Result<Self> {
+        let handle = varint::take(input).zip(varint::take(input));
+        let (offset, len) =
+            handle.ok_or_else(|| Error::corruption("the location of a block is malformed"))?;
+        Ok(Self { offset, len })
+    }
+
+    pub(super) fn to_bytes(self) -> Vec<u8> {
+        let mut bytes = Vec::with_capacity(20);
+        varint::put(&mut bytes, self.offset);
+        varint::put(&mut bytes, self.len);
+        bytes
+    }
+
+    /// The offset behind the trailer.
+    pub(crate) fn end(self) -> u64 {
+        self.offset.saturating_add(self.len).saturating_add(TRAILER_LEN as u64)
+    }
+}
+
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Footer {
+    pub(crate) metaindex: BlockHandle,
+    pub(crate) index: BlockHandle,
+}
+
+impl Footer {
+    pub(super) fn to_bytes(self) -> Vec<u8> {
+        let mut bytes = [self.metaindex.to_bytes(), self.index.to_bytes()].concat();
+        bytes.resize(FOOTER_LEN - MAGIC.len(), 0);
+        bytes.extend_from_slice(&MAGIC);
+        bytes
+    }
+
+    fn decode(bytes: &[u8]) -> Result<Self> {
+        match bytes.split_last_chunk() {
+            Some((mut handles, &MAGIC)) => {
+                let metaindex = BlockHandle::take(&mut handles)?;
+                Ok(Self { metaindex, index: BlockHandle::take(&mut handles)? })
+            }
+            Some((_, &(ROCKSDB_MAGIC | PEBBLE_MAGIC))) => {
+                let message = "this is a RocksDB or Pebble table, not a LevelDB one";
+                Err(Error::new(ErrorKind::OtherEngine, message))
+            }
+            _ => Err(Error::corruption("the file does not end in a table's footer")),
+        }
+    }
+}
+
+/// A table's file, read block by block. Every error names the file and the block's offset.
+pub(crate) struct BlockFile {
+    input: Input,
+    size: u64,
+}
+
+impl BlockFile {
+    pub(crate) fn new(input: Input) -> Result<Self> {
+        Ok(Self { size: input.size()?, input })
+    }
+
+    pub(crate) fn input(&self) -> &Input {
+        &self.input
+    }
+
+    pub(crate) fn size(&self) -> u64 {
+        self.size
+    }
+
+    pub(crate) fn locate(&self, offset: u64, error: Error) -> Error {
+        error.at(self.input.path(), offset)
+    }
+
+    #[inline]
+    fn with_bytes<R>(
+        &self,
+        offset: u64,
+        end: u64,
+        read: impl FnOnce(&[u8]) -> Result<R>,
+    ) -> Result<R> {
+        let outside = || Error::corruption("a block runs past the end of the file");
+        let len = usize::try_from(end - offset).ok().filter(|_| end <= self.size);
+        let result = len.ok_or_else(outside).and_then(|len| match self.input.mapping() {
+            Some(file) => read(file.get(offset as usize..end as usize).ok_or_else(outside)?),
+            None => {
+                let mut buffer = Vec::new();
+                if self.input.read_at(try_prefix(&mut buffer, len)?, offset)? < len {
+                    return Err(outside());
+                }
+                read(&buffer)
+            }
+        });
+        result.map_err(|error| self.locate(offset, error))
+    }
+
+    pub(crate) fn footer(&self) -> Result<Footer> {
+        let Some(offset) = self.size.checked_sub(FOOTER_LEN as u64) else {
+            return Err(self.locate(0, Error::corruption("the file is too short to be a table")));
+        };
+        self.with_bytes(offset, self.size, Footer::decode)
+    }
+
+    /// Verifies a block's checksum, and lends it as it is stored.
+    #[inline]
+    pub(crate) fn with_stored<R>(
+        &self,
+        handle: BlockHandle,
+        read: impl FnOnce(Compression, &[u8]) -> Result<R>,
+    ) -> Result<R> {
+        self.with_bytes(handle.offset, handle.end(), |bytes| {
+            let (stored, trailer) = bytes.split_at(bytes.len() - TRAILER_LEN);
+            checksum::verify(&bytes[..=stored.len()], u32_at(trailer, 1).unwrap_or_default())?;
+            read(Compression::detect(trailer[0], stored)?, stored)
+        })
+    }
+
+    #[inline]
+    pub(crate) fn read_into(&self, handle: BlockHandle, block: &mut Block) -> Result<()> {
+        self.with_stored(handle, |codec, stored| block.decode(codec, stored))
+    }
+
+    /// The contents of a block that holds no entries, such as a filter block.
+    pub(crate) fn read_bytes(&self, handle: BlockHandle) -> Result<Vec<u8>> {
+        self.with_stored(handle, |codec, stored| {
+            let mut bytes = Vec::new();
+            let len = codec.decompress(stored, &mut bytes)?;
+            bytes.truncate(len);
+            Ok(bytes)
+        })
+    }
+
+    /// Calls `visit` with each entry of an index or a metaindex.
+    pub(crate) fn for_each_handle(
+        &self,
+        index: BlockHandle,
+        mut visit: impl FnMut(&[u8], BlockHandle) -> Result<()>,
+    ) -> Result<()> {
+        let mut block = Block::default();
+        self.read_into(index, &mut block)?;
+        // Writers share no prefixes in an index. One that does could unfold to any size.
+        let mut allowance = block.len().saturating_mul(32);
+        let visited = block.for_each(|key, mut value| {
+            allowance = allowance
+                .checked_sub(key.len())
+                .ok_or_else(|| Error::corruption("an index unfolds to an absurd size"))?;
+            visit(key, BlockHandle::take(&mut value)?)
+        });
+        visited.map_err(|error| self.locate(index.offset, error))
+    }
+}

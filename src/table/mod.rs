@@ -1,0 +1,27 @@
+//! Tables: immutable files of sorted entries.
+//!
+//! A table is its data blocks, then a filter block and a properties block, a metaindex that names
+//! those two, an index with one key for each data block, and a footer that locates the last two.
+
+pub(crate) mod block;
+mod block_builder;
+mod block_cache;
+mod block_cursor;
+mod bloom;
+mod builder;
+mod file;
+pub(crate) mod filter;
+pub(crate) mod layout;
+pub(crate) mod properties;
+mod reader;
+#[cfg(test)]
+mod tests;
+
+pub use block_cache::BlockCache;
+pub use bloom::BloomFilter;
+pub(crate) use builder::{BuildOptions, TableBuilder};
+pub(crate) use file::{TableCache, TableFile, TableMeta};
+pub use filter::FilterPolicy;
+pub(crate) use filter::Filtering;
+pub(crate) use properties::Summary;
+pub(crate) use reader::{Caching, Probe, ReadOptions, Table, TableCursor};

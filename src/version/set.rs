@@ -1,0 +1,205 @@
+//! The current version, and writing each change to the MANIFEST.
+
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering};
+
+use super::{LEVELS, Placed, Version, VersionEdit};
+use crate::comparator::KeyOrder;
+use crate::error::Result;
+use crate::format::file_name::{FileName, FileNumber};
+use crate::format::key::{InternalKeyBuf, SequenceNumber};
+use crate::fs::Directory;
+use crate::wal;
+
+/// A MANIFEST is replaced at this size, or at `GROWTH` times its first record if that is more.
+const ROLL_SIZE: u64 = 4 << 20;
+const GROWTH: u64 = 4;
+
+/// The counter that numbers new files. Clones share it.
+#[derive(Clone)]
+pub(crate) struct FileNumbers(Arc<AtomicU64>);
+
+impl FileNumbers {
+    pub(crate) fn starting_at(first: FileNumber) -> Self {
+        Self(Arc::new(AtomicU64::new(first.0)))
+    }
+
+    pub(crate) fn take(&self) -> FileNumber {
+        FileNumber(self.0.fetch_add(1, Ordering::Relaxed))
+    }
+
+    pub(crate) fn next(&self) -> FileNumber {
+        FileNumber(self.0.load(Ordering::Relaxed))
+    }
+}
+
+/// For each level, the key at which its last compaction ended.
+pub(crate) type Pointers = [Option<InternalKeyBuf>; LEVELS];
+
+/// How much of the order of writes is in tables.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Flushed {
+    /// The first log that is still needed.
+    pub(crate) next_log: FileNumber,
+    /// Never the live sequence number: goleveldb drops log records below the recorded one.
+    pub(crate) last_sequence: SequenceNumber,
+}
+
+/// One atomic step. A table that is both removed and added moves to another level.
+#[derive(Default)]
+pub(crate) struct Change {
+    pub(crate) removed: Vec<Placed>,
+    /// New tables must be synced, and so must their directory.
+    pub(crate) added: Vec<Placed>,
+    pub(crate) pointer: Option<(usize, InternalKeyBuf)>,
+    pub(crate) flushed: Option<Flushed>,
+}
+
+/// Everything that a MANIFEST records.
+#[derive(Clone)]
+struct State {
+    version: Arc<Version>,
+    pointers: Pointers,
+    flushed: Flushed,
+}
+
+pub(crate) struct VersionSet {
+    dir: Directory,
+    order: KeyOrder,
+    numbers: FileNumbers,
+    state: State,
+    /// `None` at first and after any failure. The next change then starts a fresh file.
+    manifest: Option<Manifest>,
+    /// Files that the MANIFEST on disk may need, since a failed write can still have reached it.
+    /// They are removed once a fresh one is current.
+    doubtful: Vec<FileName>,
+}
+
+struct Manifest {
+    name: FileName,
+    writer: wal::Writer,
+    roll_size: u64,
+}
+
+impl VersionSet {
+    /// Writes nothing until the first change.
+    pub(crate) fn new(
+        dir: Directory,
+        order: KeyOrder,
+        numbers: FileNumbers,
+        version: Version,
+        pointers: Pointers,
+        flushed: Flushed,
+    ) -> Self {
+        let state = State { version: Arc::new(version), pointers, flushed };
+        Self { dir, order, numbers, state, manifest: None, doubtful: Vec::new() }
+    }
+
+    pub(crate) fn current(&self) -> &Arc<Version> {
+        &self.state.version
+    }
+
+    pub(crate) fn pointers(&self) -> &Pointers {
+        &self.state.pointers
+    }
+
+    /// Makes `change` durable, and then current. After a failure nothing has changed in memory, and
+    /// the new tables are this set's to remove.
+    pub(crate) fn commit(&mut self, change: &Change) -> Result<()> {
+        let committed = self.try_commit(change);
+        if committed.is_err() {
+            let moves = |name| change.removed.iter().any(|(_, file)| file.name == name);
+            let names = change.added.iter().map(|(_, file)| file.name);
+            self.doubtful.extend(names.filter(|&name| !moves(name)));
+        }
+        committed
+    }
+
+    /// Settles what a failed commit left open, and so frees its space before the next attempt.
+    pub(crate) fn mend(&mut self) -> Result<()> {
+        if self.manifest.is_none() { self.commit(&Change::default()) } else { Ok(()) }
+    }
+
+    /// Closes the MANIFEST. No change may follow.
+    pub(crate) fn close(&mut self) {
+        self.manifest = None;
+    }
+
+    fn try_commit(&mut self, change: &Change) -> Result<()> {
+        let mut next = self.state.clone();
+        next.version =
+            Arc::new(next.version.changed(&change.removed, &change.added, &self.order)?);
+        next.flushed = change.flushed.unwrap_or(next.flushed);
+        if let Some((level, key)) = &change.pointer {
+            next.pointers[*level] = Some(key.clone());
+        }
+        let edit = VersionEdit {
+            pointers: change.pointer.iter().cloned().collect(),
+            removed: change.removed.iter().map(|(at, file)| (*at, file.meta.number)).collect(),
+            added: change.added.iter().map(|(at, file)| (*at, file.meta.clone())).collect(),
+            ..self.counters(next.flushed)
+        };
+        // While it is being written, the MANIFEST counts as failed.
+        let open = self.manifest.take();
+        self.doubtful.extend(open.as_ref().map(|manifest| manifest.name));
+        let manifest = match open {
+            Some(mut manifest) if manifest.writer.len() < manifest.roll_size => {
+                append(&mut manifest.writer, &edit)?;
+                manifest
+            }
+            _ => self.start_manifest(&next)?,
+        };
+        for name in self.doubtful.drain(..).filter(|&name| name != manifest.name) {
+            self.dir.discard(name);
+        }
+        (self.manifest, self.state) = (Some(manifest), next);
+        Ok(())
+    }
+
+    fn counters(&self, flushed: Flushed) -> VersionEdit {
+        VersionEdit {
+            log_number: Some(flushed.next_log),
+            last_sequence: Some(flushed.last_sequence),
+            next_file: Some(self.numbers.next()),
+            ..VersionEdit::default()
+        }
+    }
+
+    /// Writes all of `state` to a new MANIFEST, and points CURRENT at it.
+    fn start_manifest(&mut self, state: &State) -> Result<Manifest> {
+        let number = self.numbers.take();
+        let (name, temporary) = (FileName::Manifest(number), FileName::Temporary(number));
+        let pointers = (0..).zip(&state.pointers);
+        let edit = VersionEdit {
+            comparator: Some(self.order.name().into()),
+            pointers: pointers.filter_map(|(level, key)| Some((level, key.clone()?))).collect(),
+            added: state.version.tables().map(|(level, file)| (level, file.meta.clone())).collect(),
+            ..self.counters(state.flushed)
+        };
+        let prepare = || {
+            let mut writer = wal::Writer::new(self.dir.create(name)?);
+            append(&mut writer, &edit)?;
+            let mut current = self.dir.create(temporary)?;
+            current.append(format!("{name}\n").as_bytes())?;
+            current.sync()?;
+            // Otherwise a power cut could keep the rename and lose the MANIFEST's name.
+            self.dir.sync()?;
+            Ok(writer)
+        };
+        let writer = prepare().inspect_err(|_| {
+            self.dir.discard(name);
+            self.dir.discard(temporary);
+        })?;
+        self.doubtful.push(name);
+        self.dir
+            .rename(temporary, FileName::Current)
+            .inspect_err(|_| self.dir.discard(temporary))?;
+        self.dir.sync()?;
+        Ok(Manifest { name, roll_size: ROLL_SIZE.max(GROWTH * writer.len()), writer })
+    }
+}
+
+fn append(writer: &mut wal::Writer, edit: &VersionEdit) -> Result<()> {
+    writer.append(&[], &edit.to_bytes())?;
+    writer.file().sync()
+}

@@ -1,0 +1,47 @@
+//! Real directories as test input.
+
+use std::collections::BTreeMap;
+use std::fs;
+use std::path::{Path, PathBuf};
+
+/// Every file below `dir` with its bytes, by relative path. Equal contents mean nothing changed.
+pub fn contents(dir: &Path) -> BTreeMap<PathBuf, Vec<u8>> {
+    let mut found = BTreeMap::new();
+    for entry in fs::read_dir(dir).expect("a directory") {
+        let path = entry.expect("a directory entry").path();
+        let name = PathBuf::from(path.file_name().expect("a name"));
+        if path.is_dir() {
+            found.extend(contents(&path).into_iter().map(|(path, bytes)| (name.join(path), bytes)));
+        } else {
+            found.insert(name, fs::read(&path).expect("a readable file"));
+        }
+    }
+    found
+}
+
+/// A writable copy of `dir`, which is removed on drop.
+pub fn copy_of(dir: &Path) -> tempfile::TempDir {
+    let copy = tempfile::tempdir().expect("a temporary directory");
+    for (path, bytes) in contents(dir) {
+        let path = copy.path().join(path);
+        fs::create_dir_all(path.parent().expect("a parent")).expect("a new directory");
+        fs::write(path, bytes).expect("a new file");
+    }
+    copy
+}
+
+/// The files in `dir` whose names hold `part`, in order.
+pub fn named(dir: &Path, part: &str) -> Vec<PathBuf> {
+    let entries = fs::read_dir(dir).expect("a directory").map(|entry| entry.expect("an entry"));
+    let matching = entries.filter(|entry| entry.file_name().to_string_lossy().contains(part));
+    let mut paths: Vec<_> = matching.map(|entry| entry.path()).collect();
+    paths.sort();
+    paths
+}
+
+/// Rewrites a file.
+pub fn edit(path: &Path, change: impl FnOnce(&mut Vec<u8>)) {
+    let mut bytes = fs::read(path).expect("a readable file");
+    change(&mut bytes);
+    fs::write(path, bytes).expect("a writable file");
+}

@@ -1,0 +1,35 @@
+//! Seeded randomness that a failed test can replay.
+
+pub use fastrand::Rng;
+
+/// Runs `test` with each of the seeds `0..count`, or only with the one in `STEPWELL_SEED`.
+pub fn for_each_seed(count: u64, mut test: impl FnMut(&mut Rng)) {
+    let seeds = match std::env::var("STEPWELL_SEED") {
+        Ok(seed) => vec![seed.parse().expect("STEPWELL_SEED is a number")],
+        Err(_) => (0..count).collect(),
+    };
+    for seed in seeds {
+        println!("STEPWELL_SEED={seed}");
+        test(&mut Rng::with_seed(seed));
+    }
+}
+
+/// One of about `count` keys, among them the empty key, prefixes of others, and runs of `ff`.
+pub fn key(rng: &mut Rng, count: usize) -> Vec<u8> {
+    match rng.usize(..count) {
+        number @ 0..4 => vec![0xff; number],
+        number @ 4..8 => vec![0; number - 3],
+        number if number % 7 == 0 => format!("a long shared prefix/{number}").into_bytes(),
+        number => format!("k{number}").into_bytes(),
+    }
+}
+
+/// A value that compresses to about half. Most are short, and a few are empty or span blocks.
+pub fn value(rng: &mut Rng) -> Vec<u8> {
+    let len = match rng.usize(..200) {
+        0 => rng.usize(..3000),
+        1..10 => 0,
+        _ => rng.usize(..40),
+    };
+    std::iter::repeat_with(|| rng.u8(..)).take(len).collect::<Vec<_>>().repeat(2)
+}
