@@ -1,0 +1,1 @@
+//! What the command-line tools share: arguments, output formats and exit codes.
