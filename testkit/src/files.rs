@@ -21,8 +21,13 @@ pub fn contents(dir: &Path) -> BTreeMap<PathBuf, Vec<u8>> {
 
 /// A writable copy of `dir`, which is removed on drop.
 pub fn copy_of(dir: &Path) -> tempfile::TempDir {
+    directory_of(contents(dir))
+}
+
+/// A directory with these [`contents`], which is removed on drop.
+pub fn directory_of(contents: BTreeMap<PathBuf, Vec<u8>>) -> tempfile::TempDir {
     let copy = tempfile::tempdir().expect("a temporary directory");
-    for (path, bytes) in contents(dir) {
+    for (path, bytes) in contents {
         let path = copy.path().join(path);
         fs::create_dir_all(path.parent().expect("a parent")).expect("a new directory");
         fs::write(path, bytes).expect("a new file");

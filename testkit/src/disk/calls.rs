@@ -1,0 +1,283 @@
+//! The simulated disk's side of the `FileSystem` traits, and the ways in which a call fails.
+
+use std::ffi::OsString;
+use std::io::{Error, ErrorKind, Result};
+use std::path::{Path, PathBuf};
+use std::sync::{Arc, MutexGuard};
+
+use stepwell::{FileSystem, ReadFile, WriteFile};
+
+use super::file::File;
+use super::tree::Inode;
+use super::{Disk, Image, State};
+
+/// A call that the disk is about to serve.
+#[derive(Clone, Copy, Debug)]
+pub struct Call<'a> {
+    /// What is asked.
+    pub kind: CallKind,
+    /// The path as it was given. For a rename or a link, the new one.
+    pub path: &'a Path,
+}
+
+/// The methods of the `FileSystem` traits. Those from `Lock` on change or sync something.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[allow(missing_docs)]
+pub enum CallKind {
+    Open,
+    Map,
+    Size,
+    Read,
+    List,
+    Lock,
+    Create,
+    Append,
+    Sync,
+    Trim,
+    Rename,
+    Link,
+    Remove,
+    CreateDir,
+    SyncDir,
+    RemoveDir,
+}
+
+/// What becomes of an intercepted call.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Verdict {
+    /// It is served.
+    Proceed,
+    /// It returns this error. An append leaves part of its bytes. A sync has either worked after all
+    /// or dropped the dirty pages for good. A rename has sometimes happened.
+    Fail(ErrorKind),
+    /// A sync reports success and does nothing, as if the engine had not made it.
+    Ignore,
+}
+
+impl Verdict {
+    fn result(self) -> Result<()> {
+        match self {
+            Self::Fail(kind) => Err(Error::new(kind, format!("injected failure ({kind})"))),
+            Self::Proceed | Self::Ignore => Ok(()),
+        }
+    }
+}
+
+impl Disk {
+    fn begin(
+        &self,
+        call: Call<'_>,
+        append: Option<(Inode, &[u8])>,
+    ) -> (MutexGuard<'_, State>, Verdict) {
+        let interceptor = self.state().interceptor.clone();
+        let verdict = interceptor.map_or(Verdict::Proceed, |judge| judge(call));
+        let mut state = self.state();
+        if call.kind >= CallKind::Lock && state.recording.is_some() {
+            let image = Image {
+                next_call: Some((call.kind, call.path.to_owned())),
+                next_append: append.map(|(inode, bytes)| (inode, bytes.to_vec())),
+                ..state.image()
+            };
+            state.recording.get_or_insert_default().push(image);
+        }
+        state.calls += 1;
+        (state, verdict)
+    }
+
+    /// For the calls that have no effect when they fail.
+    fn serve(&self, kind: CallKind, path: &Path) -> Result<MutexGuard<'_, State>> {
+        let (state, verdict) = self.begin(Call { kind, path }, None);
+        verdict.result().map(|()| state)
+    }
+
+    fn handle(&self, state: &mut State, inode: Inode, path: &Path) -> Box<Handle> {
+        state.open.push(inode);
+        state.most_open = state.most_open.max(state.open.len());
+        let (disk, path) = (self.clone(), path.to_owned());
+        Box::new(Handle { disk, inode, path, mapping: None, is_log: false, is_lock: false })
+    }
+
+    fn create_file(&self, path: &Path, is_log: bool) -> Result<Box<dyn WriteFile>> {
+        let mut state = self.serve(CallKind::Create, path)?;
+        if state.room() == 0 {
+            return Err(ErrorKind::StorageFull.into());
+        }
+        let inode = state.tree.create_file(path, File::default())?;
+        state.tree.file_mut(inode).is_mapped_log = is_log;
+        let mut handle = self.handle(&mut state, inode, path);
+        handle.is_log = is_log;
+        Ok(handle)
+    }
+}
+
+impl FileSystem for Disk {
+    fn open(&self, path: &Path) -> Result<Box<dyn ReadFile>> {
+        let mut state = self.serve(CallKind::Open, path)?;
+        let inode = state.tree.find_file(path)?;
+        Ok(self.handle(&mut state, inode, path))
+    }
+
+    fn open_mapped(&self, path: &Path) -> Result<Box<dyn ReadFile>> {
+        let mut state = self.serve(CallKind::Map, path)?;
+        let inode = state.tree.find_file(path)?;
+        let mut handle = self.handle(&mut state, inode, path);
+        handle.mapping = Some(state.tree.file(inode).clone());
+        Ok(handle)
+    }
+
+    fn create(&self, path: &Path) -> Result<Box<dyn WriteFile>> {
+        self.create_file(path, false)
+    }
+
+    fn create_log(&self, path: &Path) -> Result<Box<dyn WriteFile>> {
+        self.create_file(path, true)
+    }
+
+    fn file_size(&self, path: &Path) -> Result<u64> {
+        let tree = &self.serve(CallKind::Size, path)?.tree;
+        Ok(tree.file(tree.find_file(path)?).size as u64)
+    }
+
+    fn rename(&self, from: &Path, to: &Path) -> Result<()> {
+        let (mut state, verdict) = self.begin(Call { kind: CallKind::Rename, path: to }, None);
+        if verdict.result().is_ok() || state.rng.bool() {
+            state.tree.rename(from, to)?;
+        }
+        verdict.result()
+    }
+
+    fn hard_link(&self, from: &Path, to: &Path) -> Result<()> {
+        let tree = &mut self.serve(CallKind::Link, to)?.tree;
+        tree.link(to, tree.find_file(from)?)
+    }
+
+    fn remove_file(&self, path: &Path) -> Result<()> {
+        let tree = &mut self.serve(CallKind::Remove, path)?.tree;
+        tree.find_file(path)?;
+        tree.unlink(path)
+    }
+
+    fn create_dir(&self, path: &Path) -> Result<()> {
+        self.serve(CallKind::CreateDir, path)?.tree.create_directory(path)
+    }
+
+    fn list(&self, path: &Path) -> Result<Vec<OsString>> {
+        let mut state = self.serve(CallKind::List, path)?;
+        let mut names = state.tree.list(path)?;
+        state.rng.shuffle(&mut names);
+        Ok(names)
+    }
+
+    fn sync_dir(&self, path: &Path) -> Result<()> {
+        let (mut state, verdict) = self.begin(Call { kind: CallKind::SyncDir, path }, None);
+        let state = &mut *state;
+        if verdict == Verdict::Proceed || verdict != Verdict::Ignore && state.rng.bool() {
+            state.tree.sync_directory(path)?;
+            state.tree.collect_garbage(state.open.iter().copied());
+        }
+        verdict.result()
+    }
+
+    fn remove_dir(&self, path: &Path) -> Result<()> {
+        let tree = &mut self.serve(CallKind::RemoveDir, path)?.tree;
+        if !tree.list(path)?.is_empty() {
+            return Err(ErrorKind::DirectoryNotEmpty.into());
+        }
+        tree.unlink(path)
+    }
+
+    fn lock(&self, path: &Path) -> Result<Box<dyn Send + Sync>> {
+        let mut state = self.serve(CallKind::Lock, path)?;
+        let tree = &mut state.tree;
+        let inode = tree.find_file(path).or_else(|_| tree.create_file(path, File::default()))?;
+        if !state.locked.insert(inode) {
+            return Err(ErrorKind::WouldBlock.into());
+        }
+        let mut handle = self.handle(&mut state, inode, path);
+        handle.is_lock = true;
+        Ok(handle)
+    }
+}
+
+struct Handle {
+    disk: Disk,
+    inode: Inode,
+    path: PathBuf,
+    mapping: Option<Arc<File>>,
+    is_log: bool,
+    is_lock: bool,
+}
+
+impl ReadFile for Handle {
+    fn size(&self) -> Result<u64> {
+        Ok(self.disk.serve(CallKind::Size, &self.path)?.tree.file(self.inode).size as u64)
+    }
+
+    /// Some reads are short, as any may be.
+    fn read_at(&self, buffer: &mut [u8], offset: u64) -> Result<usize> {
+        let mut state = self.disk.serve(CallKind::Read, &self.path)?;
+        let file = state.tree.file(self.inode).clone();
+        let mut len = file.size.saturating_sub(offset as usize).min(buffer.len());
+        if len > 1 && state.rng.u8(..8) == 0 {
+            len = state.rng.usize(1..len);
+        }
+        let stored = file.bytes.get(offset as usize..).unwrap_or_default();
+        let (data, zeros) = buffer[..len].split_at_mut(len.min(stored.len()));
+        data.copy_from_slice(&stored[..data.len()]);
+        zeros.fill(0);
+        Ok(len)
+    }
+
+    fn mapping(&self) -> Option<&[u8]> {
+        self.mapping.as_ref().map(|file| &file.bytes[..])
+    }
+}
+
+impl WriteFile for Handle {
+    fn append(&mut self, bytes: &[u8]) -> Result<()> {
+        let call = Call { kind: CallKind::Append, path: &self.path };
+        let (mut state, verdict) = self.disk.begin(call, Some((self.inode, bytes)));
+        let room = state.room();
+        let len =
+            if verdict.result().is_ok() { bytes.len() } else { state.rng.usize(..=bytes.len()) };
+        let file = state.tree.file_mut(self.inode);
+        let fits = room.saturating_add(file.size - file.bytes.len());
+        file.append(&bytes[..len.min(fits)], room);
+        if len > fits { Err(ErrorKind::StorageFull.into()) } else { verdict.result() }
+    }
+
+    fn sync(&mut self) -> Result<()> {
+        let call = Call { kind: CallKind::Sync, path: &self.path };
+        let (mut state, verdict) = self.disk.begin(call, None);
+        match verdict {
+            Verdict::Ignore => {}
+            Verdict::Fail(_) if state.rng.u8(..3) > 0 => {
+                state.tree.file_mut(self.inode).drop_dirty_pages();
+            }
+            _ => state.tree.file_mut(self.inode).sync(),
+        }
+        verdict.result()
+    }
+
+    fn trim(&mut self) -> Result<()> {
+        let mut state = self.disk.serve(CallKind::Trim, &self.path)?;
+        let file = state.tree.file_mut(self.inode);
+        file.size = file.bytes.len();
+        Ok(())
+    }
+
+    fn appends_in_memory(&self) -> bool {
+        self.is_log
+    }
+}
+
+impl Drop for Handle {
+    fn drop(&mut self) {
+        let mut state = self.disk.state();
+        let index = state.open.iter().rposition(|&inode| inode == self.inode);
+        state.open.swap_remove(index.expect("an open file"));
+        if self.is_lock {
+            state.locked.remove(&self.inode);
+        }
+    }
+}
