@@ -4,14 +4,14 @@ use crate::error::{Error, Result};
 
 const MASK_DELTA: u32 = 0xa282_ead8;
 /// The Castagnoli polynomial, bit-reversed.
-const POLYNOMIAL: u32 = 0x82f6_3b78;
+pub(crate) const POLYNOMIAL: u32 = 0x82f6_3b78;
 
 #[inline]
 pub(crate) fn masked(bytes: &[u8]) -> u32 {
     crc_fast::crc32_iscsi(bytes).rotate_right(15).wrapping_add(MASK_DELTA)
 }
 
-fn unmask(stored: u32) -> u32 {
+pub(crate) fn unmask(stored: u32) -> u32 {
     stored.wrapping_sub(MASK_DELTA).rotate_left(15)
 }
 

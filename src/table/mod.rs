@@ -14,6 +14,8 @@ pub(crate) mod filter;
 pub(crate) mod layout;
 pub(crate) mod properties;
 mod reader;
+#[allow(dead_code)]
+pub(crate) mod salvage;
 #[cfg(test)]
 mod tests;
 

@@ -1,0 +1,212 @@
+//! Reading what is left of a damaged table, one block at a time.
+//!
+//! This needs no comparator, and the keys need not be internal keys.
+
+mod scan;
+#[cfg(test)]
+mod tests;
+
+use std::ops::Range;
+
+use super::block::Block;
+use super::layout::{BlockFile, BlockHandle};
+use super::properties::{self, Properties};
+use crate::error::{Error, Result};
+use crate::format::codec::Compression;
+
+pub(crate) enum Piece<'a> {
+    /// An intact data block. It has at least one entry, and none that is malformed.
+    Block {
+        handle: BlockHandle,
+        codec: Compression,
+        block: &'a Block,
+    },
+    Gap(Gap),
+}
+
+/// Bytes that held entries, or may have, and cannot be read.
+#[derive(Clone, Debug)]
+pub(crate) struct Gap {
+    /// Empty if the file was cut off at the end of a block.
+    pub(crate) bytes: Range<u64>,
+    /// The first thing wrong there. It names the file and the offset.
+    pub(crate) error: Error,
+    /// The last key before the gap and the first behind it, as stored. `None` at an end of the table.
+    pub(crate) key_before: Option<Vec<u8>>,
+    pub(crate) key_after: Option<Vec<u8>>,
+}
+
+/// Where the blocks of a table lie.
+struct Map {
+    /// The data blocks in order, or those that a scan has found.
+    data: Vec<BlockHandle>,
+    /// The offset behind the last data block, if anything shows it.
+    data_end: Option<u64>,
+    metaindex: Option<BlockHandle>,
+}
+
+/// Walks a table's data blocks. It holds one block and the list of their places.
+pub(crate) struct Salvage {
+    file: BlockFile,
+    map: Map,
+    index_error: Option<Error>,
+    next_block: usize,
+    /// Everything before this offset has been reported. `None` once the end has been.
+    position: Option<u64>,
+    block: Block,
+    /// The place of `block`, while it waits behind the gap before it.
+    held_back: Option<(BlockHandle, Compression)>,
+    last_key: Option<Vec<u8>>,
+}
+
+impl Salvage {
+    /// Goes by the index if that can be read, and else scans the file for blocks. Damage is no
+    /// error, here or later: only a failed read is, and the table of another engine.
+    pub(crate) fn open(file: BlockFile) -> Result<Self> {
+        let footer = unless_damaged(file.footer())?;
+        let metaindex = footer.as_ref().ok().map(|footer| footer.metaindex);
+        let indexed = unless_damaged(footer.and_then(|footer| read_index(&file, footer.index)))?;
+        let (map, index_error) = match indexed {
+            Ok(data) => (Map::indexed(data, metaindex), None),
+            Err(error) => (scan::map(&file, metaindex)?, Some(error)),
+        };
+        Ok(Self {
+            file,
+            map,
+            index_error,
+            next_block: 0,
+            position: Some(0),
+            block: Block::default(),
+            held_back: None,
+            last_key: None,
+        })
+    }
+
+    pub(crate) fn file(&self) -> &BlockFile {
+        &self.file
+    }
+
+    /// What is wrong with the footer or the index. By itself that loses no entry.
+    pub(crate) fn index_error(&self) -> Option<&Error> {
+        self.index_error.as_ref()
+    }
+
+    /// The table's properties, if it has any. Fails if the metaindex or a block in it is damaged.
+    pub(crate) fn check_meta_blocks(&self) -> Result<Option<Properties>> {
+        let mut found = None;
+        if let Some(metaindex) = self.map.metaindex {
+            self.file.for_each_handle(metaindex, |name, handle| {
+                if name == properties::BLOCK_NAME.as_bytes() {
+                    found = Properties::decode(&self.file.read_bytes(handle)?);
+                    return Ok(());
+                }
+                self.file.with_stored(handle, |_, _| Ok(()))
+            })?;
+        }
+        Ok(found)
+    }
+
+    /// The next block or gap, in the order of the file. No two gaps are adjacent.
+    pub(crate) fn next(&mut self) -> Result<Option<Piece<'_>>> {
+        if let Some((handle, codec)) = self.held_back.take() {
+            return Ok(Some(Piece::Block { handle, codec, block: &self.block }));
+        }
+        let Some(start) = self.position else { return Ok(None) };
+        // The end of what is accounted for, and the first thing wrong since `start`.
+        let (mut reached, mut problem) = (start, None);
+        while let Some(&handle) = self.map.data.get(self.next_block) {
+            self.next_block += 1;
+            if handle.offset > reached && self.index_error.is_some() {
+                problem.get_or_insert_with(|| self.nothing_at(reached));
+            }
+            reached = handle.end();
+            let (codec, [first, last]) = match unless_damaged(self.load(handle))? {
+                Ok((codec, Some(keys))) => (codec, keys),
+                Ok((_, None)) => continue,
+                Err(error) => {
+                    problem.get_or_insert(error);
+                    continue;
+                }
+            };
+            self.position = Some(reached);
+            let key_before = self.last_key.replace(last);
+            let Some(error) = problem else {
+                return Ok(Some(Piece::Block { handle, codec, block: &self.block }));
+            };
+            self.held_back = Some((handle, codec));
+            let bytes = start..handle.offset;
+            return Ok(Some(Piece::Gap(Gap { bytes, error, key_before, key_after: Some(first) })));
+        }
+        self.position = None;
+        if self.map.data_end.is_none_or(|end| end > reached) {
+            problem.get_or_insert_with(|| self.nothing_at(reached));
+        }
+        let end = self.map.data_end.unwrap_or(u64::MAX).max(reached).min(self.file.size());
+        let key_before = self.last_key.take();
+        let gap = |error| Gap { bytes: start..end, error, key_before, key_after: None };
+        Ok(problem.map(gap).map(Piece::Gap))
+    }
+
+    fn load(&mut self, handle: BlockHandle) -> Result<(Compression, Option<[Vec<u8>; 2]>)> {
+        let block = &mut self.block;
+        self.file.with_stored(handle, |codec, stored| {
+            block.decode(codec, stored)?;
+            Ok((codec, outer_keys(block)?))
+        })
+    }
+
+    fn nothing_at(&self, offset: u64) -> Error {
+        let message = if offset < self.file.size() {
+            "no intact block begins here"
+        } else {
+            "the file is cut off before its index"
+        };
+        self.file.locate(offset, Error::corruption(message))
+    }
+}
+
+impl Map {
+    fn indexed(data: Vec<BlockHandle>, metaindex: Option<BlockHandle>) -> Self {
+        Self { data_end: Some(data.last().map_or(0, |last| last.end())), data, metaindex }
+    }
+}
+
+/// Parts damage, the inner error, from a failure that must stop the work.
+pub(crate) fn unless_damaged<T>(result: Result<T>) -> Result<Result<T>> {
+    match result {
+        Err(error) if !error.is_in_the_data() => Err(error),
+        result => Ok(result),
+    }
+}
+
+fn read_index(file: &BlockFile, index: BlockHandle) -> Result<Vec<BlockHandle>> {
+    let mut data: Vec<BlockHandle> = Vec::new();
+    file.for_each_handle(index, |_, handle| {
+        // Blocks that overlap would be read again and again.
+        if data.last().is_some_and(|last| handle.offset < last.end()) || handle.end() > index.offset
+        {
+            return Err(Error::corruption("the index puts a block where none can be"));
+        }
+        data.push(handle);
+        Ok(())
+    })?;
+    Ok(data)
+}
+
+/// Checks every entry and restart point, and returns the first and the last key if there are any.
+fn outer_keys(block: &Block) -> Result<Option<[Vec<u8>; 2]>> {
+    let (mut offset, mut restarts, mut first, mut key) = (0, 0, None, Vec::new());
+    while offset < block.entries_len() {
+        let is_restart = restarts < block.restart_count() && block.restart(restarts) == offset;
+        restarts += usize::from(is_restart);
+        let entry = block.entry(offset, if is_restart { 0 } else { key.len() })?;
+        key.truncate(entry.shared);
+        key.extend_from_slice(block.slice(entry.suffix));
+        first.get_or_insert_with(|| key.clone());
+        offset = entry.value.end;
+    }
+    if first.is_some() && restarts < block.restart_count() {
+        return Err(Error::corruption("a restart point of a block is not at an entry"));
+    }
+    Ok(first.map(|first| [first, key]))
+}
