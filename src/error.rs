@@ -36,6 +36,10 @@ pub enum ErrorKind {
     InvalidArgument,
     /// The database has been closed, or belongs to the parent of this forked process.
     Closed,
+    /// The database was opened [read-only](crate::Options::read_only).
+    ReadOnly,
+    /// What a [`Transaction`](crate::Transaction) read has changed. A new one may succeed.
+    Conflict,
     /// The file system or the operating system failed a call. See [`Error::io_error`].
     Io,
     /// A comparator, filter policy or file system panicked. Reopen the database to write again.
@@ -61,6 +65,8 @@ struct Details {
     path: Option<PathBuf>,
     offset: Option<u64>,
     cause: Option<Arc<io::Error>>,
+    /// Whether the file belongs to a database, so that repair can help.
+    is_repairable: bool,
 }
 
 impl Error {
@@ -72,6 +78,7 @@ impl Error {
             path: None,
             offset: None,
             cause: None,
+            is_repairable: true,
         }))
     }
 
@@ -109,6 +116,12 @@ impl Error {
             Arc::make_mut(&mut self.0).offset = Some(offset);
         }
         self.in_file(path)
+    }
+
+    #[cold]
+    pub(crate) fn without_advice(mut self) -> Self {
+        Arc::make_mut(&mut self.0).is_repairable = false;
+        self
     }
 
     /// The cause.
@@ -186,7 +199,9 @@ impl fmt::Display for Error {
             write!(f, " at offset {offset}")?;
         }
         write!(f, ": {}", self.message())?;
-        if matches!(self.kind(), ErrorKind::Corruption | ErrorKind::MissingFile) {
+        if self.0.is_repairable
+            && matches!(self.kind(), ErrorKind::Corruption | ErrorKind::MissingFile)
+        {
             let parent = path.parent().filter(|dir| !dir.as_os_str().is_empty());
             let dir = ShownPath(parent.unwrap_or(Path::new(".")));
             write!(f, ". Run `stepwell repair {dir}` to keep what is still readable.")?;
@@ -211,6 +226,7 @@ impl From<Error> for io::Error {
             (Some(cause), _) => cause.kind(),
             (_, ErrorKind::NotFound | ErrorKind::MissingFile) => io::ErrorKind::NotFound,
             (_, ErrorKind::AlreadyExists) => io::ErrorKind::AlreadyExists,
+            (_, ErrorKind::ReadOnly) => io::ErrorKind::PermissionDenied,
             (_, ErrorKind::Locked) => io::ErrorKind::ResourceBusy,
             (_, ErrorKind::Corruption | ErrorKind::UnknownCodec) => io::ErrorKind::InvalidData,
             (_, ErrorKind::TooLarge | ErrorKind::InvalidArgument) => io::ErrorKind::InvalidInput,

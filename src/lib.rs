@@ -43,10 +43,14 @@ mod compaction;
 
 mod db;
 
+mod backup;
+
+pub use backup::{Backup, BackupStore};
+pub use compaction::Decision;
 pub use comparator::Comparator;
 pub use db::{
-    Cursor, Db, EntryKey, Estimate, Event, Iter, Keys, LevelStats, Options, SetAside, Snapshot,
-    Stats, TableInfo,
+    Cursor, Db, EntryKey, Estimate, Event, Iter, Keys, LevelStats, Loader, Options, SetAside,
+    Snapshot, Stats, TableInfo, Transaction,
 };
 pub use error::{Error, ErrorKind, Result};
 pub use format::batch::{BatchIter, MAX_BATCH_SIZE, MAX_KEY_LEN, MAX_VALUE_LEN, WriteBatch};

@@ -9,10 +9,13 @@ mod run;
 mod shape;
 #[cfg(test)]
 mod tests;
+mod user_filter;
 
 pub(crate) use output::{NewTables, TableFactory};
 pub(crate) use picker::Picker;
 pub(crate) use plan::{Action, Claim, Plan};
 pub(crate) use reclaim::Garbage;
 pub(crate) use run::{Compaction, flush};
-pub(crate) use shape::{LEVEL0_SLOWDOWN, LEVEL0_STOP, Tuning};
+pub(crate) use shape::{LEVEL0_SLOWDOWN, LEVEL0_STOP, Tuning, pending_bytes};
+pub use user_filter::Decision;
+pub(crate) use user_filter::UserFilter;

@@ -31,6 +31,15 @@ impl<'a> NewTables<'a> {
         Self { factory, finished: Vec::new(), open: None, created: Vec::new() }
     }
 
+    /// The tables that have been ended.
+    pub(crate) fn files(&self) -> &[Arc<TableFile>] {
+        &self.finished
+    }
+
+    pub(crate) fn count(&self) -> usize {
+        self.finished.len()
+    }
+
     /// The table being written, if there is one.
     #[inline]
     pub(crate) fn open_table(&self) -> Option<&TableBuilder<'a>> {

@@ -45,7 +45,7 @@ pub(crate) struct Plan {
 impl Plan {
     /// Merges what `levels` hold of `keys`, if anything. The range grows to cover each table taken,
     /// so that no newer version of a key ends up below an older one.
-    pub(super) fn merge(
+    pub(crate) fn merge(
         version: &Arc<Version>,
         levels: RangeInclusive<usize>,
         keys: &Bounds,
@@ -94,7 +94,7 @@ impl Plan {
     }
 
     /// Turns a merge into a move if its inputs can stand in the output level as they are.
-    pub(super) fn move_if_possible(&mut self, tuning: &Tuning, order: &KeyOrder) {
+    pub(crate) fn move_if_possible(&mut self, tuning: &Tuning, order: &KeyOrder) {
         let (level, output_level) = (*self.claim.levels.start(), self.output_level());
         let mut files: Vec<_> = self.inputs.levels[level].files().iter().collect();
         files.sort_by(|a, b| order.compare(a.first_key(), b.first_key()));

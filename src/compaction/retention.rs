@@ -59,6 +59,12 @@ impl<'a> Retention<'a> {
         }
     }
 
+    /// Whether a tombstone in place of the entry just kept would hide nothing. Older entries of the
+    /// oldest stripe are dropped in any case.
+    pub(super) fn needs_no_tombstone(&mut self, user: &[u8]) -> bool {
+        self.stripe == Some(0) && self.is_last_of(user)
+    }
+
     /// Whether no deeper table can hold `user`.
     fn is_last_of(&mut self, user: &[u8]) -> bool {
         let order = self.order;

@@ -4,12 +4,16 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::thread;
 
+use parking_lot::Mutex;
+
 use super::retention::{Retention, Verdict};
-use super::{NewTables, Plan, TableFactory, Tuning};
+use super::{Decision, NewTables, Plan, TableFactory, Tuning, UserFilter};
 use crate::comparator::KeyOrder;
 use crate::cursor::{Cursor, Merge};
 use crate::error::{Error, ErrorKind, Result, catch_panic};
-use crate::format::key::{InternalKey, InternalKeyBuf, SequenceNumber, Target};
+use crate::format::batch::MAX_VALUE_LEN;
+use crate::format::key::{InternalKey, InternalKeyBuf, Kind, SequenceNumber, Tag, Target};
+use crate::format::range::Bounds;
 use crate::memtable::Memtable;
 use crate::table::{Caching, TableFile};
 
@@ -49,6 +53,9 @@ pub(crate) struct Compaction<'a> {
     /// In rising order.
     pub(crate) snapshots: &'a [SequenceNumber],
     pub(crate) is_closing: &'a AtomicBool,
+    pub(crate) filter: Option<&'a UserFilter>,
+    /// The keys among which the filter has changed something.
+    pub(crate) altered: Mutex<Option<Bounds>>,
 }
 
 impl<'a> Compaction<'a> {
@@ -125,8 +132,12 @@ impl<'a> Compaction<'a> {
                     tables.end_table()?;
                 }
             }
-            if verdict != Verdict::Drop {
-                tables.add(key, value)?;
+            match self.filter {
+                _ if verdict == Verdict::Drop => {}
+                Some(filter) if verdict == Verdict::KeepFirst && key.tag.kind() == Kind::Put => {
+                    self.add_filtered(filter, (key, value), &mut retention, &mut tables)?;
+                }
+                _ => tables.add(key, value)?,
             }
             unchecked += key.user.len() + value.len() + 8;
             if unchecked >= BYTES_BETWEEN_CHECKS {
@@ -139,6 +150,27 @@ impl<'a> Compaction<'a> {
         }
         tables.end_table()?;
         Ok(tables)
+    }
+
+    fn add_filtered(
+        &self,
+        filter: &UserFilter,
+        (key, value): (InternalKey<'_>, &[u8]),
+        retention: &mut Retention<'_>,
+        tables: &mut NewTables<'_>,
+    ) -> Result<()> {
+        match (filter.0)(key.user, value) {
+            Decision::Replace(new) if new.len() <= MAX_VALUE_LEN => tables.add(key, &new)?,
+            Decision::Keep | Decision::Replace(_) => return tables.add(key, value),
+            Decision::Remove if retention.needs_no_tombstone(key.user) => {}
+            Decision::Remove => {
+                let tag = Tag::new(key.tag.sequence(), Kind::Delete);
+                tables.add(InternalKey { tag, ..key }, &[])?;
+            }
+        }
+        let (mut altered, this) = (self.altered.lock(), Bounds::spanning(key.user, key.user));
+        *altered = Some(this.union(altered.as_ref().unwrap_or(&this), self.order()));
+        Ok(())
     }
 
     /// Marks the input that caused `error`, if one did, and returns the error that names it.

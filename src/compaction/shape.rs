@@ -67,3 +67,13 @@ impl Shape {
         Self { deepest, must_deepen: needed > deepest, base, scores }
     }
 }
+
+/// How much the levels hold beyond their sizes.
+pub(crate) fn pending_bytes(version: &Version, tuning: &Tuning) -> u64 {
+    let scores = Shape::of(version, tuning).scores;
+    let excess = (0..LEVELS).filter(|&level| scores[level] >= 1.0).map(|level| {
+        let share = if level == 0 { 1.0 } else { 1.0 - 1.0 / scores[level] };
+        version.levels[level].size() as f64 * share
+    });
+    excess.sum::<f64>() as u64
+}

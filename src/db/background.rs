@@ -12,6 +12,7 @@ use crate::compaction::{self, Action, Compaction, Garbage, Plan};
 use crate::cursor::Cursor;
 use crate::error::{ErrorKind, Result, catch_panic};
 use crate::format::file_name::FileName;
+use crate::format::key::SequenceNumber;
 use crate::format::range::Bounds;
 use crate::table::Summary;
 use crate::version::{Change, size_of_tables};
@@ -20,6 +21,16 @@ use crate::version::{Change, size_of_tables};
 const TICK: Duration = Duration::from_secs(1);
 /// How long it reads table summaries at a time. A flush waits no longer than for one table.
 const SUMMARY_TIME: Duration = Duration::from_millis(100);
+
+/// What a change does to the pairs that readers see.
+#[derive(Clone, Copy)]
+pub(super) enum Effect<'a> {
+    None,
+    /// Pairs in this range differ at every sequence number, so open snapshots keep the old tables.
+    Alters(&'a Bounds),
+    /// The new tables hold writes with this sequence number.
+    Adds(SequenceNumber),
+}
 
 impl Engine {
     /// Flushes have a thread of their own, so that they never wait behind a compaction.
@@ -34,6 +45,14 @@ impl Engine {
                 let result = self.attempt(&mut state, move || self.flush_sealed(&sealed));
                 state.is_flushing = false;
                 state.flushes.record(&result);
+                self.scheduler.progress.notify_all();
+            } else if std::mem::take(&mut state.is_sweep_due) {
+                state.is_flushing = true;
+                let _ = self.attempt(&mut state, || {
+                    self.remove_unused_tables();
+                    Ok(())
+                });
+                state.is_flushing = false;
                 self.scheduler.progress.notify_all();
             } else if Instant::now() < next_tick {
                 self.scheduler.flush_due.wait_until(&mut state, next_tick);
@@ -109,7 +128,10 @@ impl Engine {
         let tables = tables.finish()?;
         let bytes_written = size_of_tables(&tables);
         let added = tables.into_iter().map(|file| (0, file)).collect();
-        self.commit(Change { added, flushed: Some(sealed.flushed), ..Change::default() })?;
+        self.commit(
+            Change { added, flushed: Some(sealed.flushed), ..Change::default() },
+            Effect::None,
+        )?;
         let log = sealed.log.lock().take();
         drop(log);
         self.dir().discard(FileName::Log(sealed.log_number));
@@ -119,13 +141,13 @@ impl Engine {
         Ok(())
     }
 
-    fn compact(self: &Arc<Self>, plan: &Plan) -> Result<()> {
+    pub(super) fn compact(self: &Arc<Self>, plan: &Plan) -> Result<()> {
         let start = Instant::now();
         self.versions.lock().mend()?;
-        let (bytes_read, outputs) = match plan.action {
+        let (bytes_read, outputs, altered) = match plan.action {
             Action::Move(_) => {
                 plan.inputs.tables().for_each(|(_, file)| file.renew_read_allowance());
-                (0, Vec::new())
+                (0, Vec::new(), None)
             }
             Action::Merge => {
                 let compaction = Compaction {
@@ -134,12 +156,14 @@ impl Engine {
                     tuning: &self.tuning,
                     snapshots: &self.snapshots.list(),
                     is_closing: &self.is_closed,
+                    filter: self.compaction_filter.as_ref(),
+                    altered: Default::default(),
                 };
-                (plan.inputs.size(), compaction.merge()?)
+                (plan.inputs.size(), compaction.merge()?, compaction.altered.into_inner())
             }
         };
         let (level, bytes_written) = (plan.output_level(), size_of_tables(&outputs));
-        self.commit(plan.change(outputs))?;
+        self.commit(plan.change(outputs), altered.as_ref().map_or(Effect::None, Effect::Alters))?;
         let duration = start.elapsed();
         self.scheduler.lock().work[level].count(bytes_read, bytes_written, duration);
         self.events.emit(Event::Compacted { level, bytes_read, bytes_written, duration });
@@ -147,7 +171,7 @@ impl Engine {
     }
 
     /// Makes a change durable, and then shows it to readers.
-    pub(super) fn commit(self: &Arc<Self>, change: Change) -> Result<()> {
+    pub(super) fn commit(self: &Arc<Self>, change: Change, effect: Effect<'_>) -> Result<()> {
         let mut versions = self.versions.lock();
         versions.commit(&change)?;
         let mut stays: Vec<_> = change.added.iter().map(|(_, file)| file.meta.number).collect();
@@ -161,6 +185,18 @@ impl Engine {
         state.pointers = versions.pointers().clone();
         if let Some(flushed) = change.flushed {
             state.sealed.retain(|sealed| sealed.log_number >= flushed.next_log);
+            state.flushed = flushed.last_sequence;
+        }
+        match effect {
+            Effect::None => {}
+            Effect::Alters(keys) => {
+                let old = self.read_state.load_full();
+                self.snapshots.pin_during(&old, Some(keys), || self.show(&state));
+            }
+            Effect::Adds(sequence) => self.snapshots.exclude_during(|| {
+                self.make_visible(sequence);
+                self.show(&state);
+            }),
         }
         self.publish(&mut state);
         Ok(())

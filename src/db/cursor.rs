@@ -4,8 +4,9 @@ use std::fmt;
 use std::ops::Bound;
 
 use super::read::View;
+use super::read_set::{FIRST_OWN, Heading, Trace};
 use super::source::Source;
-use super::visible::Visible;
+use super::visible::{Sight, Visible};
 use crate::cursor::Merge;
 use crate::error::Result;
 use crate::format::range::Bounds;
@@ -37,14 +38,19 @@ use crate::format::range::Bounds;
 /// ```
 pub struct Cursor {
     pairs: Visible<Merge<Source>>,
+    trace: Option<Trace>,
     /// After `pairs`, so that the files are let go before the last handle closes the database.
     view: View,
 }
 
 impl Cursor {
     pub(super) fn new(view: View, bounds: Bounds) -> Self {
-        let order = view.handle.0.order().clone();
-        Self { pairs: Visible::new(view.entries(), order, view.sequence, bounds), view }
+        let engine = &view.handle.0;
+        let own = view.transaction.as_ref().map(|(_, end)| FIRST_OWN..*end).unwrap_or_default();
+        let sight = Sight { database: view.sequence, own };
+        let entries = view.state.entries(engine, view.caching);
+        let trace = view.transaction.as_ref().map(|(tracker, _)| Trace::new(tracker.clone()));
+        Self { pairs: Visible::new(entries, engine.order().clone(), sight, bounds), trace, view }
     }
 
     /// Another cursor over the same pairs, with no position.
@@ -76,47 +82,47 @@ impl Cursor {
 
     /// Moves to the first pair.
     pub fn first(&mut self) -> Result<()> {
-        self.seek(Bound::Unbounded, Visible::seek_forward)
+        self.seek(Bound::Unbounded, Heading::Forward)
     }
 
     /// Moves to the last pair.
     pub fn last(&mut self) -> Result<()> {
-        self.seek(Bound::Unbounded, Visible::seek_backward)
+        self.seek(Bound::Unbounded, Heading::Backward)
     }
 
     /// Moves to the first pair at or after `key`.
     pub fn seek_ge(&mut self, key: impl AsRef<[u8]>) -> Result<()> {
-        self.seek(Bound::Included(key.as_ref()), Visible::seek_forward)
+        self.seek(Bound::Included(key.as_ref()), Heading::Forward)
     }
 
     /// Moves to the first pair after `key`.
     pub fn seek_gt(&mut self, key: impl AsRef<[u8]>) -> Result<()> {
-        self.seek(Bound::Excluded(key.as_ref()), Visible::seek_forward)
+        self.seek(Bound::Excluded(key.as_ref()), Heading::Forward)
     }
 
     /// Moves to the last pair at or before `key`.
     pub fn seek_le(&mut self, key: impl AsRef<[u8]>) -> Result<()> {
-        self.seek(Bound::Included(key.as_ref()), Visible::seek_backward)
+        self.seek(Bound::Included(key.as_ref()), Heading::Backward)
     }
 
     /// Moves to the last pair before `key`.
     pub fn seek_lt(&mut self, key: impl AsRef<[u8]>) -> Result<()> {
-        self.seek(Bound::Excluded(key.as_ref()), Visible::seek_backward)
+        self.seek(Bound::Excluded(key.as_ref()), Heading::Backward)
     }
 
     /// Moves to the next pair.
     #[expect(clippy::should_implement_trait, reason = "an `Iterator` cannot lend")]
     pub fn next(&mut self) -> Result<()> {
-        self.go(Visible::next)
+        self.go(None, Heading::Forward)
     }
 
     /// Moves to the previous pair.
     pub fn prev(&mut self) -> Result<()> {
-        self.go(Visible::prev)
+        self.go(None, Heading::Backward)
     }
 
-    fn seek(&mut self, bound: Bound<&[u8]>, seek: Seek) -> Result<()> {
-        self.go(|pairs| seek(pairs, bound))?;
+    fn seek(&mut self, bound: Bound<&[u8]>, heading: Heading) -> Result<()> {
+        self.go(Some(bound), heading)?;
         if let Some((key, _)) = self.pairs.pair() {
             self.view.handle.0.note_seek(&self.view.state.version, key);
         }
@@ -124,17 +130,27 @@ impl Cursor {
     }
 
     #[inline(always)]
-    fn go(&mut self, step: impl FnOnce(&mut Visible<Merge<Source>>) -> Result<()>) -> Result<()> {
-        let engine = &self.view.handle.0;
-        engine.check_open().and_then(|()| step(&mut self.pairs)).map_err(|error| {
-            self.pairs.leave();
+    fn go(&mut self, seek: Option<Bound<&[u8]>>, heading: Heading) -> Result<()> {
+        let (engine, pairs) = (&self.view.handle.0, &mut self.pairs);
+        let trace = self.trace.as_mut().filter(|_| seek.is_some() || pairs.pair().is_some());
+        let moved = engine.check_open().and_then(|()| match (seek, heading) {
+            (None, Heading::Forward) => pairs.next(),
+            (None, Heading::Backward) => pairs.prev(),
+            (Some(from), Heading::Forward) => pairs.seek_forward(from),
+            (Some(to), Heading::Backward) => pairs.seek_backward(to),
+        });
+        if let Err(error) = moved {
+            pairs.leave();
             // A close during the step may have removed the file.
-            engine.check_open().err().unwrap_or(error)
-        })
+            return Err(engine.check_open().err().unwrap_or(error));
+        }
+        if let Some(trace) = trace {
+            let key = pairs.pair().map(|(key, _)| key);
+            trace.record(seek, heading, key, (pairs.bounds(), engine.order()));
+        }
+        Ok(())
     }
 }
-
-type Seek = fn(&mut Visible<Merge<Source>>, Bound<&[u8]>) -> Result<()>;
 
 impl fmt::Debug for Cursor {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {

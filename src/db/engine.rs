@@ -12,18 +12,20 @@ use parking_lot::Mutex;
 
 use super::Options;
 use super::events::{EventSink, SetAside};
+use super::follow::Follower;
 use super::group_commit::WriteQueue;
 use super::log::Log;
 use super::read::ReadState;
 use super::schedule::Scheduler;
 use super::snapshot::Snapshots;
+use super::tally::ProbeCounts;
 use super::write::Writer;
-use crate::compaction::{TableFactory, Tuning};
+use crate::compaction::{TableFactory, Tuning, UserFilter};
 use crate::comparator::KeyOrder;
 use crate::error::{Error, ErrorKind, Result, catch_panic};
 use crate::format::key::SequenceNumber;
 use crate::fs::{Directory, Process};
-use crate::memtable::MemtableWriter;
+use crate::memtable::{Memtable, MemtableWriter};
 use crate::version::VersionSet;
 
 /// What recovery hands over.
@@ -31,15 +33,23 @@ pub(super) struct Opened {
     pub(super) lock: Box<dyn Send + Sync>,
     pub(super) factory: TableFactory,
     pub(super) versions: VersionSet,
-    pub(super) log: Log,
+    pub(super) role: Role,
     pub(super) last_sequence: SequenceNumber,
     pub(super) set_aside: Vec<SetAside>,
+}
+
+pub(super) enum Role {
+    Writer(Log),
+    /// With what it has read of the logs.
+    Follower(Box<Mutex<Follower>>, Arc<Memtable>),
 }
 
 pub(super) struct Engine {
     /// The directory's lock. Closing holds the mutex throughout, so a second `close` waits.
     lock: Mutex<Option<Box<dyn Send + Sync>>>,
-    /// `None` once closed.
+    /// Set if the database is read-only.
+    pub(super) follower: Option<Box<Mutex<Follower>>>,
+    /// `None` if it is read-only or closed.
     pub(super) writer: Padded<Mutex<Option<Writer>>>,
     pub(super) queue: WriteQueue,
     pub(super) versions: Mutex<VersionSet>,
@@ -49,10 +59,14 @@ pub(super) struct Engine {
     pub(super) read_state: ArcSwap<ReadState>,
     /// The last write that readers may see.
     visible: Padded<AtomicU64>,
+    /// The keys and values that callers have written.
+    pub(super) bytes_written: Padded<AtomicU64>,
+    pub(super) probes: ProbeCounts,
     pub(super) is_closed: AtomicBool,
     pub(super) process: Process,
     pub(super) factory: TableFactory,
     pub(super) tuning: Tuning,
+    pub(super) compaction_filter: Option<UserFilter>,
     pub(super) events: EventSink,
     pub(super) set_aside: Vec<SetAside>,
 }
@@ -62,18 +76,28 @@ pub(super) struct Engine {
 pub(super) struct Padded<T>(pub(super) T);
 
 impl Engine {
-    pub(super) fn new(options: &Options, mut opened: Opened) -> Arc<Self> {
-        let memtable = MemtableWriter::new(options.order.clone(), options.write_buffer_size);
-        let scheduler = Scheduler::new(memtable.memtable().clone(), &opened.versions);
+    pub(super) fn new(options: &Options, opened: Opened) -> Arc<Self> {
+        let (memtable, queue, writer, follower) = match opened.role {
+            Role::Follower(follower, memtable) => {
+                (memtable, WriteQueue::default(), None, Some(follower))
+            }
+            Role::Writer(mut log) => {
+                let memtable =
+                    MemtableWriter::new(options.order.clone(), options.write_buffer_size);
+                let (shared, queue) = (memtable.memtable().clone(), WriteQueue::new(&mut log));
+                (shared, queue, Some(Writer::new(log, memtable, opened.last_sequence)), None)
+            }
+        };
+        let scheduler = Scheduler::new(memtable, &opened.versions);
         let read_state = ArcSwap::from_pointee(scheduler.lock().read_state());
         Arc::new(Self {
             lock: Mutex::new(Some(opened.lock)),
-            queue: WriteQueue::new(&mut opened.log),
-            writer: Padded(Mutex::new(Some(Writer::new(
-                opened.log,
-                memtable,
-                opened.last_sequence,
-            )))),
+            follower,
+            queue,
+            writer: Padded(Mutex::new(writer)),
+            bytes_written: Padded(AtomicU64::new(0)),
+            probes: ProbeCounts::new(),
+            compaction_filter: options.compaction_filter.clone(),
             versions: Mutex::new(opened.versions),
             scheduler,
             snapshots: Snapshots::default(),
@@ -126,6 +150,23 @@ impl Engine {
         Err(Error::new(ErrorKind::Closed, "the database belongs to the parent of this process"))
     }
 
+    #[inline]
+    pub(super) fn check_writable(&self) -> Result<()> {
+        self.check_owner()?;
+        if self.follower.is_none() {
+            return Ok(());
+        }
+        Err(Error::new(ErrorKind::ReadOnly, "the database is open read-only")
+            .in_file(self.dir().path()))
+    }
+
+    /// Call with the turn to write.
+    #[inline]
+    pub(super) fn count_written(&self, bytes: u64) {
+        let total = &self.bytes_written.0;
+        total.store(total.load(Ordering::Relaxed) + bytes, Ordering::Relaxed);
+    }
+
     pub(super) fn close(self: &Arc<Self>) -> Result<()> {
         if !self.process.is_current() {
             // Even dropping the files would act on the parent's lock and log.
@@ -139,6 +180,7 @@ impl Engine {
         }
         self.is_closed.store(true, Ordering::Release);
         self.scheduler.wake_everyone();
+        self.follower.iter().for_each(|follower| follower.lock().close());
         let writer = self.writer.0.lock().take();
         self.scheduler.wait_for_threads();
         let finished = catch_panic(|| writer.map_or(Ok(()), |writer| self.finish_logs(writer)));

@@ -61,7 +61,7 @@ impl fmt::Display for Event<'_> {
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct SetAside {
-    /// Where the file is now.
+    /// Where the file is now. A read-only open leaves it where it was.
     pub path: PathBuf,
     /// What stopped recovery, and where.
     pub cause: Error,

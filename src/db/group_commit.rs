@@ -13,6 +13,7 @@ use crate::format::batch::WriteBatch;
 /// A larger write gains nothing from company, and is not worth copying.
 const LARGEST_MEMBER: usize = 128 << 10;
 
+#[derive(Default)]
 pub(super) struct WriteQueue {
     /// The group that is forming while its leader waits for the turn.
     forming: Mutex<Option<Group>>,

@@ -4,7 +4,7 @@ use crate::error::Result;
 use crate::format::batch::{BatchRecord, WriteBatch};
 use crate::format::file_name::{FileName, FileNumber};
 use crate::format::key::SequenceNumber;
-use crate::fs::Directory;
+use crate::fs::{Directory, Output};
 use crate::wal;
 
 pub(super) struct Log {
@@ -22,12 +22,24 @@ impl Log {
         number: FileNumber,
         next_sequence: SequenceNumber,
     ) -> Result<Self> {
-        let create = || {
-            let mut writer = wal::Writer::new(dir.create_log(number)?);
-            writer.append(&WriteBatch::new().as_record(next_sequence).header(), &[])?;
-            Ok(Self { number, writer, has_unsynced_writes: false, has_synced_name: false })
-        };
-        create().inspect_err(|_| dir.discard(FileName::Log(number)))
+        let created =
+            dir.create_log(number).and_then(|file| Self::start(file, number, next_sequence));
+        created.inspect_err(|_| dir.discard(FileName::Log(number)))
+    }
+
+    /// A log that is written in one go, and so reserves no space.
+    pub(super) fn create_plain(
+        dir: &Directory,
+        number: FileNumber,
+        next_sequence: SequenceNumber,
+    ) -> Result<Self> {
+        Self::start(dir.create(FileName::Log(number))?, number, next_sequence)
+    }
+
+    fn start(file: Output, number: FileNumber, next_sequence: SequenceNumber) -> Result<Self> {
+        let mut writer = wal::Writer::new(file);
+        writer.append(&WriteBatch::new().as_record(next_sequence).header(), &[])?;
+        Ok(Self { number, writer, has_unsynced_writes: false, has_synced_name: false })
     }
 
     pub(super) fn number(&self) -> FileNumber {

@@ -13,7 +13,7 @@ use crate::format::range::Bounds;
 impl Engine {
     /// Runs on the caller's thread, one step at a time, beside any automatic compactions.
     pub(super) fn compact_range(self: &Arc<Self>, keys: Bounds) -> Result<()> {
-        self.check_owner()?;
+        self.check_writable()?;
         if catch_panic(|| Ok(keys.is_empty(self.order())))? {
             return Ok(());
         }

@@ -1,27 +1,36 @@
 //! The handle to an open database.
 
 mod background;
+mod bulk_load;
+mod checkpoint;
 mod codec_choice;
 mod cursor;
 mod destroy;
 mod engine;
 mod estimate;
 mod events;
+mod exclusive;
+mod follow;
 mod group_commit;
 mod iter;
 mod log;
 mod manual;
+mod multi_get;
 mod open;
 mod options;
 mod pace;
+mod range_delete;
 mod read;
 mod read_api;
+mod read_set;
 mod replay;
 mod schedule;
 mod snapshot;
 mod source;
 mod stats;
 mod survey;
+mod tally;
+mod transaction;
 mod visible;
 mod write;
 
@@ -29,6 +38,8 @@ use std::fmt;
 use std::path::Path;
 use std::sync::Arc;
 
+pub use bulk_load::Loader;
+pub(crate) use checkpoint::{Image, fill_new_directory};
 pub use cursor::Cursor;
 use engine::Engine;
 pub use estimate::Estimate;
@@ -40,9 +51,10 @@ use schedule::Awaited;
 use snapshot::HeldMoment;
 pub use snapshot::Snapshot;
 pub use stats::{EntryKey, LevelStats, Stats, TableInfo};
+pub use transaction::Transaction;
 use write::{Durability, Writes};
 
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::format::batch::WriteBatch;
 use crate::format::range::{Bounds, KeyRange};
 use crate::table::Caching;
@@ -90,7 +102,7 @@ impl Db {
 
     fn new(engine: Arc<Engine>) -> Self {
         let handle = Arc::new(Handle(engine));
-        Self { reader: Reader { handle, moment: None, caching: Caching::Fill } }
+        Self { reader: Reader { handle, moment: None, tracker: None, caching: Caching::Fill } }
     }
 
     #[inline]
@@ -110,8 +122,29 @@ impl Db {
 
     /// The database as it is now, for reads that must agree with each other.
     pub fn snapshot(&self) -> Snapshot {
-        let moment = Some(Arc::new(HeldMoment::now(self.reader.handle.clone())));
+        let moment = Some(Arc::new(HeldMoment::now(self.reader.handle.clone(), None)));
         Snapshot { reader: Reader { moment, ..self.reader.clone() } }
+    }
+
+    /// Shows a [read-only](Options::read_only) database what its writer has done since. Snapshots and
+    /// cursors stay as they were. For any other database this does nothing.
+    ///
+    /// # Errors
+    ///
+    /// As for [`Options::open`]. The database then still reads as before.
+    pub fn catch_up(&self) -> Result<()> {
+        self.engine().catch_up()
+    }
+
+    /// Makes the directory `destination` a database of its own, with the pairs as they are now.
+    /// Tables are hard links where they can be, so this is quick, and writers are not stopped.
+    ///
+    /// # Errors
+    ///
+    /// [`ErrorKind::AlreadyExists`](crate::ErrorKind::AlreadyExists) unless `destination` is missing
+    /// or empty. It is left so after any error.
+    pub fn checkpoint(&self, destination: impl AsRef<Path>) -> Result<()> {
+        checkpoint::checkpoint(self, &self.engine().dir().elsewhere(destination.as_ref())?)
     }
 
     /// The levels, the memory in use and the work done so far. Fails if the database is closed.
@@ -168,6 +201,33 @@ impl Db {
     /// Waits until every write so far would survive a power cut.
     pub fn sync(&self) -> Result<()> {
         self.write_sync(&WriteBatch::new())
+    }
+
+    /// Removes every key in `range` at once, by dropping the tables inside it. When this returns, it
+    /// would survive a power cut. Open snapshots and cursors still see the old pairs.
+    ///
+    /// Other writes wait meanwhile, for a flush and for running compactions. For a few thousand keys
+    /// a batch of deletes is cheaper.
+    pub fn delete_range(&self, range: impl KeyRange) -> Result<()> {
+        self.engine().delete_range(&Bounds::of(&range))
+    }
+
+    /// Writes the sorted pairs that `fill` gives its [`Loader`] straight into tables. They appear at
+    /// once when it returns `Ok`, and would survive a power cut. After an error nothing is left.
+    ///
+    /// Reads go on meanwhile, and other writes wait: so `fill` must not write to this database in
+    /// any other way, or close it.
+    ///
+    /// ```
+    /// # let db = stepwell::Options::new().file_system(stepwell::MemoryFileSystem::new()).open("db")?;
+    /// db.bulk_load(|loader| (0..10_000u32).try_for_each(|n| loader.put(n.to_be_bytes(), "row")))?;
+    /// # Ok::<(), stepwell::Error>(())
+    /// ```
+    pub fn bulk_load<T, E: From<Error>>(
+        &self,
+        fill: impl FnOnce(&mut Loader<'_>) -> Result<T, E>,
+    ) -> Result<T, E> {
+        self.engine().bulk_load(fill)
     }
 
     // Not generic, so that the write path is compiled once, here.

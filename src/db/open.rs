@@ -3,14 +3,15 @@
 use std::mem;
 use std::sync::Arc;
 
-use super::engine::{Engine, Opened};
+use super::engine::{Engine, Opened, Role};
 use super::events::{Event, SetAside};
 use super::log::Log;
 use super::replay::Replay;
 use super::survey::Survey;
-use super::{Db, Options, codec_choice};
+use super::{Db, Options, codec_choice, follow};
 use crate::compaction::{self, NewTables, TableFactory};
 use crate::error::{Result, catch_panic};
+use crate::format::codec::Compression;
 use crate::format::file_name::FileName;
 use crate::fs::Directory;
 use crate::memtable::MemtableWriter;
@@ -22,7 +23,9 @@ use crate::wal::{Flaw, FlawKind};
 const RESERVED_FILES: usize = 30;
 
 pub(super) fn open(options: &Options, dir: Directory) -> Result<Db> {
-    let opened = catch_panic(|| recover(options, dir))?;
+    let opened = catch_panic(|| {
+        if options.read_only { follow::open(options, dir) } else { recover(options, dir) }
+    })?;
     opened.set_aside.iter().for_each(|file| options.events.emit(Event::SetAside(file)));
     let db = Db::new(Engine::new(options, opened));
     db.engine().start();
@@ -43,7 +46,10 @@ fn recover(options: &Options, dir: Directory) -> Result<Opened> {
         dir.create_all()?;
     }
 
-    let factory = table_factory(options, &dir, &survey)?;
+    let (cache, numbers) =
+        (table_cache(options, &dir), FileNumbers::starting_at(survey.next_file()));
+    let compression = codec_choice::choose(options, &survey, &cache)?;
+    let factory = table_factory(options, dir.clone(), numbers, cache, compression);
     let (replay, tables) = replay_into_tables(options, &survey, &factory)?;
     let set_aside = set_aside(&dir, &survey, &replay)?;
 
@@ -64,7 +70,14 @@ fn recover(options: &Options, dir: Directory) -> Result<Opened> {
     }
     // Only now: a log beside no CURRENT would make a half-created database look damaged.
     let log = Log::create(&dir, flushed.next_log, flushed.last_sequence.plus(1))?;
-    Ok(Opened { lock, factory, versions, log, last_sequence: flushed.last_sequence, set_aside })
+    Ok(Opened {
+        lock,
+        factory,
+        versions,
+        role: Role::Writer(log),
+        last_sequence: flushed.last_sequence,
+        set_aside,
+    })
 }
 
 /// Every check that can refuse the directory, before anything is written.
@@ -78,25 +91,32 @@ fn vet(options: &Options, dir: &Directory) -> Result<Survey> {
     Ok(survey)
 }
 
-fn table_factory(options: &Options, dir: &Directory, survey: &Survey) -> Result<TableFactory> {
-    let (order, filtering) = (options.order.clone(), options.filtering());
+pub(super) fn table_cache(options: &Options, dir: &Directory) -> Arc<TableCache> {
     let read = ReadOptions {
-        order: order.clone(),
-        filtering: filtering.clone(),
+        order: options.order.clone(),
+        filtering: options.filtering(),
         cache: options.cache(),
         paranoid: options.paranoid_checks,
     };
     let limit = options.max_open_files.map(|files| files - RESERVED_FILES);
-    let cache = Arc::new(TableCache::new(dir.clone(), read, options.mapped_reads, limit));
-    let compression = codec_choice::choose(options, survey, &cache)?;
-    let block_size = options.block_size.unwrap_or(codec_choice::default_block_size(compression));
-    let restart_interval = options.block_restart_interval;
-    Ok(TableFactory {
-        dir: dir.clone(),
-        numbers: FileNumbers::starting_at(survey.next_file()),
-        options: BuildOptions { order, filtering, compression, block_size, restart_interval },
-        cache,
-    })
+    Arc::new(TableCache::new(dir.clone(), read, options.mapped_reads, limit))
+}
+
+pub(super) fn table_factory(
+    options: &Options,
+    dir: Directory,
+    numbers: FileNumbers,
+    cache: Arc<TableCache>,
+    compression: Compression,
+) -> TableFactory {
+    let options = BuildOptions {
+        order: options.order.clone(),
+        filtering: options.filtering(),
+        compression,
+        block_size: options.block_size.unwrap_or(codec_choice::default_block_size(compression)),
+        restart_interval: options.block_restart_interval,
+    };
+    TableFactory { dir, numbers, options, cache }
 }
 
 fn replay_into_tables<'a>(

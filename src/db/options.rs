@@ -7,6 +7,7 @@ use std::sync::Arc;
 
 use super::events::{Event, EventSink};
 use super::{Db, destroy, open};
+use crate::compaction::{Decision, UserFilter};
 use crate::comparator::{Comparator, KeyOrder};
 use crate::error::{Error, ErrorKind, Result};
 use crate::format::codec::Compression;
@@ -48,6 +49,8 @@ pub struct Options {
     pub(crate) mapped_reads: bool,
     pub(crate) seek_compaction: bool,
     pub(crate) events: EventSink,
+    pub(crate) read_only: bool,
+    pub(crate) compaction_filter: Option<UserFilter>,
 }
 
 impl Default for Options {
@@ -78,6 +81,8 @@ impl Options {
             mapped_reads: true,
             seek_compaction: true,
             events: EventSink::default(),
+            read_only: false,
+            compaction_filter: None,
         }
     }
 
@@ -106,6 +111,17 @@ impl Options {
     /// empty folder only. `true` creates it among other files too, and `false` never does.
     pub fn create_if_missing(mut self, create: bool) -> Self {
         self.create_if_missing = Some(create);
+        self
+    }
+
+    /// Whether to open the database only for reading. Nothing is then written and no lock is taken,
+    /// so this works on read-only media, in many processes, and beside a running writer.
+    ///
+    /// The handle sees the writes up to its opening, or to its last [`Db::catch_up`]. It holds every
+    /// table mapped or open, whatever [`max_open_files`](Self::max_open_files) says, so that the
+    /// writer may remove them. Writes fail with [`ErrorKind::ReadOnly`].
+    pub fn read_only(mut self, read_only: bool) -> Self {
+        self.read_only = read_only;
         self
     }
 
@@ -220,6 +236,19 @@ impl Options {
         self
     }
 
+    /// Lets `decide` drop or rewrite pairs as compactions merge them. It gets a key and its value, on
+    /// background threads, and must not use the database.
+    ///
+    /// Open snapshots and cursors do not change. A pair may wait long for a compaction, or meet
+    /// many; [`Db::compact`] passes every pair in its range through the filter.
+    pub fn compaction_filter(
+        mut self,
+        decide: impl Fn(&[u8], &[u8]) -> Decision + Send + Sync + 'static,
+    ) -> Self {
+        self.compaction_filter = Some(UserFilter(Arc::new(decide)));
+        self
+    }
+
     /// Where the files are kept, in place of the operating system's file system.
     pub fn file_system(mut self, file_system: impl FileSystem) -> Self {
         self.file_system = Arc::new(file_system);
@@ -234,10 +263,7 @@ impl Options {
     }
 
     pub(crate) fn directory(&self, path: &Path) -> Result<Directory> {
-        if path.as_os_str().is_empty() {
-            return Err(Error::new(ErrorKind::InvalidArgument, "the database's path is empty"));
-        }
-        Ok(Directory::new(self.file_system.clone(), path))
+        Directory::new(self.file_system.clone(), "").elsewhere(path)
     }
 
     pub(crate) fn filtering(&self) -> Option<Filtering> {

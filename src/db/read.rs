@@ -5,12 +5,13 @@ use std::sync::Arc;
 
 use super::Handle;
 use super::engine::Engine;
+use super::read_set::{FIRST_OWN, Tracker};
 use super::snapshot::HeldMoment;
 use crate::error::Result;
 use crate::format::key::{InternalKey, Lookup, SequenceNumber, Tag, Target};
 use crate::format::range::Bounds;
 use crate::memtable::Memtable;
-use crate::table::{Caching, Probe, TableFile};
+use crate::table::{Caching, TableFile};
 use crate::version::Version;
 
 /// One seek in this many is charged, for all of them, to a table that it passed through.
@@ -18,11 +19,28 @@ const SEEK_SAMPLE: u32 = 16;
 
 /// Everything that held data at one moment. It is replaced whole, so that no read can fall between
 /// a memtable and the table that it becomes.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub(super) struct ReadState {
     /// Newest first.
     pub(super) memtables: Vec<Arc<Memtable>>,
     pub(super) version: Arc<Version>,
+    /// No table holds a later write than this.
+    pub(super) flushed: SequenceNumber,
+}
+
+impl ReadState {
+    pub(super) fn memtables_only(&self) -> Self {
+        Self { memtables: self.memtables.clone(), version: Arc::default(), flushed: self.flushed }
+    }
+
+    #[inline]
+    pub(super) fn get_from_memtables(
+        &self,
+        lookup: Lookup<'_>,
+        lend: &mut dyn FnMut(&[u8]),
+    ) -> Option<Tag> {
+        self.memtables.iter().find_map(|memtable| memtable.get(lookup, lend))
+    }
 }
 
 /// Where and how a handle reads.
@@ -31,6 +49,8 @@ pub(super) struct Reader {
     pub(super) handle: Arc<Handle>,
     /// `None` for the latest writes.
     pub(super) moment: Option<Arc<HeldMoment>>,
+    /// Set in a transaction.
+    pub(super) tracker: Option<Arc<Tracker>>,
     pub(super) caching: Caching,
 }
 
@@ -40,6 +60,8 @@ pub(super) struct View {
     pub(super) handle: Arc<Handle>,
     pub(super) state: Arc<ReadState>,
     pub(super) sequence: SequenceNumber,
+    /// A transaction, and the number of the first of its writes that came after the cursor.
+    pub(super) transaction: Option<(Arc<Tracker>, SequenceNumber)>,
     pub(super) caching: Caching,
 }
 
@@ -71,52 +93,56 @@ impl Reader {
             // After the state is loaded, since closing empties it.
             engine.check_open()?;
             let lookup = Lookup::new(key, sequence, engine.order());
-            match state.memtables.iter().find_map(|memtable| memtable.get(lookup, lend)) {
+            match self.get_own(lookup, lend) {
                 Some(tag) => Ok(Some(tag)),
-                None => engine.get_from_tables(&state.version, lookup, self.caching, lend),
+                None => engine.get(state, lookup, self.caching, lend),
             }
         })
     }
 
+    /// In a transaction: its own write to the key, or else a note that the key was read.
+    #[inline]
+    pub(super) fn get_own(&self, lookup: Lookup<'_>, lend: &mut dyn FnMut(&[u8])) -> Option<Tag> {
+        let (tracker, key) = (self.tracker.as_ref()?, lookup.target.key.user);
+        let target = Target { key: InternalKey::newest(key), ..lookup.target };
+        let own = tracker.own_writes.get(Lookup { target, ..lookup }, lend);
+        if own.is_none() {
+            tracker.keys.lock().push(key.to_vec());
+        }
+        own
+    }
+
     pub(super) fn view(&self, bounds: &Bounds) -> View {
         let engine = self.engine();
-        self.with_state(|state, sequence| {
-            let state = if *bounds == Bounds::ALL || engine.check_open().is_err() {
-                state.clone()
-            } else {
-                let version = Arc::new(state.version.narrowed(bounds, engine.order()));
-                Arc::new(ReadState { memtables: state.memtables.clone(), version })
-            };
-            View { handle: self.handle.clone(), state, sequence, caching: self.caching }
-        })
+        let (mut state, sequence) = self.with_state(|state, sequence| (state.clone(), sequence));
+        if *bounds != Bounds::ALL && engine.check_open().is_ok() {
+            let version = Arc::new(state.version.narrowed(bounds, engine.order()));
+            Arc::make_mut(&mut state).version = version;
+        }
+        let transaction = self.tracker.clone().map(|tracker| {
+            Arc::make_mut(&mut state).memtables.push(tracker.own_writes.clone());
+            let end = FIRST_OWN.plus(tracker.own_writes.entries());
+            (tracker, end)
+        });
+        View { handle: self.handle.clone(), state, sequence, transaction, caching: self.caching }
     }
 }
 
 impl Engine {
     #[inline]
-    fn get_from_tables(
+    pub(super) fn get(
         self: &Arc<Self>,
-        version: &Version,
+        state: &ReadState,
         lookup: Lookup<'_>,
         caching: Caching,
         lend: &mut dyn FnMut(&[u8]),
     ) -> Result<Option<Tag>> {
-        // The last table in which a block was read in vain.
-        let mut missed = None;
-        let found = version.search(lookup.target, |file| {
-            if let Some(missed) = missed.take() {
-                self.charge(missed, 1);
-            }
-            match self.factory.cache.with(file, |table| table.get(lookup, caching, lend)) {
-                Ok(Probe::Found(tag)) => return Some(Ok(tag)),
-                Err(error) => return Some(Err(error)),
-                Ok(Probe::RuledOut) => {}
-                Ok(Probe::Missed) => missed = Some(&**file),
-            }
-            None
-        });
-        // A close during the read may have removed the file.
-        found.transpose().map_err(|error| self.check_open().err().unwrap_or(error))
+        if let Some(tag) = state.get_from_memtables(lookup, lend) {
+            return Ok(Some(tag));
+        }
+        self.tally().search(&state.version, lookup, |file| {
+            self.factory.cache.with(file, |table| table.get(lookup, caching, lend))
+        })
     }
 
     /// A seek reads a block in every table that spans its key, whatever the filters say.
@@ -132,7 +158,7 @@ impl Engine {
         }
     }
 
-    fn charge(self: &Arc<Self>, file: &TableFile, reads: i64) {
+    pub(super) fn charge(self: &Arc<Self>, file: &TableFile, reads: i64) {
         if self.tuning.compacts_for_reads
             && file.charge_wasted_reads(reads)
             && self.check_owner().is_ok()

@@ -1,7 +1,7 @@
-//! The reads that [`Db`] and [`Snapshot`] have in common.
+//! The reads that [`Db`], [`Snapshot`] and [`Transaction`] have in common.
 
 use super::read::Reader;
-use super::{Cursor, Db, Estimate, Iter, Snapshot};
+use super::{Cursor, Db, Estimate, Iter, Snapshot, Transaction};
 use crate::error::Result;
 use crate::format::key::Kind;
 use crate::format::range::{Bounds, KeyRange};
@@ -13,6 +13,10 @@ impl Reader {
         let (mut read, mut answer) = (Some(read), None);
         self.get(key, &mut |value| answer = read.take().map(|read| read(value)))?;
         Ok(answer)
+    }
+
+    fn uncached(&self) -> Self {
+        Self { caching: Caching::Peek, ..self.clone() }
     }
 
     fn cursor(&self, bounds: Bounds) -> Cursor {
@@ -47,6 +51,12 @@ macro_rules! reads {
                 read: impl FnOnce(&[u8]) -> R,
             ) -> Result<Option<R>> {
                 self.reader.get_with(key.as_ref(), read)
+            }
+
+            /// The values of `keys`, in their order, all from one moment. They are read in key order,
+            /// so that keys that lie near each other share the work.
+            pub fn multi_get<K: AsRef<[u8]>>(&self, keys: &[K]) -> Result<Vec<Option<Vec<u8>>>> {
+                self.reader.multi_get(&keys.iter().map(K::as_ref).collect::<Vec<_>>())
             }
 
             /// Whether `key` has a value.
@@ -85,14 +95,24 @@ macro_rules! reads {
             pub fn estimate(&self, range: impl KeyRange) -> Result<Estimate> {
                 self.reader.estimate(&Bounds::of(&range))
             }
-
-            /// A clone whose reads add nothing to the block cache.
-            #[must_use]
-            pub fn uncached(&self) -> Self {
-                Self { reader: Reader { caching: Caching::Peek, ..self.reader.clone() } }
-            }
         }
     )*};
 }
 
-reads!(Db, Snapshot);
+reads!(Db, Snapshot, Transaction);
+
+impl Db {
+    /// A clone whose reads add nothing to the block cache.
+    #[must_use]
+    pub fn uncached(&self) -> Self {
+        Self { reader: self.reader.uncached() }
+    }
+}
+
+impl Snapshot {
+    /// A clone whose reads add nothing to the block cache.
+    #[must_use]
+    pub fn uncached(&self) -> Self {
+        Self { reader: self.reader.uncached() }
+    }
+}

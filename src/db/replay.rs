@@ -25,12 +25,22 @@ impl Replay {
         dir: &Directory,
         logs: &[FileNumber],
         flushed: SequenceNumber,
+        apply: impl FnMut(BatchRecord<'_>) -> Result<()>,
+    ) -> Result<Self> {
+        let files = logs.iter().map(|&number| Ok((number, dir.open(FileName::Log(number))?)));
+        Self::of_files(files, flushed, apply)
+    }
+
+    pub(super) fn of_files(
+        logs: impl IntoIterator<Item = Result<(FileNumber, Input)>>,
+        flushed: SequenceNumber,
         mut apply: impl FnMut(BatchRecord<'_>) -> Result<()>,
     ) -> Result<Self> {
         let mut replay =
             Self { highest: flushed, unused: Vec::new(), stop: None, expected: flushed.plus(1) };
-        for &number in logs {
-            let unused = replay.read_log(dir.open(FileName::Log(number))?, &mut apply)?;
+        for log in logs {
+            let (number, file) = log?;
+            let unused = replay.read_log(file, &mut apply)?;
             replay.unused.extend(unused.map(|flaw| (number, flaw)));
         }
         Ok(replay)

@@ -17,6 +17,7 @@ use super::stats::Work;
 use crate::compaction::{Claim, LEVEL0_STOP, Picker, Plan};
 use crate::error::{Error, ErrorKind, Result, catch_panic};
 use crate::format::file_name::FileNumber;
+use crate::format::key::SequenceNumber;
 use crate::memtable::Memtable;
 use crate::table::TableFile;
 use crate::version::{Flushed, LEVELS, Pointers, Version, VersionSet};
@@ -53,6 +54,8 @@ pub(super) struct Schedule {
     pub(super) sealed: VecDeque<Arc<Sealed>>,
     pub(super) version: Arc<Version>,
     pub(super) pointers: Pointers,
+    /// The last write that is in a table.
+    pub(super) flushed: SequenceNumber,
     /// Tables that have left the version, and stay on disk until no reader holds them.
     pub(super) retired: Vec<Arc<TableFile>>,
     /// One for each compaction that is ready or running.
@@ -60,7 +63,9 @@ pub(super) struct Schedule {
     pub(super) ready: VecDeque<Plan>,
     /// How many callers wait to claim a range. Automatic compactions let them go first.
     pub(super) claimants: usize,
+    /// Whether the flush thread is at work, and whether it should remove the retired tables now.
     pub(super) is_flushing: bool,
+    pub(super) is_sweep_due: bool,
     pub(super) flushes: Attempts,
     pub(super) compactions: Attempts,
     pub(super) work: [Work; LEVELS],
@@ -114,7 +119,7 @@ impl Schedule {
     pub(super) fn read_state(&self) -> ReadState {
         let sealed = self.sealed.iter().rev().map(|sealed| &sealed.memtable);
         let memtables = self.memtable.iter().chain(sealed).cloned().collect();
-        ReadState { memtables, version: self.version.clone() }
+        ReadState { memtables, version: self.version.clone(), flushed: self.flushed }
     }
 
     fn level0_tables(&self) -> usize {
@@ -144,6 +149,7 @@ impl Scheduler {
             memtable: Some(memtable),
             version: versions.current().clone(),
             pointers: versions.pointers().clone(),
+            flushed: versions.flushed().last_sequence,
             ..Schedule::default()
         });
         let (flush_due, plan_ready, progress, backlog) = Default::default();
@@ -193,7 +199,7 @@ impl Engine {
     pub(super) fn start(self: &Arc<Self>) {
         let mut state = self.scheduler.lock();
         self.publish(&mut state);
-        if state.version.size() > 0 {
+        if state.version.size() > 0 && self.follower.is_none() {
             self.start_flusher(&mut state);
         }
         drop(state);
@@ -210,7 +216,7 @@ impl Engine {
         self.start_flusher(&mut state);
     }
 
-    fn show(&self, state: &Schedule) {
+    pub(super) fn show(&self, state: &Schedule) {
         self.read_state.store(Arc::new(state.read_state()));
         self.scheduler.backlog.sealed.store(state.sealed.len(), Relaxed);
         self.scheduler.backlog.level0_tables.store(state.level0_tables(), Relaxed);
@@ -236,7 +242,7 @@ impl Engine {
                 Err(error) => state.flushes.record(&Err(error)),
             }
         }
-        if !state.sealed.is_empty() {
+        if !state.sealed.is_empty() || state.is_sweep_due {
             self.scheduler.flush_due.notify_one();
         }
     }
@@ -257,6 +263,7 @@ impl Engine {
         while state.claims.len() < COMPACTION_THREADS
             && state.claimants == 0
             && state.compactions.may_start()
+            && self.follower.is_none()
             && self.check_open().is_ok()
         {
             let started = catch_panic(|| {

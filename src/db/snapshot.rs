@@ -1,5 +1,6 @@
 //! Snapshots, and the list of open ones that compaction consults.
 
+use std::collections::VecDeque;
 use std::fmt;
 use std::sync::{Arc, OnceLock};
 
@@ -8,6 +9,7 @@ use parking_lot::Mutex;
 use super::Handle;
 use super::read::{ReadState, Reader};
 use crate::format::key::SequenceNumber;
+use crate::format::range::Bounds;
 
 /// The database as it was at one moment, with the same reads as [`Db`](crate::Db).
 ///
@@ -38,6 +40,8 @@ pub(super) struct Moment {
     pub(super) sequence: SequenceNumber,
     /// Set before an edit that changes what is visible at old sequence numbers.
     pub(super) pinned: OnceLock<Arc<ReadState>>,
+    /// Where such edits have been, which no sequence number shows. Only for a transaction.
+    pub(super) altered: Option<Mutex<Vec<Bounds>>>,
 }
 
 /// A place in the list of open snapshots, given up on drop.
@@ -47,11 +51,12 @@ pub(super) struct HeldMoment {
 }
 
 impl HeldMoment {
-    pub(super) fn now(handle: Arc<Handle>) -> Self {
+    pub(super) fn now(handle: Arc<Handle>, altered: Option<Mutex<Vec<Bounds>>>) -> Self {
         let mut open = handle.0.snapshots.0.lock();
         // Read under the lock, so that the list stays sorted and no compaction that has already
         // consulted it can hold a newer write than this.
-        let moment = Arc::new(Moment { sequence: handle.0.visible(), pinned: OnceLock::new() });
+        let moment =
+            Arc::new(Moment { sequence: handle.0.visible(), pinned: OnceLock::new(), altered });
         open.push_back(moment.clone());
         drop(open);
         Self { handle, moment }
@@ -74,9 +79,31 @@ impl Drop for HeldMoment {
 
 /// Oldest first.
 #[derive(Default)]
-pub(super) struct Snapshots(Mutex<std::collections::VecDeque<Arc<Moment>>>);
+pub(super) struct Snapshots(Mutex<VecDeque<Arc<Moment>>>);
 
 impl Snapshots {
+    /// Gives `old` to every snapshot that has no state of its own, and runs `replace` before another
+    /// can be taken.
+    pub(super) fn pin_during(
+        &self,
+        old: &Arc<ReadState>,
+        keys: Option<&Bounds>,
+        replace: impl FnOnce(),
+    ) {
+        let open = self.0.lock();
+        for moment in open.iter() {
+            moment.pinned.get_or_init(|| old.clone());
+            moment.altered.iter().for_each(|altered| altered.lock().extend(keys.cloned()));
+        }
+        replace();
+    }
+
+    /// Runs `step` while no snapshot can be taken.
+    pub(super) fn exclude_during(&self, step: impl FnOnce()) {
+        let _open = self.0.lock();
+        step();
+    }
+
     pub(super) fn list(&self) -> Vec<SequenceNumber> {
         self.0.lock().iter().map(|moment| moment.sequence).collect()
     }

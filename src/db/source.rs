@@ -1,10 +1,12 @@
 //! One sorted input of a scan.
 
-use super::read::View;
+use super::engine::Engine;
+use super::read::ReadState;
 use crate::cursor::{Cursor, Merge};
 use crate::error::Result;
 use crate::format::key::{InternalKey, Target};
 use crate::memtable::MemtableCursor;
+use crate::table::Caching;
 use crate::version::RunCursor;
 
 /// An enum and not a trait object, so that a step is inlined down to the block.
@@ -14,12 +16,11 @@ pub(super) enum Source {
     Tables(RunCursor),
 }
 
-impl View {
+impl ReadState {
     /// Every version of every key, visible or not.
-    pub(super) fn entries(&self) -> Merge<Source> {
-        let engine = &self.handle.0;
-        let memtables = self.state.memtables.iter().filter(|memtable| memtable.entries() > 0);
-        let runs = self.state.version.cursors(&engine.factory.cache, self.caching);
+    pub(super) fn entries(&self, engine: &Engine, caching: Caching) -> Merge<Source> {
+        let memtables = self.memtables.iter().filter(|memtable| memtable.entries() > 0);
+        let runs = self.version.cursors(&engine.factory.cache, caching);
         let sources = memtables.map(|memtable| Source::Memtable(memtable.cursor()));
         Merge::new(sources.chain(runs.map(Source::Tables)).collect(), engine.order().clone())
     }

@@ -4,6 +4,7 @@ use std::sync::atomic::Ordering::Relaxed;
 use std::time::Duration;
 
 use super::engine::Engine;
+use crate::compaction::pending_bytes;
 use crate::error::{Error, Result};
 use crate::format::key::{InternalKeyBuf, Kind};
 
@@ -13,6 +14,25 @@ use crate::format::key::{InternalKeyBuf, Kind};
 pub struct Stats {
     /// The seven levels, from level 0.
     pub levels: Vec<LevelStats>,
+    /// The size of the batches and loads that callers have written.
+    pub bytes_written: u64,
+    /// The bytes written to tables for each of those, or 0 before the first write. The log adds
+    /// about one more.
+    pub write_amplification: f64,
+    /// How many tables a read may have to consult: each of level 0, and one in each other level.
+    pub read_amplification: usize,
+    /// How much the levels hold beyond their sizes, which compaction has yet to move down.
+    pub pending_compaction_bytes: u64,
+    /// How often a block was in the block cache, for every database that shares it.
+    pub cache_hits: u64,
+    /// How often one was not.
+    pub cache_misses: u64,
+    /// How often a lookup found its key in a table.
+    pub table_hits: u64,
+    /// How often a filter spared a lookup the reading of a table.
+    pub filter_hits: u64,
+    /// How often a lookup read a block in vain, because a filter was wrong or there was none.
+    pub filter_misses: u64,
     /// The memory that the memtables take.
     pub memtable_bytes: usize,
     /// The memory that the block cache takes, for every database that shares it.
@@ -95,14 +115,33 @@ impl Engine {
         self.check_owner()?;
         let (cache, backlog) = (&self.factory.cache, &self.scheduler.backlog);
         let (cache_bytes, index_bytes) = (cache.options().cache.size(), cache.memory());
+        let (cache_hits, cache_misses) = cache.options().cache.hits_and_misses();
+        let [table_hits, filter_hits, filter_misses] = self.probes.totals();
         let state = self.scheduler.lock();
         let levels = state.version.levels.iter().zip(&state.work).map(|(level, work)| LevelStats {
             tables: level.files().len(),
             bytes: level.size(),
             ..work.0
         });
+        let levels: Vec<_> = levels.collect();
+        let to_tables: u64 = levels.iter().map(|level| level.bytes_written).sum();
+        let bytes_written = self.bytes_written.0.load(Relaxed);
+        let deeper_levels = levels[1..].iter().filter(|level| level.tables > 0).count();
         Ok(Stats {
-            levels: levels.collect(),
+            bytes_written,
+            write_amplification: if bytes_written == 0 {
+                0.0
+            } else {
+                to_tables as f64 / bytes_written as f64
+            },
+            read_amplification: levels[0].tables + deeper_levels,
+            pending_compaction_bytes: pending_bytes(&state.version, &self.tuning),
+            cache_hits,
+            cache_misses,
+            table_hits,
+            filter_hits,
+            filter_misses,
+            levels,
             memtable_bytes: state.read_state().memtables.iter().map(|table| table.memory()).sum(),
             cache_bytes,
             index_bytes,

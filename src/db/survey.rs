@@ -6,7 +6,7 @@ use super::Options;
 use crate::error::{Error, ErrorKind, Result};
 use crate::format::file_name::{FileName, FileNumber};
 use crate::fs::{Directory, Listing};
-use crate::table::TableFile;
+use crate::table::{TableFile, TableMeta};
 use crate::version::{Catalog, Version, manifest};
 
 pub(super) struct Survey {
@@ -20,6 +20,23 @@ pub(super) struct Survey {
 impl Survey {
     /// Fails if `options` do not allow opening or creating a database here.
     pub(super) fn take(options: &Options, dir: &Directory) -> Result<Self> {
+        Self::take_with(options, dir, |listing, meta| {
+            let Some(name) = listing.table(meta.number) else {
+                let error = Error::new(ErrorKind::MissingFile, "the file is missing");
+                return Err(error.in_file(dir.path_of(FileName::Table(meta.number))));
+            };
+            meta.check_size(dir.size_of(name)?)
+                .map_err(|error| error.in_file(dir.path_of(name)))?;
+            Ok(Arc::new(TableFile::new(meta.clone(), name)))
+        })
+    }
+
+    /// `find` gives the file of each table that the MANIFEST lists.
+    pub(super) fn take_with(
+        options: &Options,
+        dir: &Directory,
+        mut find: impl FnMut(&Listing, &TableMeta) -> Result<Arc<TableFile>>,
+    ) -> Result<Self> {
         let listing = dir.list()?.unwrap_or_default();
         listing.check_engine(dir)?;
         let refuse = |kind, message: &str| Err(Error::new(kind, message).in_file(dir.path()));
@@ -49,13 +66,7 @@ impl Survey {
         }
         let mut tables = Vec::new();
         for (level, meta) in catalog.tables() {
-            let Some(name) = listing.table(meta.number) else {
-                let error = Error::new(ErrorKind::MissingFile, "the file is missing");
-                return Err(error.in_file(dir.path_of(FileName::Table(meta.number))));
-            };
-            meta.check_size(dir.size_of(name)?)
-                .map_err(|error| error.in_file(dir.path_of(name)))?;
-            tables.push((level, Arc::new(TableFile::new(meta.clone(), name))));
+            tables.push((level, find(&listing, meta)?));
         }
         let version = check_unique(&catalog)
             .and_then(|()| Version::default().changed(&[], &tables, &options.order))

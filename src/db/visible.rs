@@ -1,6 +1,6 @@
 //! From every version of every key to the live pairs that one reader sees.
 
-use std::ops::Bound;
+use std::ops::{Bound, Range};
 
 use crate::comparator::KeyOrder;
 use crate::cursor::Cursor;
@@ -11,10 +11,25 @@ use crate::format::range::Bounds;
 /// After this many hidden versions of one key, a seek is cheaper than more steps.
 const STEPS_BEFORE_SEEK: u32 = 16;
 
+/// Which writes a reader sees.
+pub(super) struct Sight {
+    /// The last of the database's.
+    pub(super) database: SequenceNumber,
+    /// Those of its transaction.
+    pub(super) own: Range<SequenceNumber>,
+}
+
+impl Sight {
+    #[inline(always)]
+    fn reaches(&self, sequence: SequenceNumber) -> bool {
+        sequence <= self.database || self.own.contains(&sequence)
+    }
+}
+
 pub(super) struct Visible<C> {
     entries: C,
     order: KeyOrder,
-    sequence: SequenceNumber,
+    sight: Sight,
     bounds: Bounds,
     position: Position,
     /// Going forward, a key whose remaining versions are hidden. Going backward, the pair.
@@ -32,14 +47,9 @@ enum Position {
 }
 
 impl<C: Cursor> Visible<C> {
-    pub(super) fn new(
-        entries: C,
-        order: KeyOrder,
-        sequence: SequenceNumber,
-        bounds: Bounds,
-    ) -> Self {
+    pub(super) fn new(entries: C, order: KeyOrder, sight: Sight, bounds: Bounds) -> Self {
         let (key, value) = Default::default();
-        Self { entries, order, sequence, bounds, position: Position::None, key, value }
+        Self { entries, order, sight, bounds, position: Position::None, key, value }
     }
 
     pub(super) fn bounds(&self) -> &Bounds {
@@ -72,7 +82,9 @@ impl<C: Cursor> Visible<C> {
         };
         let start = match from {
             Bound::Unbounded => None,
-            Bound::Included(key) => Some(InternalKey::visible_at(key, self.sequence)),
+            Bound::Included(key) => {
+                Some(InternalKey::visible_at(key, self.sight.database.max(self.sight.own.end)))
+            }
             Bound::Excluded(key) => {
                 key.clone_into(&mut self.key);
                 Some(InternalKey::oldest(key))
@@ -157,7 +169,7 @@ impl<C: Cursor> Visible<C> {
                 }
             } else if self.bounds.ends_before(entry.user, &self.order) {
                 break;
-            } else if entry.tag.sequence() <= self.sequence {
+            } else if self.sight.reaches(entry.tag.sequence()) {
                 if entry.tag.kind() == Kind::Put {
                     self.position = Position::Forward;
                     break;
@@ -180,7 +192,7 @@ impl<C: Cursor> Visible<C> {
             {
                 break;
             }
-            if entry.tag.sequence() <= self.sequence {
+            if self.sight.reaches(entry.tag.sequence()) {
                 has_pair = entry.tag.kind() == Kind::Put;
                 if has_pair {
                     self.key.clear();

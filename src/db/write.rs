@@ -8,6 +8,7 @@ use parking_lot::Mutex;
 use super::engine::Engine;
 use super::log::Log;
 use super::pace::Pacer;
+use super::read_set::FIRST_OWN;
 use super::schedule::{Awaited, Sealed};
 use crate::error::{Error, ErrorKind, Result, catch_panic};
 use crate::format::batch::{self, WriteBatch};
@@ -79,6 +80,30 @@ impl Writer {
         Self { log, memtable, last_sequence, health, has_unsynced_logs: false, pacer, spare }
     }
 
+    /// Leaves room for the largest batch below the numbers that transactions use.
+    #[inline]
+    pub(super) fn next_sequence(&self) -> Result<SequenceNumber> {
+        if self.last_sequence.plus(u32::MAX.into()) < FIRST_OWN {
+            return Ok(self.last_sequence.plus(1));
+        }
+        Err(Error::new(ErrorKind::TooLarge, "the sequence numbers are used up"))
+    }
+
+    /// For writes up to `last_sequence` that went into tables while the memtable was empty.
+    pub(super) fn flushed_through(&self, last_sequence: SequenceNumber) -> Flushed {
+        Flushed { next_log: self.log.number(), last_sequence }
+    }
+
+    pub(super) fn skip_to(&mut self, last_sequence: SequenceNumber) {
+        self.last_sequence = last_sequence;
+    }
+
+    /// After a step whose failed edit may have reached the disk. A flush replaces that MANIFEST, so
+    /// the step cannot turn up behind writes that were made without it.
+    pub(super) fn settle_before_next_write(&mut self) {
+        self.health = Health::LogFailed;
+    }
+
     fn seal(log: Log, memtable: &MemtableWriter, flushed: Flushed) -> Sealed {
         let (memtable, log_number) = (memtable.memtable().clone(), log.number());
         Sealed { memtable, log_number, log: Mutex::new(Some(log)), flushed }
@@ -92,7 +117,7 @@ impl Engine {
         writes: Writes<'_>,
         durability: Durability,
     ) -> Result<()> {
-        self.check_owner()?;
+        self.check_writable()?;
         match writes {
             Writes::One(key, value) => batch::check_pair(key, value)?,
             Writes::Batch(batch) => batch.check()?,
@@ -147,16 +172,13 @@ impl Engine {
     }
 
     #[inline]
-    fn apply(
+    pub(super) fn apply(
         self: &Arc<Self>,
         writer: &mut Writer,
         batch: &WriteBatch,
         durability: Durability,
     ) -> Result<()> {
-        let record = batch.as_record(writer.last_sequence.plus(1));
-        if record.next_sequence() > SequenceNumber::MAX {
-            return Err(Error::new(ErrorKind::TooLarge, "the sequence numbers are used up"));
-        }
+        let record = batch.as_record(writer.next_sequence()?);
         if !batch.is_empty() {
             let memtable = writer.memtable.memtable();
             let fullness = || memtable.memory() as f32 / self.tuning.write_buffer_size as f32;
@@ -173,6 +195,7 @@ impl Engine {
         writer.memtable.insert(record);
         writer.last_sequence = writer.last_sequence.plus(record.count.into());
         self.make_visible(writer.last_sequence);
+        self.count_written(batch.size() as u64);
         if !had_deletions && writer.memtable.memtable().deletions() > 0 {
             self.start_flusher(&mut self.scheduler.lock());
         }
@@ -215,7 +238,7 @@ impl Engine {
     }
 
     pub(super) fn flush(self: &Arc<Self>) -> Result<()> {
-        self.check_owner()?;
+        self.check_writable()?;
         let log = self.step(&mut self.writer.0.lock(), |writer| self.seal_memtable(writer))?;
         self.wait_for(Awaited::FlushOfLogsBelow(log))
     }

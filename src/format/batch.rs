@@ -113,6 +113,19 @@ impl WriteBatch {
         self.count += 1;
     }
 
+    /// Adds a write and returns it as a record of its own, or refuses it and stays usable.
+    pub(crate) fn push_as_record(
+        &mut self,
+        key: &[u8],
+        value: Option<&[u8]>,
+        sequence: SequenceNumber,
+    ) -> Result<BatchRecord<'_>> {
+        let start = self.size();
+        self.push(key, value);
+        self.refusal.take().map_or(Ok(()), Err)?;
+        Ok(BatchRecord { sequence, count: 1, writes: &self.writes[start..] })
+    }
+
     /// Fails if anything was left out for its size.
     #[inline]
     pub(crate) fn check(&self) -> Result<()> {

@@ -2,6 +2,7 @@
 
 use std::collections::BTreeSet;
 use std::ffi::OsString;
+use std::fmt::Display;
 use std::io;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
@@ -29,13 +30,30 @@ impl Directory {
         &self.path
     }
 
-    pub(crate) fn path_of(&self, name: FileName) -> PathBuf {
+    pub(crate) fn path_of(&self, name: impl Display) -> PathBuf {
         self.path.join(name.to_string())
     }
 
     /// Where files go that recovery could not use and must not destroy.
     pub(crate) fn lost(&self) -> Self {
-        Self::new(self.fs.clone(), self.path.join("lost"))
+        self.child("lost")
+    }
+
+    pub(crate) fn child(&self, name: impl Display) -> Self {
+        Self::new(self.fs.clone(), self.path_of(name))
+    }
+
+    /// Another directory on the same file system, at a path that the caller gave.
+    pub(crate) fn elsewhere(&self, path: &Path) -> Result<Self> {
+        if path.as_os_str().is_empty() {
+            return Err(Error::new(ErrorKind::InvalidArgument, "the path is empty"));
+        }
+        Ok(Self::new(self.fs.clone(), path))
+    }
+
+    pub(crate) fn link_from(&self, source: &Self, name: FileName) -> Result<()> {
+        let path = self.path_of(name);
+        named(self.fs.hard_link(&source.path_of(name), &path), "link", &path)
     }
 
     fn parent(&self) -> Option<Self> {
@@ -102,7 +120,7 @@ impl Directory {
         }
     }
 
-    pub(crate) fn open(&self, name: FileName) -> Result<Input> {
+    pub(crate) fn open(&self, name: impl Display) -> Result<Input> {
         Input::open(&*self.fs, self.path_of(name))
     }
 
@@ -111,12 +129,12 @@ impl Directory {
         Input::new(self.fs.open_mapped(&path), path)
     }
 
-    pub(crate) fn size_of(&self, name: FileName) -> Result<u64> {
+    pub(crate) fn size_of(&self, name: impl Display) -> Result<u64> {
         let path = self.path_of(name);
         named(self.fs.file_size(&path), "read the size", &path)
     }
 
-    pub(crate) fn create(&self, name: FileName) -> Result<Output> {
+    pub(crate) fn create(&self, name: impl Display) -> Result<Output> {
         let path = self.path_of(name);
         Output::new(self.fs.create(&path), path)
     }
@@ -126,13 +144,13 @@ impl Directory {
         Output::new(self.fs.create_log(&path), path)
     }
 
-    pub(crate) fn rename(&self, from: FileName, to: FileName) -> Result<()> {
+    pub(crate) fn rename(&self, from: impl Display, to: impl Display) -> Result<()> {
         let from = self.path_of(from);
-        named(self.fs.rename(&from, &self.path_of(to)), &format!("rename it to {to}"), &from)
+        named(self.fs.rename(&from, &self.path_of(&to)), &format!("rename it to {to}"), &from)
     }
 
     /// Succeeds if the file is gone already.
-    pub(crate) fn remove(&self, name: FileName) -> Result<()> {
+    pub(crate) fn remove(&self, name: impl Display) -> Result<()> {
         let path = self.path_of(name);
         match self.fs.remove_file(&path) {
             Err(cause) if cause.kind() == io::ErrorKind::NotFound => Ok(()),
@@ -141,7 +159,7 @@ impl Directory {
     }
 
     /// Removes a file that nothing needs. If that fails, the next open tries again.
-    pub(crate) fn discard(&self, name: FileName) {
+    pub(crate) fn discard(&self, name: impl Display) {
         if let Err(error) = self.remove(name) {
             log::warn!("{error}");
         }
@@ -173,18 +191,7 @@ impl Directory {
             return Ok(());
         }
         let input = Input::open(&*self.fs, source.to_owned())?;
-        let mut output = Output::new(self.fs.create(target), target.to_owned())?;
-        let mut buffer = vec![0; 256 << 10];
-        let mut offset = 0;
-        loop {
-            match input.read_at(&mut buffer, offset)? {
-                0 => return output.sync(),
-                len => {
-                    output.append(&buffer[..len])?;
-                    offset += len as u64;
-                }
-            }
-        }
+        input.copy_to(Output::new(self.fs.create(target), target.to_owned())?, |_| ())
     }
 }
 
@@ -283,6 +290,28 @@ impl Input {
     #[inline]
     pub(crate) fn mapping(&self) -> Option<&[u8]> {
         self.file.mapping()
+    }
+
+    pub(crate) fn for_each_chunk(&self, mut visit: impl FnMut(&[u8]) -> Result<()>) -> Result<()> {
+        let (mut buffer, mut offset) = (vec![0; 256 << 10], 0);
+        loop {
+            match self.read_at(&mut buffer, offset)? {
+                0 => return Ok(()),
+                len => {
+                    visit(&buffer[..len])?;
+                    offset += len as u64;
+                }
+            }
+        }
+    }
+
+    /// Makes a synced copy, and shows `observe` the bytes on the way.
+    pub(crate) fn copy_to(&self, mut output: Output, mut observe: impl FnMut(&[u8])) -> Result<()> {
+        self.for_each_chunk(|chunk| {
+            observe(chunk);
+            output.append(chunk)
+        })?;
+        output.sync()
     }
 
     /// Fills `buffer`, except at the end of the file.

@@ -79,9 +79,17 @@ pub(crate) struct MemtableWriter {
 impl MemtableWriter {
     /// `capacity` is the memory at which the caller means to stop inserting.
     pub(crate) fn new(order: KeyOrder, capacity: usize) -> Self {
+        let hashes_keys = order.equal_keys_have_equal_bytes();
+        Self::with_filter(order, hashes_keys.then(|| KeyFilter::for_memtable_of(capacity)))
+    }
+
+    /// For a handful of writes.
+    pub(crate) fn unfiltered(order: KeyOrder) -> Self {
+        Self::with_filter(order, None)
+    }
+
+    fn with_filter(order: KeyOrder, filter: Option<KeyFilter>) -> Self {
         let list = SkiplistWriter::new();
-        let filter =
-            order.equal_keys_have_equal_bytes().then(|| KeyFilter::for_memtable_of(capacity));
         let memtable = Memtable { list: list.list().clone(), filter, counts: Counts::default() };
         Self { memtable: Arc::new(memtable), list, order }
     }

@@ -67,6 +67,8 @@ struct Clock {
     ring: VecDeque<BlockKey>,
     /// Fingerprints of recent misses. Empty until the shard first fills.
     missed: Vec<u16>,
+    hits: u64,
+    misses: u64,
 }
 
 impl BlockCache {
@@ -87,6 +89,11 @@ impl BlockCache {
         self.shards.iter().map(|shard| shard.0.lock().size).sum()
     }
 
+    pub(crate) fn hits_and_misses(&self) -> (u64, u64) {
+        let clocks = self.shards.iter().map(|shard| shard.0.lock());
+        clocks.fold((0, 0), |(hits, misses), clock| (hits + clock.hits, misses + clock.misses))
+    }
+
     #[inline]
     fn shard(&self, key: BlockKey) -> (&Mutex<Clock>, u64) {
         let mixed = (key.0.0.rotate_left(40) ^ key.1).wrapping_mul(0x9e37_79b9_7f4a_7c15);
@@ -100,8 +107,10 @@ impl BlockCache {
         let clock = &mut *shard.lock();
         if let Some((block, was_read)) = clock.blocks.get_mut(&key) {
             *was_read = true;
+            clock.hits += 1;
             return Cached::Hit(block.clone());
         }
+        clock.misses += 1;
         if clock.missed.is_empty() {
             return if clock.capacity > 0 { Cached::Wanted } else { Cached::Unwanted };
         }

@@ -105,6 +105,19 @@ impl BlockCursor {
         Ok(found)
     }
 
+    /// Seeks a target that lies after every entry before the position. A near one needs no search.
+    #[inline]
+    pub(super) fn advance_to(&mut self, target: Target<'_>) -> Result<()> {
+        const NEAR: usize = 12;
+        for _ in 0..NEAR {
+            if !self.key().is_some_and(|key| target.is_after(key)) {
+                return Ok(());
+            }
+            self.next()?;
+        }
+        self.seek(target)
+    }
+
     /// Moves to the entry that ends at `end`, and lays the trail.
     #[inline(never)]
     fn read_up_to(&mut self, end: usize) -> Result<()> {

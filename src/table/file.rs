@@ -52,6 +52,8 @@ pub(crate) struct TableFile {
     /// How many more block reads may be wasted on it before it is worth compacting.
     read_allowance: AtomicI64,
     table: ArcSwapOption<Table>,
+    /// Open for good, where another process may remove the file.
+    held: Option<Arc<BlockFile>>,
     was_used: AtomicBool,
     cache_id: CacheId,
 }
@@ -65,6 +67,7 @@ impl TableFile {
             damage: OnceLock::new(),
             read_allowance: AtomicI64::new(0),
             table: ArcSwapOption::empty(),
+            held: None,
             was_used: AtomicBool::new(false),
             cache_id: CacheId::unique(),
         };
@@ -170,13 +173,26 @@ impl TableCache {
         Ok(*file.summary.get_or_init(|| summary))
     }
 
-    fn open(&self, file: &TableFile) -> Result<Arc<Table>> {
+    /// A table that stays readable whatever happens to its name.
+    pub(crate) fn hold(&self, meta: TableMeta, name: FileName) -> Result<TableFile> {
+        let file = TableFile::new(meta, name);
+        Ok(TableFile { held: Some(self.open_file(&file)?), ..file })
+    }
+
+    pub(crate) fn open_file(&self, file: &TableFile) -> Result<Arc<BlockFile>> {
+        if let Some(held) = &file.held {
+            return Ok(held.clone());
+        }
         let open = if self.maps_files { Directory::open_mapped } else { Directory::open };
         let blocks = BlockFile::new(open(&self.dir, file.name)?)?;
         file.meta
             .check_size(blocks.size())
             .map_err(|error| error.in_file(blocks.input().path()))?;
-        Table::open(blocks, &self.options, file.cache_id).map(Arc::new)
+        Ok(Arc::new(blocks))
+    }
+
+    fn open(&self, file: &TableFile) -> Result<Arc<Table>> {
+        Table::open(self.open_file(file)?, &self.options, file.cache_id).map(Arc::new)
     }
 
     #[cold]

@@ -48,8 +48,16 @@ pub(crate) enum Probe {
     Missed,
 }
 
+impl Probe {
+    #[inline]
+    fn at(cursor: &BlockCursor, lookup: Lookup<'_>, lend: &mut dyn FnMut(&[u8])) -> Self {
+        let tag = cursor.key().and_then(|key| lookup.answer(key, cursor.value(), lend));
+        tag.map_or(Self::Missed, Self::Found)
+    }
+}
+
 pub(crate) struct Table {
-    file: BlockFile,
+    file: Arc<BlockFile>,
     footer: Footer,
     /// For each block, a key at or after its last one and before the next block's first.
     index: KeyIndex,
@@ -61,7 +69,11 @@ pub(crate) struct Table {
 }
 
 impl Table {
-    pub(super) fn open(file: BlockFile, options: &ReadOptions, cache_id: CacheId) -> Result<Self> {
+    pub(super) fn open(
+        file: Arc<BlockFile>,
+        options: &ReadOptions,
+        cache_id: CacheId,
+    ) -> Result<Self> {
         let footer = file.footer()?;
         let (mut index, mut handles) = (KeyIndex::default(), Vec::new());
         file.for_each_handle(footer.index, |key, handle| {
@@ -139,23 +151,27 @@ impl Table {
         caching: Caching,
         lend: &mut dyn FnMut(&[u8]),
     ) -> Result<Probe> {
-        let verdict = self.filter.as_ref().and_then(|filter| filter.table_may_contain(lookup.hash));
-        if verdict == Some(false) {
-            return Ok(Probe::RuledOut);
-        }
-        let block = self.index.find(lookup.target);
-        let Some(handle) = self.handles.get(block) else { return Ok(Probe::RuledOut) };
-        if let (None, Some(filter)) = (verdict, &self.filter)
-            && !filter.block_may_contain(handle.offset, lookup.target.key.user, lookup.hash)
-        {
-            return Ok(Probe::RuledOut);
-        }
+        let Some(block) = self.candidate_block(lookup) else { return Ok(Probe::RuledOut) };
         with_spare_cursor(|cursor| {
             self.load(block, caching, cursor)?;
             cursor.seek(lookup.target).map_err(|error| self.locate(block, error))?;
-            let tag = cursor.key().and_then(|key| lookup.answer(key, cursor.value(), lend));
-            Ok(tag.map_or(Probe::Missed, Probe::Found))
+            Ok(Probe::at(cursor, lookup, lend))
         })
+    }
+
+    /// The one block that can answer `lookup`, unless the filter rules it out.
+    #[inline]
+    fn candidate_block(&self, lookup: Lookup<'_>) -> Option<usize> {
+        let verdict = self.filter.as_ref().and_then(|filter| filter.table_may_contain(lookup.hash));
+        if verdict == Some(false) {
+            return None;
+        }
+        let block = self.index.find(lookup.target);
+        let (offset, key) = (self.handles.get(block)?.offset, lookup.target.key.user);
+        let filter = self.filter.as_ref().filter(|_| verdict.is_none());
+        filter
+            .is_none_or(|filter| filter.block_may_contain(offset, key, lookup.hash))
+            .then_some(block)
     }
 
     pub(crate) fn cursor(self: Arc<Self>, caching: Caching) -> TableCursor {
@@ -230,6 +246,40 @@ fn with_spare_cursor<R>(read: impl FnOnce(&mut BlockCursor) -> Result<R>) -> Res
         let _ = SPARE.try_with(|spare| spare.set(Some(cursor)));
     }
     result
+}
+
+/// Lookups in one table whose keys never fall. Each goes on from where the last one ended.
+pub(crate) struct SortedLookups {
+    table: Arc<Table>,
+    block: Option<usize>,
+    cursor: BlockCursor,
+}
+
+impl SortedLookups {
+    /// Takes over the buffers of `spare`.
+    pub(crate) fn new(table: Arc<Table>, spare: Option<Self>) -> Self {
+        Self { table, block: None, cursor: spare.map(|spare| spare.cursor).unwrap_or_default() }
+    }
+
+    #[inline]
+    pub(crate) fn get(
+        &mut self,
+        lookup: Lookup<'_>,
+        caching: Caching,
+        lend: &mut dyn FnMut(&[u8]),
+    ) -> Result<Probe> {
+        let Self { table, cursor, .. } = self;
+        match self.block.filter(|&block| !lookup.target.is_after(table.index.get(block))) {
+            Some(block) => cursor.advance_to(lookup.target).map_err(|e| table.locate(block, e))?,
+            None => {
+                let Some(block) = table.candidate_block(lookup) else { return Ok(Probe::RuledOut) };
+                table.load(block, caching, cursor)?;
+                cursor.seek(lookup.target).map_err(|error| table.locate(block, error))?;
+                self.block = Some(block);
+            }
+        }
+        Ok(Probe::at(cursor, lookup, lend))
+    }
 }
 
 pub(crate) type TableCursor = TwoLevel<Blocks>;

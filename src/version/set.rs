@@ -99,6 +99,10 @@ impl VersionSet {
         &self.state.version
     }
 
+    pub(crate) fn flushed(&self) -> Flushed {
+        self.state.flushed
+    }
+
     pub(crate) fn pointers(&self) -> &Pointers {
         &self.state.pointers
     }

@@ -62,6 +62,18 @@ impl Model {
         };
     }
 
+    fn get(&self, key: &[u8]) -> Option<Vec<u8>> {
+        self.pairs.get(&self.order.rank(key)).map(|(_, value)| value.clone())
+    }
+
+    fn random_write(&mut self, rng: &mut Rng) -> (Vec<u8>, Option<Vec<u8>>) {
+        // A few hot keys pile up versions under the snapshots.
+        let key = if rng.u8(..8) == 0 { random::key(rng, 10) } else { self.key(rng) };
+        let value = (rng.u8(..4) > 0).then(|| random::value(rng));
+        self.apply(&key, value.as_deref());
+        (key, value)
+    }
+
     fn range(&self, (start, end): &Range) -> VecDeque<Pair> {
         let rank = |bound: &Bound<Vec<u8>>| bound.as_ref().map(|key| self.order.rank(key));
         let end = (Unbounded, rank(end));
@@ -84,11 +96,11 @@ impl Model {
     }
 }
 
-/// `Db` and `Snapshot` have the same reads and no common trait.
+/// `Db`, `Snapshot` and `Transaction` have the same reads and no common trait.
 macro_rules! check_a_read {
     ($source:expr, $model:expr, $rng:expr) => {{
         let (source, model, rng): (_, &Model, &mut Rng) = ($source, $model, $rng);
-        let source = if rng.bool() { source.uncached() } else { source.clone() };
+
         let (key, range) = (model.key(rng), model.random_range(rng));
         match rng.u8(..40) {
             0 => check_both_ends(source.range(range.clone()), model.range(&range), rng),
@@ -104,9 +116,13 @@ macro_rules! check_a_read {
             3 => check_walk(&mut source.cursor_in(range.clone()), &range, model, rng),
             4 => check_walk(&mut source.cursor(), &(Unbounded, Unbounded), model, rng),
             5 => drop(source.estimate(range).unwrap()),
+            6 => {
+                let keys: Vec<_> = (0..rng.usize(..300)).map(|_| model.key(rng)).collect();
+                let values: Vec<_> = keys.iter().map(|key| model.get(key)).collect();
+                assert_eq!(source.multi_get(&keys).unwrap(), values);
+            }
             _ => {
-                let value =
-                    model.pairs.get(&model.order.rank(&key)).map(|(_, value)| value.clone());
+                let value = model.get(&key);
                 assert_eq!(source.get(&key).unwrap(), value, "{}", key.escape_ascii());
                 assert_eq!(source.contains_key(&key).unwrap(), value.is_some());
                 assert_eq!(source.get_with(&key, <[u8]>::len).unwrap(), value.map(|v| v.len()));
@@ -155,6 +171,44 @@ fn check_walk(cursor: &mut Cursor, range: &Range, model: &Model, rng: &mut Rng) 
     }
 }
 
+fn transact(db: &Db, model: &mut Model, rng: &mut Rng) {
+    let (mut transaction, mut inside) = (db.transaction(), model.clone());
+    let mut earlier = (transaction.cursor(), inside.clone());
+    for step in 0..rng.usize(..30) {
+        match inside.random_write(rng) {
+            (key, Some(value)) => transaction.put(key, value).unwrap(),
+            (key, None) => transaction.delete(key).unwrap(),
+        }
+        check_a_read!(&transaction, &inside, rng);
+        if step == 10 {
+            earlier = (transaction.cursor(), inside.clone());
+        }
+    }
+    check_walk(&mut earlier.0, &(Unbounded, Unbounded), &earlier.1, rng);
+    if rng.bool() {
+        transaction.commit().unwrap();
+        *model = inside;
+    }
+}
+
+fn delete_range(db: &Db, model: &mut Model, rng: &mut Rng) {
+    let mut range = model.random_range(rng);
+    if let Some((key, _)) = model.range(&range).get(rng.usize(..150)) {
+        range.1 = if rng.bool() { Included(key.clone()) } else { Excluded(key.clone()) };
+    }
+    model.range(&range).iter().for_each(|(key, _)| model.apply(key, None));
+    db.delete_range(range).unwrap();
+}
+
+fn bulk_load(db: &Db, model: &mut Model, rng: &mut Rng) {
+    let mut load = Model { order: model.order, pairs: BTreeMap::new() };
+    (0..rng.usize(..1500)).for_each(|_| drop(load.random_write(rng)));
+    let pairs = load.range(&load.random_range(rng));
+    db.bulk_load(|loader| pairs.iter().try_for_each(|(key, value)| loader.put(key, value)))
+        .unwrap();
+    pairs.iter().for_each(|(key, value)| model.apply(key, Some(value)));
+}
+
 fn vary(options: &Options, rng: &mut Rng) -> Options {
     use Compression::{Deflate, Snappy, Zlib, Zstd};
     let codecs = [Compression::None, Snappy, Snappy, Snappy, Zstd, Zlib, Deflate];
@@ -173,30 +227,38 @@ fn run(order: Order, rng: &mut Rng) {
     let mut model = Model { order, pairs: BTreeMap::new() };
     let mut frozen: Vec<(Snapshot, Cursor, Model)> = Vec::new();
     let mut most_levels = 0;
-    for _ in 0..STEPS {
-        let write = |rng: &mut Rng, model: &mut Model| {
-            // A few hot keys pile up versions under the snapshots.
-            let key = if rng.u8(..8) == 0 { random::key(rng, 10) } else { model.key(rng) };
-            let value = (rng.u8(..4) > 0).then(|| random::value(rng));
-            model.apply(&key, value.as_deref());
-            (key, value)
-        };
+    let follower = options.clone().read_only(true).open("db").unwrap();
+    for step in 0..STEPS {
         match rng.usize(..1000) {
-            0..500 => match write(rng, &mut model) {
+            0..500 => match model.random_write(rng) {
                 (key, Some(value)) => db.put(key, value).unwrap(),
                 (key, None) => db.delete(key).unwrap(),
             },
             500..600 => {
                 let mut batch = WriteBatch::new();
                 for _ in 0..rng.usize(..12) {
-                    match write(rng, &mut model) {
+                    match model.random_write(rng) {
                         (key, Some(value)) => batch.put(key, value),
                         (key, None) => batch.delete(key),
                     }
                 }
                 if rng.bool() { db.write(&batch) } else { db.write_sync(&batch) }.unwrap();
             }
-            600..850 => check_a_read!(&db, &model, rng),
+            600..750 => check_a_read!(&db, &model, rng),
+            750..825 => check_a_read!(&db.uncached(), &model, rng),
+            825..840 => transact(&db, &mut model, rng),
+            840..842 => delete_range(&db, &mut model, rng),
+            842..845 => bulk_load(&db, &mut model, rng),
+            845..848 => {
+                follower.catch_up().unwrap();
+                frozen.push((follower.snapshot(), follower.cursor(), model.clone()));
+            }
+            848..850 => {
+                let path = format!("checkpoint{step}");
+                db.checkpoint(&path).unwrap();
+                let copy = options.open(path).unwrap();
+                frozen.push((copy.snapshot(), copy.cursor(), model.clone()));
+            }
             850..975 if !frozen.is_empty() => {
                 let index = rng.usize(..frozen.len());
                 let (snapshot, cursor, model) = &mut frozen[index];
@@ -205,8 +267,10 @@ fn run(order: Order, rng: &mut Rng) {
                     check_walk(cursor, &(Unbounded, Unbounded), model, rng);
                 }
             }
-            975..982 => frozen.push((db.snapshot(), db.cursor(), model.clone())),
-            982..988 if !frozen.is_empty() => drop(frozen.swap_remove(rng.usize(..frozen.len()))),
+            975..979 => frozen.push((db.snapshot(), db.cursor(), model.clone())),
+            979..988 | 998 if !frozen.is_empty() => {
+                drop(frozen.swap_remove(rng.usize(..frozen.len())))
+            }
             988..991 => db.flush().unwrap(),
             991..993 => db.sync().unwrap(),
             993..996 => db.wait_for_background().unwrap(),
