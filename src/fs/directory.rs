@@ -77,25 +77,35 @@ impl Directory {
 
     /// Creates the directory and its missing ancestors, so that they survive a power cut.
     pub(crate) fn create_all(&self) -> Result<()> {
-        let parent = self.parent();
+        use io::ErrorKind::{PermissionDenied, ReadOnlyFilesystem};
+        self.create_unsynced()?;
+        // An ancestor that is there already may be as new: made by the caller, or by an attempt
+        // that was killed.
+        for ancestor in std::iter::successors(self.parent(), Self::parent) {
+            match ancestor.sync() {
+                // A service is often given a directory whose ancestors are not its own.
+                Err(error) if error.is_io(PermissionDenied) || error.is_io(ReadOnlyFilesystem) => {}
+                synced => synced?,
+            }
+        }
+        Ok(())
+    }
+
+    fn create_unsynced(&self) -> Result<()> {
         let mut created = self.fs.create_dir(&self.path);
-        if let (Err(cause), Some(parent)) = (&created, &parent)
+        if let (Err(cause), Some(parent)) = (&created, self.parent())
             && cause.kind() == io::ErrorKind::NotFound
         {
-            parent.create_all()?;
+            parent.create_unsynced()?;
             created = self.fs.create_dir(&self.path);
         }
         match created {
-            Err(cause) if cause.kind() == io::ErrorKind::AlreadyExists => {}
-            created => named(created, "create the directory", &self.path)?,
-        }
-        match parent.map_or(Ok(()), |parent| parent.sync()) {
-            // A service is often given a directory whose parent it may not read.
-            Err(error) if error.is_io(io::ErrorKind::PermissionDenied) => Ok(()),
-            synced => synced,
+            Err(cause) if cause.kind() == io::ErrorKind::AlreadyExists => Ok(()),
+            created => named(created, "create the directory", &self.path),
         }
     }
 
+    #[track_caller]
     pub(crate) fn sync(&self) -> Result<()> {
         named(self.fs.sync_dir(&self.path), "sync the directory", &self.path)
     }
@@ -346,6 +356,7 @@ impl Output {
         named(self.file.append(bytes), "write", &self.path)
     }
 
+    #[track_caller]
     pub(crate) fn sync(&mut self) -> Result<()> {
         named(self.file.sync(), "sync", &self.path)
     }
