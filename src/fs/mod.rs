@@ -21,7 +21,8 @@ pub(crate) use os::process::Process;
 /// cut after [`WriteFile::sync`], and a new, renamed or removed name after
 /// [`sync_dir`](Self::sync_dir).
 ///
-/// Every method reports a missing path as [`io::ErrorKind::NotFound`].
+/// Every method reports a missing path as [`io::ErrorKind::NotFound`]. In the two syncs,
+/// [`Location::caller`](std::panic::Location::caller) tells which line of the engine asked.
 pub trait FileSystem: Send + Sync + 'static {
     /// Opens a file for reading. It stays readable after its name is removed.
     fn open(&self, path: &Path) -> io::Result<Box<dyn ReadFile>>;
@@ -66,6 +67,7 @@ pub trait FileSystem: Send + Sync + 'static {
     fn list(&self, path: &Path) -> io::Result<Vec<OsString>>;
 
     /// Makes the names in a directory survive a power cut.
+    #[track_caller]
     fn sync_dir(&self, path: &Path) -> io::Result<()>;
 
     /// Removes an empty directory.
@@ -98,6 +100,7 @@ pub trait WriteFile: Send {
     fn append(&mut self, bytes: &[u8]) -> io::Result<()>;
 
     /// Makes everything appended survive a power cut.
+    #[track_caller]
     fn sync(&mut self) -> io::Result<()>;
 
     /// Gives up any space reserved behind the appended bytes. No append follows.

@@ -2,6 +2,7 @@
 
 use std::ffi::OsString;
 use std::io::{Error, ErrorKind, Result};
+use std::panic::Location;
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, MutexGuard};
 
@@ -18,6 +19,15 @@ pub struct Call<'a> {
     pub kind: CallKind,
     /// The path as it was given. For a rename or a link, the new one.
     pub path: &'a Path,
+    /// For a sync, the line of the engine that asked.
+    pub caller: &'static Location<'static>,
+}
+
+impl<'a> Call<'a> {
+    #[track_caller]
+    fn new(kind: CallKind, path: &'a Path) -> Self {
+        Self { kind, path, caller: Location::caller() }
+    }
 }
 
 /// The methods of the `FileSystem` traits. Those from `Lock` on change or sync something.
@@ -86,7 +96,7 @@ impl Disk {
 
     /// For the calls that have no effect when they fail.
     fn serve(&self, kind: CallKind, path: &Path) -> Result<MutexGuard<'_, State>> {
-        let (state, verdict) = self.begin(Call { kind, path }, None);
+        let (state, verdict) = self.begin(Call::new(kind, path), None);
         verdict.result().map(|()| state)
     }
 
@@ -139,7 +149,7 @@ impl FileSystem for Disk {
     }
 
     fn rename(&self, from: &Path, to: &Path) -> Result<()> {
-        let (mut state, verdict) = self.begin(Call { kind: CallKind::Rename, path: to }, None);
+        let (mut state, verdict) = self.begin(Call::new(CallKind::Rename, to), None);
         if verdict.result().is_ok() || state.rng.bool() {
             state.tree.rename(from, to)?;
         }
@@ -169,7 +179,7 @@ impl FileSystem for Disk {
     }
 
     fn sync_dir(&self, path: &Path) -> Result<()> {
-        let (mut state, verdict) = self.begin(Call { kind: CallKind::SyncDir, path }, None);
+        let (mut state, verdict) = self.begin(Call::new(CallKind::SyncDir, path), None);
         let state = &mut *state;
         if verdict == Verdict::Proceed || verdict != Verdict::Ignore && state.rng.bool() {
             state.tree.sync_directory(path)?;
@@ -235,7 +245,7 @@ impl ReadFile for Handle {
 
 impl WriteFile for Handle {
     fn append(&mut self, bytes: &[u8]) -> Result<()> {
-        let call = Call { kind: CallKind::Append, path: &self.path };
+        let call = Call::new(CallKind::Append, &self.path);
         let (mut state, verdict) = self.disk.begin(call, Some((self.inode, bytes)));
         let room = state.room();
         let len =
@@ -247,7 +257,7 @@ impl WriteFile for Handle {
     }
 
     fn sync(&mut self) -> Result<()> {
-        let call = Call { kind: CallKind::Sync, path: &self.path };
+        let call = Call::new(CallKind::Sync, &self.path);
         let (mut state, verdict) = self.disk.begin(call, None);
         match verdict {
             Verdict::Ignore => {}

@@ -1,0 +1,51 @@
+//! The guarantees in `docs/durability.md`, under power cuts, kills, I/O errors and damage.
+
+mod faults;
+mod history;
+mod io_errors;
+mod operations;
+mod power_cuts;
+mod soak;
+mod workload;
+
+use std::fmt;
+
+use stepwell::Options;
+
+/// Where a database lies on a simulated disk. Its parent has to be created too.
+const PATH: &str = "data/db";
+
+/// A broken guarantee. It is a value and not a panic, because some tests expect one.
+struct Violation(String);
+
+type Check<T = ()> = Result<T, Violation>;
+
+impl fmt::Debug for Violation {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&self.0)
+    }
+}
+
+impl From<stepwell::Error> for Violation {
+    fn from(error: stepwell::Error) -> Self {
+        Self(format!("{error:?}"))
+    }
+}
+
+fn ensure(holds: bool, complaint: impl FnOnce() -> String) -> Check {
+    if holds { Ok(()) } else { Err(Violation(complaint())) }
+}
+
+/// Adds to a violation where it was found.
+fn within<T>(place: impl FnOnce() -> String, check: Check<T>) -> Check<T> {
+    check.map_err(|Violation(text)| Violation(format!("{text}\n  in: {}", place())))
+}
+
+/// Buffers so small that a few hundred writes reach several levels.
+fn tiny() -> Options {
+    Options::new()
+        .write_buffer_size(2 << 10)
+        .table_size(1 << 10)
+        .block_size(300)
+        .cache_size(8 << 10)
+}

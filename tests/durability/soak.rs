@@ -1,0 +1,40 @@
+//! The crash and error scenarios with fresh seeds, for as long as anyone likes.
+
+use std::time::{Duration, Instant};
+
+use stepwell_testkit::random::Rng;
+
+use crate::faults::Conditions;
+use crate::faults::FaultKind::{DiskFull, ForGood, NoDescriptors, Once};
+use crate::{io_errors, power_cuts};
+
+fn setting(name: &str) -> Option<u64> {
+    Some(std::env::var(name).ok()?.parse().unwrap_or_else(|_| panic!("{name} is not a number")))
+}
+
+/// Runs for `STEPWELL_SOAK_SECONDS`, or else for one seed. `STEPWELL_SEED` names the first.
+#[test]
+fn soak() {
+    let duration = setting("STEPWELL_SOAK_SECONDS").map(Duration::from_secs);
+    let fresh = || if duration.is_some() { Rng::new().u64(..1 << 48) } else { 1000 };
+    let (start, first) = (Instant::now(), setting("STEPWELL_SEED").unwrap_or_else(fresh));
+    let (mut images, mut errors) = (0, 0);
+    for seed in first.. {
+        println!("STEPWELL_SEED={seed}");
+        let rng = &mut Rng::with_seed(seed);
+        let conditions = Conditions { lacks_hard_links: rng.bool(), ..Conditions::default() };
+        images += power_cuts::while_working(rng, &conditions).unwrap();
+        images += power_cuts::while_recovering(rng, &conditions).unwrap();
+        if seed % 16 == 1 {
+            images += power_cuts::while_creating(rng, &conditions).unwrap();
+            images += power_cuts::while_rolling_the_manifest(rng, &conditions).unwrap();
+        }
+        for kind in [Once, ForGood, DiskFull, NoDescriptors] {
+            errors += io_errors::at_each_call(rng, kind, 13).unwrap();
+        }
+        println!("{images} crash images and {errors} injected errors in {:.0?}", start.elapsed());
+        if start.elapsed() >= duration.unwrap_or_default() {
+            return;
+        }
+    }
+}
