@@ -1,0 +1,107 @@
+//! `leveldb_t`: opening, closing, compacting, destroying and repairing.
+
+use std::ffi::CString;
+use std::io;
+use std::ops::Bound::Included;
+use std::sync::Arc;
+
+use stepwell::{Db, Error, ErrorKind};
+
+use crate::callbacks::Leases;
+use crate::diagnostics::Diagnostics;
+use crate::memory::{Text, bound};
+use crate::options::{Options, Prepared};
+use crate::status::{ErrorOut, Failure, Result, guard};
+
+pub(crate) struct Database {
+    pub(crate) db: Db,
+    /// Made once, so that a read without `fill_cache` touches no reference count.
+    pub(crate) uncached: Db,
+    pub(crate) diagnostics: Arc<Diagnostics>,
+    /// Released after [`Drop::drop`] has closed the engine, which then calls no callback.
+    _leases: Leases,
+}
+
+impl Database {
+    /// For functions that have no `errptr`: a failure of `work` goes to the log.
+    pub(crate) fn logging<T>(&self, what: &str, work: impl FnOnce() -> Result<T>) -> Option<T> {
+        let log = |failure| self.diagnostics.report(format_args!("{what} failed: {failure}"));
+        guard(work).map_err(log).ok()
+    }
+}
+
+impl Drop for Database {
+    fn drop(&mut self) {
+        self.logging("closing", || Ok(self.db.close()?));
+        self.diagnostics.close();
+    }
+}
+
+#[unsafe(no_mangle)]
+extern "C" fn leveldb_open(
+    options: &Options,
+    name: Text,
+    error: ErrorOut<'_>,
+) -> Option<Box<Database>> {
+    error.catch(|| {
+        let Prepared { options: engine, diagnostics, leases } = options.prepare(name.path())?;
+        let db = engine.open(name.path()).map_err(|error| refusal(error, options, name))?;
+        Ok(Box::new(Database { uncached: db.uncached(), db, diagnostics, _leases: leases }))
+    })
+}
+
+/// LevelDB's own words, for the refusals that programs tell apart by them.
+fn refusal(error: Error, options: &Options, name: Text) -> Failure {
+    let shown = name.path().display();
+    match error.kind() {
+        ErrorKind::AlreadyExists => {
+            Failure::invalid(format_args!("{shown}: exists (error_if_exists is true)"))
+        }
+        ErrorKind::NotFound | ErrorKind::NotADatabase => match obstacle_to_lock(options, name) {
+            Some(cause) => Failure::io(format_args!("{shown}/LOCK: {cause}")),
+            None if options.create_if_missing => error.into(),
+            None => Failure::invalid(format_args!(
+                "{shown}: does not exist (create_if_missing is false)"
+            )),
+        },
+        _ => error.into(),
+    }
+}
+
+/// LevelDB creates `LOCK` before it looks for a database, so a path where that cannot be done is an
+/// I/O error there. We look first, and so have to ask.
+fn obstacle_to_lock(options: &Options, name: Text) -> Option<io::Error> {
+    let dir = CString::new([name.bytes(), b"/."].concat()).ok()?;
+    // SAFETY: `dir` is a C string.
+    let is_writable =
+        options.env.is_in_memory || unsafe { libc::access(dir.as_ptr(), libc::W_OK) } == 0;
+    Some(io::Error::last_os_error())
+        .filter(|cause| !is_writable && cause.kind() != io::ErrorKind::NotFound)
+}
+
+#[unsafe(no_mangle)]
+extern "C" fn leveldb_close(_: Option<Box<Database>>) {}
+
+#[unsafe(no_mangle)]
+unsafe extern "C" fn leveldb_compact_range(
+    db: &Database,
+    first: *const u8,
+    first_len: usize,
+    last: *const u8,
+    last_len: usize,
+) {
+    // SAFETY: by the contract each key is null or has its length.
+    let range = unsafe { (bound(first, first_len, Included), bound(last, last_len, Included)) };
+    db.logging("compacting", || Ok(db.db.compact(range)?));
+}
+
+#[unsafe(no_mangle)]
+extern "C" fn leveldb_destroy_db(options: &Options, name: Text, error: ErrorOut<'_>) {
+    // Only the file system matters, so callbacks that are already destroyed do no harm.
+    let options = stepwell::Options::new().file_system(options.env.files.clone());
+    error.catch(|| match options.destroy(name.path()) {
+        // As in LevelDB, it is no error that there is nothing to destroy.
+        Err(error) if error.kind() != ErrorKind::NotADatabase => Err(error.into()),
+        _ => Ok(()),
+    });
+}

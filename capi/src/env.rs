@@ -1,0 +1,114 @@
+//! `leveldb_env_t`: the operating system's file system, or one in memory.
+
+use std::ffi::OsString;
+use std::io;
+use std::os::unix::ffi::OsStrExt;
+use std::path::Path;
+use std::ptr;
+use std::sync::Arc;
+
+use stepwell::{FileSystem, MemoryFileSystem, OsFileSystem};
+
+use crate::callbacks::State;
+use crate::memory::{Text, hand_over};
+use crate::status::{ErrorOut, Failure, guard};
+
+#[derive(Clone)]
+pub(crate) struct Env {
+    pub(crate) files: Arc<dyn FileSystem>,
+    pub(crate) is_in_memory: bool,
+}
+
+impl Default for Env {
+    fn default() -> Self {
+        Self { files: Arc::new(OsFileSystem::new()), is_in_memory: false }
+    }
+}
+
+impl Env {
+    fn run<T>(
+        &self,
+        path: Text,
+        error: ErrorOut<'_>,
+        call: impl FnOnce(&dyn FileSystem, &Path) -> io::Result<T>,
+    ) -> Option<T> {
+        error.catch(|| {
+            call(&*self.files, path.path()).map_err(|cause| {
+                let message = format!("{}: {cause}", path.path().display());
+                match cause.kind() {
+                    io::ErrorKind::NotFound => Failure::not_found(message),
+                    _ => Failure::io(message),
+                }
+            })
+        })
+    }
+}
+
+#[unsafe(no_mangle)]
+extern "C" fn leveldb_create_default_env() -> Box<Env> {
+    Box::default()
+}
+
+#[unsafe(no_mangle)]
+extern "C" fn stepwell_create_memory_env() -> Box<Env> {
+    Box::new(Env { files: Arc::new(MemoryFileSystem::new()), is_in_memory: true })
+}
+
+#[unsafe(no_mangle)]
+extern "C" fn leveldb_env_destroy(_: Option<Box<Env>>) {}
+
+#[unsafe(no_mangle)]
+extern "C" fn leveldb_env_get_test_directory(env: &Env) -> *mut u8 {
+    let named = std::env::var_os("TEST_TMPDIR").filter(|dir| !dir.is_empty());
+    let dir: OsString = match named {
+        _ if env.is_in_memory => "/test".into(),
+        Some(dir) => dir,
+        // SAFETY: `geteuid` has no preconditions.
+        None => format!("/tmp/leveldbtest-{}", unsafe { libc::geteuid() }).into(),
+    };
+    guard(|| {
+        // It usually exists already, and any other failure shows when it is used.
+        let _ = env.files.create_dir(dir.as_ref());
+        hand_over(dir.as_bytes())
+    })
+    .unwrap_or(ptr::null_mut())
+}
+
+#[unsafe(no_mangle)]
+unsafe extern "C" fn stepwell_env_list(
+    env: &Env,
+    dir: Text,
+    state: State,
+    visit: unsafe extern "C" fn(State, *const u8, usize),
+    error: ErrorOut<'_>,
+) {
+    for name in env.run(dir, error, |files, dir| files.list(dir)).unwrap_or_default() {
+        // SAFETY: the caller's function gets its own state, and a name that outlives the call.
+        unsafe { visit(state, name.as_bytes().as_ptr(), name.len()) }
+    }
+}
+
+#[unsafe(no_mangle)]
+extern "C" fn stepwell_env_file_size(env: &Env, path: Text, error: ErrorOut<'_>) -> u64 {
+    env.run(path, error, |files, path| files.file_size(path)).unwrap_or(0)
+}
+
+#[unsafe(no_mangle)]
+extern "C" fn stepwell_env_rename(env: &Env, from: Text, to: Text, error: ErrorOut<'_>) {
+    env.run(from, error, |files, from| files.rename(from, to.path()));
+}
+
+#[unsafe(no_mangle)]
+extern "C" fn stepwell_env_remove_file(env: &Env, path: Text, error: ErrorOut<'_>) {
+    env.run(path, error, |files, path| files.remove_file(path));
+}
+
+#[unsafe(no_mangle)]
+extern "C" fn stepwell_env_create_dir(env: &Env, path: Text, error: ErrorOut<'_>) {
+    env.run(path, error, |files, path| files.create_dir(path));
+}
+
+#[unsafe(no_mangle)]
+extern "C" fn stepwell_env_remove_dir(env: &Env, path: Text, error: ErrorOut<'_>) {
+    env.run(path, error, |files, path| files.remove_dir(path));
+}

@@ -1,0 +1,71 @@
+//! Bytes, strings and ranges that C lends us, and memory that we hand over to it.
+
+use std::ffi::{CStr, OsStr, c_char, c_void};
+use std::ops::Bound;
+use std::os::unix::ffi::OsStrExt;
+use std::path::Path;
+use std::{ptr, slice};
+
+use crate::status::{Failure, Result};
+
+/// # Safety
+///
+/// `start` is null, or has `len` readable items that stay unchanged for `'a`.
+#[inline(always)]
+pub(crate) unsafe fn array<'a, T>(start: *const T, len: usize) -> &'a [T] {
+    // SAFETY: as the caller promises. C passes null for an empty array, which Rust forbids.
+    if start.is_null() { &[] } else { unsafe { slice::from_raw_parts(start, len) } }
+}
+
+/// One end of a range, which is open if `key` is null.
+///
+/// # Safety
+///
+/// As for [`array`].
+pub(crate) unsafe fn bound<'a>(
+    key: *const u8,
+    len: usize,
+    kind: fn(&'a [u8]) -> Bound<&'a [u8]>,
+) -> Bound<&'a [u8]> {
+    // SAFETY: as the caller promises.
+    if key.is_null() { Bound::Unbounded } else { kind(unsafe { array(key, len) }) }
+}
+
+/// A `const char*` from C: null, or a string that ends in a zero byte.
+#[derive(Clone, Copy)]
+#[repr(transparent)]
+pub(crate) struct Text(*const c_char);
+
+impl Text {
+    /// Null counts as empty.
+    pub(crate) fn bytes(&self) -> &[u8] {
+        // SAFETY: only C makes a `Text`, and by the contract it is a C string.
+        if self.0.is_null() { &[] } else { unsafe { CStr::from_ptr(self.0) }.to_bytes() }
+    }
+
+    pub(crate) fn path(&self) -> &Path {
+        Path::new(OsStr::from_bytes(self.bytes()))
+    }
+}
+
+/// A copy that the caller releases with `free`. It is never null, which would mean "absent", and
+/// has a zero byte behind it, so that it also serves as a string.
+#[inline]
+pub(crate) fn hand_over(bytes: &[u8]) -> Result<*mut u8> {
+    // SAFETY: the block is written only if it was allocated, and has room for the extra byte.
+    unsafe {
+        let copy = libc::malloc(bytes.len() + 1).cast::<u8>();
+        if copy.is_null() {
+            return Err(Failure::io(format_args!("cannot allocate {} bytes", bytes.len())));
+        }
+        ptr::copy_nonoverlapping(bytes.as_ptr(), copy, bytes.len());
+        copy.add(bytes.len()).write(0);
+        Ok(copy)
+    }
+}
+
+#[unsafe(no_mangle)]
+unsafe extern "C" fn leveldb_free(block: *mut c_void) {
+    // SAFETY: by the contract it is null or came from `malloc`.
+    unsafe { libc::free(block) }
+}

@@ -1,0 +1,157 @@
+//! `leveldb_options_t`, with LevelDB's defaults and limits, and its translation for the engine.
+
+use std::ffi::c_int;
+use std::path::Path;
+use std::sync::{Arc, Weak};
+
+use parking_lot::Mutex;
+use stepwell::{BlockCache, BloomFilter, Compression};
+
+use crate::callbacks::{Callbacks, Leases};
+use crate::comparator::{self, Comparator, Order};
+use crate::diagnostics::{Diagnostics, Log, Logger, Sink};
+use crate::env::Env;
+use crate::filter::{self, CustomPolicy, Policy};
+use crate::status::{Failure, Result};
+
+const NO_COMPRESSION: c_int = 0;
+const SNAPPY: c_int = 1;
+const DEFAULT_BLOCK_SIZE: usize = 4 << 10;
+
+pub(crate) struct Options {
+    comparator: Option<Weak<Callbacks<comparator::Functions>>>,
+    filter: Option<Filter>,
+    logger: Option<Weak<Callbacks<Log>>>,
+    cache: Option<BlockCache>,
+    pub(crate) env: Env,
+    pub(crate) create_if_missing: bool,
+    error_if_exists: bool,
+    paranoid_checks: bool,
+    write_buffer_size: usize,
+    max_open_files: c_int,
+    block_size: usize,
+    block_restart_interval: c_int,
+    max_file_size: usize,
+    compression: c_int,
+}
+
+enum Filter {
+    Bloom(BloomFilter),
+    Custom(Weak<Callbacks<filter::Functions>>),
+}
+
+/// The engine's options, and what must live for as long as the engine uses them.
+pub(crate) struct Prepared {
+    pub(crate) options: stepwell::Options,
+    pub(crate) diagnostics: Arc<Diagnostics>,
+    pub(crate) leases: Leases,
+}
+
+impl Options {
+    pub(crate) fn prepare(&self, dir: &Path) -> Result<Prepared> {
+        let mut leases = Leases::default();
+        let mut options = self.sizes_and_codec()?.file_system(self.env.files.clone());
+        options = options
+            .create_if_missing(self.create_if_missing)
+            .error_if_exists(self.error_if_exists)
+            .paranoid_checks(self.paranoid_checks);
+        if let Some(cache) = &self.cache {
+            options = options.block_cache(cache.clone());
+        }
+        if let Some(comparator) = &self.comparator {
+            options = options.comparator(Order::new(&leases.take(comparator, "comparator")?));
+        }
+        options = match &self.filter {
+            None => options.no_filter(),
+            Some(Filter::Bloom(bloom)) => options.filter_policy(*bloom),
+            Some(Filter::Custom(policy)) => {
+                options.filter_policy(CustomPolicy::new(&*leases.take(policy, "filter policy")?))
+            }
+        };
+        let diagnostics = Diagnostics::new(match &self.logger {
+            Some(logger) => Sink::Logger(leases.take(logger, "logger")?),
+            None if self.env.is_in_memory => Sink::Nowhere,
+            None => Sink::File(Mutex::new(dir.into())),
+        });
+        let sink = diagnostics.clone();
+        options = options.on_event(move |event| sink.event(event));
+        Ok(Prepared { options, diagnostics, leases })
+    }
+
+    fn sizes_and_codec(&self) -> Result<stepwell::Options> {
+        let mut options = stepwell::Options::new()
+            .write_buffer_size(self.write_buffer_size.clamp(64 << 10, 1 << 30))
+            .table_size(self.max_file_size.clamp(1 << 20, 1 << 30))
+            .max_open_files(self.max_open_files.clamp(74, 50_000) as usize)
+            .block_restart_interval(self.block_restart_interval.max(1) as usize);
+        // Bindings pass LevelDB's defaults explicitly, so neither 4 KiB nor Snappy shows a wish to
+        // convert a directory that was written in another way.
+        if self.block_size != DEFAULT_BLOCK_SIZE {
+            options = options.block_size(self.block_size.clamp(1 << 10, 4 << 20));
+        }
+        match self.compression {
+            NO_COMPRESSION => Ok(options.compression(Compression::None)),
+            SNAPPY => Ok(options.fallback_compression(Compression::Snappy)),
+            other => Err(Failure::invalid(format_args!(
+                "compression is {other}, and must be 0 (none) or 1 (Snappy)"
+            ))),
+        }
+    }
+}
+
+#[unsafe(no_mangle)]
+extern "C" fn leveldb_options_create() -> Box<Options> {
+    Box::new(Options {
+        comparator: None,
+        filter: None,
+        logger: None,
+        cache: None,
+        env: Env::default(),
+        create_if_missing: false,
+        error_if_exists: false,
+        paranoid_checks: false,
+        write_buffer_size: 4 << 20,
+        max_open_files: 1000,
+        block_size: DEFAULT_BLOCK_SIZE,
+        block_restart_interval: 16,
+        max_file_size: 2 << 20,
+        compression: SNAPPY,
+    })
+}
+
+#[unsafe(no_mangle)]
+extern "C" fn leveldb_options_destroy(_: Option<Box<Options>>) {}
+
+/// Each line is a function, the field that it sets, its argument, and the field's new value.
+macro_rules! setters {
+    ($($function:ident: $field:ident = |$argument:ident: $type:ty| $value:expr;)*) => {$(
+        #[unsafe(no_mangle)]
+        extern "C" fn $function(options: &mut Options, $argument: $type) {
+            options.$field = $value;
+        }
+    )*};
+}
+
+setters! {
+    leveldb_options_set_comparator: comparator = |c: Option<&Comparator>| c.map(Arc::downgrade);
+    leveldb_options_set_info_log: logger = |logger: Option<&Logger>| logger.map(Arc::downgrade);
+    leveldb_options_set_cache: cache = |cache: Option<&BlockCache>| cache.cloned();
+    leveldb_options_set_env: env = |env: Option<&Env>| env.cloned().unwrap_or_default();
+    leveldb_options_set_create_if_missing: create_if_missing = |on: u8| on != 0;
+    leveldb_options_set_error_if_exists: error_if_exists = |on: u8| on != 0;
+    leveldb_options_set_paranoid_checks: paranoid_checks = |on: u8| on != 0;
+    leveldb_options_set_write_buffer_size: write_buffer_size = |bytes: usize| bytes;
+    leveldb_options_set_max_open_files: max_open_files = |files: c_int| files;
+    leveldb_options_set_block_size: block_size = |bytes: usize| bytes;
+    leveldb_options_set_block_restart_interval: block_restart_interval = |keys: c_int| keys;
+    leveldb_options_set_max_file_size: max_file_size = |bytes: usize| bytes;
+    leveldb_options_set_compression: compression = |codec: c_int| codec;
+}
+
+#[unsafe(no_mangle)]
+extern "C" fn leveldb_options_set_filter_policy(options: &mut Options, policy: Option<&Policy>) {
+    options.filter = policy.map(|policy| match policy {
+        Policy::Bloom(bloom) => Filter::Bloom(*bloom),
+        Policy::Custom(callbacks) => Filter::Custom(Arc::downgrade(callbacks)),
+    });
+}

@@ -1,0 +1,161 @@
+//! `leveldb_snapshot_t`, `leveldb_readoptions_t` and lookups.
+
+use std::cell::UnsafeCell;
+use std::ffi::c_void;
+use std::ptr;
+use std::sync::Arc;
+
+use stepwell::Db;
+
+use crate::callbacks::State;
+use crate::db::Database;
+use crate::memory::{array, hand_over};
+use crate::status::{ErrorOut, Failure, Result};
+
+/// Shared with the read options that name it, so that they can tell when it has been released.
+struct Slot(UnsafeCell<Option<Frozen>>);
+
+// SAFETY: only the release writes to the cell, and by the contract no read overlaps with that.
+unsafe impl Sync for Slot {}
+
+struct Snapshot(Arc<Slot>);
+
+struct Frozen {
+    cached: stepwell::Snapshot,
+    uncached: stepwell::Snapshot,
+    /// Tells its database from others. The snapshot keeps the engine, and so this address, in use.
+    owner: usize,
+}
+
+fn identity(db: &Database) -> usize {
+    Arc::as_ptr(&db.diagnostics).addr()
+}
+
+pub(crate) struct ReadOptions {
+    fill_cache: bool,
+    snapshot: Option<Arc<Slot>>,
+}
+
+pub(crate) enum Reader<'a> {
+    Latest(&'a Db),
+    Frozen(&'a stepwell::Snapshot),
+}
+
+/// Calls a method that [`Db`] and [`stepwell::Snapshot`] both have.
+macro_rules! read {
+    ($reader:expr, $($call:tt)*) => {
+        match $reader {
+            $crate::read::Reader::Latest(db) => db.$($call)*,
+            $crate::read::Reader::Frozen(snapshot) => snapshot.$($call)*,
+        }
+    };
+}
+pub(crate) use read;
+
+impl ReadOptions {
+    #[inline(always)]
+    pub(crate) fn reader<'a>(&'a self, db: &'a Database) -> Result<Reader<'a>> {
+        let Some(snapshot) = &self.snapshot else {
+            return Ok(Reader::Latest(if self.fill_cache { &db.db } else { &db.uncached }));
+        };
+        // SAFETY: by the contract the snapshot is not released during this read.
+        match unsafe { &*snapshot.0.get() } {
+            None => Err(Failure::invalid("the snapshot has been released")),
+            Some(frozen) if frozen.owner != identity(db) => {
+                Err(Failure::invalid("the snapshot belongs to another database"))
+            }
+            Some(frozen) if self.fill_cache => Ok(Reader::Frozen(&frozen.cached)),
+            Some(frozen) => Ok(Reader::Frozen(&frozen.uncached)),
+        }
+    }
+}
+
+#[unsafe(no_mangle)]
+extern "C" fn leveldb_create_snapshot(db: &Database) -> Box<Snapshot> {
+    let cached = db.db.snapshot();
+    let frozen = Frozen { uncached: cached.uncached(), cached, owner: identity(db) };
+    Box::new(Snapshot(Arc::new(Slot(UnsafeCell::new(Some(frozen))))))
+}
+
+/// The database is not touched, since it may have been closed.
+#[unsafe(no_mangle)]
+unsafe extern "C" fn leveldb_release_snapshot(_: *mut c_void, snapshot: Option<Box<Snapshot>>) {
+    if let Some(Snapshot(slot)) = snapshot.as_deref() {
+        // SAFETY: by the contract no read is using the snapshot.
+        unsafe { *slot.0.get() = None };
+    }
+}
+
+#[unsafe(no_mangle)]
+extern "C" fn leveldb_readoptions_create() -> Box<ReadOptions> {
+    Box::new(ReadOptions { fill_cache: true, snapshot: None })
+}
+
+#[unsafe(no_mangle)]
+extern "C" fn leveldb_readoptions_destroy(_: Option<Box<ReadOptions>>) {}
+
+/// Checksums are always verified.
+#[unsafe(no_mangle)]
+extern "C" fn leveldb_readoptions_set_verify_checksums(_: &mut ReadOptions, _: u8) {}
+
+#[unsafe(no_mangle)]
+extern "C" fn leveldb_readoptions_set_fill_cache(options: &mut ReadOptions, on: u8) {
+    options.fill_cache = on != 0;
+}
+
+#[unsafe(no_mangle)]
+extern "C" fn leveldb_readoptions_set_snapshot(
+    options: &mut ReadOptions,
+    snapshot: Option<&Snapshot>,
+) {
+    options.snapshot = snapshot.map(|snapshot| snapshot.0.clone());
+}
+
+/// Gives C the [copy](copy_value) that `look_up` makes, or null.
+#[inline(always)]
+pub(crate) fn return_value(
+    len_out: &mut usize,
+    error: ErrorOut<'_>,
+    look_up: impl FnOnce() -> Result<Option<Result<(*mut u8, usize)>>>,
+) -> *mut u8 {
+    let value;
+    (value, *len_out) =
+        error.catch(|| look_up()?.transpose()).flatten().unwrap_or((ptr::null_mut(), 0));
+    value
+}
+
+#[inline(always)]
+pub(crate) fn copy_value(value: &[u8]) -> Result<(*mut u8, usize)> {
+    Ok((hand_over(value)?, value.len()))
+}
+
+#[unsafe(no_mangle)]
+unsafe extern "C" fn leveldb_get(
+    db: &Database,
+    options: &ReadOptions,
+    key: *const u8,
+    key_len: usize,
+    value_len: &mut usize,
+    error: ErrorOut<'_>,
+) -> *mut u8 {
+    // SAFETY: by the contract the key has its length.
+    let key = unsafe { array(key, key_len) };
+    return_value(value_len, error, || Ok(read!(options.reader(db)?, get_with(key, copy_value))?))
+}
+
+#[unsafe(no_mangle)]
+unsafe extern "C" fn stepwell_get_with(
+    db: &Database,
+    options: &ReadOptions,
+    key: *const u8,
+    key_len: usize,
+    state: State,
+    visit: unsafe extern "C" fn(State, *const u8, usize),
+    error: ErrorOut<'_>,
+) -> u8 {
+    // SAFETY: by the contract the key has its length.
+    let key = unsafe { array(key, key_len) };
+    // SAFETY: the caller's function gets its own state, and a value that outlives the call.
+    let lend = |value: &[u8]| unsafe { visit(state, value.as_ptr(), value.len()) };
+    error.catch(|| Ok(read!(options.reader(db)?, get_with(key, lend))?)).flatten().is_some().into()
+}

@@ -1,0 +1,108 @@
+//! Errors as LevelDB words them, and the guard that keeps panics from reaching C.
+
+use std::ffi::c_char;
+use std::fmt::{self, Display};
+use std::panic::{AssertUnwindSafe, catch_unwind};
+
+use stepwell::{Error, ErrorKind};
+
+pub(crate) type Result<T> = std::result::Result<T, Failure>;
+
+/// A message whose first words give its class. Bindings and our C++ headers parse those.
+#[derive(Clone, Debug)]
+pub(crate) struct Failure(Box<str>);
+
+impl Failure {
+    #[cold]
+    fn new(class: &str, message: impl Display) -> Self {
+        Self(format!("{class}: {message}").into())
+    }
+
+    pub(crate) fn invalid(message: impl Display) -> Self {
+        Self::new("Invalid argument", message)
+    }
+
+    pub(crate) fn io(message: impl Display) -> Self {
+        Self::new("IO error", message)
+    }
+
+    pub(crate) fn not_found(message: impl Display) -> Self {
+        Self::new("NotFound", message)
+    }
+}
+
+impl Display for Failure {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&self.0)
+    }
+}
+
+impl From<Error> for Failure {
+    #[cold]
+    fn from(error: Error) -> Self {
+        use ErrorKind::*;
+        match error.kind() {
+            Corruption | MissingFile => Self::new("Corruption", error),
+            // Not corruption, which programs repair unattended: the data is intact.
+            UnknownCodec | OtherEngine => Self::new("Not implemented", error),
+            NotFound | AlreadyExists | NotADatabase | ComparatorMismatch | TooLarge
+            | InvalidArgument => Self::invalid(error),
+            Locked => Self::io(format_args!("lock {error}")),
+            _ => Self::io(error),
+        }
+    }
+}
+
+/// Turns a panic into a failure. It costs nothing until there is one.
+#[inline(always)]
+pub(crate) fn guard<T>(work: impl FnOnce() -> Result<T>) -> Result<T> {
+    catch_unwind(AssertUnwindSafe(work)).unwrap_or_else(|payload| {
+        let owned = || payload.downcast_ref::<String>().map(String::as_str);
+        let text = payload.downcast_ref::<&str>().copied().or_else(owned).unwrap_or("no message");
+        Err(Failure::io(format_args!("stopped by a panic ({})", text.escape_debug())))
+    })
+}
+
+/// The `char** errptr` that ends a fallible function's arguments. It points to null, or to an
+/// earlier message from `malloc`.
+#[repr(transparent)]
+pub(crate) struct ErrorOut<'a>(Option<&'a mut *mut c_char>);
+
+impl ErrorOut<'_> {
+    /// Runs `work` under [`guard`], and hands its failure to the caller.
+    #[inline(always)]
+    pub(crate) fn catch<T>(self, work: impl FnOnce() -> Result<T>) -> Option<T> {
+        guard(work).map_err(|failure| self.set(&failure)).ok()
+    }
+
+    #[cold]
+    pub(crate) fn set(self, failure: &Failure) {
+        let Some(slot) = self.0 else { return };
+        // SAFETY: `strndup` reads no more than the length given.
+        let message = unsafe { libc::strndup(failure.0.as_ptr().cast(), failure.0.len()) };
+        if message.is_null() {
+            // Null would tell the caller that the call succeeded.
+            std::alloc::handle_alloc_error(std::alloc::Layout::for_value(&*failure.0));
+        }
+        // SAFETY: by the contract, what was there is null or came from `malloc`.
+        unsafe { libc::free(std::mem::replace(slot, message).cast()) };
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_panic_becomes_the_callers_error_message() {
+        let mut message = std::ptr::null_mut();
+        let answer: Option<()> = ErrorOut(Some(&mut message)).catch(|| panic!("on purpose"));
+        assert_eq!(answer, None);
+        // SAFETY: `catch` has stored a C string, which is freed after its last use.
+        unsafe {
+            let text = std::ffi::CStr::from_ptr(message);
+            assert_eq!(text, c"IO error: stopped by a panic (on purpose)");
+            libc::free(message.cast());
+        }
+    }
+}
