@@ -124,6 +124,11 @@ impl Error {
         self
     }
 
+    /// The same error in the same place, with another message.
+    pub(crate) fn reworded(&self, reword: impl FnOnce(&str) -> String) -> Self {
+        Self(Arc::new(Details { message: reword(self.message()), ..Details::clone(&self.0) }))
+    }
+
     /// The cause.
     pub fn kind(&self) -> ErrorKind {
         self.0.kind

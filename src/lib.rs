@@ -45,6 +45,8 @@ mod db;
 
 mod backup;
 
+pub mod inspect;
+
 pub use backup::{Backup, BackupStore};
 pub use compaction::Decision;
 pub use comparator::Comparator;

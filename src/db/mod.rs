@@ -23,7 +23,7 @@ mod range_delete;
 mod read;
 mod read_api;
 mod read_set;
-mod replay;
+pub(crate) mod replay;
 mod schedule;
 mod snapshot;
 mod source;

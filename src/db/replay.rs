@@ -7,21 +7,21 @@ use crate::format::key::SequenceNumber;
 use crate::fs::{Directory, Input};
 use crate::wal::{self, Flaw, FlawKind, Item};
 
-pub(super) struct Replay {
+pub(crate) struct Replay {
     /// The highest sequence number in the tables or anywhere in the logs, used or not. New writes
     /// start above it, so that nothing in `lost/` ever looks newer than they are.
     pub(super) highest: SequenceNumber,
     /// The logs that hold something that was not replayed, each with the reason.
     pub(super) unused: Vec<(FileNumber, Flaw)>,
     /// Why nothing more is replayed.
-    pub(super) stop: Option<Flaw>,
+    pub(crate) stop: Option<Flaw>,
     /// The sequence number that would continue the replayed writes.
     expected: SequenceNumber,
 }
 
 impl Replay {
     /// Gives `apply` each batch of the prefix. `flushed` is the MANIFEST's last sequence number.
-    pub(super) fn run(
+    pub(crate) fn run(
         dir: &Directory,
         logs: &[FileNumber],
         flushed: SequenceNumber,

@@ -280,7 +280,7 @@ impl Input {
         Self::new(fs.open(&path), path)
     }
 
-    fn new(opened: io::Result<Box<dyn ReadFile>>, path: PathBuf) -> Result<Self> {
+    pub(crate) fn new(opened: io::Result<Box<dyn ReadFile>>, path: PathBuf) -> Result<Self> {
         match opened {
             Err(cause) if cause.kind() == io::ErrorKind::NotFound => {
                 Err(Error::new(ErrorKind::MissingFile, "the file is missing").in_file(path))

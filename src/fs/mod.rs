@@ -3,6 +3,7 @@
 mod directory;
 mod memory;
 mod os;
+mod scratch;
 
 use std::ffi::OsString;
 use std::io;
@@ -13,6 +14,7 @@ pub(crate) use directory::{Directory, Input, Listing, Output};
 pub use memory::MemoryFileSystem;
 pub use os::OsFileSystem;
 pub(crate) use os::process::Process;
+pub(crate) use scratch::Scratch;
 
 /// Where a database keeps its files.
 ///

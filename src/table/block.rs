@@ -19,10 +19,10 @@ pub(crate) struct Block {
 }
 
 /// Where the parts of an entry lie in its block.
-pub(super) struct Entry {
-    pub(super) shared: usize,
-    pub(super) suffix: Range<usize>,
-    pub(super) value: Range<usize>,
+pub(crate) struct Entry {
+    pub(crate) shared: usize,
+    pub(crate) suffix: Range<usize>,
+    pub(crate) value: Range<usize>,
 }
 
 impl Block {
@@ -55,7 +55,7 @@ impl Block {
     }
 
     #[inline(always)]
-    pub(super) fn entries_len(&self) -> usize {
+    pub(crate) fn entries_len(&self) -> usize {
         self.entries_len
     }
 
@@ -71,13 +71,13 @@ impl Block {
     }
 
     #[inline(always)]
-    pub(super) fn slice(&self, range: Range<usize>) -> &[u8] {
+    pub(crate) fn slice(&self, range: Range<usize>) -> &[u8] {
         &self.bytes[range]
     }
 
     /// The entry at `offset`, after a key of `previous_len` bytes.
     #[inline(always)]
-    pub(super) fn entry(&self, offset: usize, previous_len: usize) -> Result<Entry> {
+    pub(crate) fn entry(&self, offset: usize, previous_len: usize) -> Result<Entry> {
         let parsed = self.bytes.get(offset..self.entries_len).and_then(|mut rest| {
             let (shared, suffix_len, value_len) = match *rest {
                 [a, b, c, ref tail @ ..] if a | b | c < 0x80 => {

@@ -9,7 +9,7 @@ mod reader;
 mod tests;
 mod writer;
 
-pub(crate) use fragment::{Flaw, FlawKind, holds_fragment};
+pub(crate) use fragment::{Flaw, FlawKind, FragmentReader, holds_fragment};
 pub(crate) use reader::{Item, Reader};
 pub(crate) use writer::Writer;
 

@@ -1,0 +1,177 @@
+//! A file system that can only read, and keeps files readable after a writer removes them.
+
+use std::collections::BTreeMap;
+use std::ffi::OsString;
+use std::io;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use parking_lot::Mutex;
+
+use super::Options;
+use super::options::Sink;
+use crate::fs::{FileSystem, Input, ReadFile, WriteFile};
+
+const READ_AHEAD: usize = 64 << 10;
+/// How many descriptors are given back when the process runs out of them.
+const SPARE_DESCRIPTORS: usize = 48;
+/// `ENFILE` and `EMFILE`, which are the same on every Unix.
+const OUT_OF_DESCRIPTORS: [i32; 2] = [23, 24];
+
+pub(super) struct Pinned {
+    fs: Arc<dyn FileSystem>,
+    progress: Sink<u64>,
+    /// `None` for a file that is there and could not be held open. It is opened when it is read.
+    files: BTreeMap<PathBuf, Option<Arc<dyn ReadFile>>>,
+    is_full: bool,
+}
+
+impl Pinned {
+    pub(super) fn new(options: &Options) -> Self {
+        let (fs, progress) = (options.fs.clone(), options.progress.clone());
+        Self { fs, progress, files: BTreeMap::new(), is_full: false }
+    }
+
+    /// Holds a file open, unless it is gone.
+    pub(super) fn pin(&mut self, path: PathBuf) {
+        if self.holds(&path) {
+            return;
+        }
+        let file = match (!self.is_full).then(|| self.fs.open(&path)) {
+            Some(Ok(file)) => Some(file.into()),
+            Some(Err(cause)) if cause.kind() == io::ErrorKind::NotFound => return,
+            Some(Err(cause)) => {
+                if cause.raw_os_error().is_some_and(|code| OUT_OF_DESCRIPTORS.contains(&code)) {
+                    // The oldest tables are the least likely to be compacted soon.
+                    self.files.values_mut().take(SPARE_DESCRIPTORS).for_each(|file| *file = None);
+                    self.is_full = true;
+                }
+                None
+            }
+            None => None,
+        };
+        self.files.insert(path, file);
+    }
+
+    pub(super) fn holds(&self, path: &Path) -> bool {
+        self.files.contains_key(path)
+    }
+
+    /// Opens a file that is read from front to back in small pieces, and never changes.
+    pub(super) fn open_table(&self, path: &Path) -> crate::Result<Input> {
+        Input::new(self.open_mapped(path), path.to_owned())
+    }
+
+    fn share(&self, path: &Path) -> io::Result<Shared> {
+        let file = match self.files.get(path) {
+            Some(Some(file)) => file.clone(),
+            Some(None) => self.fs.open(path).map_err(explain_removal)?.into(),
+            None => self.fs.open(path)?.into(),
+        };
+        Ok(Shared { file, progress: self.progress.clone() })
+    }
+}
+
+fn explain_removal(cause: io::Error) -> io::Error {
+    if cause.kind() != io::ErrorKind::NotFound {
+        return cause;
+    }
+    io::Error::other("a writer removed it, and the limit on open files was too low to hold it open")
+}
+
+fn refuse<T>() -> io::Result<T> {
+    Err(io::ErrorKind::ReadOnlyFilesystem.into())
+}
+
+impl FileSystem for Pinned {
+    fn open(&self, path: &Path) -> io::Result<Box<dyn ReadFile>> {
+        Ok(Box::new(self.share(path)?))
+    }
+
+    /// Never maps: under a mapping, a device's read error would end the process.
+    fn open_mapped(&self, path: &Path) -> io::Result<Box<dyn ReadFile>> {
+        Ok(Box::new(ReadAhead { file: self.share(path)?, window: Mutex::default() }))
+    }
+
+    fn file_size(&self, path: &Path) -> io::Result<u64> {
+        match self.files.get(path) {
+            Some(Some(file)) => file.size(),
+            _ => self.fs.file_size(path),
+        }
+    }
+
+    fn list(&self, path: &Path) -> io::Result<Vec<OsString>> {
+        self.fs.list(path)
+    }
+
+    fn create(&self, _: &Path) -> io::Result<Box<dyn WriteFile>> {
+        refuse()
+    }
+    fn rename(&self, _: &Path, _: &Path) -> io::Result<()> {
+        refuse()
+    }
+    fn remove_file(&self, _: &Path) -> io::Result<()> {
+        refuse()
+    }
+    fn create_dir(&self, _: &Path) -> io::Result<()> {
+        refuse()
+    }
+    fn sync_dir(&self, _: &Path) -> io::Result<()> {
+        refuse()
+    }
+    fn remove_dir(&self, _: &Path) -> io::Result<()> {
+        refuse()
+    }
+    fn lock(&self, _: &Path) -> io::Result<Box<dyn Send + Sync>> {
+        refuse()
+    }
+}
+
+struct Shared {
+    file: Arc<dyn ReadFile>,
+    progress: Sink<u64>,
+}
+
+impl ReadFile for Shared {
+    fn size(&self) -> io::Result<u64> {
+        self.file.size()
+    }
+
+    fn read_at(&self, buffer: &mut [u8], offset: u64) -> io::Result<usize> {
+        self.file.read_at(buffer, offset).inspect(|&len| (self.progress)(len as u64))
+    }
+}
+
+/// Serves many blocks from one system call.
+struct ReadAhead {
+    file: Shared,
+    /// Bytes of the file, and their offset.
+    window: Mutex<(Vec<u8>, u64)>,
+}
+
+impl ReadFile for ReadAhead {
+    fn size(&self) -> io::Result<u64> {
+        self.file.size()
+    }
+
+    fn read_at(&self, buffer: &mut [u8], offset: u64) -> io::Result<usize> {
+        let (bytes, start) = &mut *self.window.lock();
+        if offset.checked_sub(*start).is_none_or(|at| at >= bytes.len() as u64) {
+            if buffer.len() >= READ_AHEAD {
+                return self.file.read_at(buffer, offset);
+            }
+            bytes.resize(READ_AHEAD, 0);
+            let read = self.file.read_at(bytes, offset);
+            bytes.truncate(*read.as_ref().unwrap_or(&0));
+            *start = offset;
+            if read.is_err() {
+                // The bad sector may lie behind the bytes that were asked for.
+                return self.file.read_at(buffer, offset);
+            }
+        }
+        let rest = &bytes[(offset - *start) as usize..];
+        let len = rest.len().min(buffer.len());
+        buffer[..len].copy_from_slice(&rest[..len]);
+        Ok(len)
+    }
+}

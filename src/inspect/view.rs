@@ -1,0 +1,282 @@
+//! Finding the files at a path, and which of them make up the database at one moment.
+
+use std::collections::BTreeSet;
+use std::io;
+use std::path::{Path, PathBuf};
+
+use super::Options;
+use super::pinned::Pinned;
+use crate::error::{Error, ErrorKind, Result};
+use crate::format::batch::BatchRecord;
+use crate::format::file_name::{FileName, FileNumber};
+use crate::fs::{Directory, FileSystem, Input, Listing};
+use crate::table::layout::BlockFile;
+use crate::version::{Catalog, VersionEdit, manifest};
+use crate::wal::{self, Item};
+
+/// How often a writer may overtake the reading of its MANIFEST.
+const ATTEMPTS: usize = 200;
+/// How many folders deep `lost/` is searched.
+const LOST_DEPTH: usize = 2;
+
+/// One file of a database.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct FileInfo {
+    /// The inspected path, joined with the file's name if that is a directory.
+    pub path: PathBuf,
+    /// What the file is.
+    pub kind: FileKind,
+    /// Whether the database still uses it.
+    pub standing: Standing,
+    /// Its size.
+    pub bytes: u64,
+    /// The number in its name, if it is in a database's directory.
+    pub number: Option<u64>,
+}
+
+/// The kinds of file that hold data.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[non_exhaustive]
+pub enum FileKind {
+    /// Sorted entries: `*.ldb` or `*.sst`.
+    Table,
+    /// Batches in the order of writing: `*.log`.
+    Log,
+    /// Edits to the set of tables: `MANIFEST-*`.
+    Manifest,
+}
+
+impl FileKind {
+    /// `table`, `log` or `MANIFEST`.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Table => "table",
+            Self::Log => "log",
+            Self::Manifest => "MANIFEST",
+        }
+    }
+
+    fn of(name: FileName) -> Option<Self> {
+        match name {
+            FileName::Table(_) | FileName::OldTable(_) => Some(Self::Table),
+            FileName::Log(_) => Some(Self::Log),
+            FileName::Manifest(_) => Some(Self::Manifest),
+            _ => None,
+        }
+    }
+
+    /// Also knows the names in `lost/`, which may have a prefix: `2-000007.log`.
+    fn by_name(path: &Path) -> Option<Self> {
+        let name = path.file_name()?.to_str()?;
+        let names = [name, name.split_once('-').unwrap_or_default().1];
+        names.into_iter().find_map(|name| Self::of(FileName::parse(name.as_ref())?))
+    }
+}
+
+/// What a file means to its database.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[non_exhaustive]
+pub enum Standing {
+    /// The database needs it. Where the MANIFEST cannot tell, every file that it does not rule
+    /// out is taken to be needed. So is a lone file.
+    Current,
+    /// The MANIFEST does not list it: it is obsolete, or still being written.
+    Unlisted,
+    /// Recovery or repair put it into `lost/`.
+    Lost,
+}
+
+pub(super) struct View {
+    pub(super) pinned: Pinned,
+    pub(super) files: Vec<FileInfo>,
+    pub(super) catalog: Option<Result<Catalog>>,
+}
+
+pub(super) fn holds_database(listing: &Listing) -> bool {
+    listing.files.iter().any(|&name| name == FileName::Current || FileKind::of(name).is_some())
+}
+
+impl View {
+    pub(super) fn take(options: &Options, path: &Path) -> Result<Self> {
+        let dir = Directory::new(options.fs.clone(), path);
+        let refuse = |kind, message: &str| Err(Error::new(kind, message).in_file(path));
+        let listing = match dir.list() {
+            Ok(Some(listing)) => listing,
+            Ok(None) => return refuse(ErrorKind::NotFound, "there is no such file or directory"),
+            Err(error) if error.kind() == ErrorKind::NotADatabase => {
+                return Self::of_file(options, path);
+            }
+            Err(error) => return Err(error),
+        };
+        listing.check_engine(&dir)?;
+        if !holds_database(&listing) {
+            return refuse(ErrorKind::NotADatabase, "this folder holds no database");
+        }
+        let mut pinned = Pinned::new(options);
+        for _ in 0..ATTEMPTS {
+            if let Some((names, catalog)) = hold_still(&dir, &mut pinned)? {
+                let mut view = Self { pinned, files: Vec::new(), catalog: None };
+                view.add_directory(&dir, &names, catalog);
+                view.add_lost(dir.lost().path(), LOST_DEPTH)?;
+                return Ok(view);
+            }
+        }
+        let cause = io::Error::other("a writer keeps replacing its files");
+        Err(Error::io("read the database", cause).in_file(path))
+    }
+
+    fn of_file(options: &Options, path: &Path) -> Result<Self> {
+        let mut view = Self { pinned: Pinned::new(options), files: Vec::new(), catalog: None };
+        view.pinned.pin(path.to_owned());
+        let kind = identify(&view.pinned, path)?;
+        view.add(path.to_owned(), kind, Standing::Current, None);
+        if kind == FileKind::Manifest {
+            view.catalog = Some(Input::open(&view.pinned, path.to_owned()).and_then(Catalog::read));
+        }
+        Ok(view)
+    }
+
+    fn add(&mut self, path: PathBuf, kind: FileKind, standing: Standing, number: Option<u64>) {
+        // A file that cannot be measured cannot be read either, and that is where it is reported.
+        let bytes = self.pinned.file_size(&path).unwrap_or_default();
+        self.files.push(FileInfo { path, kind, standing, bytes, number });
+    }
+
+    fn add_directory(&mut self, dir: &Directory, listing: &Listing, catalog: Result<Catalog>) {
+        let manifests = listing.files.iter().filter(|name| matches!(name, FileName::Manifest(_)));
+        let named = manifest::read_current(dir).ok().filter(|name| listing.files.contains(name));
+        let manifest = named.or(manifests.max().copied());
+        let is_whole = |catalog: &&Catalog| {
+            catalog.tables().all(|(_, meta)| listing.table(meta.number).is_some())
+        };
+        let trusted = catalog.as_ref().ok().filter(is_whole);
+        let retired = manifest.filter(|_| trusted.is_none()).map(|name| Retired::read(dir, name));
+        let retired = retired.unwrap_or_default();
+        for &name in &listing.files {
+            let (Some(kind), Some(number)) = (FileKind::of(name), name.number()) else { continue };
+            let is_needed = match (kind, trusted) {
+                (FileKind::Manifest, _) => Some(name) == manifest,
+                (FileKind::Log, _) => trusted.unwrap_or(&retired.catalog).needs_log(number),
+                (FileKind::Table, _) if listing.table(number) != Some(name) => false,
+                (FileKind::Table, Some(catalog)) => catalog.lists_table(number),
+                (FileKind::Table, None) => !retired.has_table(number),
+            };
+            let standing = if is_needed { Standing::Current } else { Standing::Unlisted };
+            self.add(dir.path_of(name), kind, standing, Some(number.0));
+        }
+        self.catalog = Some(catalog);
+    }
+
+    fn add_lost(&mut self, folder: &Path, depth: usize) -> Result<()> {
+        use io::ErrorKind::{NotADirectory, NotFound, PermissionDenied};
+        let mut names = match self.pinned.list(folder) {
+            Err(cause) if matches!(cause.kind(), NotFound | NotADirectory | PermissionDenied) => {
+                return Ok(());
+            }
+            listed => listed.map_err(|e| Error::io("list the directory", e).in_file(folder))?,
+        };
+        names.sort();
+        for path in names.into_iter().map(|name| folder.join(name)) {
+            match FileKind::by_name(&path) {
+                Some(kind) => self.add(path, kind, Standing::Lost, None),
+                None if depth > 1 => self.add_lost(&path, depth - 1)?,
+                None => {}
+            }
+        }
+        Ok(())
+    }
+}
+
+/// Pins the files that one state of the MANIFEST needs. `None` if a writer got in between.
+fn hold_still(dir: &Directory, pinned: &mut Pinned) -> Result<Option<(Listing, Result<Catalog>)>> {
+    let mut pin_all = || {
+        let mut listing = dir.list()?.unwrap_or_default();
+        listing.files.retain(|&name| {
+            let path = dir.path_of(name);
+            if FileKind::of(name).is_some() {
+                pinned.pin(path.clone());
+            }
+            pinned.holds(&path)
+        });
+        Ok(listing)
+    };
+    // The first round does the slow part, so that the gap between the two readings is short.
+    let earlier = pin_all()?;
+    let before = read_catalog(dir);
+    let mut listing: Listing = pin_all()?;
+    let after = read_catalog(dir);
+    let is_still = match (&before, &after) {
+        (Ok(before), Ok(after)) => {
+            let is_listed = |name: &FileName| {
+                name.is_table() && name.number().is_some_and(|number| before.lists_table(number))
+            };
+            listing.files.extend(earlier.files.into_iter().filter(is_listed));
+            // A log is removed only after an edit has moved the log number past it.
+            let has_logs =
+                (before.log_number, before.previous_log) == (after.log_number, after.previous_log);
+            let was_removed =
+                |number| listing.table(number).is_none() && !after.lists_table(number);
+            has_logs && !before.tables().any(|(_, meta)| was_removed(meta.number))
+        }
+        (Err(before), Err(after)) => before.to_string() == after.to_string(),
+        _ => false,
+    };
+    Ok(is_still.then_some((listing, before)))
+}
+
+pub(super) fn read_catalog(dir: &Directory) -> Result<Catalog> {
+    Catalog::read(dir.open(manifest::read_current(dir)?)?)
+}
+
+/// The files that the readable start of a MANIFEST has finished with.
+#[derive(Default)]
+struct Retired {
+    catalog: Catalog,
+    removed: BTreeSet<FileNumber>,
+}
+
+impl Retired {
+    fn read(dir: &Directory, name: FileName) -> Self {
+        let mut retired = Self::default();
+        // However far the reading gets, the edits before that point are true.
+        let _ = dir.open(name).and_then(|file| {
+            manifest::read_edits(file, |_, edit| {
+                retired.removed.extend(edit.removed.iter().map(|&(_, number)| number));
+                retired.catalog.apply(edit);
+                Ok(())
+            })
+        });
+        retired
+    }
+
+    fn has_table(&self, number: FileNumber) -> bool {
+        self.removed.contains(&number) && !self.catalog.lists_table(number)
+    }
+}
+
+/// Goes by the contents first, since people rename the files that they copy.
+fn identify(fs: &Pinned, path: &Path) -> Result<FileKind> {
+    let open = || Input::open(fs, path.to_owned());
+    match BlockFile::new(open()?)?.footer() {
+        Ok(_) => return Ok(FileKind::Table),
+        Err(error) if !error.is_in_the_data() => return Err(error),
+        Err(_) => {}
+    }
+    let by_content = match wal::Reader::new(open()?).next()? {
+        Some(Item::Record { bytes, .. }) if BatchRecord::decode(bytes).is_ok() => {
+            Some(FileKind::Log)
+        }
+        Some(Item::Record { bytes, .. }) => {
+            VersionEdit::decode(bytes).ok().map(|_| FileKind::Manifest)
+        }
+        _ => None,
+    };
+    let is_table = path.extension().is_some_and(|suffix| suffix == "ldb" || suffix == "sst");
+    by_content.or(FileKind::by_name(path)).or(is_table.then_some(FileKind::Table)).ok_or_else(
+        || {
+            let message = "this is not a table, a log or a MANIFEST";
+            Error::new(ErrorKind::NotADatabase, message).in_file(path)
+        },
+    )
+}
