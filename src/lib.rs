@@ -43,6 +43,8 @@ mod compaction;
 
 mod db;
 
+mod repair;
+
 mod backup;
 
 pub mod inspect;
@@ -59,4 +61,5 @@ pub use format::batch::{BatchIter, MAX_BATCH_SIZE, MAX_KEY_LEN, MAX_VALUE_LEN, W
 pub use format::codec::Compression;
 pub use format::range::KeyRange;
 pub use fs::{FileSystem, MemoryFileSystem, OsFileSystem, ReadFile, WriteFile};
+pub use repair::{AffectedRange, RepairReport};
 pub use table::{BlockCache, BloomFilter, FilterPolicy};

@@ -43,17 +43,20 @@ fn shown(survey: &Survey, cache: &TableCache) -> Result<Option<Compression>> {
         }
     }
     // Tables that show no codec were written by someone else, after any note of ours.
-    let note = survey.catalog.pointers[NOTE_LEVEL].as_ref().filter(|_| files.is_empty());
-    Ok(note.and_then(|key| Compression::from_name(key.user.strip_prefix(NOTE_PREFIX)?)))
+    Ok(noted(&survey.catalog.pointers).filter(|_| files.is_empty()))
 }
 
-pub(super) fn note(codec: Compression, pointers: &mut Pointers) {
+pub(crate) fn noted(pointers: &Pointers) -> Option<Compression> {
+    Compression::from_name(pointers[NOTE_LEVEL].as_ref()?.user.strip_prefix(NOTE_PREFIX)?)
+}
+
+pub(crate) fn note(codec: Compression, pointers: &mut Pointers) {
     let user = [NOTE_PREFIX, codec.name().as_bytes()].concat();
     pointers[NOTE_LEVEL] = Some(InternalKeyBuf { user, tag: Tag::NEWEST });
 }
 
 /// Small blocks would undo the gain of the slow codecs, which Minecraft relies on.
-pub(super) fn default_block_size(codec: Compression) -> usize {
+pub(crate) fn default_block_size(codec: Compression) -> usize {
     match codec {
         Compression::Zlib | Compression::Deflate => 160 << 10,
         _ => 4 << 10,

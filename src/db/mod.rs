@@ -3,7 +3,7 @@
 mod background;
 mod bulk_load;
 mod checkpoint;
-mod codec_choice;
+pub(crate) mod codec_choice;
 mod cursor;
 mod destroy;
 mod engine;

@@ -159,6 +159,10 @@ impl Directory {
         named(self.fs.rename(&from, &self.path_of(&to)), &format!("rename it to {to}"), &from)
     }
 
+    pub(crate) fn copy_permissions(&self, from: &Path, to: &Path) -> Result<()> {
+        named(self.fs.copy_permissions(from, to), "set the owner and mode", to)
+    }
+
     /// Succeeds if the file is gone already.
     pub(crate) fn remove(&self, name: impl Display) -> Result<()> {
         let path = self.path_of(name);

@@ -58,6 +58,13 @@ pub trait FileSystem: Send + Sync + 'static {
         Err(io::ErrorKind::Unsupported.into())
     }
 
+    /// Gives `to` the owner and the mode of `from`, as far as the process may, so that a repair by
+    /// an administrator does not lock the owner out. The owner can write to it in any case.
+    fn copy_permissions(&self, from: &Path, to: &Path) -> io::Result<()> {
+        let _ = (from, to);
+        Ok(())
+    }
+
     /// Removes a file's name.
     fn remove_file(&self, path: &Path) -> io::Result<()>;
 
@@ -137,6 +144,9 @@ impl<F: FileSystem + ?Sized> FileSystem for Arc<F> {
     }
     fn hard_link(&self, from: &Path, to: &Path) -> io::Result<()> {
         (**self).hard_link(from, to)
+    }
+    fn copy_permissions(&self, from: &Path, to: &Path) -> io::Result<()> {
+        (**self).copy_permissions(from, to)
     }
     fn remove_file(&self, path: &Path) -> io::Result<()> {
         (**self).remove_file(path)

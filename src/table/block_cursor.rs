@@ -41,7 +41,7 @@ impl BlockCursor {
     }
 
     /// Switches to the cursor's own block, for the caller to fill.
-    pub(super) fn own_block(&mut self) -> &mut Block {
+    pub(crate) fn own_block(&mut self) -> &mut Block {
         self.leave();
         self.shared = None;
         &mut self.own

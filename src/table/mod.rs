@@ -14,12 +14,12 @@ pub(crate) mod filter;
 pub(crate) mod layout;
 pub(crate) mod properties;
 mod reader;
-#[allow(dead_code)]
 pub(crate) mod salvage;
 #[cfg(test)]
 mod tests;
 
 pub use block_cache::BlockCache;
+pub(crate) use block_cursor::BlockCursor;
 pub use bloom::BloomFilter;
 pub(crate) use builder::{BuildOptions, TableBuilder};
 pub(crate) use file::{TableCache, TableFile, TableMeta};

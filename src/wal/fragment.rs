@@ -41,11 +41,20 @@ pub(crate) struct FragmentReader {
     block_offset: u64,
     position: usize,
     is_last_block: bool,
+    /// Whether to go on at the next intact fragment after a flaw, though a value can imitate one.
+    pub(super) searches_flawed_blocks: bool,
 }
 
 impl FragmentReader {
     pub(crate) fn new(file: Input) -> Self {
-        Self { file, block: Vec::new(), block_offset: 0, position: 0, is_last_block: false }
+        Self {
+            file,
+            block: Vec::new(),
+            block_offset: 0,
+            position: 0,
+            is_last_block: false,
+            searches_flawed_blocks: false,
+        }
     }
 
     pub(crate) fn file(&self) -> &Input {
@@ -68,7 +77,9 @@ impl FragmentReader {
                 Ok(Fragment { offset, kind, payload })
             }
             None => {
-                self.position = self.block.len();
+                let len = self.block.len();
+                let mut rest = if self.searches_flawed_blocks { start + 1..len } else { len..len };
+                self.position = rest.find(|&at| parse(&self.block[at..]).is_some()).unwrap_or(len);
                 let (kind, error) = diagnose(&self.block, start);
                 Err(Flaw { kind, error: error.at(self.file.path(), offset) })
             }

@@ -39,6 +39,13 @@ impl Reader {
         }
     }
 
+    /// A reader that also finds the records behind a flaw in the same block.
+    pub(crate) fn salvaging(file: Input) -> Self {
+        let mut reader = Self::new(file);
+        reader.fragments.searches_flawed_blocks = true;
+        reader
+    }
+
     pub(crate) fn file(&self) -> &Input {
         self.fragments.file()
     }

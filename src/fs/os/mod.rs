@@ -67,6 +67,28 @@ impl FileSystem for OsFileSystem {
         fs::hard_link(from, to)
     }
 
+    #[cfg(unix)]
+    fn copy_permissions(&self, from: &Path, to: &Path) -> io::Result<()> {
+        use io::ErrorKind::{InvalidInput, PermissionDenied, Unsupported};
+        use std::os::unix::fs::{MetadataExt, PermissionsExt, lchown};
+        let (model, own) = (fs::metadata(from)?, fs::symlink_metadata(to)?);
+        if own.is_symlink() {
+            return Ok(());
+        }
+        // Only root gives a file away, and some file systems have neither owners nor modes.
+        let if_allowed = |result: io::Result<()>| match result {
+            Err(cause) if matches!(cause.kind(), PermissionDenied | Unsupported | InvalidInput) => {
+                Ok(())
+            }
+            result => result,
+        };
+        let mode =
+            if own.is_dir() { model.mode() & 0o3777 | 0o700 } else { model.mode() & 0o777 | 0o600 };
+        if_allowed(fs::set_permissions(to, fs::Permissions::from_mode(mode)))?;
+        if_allowed(lchown(to, None, Some(model.gid())))?;
+        if_allowed(lchown(to, Some(model.uid()), None))
+    }
+
     fn remove_file(&self, path: &Path) -> io::Result<()> {
         fs::remove_file(path)
     }

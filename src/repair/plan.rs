@@ -1,0 +1,193 @@
+//! Deciding which tables stay, which are merged into new ones, and in which level each ends up.
+
+use super::census::Census;
+use super::inventory::Inventory;
+use super::report::{AffectedRange, RepairReport};
+use super::source::{Depth, Source};
+use crate::comparator::KeyOrder;
+use crate::db::{Options, codec_choice};
+use crate::error::{Error, Result};
+use crate::format::codec::Compression;
+use crate::format::file_name::FileNumber;
+use crate::format::key::SequenceNumber;
+use crate::fs::{Directory, Listing};
+use crate::version::LEVELS;
+
+/// C++ LevelDB slows writers down at this many tables in level 0.
+const CROWDED_LEVEL0: usize = 8;
+
+pub(super) struct Plan {
+    pub(super) listing: Listing,
+    pub(super) sources: Vec<Source>,
+    pub(super) steps: Vec<Step>,
+    pub(super) compression: Compression,
+    pub(super) next_file: FileNumber,
+    pub(super) last_sequence: SequenceNumber,
+    pub(super) report: RepairReport,
+}
+
+/// Sources, by their indexes, and the level that their entries go to.
+pub(super) struct Step {
+    pub(super) level: usize,
+    pub(super) sources: Vec<usize>,
+}
+
+impl Step {
+    /// The table, if this step only keeps one.
+    pub(super) fn kept<'a>(&self, sources: &'a [Source]) -> Option<&'a Source> {
+        match self.sources[..] {
+            [only] => Some(&sources[only]).filter(|source| source.is_intact_table()),
+            _ => None,
+        }
+    }
+}
+
+impl Plan {
+    pub(super) fn new(
+        options: &Options,
+        dir: &Directory,
+        mut inventory: Inventory,
+    ) -> Result<Self> {
+        let order = &options.order;
+        if let Some(source) = overlap_within_level(&inventory.sources, order) {
+            distrust_levels(dir, &mut inventory, source, "it overlaps another table of its level");
+        }
+        let mut report = cross_check(dir, &mut inventory, order)?;
+        let steps = if inventory.has_levels {
+            keep_levels(&inventory.sources)
+        } else {
+            flatten(&inventory.sources, order)
+        };
+        let compression = compression(options, &inventory);
+        let Inventory { listing, ledger, sources, losses, damage, newest, .. } = inventory;
+        report.damage.splice(..0, damage);
+        report.lost = losses.into_iter().map(|it| AffectedRange::new(it.keys, &it.cause)).collect();
+        report.tables_kept = steps.iter().filter_map(|step| step.kept(&sources)).count();
+        report.logs_converted = sources.iter().filter(|it| it.depth == Depth::Log).count();
+        report.tables_rewritten = sources.len() - report.tables_kept - report.logs_converted;
+        // A counter that has run away would leave no room for new files.
+        let recorded = Some(ledger.catalog.next_file).filter(|next| next.0 < FileNumber::MAX.0 / 2);
+        let next_file =
+            FileNumber(listing.highest_number().0 + 1).max(recorded.unwrap_or_default());
+        Ok(Self { listing, sources, steps, compression, next_file, last_sequence: newest, report })
+    }
+}
+
+/// Takes the census, and drops the tables that it shows to be obsolete.
+fn cross_check(
+    dir: &Directory,
+    inventory: &mut Inventory,
+    order: &KeyOrder,
+) -> Result<RepairReport> {
+    loop {
+        let census = Census::take(dir, inventory, order)?;
+        if let (true, Some(source)) = (inventory.has_levels, census.buried_in) {
+            distrust_levels(dir, inventory, source, "older versions of its keys lie above it");
+            continue;
+        }
+        let may_drop = !inventory.has_levels && inventory.losses.is_empty();
+        let indexes = 0..inventory.sources.len();
+        let replaced: Vec<_> = indexes.map(|it| may_drop && census.was_replaced(it)).collect();
+        if replaced.contains(&true) {
+            let mut replaced = replaced.into_iter();
+            inventory.sources.retain(|_| replaced.next() == Some(false));
+            continue;
+        }
+        let mut report = RepairReport { pairs: census.pairs, ..RepairReport::default() };
+        for (loss, extent) in inventory.losses.iter().zip(&census.stale) {
+            report.stale.extend(extent.bounds().map(|keys| AffectedRange::new(keys, &loss.cause)));
+        }
+        for (source, tally) in inventory.sources.iter().zip(&census.tallies) {
+            let is_ancestor = !inventory.has_levels && !tally.descendants.is_empty();
+            let suspicion = source.suspicion.clone().or_else(|| {
+                let message = "a compaction may have replaced it";
+                is_ancestor.then(|| Error::corruption(message).in_file(dir.path_of(source.name)))
+            });
+            if let (Some(cause), Some(keys)) = (suspicion, tally.sole_pairs.bounds()) {
+                report.stale.push(AffectedRange::new(keys, &cause));
+                report.damage.push(cause);
+            }
+        }
+        return Ok(report);
+    }
+}
+
+fn distrust_levels(dir: &Directory, inventory: &mut Inventory, source: usize, reason: &str) {
+    if std::mem::take(&mut inventory.has_levels) {
+        let path = dir.path_of(inventory.sources[source].name);
+        inventory.damage.push(Error::corruption(reason).in_file(path));
+    }
+}
+
+fn by_first_key(sources: &[Source], order: &KeyOrder) -> Vec<usize> {
+    let mut indexes: Vec<_> = (0..sources.len()).collect();
+    let first = |index: usize| sources[index].meta.smallest.as_key();
+    indexes.sort_by(|&a, &b| first(a).compare(first(b), order));
+    indexes
+}
+
+fn overlap_within_level(sources: &[Source], order: &KeyOrder) -> Option<usize> {
+    let mut previous: [Option<&Source>; LEVELS] = [None; LEVELS];
+    by_first_key(sources, order).into_iter().find(|&index| {
+        let source = &sources[index];
+        let Depth::Level(level) = source.depth else { return false };
+        previous[level].replace(source).is_some_and(|before| {
+            before.meta.largest.as_key().compare(source.meta.smallest.as_key(), order).is_ge()
+        })
+    })
+}
+
+/// Each table stays in its level, and the logs become the newest table of level 0.
+fn keep_levels(sources: &[Source]) -> Vec<Step> {
+    let is_in_level0 = |source: &&Source| matches!(source.depth, Depth::Level0(_));
+    let level0 = sources.iter().filter(is_in_level0);
+    // There a new number means newer data, so one table cannot be rewritten alone.
+    let merges_level0 =
+        level0.clone().count() >= CROWDED_LEVEL0 || !level0.clone().all(Source::is_intact_table);
+    let (mut steps, mut top) = (Vec::new(), Vec::new());
+    for (index, source) in sources.iter().enumerate() {
+        match source.depth {
+            Depth::Level(level) => steps.push(Step { level, sources: vec![index] }),
+            Depth::Level0(_) if !merges_level0 => {
+                steps.push(Step { level: 0, sources: vec![index] })
+            }
+            _ => top.push(index),
+        }
+    }
+    steps.extend((!top.is_empty()).then_some(Step { level: 0, sources: top }));
+    steps
+}
+
+/// Everything goes to one level, and whatever overlaps is merged by sequence number.
+fn flatten(sources: &[Source], order: &KeyOrder) -> Vec<Step> {
+    // The first level that C++ LevelDB would not find overfull.
+    let size = sources.iter().fold(0, |sum: u64, source| sum.saturating_add(source.meta.size));
+    let fits = |&level: &usize| size <= 10_u64.pow(level as u32) << 20;
+    let level = (1..LEVELS).find(fits).unwrap_or(LEVELS - 1);
+    let (mut steps, mut reach): (Vec<Step>, &[u8]) = (Vec::new(), &[]);
+    for index in by_first_key(sources, order) {
+        let source = &sources[index];
+        match steps.last_mut() {
+            Some(step) if order.compare(source.first_key(), reach).is_le() => {
+                step.sources.push(index);
+                reach = std::cmp::max_by(reach, source.last_key(), |a, b| order.compare(a, b));
+            }
+            _ => {
+                steps.push(Step { level, sources: vec![index] });
+                reach = source.last_key();
+            }
+        }
+    }
+    steps
+}
+
+/// The codec that opening the database would choose.
+fn compression(options: &Options, inventory: &Inventory) -> Compression {
+    let shown = if inventory.codecs.is_empty() {
+        codec_choice::noted(&inventory.ledger.catalog.pointers)
+    } else {
+        inventory.codecs.values().rev().find_map(|&codec| codec)
+    };
+    let compressed = shown.filter(|&codec| codec != Compression::None);
+    options.compression.or(compressed).or(options.fallback_compression).unwrap_or(Compression::None)
+}
