@@ -2,16 +2,20 @@
 
 use std::ffi::CString;
 use std::io;
-use std::ops::Bound::Included;
+use std::ops::Bound::{self, Included};
+use std::panic::resume_unwind;
 use std::sync::Arc;
+use std::thread;
 
-use stepwell::{Db, Error, ErrorKind};
+use stepwell::{Db, Error, ErrorKind, KeyRange};
 
 use crate::callbacks::Leases;
 use crate::diagnostics::Diagnostics;
 use crate::memory::{Text, bound};
 use crate::options::{Options, Prepared};
 use crate::status::{ErrorOut, Failure, Result, guard};
+
+type OwnedRange = (Bound<Vec<u8>>, Bound<Vec<u8>>);
 
 pub(crate) struct Database {
     pub(crate) db: Db,
@@ -27,6 +31,22 @@ impl Database {
     pub(crate) fn logging<T>(&self, what: &str, work: impl FnOnce() -> Result<T>) -> Option<T> {
         let log = |failure| self.diagnostics.report(format_args!("{what} failed: {failure}"));
         guard(work).map_err(log).ok()
+    }
+
+    /// Runs compactions on a thread of their own, as LevelDB does. On a C program's main thread
+    /// they would make Rust allocate a record of it, which valgrind reports as a leak.
+    pub(crate) fn compacting(
+        &self,
+        range: impl KeyRange,
+        work: fn(&Db, OwnedRange) -> stepwell::Result<()>,
+    ) -> Result<()> {
+        let (db, (start, end)) = (self.db.clone(), range.bounds());
+        let range = (start.map(<[u8]>::to_vec), end.map(<[u8]>::to_vec));
+        let thread = thread::Builder::new().name("stepwell-manual".into());
+        match thread.spawn(move || work(&db, range)) {
+            Ok(thread) => Ok(thread.join().unwrap_or_else(|panic| resume_unwind(panic))?),
+            Err(cause) => Err(Failure::io(format_args!("cannot start a thread: {cause}"))),
+        }
     }
 }
 
@@ -71,12 +91,15 @@ fn refusal(error: Error, options: &Options, name: Text) -> Failure {
 /// LevelDB creates `LOCK` before it looks for a database, so a path where that cannot be done is an
 /// I/O error there. We look first, and so have to ask.
 fn obstacle_to_lock(options: &Options, name: Text) -> Option<io::Error> {
+    if options.env.is_in_memory || options.read_only {
+        return None;
+    }
     let dir = CString::new([name.bytes(), b"/."].concat()).ok()?;
     // SAFETY: `dir` is a C string.
-    let is_writable =
-        options.env.is_in_memory || unsafe { libc::access(dir.as_ptr(), libc::W_OK) } == 0;
-    Some(io::Error::last_os_error())
-        .filter(|cause| !is_writable && cause.kind() != io::ErrorKind::NotFound)
+    let is_refused = unsafe { libc::access(dir.as_ptr(), libc::W_OK) } != 0;
+    is_refused
+        .then(io::Error::last_os_error)
+        .filter(|cause| cause.kind() != io::ErrorKind::NotFound)
 }
 
 #[unsafe(no_mangle)]
@@ -92,7 +115,7 @@ unsafe extern "C" fn leveldb_compact_range(
 ) {
     // SAFETY: by the contract each key is null or has its length.
     let range = unsafe { (bound(first, first_len, Included), bound(last, last_len, Included)) };
-    db.logging("compacting", || Ok(db.db.compact(range)?));
+    db.logging("compacting", || db.compacting(range, Db::compact));
 }
 
 #[unsafe(no_mangle)]
@@ -103,5 +126,27 @@ extern "C" fn leveldb_destroy_db(options: &Options, name: Text, error: ErrorOut<
         // As in LevelDB, it is no error that there is nothing to destroy.
         Err(error) if error.kind() != ErrorKind::NotADatabase => Err(error.into()),
         _ => Ok(()),
+    });
+}
+
+#[unsafe(no_mangle)]
+extern "C" fn leveldb_repair_db(options: &Options, name: Text, error: ErrorOut<'_>) {
+    error.catch(|| {
+        let prepared = options.prepare(name.path())?;
+        let (report, log) = (prepared.options.repair(name.path())?, &prepared.diagnostics);
+        for damage in &report.damage {
+            let file = damage.path().unwrap_or(name.path());
+            log.report(format_args!("repair found damage in {file:?}: {}", damage.message()));
+        }
+        report
+            .lost
+            .iter()
+            .for_each(|keys| log.report(format_args!("repair lost writes to {keys}")));
+        for keys in &report.stale {
+            log.report(format_args!("repair may have brought back older values of {keys}"));
+        }
+        let (pairs, files) = (report.pairs, report.set_aside.len());
+        log.report(format_args!("repair kept {pairs} pairs, and moved {files} files to lost/"));
+        Ok(())
     });
 }

@@ -7,7 +7,7 @@ use std::sync::Arc;
 use stepwell::{BloomFilter, FilterPolicy};
 
 use crate::callbacks::{Callbacks, Destructor, State};
-use crate::memory::{Text, array, hand_over};
+use crate::memory::{Text, array, arrays, hand_over, take_over};
 use crate::status::guard;
 
 type Create =
@@ -56,9 +56,7 @@ impl FilterPolicy for CustomPolicy {
         // `len` bytes from `malloc`, which are ours.
         unsafe {
             let block = create(self.state, starts.as_ptr(), lens.as_ptr(), count, &mut len);
-            let filter = array(block, len).to_vec();
-            libc::free(block.cast());
-            filter
+            take_over(block, len)
         }
     }
 
@@ -104,9 +102,7 @@ unsafe extern "C" fn stepwell_bloom_create(
     filter_len: &mut usize,
 ) -> *mut u8 {
     // SAFETY: by the contract both arrays have `count` items, and each key has its length.
-    let keys: Vec<_> = unsafe {
-        array(keys, count).iter().zip(array(key_lens, count)).map(|(&k, &n)| array(k, n)).collect()
-    };
+    let keys = unsafe { arrays(keys, key_lens, count) };
     let made = guard(|| {
         let filter = bloom(bits_per_key).create(&keys);
         Ok((hand_over(&filter)?, filter.len()))

@@ -16,6 +16,7 @@ mod memory;
 mod callbacks;
 
 mod cache;
+mod compaction_filter;
 mod comparator;
 mod diagnostics;
 mod env;
@@ -30,6 +31,8 @@ mod read;
 mod write;
 
 mod iterator;
+
+mod additions;
 
 use std::ffi::c_int;
 

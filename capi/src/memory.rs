@@ -17,6 +17,22 @@ pub(crate) unsafe fn array<'a, T>(start: *const T, len: usize) -> &'a [T] {
     if start.is_null() { &[] } else { unsafe { slice::from_raw_parts(start, len) } }
 }
 
+/// Keys that C lists in two arrays.
+///
+/// # Safety
+///
+/// As for [`array`], of both arrays and of each key.
+pub(crate) unsafe fn arrays<'a>(
+    starts: *const *const u8,
+    lens: *const usize,
+    count: usize,
+) -> Vec<&'a [u8]> {
+    // SAFETY: as the caller promises.
+    unsafe {
+        array(starts, count).iter().zip(array(lens, count)).map(|(&k, &n)| array(k, n)).collect()
+    }
+}
+
 /// One end of a range, which is open if `key` is null.
 ///
 /// # Safety
@@ -61,6 +77,20 @@ pub(crate) fn hand_over(bytes: &[u8]) -> Result<*mut u8> {
         ptr::copy_nonoverlapping(bytes.as_ptr(), copy, bytes.len());
         copy.add(bytes.len()).write(0);
         Ok(copy)
+    }
+}
+
+/// Copies and frees what a callback has handed over.
+///
+/// # Safety
+///
+/// `block` is null, or has `len` bytes from `malloc` that nobody else uses.
+pub(crate) unsafe fn take_over(block: *mut u8, len: usize) -> Vec<u8> {
+    // SAFETY: as the caller promises.
+    unsafe {
+        let bytes = array(block, len).to_vec();
+        libc::free(block.cast());
+        bytes
     }
 }
 

@@ -8,6 +8,7 @@ use parking_lot::Mutex;
 use stepwell::{BlockCache, BloomFilter, Compression};
 
 use crate::callbacks::{Callbacks, Leases};
+use crate::compaction_filter::{self, CompactionFilter, Decide};
 use crate::comparator::{self, Comparator, Order};
 use crate::diagnostics::{Diagnostics, Log, Logger, Sink};
 use crate::env::Env;
@@ -22,9 +23,11 @@ pub(crate) struct Options {
     comparator: Option<Weak<Callbacks<comparator::Functions>>>,
     filter: Option<Filter>,
     logger: Option<Weak<Callbacks<Log>>>,
+    compaction_filter: Option<Weak<Callbacks<Decide>>>,
     cache: Option<BlockCache>,
     pub(crate) env: Env,
     pub(crate) create_if_missing: bool,
+    pub(crate) read_only: bool,
     error_if_exists: bool,
     paranoid_checks: bool,
     write_buffer_size: usize,
@@ -53,6 +56,7 @@ impl Options {
         let mut options = self.sizes_and_codec()?.file_system(self.env.files.clone());
         options = options
             .create_if_missing(self.create_if_missing)
+            .read_only(self.read_only)
             .error_if_exists(self.error_if_exists)
             .paranoid_checks(self.paranoid_checks);
         if let Some(cache) = &self.cache {
@@ -60,6 +64,10 @@ impl Options {
         }
         if let Some(comparator) = &self.comparator {
             options = options.comparator(Order::new(&leases.take(comparator, "comparator")?));
+        }
+        if let Some(filter) = &self.compaction_filter {
+            let filter = leases.take(filter, "compaction filter")?;
+            options = options.compaction_filter(compaction_filter::for_engine(&filter));
         }
         options = match &self.filter {
             None => options.no_filter(),
@@ -70,7 +78,7 @@ impl Options {
         };
         let diagnostics = Diagnostics::new(match &self.logger {
             Some(logger) => Sink::Logger(leases.take(logger, "logger")?),
-            None if self.env.is_in_memory => Sink::Nowhere,
+            None if self.env.is_in_memory || self.read_only => Sink::Nowhere,
             None => Sink::File(Mutex::new(dir.into())),
         });
         let sink = diagnostics.clone();
@@ -105,9 +113,11 @@ extern "C" fn leveldb_options_create() -> Box<Options> {
         comparator: None,
         filter: None,
         logger: None,
+        compaction_filter: None,
         cache: None,
         env: Env::default(),
         create_if_missing: false,
+        read_only: false,
         error_if_exists: false,
         paranoid_checks: false,
         write_buffer_size: 4 << 20,
@@ -146,6 +156,9 @@ setters! {
     leveldb_options_set_block_restart_interval: block_restart_interval = |keys: c_int| keys;
     leveldb_options_set_max_file_size: max_file_size = |bytes: usize| bytes;
     leveldb_options_set_compression: compression = |codec: c_int| codec;
+    stepwell_options_set_read_only: read_only = |on: u8| on != 0;
+    stepwell_options_set_compaction_filter: compaction_filter =
+        |filter: Option<&CompactionFilter>| filter.map(Arc::downgrade);
 }
 
 #[unsafe(no_mangle)]
@@ -154,4 +167,32 @@ extern "C" fn leveldb_options_set_filter_policy(options: &mut Options, policy: O
         Policy::Bloom(bloom) => Filter::Bloom(*bloom),
         Policy::Custom(callbacks) => Filter::Custom(Arc::downgrade(callbacks)),
     });
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// Writes the same pairs each time, and returns the size of the table that they make.
+    fn table_size(options: &stepwell::Options, dir: &Path) -> u64 {
+        let db = options.open(dir).unwrap();
+        (0..5000).for_each(|n| db.put(format!("chunk {n:05}"), "stone, dirt, air").unwrap());
+        db.compact(..).unwrap();
+        db.tables().unwrap().iter().map(|table| table.bytes).sum()
+    }
+
+    #[test]
+    fn the_default_of_snappy_converts_only_an_uncompressed_directory() {
+        use Compression::{Deflate, Snappy, Zlib};
+        for (written, kept) in [(Deflate, Deflate), (Zlib, Zlib), (Compression::None, Snappy)] {
+            let [ours, reference] = [(); 2].map(|()| tempfile::tempdir().unwrap());
+            let with = |codec| stepwell::Options::new().no_filter().compression(codec);
+            table_size(&with(written), ours.path());
+            table_size(&with(written), reference.path());
+
+            let defaults = leveldb_options_create().prepare(ours.path()).unwrap();
+            let expected = table_size(&with(kept), reference.path());
+            assert_eq!(table_size(&defaults.options, ours.path()), expected, "{written:?}");
+        }
+    }
 }

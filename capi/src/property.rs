@@ -8,7 +8,7 @@ use crate::db::Database;
 use crate::memory::{Text, array, hand_over};
 use crate::status::Result;
 
-const LEVELS: usize = 7;
+pub(crate) const LEVELS: usize = 7;
 
 fn property(db: &Db, name: &[u8]) -> Result<Option<String>> {
     Ok(match name {

@@ -45,8 +45,12 @@ impl From<Error> for Failure {
             Corruption | MissingFile => Self::new("Corruption", error),
             // Not corruption, which programs repair unattended: the data is intact.
             UnknownCodec | OtherEngine => Self::new("Not implemented", error),
-            NotFound | AlreadyExists | NotADatabase | ComparatorMismatch | TooLarge
-            | InvalidArgument => Self::invalid(error),
+            ReadOnly => Self::new("Not implemented", error),
+            Conflict => Self::new("Conflict", error),
+            NotFound => Self::not_found(error),
+            AlreadyExists | NotADatabase | ComparatorMismatch | TooLarge | InvalidArgument => {
+                Self::invalid(error)
+            }
             Locked => Self::io(format_args!("lock {error}")),
             _ => Self::io(error),
         }

@@ -1,0 +1,13 @@
+//! The functions of `stepwell.h`, which LevelDB has no counterpart for.
+
+mod backup;
+mod bulk;
+mod stats;
+mod transaction;
+
+use crate::status::Failure;
+
+/// What a callback's return of 0 stands for.
+fn abandoned(what: &str) -> Failure {
+    Failure::invalid(format_args!("the caller abandoned the {what}"))
+}
