@@ -1,0 +1,207 @@
+// The definitions for db.h.
+#ifndef STEPWELL_LEVELDB_DETAIL_DATABASE_H
+#define STEPWELL_LEVELDB_DETAIL_DATABASE_H
+
+#include <list>
+#include <mutex>
+#include <string>
+
+#include "leveldb/db.h"
+#include "leveldb/detail/settings.h"
+#include "leveldb/write_batch.h"
+
+namespace leveldb {
+namespace stepwell_detail {
+
+class Cursor final : public Iterator {
+ public:
+  explicit Cursor(leveldb_iterator_t* handle) : handle_(handle) {}
+
+  bool Valid() const override { return leveldb_iter_valid(handle_.get()) != 0; }
+  void SeekToFirst() override { leveldb_iter_seek_to_first(handle_.get()); }
+  void SeekToLast() override { leveldb_iter_seek_to_last(handle_.get()); }
+  void Seek(const Slice& to) override { leveldb_iter_seek(handle_.get(), to.data(), to.size()); }
+  void Next() override { leveldb_iter_next(handle_.get()); }
+  void Prev() override { leveldb_iter_prev(handle_.get()); }
+  Slice key() const override { return Borrow(leveldb_iter_key); }
+  Slice value() const override { return Borrow(leveldb_iter_value); }
+
+  Status status() const override {
+    ErrorSlot error;
+    leveldb_iter_get_error(handle_.get(), error.out());
+    return error.status();
+  }
+
+ private:
+  Slice Borrow(const char* (*part)(const leveldb_iterator_t*, size_t*)) const {
+    size_t len = 0;
+    const char* const bytes = part(handle_.get(), &len);
+    return Slice(bytes, len);
+  }
+
+  const Owned<leveldb_iterator_t> handle_;
+};
+
+// A snapshot, or with null the latest writes. It has C options ready for either value of
+// fill_cache, so that a read allocates none.
+class View final : public Snapshot {
+ public:
+  explicit View(const leveldb_snapshot_t* snapshot)
+      : snapshot_(snapshot), filling_(NewOptions(true)), peeking_(NewOptions(false)) {}
+
+  const leveldb_readoptions_t* options(bool fill_cache) const {
+    return fill_cache ? filling_.get() : peeking_.get();
+  }
+
+  // A snapshot's place in its database's list.
+  std::list<View>::iterator position;
+
+ private:
+  leveldb_readoptions_t* NewOptions(bool fill_cache) const {
+    leveldb_readoptions_t* const made = leveldb_readoptions_create();
+    leveldb_readoptions_set_snapshot(made, snapshot_.get());
+    leveldb_readoptions_set_fill_cache(made, fill_cache);
+    return made;
+  }
+
+  const Owned<const leveldb_snapshot_t> snapshot_;
+  const Owned<leveldb_readoptions_t> filling_;
+  const Owned<leveldb_readoptions_t> peeking_;
+};
+
+class Database final : public DB {
+ public:
+  explicit Database(Owned<leveldb_t> handle)
+      : db_(std::move(handle)),
+        logged_(leveldb_writeoptions_create()),
+        synced_(leveldb_writeoptions_create()),
+        latest_(nullptr) {
+    leveldb_writeoptions_set_sync(synced_.get(), 1);
+  }
+
+  Status Put(const WriteOptions& options, const Slice& key, const Slice& value) override {
+    ErrorSlot error;
+    leveldb_put(db_.get(), For(options), key.data(), key.size(), value.data(), value.size(),
+                error.out());
+    return error.status();
+  }
+
+  Status Delete(const WriteOptions& options, const Slice& key) override {
+    ErrorSlot error;
+    leveldb_delete(db_.get(), For(options), key.data(), key.size(), error.out());
+    return error.status();
+  }
+
+  Status Write(const WriteOptions& options, WriteBatch* batch) override {
+    if (batch == nullptr) {
+      WriteBatch empty;
+      return Write(options, &empty);
+    }
+    ErrorSlot error;
+    leveldb_write(db_.get(), For(options), batch->handle_.get(), error.out());
+    return error.status();
+  }
+
+  Status Get(const ReadOptions& options, const Slice& key, std::string* value) override {
+    ErrorSlot error;
+    const bool found = stepwell_get_with(db_.get(), For(options), key.data(), key.size(), value,
+                                         &Assign, error.out()) != 0;
+    return found || error.failed() ? error.status() : Status::NotFound(Slice());
+  }
+
+  Iterator* NewIterator(const ReadOptions& options) override {
+    return new Cursor(leveldb_create_iterator(db_.get(), For(options)));
+  }
+
+  const Snapshot* GetSnapshot() override {
+    const std::lock_guard<std::mutex> lock(mutex_);
+    const auto view = snapshots_.emplace(snapshots_.end(), leveldb_create_snapshot(db_.get()));
+    view->position = view;
+    return &*view;
+  }
+
+  void ReleaseSnapshot(const Snapshot* snapshot) override {
+    const std::lock_guard<std::mutex> lock(mutex_);
+    if (snapshot != nullptr) snapshots_.erase(static_cast<const View*>(snapshot)->position);
+  }
+
+  bool GetProperty(const Slice& name, std::string* value) override {
+    value->clear();
+    const std::string text = name.ToString();
+    if (text.find('\0') != std::string::npos) return false;
+    const Owned<char> found(leveldb_property_value(db_.get(), text.c_str()));
+    if (found) *value = found.get();
+    return found != nullptr;
+  }
+
+  void GetApproximateSizes(const Range* ranges, int count, uint64_t* sizes) override {
+    for (int n = 0; n < count; ++n) {
+      const char* const keys[] = {ranges[n].start.data(), ranges[n].limit.data()};
+      const size_t lens[] = {ranges[n].start.size(), ranges[n].limit.size()};
+      leveldb_approximate_sizes(db_.get(), 1, &keys[0], &lens[0], &keys[1], &lens[1], &sizes[n]);
+    }
+  }
+
+  void CompactRange(const Slice* first, const Slice* last) override {
+    leveldb_compact_range(db_.get(), BytesOf(first), first ? first->size() : 0, BytesOf(last),
+                          last ? last->size() : 0);
+  }
+
+  leveldb_t* StepwellHandle() override { return db_.get(); }
+
+ private:
+  const leveldb_writeoptions_t* For(const WriteOptions& options) const {
+    return options.sync ? synced_.get() : logged_.get();
+  }
+
+  const leveldb_readoptions_t* For(const ReadOptions& options) const {
+    const View* const view = static_cast<const View*>(options.snapshot);
+    return (view ? *view : latest_).options(options.fill_cache);
+  }
+
+  static void Assign(void* value, const char* bytes, size_t len) noexcept {
+    static_cast<std::string*>(value)->assign(bytes, len);
+  }
+
+  // Null only for an open end, although an empty slice may hold a null pointer too.
+  static const char* BytesOf(const Slice* key) {
+    if (key == nullptr) return nullptr;
+    return key->empty() ? "" : key->data();
+  }
+
+  const Owned<leveldb_t> db_;
+  const Owned<leveldb_writeoptions_t> logged_;
+  const Owned<leveldb_writeoptions_t> synced_;
+  const View latest_;
+  std::mutex mutex_;
+  std::list<View> snapshots_;
+};
+
+}  // namespace stepwell_detail
+
+inline Status DB::Open(const Options& options, const std::string& name, DB** db) {
+  *db = nullptr;
+  stepwell_detail::ErrorSlot error;
+  const stepwell_detail::Settings settings(options);
+  stepwell_detail::Owned<leveldb_t> handle(leveldb_open(settings.get(), name.c_str(), error.out()));
+  if (handle) *db = new stepwell_detail::Database(std::move(handle));
+  return error.status();
+}
+
+inline Status DestroyDB(const std::string& name, const Options& options) {
+  stepwell_detail::ErrorSlot error;
+  const stepwell_detail::Settings settings(stepwell_detail::Settings::OnlyEnvOf(options));
+  leveldb_destroy_db(settings.get(), name.c_str(), error.out());
+  return error.status();
+}
+
+inline Status RepairDB(const std::string& name, const Options& options) {
+  stepwell_detail::ErrorSlot error;
+  const stepwell_detail::Settings settings(options);
+  leveldb_repair_db(settings.get(), name.c_str(), error.out());
+  return error.status();
+}
+
+}  // namespace leveldb
+
+#endif
