@@ -1,0 +1,214 @@
+/* The functions of stepwell.h. */
+#include <leveldb/stepwell.h>
+#include <pthread.h>
+#include <time.h>
+
+#include "fixture.h"
+
+static const char* contents_of(const char* name) {
+  leveldb_t* db = open_with(leveldb_options_create(), name);
+  const char* pairs = scan(db);
+  leveldb_close(db);
+  return pairs;
+}
+
+static void a_read_only_handle_follows_the_writer(void) {
+  leveldb_t* writer = open_with(creating(), "followed");
+  put(writer, "a", "1");
+  leveldb_options_t* options = leveldb_options_create();
+  stepwell_options_set_read_only(options, 1);
+  leveldb_t* reader = open_with(options, "followed");
+  put(writer, "b", "2");
+  compact(writer);
+  CHECK_TEXT(scan(reader), "a=1");
+  stepwell_catch_up(reader, &error);
+  CHECK_TEXT(scan(reader), "a=1 b=2");
+  leveldb_delete(reader, writes, "a", 1, &error);
+  CHECK(failed_with("Not implemented: "));
+  leveldb_close(reader);
+  leveldb_close(writer);
+}
+
+static void add_id(void* ids, const stepwell_backup_t* backup) {
+  CHECK(backup->created > 1500000000 && backup->created <= (uint64_t)time(NULL) + 1);
+  CHECK(backup->files > 0 && backup->bytes > backup->files);
+  *(uint64_t*)ids = *(uint64_t*)ids * 100 + backup->id;
+}
+
+static void checkpoints_and_backups_keep_their_moment(void) {
+  leveldb_t* db = open_with(creating(), "live");
+  put(db, "a", "1");
+  stepwell_checkpoint(db, "checkpoint", &error);
+  uint64_t first = stepwell_backup_create(db, "store", &error), ids = 0;
+  put(db, "b", "2");
+  uint64_t second = stepwell_backup_create(db, "store", &error);
+  stepwell_backup_list("store", &ids, add_id, &error);
+  CHECK(first > 0 && second > first && ids == first * 100 + second);
+  stepwell_checkpoint(db, "checkpoint", &error);
+  CHECK(failed_with("Invalid argument: "));
+  leveldb_close(db);
+
+  CHECK_TEXT(contents_of("checkpoint"), "a=1");
+  stepwell_backup_restore("store", first, "restored", &error);
+  stepwell_backup_restore("store", second, "restored", &error);
+  CHECK(failed_with("Invalid argument: "));
+  CHECK_TEXT(contents_of("restored"), "a=1");
+  CHECK(stepwell_backup_prune("store", 1, &error) == 1);
+  stepwell_backup_verify("store", second, &error);
+  CHECK(!error);
+  stepwell_backup_verify("store", first, &error);
+  CHECK(failed_with("NotFound: "));
+}
+
+/* Loads a key for each letter, and gives up at a '!'. */
+static uint8_t load_letters(void* letters, stepwell_loader_t* loader) {
+  for (const char* letter = letters; *letter; letter++) {
+    if (*letter == '!') return 0;
+    stepwell_loader_put(loader, letter, 1, "", 0);
+  }
+  return 1;
+}
+
+static void many_keys_come_and_go_at_once(void) {
+  leveldb_t* db = open_with(creating(), "many");
+  stepwell_bulk_load(db, "acbd", load_letters, &error);
+  CHECK(failed_with("Invalid argument: "));
+  stepwell_bulk_load(db, "ab!", load_letters, &error);
+  CHECK(failed_with("Invalid argument: the caller abandoned"));
+  CHECK_TEXT(scan(db), "");
+  stepwell_bulk_load(db, "abcdef", load_letters, &error);
+  put(db, "e", "5");
+
+  const leveldb_snapshot_t* before = leveldb_create_snapshot(db);
+  stepwell_delete_range(db, "b", 1, "d", 1, &error);
+  CHECK_TEXT(scan(db), "a= d= e=5 f=");
+  stepwell_delete_range(db, "f", 1, NULL, 0, &error);
+  stepwell_delete_range(db, NULL, 0, "", 0, &error);
+  CHECK_TEXT(scan(db), "a= d= e=5");
+
+  const char* keys[] = {"e", "b", "z"};
+  size_t key_lens[] = {1, 1, 1}, lens[3];
+  char* values[3];
+  leveldb_readoptions_set_snapshot(reads, before);
+  stepwell_multi_get(db, reads, 3, keys, key_lens, values, lens, &error);
+  CHECK_TEXT(text_of(values[0], lens[0]), "5");
+  CHECK_TEXT(text_of(values[1], lens[1]), "");
+  CHECK_TEXT(text_of(values[2], lens[2]), "(absent)");
+  leveldb_release_snapshot(db, before);
+  stepwell_multi_get(db, reads, 3, keys, key_lens, values, lens, &error);
+  CHECK(failed_with("Invalid argument: ") && !values[0] && !values[1] && lens[0] == 0);
+  leveldb_readoptions_set_snapshot(reads, NULL);
+  leveldb_close(db);
+}
+
+static uint8_t increment(void* commits, stepwell_transaction_t* transaction) {
+  size_t len;
+  char next[16], *value = stepwell_transaction_get(transaction, "n", 1, &len, &error);
+  len = (size_t)snprintf(next, sizeof next, "%d", atoi(text_of(value, len)) + 1);
+  stepwell_transaction_put(transaction, "n", 1, next, len, &error);
+  return commits && !error;
+}
+
+static void* count_to_100(void* db) {
+  for (int n = 0; n < 100; n++) stepwell_transact(db, writes, "commit", increment, &error);
+  CHECK(!error);
+  return NULL;
+}
+
+static void transactions_are_serializable(void) {
+  leveldb_t* db = open_with(creating(), "transactions");
+  put(db, "a", "1");
+  for (int intrudes = 1; intrudes >= 0; intrudes--) {
+    stepwell_transaction_t* transaction = stepwell_transaction_begin(db);
+    stepwell_transaction_delete(transaction, "a", 1, &error);
+    stepwell_transaction_put(transaction, "b", 1, "2", 1, &error);
+    CHECK_TEXT(pairs_of(stepwell_transaction_create_iterator(db, transaction)),
+               intrudes ? "b=2" : "b=2 c=3");
+    if (intrudes) put(db, "c", "3");
+    stepwell_transaction_commit(transaction, writes, &error);
+    CHECK(intrudes ? failed_with("Conflict: ") : !error);
+    CHECK_TEXT(scan(db), intrudes ? "a=1 c=3" : "b=2 c=3");
+  }
+
+  pthread_t other;
+  pthread_create(&other, NULL, count_to_100, db);
+  count_to_100(db);
+  pthread_join(other, NULL);
+  stepwell_transact(db, writes, NULL, increment, &error);
+  CHECK(failed_with("Invalid argument: the caller abandoned"));
+  stepwell_transaction_t *discarded = stepwell_transaction_begin(db),
+                         *late = stepwell_transaction_begin(db);
+  increment(NULL, discarded);
+  increment(NULL, late);
+  stepwell_transaction_discard(discarded);
+  CHECK_TEXT(get(db, "n"), "200");
+  leveldb_close(db);
+  stepwell_transaction_commit(late, writes, &error);
+  CHECK(failed_with("IO error: "));
+}
+
+static int tidy(void* state, const char* key, size_t key_len, const char* value, size_t value_len,
+                char** new_value, size_t* new_value_len) {
+  (void)state, (void)key, (void)key_len;
+  if (value_len == 0) return stepwell_remove;
+  if (value[0] != ' ') return stepwell_keep;
+  *new_value = strndup(value + 1, *new_value_len = value_len - 1);
+  return stepwell_replace;
+}
+
+static void count(void* calls) { ++*(int*)calls; }
+
+static void a_compaction_filter_drops_and_rewrites(void) {
+  int destroyed = 0;
+  stepwell_compaction_filter_t* filter = stepwell_compaction_filter_create(&destroyed, count, tidy);
+  leveldb_options_t* options = creating();
+  stepwell_options_set_compaction_filter(options, filter);
+  leveldb_t* db = open_with(options, "filtered");
+  stepwell_compaction_filter_destroy(filter);
+  put(db, "a", "kept");
+  put(db, "b", "");
+  put(db, "c", " trimmed");
+  compact(db);
+  CHECK_TEXT(scan(db), "a=kept c=trimmed");
+  CHECK(destroyed == 0);
+  leveldb_close(db);
+  CHECK(destroyed == 1);
+}
+
+static void statistics_fit_the_callers_struct(void) {
+  leveldb_t* db = open_with(creating(), "counted");
+  put_many(db, 100);
+  compact(db);
+  get(db, "key00050");
+  get(db, "key00050");
+  get(db, "key00050 is absent");
+
+  struct {
+    stepwell_stats_t known;
+    uint64_t from_a_later_version;
+  } stats;
+  memset(&stats, 0xff, sizeof stats);
+  stepwell_get_stats(db, &stats.known, sizeof stats.known.levels, &error);
+  CHECK(stats.known.levels[0].tables == 0 && stats.known.bytes_written == UINT64_MAX);
+  stepwell_get_stats(db, &stats.known, sizeof stats, &error);
+  CHECK(stats.known.bytes_written > 10000 && stats.known.read_amplification == 1);
+  CHECK(stats.known.write_amplification > 0.01 && stats.known.write_amplification < 3);
+  CHECK(stats.known.cache_hits == 2 && stats.known.cache_misses == 1);
+  /* As in LevelDB, there is no filter unless one is asked for. */
+  CHECK(stats.known.table_hits == 2 && stats.known.filter_hits == 0);
+  CHECK(stats.known.filter_misses == 1 && stats.from_a_later_version == 0);
+  stepwell_get_background_error(db, &error);
+  leveldb_close(db);
+}
+
+int main(void) {
+  set_up();
+  a_read_only_handle_follows_the_writer();
+  checkpoints_and_backups_keep_their_moment();
+  many_keys_come_and_go_at_once();
+  transactions_are_serializable();
+  a_compaction_filter_drops_and_rewrites();
+  statistics_fit_the_callers_struct();
+  tear_down();
+  return 0;
+}

@@ -1,0 +1,40 @@
+#!/usr/bin/env bash
+# Checks the installed headers and the library's names. usage: headers.sh PREFIX
+set -euo pipefail
+prefix=$1
+include=$prefix/include/leveldb
+strict=(-Wall -Wextra -Wpedantic -Wshadow -Wconversion -Werror -fsyntax-only -I"$prefix/include")
+
+echo "the library exports what the headers declare, and all that LevelDB's c.h does"
+declared() { cat "$@" | grep -oP '\b(leveldb|stepwell)_\w+(?=\()' | sort -u; }
+exported() { nm -D --defined-only --format=just-symbols "$prefix/lib/libleveldb.so" | sort; }
+diff <(declared "$include"/{c,stepwell,stepwell_bridge}.h) <(exported)
+diff <(declared /usr/include/leveldb/c.h) <(exported | grep ^leveldb_)
+readelf -d "$prefix/lib/libleveldb.so" | grep -F 'soname: [libleveldb-stepwell.so.1]' > /dev/null
+
+echo "their types agree with LevelDB's"
+sed '/^typedef\|^enum/d' /usr/include/leveldb/c.h |
+    cc -std=c99 "${strict[@]}" -include leveldb/stepwell.h -x c -
+
+echo "each header compiles alone"
+for header in cache comparator db env filter_policy helpers/memenv/memenv iterator options slice \
+    status write_batch; do
+    c++ -std=c++11 "${strict[@]}" -x c++ - <<< "#include <leveldb/$header.h>"
+done
+c++ -std=c++20 -fno-exceptions -fno-rtti "${strict[@]}" -x c++ - <<< '#include <leveldb/db.h>'
+
+echo "what is left out is a compile error"
+refuses() {
+    local complaint
+    if complaint=$(c++ -std=c++11 "${strict[@]}" -x c++ - <<< "$2" 2>&1) ||
+        [[ $complaint != *"$1"* ]]; then
+        echo "expected a complaint about $1 for: $2" >&2
+        return 1
+    fi
+}
+refuses final $'#include <leveldb/env.h>\nstruct Own : leveldb::Env {};'
+refuses 'expected class-name' $'#include <leveldb/env.h>\nstruct Own : leveldb::EnvWrapper {};'
+refuses final $'#include <leveldb/cache.h>\nstruct Own : leveldb::Cache {};'
+for header in table table_builder dumpfile; do
+    refuses 'Stepwell does not provide' "#include <leveldb/$header.h>"
+done
