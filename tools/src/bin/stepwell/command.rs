@@ -1,0 +1,101 @@
+//! The list of commands, with their help.
+
+use clap::{Parser, Subcommand};
+use stepwell_tools::exit;
+
+use crate::{backup, load, pairs, repair, stats};
+
+const EXAMPLES: &str = "Examples:
+  stepwell put orders.db user:1 Ada
+  stepwell get orders.db user:1
+  stepwell scan orders.db --prefix user: --format csv
+  stepwell load orders.db prices.csv
+  stepwell backup orders.db backups --keep 7";
+
+fn help(examples: &str) -> String {
+    format!("{examples}\n\n{}", exit::HELP)
+}
+
+/// Read, change, back up and repair a LevelDB database.
+///
+/// To look at a database's files, or at one with another comparator, use ldbdump.
+#[derive(Parser)]
+#[command(name = "stepwell", version, after_help = help(EXAMPLES))]
+pub(crate) struct Args {
+    #[command(subcommand)]
+    pub(crate) command: Command,
+}
+
+#[derive(Subcommand)]
+pub(crate) enum Command {
+    /// Print the value of a key
+    #[command(after_help = help(r"Examples:
+  stepwell get orders.db user:1
+  stepwell get orders.db 'photo\x00ada' --format raw > ada.jpg"))]
+    Get(pairs::Get),
+    /// Set a key's value, and create the database if there is none
+    #[command(after_help = help("Examples:
+  stepwell put orders.db user:1 Ada
+  stepwell put orders.db photo:ada --file ada.jpg
+  stepwell put orders.db --hex 00ff 0102"))]
+    Put(pairs::Put),
+    /// Remove a key
+    #[command(after_help = help("Example:
+  stepwell delete orders.db user:1"))]
+    Delete(pairs::Key),
+    /// Remove a range of keys at once
+    #[command(after_help = help("Examples:
+  stepwell delete-range orders.db --from order:2023 --to order:2025
+  stepwell delete-range orders.db --prefix session:"))]
+    DeleteRange(pairs::DeleteRange),
+    /// Print pairs in key order
+    #[command(after_help = help("Examples:
+  stepwell scan orders.db --prefix user: --format jsonl
+  stepwell scan orders.db --reverse --limit 1"))]
+    Scan(pairs::Scan),
+    /// Store the pairs of a file, and create the database if there is none
+    #[command(after_help = help("Examples:
+  stepwell load orders.db prices.csv
+  stepwell load orders.db export.csv --header --encoding windows-1252
+  ldbdump old.db --format hex | stepwell load new.db - --format hex --sorted"))]
+    Load(load::Load),
+    /// Rewrite the tables without overwritten and deleted records
+    #[command(after_help = help("Examples:
+  stepwell compact orders.db
+  stepwell compact orders.db --prefix session:"))]
+    Compact(pairs::Range),
+    /// Print the levels and the other statistics
+    #[command(after_help = help("Example:
+  stepwell stats orders.db --format json"))]
+    Stats(stats::Args),
+    /// Make a copy from hard links, even while a program writes
+    #[command(after_help = help("Example:
+  stepwell checkpoint orders.db before-upgrade.db"))]
+    Checkpoint(backup::Checkpoint),
+    /// Add an incremental backup to a store, even while a program writes
+    #[command(after_help = help("Example:
+  stepwell backup orders.db backups --keep 7"))]
+    Backup(backup::Create),
+    /// List, verify or prune the backups in a store
+    #[command(subcommand, after_help = help("Examples:
+  stepwell backups list backups
+  stepwell backups verify backups --id 3
+  stepwell backups prune backups --keep 7"))]
+    Backups(backup::Upkeep),
+    /// Copy a backup to a new directory
+    #[command(after_help = help("Example:
+  stepwell restore backups restored.db --id 3"))]
+    Restore(backup::Restore),
+    /// Rebuild a damaged database from all that is readable, deleting nothing
+    #[command(after_help = help("Examples:
+  stepwell repair orders.db --dry-run
+  stepwell repair orders.db --output rescued.db"))]
+    Repair(repair::Args),
+    /// Print a script that completes these commands in a shell
+    #[command(after_help = "Example:
+  stepwell completions bash > ~/.local/share/bash-completion/completions/stepwell")]
+    Completions {
+        /// The shell
+        shell: clap_complete::Shell,
+    },
+}

@@ -1,0 +1,148 @@
+//! Numbered lines of text, from any encoding and with any line end.
+
+use std::collections::VecDeque;
+use std::io::{self, Read};
+
+use encoding_rs::{Decoder, DecoderResult, Encoding, UTF_8, UTF_16BE, UTF_16LE};
+use stepwell::{MAX_KEY_LEN, MAX_VALUE_LEN};
+use stepwell_tools::exit::{Failure, Outcome, Status};
+
+use super::bad_line;
+
+const CHUNK_LEN: usize = 64 << 10;
+/// The largest pair, with every byte written as the longest escape.
+pub(super) const MAX_LINE_LEN: u64 = 6 * (MAX_KEY_LEN as u64 + MAX_VALUE_LEN as u64) + 1024;
+
+#[derive(Clone)]
+pub(super) struct Line {
+    pub(super) number: u64,
+    pub(super) text: String,
+    /// As it was in the file, for a cell that spans lines.
+    pub(super) ending: &'static str,
+}
+
+/// What lies behind the decoded text.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Rest {
+    More,
+    End,
+    Malformed,
+}
+
+pub(super) struct Lines {
+    input: Box<dyn Read>,
+    decoder: Decoder,
+    has_mark: bool,
+    decoded: String,
+    /// Where in `decoded` the next line starts.
+    start: usize,
+    rest: Rest,
+    number: u64,
+    ahead: VecDeque<Line>,
+}
+
+fn unreadable(cause: io::Error) -> Failure {
+    Failure::new(Status::System, format!("cannot read: {cause}"))
+}
+
+impl Lines {
+    pub(super) fn new(mut input: Box<dyn Read>, named: Option<&'static Encoding>) -> Outcome<Self> {
+        let mut start = Vec::new();
+        input.by_ref().take(4).read_to_end(&mut start).map_err(unreadable)?;
+        let refuse = |what| Err(Failure::usage(format!("this is {what}")));
+        let detected = match start[..] {
+            [b'P', b'K', 3, 4] | [0xd0, 0xcf, 0x11, 0xe0] => {
+                return refuse("a workbook or an archive, not text; save it as CSV");
+            }
+            [0x1f, 0x8b, ..] => return refuse("compressed; pipe it through gunzip"),
+            [0xff, 0xfe, 0, 0] | [0, 0, 0xfe, 0xff] => return refuse("UTF-32; save it as UTF-8"),
+            [1..=0xff, 0, 1..=0xff, 0] => UTF_16LE,
+            [0, 1..=0xff, 0, 1..=0xff] => UTF_16BE,
+            _ => UTF_8,
+        };
+        Ok(Self {
+            // A byte-order mark overrules both.
+            decoder: named.unwrap_or(detected).new_decoder(),
+            has_mark: Encoding::for_bom(&start).is_some(),
+            input: Box::new(io::Cursor::new(start).chain(input)),
+            decoded: String::new(),
+            start: 0,
+            rest: Rest::More,
+            number: 0,
+            ahead: VecDeque::new(),
+        })
+    }
+
+    /// Whether the file starts with a byte-order mark.
+    pub(super) fn has_mark(&self) -> bool {
+        self.has_mark
+    }
+
+    /// The coming lines, up to `count` of them. A malformed one is left for `next` to report.
+    pub(super) fn peek(&mut self, count: usize) -> Outcome<&[Line]> {
+        let mut len = 0;
+        while self.ahead.len() < count && len < 16 * CHUNK_LEN {
+            match self.read() {
+                Ok(Some(line)) => {
+                    len += line.text.len();
+                    self.ahead.push_back(line);
+                }
+                Err(failure) if failure.status != Status::Usage => return Err(failure),
+                _ => break,
+            }
+        }
+        Ok(self.ahead.make_contiguous())
+    }
+
+    pub(super) fn next(&mut self) -> Outcome<Option<Line>> {
+        self.ahead.pop_front().map_or_else(|| self.read(), |line| Ok(Some(line)))
+    }
+
+    fn read(&mut self) -> Outcome<Option<Line>> {
+        let mut len = 0;
+        let ending = loop {
+            let text = &self.decoded.as_bytes()[self.start..];
+            len = memchr::memchr2(b'\n', b'\r', &text[len..]).map_or(text.len(), |at| len + at);
+            match (&text[len..], self.rest) {
+                _ if len as u64 > MAX_LINE_LEN => {
+                    return Err(bad_line(self.number + 1, "it is longer than any pair can be"));
+                }
+                ([] | [b'\r'], Rest::More) => self.fill()?,
+                ([], Rest::End) if len == 0 => return Ok(None),
+                ([], Rest::End) => break "",
+                ([], Rest::Malformed) => {
+                    let name = self.decoder.encoding().name();
+                    let why = format!(
+                        "it is not {name}; give the encoding, as in --encoding windows-1252"
+                    );
+                    return Err(bad_line(self.number + 1, why));
+                }
+                ([b'\r', b'\n', ..], _) => break "\r\n",
+                ([b'\r', ..], _) => break "\r",
+                _ => break "\n",
+            }
+        };
+        let text = self.decoded[self.start..][..len].to_owned();
+        self.start += len + ending.len();
+        self.number += 1;
+        Ok(Some(Line { number: self.number, text, ending }))
+    }
+
+    fn fill(&mut self) -> Outcome {
+        self.decoded.drain(..std::mem::take(&mut self.start));
+        let mut chunk = Vec::with_capacity(CHUNK_LEN);
+        self.input.by_ref().take(CHUNK_LEN as u64).read_to_end(&mut chunk).map_err(unreadable)?;
+        let room = self.decoder.max_utf8_buffer_length_without_replacement(chunk.len());
+        let mut text = String::with_capacity(room.unwrap_or(4 * CHUNK_LEN));
+        let is_last = chunk.len() < CHUNK_LEN;
+        let (result, _) =
+            self.decoder.decode_to_string_without_replacement(&chunk, &mut text, is_last);
+        self.decoded += &text;
+        self.rest = match result {
+            DecoderResult::InputEmpty if is_last => Rest::End,
+            DecoderResult::InputEmpty => Rest::More,
+            _ => Rest::Malformed,
+        };
+        Ok(())
+    }
+}

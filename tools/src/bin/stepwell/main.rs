@@ -1,0 +1,45 @@
+//! `stepwell`: reads, changes, backs up and repairs a database.
+
+mod backup;
+mod command;
+mod load;
+mod open;
+mod pairs;
+mod repair;
+mod stats;
+
+use std::io::Write;
+use std::process::ExitCode;
+
+use clap::{CommandFactory, Parser};
+use command::{Args, Command};
+use stepwell_tools::exit::{self, Outcome};
+
+fn main() -> ExitCode {
+    let command = Args::parse().command;
+    exit::run("stepwell", || run(command))
+}
+
+fn run(command: Command) -> Outcome {
+    match command {
+        Command::Get(args) => pairs::get(&args),
+        Command::Put(args) => pairs::put(&args),
+        Command::Delete(args) => pairs::delete(&args),
+        Command::DeleteRange(args) => pairs::delete_range(&args),
+        Command::Scan(args) => pairs::scan(&args),
+        Command::Load(args) => load::run(&args),
+        Command::Compact(args) => pairs::compact(&args),
+        Command::Stats(args) => stats::run(&args),
+        Command::Checkpoint(args) => backup::checkpoint(&args),
+        Command::Backup(args) => backup::create(&args),
+        Command::Backups(command) => backup::keep_up(&command),
+        Command::Restore(args) => backup::restore(&args),
+        Command::Repair(args) => repair::run(&args),
+        Command::Completions { shell } => {
+            // The generator panics on a failed write, so it gets a buffer.
+            let mut script = Vec::new();
+            clap_complete::generate(shell, &mut Args::command(), "stepwell", &mut script);
+            Ok(std::io::stdout().write_all(&script)?)
+        }
+    }
+}

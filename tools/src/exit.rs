@@ -1,0 +1,119 @@
+//! How a program ends.
+
+use std::fmt::Display;
+use std::io::{self, Write};
+use std::path::Path;
+use std::process::ExitCode;
+
+use stepwell::ErrorKind;
+
+use crate::{escape, nearby};
+
+/// The end of every program's `--help`.
+pub const HELP: &str = r"Keys are text with the escapes \\ \t \n \r \0 and \xNN, or hex with --hex.
+
+Exit status:
+  0 success   1 absent key   2 wrong usage or input   3 damage   4 lock or I/O error";
+
+/// The exit status. Of several, the highest is kept.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Status {
+    /// All went well, or the reader of the output has left.
+    Success = 0,
+    /// The key that was asked for is not there.
+    Absent = 1,
+    /// The arguments or the input are wrong.
+    Usage = 2,
+    /// Stored data is damaged or missing.
+    Damage = 3,
+    /// The database is locked, or the operating system failed a call.
+    System = 4,
+}
+
+/// Why a program stops.
+#[derive(Debug)]
+pub struct Failure {
+    /// What it exits with.
+    pub status: Status,
+    /// What it says first, if anything.
+    pub message: String,
+}
+
+/// What a command gives back.
+pub type Outcome<T = ()> = Result<T, Failure>;
+
+impl Failure {
+    /// A failure with a message.
+    pub fn new(status: Status, message: impl Into<String>) -> Self {
+        Self { status, message: message.into() }
+    }
+
+    /// Wrong arguments or input.
+    pub fn usage(message: impl Into<String>) -> Self {
+        Self::new(Status::Usage, message)
+    }
+
+    /// A failure to read or write the file at `path`, which the user named.
+    pub fn of_file(path: &Path, cause: &io::Error) -> Self {
+        use io::ErrorKind::{IsADirectory, NotADirectory, NotFound};
+        let is_usage = matches!(cause.kind(), NotFound | IsADirectory | NotADirectory);
+        let status = if is_usage { Status::Usage } else { Status::System };
+        Self::new(status, format!("{}: {cause}", escape::path(path)))
+    }
+
+    /// A failure to open the database at `path`, with the databases below it if it is not one.
+    pub fn of_opening(path: &Path, error: stepwell::Error) -> Self {
+        let is_elsewhere = matches!(error.kind(), ErrorKind::NotADatabase | ErrorKind::NotFound);
+        let mut failure = Self::from(error);
+        if is_elsewhere {
+            failure.message += &nearby::suggestion(path);
+        }
+        failure
+    }
+
+    /// `Ok` for success, and otherwise a failure that has been explained already.
+    pub fn quietly(status: Status) -> Outcome {
+        if status == Status::Success { Ok(()) } else { Err(Self::new(status, "")) }
+    }
+}
+
+impl From<stepwell::Error> for Failure {
+    fn from(error: stepwell::Error) -> Self {
+        let status = match error.kind() {
+            ErrorKind::Corruption | ErrorKind::MissingFile | ErrorKind::UnknownCodec => {
+                Status::Damage
+            }
+            ErrorKind::Locked | ErrorKind::Io | ErrorKind::Closed | ErrorKind::Panicked => {
+                Status::System
+            }
+            _ => Status::Usage,
+        };
+        Self::new(status, error.to_string())
+    }
+}
+
+/// An error on standard output.
+impl From<io::Error> for Failure {
+    fn from(cause: io::Error) -> Self {
+        match cause.kind() {
+            io::ErrorKind::BrokenPipe => Self::new(Status::Success, ""),
+            _ => Self::new(Status::System, format!("cannot write the output: {cause}")),
+        }
+    }
+}
+
+/// Writes a line to standard error. Unlike `eprintln!`, it does not panic if that is closed.
+pub fn say(message: impl Display) {
+    let _ = io::stderr().write_all(format!("{message}\n").as_bytes());
+}
+
+/// Runs the work of the program `name`, and reports how it ended.
+pub fn run(name: &str, work: impl FnOnce() -> Outcome) -> ExitCode {
+    // A reader holds every table open, so that a writer may remove them. It copes with fewer.
+    let _ = rlimit::increase_nofile_limit(u64::MAX);
+    let Err(Failure { status, message }) = work() else { return ExitCode::SUCCESS };
+    if !message.is_empty() {
+        say(format_args!("{name}: {message}"));
+    }
+    ExitCode::from(status as u8)
+}

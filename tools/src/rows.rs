@@ -1,0 +1,316 @@
+//! Writing rows to standard output, in each of the four formats.
+
+use std::io::{self, StdoutLock, Write};
+use std::ops::ControlFlow;
+use std::path::Path;
+
+use crate::escape;
+
+const BUFFER_LEN: usize = 64 << 10;
+/// Columns of text are as wide as the first rows need, and no wider than this.
+const SAMPLE_ROWS: usize = 500;
+const MAX_WIDTH: usize = 48;
+/// The columns that hold stored bytes. In CSV their names say that the cells have escapes.
+const BYTE_COLUMNS: [&str; 4] = ["key", "value", "smallest", "largest"];
+
+/// How a dump is written.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, clap::ValueEnum)]
+pub enum Format {
+    /// For reading, with control bytes escaped
+    #[default]
+    Text,
+    /// Tab-separated, with keys and values in hex
+    Hex,
+    /// JSON Lines, with key_hex and value_hex for bytes that are not UTF-8
+    Jsonl,
+    /// Lossless, and safe to open in a spreadsheet
+    Csv,
+}
+
+/// One field of a row.
+#[derive(Clone, Copy, Debug)]
+pub enum Cell<'a> {
+    /// A key or a value.
+    Bytes(&'a [u8]),
+    /// A name or a sentence.
+    Text(&'a str),
+    /// A file or a directory.
+    Path(&'a Path),
+    /// A count, a size or an offset.
+    Number(u64),
+    /// A ratio.
+    Ratio(f64),
+    /// A field that does not apply to the row.
+    Empty,
+}
+
+impl<'a> From<Option<&'a [u8]>> for Cell<'a> {
+    fn from(bytes: Option<&'a [u8]>) -> Self {
+        bytes.map_or(Self::Empty, Self::Bytes)
+    }
+}
+
+impl From<Option<u64>> for Cell<'_> {
+    fn from(number: Option<u64>) -> Self {
+        number.map_or(Self::Empty, Self::Number)
+    }
+}
+
+/// Text that is held back until the widths of its columns are known.
+#[derive(Debug, Default)]
+struct Alignment {
+    sample: Vec<Vec<String>>,
+    sample_len: usize,
+    is_numeric: Vec<bool>,
+    widths: Option<Vec<usize>>,
+}
+
+/// A table on standard output. Call [`finish`](Self::finish) to learn whether it was all written.
+#[derive(Debug)]
+pub struct Rows {
+    format: Format,
+    columns: Vec<&'static str>,
+    /// The first cell of every row, which says where it comes from.
+    origin: Option<Box<Path>>,
+    has_origin: bool,
+    alignment: Option<Alignment>,
+    has_header: bool,
+    buffer: Vec<u8>,
+    stdout: StdoutLock<'static>,
+    error: Option<io::Error>,
+}
+
+impl Rows {
+    /// As text, the columns are aligned under a heading. `origin` names an extra first column.
+    pub fn aligned(format: Format, origin: Option<&'static str>, columns: &[&'static str]) -> Self {
+        let mut rows = Self::tabbed(format, origin, columns);
+        let is_numeric = vec![false; rows.columns.len()];
+        let alignment = Alignment { is_numeric, ..Alignment::default() };
+        rows.alignment = (format == Format::Text).then_some(alignment);
+        rows
+    }
+
+    /// As text, the columns are parted by tabs and have no heading.
+    pub fn tabbed(format: Format, origin: Option<&'static str>, columns: &[&'static str]) -> Self {
+        Self {
+            format,
+            columns: origin.into_iter().chain(columns.iter().copied()).collect(),
+            origin: None,
+            has_origin: origin.is_some(),
+            alignment: None,
+            has_header: false,
+            buffer: Vec::new(),
+            stdout: io::stdout().lock(),
+            error: None,
+        }
+    }
+
+    /// Sets the extra first column, if there is one, for the rows that follow.
+    pub fn set_origin(&mut self, path: &Path) {
+        self.origin = self.has_origin.then(|| path.into());
+    }
+
+    /// Adds a row. Breaks once the output has failed.
+    pub fn push(&mut self, cells: &[Cell<'_>]) -> ControlFlow<()> {
+        let origin = self.origin.take();
+        let cells = origin.as_deref().map(Cell::Path).into_iter().chain(cells.iter().copied());
+        match self.format {
+            Format::Jsonl => self.put_json(cells),
+            Format::Csv => self.put_csv(cells),
+            _ if self.alignment.is_some() => self.put_aligned(cells),
+            _ => {
+                for (column, cell) in cells.enumerate() {
+                    self.buffer.extend((column > 0).then_some(b'\t'));
+                    put_plain(&mut self.buffer, cell, self.format);
+                }
+                self.buffer.push(b'\n');
+            }
+        }
+        self.origin = origin;
+        self.drain()
+    }
+
+    /// Adds a line of free text, for output that is no table.
+    pub fn push_line(&mut self, line: &str) -> ControlFlow<()> {
+        self.buffer.extend_from_slice(line.as_bytes());
+        self.buffer.push(b'\n');
+        self.drain()
+    }
+
+    /// The format.
+    pub fn format(&self) -> Format {
+        self.format
+    }
+
+    /// Whether the output has failed, so that more work would be in vain.
+    pub fn has_failed(&self) -> bool {
+        self.error.is_some()
+    }
+
+    /// Writes what has been held back.
+    pub fn flush(&mut self) {
+        self.fix_widths();
+        if self.error.is_none() {
+            self.error =
+                self.stdout.write_all(&self.buffer).and_then(|()| self.stdout.flush()).err();
+        }
+        self.buffer.clear();
+    }
+
+    /// Ends the table.
+    pub fn finish(mut self) -> io::Result<()> {
+        if self.format == Format::Csv {
+            self.put_csv_header();
+        }
+        self.flush();
+        self.error.take().map_or(Ok(()), Err)
+    }
+
+    fn drain(&mut self) -> ControlFlow<()> {
+        if self.buffer.len() >= BUFFER_LEN {
+            self.flush();
+        }
+        if self.has_failed() { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
+    }
+
+    fn put_json<'a>(&mut self, cells: impl Iterator<Item = Cell<'a>>) {
+        let out = &mut self.buffer;
+        out.push(b'{');
+        let start = out.len();
+        for (name, cell) in self.columns.iter().zip(cells) {
+            let bytes = match cell {
+                Cell::Empty => continue,
+                Cell::Bytes(bytes) => Some(bytes),
+                Cell::Text(text) => Some(text.as_bytes()),
+                Cell::Path(path) => Some(path.as_os_str().as_encoded_bytes()),
+                Cell::Number(_) | Cell::Ratio(_) => None,
+            };
+            out.extend_from_slice(if out.len() > start { b",\"" } else { b"\"" });
+            out.extend_from_slice(name.as_bytes());
+            match bytes.map(|bytes| str::from_utf8(bytes).map_err(|_| bytes)) {
+                Some(Ok(text)) => {
+                    out.extend_from_slice(b"\":");
+                    escape::put_json(out, text);
+                }
+                Some(Err(bytes)) => {
+                    out.extend_from_slice(b"_hex\":\"");
+                    escape::put_hex(out, bytes);
+                    out.push(b'"');
+                }
+                None => {
+                    out.extend_from_slice(b"\":");
+                    put_plain(out, cell, Format::Jsonl);
+                }
+            }
+        }
+        out.extend_from_slice(b"}\n");
+    }
+
+    fn put_csv_header(&mut self) {
+        if !std::mem::replace(&mut self.has_header, true) {
+            let name = |name: &&str| {
+                format!("{name}{}", if BYTE_COLUMNS.contains(name) { "_escaped" } else { "" })
+            };
+            let names: Vec<_> = self.columns.iter().map(name).collect();
+            self.buffer.extend_from_slice((names.join(",") + "\n").as_bytes());
+        }
+    }
+
+    fn put_csv<'a>(&mut self, cells: impl Iterator<Item = Cell<'a>>) {
+        self.put_csv_header();
+        let out = &mut self.buffer;
+        let start = out.len();
+        for (column, cell) in cells.enumerate() {
+            out.extend((column > 0).then_some(b','));
+            match cell {
+                Cell::Bytes(bytes) => escape::put_csv(out, bytes),
+                Cell::Text(text) => escape::put_csv(out, text.as_bytes()),
+                Cell::Path(path) => escape::put_csv(out, path.as_os_str().as_encoded_bytes()),
+                _ => put_plain(out, cell, Format::Csv),
+            }
+        }
+        // A row of empty cells would be taken for a blank one.
+        if out[start..].iter().all(|&byte| byte == b',') {
+            out.extend_from_slice(b"\\&");
+        }
+        out.push(b'\n');
+    }
+
+    fn put_aligned<'a>(&mut self, cells: impl Iterator<Item = Cell<'a>>) {
+        let Some(alignment) = &mut self.alignment else { return };
+        let mut row = Vec::new();
+        for (is_numeric, cell) in alignment.is_numeric.iter_mut().zip(cells) {
+            *is_numeric |=
+                alignment.widths.is_none() && matches!(cell, Cell::Number(_) | Cell::Ratio(_));
+            let mut text = Vec::new();
+            put_plain(&mut text, cell, Format::Text);
+            alignment.sample_len += text.len();
+            row.push(String::from_utf8(text).unwrap_or_default());
+        }
+        if alignment.widths.is_some() {
+            return alignment.put(&mut self.buffer, &row);
+        }
+        alignment.sample.push(row);
+        if alignment.sample.len() >= SAMPLE_ROWS || alignment.sample_len >= 16 * BUFFER_LEN {
+            self.fix_widths();
+        }
+    }
+
+    fn fix_widths(&mut self) {
+        let Some(alignment) = self.alignment.as_mut().filter(|a| !a.sample.is_empty()) else {
+            return;
+        };
+        let mut rows = std::mem::take(&mut alignment.sample);
+        rows.insert(0, self.columns.iter().map(|name| name.replace('_', " ")).collect());
+        let width = |column: usize| {
+            let widths = rows.iter().filter_map(|row| Some(row.get(column)?.chars().count()));
+            widths.filter(|&width| width <= MAX_WIDTH).max().unwrap_or_default()
+        };
+        alignment.widths = Some((0..self.columns.len()).map(width).collect());
+        rows.iter().for_each(|row| alignment.put(&mut self.buffer, row));
+    }
+}
+
+/// What was dumped before an error is still worth having.
+impl Drop for Rows {
+    fn drop(&mut self) {
+        self.flush();
+    }
+}
+
+impl Alignment {
+    fn put(&self, out: &mut Vec<u8>, row: &[String]) {
+        let used = row.iter().rposition(|text| !text.is_empty()).map_or(0, |last| last + 1);
+        for (column, (text, &width)) in
+            row[..used].iter().zip(self.widths.iter().flatten()).enumerate()
+        {
+            let gap = if column > 0 { "  " } else { "" };
+            let _ = match (self.is_numeric[column], column + 1 == used) {
+                (true, _) => write!(out, "{gap}{text:>width$}"),
+                (false, true) => write!(out, "{gap}{text}"),
+                (false, false) => write!(out, "{gap}{text:width$}"),
+            };
+        }
+        out.push(b'\n');
+    }
+}
+
+fn put_plain(out: &mut Vec<u8>, cell: Cell<'_>, format: Format) {
+    match cell {
+        Cell::Bytes(bytes) if format == Format::Hex => escape::put_hex(out, bytes),
+        Cell::Bytes(bytes) => escape::put_text(out, bytes),
+        Cell::Text(text) => escape::put_text(out, text.as_bytes()),
+        Cell::Path(path) => out.extend_from_slice(escape::path(path).as_bytes()),
+        Cell::Number(number) => drop(write!(out, "{number}")),
+        Cell::Ratio(ratio) => drop(write!(out, "{ratio:.2}")),
+        Cell::Empty => {}
+    }
+}
+
+impl std::fmt::Display for Cell<'_> {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        let mut text = Vec::new();
+        put_plain(&mut text, *self, Format::Text);
+        f.pad(&String::from_utf8_lossy(&text))
+    }
+}
