@@ -61,5 +61,6 @@ pub use format::batch::{BatchIter, MAX_BATCH_SIZE, MAX_KEY_LEN, MAX_VALUE_LEN, W
 pub use format::codec::Compression;
 pub use format::range::KeyRange;
 pub use fs::{FileSystem, MemoryFileSystem, OsFileSystem, ReadFile, WriteFile};
+pub use memtable::MemtableKind;
 pub use repair::{AffectedRange, RepairReport};
 pub use table::{BlockCache, BloomFilter, FilterPolicy};

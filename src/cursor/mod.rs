@@ -1,8 +1,10 @@
-//! The one interface to sorted entries, and the two ways of composing it.
+//! The one interface to sorted entries, and the ways of composing it.
 
+mod either;
 mod merge;
 mod two_level;
 
+pub(crate) use either::Either;
 pub(crate) use merge::Merge;
 pub(crate) use two_level::{Parts, TwoLevel};
 

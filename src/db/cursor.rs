@@ -3,9 +3,9 @@
 use std::fmt;
 use std::ops::Bound;
 
-use super::read::View;
+use super::read::{Source, View};
 use super::read_set::{FIRST_OWN, Heading, Trace};
-use super::source::Source;
+
 use super::visible::{Sight, Visible};
 use crate::cursor::Merge;
 use crate::error::Result;

@@ -25,7 +25,7 @@ use crate::comparator::KeyOrder;
 use crate::error::{Error, ErrorKind, Result, catch_panic};
 use crate::format::key::SequenceNumber;
 use crate::fs::{Directory, Process};
-use crate::memtable::{Memtable, MemtableWriter};
+use crate::memtable::Memtable;
 use crate::version::VersionSet;
 
 /// What recovery hands over.
@@ -82,8 +82,7 @@ impl Engine {
                 (memtable, WriteQueue::default(), None, Some(follower))
             }
             Role::Writer(mut log) => {
-                let memtable =
-                    MemtableWriter::new(options.order.clone(), options.write_buffer_size);
+                let memtable = options.new_memtable();
                 let (shared, queue) = (memtable.memtable().clone(), WriteQueue::new(&mut log));
                 (shared, queue, Some(Writer::new(log, memtable, opened.last_sequence)), None)
             }

@@ -15,7 +15,7 @@ use crate::format::codec::Compression;
 use crate::format::file_name::{FileName, FileNumber};
 use crate::format::key::SequenceNumber;
 use crate::fs::Directory;
-use crate::memtable::{Memtable, MemtableWriter};
+use crate::memtable::Memtable;
 use crate::table::{TableCache, TableFile, TableMeta};
 use crate::version::{FileNumbers, Flushed, Pointers, Version, VersionSet};
 
@@ -95,8 +95,7 @@ impl Follower {
         let open = |number| Ok((number, dir.open(FileName::Log(number))?));
         let logs: Vec<_> = survey.live_logs().into_iter().map(open).collect();
         self.tables.retain(|&number, _| survey.catalog.lists_table(number));
-        let (order, capacity) = (self.options.order.clone(), self.options.write_buffer_size);
-        let mut memtable = MemtableWriter::new(order, capacity);
+        let mut memtable = options.new_memtable();
         let replay = Replay::of_files(logs, survey.catalog.last_sequence, |batch| {
             memtable.insert(batch);
             Ok(())

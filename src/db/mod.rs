@@ -26,7 +26,7 @@ mod read_set;
 pub(crate) mod replay;
 mod schedule;
 mod snapshot;
-mod source;
+
 mod stats;
 mod survey;
 mod tally;

@@ -14,7 +14,7 @@ use crate::error::{Result, catch_panic};
 use crate::format::codec::Compression;
 use crate::format::file_name::FileName;
 use crate::fs::Directory;
-use crate::memtable::MemtableWriter;
+
 use crate::table::{BuildOptions, ReadOptions, TableCache};
 use crate::version::{Change, FileNumbers, Flushed, VersionSet};
 use crate::wal::{Flaw, FlawKind};
@@ -124,12 +124,11 @@ fn replay_into_tables<'a>(
     survey: &Survey,
     factory: &'a TableFactory,
 ) -> Result<(Replay, NewTables<'a>)> {
-    let new_memtable = || MemtableWriter::new(options.order.clone(), options.write_buffer_size);
-    let (mut tables, mut memtable) = (NewTables::new(factory), new_memtable());
+    let (mut tables, mut memtable) = (NewTables::new(factory), options.new_memtable());
     let (logs, flushed) = (survey.live_logs(), survey.catalog.last_sequence);
     let replay = Replay::run(&factory.dir, &logs, flushed, |batch| {
         if memtable.memtable().memory() >= options.write_buffer_size {
-            let full = mem::replace(&mut memtable, new_memtable());
+            let full = mem::replace(&mut memtable, options.new_memtable());
             tables.append(compaction::flush(factory, full.memtable(), &[])?);
         }
         memtable.insert(batch);

@@ -12,6 +12,7 @@ use crate::comparator::{Comparator, KeyOrder};
 use crate::error::{Error, ErrorKind, Result};
 use crate::format::codec::Compression;
 use crate::fs::{Directory, FileSystem, OsFileSystem};
+use crate::memtable::{MemtableKind, MemtableWriter};
 use crate::table::{BlockCache, BloomFilter, FilterPolicy, Filtering};
 
 /// Settings for opening a database. The defaults suit most programs.
@@ -50,6 +51,7 @@ pub struct Options {
     pub(crate) seek_compaction: bool,
     pub(crate) events: EventSink,
     pub(crate) read_only: bool,
+    memtable: MemtableKind,
     pub(crate) compaction_filter: Option<UserFilter>,
 }
 
@@ -82,6 +84,7 @@ impl Options {
             seek_compaction: true,
             events: EventSink::default(),
             read_only: false,
+            memtable: MemtableKind::default(),
             compaction_filter: None,
         }
     }
@@ -144,6 +147,12 @@ impl Options {
     /// writing faster and the next open slower.
     pub fn write_buffer_size(mut self, bytes: usize) -> Self {
         self.write_buffer_size = bytes;
+        self
+    }
+
+    /// The structure of the write buffer. The default is a skiplist.
+    pub fn memtable(mut self, kind: MemtableKind) -> Self {
+        self.memtable = kind;
         self
     }
 
@@ -270,6 +279,10 @@ impl Options {
         let bloom = Filtering::Bloom(BloomFilter::default());
         let default = || self.order.equal_keys_have_equal_bytes().then_some(bloom);
         self.filter.clone().unwrap_or_else(default)
+    }
+
+    pub(crate) fn new_memtable(&self) -> MemtableWriter {
+        MemtableWriter::new(self.memtable, self.order.clone(), self.write_buffer_size)
     }
 
     pub(crate) fn cache(&self) -> BlockCache {

@@ -7,12 +7,13 @@ use super::Handle;
 use super::engine::Engine;
 use super::read_set::{FIRST_OWN, Tracker};
 use super::snapshot::HeldMoment;
+use crate::cursor::{Either, Merge};
 use crate::error::Result;
 use crate::format::key::{InternalKey, Lookup, SequenceNumber, Tag, Target};
 use crate::format::range::Bounds;
-use crate::memtable::Memtable;
+use crate::memtable::{Memtable, MemtableCursor};
 use crate::table::{Caching, TableFile};
-use crate::version::Version;
+use crate::version::{RunCursor, Version};
 
 /// One seek in this many is charged, for all of them, to a table that it passed through.
 const SEEK_SAMPLE: u32 = 16;
@@ -28,7 +29,18 @@ pub(super) struct ReadState {
     pub(super) flushed: SequenceNumber,
 }
 
+/// One sorted input of a scan.
+pub(super) type Source = Either<MemtableCursor, RunCursor>;
+
 impl ReadState {
+    /// Every version of every key, visible or not.
+    pub(super) fn entries(&self, engine: &Engine, caching: Caching) -> Merge<Source> {
+        let memtables = self.memtables.iter().filter(|memtable| memtable.entries() > 0);
+        let memtables = memtables.map(|memtable| Either::Left(memtable.cursor()));
+        let runs = self.version.cursors(&engine.factory.cache, caching).map(Either::Right);
+        Merge::new(memtables.chain(runs).collect(), engine.order().clone())
+    }
+
     pub(super) fn memtables_only(&self) -> Self {
         Self { memtables: self.memtables.clone(), version: Arc::default(), flushed: self.flushed }
     }

@@ -219,8 +219,7 @@ impl Engine {
         self.wait_for(Awaited::Room)?;
         let (next_log, last_sequence) = (self.factory.numbers.take(), writer.last_sequence);
         let log = Log::create(self.dir(), next_log, last_sequence.plus(1))?;
-        let capacity = self.tuning.write_buffer_size as usize;
-        let memtable = MemtableWriter::new(self.order().clone(), capacity);
+        let memtable = writer.memtable.successor(self.tuning.write_buffer_size as usize);
         let (log, full) =
             (mem::replace(&mut writer.log, log), mem::replace(&mut writer.memtable, memtable));
         writer.has_unsynced_logs = true;

@@ -1,26 +1,50 @@
 //! Recent writes, sorted in memory.
 
 mod arena;
+mod btree;
 mod key_filter;
 mod skiplist;
+#[cfg(test)]
+mod tests;
 
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicU64, AtomicUsize};
 
+use btree::{BTree, BTreeCursor, BTreeWriter};
 use key_filter::KeyFilter;
-pub(crate) use skiplist::SkiplistCursor as MemtableCursor;
-use skiplist::{Skiplist, SkiplistWriter};
+use skiplist::{Skiplist, SkiplistCursor, SkiplistWriter};
 
 use crate::comparator::KeyOrder;
+use crate::cursor::Either;
 use crate::format::batch::BatchRecord;
 use crate::format::hash::KeyHash;
 use crate::format::key::{InternalKey, Kind, Lookup, Tag, Target};
 
+/// The structure that sorts recent writes in memory. It leaves no trace on disk, so it can differ
+/// from one open to the next.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum MemtableKind {
+    /// A skiplist, whose readers never wait.
+    #[default]
+    Skiplist,
+    /// A B+ tree, which is faster for random keys and large write buffers. A reader waits while the
+    /// writer changes the page that it needs.
+    BPlusTree,
+}
+
+pub(crate) type MemtableCursor = Either<SkiplistCursor, BTreeCursor>;
+
+enum Index<S, B> {
+    Skiplist(S),
+    BTree(B),
+}
+
 /// The readers' side. An entry appears as soon as it is inserted: readers ignore those above the
 /// published sequence number, and so never see half a batch.
 pub(crate) struct Memtable {
-    list: Arc<Skiplist>,
+    index: Index<Arc<Skiplist>, Arc<BTree>>,
     filter: Option<KeyFilter>,
     counts: Counts,
 }
@@ -41,18 +65,27 @@ impl Memtable {
         if self.filter.as_ref().is_some_and(|filter| !filter.may_contain(lookup.hash)) {
             return None;
         }
-        self.list.with_entry(lookup.target, |key, value| lookup.answer(key, value, lend))
+        let answer = |key: InternalKey<'_>, value: &[u8]| lookup.answer(key, value, lend);
+        match &self.index {
+            Index::Skiplist(list) => list.with_entry(lookup.target, answer),
+            Index::BTree(tree) => tree.with_entry(lookup.target, answer),
+        }
     }
 
     pub(crate) fn cursor(&self) -> MemtableCursor {
-        MemtableCursor::new(self.list.clone())
+        match &self.index {
+            Index::Skiplist(list) => Either::Left(SkiplistCursor::new(list.clone())),
+            Index::BTree(tree) => Either::Right(BTreeCursor::new(tree.clone())),
+        }
     }
 
     /// About how many entries lie at or after `start` and before `end`.
     pub(crate) fn count_between(&self, start: Option<Target<'_>>, end: Option<Target<'_>>) -> u64 {
-        match (start, end) {
-            (None, None) => self.entries(),
-            _ => self.list.count_between(start, end).min(self.entries()),
+        let entries = self.entries();
+        match &self.index {
+            _ if start.is_none() && end.is_none() => entries,
+            Index::Skiplist(list) => list.count_between(start, end).min(entries),
+            Index::BTree(tree) => tree.count_between(start, end, entries).min(entries),
         }
     }
 
@@ -72,26 +105,42 @@ impl Memtable {
 /// The writer's side.
 pub(crate) struct MemtableWriter {
     memtable: Arc<Memtable>,
-    list: SkiplistWriter,
+    index: Index<SkiplistWriter, BTreeWriter>,
     order: KeyOrder,
 }
 
 impl MemtableWriter {
     /// `capacity` is the memory at which the caller means to stop inserting.
-    pub(crate) fn new(order: KeyOrder, capacity: usize) -> Self {
+    pub(crate) fn new(kind: MemtableKind, order: KeyOrder, capacity: usize) -> Self {
         let hashes_keys = order.equal_keys_have_equal_bytes();
-        Self::with_filter(order, hashes_keys.then(|| KeyFilter::for_memtable_of(capacity)))
+        Self::with_filter(kind, order, hashes_keys.then(|| KeyFilter::for_memtable_of(capacity)))
     }
 
     /// For a handful of writes.
     pub(crate) fn unfiltered(order: KeyOrder) -> Self {
-        Self::with_filter(order, None)
+        Self::with_filter(MemtableKind::Skiplist, order, None)
     }
 
-    fn with_filter(order: KeyOrder, filter: Option<KeyFilter>) -> Self {
-        let list = SkiplistWriter::new();
-        let memtable = Memtable { list: list.list().clone(), filter, counts: Counts::default() };
-        Self { memtable: Arc::new(memtable), list, order }
+    fn with_filter(kind: MemtableKind, order: KeyOrder, filter: Option<KeyFilter>) -> Self {
+        let index = match kind {
+            MemtableKind::Skiplist => Index::Skiplist(SkiplistWriter::new()),
+            MemtableKind::BPlusTree => Index::BTree(BTreeWriter::new()),
+        };
+        let shared = match &index {
+            Index::Skiplist(writer) => Index::Skiplist(writer.list().clone()),
+            Index::BTree(writer) => Index::BTree(writer.tree().clone()),
+        };
+        let memtable = Memtable { index: shared, filter, counts: Counts::default() };
+        Self { memtable: Arc::new(memtable), index, order }
+    }
+
+    /// An empty memtable of the same kind.
+    pub(crate) fn successor(&self, capacity: usize) -> Self {
+        let kind = match self.index {
+            Index::Skiplist(_) => MemtableKind::Skiplist,
+            Index::BTree(_) => MemtableKind::BPlusTree,
+        };
+        Self::new(kind, self.order.clone(), capacity)
     }
 
     #[inline]
@@ -109,11 +158,18 @@ impl MemtableWriter {
             if let Some(filter) = filter {
                 filter.add(KeyHash::of(user));
             }
-            self.list.insert(key, value.unwrap_or_default(), &self.order);
+            match &mut self.index {
+                Index::Skiplist(list) => list.insert(key, value.unwrap_or_default(), &self.order),
+                Index::BTree(tree) => tree.insert(key, value.unwrap_or_default(), &self.order),
+            }
             deletions += u64::from(value.is_none());
         }
         counts.entries.store(counts.entries.load(Relaxed) + u64::from(batch.count), Relaxed);
         counts.deletions.store(counts.deletions.load(Relaxed) + deletions, Relaxed);
-        counts.memory.store(self.list.memory(), Relaxed);
+        let memory = match &self.index {
+            Index::Skiplist(list) => list.memory(),
+            Index::BTree(tree) => tree.memory(),
+        };
+        counts.memory.store(memory, Relaxed);
     }
 }

@@ -1,10 +1,20 @@
 //! The engine, through its public API.
 
+mod backup;
+mod bad_input;
+mod bulk;
+mod codecs;
+mod compaction_filter;
 mod corpus;
+mod handles;
 mod interop;
+mod measures;
 mod model;
+mod read_only;
+mod threads;
+mod transactions;
 
-use stepwell::{MemoryFileSystem, Options};
+use stepwell::{Db, MemoryFileSystem, Options};
 
 /// Buffers so small that a few thousand writes reach several levels.
 fn tiny() -> Options {
@@ -17,4 +27,19 @@ fn tiny() -> Options {
 
 fn tiny_in_memory() -> Options {
     tiny().file_system(MemoryFileSystem::new())
+}
+
+fn key(number: usize) -> String {
+    format!("key{number:06}")
+}
+
+/// Writes the keys `0..count` in a scattered order, each with `value` and its own number.
+fn fill(db: &Db, count: usize, value: &str) {
+    for number in (0..count).map(|n| n * 7919 % count) {
+        db.put(key(number), format!("{value}{number}")).unwrap();
+    }
+}
+
+fn table_bytes(db: &Db) -> u64 {
+    db.tables().unwrap().iter().map(|table| table.bytes).sum()
 }

@@ -5,7 +5,7 @@ use std::collections::{BTreeMap, VecDeque};
 use std::ops::Bound::{self, Excluded, Included, Unbounded};
 use std::ops::RangeBounds;
 
-use stepwell::{Comparator, Compression, Cursor, Db, Options, Snapshot, WriteBatch};
+use stepwell::{Comparator, Compression, Cursor, Db, MemtableKind, Options, Snapshot, WriteBatch};
 use stepwell_testkit::random::{self, Rng, for_each_seed};
 
 const KEYS: usize = 2500;
@@ -214,6 +214,11 @@ fn vary(options: &Options, rng: &mut Rng) -> Options {
     let codecs = [Compression::None, Snappy, Snappy, Snappy, Zstd, Zlib, Deflate];
     let options = options.clone().compression(codecs[rng.usize(..codecs.len())]);
     let options = options.block_restart_interval(rng.usize(1..20)).paranoid_checks(rng.bool());
+    let options = if rng.bool() {
+        options.memtable(MemtableKind::BPlusTree).write_buffer_size(rng.usize(3000..12_000))
+    } else {
+        options
+    };
     let options = if rng.u8(..4) == 0 { options.no_filter() } else { options };
     if rng.bool() { options.max_open_files(32) } else { options }
 }

@@ -1,41 +1,25 @@
-//! One sorted input of a scan.
+//! One of two kinds of cursor.
 
-use super::engine::Engine;
-use super::read::ReadState;
-use crate::cursor::{Cursor, Merge};
+use super::Cursor;
 use crate::error::Result;
 use crate::format::key::{InternalKey, Target};
-use crate::memtable::MemtableCursor;
-use crate::table::Caching;
-use crate::version::RunCursor;
 
 /// An enum and not a trait object, so that a step is inlined down to the block.
-#[expect(clippy::large_enum_variant, reason = "most sources are tables, and a box costs each step")]
-pub(super) enum Source {
-    Memtable(MemtableCursor),
-    Tables(RunCursor),
-}
-
-impl ReadState {
-    /// Every version of every key, visible or not.
-    pub(super) fn entries(&self, engine: &Engine, caching: Caching) -> Merge<Source> {
-        let memtables = self.memtables.iter().filter(|memtable| memtable.entries() > 0);
-        let runs = self.version.cursors(&engine.factory.cache, caching);
-        let sources = memtables.map(|memtable| Source::Memtable(memtable.cursor()));
-        Merge::new(sources.chain(runs.map(Source::Tables)).collect(), engine.order().clone())
-    }
+pub(crate) enum Either<A, B> {
+    Left(A),
+    Right(B),
 }
 
 macro_rules! either {
-    ($source:expr, $cursor:ident => $call:expr) => {
-        match $source {
-            Source::Memtable($cursor) => $call,
-            Source::Tables($cursor) => $call,
+    ($either:expr, $cursor:ident => $call:expr) => {
+        match $either {
+            Either::Left($cursor) => $call,
+            Either::Right($cursor) => $call,
         }
     };
 }
 
-impl Cursor for Source {
+impl<A: Cursor, B: Cursor> Cursor for Either<A, B> {
     #[inline(always)]
     fn key(&self) -> Option<InternalKey<'_>> {
         either!(self, cursor => cursor.key())

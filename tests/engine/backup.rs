@@ -1,0 +1,88 @@
+//! Checkpoints and backups.
+
+use std::fs;
+
+use stepwell::{BackupStore, Db, ErrorKind, MemoryFileSystem};
+use stepwell_testkit::{files, pairs_of};
+
+use crate::{fill, tiny};
+
+#[test]
+#[cfg(unix)]
+fn a_checkpoint_links_the_tables_and_then_goes_its_own_way() {
+    use std::os::unix::fs::MetadataExt;
+    let root = tempfile::tempdir().unwrap();
+    let (db, copy) = (tiny().open(root.path().join("db")).unwrap(), root.path().join("copy"));
+    fill(&db, 500, "old");
+    db.wait_for_background().unwrap();
+    db.checkpoint(&copy).unwrap();
+    let links =
+        |part| files::named(&copy, part).iter().map(|f| f.metadata().unwrap().nlink()).max();
+    assert_eq!((links(".ldb"), links(".log"), links("MANIFEST")), (Some(2), Some(1), Some(1)));
+    let old = pairs_of(&db);
+    fill(&db, 500, "new");
+    db.compact(..).unwrap();
+    for taken in [&copy, db.path(), root.path()] {
+        assert_eq!(db.checkpoint(taken).unwrap_err().kind(), ErrorKind::AlreadyExists);
+    }
+    assert!(pairs_of(&Db::open(&copy).unwrap()) == old);
+}
+
+#[test]
+fn backups_share_tables_and_pruning_keeps_what_the_rest_need() {
+    let root = tempfile::tempdir().unwrap();
+    let path = |name: &str| root.path().join(name);
+    let (db, store) = (tiny().open(path("db")).unwrap(), BackupStore::new(path("store")));
+    let stored = || files::named(&path("store/tables"), "").len();
+    assert_eq!(store.list().unwrap_err().kind(), ErrorKind::NotFound);
+    let mut states = Vec::new();
+    for value in ["a", "b"] {
+        fill(&db, 500, value);
+        db.compact(..).unwrap();
+        let before = if states.is_empty() { 0 } else { stored() };
+        for extra in ["one", "two"] {
+            db.put(extra, value).unwrap();
+            states.push((store.create(&db).unwrap(), pairs_of(&db)));
+            assert_eq!(stored(), before + db.tables().unwrap().len());
+        }
+    }
+    assert!(store.list().unwrap().iter().eq(states.iter().map(|(backup, _)| backup)));
+    assert_eq!(store.prune(3).unwrap(), [1]);
+    for (backup, pairs) in &states[1..] {
+        store.verify(backup.id).unwrap();
+        let copy = path(&format!("restored{}", backup.id));
+        store.restore(backup.id, &copy).unwrap();
+        assert_eq!(
+            files::contents(&copy).values().map(|f| f.len() as u64).sum::<u64>(),
+            backup.bytes
+        );
+        assert!(pairs_of(&Db::open(&copy).unwrap()) == *pairs);
+    }
+    assert_eq!(store.verify(1).unwrap_err().kind(), ErrorKind::NotFound);
+    assert_eq!(store.prune(1).unwrap(), [2, 3]);
+    assert_eq!(stored(), db.tables().unwrap().len());
+    assert_eq!(store.restore(4, db.path()).unwrap_err().kind(), ErrorKind::AlreadyExists);
+    assert_eq!(
+        BackupStore::new(db.path()).create(&db).unwrap_err().kind(),
+        ErrorKind::NotADatabase
+    );
+}
+
+#[test]
+fn damage_to_any_file_of_a_backup_is_found_and_a_failed_restore_leaves_nothing() {
+    let root = tempfile::tempdir().unwrap();
+    let db = tiny().file_system(MemoryFileSystem::new()).open("db").unwrap();
+    fill(&db, 100, "value");
+    let (path, copy) = (root.path().join("store"), root.path().join("copy"));
+    let store = BackupStore::new(&path);
+    let id = store.create(&db).unwrap().id;
+    for (name, bytes) in files::contents(&path).into_iter().filter(|(_, bytes)| !bytes.is_empty()) {
+        files::edit(&path.join(&name), |bytes| bytes.truncate(bytes.len() - 2));
+        let error = store.verify(id).unwrap_err();
+        assert_eq!((error.kind(), error.path()), (ErrorKind::Corruption, Some(&*path.join(&name))));
+        assert!(!error.to_string().contains("repair"));
+        assert!(store.restore(id, &copy).is_err() && !copy.exists());
+        fs::write(path.join(name), bytes).unwrap();
+    }
+    store.verify(id).unwrap();
+}
