@@ -64,3 +64,11 @@ pub use fs::{FileSystem, MemoryFileSystem, OsFileSystem, ReadFile, WriteFile};
 pub use memtable::MemtableKind;
 pub use repair::{AffectedRange, RepairReport};
 pub use table::{BlockCache, BloomFilter, FilterPolicy};
+
+#[cfg(doctest)]
+#[doc = include_str!("../README.md")]
+struct Readme;
+
+#[cfg(doctest)]
+#[doc = include_str!("../docs/guide.md")]
+struct Guide;
