@@ -1,0 +1,9 @@
+//! `ldbdump`, `sstdump` and `stepwell`, run as a user runs them.
+
+mod corpus;
+mod ldbdump;
+mod load;
+mod page;
+mod program;
+mod sstdump;
+mod stepwell;

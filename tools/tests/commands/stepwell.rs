@@ -1,0 +1,162 @@
+//! `stepwell`, except for `load`.
+
+use std::fs;
+
+use stepwell::Db;
+use stepwell_testkit::files;
+
+use crate::program::{Folder, pairs};
+
+#[test]
+fn pairs_are_put_read_and_deleted() {
+    let folder = Folder::new();
+    folder.run(r"stepwell put db a\x00b line\nbreak").ok();
+    folder.run("stepwell put db --hex ff 00").ok();
+    folder.feed("stepwell put db file --file -", br"C:\new").ok();
+    assert_eq!(folder.run("stepwell get db --hex 610062").ok(), "line\\nbreak\n");
+    assert_eq!(folder.run("stepwell get db file --format raw").ok(), r"C:\new");
+    assert_eq!(folder.run("stepwell scan db --reverse --limit 1 --format hex").ok(), "ff\t00\n");
+    folder.run(r"stepwell delete db \xff").ok();
+    folder.run(r"stepwell delete db \xff").fails(1, "no key");
+    folder.run(r"stepwell get db \xff").fails(1, "no key");
+    assert_eq!(folder.pairs("db"), pairs(&[("a\0b", "line\nbreak"), ("file", r"C:\new")]));
+}
+
+#[test]
+fn only_put_and_load_create_a_database() {
+    let folder = Folder::new();
+    let lines =
+        ["get db k", "scan db", "stats db", "delete db k", "delete-range db --all", "compact db"];
+    for line in
+        lines.into_iter().chain(["repair db", "checkpoint db new", "backup db new", r"put db \q v"])
+    {
+        folder.run(&format!("stepwell {line}")).fails(2, "stepwell: ");
+        assert_eq!(fs::read_dir(folder.path("")).unwrap().count(), 0, "{line}");
+    }
+}
+
+#[test]
+fn reading_changes_no_file_and_works_beside_a_writer_that_locks_out_the_rest() {
+    let folder = Folder::with_database();
+    let before = files::contents(&folder.path("db"));
+    let reads = ["stepwell get db key001", "stepwell scan db", "stepwell stats db"];
+    assert!(reads.iter().all(|line| !folder.run(line).ok().is_empty()));
+    assert!(files::contents(&folder.path("db")) == before);
+
+    let db = Db::open(folder.path("db")).unwrap();
+    db.put("key001", "newer").unwrap();
+    assert_eq!(folder.run(reads[0]).ok(), "newer\n");
+    folder.run("stepwell checkpoint db copy").ok();
+    assert_eq!(folder.pairs("copy"), folder.pairs("db"));
+    for line in ["stepwell put db k v", "stepwell compact db", "stepwell repair db"] {
+        folder.run(line).fails(4, "in use");
+    }
+}
+
+#[test]
+fn a_range_is_deleted_and_everything_only_on_request() {
+    let folder = Folder::with_database();
+    folder.run("stepwell delete-range db --from key001 --to key299").ok();
+    for line in ["stepwell delete-range db", "stepwell delete-range db --prefix="] {
+        folder.run(line).fails(2, "--all");
+    }
+    assert_eq!(folder.run("stepwell scan db --keys-only").ok(), "key000\nkey299\n");
+    folder.run("stepwell delete-range db --all").ok();
+    assert_eq!(folder.pairs("db"), []);
+}
+
+#[test]
+fn compaction_leaves_only_live_records_and_stats_show_the_table() {
+    let folder = Folder::with_database();
+    folder.run("stepwell compact db").ok();
+    assert_eq!(folder.run("ldbdump db --history --count").ok(), "299\n");
+    let stats = folder.run("stepwell stats db --format json").json().remove(0);
+    let size = fs::metadata(folder.path(&folder.file(".ldb"))).unwrap().len();
+    assert!(stats["levels"].as_array().unwrap().iter().any(|level| level["bytes"] == size));
+    assert!(folder.run("stepwell stats db").lines().contains(&"read amplification 1".into()));
+
+    // `Stats` may grow, so the compiler cannot tell that a field was left out.
+    let debug = format!("{:#?}", Db::open(folder.path("db")).unwrap().stats().unwrap());
+    for (indent, object) in [(4, &stats), (12, &stats["levels"][0])] {
+        let is_field =
+            |line: &&str| line.len() - line.trim_start().len() == indent && line.contains(": ");
+        for line in debug.lines().filter(is_field) {
+            let name = line.trim().split(':').next().unwrap().replace("time", "seconds");
+            assert!(object.get(&name).is_some(), "{name}");
+        }
+    }
+}
+
+#[test]
+fn backups_are_made_listed_verified_restored_and_pruned() {
+    let folder = Folder::with_database();
+    let first = folder.pairs("db");
+    assert_eq!(folder.run("stepwell backup db store").ok(), "1\n");
+    let db = Db::open(folder.path("db")).unwrap();
+    db.put("later", "yes").unwrap();
+    assert_eq!(folder.run("stepwell backup db store").ok(), "2\n");
+    folder.run("stepwell restore store old --id 1").ok();
+    folder.run("stepwell restore store new").ok();
+    assert!(folder.pairs("old") == first && folder.pairs("new") == folder.pairs("db"));
+    folder.run("stepwell restore store old").fails(2, "old");
+    folder.run("stepwell restore store other --id 9").fails(2, "no backup 9");
+
+    folder.run("stepwell backup db store --keep 2").ok();
+    assert_eq!(
+        folder.run("stepwell backups verify store").ok(),
+        "healthy: backup 2\nhealthy: backup 3\n"
+    );
+    folder.run("stepwell backups prune store --keep 0").fails(2, "--keep");
+    folder.run("stepwell backups prune store --keep 1").ok();
+    let list = folder.run("stepwell backups list store --format jsonl").json();
+    assert!(
+        matches!(&list[..], [only] if only["id"] == 3 && only["created"].as_str().unwrap().ends_with('Z'))
+    );
+    files::edit(&files::named(&folder.path("store/tables"), ".ldb")[0], |bytes| bytes[0] ^= 1);
+    assert!(
+        folder
+            .run("stepwell backups verify store")
+            .fails(3, "")
+            .out
+            .starts_with("damaged: backup 3")
+    );
+}
+
+#[test]
+fn a_damaged_log_stops_writes_until_it_is_repaired() {
+    let folder = Folder::with_database();
+    folder.flip(&folder.file(".log"), 30);
+    let before = files::contents(&folder.path("db"));
+    assert_eq!(folder.run("stepwell get db key001").fails(3, "left out").out, "value 1\n");
+    folder.run("stepwell put db k v").fails(3, "stepwell repair db");
+    assert!(folder.run("stepwell repair db --dry-run").fails(3, "").out.contains("may be lost: "));
+    assert!(folder.run("stepwell repair db --output new").ok().contains("repaired: new"));
+    assert!(files::contents(&folder.path("db")) == before);
+    assert!(folder.run("stepwell repair db").ok().contains("set aside: db/lost/"));
+    assert_eq!(folder.pairs("db"), folder.pairs("new"));
+    assert!(folder.run("stepwell repair db --dry-run").ok().starts_with("healthy"));
+    assert!(folder.run("ldbdump db --history --key key000").ok().contains("live"));
+    folder.run("stepwell put db k v").ok();
+}
+
+#[test]
+fn help_has_examples_and_completions_know_the_commands() {
+    let folder = Folder::new();
+    let help = folder.run("stepwell --help").ok();
+    let listed =
+        help.split("Commands:\n").nth(1).unwrap().lines().take_while(|line| !line.is_empty());
+    let commands: Vec<_> =
+        listed.filter_map(|line| line.strip_prefix("  ")?.split(' ').next()).collect();
+    assert!(commands.contains(&"delete-range"));
+    let script = folder.run("stepwell completions bash").ok();
+    for command in commands.into_iter().filter(|command| !["", "help"].contains(command)) {
+        assert!(
+            folder.run(&format!("stepwell {command} --help")).ok().contains("Example"),
+            "{command}"
+        );
+        assert!(script.contains(command));
+    }
+    assert!(
+        ["ldbdump -h", "sstdump -h"].iter().all(|line| folder.run(line).ok().contains("Examples:"))
+    );
+}
