@@ -259,6 +259,23 @@ fn a_table_that_is_not_the_listed_one_is_a_fault() {
 }
 
 #[test]
+fn a_manifest_that_lost_whole_edits_is_a_fault_and_its_later_tables_are_salvaged() {
+    let dir = tempfile::tempdir().unwrap();
+    let db = Db::open(dir.path()).unwrap();
+    let manifest = files::named(dir.path(), "MANIFEST").remove(0);
+    let early = fs::read(&manifest).unwrap();
+    for key in ["a", "b"] {
+        db.put(key, "").unwrap();
+        db.flush().unwrap();
+    }
+    db.close().unwrap();
+    fs::write(manifest, early).unwrap();
+    assert_fault(dir.path(), "it ends before the edit that added");
+    assert_eq!(pairs(&Options::new(), dir.path(), ..).unwrap_err().kind(), ErrorKind::Corruption);
+    assert_eq!(pairs(&Options::new().salvage(true), dir.path(), ..).unwrap().len(), 2);
+}
+
+#[test]
 fn tables_that_overlap_in_a_level_or_stand_in_two_are_contradictions() {
     let (dir, _) = one_table(crate::Options::new());
     let mut catalog = Inspector::open(dir.path()).unwrap().catalog().unwrap().clone();

@@ -147,6 +147,14 @@ impl View {
         let manifests = listing.files.iter().filter(|name| matches!(name, FileName::Manifest(_)));
         let named = manifest::read_current(dir).ok().filter(|name| listing.files.contains(name));
         let manifest = named.or(manifests.max().copied());
+        let catalog = catalog.and_then(|catalog| match unrecorded_table(&catalog, listing) {
+            None => Ok(catalog),
+            Some(table) => {
+                let error =
+                    Error::corruption(format!("it ends before the edit that added {table}"));
+                Err(error.in_file(dir.path_of(manifest.unwrap_or(FileName::Current))))
+            }
+        });
         let is_whole = |catalog: &&Catalog| {
             catalog.tables().all(|(_, meta)| listing.table(meta.number).is_some())
         };
@@ -223,6 +231,22 @@ fn hold_still(dir: &Directory, pinned: &mut Pinned) -> Result<Option<(Listing, R
         _ => false,
     };
     Ok(is_still.then_some((listing, before)))
+}
+
+/// A table that shows the MANIFEST to have lost its last edits. A crash can leave a table that is
+/// newer than the MANIFEST too, but then the log that it was written from is still there.
+fn unrecorded_table(catalog: &Catalog, listing: &Listing) -> Option<FileName> {
+    let oldest_log = listing.logs().find(|&number| catalog.needs_log(number));
+    let is_unrecorded = |number| {
+        number >= catalog.next_file
+            && !catalog.lists_table(number)
+            && oldest_log.is_some_and(|log| log > catalog.log_number && log > number)
+    };
+    listing
+        .files
+        .iter()
+        .copied()
+        .find(|name| name.is_table() && name.number().is_some_and(is_unrecorded))
 }
 
 pub(super) fn read_catalog(dir: &Directory) -> Result<Catalog> {
