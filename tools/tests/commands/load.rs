@@ -57,11 +57,12 @@ fn dump_and_load_round_trip_any_bytes_in_every_format() {
 fn files_are_read_as_people_save_them() {
     let utf16 =
         |text: &str, order: fn(u16) -> [u8; 2]| text.encode_utf16().flat_map(order).collect();
-    let files: [(&str, Vec<u8>); 17] = [
+    let files: [(&str, Vec<u8>); 18] = [
         ("a.csv", "a,1\nb,é".into()),
         ("a.CSV", "\u{feff}key,value\r\na,1\r\nb,é\r\n".into()),
         ("a.csv", "key,value\ra,1\rb,é\r".into()),
         ("a.csv", "Prices, 2025;\n\n KEY ;Value\n;\na;1\n  \nb;é;;\n".into()),
+        ("a.csv", "key, value\na, 1\nb, \"é\"\n".into()),
         ("a.csv", "sep=|\na|1\nb|é\n".into()),
         ("a.csv", ",Value,Key\n,1,a\n,é,b\n".into()),
         ("a.csv", "\"key\",\"value\"\n\"a\",\"1\"\n\"b\",\"é\"\n".into()),
@@ -113,7 +114,7 @@ fn a_cell_that_a_person_typed_is_taken_literally() {
 fn a_bad_row_is_named_and_the_message_says_what_is_stored() {
     let files: [(&str, &[u8], &str); 9] = [
         ("a.csv", b"a,1\n\nb,2,3\nc,4\n", "column 3 (`3`)"),
-        ("a.csv", b"a,1\n\nb\nc,4\n", "expected a key and a value"),
+        ("a.csv", b"a,1\n\nb\nc,4\n", "expected a key, ',' and a value"),
         ("a.csv", b"a,1\n\n,2\nc,4\n", "the key is empty"),
         ("a.csv", b"a,1\n\nb,\"2\nc,4\n", "a quote opens"),
         ("a.csv", b"a,1\n\nb,\xe9\nc,4\n", "it is not UTF-8"),

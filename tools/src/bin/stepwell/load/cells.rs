@@ -13,6 +13,8 @@ pub(super) struct Dialect {
     pub(super) delimiter: char,
     /// Whether quotes around a cell that needs none are part of it, as in most TSV.
     pub(super) keeps_needless_quotes: bool,
+    /// Whether a space after the delimiter belongs to it, as in `key, value`.
+    pub(super) is_spaced: bool,
 }
 
 impl Dialect {
@@ -57,6 +59,7 @@ impl Dialect {
                 return Ok(cells);
             }
             at += self.delimiter.len_utf8();
+            at += usize::from(self.is_spaced && line.text[at..].starts_with(' '));
         }
     }
 }

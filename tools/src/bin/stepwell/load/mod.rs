@@ -199,7 +199,9 @@ pub(crate) fn run(args: &Load) -> Outcome {
         let mut next = || first.take().map_or_else(|| source.next().map_err(in_file), Ok);
         open::to_write(&args.dir, Missing::Create, |db| {
             if !args.sorted {
-                return stored.in_batches(db, &mut next);
+                stored.in_batches(db, &mut next)?;
+                // Closing now would leave a full level 0 for the next program to sort out.
+                return Ok(db.wait_for_background()?);
             }
             stored.pairs = db.bulk_load(|loader| {
                 let mut pairs = 0;

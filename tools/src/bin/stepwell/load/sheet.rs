@@ -51,7 +51,7 @@ fn is_filled(cell: &str) -> bool {
 
 /// The rows at the start of the file, as far as they can be split.
 fn head_rows(head: &[Line], delimiter: char) -> Vec<Row> {
-    let dialect = Dialect { delimiter, keeps_needless_quotes: false };
+    let dialect = Dialect { delimiter, keeps_needless_quotes: false, is_spaced: false };
     let (mut lines, mut rows) = (head.iter().cloned(), Vec::new());
     while let Some(line) = lines.next() {
         let number = line.number;
@@ -127,8 +127,11 @@ impl Sheet {
         }
         let start = found.map(|(row, _)| row).or(rows.first()).map_or(0, |row| row.0);
         let quotes_all = head.iter().any(|line| line.number == start && line.text.starts_with('"'));
-        let dialect =
-            Dialect { delimiter, keeps_needless_quotes: delimiter == '\t' && !quotes_all };
+        let is_spaced = found.is_some_and(|((_, cells), [key, value])| {
+            cells[key.index.max(value.index)].starts_with(' ')
+        });
+        let keeps_needless_quotes = delimiter == '\t' && !quotes_all;
+        let dialect = Dialect { delimiter, keeps_needless_quotes, is_spaced };
         let columns = found.map_or([literal(0), literal(1)], |(_, columns)| columns);
         let is_header_in_doubt = header == Header::Detect && found.is_none();
         let mut sheet =
@@ -179,8 +182,9 @@ impl Sheet {
         };
         self.check_width(line, &cells)?;
         self.note_doubts(line, &cells);
+        let too_short = || format!("expected a key, {:?} and a value", self.dialect.delimiter);
         let [key, value] = self.columns.map(|Column { index, spelling }| {
-            let cell = std::mem::take(cells.get_mut(index).ok_or("expected a key and a value")?);
+            let cell = std::mem::take(cells.get_mut(index).ok_or_else(too_short)?);
             match spelling {
                 Spelling::Literal => Ok(cell.into_bytes()),
                 Spelling::Escaped => escape::unescape(cell.as_bytes()),
