@@ -104,6 +104,17 @@ pub struct FilterArgs {
     pub format: Format,
 }
 
+impl FilterArgs {
+    /// Whether any of [`ARGUMENTS`] was given.
+    pub fn chooses(&self) -> bool {
+        let RangeArgs { from, to, prefix, .. } = &self.range;
+        [from, to, prefix, &self.key, &self.grep].iter().any(|typed| typed.is_some())
+            || self.limit.is_some()
+            || self.keys_only
+            || self.count
+    }
+}
+
 /// Prints the records that pass the filters, or their number.
 #[derive(Debug)]
 pub struct Dump {

@@ -91,6 +91,7 @@ fn the_structure_is_shown_for_a_directory_and_for_lone_files() {
     assert_eq!(alone(".log", "").ok(), "key001\tnew\n");
     assert_eq!(alone(".ldb", " --count").ok(), "300\n");
     alone(".ldb", " --levels").fails(2, "this is a table");
+    alone("MANIFEST", " --count").fails(2, "this is a MANIFEST");
     alone("CURRENT", "").fails(2, "not a table, a log or a MANIFEST");
 }
 

@@ -106,7 +106,7 @@ fn run(args: &Args) -> Outcome {
             (Rows::aligned(format, origin, records::COLUMNS), records::print)
         }
         View { space: true, .. } => (Rows::aligned(format, origin, space::COLUMNS), space::print),
-        _ if view.manifest || !view.history && is_manifest(&args.path) => {
+        _ if view.manifest || !view.history && !filter.chooses() && is_manifest(&args.path) => {
             (Rows::tabbed(format, origin, manifest::EDIT_COLUMNS), manifest::edits)
         }
         _ => return dump(args, inspection, &paths),

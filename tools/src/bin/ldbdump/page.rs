@@ -42,8 +42,7 @@ pub(crate) fn write(mut inspection: Inspection, source: &Path, target: &Path) ->
     Failure::quietly(inspection.status())
 }
 
-/// Keys are given by their rank among all that ever bounded a table, which is also their place on
-/// the page: real keys cluster too tightly to be drawn by their bytes.
+/// Keys are given by their rank among all that ever bounded a table.
 fn history(source: &Path, edits: &[Edit]) -> Value {
     let tables = edits.iter().flat_map(|edit| &edit.added);
     let keys: BTreeSet<&[u8]> =
