@@ -118,14 +118,19 @@ unsafe extern "C" fn leveldb_compact_range(
     db.logging("compacting", || db.compacting(range, Db::compact));
 }
 
+/// As in LevelDB, it is no error that there is nothing to destroy or repair. Programs do either
+/// before their first open.
+fn finds_no_database(error: &Error) -> bool {
+    matches!(error.kind(), ErrorKind::NotFound | ErrorKind::NotADatabase)
+}
+
 #[unsafe(no_mangle)]
 extern "C" fn leveldb_destroy_db(options: &Options, name: Text, error: ErrorOut<'_>) {
     // Only the file system matters, so callbacks that are already destroyed do no harm.
     let options = stepwell::Options::new().file_system(options.env.files.clone());
     error.catch(|| match options.destroy(name.path()) {
-        // As in LevelDB, it is no error that there is nothing to destroy.
-        Err(error) if error.kind() != ErrorKind::NotADatabase => Err(error.into()),
-        _ => Ok(()),
+        Err(error) if finds_no_database(&error) => Ok(()),
+        outcome => Ok(outcome?),
     });
 }
 
@@ -133,7 +138,11 @@ extern "C" fn leveldb_destroy_db(options: &Options, name: Text, error: ErrorOut<
 extern "C" fn leveldb_repair_db(options: &Options, name: Text, error: ErrorOut<'_>) {
     error.catch(|| {
         let prepared = options.prepare(name.path())?;
-        let (report, log) = (prepared.options.repair(name.path())?, &prepared.diagnostics);
+        let report = match prepared.options.repair(name.path()) {
+            Err(error) if finds_no_database(&error) => return Ok(()),
+            outcome => outcome?,
+        };
+        let log = &prepared.diagnostics;
         for damage in &report.damage {
             let file = damage.path().unwrap_or(name.path());
             log.report(format_args!("repair found damage in {file:?}: {}", damage.message()));

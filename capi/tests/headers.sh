@@ -10,6 +10,7 @@ declared() { cat "$@" | grep -oP '\b(leveldb|stepwell)_\w+(?=\()' | sort -u; }
 exported() { nm -D --defined-only --format=just-symbols "$prefix/lib/libleveldb.so" | sort; }
 diff <(declared "$include"/{c,stepwell,stepwell_bridge}.h) <(exported)
 diff <(declared /usr/include/leveldb/c.h) <(exported | grep ^leveldb_)
+diff <(exported) <(nm -g --defined-only --format=just-symbols "$prefix/lib/libleveldb.a" | sort)
 readelf -d "$prefix/lib/libleveldb.so" | grep -F 'soname: [libleveldb-stepwell.so.1]' > /dev/null
 
 echo "their types agree with LevelDB's"

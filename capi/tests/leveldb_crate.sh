@@ -12,14 +12,15 @@ cp -r "$(dirname "$manifest")" leveldb
 cd leveldb
 
 mkdir .cargo
+export CARGO_TARGET_DIR=target RUSTFLAGS='--cap-lints allow'
+
 cat > .cargo/config.toml <<END
 [target.$(rustc -vV | sed -n 's/^host: //p').leveldb]
 rustc-link-search = ["$prefix/lib"]
-rustc-link-lib = ["dylib=leveldb"]
+rustc-link-lib = ["static=leveldb"]
 END
 
-export LD_LIBRARY_PATH=$prefix/lib CARGO_TARGET_DIR=target RUSTFLAGS='--cap-lints allow'
 cargo test --quiet --test tests | tee results.txt
 grep -q '^test result: ok. 24 passed' results.txt
-ldd "$(find target/debug/deps -name 'tests-*' -executable)" |
-    grep -F "$prefix/lib/libleveldb-stepwell.so.1"
+echo "the tests hold Stepwell, and not LevelDB"
+grep -qF 'stepwell repair' "$(find target/debug/deps -name 'tests-*' -executable)"

@@ -56,13 +56,15 @@ static void refusals(void) {
 
   leveldb_destroy_db(options, "nowhere", &error);
   show_error("destroying nothing", 99);
+  leveldb_repair_db(options, "nowhere", &error);
+  show_error("repairing nothing", 99);
   mkdir("papers", 0777);
   fclose(fopen("papers/letter", "w"));
   leveldb_destroy_db(options, "papers", &error);
   show_error("destroying a folder of other files", 99);
   leveldb_close(open_with(creating(), "papers"));
   leveldb_destroy_db(options, "papers", &error);
-  printf("left: %d %d\n", remove("papers/letter"), remove("papers"));
+  printf("only the letter is left: %d\n", remove("papers/letter") == 0 && remove("papers") == 0);
   leveldb_options_destroy(options);
 }
 
