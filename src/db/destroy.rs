@@ -23,6 +23,8 @@ pub(super) fn destroy(dir: &Directory) -> Result<()> {
             dir.sync()?;
         }
     }
+    // Otherwise a power cut could bring back some of the files, which would look like damage.
+    dir.sync()?;
     dir.remove(FileName::Lock)?;
     drop(lock);
     dir.remove_if_empty()
