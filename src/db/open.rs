@@ -10,9 +10,9 @@ use super::replay::Replay;
 use super::survey::Survey;
 use super::{Db, Options, codec_choice, follow};
 use crate::compaction::{self, NewTables, TableFactory};
-use crate::error::{Result, catch_panic};
+use crate::error::{Error, Result, catch_panic};
 use crate::format::codec::Compression;
-use crate::format::file_name::FileName;
+use crate::format::file_name::{FileName, FileNumber};
 use crate::fs::Directory;
 
 use crate::table::{BuildOptions, ReadOptions, TableCache};
@@ -21,6 +21,7 @@ use crate::wal::{Flaw, FlawKind};
 
 /// Of the files that the caller allows: the lock, the MANIFEST, logs, and the tables being merged.
 const RESERVED_FILES: usize = 30;
+const FILES_IN_A_LIFETIME: u64 = 1 << 48;
 
 pub(super) fn open(options: &Options, dir: Directory) -> Result<Db> {
     let opened = catch_panic(|| {
@@ -83,6 +84,10 @@ fn recover(options: &Options, dir: Directory) -> Result<Opened> {
 /// Every check that can refuse the directory, before anything is written.
 fn vet(options: &Options, dir: &Directory) -> Result<Survey> {
     let survey = Survey::take(options, dir)?;
+    // A file with a number past the limit could be written, and would never be read again.
+    if survey.next_file().0 > FileNumber::MAX.0 - FILES_IN_A_LIFETIME {
+        return Err(Error::corruption("the numbers for new files are used up").in_file(dir.path()));
+    }
     if options.paranoid_checks {
         let replay =
             Replay::run(dir, &survey.live_logs(), survey.catalog.last_sequence, |_| Ok(()))?;
