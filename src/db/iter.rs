@@ -4,6 +4,7 @@ use std::iter::FusedIterator;
 
 use super::Cursor;
 use crate::error::Result;
+use crate::format::try_copy;
 
 /// The pairs of a range in key order, as they were when the iterator was made.
 ///
@@ -38,7 +39,11 @@ impl Iter {
     }
 
     #[inline]
-    fn advance<T>(&mut self, end: End, copy: impl Fn(&[u8], &[u8]) -> T) -> Option<Result<T>> {
+    fn advance<T>(
+        &mut self,
+        end: End,
+        copy: impl Fn(&[u8], &[u8]) -> Result<T>,
+    ) -> Option<Result<T>> {
         while !self.is_done {
             let (mut cursor, mut other, mut is_new) =
                 (&mut self.first, self.second.as_mut(), false);
@@ -67,7 +72,7 @@ impl Iter {
             match cursor.entry().filter(|(key, _)| met.is_none_or(|met| !order.equal(key, met))) {
                 None => self.is_done = true,
                 Some((key, value)) if self.prefix.is_empty() || key.starts_with(&self.prefix) => {
-                    return Some(Ok(copy(key, value)));
+                    return Some(copy(key, value).inspect_err(|_| self.is_done = true));
                 }
                 Some(_) => {}
             }
@@ -80,7 +85,7 @@ impl Iterator for Iter {
     type Item = Result<(Vec<u8>, Vec<u8>)>;
 
     fn next(&mut self) -> Option<Self::Item> {
-        self.advance(End::Front, |key, value| (key.to_vec(), value.to_vec()))
+        self.advance(End::Front, |key, value| Ok((key.to_vec(), try_copy(value)?)))
     }
 
     fn last(mut self) -> Option<Self::Item> {
@@ -90,7 +95,7 @@ impl Iterator for Iter {
 
 impl DoubleEndedIterator for Iter {
     fn next_back(&mut self) -> Option<Self::Item> {
-        self.advance(End::Back, |key, value| (key.to_vec(), value.to_vec()))
+        self.advance(End::Back, |key, value| Ok((key.to_vec(), try_copy(value)?)))
     }
 }
 
@@ -105,7 +110,7 @@ impl Iterator for Keys {
     type Item = Result<Vec<u8>>;
 
     fn next(&mut self) -> Option<Self::Item> {
-        self.0.advance(End::Front, |key, _| key.to_vec())
+        self.0.advance(End::Front, |key, _| Ok(key.to_vec()))
     }
 
     fn last(mut self) -> Option<Self::Item> {
@@ -115,7 +120,7 @@ impl Iterator for Keys {
 
 impl DoubleEndedIterator for Keys {
     fn next_back(&mut self) -> Option<Self::Item> {
-        self.0.advance(End::Back, |key, _| key.to_vec())
+        self.0.advance(End::Back, |key, _| Ok(key.to_vec()))
     }
 }
 

@@ -6,15 +6,16 @@ use super::read::Reader;
 use crate::error::Result;
 use crate::format::key::Lookup;
 use crate::format::key_index::head;
+use crate::format::try_copy;
 use crate::table::{SortedLookups, TableFile};
 
 impl Reader {
     pub(super) fn multi_get(&self, keys: &[&[u8]]) -> Result<Vec<Option<Vec<u8>>>> {
         let (engine, mut values) = (self.engine(), vec![None; keys.len()]);
+        let mut shortage = None;
         let order = engine.order();
         if let [key] = keys {
-            self.get(key, &mut |value| values[0] = Some(value.to_vec()))?;
-            return Ok(values);
+            return Ok(vec![self.get_with(key, try_copy)?.transpose()?]);
         }
         self.with_state(|state, sequence| {
             engine.check_open()?;
@@ -23,7 +24,9 @@ impl Reader {
             let mut tally = engine.tally();
             for (_, index) in self.sorted(keys) {
                 let (key, value) = (keys[index], &mut values[index]);
-                let lend = &mut |found: &[u8]| *value = Some(found.to_vec());
+                let lend = &mut |found: &[u8]| {
+                    *value = try_copy(found).map_err(|error| shortage = Some(error)).ok()
+                };
                 let lookup = Lookup::new(key, sequence, order);
                 if self
                     .get_own(lookup, lend)
@@ -50,7 +53,7 @@ impl Reader {
             }
             Ok(())
         })?;
-        Ok(values)
+        shortage.map_or(Ok(values), Err)
     }
 
     /// The places of `keys` in key order. Under bytewise order, most of the sorting is of numbers.

@@ -9,7 +9,11 @@ use crate::table::Caching;
 
 impl Reader {
     #[inline]
-    fn get_with<R>(&self, key: &[u8], read: impl FnOnce(&[u8]) -> R) -> Result<Option<R>> {
+    pub(super) fn get_with<R>(
+        &self,
+        key: &[u8],
+        read: impl FnOnce(&[u8]) -> R,
+    ) -> Result<Option<R>> {
         let (mut read, mut answer) = (Some(read), None);
         self.get(key, &mut |value| answer = read.take().map(|read| read(value)))?;
         Ok(answer)
@@ -41,7 +45,7 @@ macro_rules! reads {
         impl $handle {
             /// The value of `key`.
             pub fn get(&self, key: impl AsRef<[u8]>) -> Result<Option<Vec<u8>>> {
-                self.get_with(key, <[u8]>::to_vec)
+                self.get_with(key, crate::format::try_copy)?.transpose()
             }
 
             /// Lends the value of `key` to `read`, without copying it, and returns what that does.

@@ -7,6 +7,7 @@ use crate::cursor::Cursor;
 use crate::error::Result;
 use crate::format::key::{InternalKey, Kind, SequenceNumber, Target};
 use crate::format::range::Bounds;
+use crate::format::{LARGE_VALUE, try_reserve};
 
 /// After this many hidden versions of one key, a seek is cheaper than more steps.
 const STEPS_BEFORE_SEEK: u32 = 16;
@@ -198,6 +199,9 @@ impl<C: Cursor> Visible<C> {
                     self.key.clear();
                     self.key.extend_from_slice(entry.user);
                     self.value.clear();
+                    if self.entries.value().len() >= LARGE_VALUE {
+                        try_reserve(&mut self.value, self.entries.value().len())?;
+                    }
                     self.value.extend_from_slice(self.entries.value());
                 }
             }

@@ -98,7 +98,8 @@ impl Compression {
         let stated = decoder.decoder.content_size();
         self.check_len(stated, stored)?;
         out.clear();
-        try_reserve(out, stated as usize)?;
+        // With room for the read that finds the end, which would otherwise double the buffer.
+        try_reserve(out, (stated as usize).saturating_add(read_step(stated as usize)))?;
         let limit = if stated == 0 { u64::MAX } else { stated + 1 };
         match self.drain(decoder.take(limit), stored, out)? {
             len if stated == 0 || len as u64 == stated => Ok(len),
@@ -110,8 +111,7 @@ impl Compression {
     fn drain(self, mut decoder: impl Read, stored: &[u8], out: &mut Vec<u8>) -> Result<usize> {
         let mut len = 0;
         loop {
-            let step = (len / 2).clamp(4 << 10, 1 << 20);
-            let room = &mut try_prefix(out, len + step)?[len..];
+            let room = &mut try_prefix(out, len + read_step(len))?[len..];
             match decoder.read(room).map_err(|e| self.malformed(e))? {
                 0 => return Ok(len),
                 read => len += read,
@@ -142,6 +142,11 @@ impl Compression {
     fn malformed(self, reason: impl fmt::Display) -> Error {
         Error::corruption(format!("a {self} block does not decode: {reason}"))
     }
+}
+
+/// How much to ask of a decoder that has given `len` bytes so far.
+fn read_step(len: usize) -> usize {
+    (len / 2).clamp(4 << 10, 1 << 20)
 }
 
 impl fmt::Display for Compression {

@@ -14,12 +14,27 @@ pub(crate) mod varint;
 
 use crate::error::{Error, Result};
 
+/// Copies of a value this long are allocated fallibly.
+pub(crate) const LARGE_VALUE: usize = 1 << 20;
+
 /// Makes room for `additional` bytes whose number came from disk, without aborting if it cannot.
 pub(crate) fn try_reserve(buffer: &mut Vec<u8>, additional: usize) -> Result<()> {
     buffer.try_reserve(additional).map_err(|_| {
         let action = format!("allocate {additional} bytes");
         Error::io(&action, std::io::ErrorKind::OutOfMemory.into())
     })
+}
+
+/// A copy of a value, which a few compressed bytes can make as large as the heap.
+#[inline]
+pub(crate) fn try_copy(value: &[u8]) -> Result<Vec<u8>> {
+    if value.len() < LARGE_VALUE {
+        return Ok(value.to_vec());
+    }
+    let mut copy = Vec::new();
+    try_reserve(&mut copy, value.len())?;
+    copy.extend_from_slice(value);
+    Ok(copy)
 }
 
 /// The first `len` bytes of a reused buffer, which grows as needed and is zeroed only once.

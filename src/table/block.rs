@@ -6,8 +6,10 @@
 
 use std::ops::Range;
 
-use crate::error::{Error, Result};
+use crate::error::{Error, ErrorKind, Result};
+use crate::format::batch::MAX_KEY_LEN;
 use crate::format::codec::Compression;
+use crate::format::key::Tag;
 use crate::format::{u32_at, varint};
 
 #[derive(Default)]
@@ -38,6 +40,10 @@ impl Block {
         });
         (self.entries_len, self.restart_count) =
             layout.ok_or_else(|| Error::corruption("a block's restart points do not fit in it"))?;
+        if len > MAX_KEY_LEN {
+            self.check_key_lengths()
+                .inspect_err(|_| (self.entries_len, self.restart_count) = (0, 0))?;
+        }
         Ok(())
     }
 
@@ -108,6 +114,25 @@ impl Block {
             visit(&key, self.slice(entry.value))?;
         }
         Ok(())
+    }
+
+    /// Keys are copied freely, so none that a cursor can reach may be over the limit.
+    #[cold]
+    fn check_key_lengths(&self) -> Result<()> {
+        // A cursor starts at offset 0, whatever the first restart point says.
+        let mut restarts = (1..self.restart_count).map(|index| self.restart(index)).peekable();
+        let (mut offset, mut key_len) = (0, 0);
+        while offset < self.entries_len {
+            restarts.next_if_eq(&offset);
+            let entry = self.entry(offset, key_len)?;
+            (offset, key_len) = (entry.value.end, entry.shared + entry.suffix.len());
+            if key_len > MAX_KEY_LEN + Tag::LEN {
+                let len = key_len - Tag::LEN;
+                let message = format!("a key has {len} bytes, and the limit is {MAX_KEY_LEN}");
+                return Err(Error::new(ErrorKind::TooLarge, message));
+            }
+        }
+        restarts.next().map_or(Ok(()), |_| Err(malformed()))
     }
 }
 

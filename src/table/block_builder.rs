@@ -1,7 +1,8 @@
 //! Encoding a block.
 
 use crate::comparator::common_prefix_len;
-use crate::format::varint;
+use crate::error::Result;
+use crate::format::{try_reserve, varint};
 
 pub(super) struct BlockBuilder {
     bytes: Vec<u8>,
@@ -24,6 +25,13 @@ impl BlockBuilder {
     #[inline]
     pub(super) fn len(&self) -> usize {
         self.bytes.len() + 4 * self.restarts.len() + 4
+    }
+
+    /// Makes room to add an entry with `len` bytes of key and value, and then to finish.
+    #[cold]
+    pub(super) fn reserve(&mut self, len: usize) -> Result<()> {
+        const LENGTHS: usize = 3 * 5;
+        try_reserve(&mut self.bytes, LENGTHS + len + 4 * (self.restarts.len() + 2))
     }
 
     /// `previous` is the key of the last call, or empty to share nothing.

@@ -6,14 +6,14 @@ use std::mem;
 use super::TableMeta;
 use super::block_builder::BlockBuilder;
 use super::filter::{FilterBuilder, Filtering};
-use super::layout::{BlockHandle, Footer};
+use super::layout::{BlockHandle, Footer, TRAILER_LEN};
 use super::properties::{self, Properties, Summary};
 use crate::comparator::KeyOrder;
 use crate::error::{Error, ErrorKind, Result};
-use crate::format::checksum;
 use crate::format::codec::{Compression, Compressor};
 use crate::format::file_name::FileNumber;
 use crate::format::key::{InternalKey, InternalKeyBuf, Tag};
+use crate::format::{LARGE_VALUE, checksum, try_reserve};
 use crate::fs::Output;
 
 /// Blocks are gathered into writes of this size.
@@ -99,6 +99,9 @@ impl<'a> TableBuilder<'a> {
         self.summary.shadowed += u64::from(!is_new_key);
         self.next.clear();
         key.encode(&mut self.next);
+        if value.len() >= LARGE_VALUE {
+            self.data.reserve(self.next.len() + value.len())?;
+        }
         self.data.add(&self.last, &self.next, value);
         mem::swap(&mut self.last, &mut self.next);
         if self.data.len() >= self.options.block_size {
@@ -168,6 +171,7 @@ impl BlockWriter {
     fn compress(&mut self, block: &[u8]) -> Result<BlockHandle> {
         let (codec, stored) = self.compressor.compress(block);
         let start = self.buffer.len();
+        try_reserve(&mut self.buffer, stored.len() + TRAILER_LEN)?;
         self.buffer.extend_from_slice(stored);
         self.seal(start, codec)
     }
