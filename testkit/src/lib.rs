@@ -3,6 +3,7 @@
 pub mod corpus;
 pub mod disk;
 pub mod files;
+pub mod forge;
 pub mod leveldb;
 pub mod random;
 

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use stepwell_testkit::Pairs;
 
-use crate::{Check, Violation, ensure};
+use crate::{Check, Violation, ensure, expiry};
 
 pub(crate) type Contents = BTreeMap<Vec<u8>, Arc<[u8]>>;
 
@@ -30,8 +30,17 @@ struct State {
 pub(crate) struct History(Vec<State>);
 
 pub(crate) fn is_same(contents: &Contents, pairs: &Pairs) -> bool {
+    let pairs = expiry::applied(pairs);
     contents.len() == pairs.len()
-        && contents.iter().zip(pairs).all(|(a, b)| *a.0 == b.0 && **a.1 == *b.1)
+        && contents.iter().zip(pairs).all(|(a, b)| a.0 == b.0 && **a.1 == *b.1)
+}
+
+/// A value of `None` is a delete.
+pub(crate) fn set(contents: &mut Contents, key: &[u8], value: Option<&[u8]>) {
+    match value.and_then(expiry::outcome) {
+        Some(value) => contents.insert(key.to_vec(), value.into()),
+        None => contents.remove(key),
+    };
 }
 
 impl History {
@@ -89,10 +98,10 @@ impl History {
     /// The weaker promise that C++ LevelDB keeps, as it replays whatever lies behind a gap: each key
     /// on its own is as it was in some allowed state.
     pub(crate) fn check_each_key(&self, pairs: &Pairs) -> Check {
-        let found: BTreeMap<_, _> = pairs.iter().map(|(key, value)| (key, &value[..])).collect();
+        let found: BTreeMap<_, _> = expiry::applied(pairs).into_iter().collect();
         found.keys().copied().chain(self.current().keys()).try_for_each(|key| {
             let is_as_in = |state: &Arc<Contents>| {
-                state.get(key).map(|value| &value[..]) == found.get(key).copied()
+                state.get(key).map(|value| &value[..]) == found.get(key).map(|value| &value[..])
             };
             let complaint = || format!("{} lost a synced write", key.escape_ascii());
             ensure(self.candidates().any(is_as_in), complaint)

@@ -88,20 +88,20 @@ fn run(kind: FaultKind, seeds: u64, stride: u64, least_for_each: usize) {
 
 #[test]
 fn any_call_may_fail_once() {
-    run(FaultKind::Once, 3, 1, 100);
+    run(FaultKind::Once, 3, 1, 330);
 }
 
 #[test]
 fn every_call_from_any_point_on_may_fail() {
-    run(FaultKind::ForGood, 3, 1, 100);
+    run(FaultKind::ForGood, 3, 1, 330);
 }
 
 #[test]
 fn the_disk_may_fill_at_any_point() {
-    run(FaultKind::DiskFull, 2, 3, 30);
+    run(FaultKind::DiskFull, 1, 3, 100);
 }
 
 #[test]
 fn descriptors_may_run_out_at_any_point() {
-    run(FaultKind::NoDescriptors, 2, 3, 30);
+    run(FaultKind::NoDescriptors, 1, 3, 100);
 }

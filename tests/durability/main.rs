@@ -1,16 +1,34 @@
 //! The guarantees in `docs/durability.md`, under power cuts, kills, I/O errors and damage.
 
+mod child;
+mod copies;
+mod damage;
+mod expiry;
 mod faults;
+mod full_disk;
+mod growth;
+mod hangs;
+mod heap;
 mod history;
+mod hostile;
 mod io_errors;
+mod kills;
+mod locks;
 mod operations;
 mod power_cuts;
+mod removal;
+mod repairs;
 mod soak;
+mod stress;
+mod syncs;
 mod workload;
+mod zstd;
 
 use std::fmt;
+use std::time::{Duration, Instant};
 
-use stepwell::Options;
+use stepwell::{MemtableKind, Options};
+use stepwell_testkit::random::Rng;
 
 /// Where a database lies on a simulated disk. Its parent has to be created too.
 const PATH: &str = "data/db";
@@ -40,6 +58,30 @@ fn ensure(holds: bool, complaint: impl FnOnce() -> String) -> Check {
 fn within<T>(place: impl FnOnce() -> String, check: Check<T>) -> Check<T> {
     check.map_err(|Violation(text)| Violation(format!("{text}\n  in: {}", place())))
 }
+
+/// Waits for what the engine does by itself. The limit only turns a hang into a failure.
+#[track_caller]
+fn eventually(what: &str, mut holds: impl FnMut() -> bool) {
+    let start = Instant::now();
+    while !holds() {
+        assert!(start.elapsed() < Duration::from_secs(60), "never happened: {what}");
+        std::thread::sleep(Duration::from_millis(1));
+    }
+}
+
+/// Keys that sort as their numbers do.
+fn key(number: usize) -> Vec<u8> {
+    format!("key{number:08}").into_bytes()
+}
+
+/// Bytes that do not compress.
+fn noise(seed: usize, len: usize) -> Vec<u8> {
+    let mut bytes = vec![0; len];
+    Rng::with_seed(seed as u64).fill(&mut bytes);
+    bytes
+}
+
+const MEMTABLES: [MemtableKind; 2] = [MemtableKind::Skiplist, MemtableKind::BPlusTree];
 
 /// Buffers so small that a few hundred writes reach several levels.
 fn tiny() -> Options {

@@ -1,13 +1,15 @@
 //! What a workload does. A new kind of operation is one function and one row of `OPERATIONS`.
 
+use std::borrow::Cow;
+use std::collections::BTreeMap;
 use std::ops::Range;
 
-use stepwell::WriteBatch;
+use stepwell::{Db, WriteBatch};
 use stepwell_testkit::random::{self, Rng};
 
-use crate::history::Contents;
+use crate::history::{Contents, set};
 use crate::workload::Workload;
-use crate::{Check, ensure, within};
+use crate::{Check, copies, ensure, expiry, within};
 
 const KEYS: usize = 120;
 
@@ -29,6 +31,11 @@ const OPERATIONS: &[Operation] = operations! {
     write: 10,
     write_sync: 4,
     sync: 2,
+    transaction: 2,
+    delete_range: 1,
+    bulk_load: 1,
+    checkpoint: 1,
+    back_up: 1,
     outrun_the_flush: 2,
     read: 2,
     flush: 1,
@@ -84,16 +91,11 @@ fn batch(rng: &mut Rng) -> WriteBatch {
 }
 
 fn apply(batch: &WriteBatch, contents: &mut Contents) {
-    for (key, value) in batch {
-        match value {
-            Some(value) => contents.insert(key.to_vec(), value.into()),
-            None => contents.remove(key),
-        };
-    }
+    batch.iter().for_each(|(key, value)| set(contents, key, value));
 }
 
 pub(crate) fn put_pair(workload: &mut Workload, key: &[u8], value: &[u8]) -> Check {
-    let effect = |contents: &mut Contents| drop(contents.insert(key.to_vec(), value.into()));
+    let effect = |contents: &mut Contents| set(contents, key, Some(value));
     workload.change(effect, |db| db.put(key, value)).map(drop)
 }
 
@@ -114,10 +116,47 @@ pub(crate) fn write(workload: &mut Workload) -> Check {
 
 pub(crate) fn write_sync(workload: &mut Workload) -> Check {
     let batch = batch(&mut workload.rng);
-    if workload.change(|contents| apply(&batch, contents), |db| db.write_sync(&batch))? {
-        workload.history.mark_synced(workload.disk.calls());
+    workload.change_durably(|contents| apply(&batch, contents), |db| db.write_sync(&batch))
+}
+
+fn transaction(workload: &mut Workload) -> Check {
+    let batch = batch(&mut workload.rng);
+    let effect = |contents: &mut Contents| apply(&batch, contents);
+    let begin = |db: &Db| {
+        let mut transaction = db.transaction();
+        for (key, value) in &batch {
+            match value {
+                Some(value) => transaction.put(key, value)?,
+                None => transaction.delete(key)?,
+            }
+        }
+        stepwell::Result::Ok(transaction)
+    };
+    // It reads nothing, since the compaction filter would be entitled to a conflict.
+    if workload.rng.bool() {
+        workload.change_durably(effect, |db| begin(db)?.commit_sync())
+    } else {
+        workload.change(effect, |db| begin(db)?.commit()).map(drop)
     }
-    Ok(())
+}
+
+fn delete_range(workload: &mut Workload) -> Check {
+    let keys = keys(&mut workload.rng);
+    let keys = keys.start..=keys.end;
+    let effect = |contents: &mut Contents| contents.retain(|key, _| !keys.contains(key));
+    workload.change_durably(effect, |db| db.delete_range(keys.clone()))
+}
+
+fn bulk_load(workload: &mut Workload) -> Check {
+    let rng = &mut workload.rng;
+    let pairs = (0..rng.usize(1..60)).map(|_| (random::key(rng, KEYS), value(rng)));
+    let pairs: BTreeMap<_, _> = pairs.collect();
+    workload.change_durably(
+        |contents| pairs.iter().for_each(|(key, value)| set(contents, key, Some(value))),
+        |db| {
+            db.bulk_load(|loader| pairs.iter().try_for_each(|(key, value)| loader.put(key, value)))
+        },
+    )
 }
 
 fn sync(workload: &mut Workload) -> Check {
@@ -142,8 +181,10 @@ fn outrun_the_flush(workload: &mut Workload) -> Check {
 
 pub(crate) fn read(workload: &mut Workload) -> Check {
     let (db, key) = (workload.db(), random::key(&mut workload.rng, KEYS));
-    let expected = workload.history.current().get(&key).map(|value| value.to_vec());
-    let is_right = workload.excuse(db.get(&key))?.is_none_or(|found| found == expected);
+    let expected = workload.history.current().get(&key).map(|value| Cow::from(&value[..]));
+    let is_right = workload
+        .excuse(db.get(&key))?
+        .is_none_or(|found| found.as_deref().and_then(expiry::outcome) == expected);
     ensure(is_right, || format!("{} differs from the model", key.escape_ascii()))?;
     workload.check_scan(db.iter().collect())
 }
@@ -153,7 +194,7 @@ pub(crate) fn flush(workload: &mut Workload) -> Check {
 }
 
 /// A cursor keeps the compaction's inputs on disk, and must still be able to read them.
-fn compact(workload: &mut Workload) -> Check {
+pub(crate) fn compact(workload: &mut Workload) -> Check {
     let (db, keys) = (workload.db(), keys(&mut workload.rng));
     let earlier = workload.rng.bool().then(|| db.iter());
     let compacted = if workload.rng.bool() { db.compact(..) } else { db.compact(keys) };
@@ -163,4 +204,22 @@ fn compact(workload: &mut Workload) -> Check {
 
 fn reopen(workload: &mut Workload) -> Check {
     workload.open()
+}
+
+fn checkpoint(workload: &mut Workload) -> Check {
+    let path = format!("copies/{}", workload.rng.u32(..));
+    if workload.excuse(workload.db().checkpoint(&path))?.is_none() {
+        return Ok(());
+    }
+    let disk = workload.disk.image().after_power_cut(&mut workload.rng);
+    copies::check_whole(&disk, &path, workload.history.current())
+}
+
+fn back_up(workload: &mut Workload) -> Check {
+    let store = copies::store(&workload.disk);
+    let made = store.create(&workload.db()).and_then(|backup| store.prune(2).map(|_| backup));
+    let Some(backup) = workload.excuse(made)? else { return Ok(()) };
+    let disk = workload.disk.image().after_power_cut(&mut workload.rng);
+    copies::store(&disk).restore(backup.id, "restored")?;
+    copies::check_whole(&disk, "restored", workload.history.current())
 }

@@ -6,7 +6,7 @@ use stepwell_testkit::random::Rng;
 
 use crate::faults::Conditions;
 use crate::faults::FaultKind::{DiskFull, ForGood, NoDescriptors, Once};
-use crate::{io_errors, power_cuts};
+use crate::{copies, io_errors, power_cuts, removal, repairs};
 
 fn setting(name: &str) -> Option<u64> {
     Some(std::env::var(name).ok()?.parse().unwrap_or_else(|_| panic!("{name} is not a number")))
@@ -26,11 +26,16 @@ fn soak() {
         images += power_cuts::while_working(rng, &conditions).unwrap();
         images += power_cuts::while_recovering(rng, &conditions).unwrap();
         if seed % 16 == 1 {
+            images += copies::while_checkpointing(rng, &conditions).unwrap();
+            images += copies::while_backing_up(rng, &conditions).unwrap();
+            images += repairs::while_repairing(rng, &conditions).unwrap();
+            images += removal::while_destroying(rng, &conditions).unwrap();
+            images += removal::while_setting_aside(rng, &conditions).unwrap();
             images += power_cuts::while_creating(rng, &conditions).unwrap();
             images += power_cuts::while_rolling_the_manifest(rng, &conditions).unwrap();
         }
         for kind in [Once, ForGood, DiskFull, NoDescriptors] {
-            errors += io_errors::at_each_call(rng, kind, 13).unwrap();
+            errors += io_errors::at_each_call(rng, kind, 29).unwrap();
         }
         println!("{images} crash images and {errors} injected errors in {:.0?}", start.elapsed());
         if start.elapsed() >= duration.unwrap_or_default() {

@@ -9,7 +9,7 @@ use stepwell_testkit::random::Rng;
 
 use crate::faults::{Conditions, Faults};
 use crate::history::{Contents, Crash, History, is_same};
-use crate::{Check, PATH, ensure, within};
+use crate::{Check, MEMTABLES, PATH, ensure, expiry, within};
 
 pub(crate) struct Workload {
     pub(crate) disk: Disk,
@@ -19,7 +19,7 @@ pub(crate) struct Workload {
     /// Whether each operation waits for the background, so that a seed gives nearly the same calls
     /// each time. Otherwise flushes and compactions race with the writes.
     pub(crate) settles: bool,
-    conditions: Conditions,
+    pub(crate) conditions: Conditions,
     /// `None` before the first open, and after one that failed.
     db: Option<Db>,
 }
@@ -50,14 +50,30 @@ impl Workload {
         let before_recovery = after.disk.image();
         within(
             || format!("{crash:?} {image:?}, leaving {:?}", before_recovery.restore()),
-            after.open(),
+            after.look().and_then(|()| after.open()),
         )
+    }
+
+    /// Now and then, checks a read-only open of a database that has crashed.
+    fn look(&mut self) -> Check {
+        if self.rng.u8(..8) > 0 {
+            return Ok(());
+        }
+        let before = self.disk.contents("");
+        let pairs = match self.options().read_only(true).open(PATH) {
+            Err(error) if error.kind() == ErrorKind::NotFound => Vec::new(),
+            opened => opened?.iter().collect::<stepwell::Result<_>>()?,
+        };
+        within(|| "a read-only open".into(), self.history.identify(&pairs))?;
+        ensure(self.disk.contents("") == before, || "a read-only open changed a file".into())
     }
 
     pub(crate) fn options(&mut self) -> Options {
         let rng = &mut self.rng;
         let codec = if rng.bool() { Compression::Snappy } else { Compression::None };
         let options = crate::tiny().file_system(self.disk.clone()).compression(codec);
+        let options = options.compaction_filter(|_, value| expiry::decide(value));
+        let options = options.memtable(MEMTABLES[rng.usize(..2)]);
         // A crash is not damage, so a paranoid open must do as well as any.
         let options = options.paranoid_checks(rng.u8(..4) > 0).mapped_reads(rng.u8(..4) > 0);
         if rng.u8(..6) == 0 { options.write_buffer_size(100 << 10) } else { options }
@@ -113,6 +129,18 @@ impl Workload {
         let returned = self.excuse(write(&self.db()))?.map(|()| self.disk.calls());
         self.history.add(Arc::new(contents), began, returned);
         Ok(returned.is_some())
+    }
+
+    /// Like [`change`](Self::change), for a write that promises to survive a power cut.
+    pub(crate) fn change_durably(
+        &mut self,
+        effect: impl FnOnce(&mut Contents),
+        write: impl FnOnce(&Db) -> stepwell::Result<()>,
+    ) -> Check {
+        if self.change(effect, write)? {
+            self.history.mark_synced(self.disk.calls());
+        }
+        Ok(())
     }
 
     /// Runs a call after which every write so far must survive a power cut.

@@ -1,0 +1,58 @@
+//! Running part of a test in another process: this program again, with only that test selected.
+#![allow(unsafe_code)]
+
+use std::ffi::{OsStr, OsString};
+use std::process::Command;
+
+const VARIABLE: &str = "STEPWELL_TEST_CHILD";
+
+/// What the parent passed, if this process is a child.
+pub(crate) fn argument() -> Option<OsString> {
+    std::env::var_os(VARIABLE)
+}
+
+/// Makes `program`, which is or starts this program, run `test` as a child.
+pub(crate) fn direct(mut program: Command, test: &str, argument: impl AsRef<OsStr>) -> Command {
+    program.args(["--exact", test, "--include-ignored", "--nocapture"]).env(VARIABLE, argument);
+    program
+}
+
+pub(crate) fn command(test: &str, argument: impl AsRef<OsStr>) -> Command {
+    direct(Command::new(std::env::current_exe().unwrap()), test, argument)
+}
+
+pub(crate) fn pass(mut command: Command) {
+    let output = command.output().unwrap();
+    let report = String::from_utf8_lossy(&[output.stdout, output.stderr].concat()).into_owned();
+    println!("{report}");
+    assert!(output.status.success() && report.contains(" 1 passed"), "{}", output.status);
+}
+
+/// For a test that changes or measures its whole process. `test` is the caller's own name.
+pub(crate) fn isolated(test: &str, body: impl FnOnce()) {
+    if argument().is_some() { body() } else { pass(command(test, "alone")) }
+}
+
+#[derive(Clone, Copy)]
+pub(crate) enum Limit {
+    OpenFiles,
+    FileSize,
+    Heap,
+}
+
+/// Sets a soft limit of this process, or with `None` lifts it.
+pub(crate) fn limit(limit: Limit, value: Option<u64>) {
+    let resource = match limit {
+        Limit::OpenFiles => libc::RLIMIT_NOFILE,
+        Limit::FileSize => libc::RLIMIT_FSIZE,
+        Limit::Heap => libc::RLIMIT_DATA,
+    };
+    let mut limits = libc::rlimit { rlim_cur: 0, rlim_max: 0 };
+    // SAFETY: each pointer is to one `rlimit`, and an ignored signal runs no code.
+    unsafe {
+        libc::signal(libc::SIGXFSZ, libc::SIG_IGN);
+        assert_eq!(libc::getrlimit(resource, &raw mut limits), 0);
+        limits.rlim_cur = value.unwrap_or(limits.rlim_max);
+        assert_eq!(libc::setrlimit(resource, &raw const limits), 0);
+    }
+}
