@@ -128,15 +128,29 @@ fn a_bad_row_is_named_and_the_message_says_what_is_stored() {
         ran.fails(2, &format!("{name}: line 3: {why}")).fails(2, "Stored 1 pair, up to line 1,");
         assert_eq!(loaded.unwrap(), pairs(&[("a", "1")]));
     }
-    let (ran, loaded) = load("a.csv --sorted", "a,1\nc,2\nb,3\n");
-    ran.fails(2, "line 3").fails(2, "Nothing was stored");
-    assert_eq!(loaded.unwrap(), []);
+}
+
+#[test]
+fn a_sorted_load_of_unsorted_keys_leaves_nothing_and_removes_nothing() {
+    let folder = Folder::new();
+    let fail = || {
+        let ran = folder.feed("stepwell load db - --format csv --sorted", b"a,1\nc,2\nb,3\n");
+        ran.fails(2, "line 3").fails(2, "Nothing was stored");
+    };
+    fail();
+    assert!(!folder.path("db").exists());
+    for before in [pairs(&[]), pairs(&[("a", "0")])] {
+        folder.store("db", &before);
+        fail();
+        assert_eq!(folder.pairs("db"), before);
+    }
 }
 
 #[test]
 fn a_file_that_is_ambiguous_or_wrong_from_its_start_creates_nothing() {
     for (name, text, why) in [
         ("a.csv", "a;1,5\nb;2,5\n", "--delimiter"),
+        ("a.tsv", "a;1\nb;2\n", "it has ';' and no '\\t'; --delimiter"),
         ("a.txt", "\u{feff}a\t1\n", "--format tsv"),
         ("a.dat", "a\t1\n", "--format"),
         ("a.csv", "PK\x03\x04", "workbook"),

@@ -65,6 +65,9 @@ pub(crate) enum Command {
   stepwell compact orders.db --prefix session:"))]
     Compact(pairs::Range),
     /// Print the levels and the other statistics
+    ///
+    /// Counts of work, such as bytes written and cache hits, are kept by the program that does the
+    /// work and are not stored, so they are zero here.
     #[command(after_help = help("Example:
   stepwell stats orders.db --format json"))]
     Stats(stats::Args),

@@ -9,7 +9,7 @@ use std::fmt::Display;
 use std::path::{Path, PathBuf};
 
 use encoding_rs::Encoding;
-use stepwell::{Db, MAX_KEY_LEN, MAX_VALUE_LEN, WriteBatch};
+use stepwell::{Db, MAX_KEY_LEN, MAX_VALUE_LEN, Options, WriteBatch};
 use stepwell_tools::escape::{self, count};
 use stepwell_tools::exit::{Failure, Outcome, say};
 use stepwell_tools::progress::Progress;
@@ -189,7 +189,7 @@ pub(crate) fn run(args: &Load) -> Outcome {
     len.into_iter().for_each(|len| progress.bar().set_length(len));
     let in_file =
         |failure: Failure| Failure { message: format!("{name}: {}", failure.message), ..failure };
-    let mut stored = Stored::default();
+    let (mut stored, mut has_created) = (Stored::default(), false);
     let load = || {
         let lines = Lines::new(Box::new(progress.bar().wrap_read(input)), args.encoding)
             .map_err(in_file)?;
@@ -197,7 +197,9 @@ pub(crate) fn run(args: &Load) -> Outcome {
         // A file that is wrong from its start leaves no new database behind.
         let mut first = Some(source.next().map_err(in_file)?);
         let mut next = || first.take().map_or_else(|| source.next().map_err(in_file), Ok);
+        let was_missing = matches!(args.dir.try_exists(), Ok(false));
         open::to_write(&args.dir, Missing::Create, |db| {
+            has_created = was_missing && db.iter().next().is_none();
             if !args.sorted {
                 stored.in_batches(db, &mut next)?;
                 // Closing now would leave a full level 0 for the next program to sort out.
@@ -226,6 +228,10 @@ pub(crate) fn run(args: &Load) -> Outcome {
         say(format_args!("Stored {pairs}."));
         return Ok(());
     };
+    if has_created && args.sorted && stored.pairs == 0 {
+        // If this fails too, what stays is an empty database.
+        let _ = Options::new().destroy(&args.dir);
+    }
     let state = match stored {
         Stored { pairs: 0, .. } => "Nothing was stored.".into(),
         Stored { line: 0, .. } => format!("Stored {pairs}."),

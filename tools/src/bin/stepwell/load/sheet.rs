@@ -182,7 +182,14 @@ impl Sheet {
         };
         self.check_width(line, &cells)?;
         self.note_doubts(line, &cells);
-        let too_short = || format!("expected a key, {:?} and a value", self.dialect.delimiter);
+        let delimiter = self.dialect.delimiter;
+        if let [cell] = &cells[..]
+            && let Some(other) = cell.chars().find(|c| *c != delimiter && DELIMITERS.contains(c))
+        {
+            let why = format!("it has {other:?} and no {delimiter:?}; --delimiter names another");
+            return Err(bad_line(line, why));
+        }
+        let too_short = || format!("expected a key, {delimiter:?} and a value");
         let [key, value] = self.columns.map(|Column { index, spelling }| {
             let cell = std::mem::take(cells.get_mut(index).ok_or_else(too_short)?);
             match spelling {
