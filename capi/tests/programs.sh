@@ -42,6 +42,12 @@ for source in safety.c additions.c safety.cc; do
     in_empty_directory "${valgrind[@]}" "$PWD/ours"
 done
 
+echo "the program in docs/migrating.md makes its backup"
+sed -n '/^```c$/,/^```$/{/^```/!p}' "$tests/../../docs/migrating.md" > seats.c
+cc "${strict[@]}" seats.c -o seats "${ours[@]}"
+./seats
+test -f backups/backup-000001.sfv
+
 echo "CMake finds the shared and the static library"
 cmake -S "$tests/cmake" -B cmake -DCMAKE_PREFIX_PATH="$prefix" > /dev/null
 cmake --build cmake > /dev/null
