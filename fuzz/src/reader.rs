@@ -4,7 +4,7 @@
 use std::ops::ControlFlow::Continue;
 
 use arbitrary::Arbitrary;
-use stepwell::{Db, Options, Result, inspect};
+use stepwell::{Db, ErrorKind, Options, Result, inspect};
 use stepwell_testkit::disk::Disk;
 use stepwell_testkit::forge::PATH;
 use stepwell_testkit::pairs_of;
@@ -33,7 +33,8 @@ impl Reader {
             Self::Repair => repair(&options, disk),
         };
         if let Err(error) = outcome {
-            assert!(error.path().is_some(), "no file is named in: {error}");
+            let is_at_a_limit = error.kind() == ErrorKind::TooLarge;
+            assert!(is_at_a_limit || error.path().is_some(), "no file is named in: {error}");
         }
     }
 }

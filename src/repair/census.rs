@@ -45,6 +45,8 @@ pub(super) struct Census<'a> {
     pub(super) pairs: u64,
     /// A key whose newest version a lookup would not meet first is in this source.
     pub(super) buried_in: Option<usize>,
+    /// A key's newest version is in this source and in another, which need not agree on the value.
+    pub(super) doubled_in: Option<usize>,
     /// For each loss, the live pairs that may be older than what was lost.
     pub(super) stale: Vec<Extent>,
     pub(super) tallies: Vec<Tally>,
@@ -72,6 +74,7 @@ impl<'a> Census<'a> {
             order,
             pairs: 0,
             buried_in: None,
+            doubled_in: None,
             stale: vec![Extent::default(); losses.len()],
             tallies: vec![Tally::default(); sources.len()],
             ahead,
@@ -98,6 +101,9 @@ impl<'a> Census<'a> {
         let depth = sources[winner].depth;
         if versions.iter().any(|&(source, _)| sources[source].depth < depth) {
             self.buried_in.get_or_insert(winner);
+        }
+        if versions.get(1).is_some_and(|next| next.1 == tag) {
+            self.doubled_in.get_or_insert(winner);
         }
         for copies in versions.chunk_by(|a, b| a.1 == b.1) {
             let age =

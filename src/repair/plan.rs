@@ -85,6 +85,10 @@ fn cross_check(
             distrust_levels(dir, inventory, source, "older versions of its keys lie above it");
             continue;
         }
+        if let (true, Some(source)) = (inventory.has_levels, census.doubled_in) {
+            distrust_levels(dir, inventory, source, "another live file has one of its writes too");
+            continue;
+        }
         let may_drop = !inventory.has_levels && inventory.losses.is_empty();
         let indexes = 0..inventory.sources.len();
         let replaced: Vec<_> = indexes.map(|it| may_drop && census.was_replaced(it)).collect();

@@ -9,11 +9,13 @@ use crate::comparator::KeyOrder;
 use crate::error::{Error, ErrorKind, Result};
 use crate::format::codec::Compression;
 use crate::format::file_name::FileName;
+use crate::format::hash::KeyHash;
 use crate::format::key::{InternalKey, InternalKeyBuf, SequenceNumber};
 use crate::format::range::Bounds;
 use crate::fs::Directory;
 use crate::table::TableMeta;
 use crate::table::block::Block;
+use crate::table::filter::FilterBlock;
 use crate::table::layout::{BlockFile, BlockHandle};
 use crate::table::salvage::{Piece, Salvage, unless_damaged};
 
@@ -43,11 +45,14 @@ pub(super) fn examine(
     let size = salvage.file().size();
     let mut faults: Vec<Error> = salvage.index_error().cloned().into_iter().collect();
     let properties = unless_damaged(salvage.check_meta_blocks())?;
+    let filter =
+        if properties.is_ok() { unless_damaged(salvage.bloom_filter())? } else { Ok(None) };
     let properties = properties.map_err(|error| faults.push(error)).ok().flatten();
+    let filter = filter.map_err(|error| faults.push(error)).ok().flatten();
     if let Some(properties) = &properties {
         check_comparator(&properties.comparator, order).map_err(|error| error.in_file(&path))?;
     }
-    let mut walk = Walk::default();
+    let mut walk = Walk { filter, ..Walk::default() };
     walk.run(&mut salvage, order)?;
     let index = match salvage.index_error() {
         None => unless_damaged(read_index(salvage.file(), &walk.spans, order))?,
@@ -60,6 +65,11 @@ pub(super) fn examine(
     faults.extend(walk.holes.iter().map(|(_, error)| error.clone()));
     if faults.is_empty() && walk.spans.is_empty() {
         faults.push(Error::corruption("it has no entries").at(&path, 0));
+    }
+    if faults.is_empty() {
+        let counted = properties.as_ref().map(|properties| properties.summary.entries);
+        let problem = walk.contradiction(counted, &index, order);
+        faults.extend(problem.map(|problem| Error::corruption(problem).in_file(&path)));
     }
     let wrong_size = listed.and_then(|listed| listed.check_size(size).err());
     faults.extend(wrong_size.map(|error| error.in_file(&path)));
@@ -93,6 +103,9 @@ struct Walk {
     holes: Vec<Hole>,
     newest: SequenceNumber,
     codec: Option<Compression>,
+    entries: u64,
+    filter: Option<FilterBlock>,
+    filter_hides_a_key: bool,
 }
 
 impl Walk {
@@ -138,6 +151,10 @@ impl Walk {
                 let message = format!("its keys are not in the order of the comparator {name}");
                 return Err(Error::new(ErrorKind::ComparatorMismatch, message));
             }
+            self.entries += 1;
+            self.filter_hides_a_key |= self.filter.as_ref().is_some_and(|filter| {
+                !filter.block_may_contain(handle.offset, key.user, KeyHash::of(key.user))
+            });
             first.get_or_insert_with(|| key.to_buf());
             last.get_or_insert_default().set(key);
             newest = newest.max(key.tag.sequence());
@@ -146,6 +163,32 @@ impl Walk {
         self.spans.extend(first.zip(last).map(|(first, last)| Span { handle, first, last }));
         self.newest = newest;
         Ok(())
+    }
+
+    /// What a faulty writer got wrong, in a table whose every block is intact.
+    fn contradiction(
+        &self,
+        counted: Option<u64>,
+        index: &[(BlockHandle, InternalKeyBuf)],
+        order: &KeyOrder,
+    ) -> Option<&'static str> {
+        // A lookup reads one block. So where an index key is a version of the next block's first
+        // key, it must be the last entry of its own block.
+        let misleads = |(handle, key): &(BlockHandle, InternalKeyBuf)| {
+            let next = self.spans.partition_point(|span| span.handle.offset <= handle.offset);
+            let own = self.spans[..next].last().filter(|span| span.handle == *handle);
+            self.spans.get(next).is_some_and(|span| order.equal(&span.first.user, &key.user))
+                && own.is_none_or(|span| span.last.as_key().compare(key.as_key(), order).is_ne())
+        };
+        if self.filter_hides_a_key {
+            Some("its filter hides one of its keys")
+        } else if index.iter().any(misleads) {
+            Some("its index leads away from one of its keys")
+        } else if counted.is_some_and(|counted| counted != self.entries) {
+            Some("its properties miscount its entries")
+        } else {
+            None
+        }
     }
 
     /// The MANIFEST knows a table's first and last key, and so whether anything is lost beyond them.

@@ -9,6 +9,8 @@ mod tests;
 use std::ops::Range;
 
 use super::block::Block;
+use super::bloom::BloomFilter;
+use super::filter::{FilterBlock, Filtering};
 use super::layout::{BlockFile, BlockHandle};
 use super::properties::{self, Properties};
 use crate::error::{Error, Result};
@@ -101,6 +103,22 @@ impl Salvage {
                     return Ok(());
                 }
                 self.file.with_stored(handle, |_, _| Ok(()))
+            })?;
+        }
+        Ok(found)
+    }
+
+    /// The table's Bloom filter, if it has one.
+    pub(crate) fn bloom_filter(&self) -> Result<Option<FilterBlock>> {
+        let (bloom, mut found) = (Filtering::new(BloomFilter::default()), None);
+        if let Some(metaindex) = self.map.metaindex {
+            self.file.for_each_handle(metaindex, |name, handle| {
+                if name == bloom.block_name().as_bytes() {
+                    let bytes = self.file.read_bytes(handle)?;
+                    let filter = FilterBlock::decode(bytes, bloom.clone(), self.file.size());
+                    found = Some(filter.map_err(|error| self.file.locate(handle.offset, error))?);
+                }
+                Ok(())
             })?;
         }
         Ok(found)

@@ -2,6 +2,7 @@
 
 mod damage;
 mod foreign;
+mod forged;
 mod interruption;
 mod obsolete;
 mod refusals;
