@@ -133,12 +133,13 @@ impl Cursor {
     fn go(&mut self, seek: Option<Bound<&[u8]>>, heading: Heading) -> Result<()> {
         let (engine, pairs) = (&self.view.handle.0, &mut self.pairs);
         let trace = self.trace.as_mut().filter(|_| seek.is_some() || pairs.pair().is_some());
-        let moved = engine.check_open().and_then(|()| match (seek, heading) {
-            (None, Heading::Forward) => pairs.next(),
-            (None, Heading::Backward) => pairs.prev(),
-            (Some(from), Heading::Forward) => pairs.seek_forward(from),
-            (Some(to), Heading::Backward) => pairs.seek_backward(to),
-        });
+        let moved = match (engine.check_open(), seek, heading) {
+            (Err(closed), ..) => Err(closed),
+            (_, None, Heading::Forward) => pairs.next(),
+            (_, None, Heading::Backward) => pairs.prev(),
+            (_, Some(from), Heading::Forward) => pairs.seek_forward(from),
+            (_, Some(to), Heading::Backward) => pairs.seek_backward(to),
+        };
         if let Err(error) = moved {
             pairs.leave();
             // A close during the step may have removed the file.

@@ -9,6 +9,7 @@ pub(crate) mod file_name;
 pub(crate) mod hash;
 pub(crate) mod key;
 pub(crate) mod key_index;
+pub(crate) mod prefetch;
 pub(crate) mod range;
 pub(crate) mod varint;
 

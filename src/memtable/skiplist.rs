@@ -15,6 +15,7 @@ use crate::comparator::KeyOrder;
 use crate::cursor::Cursor;
 use crate::error::Result;
 use crate::format::key::{InternalKey, Tag, Target};
+use crate::format::prefetch;
 
 const MAX_HEIGHT: usize = 14;
 /// One node in this many reaches the next level.
@@ -129,6 +130,8 @@ impl Skiplist {
         let (mut node, mut after) = (self.head, None);
         for level in (0..self.height.load(Relaxed)).rev() {
             after = loop {
+                // Whichever way the comparison goes, the node after it is then on its way.
+                prefetch::line(node.link(level.saturating_sub(1)).load(Relaxed));
                 match node.next(level) {
                     Some(next) if Some(next) != after && is_before(next.key()) => node = next,
                     next => break next,
@@ -284,6 +287,10 @@ impl Cursor for SkiplistCursor {
     #[inline(always)]
     fn next(&mut self) -> Result<()> {
         self.node = self.node.and_then(|node| node.next(0));
+        if let Some(ahead) = self.node.and_then(|node| node.next(0)) {
+            prefetch::line(ahead.link(0).load(Relaxed));
+            prefetch::bytes(ahead.value());
+        }
         Ok(())
     }
 

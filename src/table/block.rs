@@ -12,6 +12,8 @@ use crate::format::codec::Compression;
 use crate::format::key::Tag;
 use crate::format::{u32_at, varint};
 
+const COPY_ROUNDING: usize = 128;
+
 #[derive(Default)]
 pub(crate) struct Block {
     /// May run on behind the block: the buffer is reused.
@@ -47,9 +49,21 @@ impl Block {
         Ok(())
     }
 
-    /// A copy that takes no more memory than it needs.
-    pub(super) fn compact_copy(&self) -> Self {
-        Self { bytes: self.bytes[..self.len()].to_vec(), ..*self }
+    /// Makes `spare` a copy that takes little more memory than it needs.
+    pub(super) fn copy_into(&self, spare: &mut Self) {
+        // Rounded up, so that the buffer is likely to fit the next block too.
+        let capacity = self.len().next_multiple_of(COPY_ROUNDING);
+        if !(self.len()..=capacity + COPY_ROUNDING).contains(&spare.bytes.capacity()) {
+            spare.bytes = Vec::with_capacity(capacity);
+        }
+        spare.bytes.clear();
+        spare.bytes.extend_from_slice(&self.bytes[..self.len()]);
+        (spare.entries_len, spare.restart_count) = (self.entries_len, self.restart_count);
+    }
+
+    /// The most memory that such a copy takes.
+    pub(super) fn copy_memory(&self) -> usize {
+        self.len().next_multiple_of(COPY_ROUNDING) + COPY_ROUNDING
     }
 
     pub(crate) fn len(&self) -> usize {
@@ -84,23 +98,41 @@ impl Block {
     /// The entry at `offset`, after a key of `previous_len` bytes.
     #[inline(always)]
     pub(crate) fn entry(&self, offset: usize, previous_len: usize) -> Result<Entry> {
-        let parsed = self.bytes.get(offset..self.entries_len).and_then(|mut rest| {
-            let (shared, suffix_len, value_len) = match *rest {
-                [a, b, c, ref tail @ ..] if a | b | c < 0x80 => {
-                    rest = tail;
-                    (a.into(), b.into(), c.into())
-                }
-                _ => {
-                    let mut len = || varint::take_len(&mut rest);
-                    (len()?, len()?, len()?)
-                }
-            };
-            let start = self.entries_len - rest.len();
-            let fits = value_len <= rest.len().checked_sub(suffix_len)? && shared <= previous_len;
-            let middle = start + suffix_len;
-            fits.then(|| Entry { shared, suffix: start..middle, value: middle..middle + value_len })
-        });
-        parsed.ok_or_else(malformed)
+        let (start, [shared, suffix_len, value_len]) = match self
+            .bytes
+            .get(offset..self.entries_len)
+        {
+            Some(&[a, b, c, ..]) if a | b | c < 0x80 => (offset + 3, [a, b, c].map(usize::from)),
+            _ => self.long_lengths(offset).ok_or_else(malformed)?,
+        };
+        let room = self.entries_len - start;
+        if shared > previous_len || suffix_len > room || value_len > room - suffix_len {
+            return Err(malformed());
+        }
+        let middle = start + suffix_len;
+        Ok(Entry { shared, suffix: start..middle, value: middle..middle + value_len })
+    }
+
+    /// The offset behind an entry's lengths, and those.
+    #[inline(never)]
+    fn long_lengths(&self, offset: usize) -> Option<(usize, [usize; 3])> {
+        let mut rest = self.bytes.get(offset..self.entries_len)?;
+        let mut len = || varint::take_len(&mut rest);
+        let lengths = [len()?, len()?, len()?];
+        Some((self.entries_len - rest.len(), lengths))
+    }
+
+    /// Appends a short part of the block to `out` without the call that a copy of any length costs.
+    #[inline(always)]
+    pub(super) fn append_to(&self, out: &mut Vec<u8>, range: Range<usize>) {
+        match self.bytes[range.start..].first_chunk::<32>() {
+            Some(chunk) if range.len() <= chunk.len() => {
+                let len = out.len() + range.len();
+                out.extend_from_slice(chunk);
+                out.truncate(len);
+            }
+            _ => out.extend_from_slice(self.slice(range)),
+        }
     }
 
     /// Calls `visit` with each key and value. The keys need not be internal keys.

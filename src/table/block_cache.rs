@@ -120,19 +120,21 @@ impl BlockCache {
     }
 
     pub(super) fn insert(&self, key: BlockKey, block: &Block) {
-        let charge = block.len() + OVERHEAD;
-        if charge > self.capacity / self.shards.len() {
-            return;
-        }
-        let block = Arc::new(block.compact_copy());
+        let needed = block.copy_memory() + OVERHEAD;
         let clock = &mut *self.shard(key).0.lock();
-        if clock.blocks.contains_key(&key) {
+        if needed > clock.capacity || clock.blocks.contains_key(&key) {
             return;
         }
-        while clock.size + charge > clock.capacity {
-            clock.advance();
+        // Reusing an evicted block keeps the cache's memory from spreading over the allocator's
+        // per-thread arenas, each of which would hold on to its share.
+        let mut spare = None;
+        while clock.size + needed > clock.capacity {
+            spare = clock.advance().and_then(Arc::into_inner).or(spare);
         }
-        clock.size += charge;
+        let mut copy = spare.unwrap_or_default();
+        block.copy_into(&mut copy);
+        clock.size += copy.memory() + OVERHEAD;
+        let block = Arc::new(copy);
         clock.blocks.insert(key, (block, false));
         clock.ring.push_back(key);
     }
@@ -140,17 +142,19 @@ impl BlockCache {
 
 impl Clock {
     /// Evicts the block under the hand, or spares it once if it has been read.
-    fn advance(&mut self) {
+    fn advance(&mut self) -> Option<Arc<Block>> {
         if self.missed.len() < self.ring.len() / 2 + 1 {
             self.missed = vec![0; self.ring.len().next_power_of_two()];
         }
-        let Some(key) = self.ring.pop_front() else { return };
+        let key = self.ring.pop_front()?;
         if let Some((_, was_read @ true)) = self.blocks.get_mut(&key) {
             *was_read = false;
             self.ring.push_back(key);
-        } else if let Some((block, _)) = self.blocks.remove(&key) {
-            self.size -= block.len() + OVERHEAD;
+            return None;
         }
+        let (block, _) = self.blocks.remove(&key)?;
+        self.size -= block.memory() + OVERHEAD;
+        Some(block)
     }
 }
 

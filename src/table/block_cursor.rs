@@ -82,7 +82,7 @@ impl BlockCursor {
         }
         let entry = block.entry(offset, self.key.len())?;
         self.key.truncate(entry.shared);
-        self.key.extend_from_slice(block.slice(entry.suffix));
+        block.append_to(&mut self.key, entry.suffix);
         (self.offset, self.value) = (offset, entry.value);
         self.tag = InternalKey::decode(&self.key)?.tag;
         Ok(())

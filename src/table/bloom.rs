@@ -58,17 +58,35 @@ impl FilterPolicy for BloomFilter {
     }
 
     fn may_contain(&self, filter: &[u8], key: &[u8]) -> bool {
-        may_contain(filter, Modulus::of_filter(filter), KeyHash::of(key))
+        may_contain(filter, KeyHash::of(key))
     }
 }
 
-#[inline]
-pub(super) fn may_contain(filter: &[u8], modulus: Option<Modulus>, hash: KeyHash) -> bool {
-    match (filter.split_last(), modulus) {
-        (Some((&probes @ ..=MAX_PROBES, array)), Some(modulus)) => {
-            positions(hash, probes, modulus).all(|bit| array[bit / 8] >> (bit % 8) & 1 == 1)
-        }
-        _ => filter.len() > 1,
+pub(super) fn may_contain(filter: &[u8], hash: KeyHash) -> bool {
+    Probing::of(filter).map_or(filter.len() > 1, |probing| probing.may_contain(filter, hash))
+}
+
+/// How to test one filter, worked out once.
+#[derive(Clone, Copy)]
+pub(super) struct Probing {
+    modulus: Modulus,
+    probes: u8,
+}
+
+impl Probing {
+    /// `None` if the filter has no bits, more than a hash can reach, or another encoding.
+    pub(super) fn of(filter: &[u8]) -> Option<Self> {
+        let (&probes, array) = filter.split_last()?;
+        let bits = u32::try_from(array.len()).ok()?.checked_mul(8)?;
+        (bits > 0 && probes <= MAX_PROBES).then(|| Self { modulus: Modulus::new(bits), probes })
+    }
+
+    /// `filter` must start with the filter that this is for.
+    #[inline]
+    pub(super) fn may_contain(self, filter: &[u8], hash: KeyHash) -> bool {
+        // No early exit: that branch cannot be predicted, and the cache misses overlap without it.
+        let bits = positions(hash, self.probes, self.modulus);
+        bits.fold(1, |all, bit| all & filter[bit / 8] >> (bit % 8)) == 1
     }
 }
 
@@ -80,7 +98,7 @@ fn positions(hash: KeyHash, probes: u8, modulus: Modulus) -> impl Iterator<Item 
 
 /// Takes remainders by multiplying (Lemire, Kaser and Kurz), at a fraction of a division's cost.
 #[derive(Clone, Copy)]
-pub(super) struct Modulus {
+struct Modulus {
     divisor: u32,
     reciprocal: u64,
 }
@@ -88,12 +106,6 @@ pub(super) struct Modulus {
 impl Modulus {
     fn new(divisor: u32) -> Self {
         Self { divisor, reciprocal: u64::MAX / u64::from(divisor) + 1 }
-    }
-
-    /// For the number of bits in `filter`, if it has any and a hash can reach them all.
-    pub(super) fn of_filter(filter: &[u8]) -> Option<Self> {
-        let bits = u32::try_from(filter.len().checked_sub(1)?).ok()?.checked_mul(8)?;
-        (bits > 0).then(|| Self::new(bits))
     }
 
     #[inline]

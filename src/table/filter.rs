@@ -8,7 +8,7 @@ use std::any::Any;
 use std::fmt;
 use std::sync::Arc;
 
-use super::bloom::{self, BloomFilter, Modulus};
+use super::bloom::{self, BloomFilter, Probing};
 use crate::error::{Error, Result};
 use crate::format::hash::KeyHash;
 use crate::format::u32_at;
@@ -113,7 +113,7 @@ pub(crate) struct FilterBlock {
     count: usize,
     shift: u8,
     /// Set if one Bloom filter, at the start of `bytes`, serves every block.
-    whole_table: Option<Modulus>,
+    whole_table: Option<Probing>,
 }
 
 impl FilterBlock {
@@ -128,7 +128,7 @@ impl FilterBlock {
             && table_size >> shift == 0
             && u32_at(&bytes, offsets_at) == Some(0)
             && matches!(filtering, Filtering::Bloom(_));
-        let whole_table = Modulus::of_filter(&bytes[..offsets_at]).filter(|_| is_whole_table);
+        let whole_table = Probing::of(&bytes[..offsets_at]).filter(|_| is_whole_table);
         Ok(Self { filtering, bytes, offsets_at, count, shift, whole_table })
     }
 
@@ -139,8 +139,7 @@ impl FilterBlock {
     /// The answer for the whole table, if the filter can give it without knowing the block.
     #[inline]
     pub(super) fn table_may_contain(&self, hash: KeyHash) -> Option<bool> {
-        let modulus = self.whole_table?;
-        Some(bloom::may_contain(&self.bytes[..self.offsets_at], Some(modulus), hash))
+        Some(self.whole_table?.may_contain(&self.bytes, hash))
     }
 
     /// The answer for the data block at `offset`. Whatever is malformed matches every key.
@@ -153,9 +152,7 @@ impl FilterBlock {
         match (filter, &self.filtering) {
             (None | Some([]), _) => true,
             (Some(filter), Filtering::Custom(policy)) => policy.may_contain(filter, key),
-            (Some(filter), Filtering::Bloom(_)) => {
-                bloom::may_contain(filter, Modulus::of_filter(filter), hash)
-            }
+            (Some(filter), Filtering::Bloom(_)) => bloom::may_contain(filter, hash),
         }
     }
 }

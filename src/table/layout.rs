@@ -3,7 +3,7 @@
 use super::block::Block;
 use crate::error::{Error, ErrorKind, Result};
 use crate::format::codec::Compression;
-use crate::format::{checksum, try_prefix, u32_at, varint};
+use crate::format::{checksum, prefetch, try_prefix, u32_at, varint};
 use crate::fs::Input;
 
 /// A codec's id and a checksum follow each block.
@@ -130,6 +130,7 @@ impl BlockFile {
         read: impl FnOnce(Compression, &[u8]) -> Result<R>,
     ) -> Result<R> {
         self.with_bytes(handle.offset, handle.end(), |bytes| {
+            prefetch::bytes(bytes);
             let (stored, trailer) = bytes.split_at(bytes.len() - TRAILER_LEN);
             checksum::verify(&bytes[..=stored.len()], u32_at(trailer, 1).unwrap_or_default())?;
             read(Compression::detect(trailer[0], stored)?, stored)
