@@ -1,0 +1,168 @@
+//! The command line. LevelDB's flags keep their spelling and their meaning.
+
+use std::path::PathBuf;
+
+use clap::builder::{BoolishValueParser, RangedU64ValueParser};
+use clap::{Arg, ArgAction, Parser, ValueEnum, value_parser};
+
+use crate::workload::Workloads;
+
+const LEVELDBS_LIST: &str = "fillseq,fillsync,fillrandom,overwrite,readrandom,readrandom,readseq,\
+    readreverse,compact,readrandom,readseq,readreverse,fill100K,crc32c,snappycomp,snappyuncomp,\
+    zstdcomp,zstduncomp";
+
+const AFTER_HELP: &str = "Workloads:
+  in a new database  fillseq fillbatch fillrandom fillsync fill100K opentables tinydb
+                     bulkload deleterange
+  writes             overwrite deleteseq deleterandom compact open
+  reads              readseq readreverse readrandom readmissing readhot readrandomsmall
+                     seekrandom seekordered multiget
+  mixes              readwhilewriting ycsba ycsbb ycsbc ycsbd ycsbe ycsbf
+  no database        crc32c snappycomp snappyuncomp zstdcomp zstduncomp
+  reports            stats sstables
+
+Examples:
+  db_bench --benchmarks=fillrandom,readrandom --num=100000 --histogram=1
+  db_bench --benchmarks=fillseq,ycsba,ycsbb --json
+  db_bench --benchmarks=fillrandom,readrandom --against=libleveldb.so.1d --runs=3
+
+Exit status:
+  0 success   2 wrong usage   3 damage or a wrong value   4 lock or I/O error";
+
+/// Time Stepwell with LevelDB's workloads and others, alone or against LevelDB and RocksDB.
+#[derive(Debug, Parser)]
+#[command(name = "db_bench", version, after_help = AFTER_HELP, rename_all = "snake_case")]
+#[command(args_override_self = true, allow_negative_numbers = true, mut_args = as_switch)]
+pub(crate) struct Flags {
+    /// The workloads to run in turn, with commas between them [default: LevelDB's list]
+    #[arg(long, value_name = "LIST", default_value = LEVELDBS_LIST, hide_default_value = true)]
+    pub(crate) benchmarks: Workloads,
+    /// How many keys there are, and how many writes each thread makes
+    #[arg(long, default_value_t = 1_000_000, value_parser = value_parser!(u64).range(1..=1 << 40))]
+    pub(crate) num: u64,
+    /// How many reads each thread makes; negative means --num
+    #[arg(long, default_value_t = -1)]
+    reads: i64,
+    /// How many threads run each workload
+    #[arg(long, default_value_t = 1, value_parser = within(1, 1024))]
+    pub(crate) threads: usize,
+    /// The directory: a new or empty one, or one that db_bench made
+    /// [default: one in the temporary folder]
+    #[arg(long, value_name = "DIR")]
+    pub(crate) db: Option<PathBuf>,
+    /// Run on the database in --db, and skip the workloads that need a new one
+    #[arg(long, default_value = "0")]
+    pub(crate) use_existing_db: bool,
+    /// The seed of all random choices
+    #[arg(long, default_value_t = 301)]
+    pub(crate) seed: u64,
+
+    /// The bytes in a value
+    #[arg(long, help_heading = "Data", default_value_t = 100, value_parser = within(0, 1 << 30))]
+    pub(crate) value_size: usize,
+    /// The part of its size that a value compresses to
+    #[arg(long, help_heading = "Data", default_value_t = 0.5, value_parser = fraction)]
+    pub(crate) compression_ratio: f64,
+    /// The length of a prefix that all keys share
+    #[arg(long, help_heading = "Data", default_value_t = 0, value_parser = within(0, 1 << 20))]
+    pub(crate) key_prefix: usize,
+    /// Make each key a 32-byte hash, in place of 16 digits
+    #[arg(long, help_heading = "Data", default_value = "0")]
+    pub(crate) random_keys: bool,
+    /// The writes in a batch [default: 1, and 1000 for fillbatch and bulkload]
+    #[arg(long, help_heading = "Data", value_parser = within(1, 1 << 24))]
+    pub(crate) batch_size: Option<usize>,
+    /// The part of the writes of overwrite that are deletes
+    #[arg(long, help_heading = "Data", default_value_t = 0.0, value_parser = fraction)]
+    pub(crate) delete_ratio: f64,
+    /// How many tables the database of opentables has
+    #[arg(long, help_heading = "Data", default_value_t = 5000, value_parser = within(1, 1 << 20))]
+    pub(crate) tables: usize,
+
+    /// Compress blocks with Snappy
+    #[arg(long, help_heading = "Options of the engines", default_value = "1")]
+    pub(crate) compression: bool,
+    /// The bytes of a memtable
+    #[arg(long, help_heading = "Options of the engines", default_value_t = 4 << 20)]
+    #[arg(value_parser = within(1 << 10, 2 << 30))]
+    pub(crate) write_buffer_size: usize,
+    /// The bytes of a table [default: each engine's own]
+    #[arg(long, help_heading = "Options of the engines", value_parser = within(1 << 10, 1 << 30))]
+    pub(crate) max_file_size: Option<usize>,
+    /// The bytes of a block before compression
+    #[arg(long, help_heading = "Options of the engines", default_value_t = 4 << 10)]
+    #[arg(value_parser = within(1, 64 << 20))]
+    pub(crate) block_size: usize,
+    /// The bytes of the block cache; negative means 8 MiB
+    #[arg(long, help_heading = "Options of the engines", default_value_t = -1)]
+    pub(crate) cache_size: isize,
+    /// The bits of Bloom filter for each key; 0 or negative means no filter
+    #[arg(long, help_heading = "Options of the engines", default_value_t = 10)]
+    #[arg(value_parser = value_parser!(i32).range(..=64))]
+    pub(crate) bloom_bits: i32,
+    /// How many files may be open; 0 or negative means each engine's default
+    #[arg(long, help_heading = "Options of the engines", default_value_t = 0)]
+    pub(crate) open_files: i32,
+    /// Order the keys bytewise through a comparator of the caller's
+    #[arg(long, help_heading = "Options of the engines", default_value = "0")]
+    pub(crate) custom_comparator: bool,
+    /// Stepwell's kind of memtable
+    #[arg(long, help_heading = "Options of the engines", default_value = "skiplist")]
+    pub(crate) memtable: Memtable,
+    /// Has no effect: Stepwell always starts a new log, and the C APIs lack the option
+    #[arg(long, help_heading = "Options of the engines", default_value = "0")]
+    reuse_logs: bool,
+
+    /// Time each operation, and print a histogram and percentiles
+    #[arg(long, help_heading = "Output", default_value = "0")]
+    pub(crate) histogram: bool,
+    /// Count the comparisons of keys, through a custom comparator
+    #[arg(long, help_heading = "Output", default_value = "0")]
+    pub(crate) comparisons: bool,
+    /// Print the write amplification, the peak heap and the size on disk too
+    #[arg(long, help_heading = "Output", default_value = "0")]
+    pub(crate) resources: bool,
+    /// Print one JSON object for each result
+    #[arg(long, help_heading = "Output", default_value = "0")]
+    pub(crate) json: bool,
+
+    /// Run the same work on a library with LevelDB's or RocksDB's C API too, and print ratios;
+    /// may be repeated
+    #[arg(long, help_heading = "Other engines", value_name = "LIB.so")]
+    pub(crate) against: Vec<PathBuf>,
+    /// Run everything this often, and take the medians
+    #[arg(long, help_heading = "Other engines", default_value_t = 1, value_parser = within(1, 1000))]
+    pub(crate) runs: usize,
+    /// Run only this library, or `stepwell`, once and in this process
+    #[arg(long, help_heading = "Other engines", value_name = "LIB.so")]
+    pub(crate) engine: Option<PathBuf>,
+}
+
+#[derive(Clone, Copy, Debug, ValueEnum)]
+pub(crate) enum Memtable {
+    Skiplist,
+    Btree,
+}
+
+impl Flags {
+    pub(crate) fn reads(&self) -> u64 {
+        self.reads.try_into().unwrap_or(self.num)
+    }
+}
+
+/// LevelDB writes a switch as `--name=0` or `--name=1`. A bare `--name` is taken too.
+fn as_switch(arg: Arg) -> Arg {
+    if !matches!(arg.get_action(), ArgAction::SetTrue) {
+        return arg;
+    }
+    let arg = arg.action(ArgAction::Set).value_parser(BoolishValueParser::new()).value_name("0|1");
+    arg.num_args(0..=1).require_equals(true).default_missing_value("1").hide_possible_values(true)
+}
+
+fn within(least: u64, most: u64) -> RangedU64ValueParser<usize> {
+    RangedU64ValueParser::new().range(least..=most)
+}
+
+fn fraction(text: &str) -> Result<f64, &'static str> {
+    text.parse().ok().filter(|value| (0.0..=1.0).contains(value)).ok_or("it is not from 0 to 1")
+}
