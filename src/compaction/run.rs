@@ -20,6 +20,9 @@ use crate::table::{Caching, TableFile};
 /// A merge looks for a request to stop each time it has read this much. Small ones therefore
 /// finish, so that a program that opens the database only briefly still tidies it.
 const BYTES_BETWEEN_CHECKS: usize = 1 << 20;
+/// Background work offers its core to others each time it has read this much. The system's time
+/// slices are several milliseconds long, and a writer that waits for one is stalled.
+const BYTES_BETWEEN_YIELDS: usize = 512 << 10;
 /// The most threads that share one urgent merge.
 const MOST_SLICES: usize = 4;
 
@@ -31,8 +34,12 @@ pub(crate) fn flush<'a>(
 ) -> Result<NewTables<'a>> {
     let mut retention = Retention::new(&factory.options.order, snapshots, None);
     let (mut tables, mut cursor) = (NewTables::new(factory), memtable.cursor());
+    let mut pause = Every::new(BYTES_BETWEEN_YIELDS);
     cursor.first()?;
     while let Some(key) = cursor.key() {
+        if pause.is_due_after(key, cursor.value()) {
+            thread::yield_now();
+        }
         let verdict = retention.judge(key);
         if verdict == Verdict::KeepFirst && tables.open_table().is_some_and(|t| t.is_index_full()) {
             tables.end_table()?;
@@ -119,7 +126,9 @@ impl<'a> Compaction<'a> {
             Some(start) => cursor.seek(Target::new(InternalKey::newest(start), order))?,
             None => cursor.first()?,
         }
-        let (mut tables, mut unchecked) = (NewTables::new(self.factory), 0);
+        let mut tables = NewTables::new(self.factory);
+        let (mut pause, mut check) =
+            (Every::new(BYTES_BETWEEN_YIELDS), Every::new(BYTES_BETWEEN_CHECKS));
         while let Some(key) = cursor.key()
             && end.is_none_or(|end| order.compare(key.user, end).is_lt())
         {
@@ -139,12 +148,11 @@ impl<'a> Compaction<'a> {
                 }
                 _ => tables.add(key, value)?,
             }
-            unchecked += key.user.len() + value.len() + 8;
-            if unchecked >= BYTES_BETWEEN_CHECKS {
-                unchecked = 0;
-                if self.is_closing.load(Ordering::Relaxed) {
-                    return Err(Error::closed());
-                }
+            if pause.is_due_after(key, value) {
+                thread::yield_now();
+            }
+            if check.is_due_after(key, value) && self.is_closing.load(Ordering::Relaxed) {
+                return Err(Error::closed());
             }
             cursor.next()?;
         }
@@ -203,6 +211,28 @@ impl<'a> Compaction<'a> {
             cursor.next()?;
         }
         Ok(())
+    }
+}
+
+/// Something to do each time that so many bytes of entries have passed.
+struct Every {
+    interval: usize,
+    passed: usize,
+}
+
+impl Every {
+    fn new(interval: usize) -> Self {
+        Self { interval, passed: 0 }
+    }
+
+    #[inline]
+    fn is_due_after(&mut self, key: InternalKey<'_>, value: &[u8]) -> bool {
+        self.passed += key.user.len() + Tag::LEN + value.len();
+        let is_due = self.passed >= self.interval;
+        if is_due {
+            self.passed = 0;
+        }
+        is_due
     }
 }
 

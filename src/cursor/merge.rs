@@ -118,7 +118,7 @@ impl<C: Cursor> Cursor for Merge<C> {
         self.restart(Direction::Backward, |child| child.seek_before(target))
     }
 
-    #[inline]
+    #[inline(always)]
     fn next(&mut self) -> Result<()> {
         let Some(&child) = self.queue.first() else { return Ok(()) };
         if self.direction != Direction::Forward {
@@ -129,7 +129,7 @@ impl<C: Cursor> Cursor for Merge<C> {
         Ok(())
     }
 
-    #[inline]
+    #[inline(always)]
     fn prev(&mut self) -> Result<()> {
         let Some(&child) = self.queue.first() else { return Ok(()) };
         if self.direction != Direction::Backward {

@@ -132,7 +132,7 @@ impl Cursor {
     #[inline(always)]
     fn go(&mut self, seek: Option<Bound<&[u8]>>, heading: Heading) -> Result<()> {
         let (engine, pairs) = (&self.view.handle.0, &mut self.pairs);
-        let trace = self.trace.as_mut().filter(|_| seek.is_some() || pairs.pair().is_some());
+        let is_traced = self.trace.is_some() && (seek.is_some() || pairs.pair().is_some());
         let moved = match (engine.check_open(), seek, heading) {
             (Err(closed), ..) => Err(closed),
             (_, None, Heading::Forward) => pairs.next(),
@@ -145,7 +145,7 @@ impl Cursor {
             // A close during the step may have removed the file.
             return Err(engine.check_open().err().unwrap_or(error));
         }
-        if let Some(trace) = trace {
+        if is_traced && let Some(trace) = &mut self.trace {
             let key = pairs.pair().map(|(key, _)| key);
             trace.record(seek, heading, key, (pairs.bounds(), engine.order()));
         }

@@ -1,7 +1,11 @@
 //! A sorted list of internal keys, laid out for searching: a table's index, or a level's.
 
 use super::key::{InternalKey, Tag, Target};
+use super::prefetch;
 use crate::comparator::{KeyOrder, common_prefix_len, compare_bytes};
+
+/// How many heads follow each signpost.
+const GROUP: usize = 16;
 
 #[derive(Default)]
 pub(crate) struct KeyIndex {
@@ -13,6 +17,9 @@ pub(crate) struct KeyIndex {
     prefix_len: usize,
     /// Under bytewise order, the eight bytes after that prefix. Most searches need no others.
     heads: Vec<u64>,
+    /// The last head of each full group. These few stay in the processor's cache, so that a search
+    /// waits for memory once, and not at each of its last steps.
+    signposts: Vec<u64>,
 }
 
 impl KeyIndex {
@@ -31,6 +38,7 @@ impl KeyIndex {
             let shared = users.clone().map(|user| common_prefix_len(first, user)).min();
             let prefix_len = shared.unwrap_or(0);
             self.heads = users.map(|user| head(&user[prefix_len..])).collect();
+            self.signposts = self.heads.chunks_exact(GROUP).map(|group| group[GROUP - 1]).collect();
             self.prefix_len = prefix_len;
         }
     }
@@ -48,13 +56,20 @@ impl KeyIndex {
     }
 
     pub(crate) fn memory(&self) -> usize {
-        self.bytes.len() + size_of_val(&self.keys[..]) + size_of_val(&self.heads[..])
+        let words = self.heads.len() + self.signposts.len();
+        self.bytes.len() + size_of_val(&self.keys[..]) + words * size_of::<u64>()
     }
 
     /// The first key at or after `target`, or `len()`.
     #[inline]
     pub(crate) fn find(&self, target: Target<'_>) -> usize {
-        let (mut low, mut high) = self.narrow(target.key.user);
+        self.find_for::<()>(target, &[])
+    }
+
+    /// The same, for a caller that will go on to read that element of `parallel`.
+    #[inline]
+    pub(crate) fn find_for<T>(&self, target: Target<'_>, parallel: &[T]) -> usize {
+        let (mut low, mut high) = self.narrow(target.key.user, parallel);
         while low < high {
             let middle = low.midpoint(high);
             if target.is_after(self.get(middle)) {
@@ -68,7 +83,7 @@ impl KeyIndex {
 
     /// The keys whose order against `user` the heads leave open.
     #[inline]
-    fn narrow(&self, user: &[u8]) -> (usize, usize) {
+    fn narrow<T>(&self, user: &[u8], parallel: &[T]) -> (usize, usize) {
         if self.heads.is_empty() {
             return (0, self.len());
         }
@@ -78,7 +93,10 @@ impl KeyIndex {
             std::cmp::Ordering::Greater => (self.heads.len(), self.heads.len()),
             std::cmp::Ordering::Equal => {
                 let wanted = head(rest);
-                let low = self.heads.partition_point(|&head| head < wanted);
+                let first = GROUP * self.signposts.partition_point(|&head| head < wanted);
+                let group = first..self.heads.len().min(first + GROUP);
+                prefetch::slice(parallel.get(group.clone()).unwrap_or_default());
+                let low = first + self.heads[group].iter().filter(|&&head| head < wanted).count();
                 let ties = match self.heads.get(low) {
                     Some(&head) if head == wanted => {
                         self.heads[low..].partition_point(|&head| head == wanted)
@@ -115,7 +133,7 @@ mod tests {
 
     proptest! {
         #[test]
-        fn a_search_agrees_with_a_scan(keys in btree_set(key(), 0..12), wanted in key()) {
+        fn a_search_agrees_with_a_scan(keys in btree_set(key(), 0..60), wanted in key()) {
             let order = KeyOrder::Bytewise;
             let mut index = KeyIndex::default();
             keys.iter().for_each(|key| index.push(InternalKey::oldest(key)));

@@ -19,6 +19,10 @@ pub(crate) fn line<T>(address: *const T) {
 }
 
 #[inline]
-pub(crate) fn bytes(bytes: &[u8]) {
-    bytes[..bytes.len().min(LONGEST)].chunks(CACHE_LINE).for_each(|chunk| line(chunk.as_ptr()));
+pub(crate) fn slice<T>(items: &[T]) {
+    let (start, len) = (items.as_ptr().cast::<u8>(), size_of_val(items).min(LONGEST));
+    let lead = start.addr() % CACHE_LINE;
+    for offset in (0..lead + len).step_by(CACHE_LINE) {
+        line(start.wrapping_sub(lead).wrapping_add(offset));
+    }
 }

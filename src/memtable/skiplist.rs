@@ -15,14 +15,17 @@ use crate::comparator::KeyOrder;
 use crate::cursor::Cursor;
 use crate::error::Result;
 use crate::format::key::{InternalKey, Tag, Target};
+use crate::format::key_index::head;
 use crate::format::prefetch;
 
 const MAX_HEIGHT: usize = 14;
 /// One node in this many reaches the next level.
 const BRANCHING: u64 = 4;
+/// So many bytes of a key are compared as one number.
+const HEAD_LEN: usize = size_of::<u128>();
 
-/// In memory a node is its links, highest first, then this header, then its key. The value lies
-/// elsewhere, so that the nodes that a search visits are close together.
+/// In memory a node is its links, highest first, then this header, then its key, padded with
+/// zeros to at least `HEAD_LEN`. The value lies elsewhere, so that the nodes that a search visits are close together.
 #[repr(C, align(8))]
 struct Header {
     previous: AtomicPtr<Header>,
@@ -51,7 +54,8 @@ impl Node {
         // Batches hold no longer lengths than these.
         let (key_len, value_len) = (key.user.len() as u32, value.len() as u32);
         let links_len = (height * size_of::<AtomicPtr<Header>>()).next_multiple_of(8);
-        let len = links_len + size_of::<Header>() + (key_len as usize).next_multiple_of(8);
+        let key_room = (key_len as usize).next_multiple_of(8).max(HEAD_LEN);
+        let len = links_len + size_of::<Header>() + key_room;
         let start = nodes.take(arena, len);
         let stored = values.take(arena, value_len as usize);
         let previous = AtomicPtr::default();
@@ -65,7 +69,8 @@ impl Node {
                 node.cast::<AtomicPtr<Header>>().sub(level + 1).write(AtomicPtr::default());
             }
             node.write(header);
-            let key_start = node.add(1).cast().as_ptr();
+            let key_start = node.add(1).cast::<u8>().as_ptr();
+            key_start.write_bytes(0, HEAD_LEN);
             ptr::copy_nonoverlapping(key.user.as_ptr(), key_start, key_len as usize);
             Self(node)
         }
@@ -84,6 +89,16 @@ impl Node {
         let user =
             unsafe { slice::from_raw_parts(self.0.add(1).cast().as_ptr(), key_len as usize) };
         InternalKey { user, tag }
+    }
+
+    #[inline(always)]
+    fn is_before(&self, sought: Sought<'_>) -> bool {
+        // SAFETY: `new` wrote at least that many bytes behind the header.
+        let head = u128::from_be_bytes(unsafe { self.0.add(1).cast().read() });
+        match sought.head {
+            Some(wanted) if head != wanted => head < wanted,
+            _ => sought.target.is_after(self.key()),
+        }
     }
 
     #[inline(always)]
@@ -112,6 +127,23 @@ impl Node {
     }
 }
 
+/// A target, ready to be compared with many nodes.
+#[derive(Clone, Copy)]
+struct Sought<'a> {
+    target: Target<'a>,
+    /// Under bytewise order, its first bytes.
+    head: Option<u128>,
+}
+
+impl<'a> Sought<'a> {
+    #[inline(always)]
+    fn new(target: Target<'a>) -> Self {
+        let (first, rest) = (target.key.user, target.key.user.get(8..).unwrap_or_default());
+        let both = || u128::from(head(first)) << 64 | u128::from(head(rest));
+        Self { target, head: target.order.is_bytewise().then(both) }
+    }
+}
+
 pub(super) struct Skiplist {
     arena: Arena,
     head: Node,
@@ -124,7 +156,7 @@ impl Skiplist {
     #[inline(always)]
     fn search(
         &self,
-        is_before: impl Fn(InternalKey<'_>) -> bool,
+        is_before: impl Fn(Node) -> bool,
         mut visit: impl FnMut(usize, Node),
     ) -> (Node, Option<Node>) {
         let (mut node, mut after) = (self.head, None);
@@ -133,13 +165,19 @@ impl Skiplist {
                 // Whichever way the comparison goes, the node after it is then on its way.
                 prefetch::line(node.link(level.saturating_sub(1)).load(Relaxed));
                 match node.next(level) {
-                    Some(next) if Some(next) != after && is_before(next.key()) => node = next,
+                    Some(next) if Some(next) != after && is_before(next) => node = next,
                     next => break next,
                 }
             };
             visit(level, node);
         }
         (node, after)
+    }
+
+    #[inline]
+    fn first_from(&self, target: Target<'_>) -> Option<Node> {
+        let sought = Sought::new(target);
+        self.search(|node| node.is_before(sought), |_, _| ()).1
     }
 
     /// Calls `found` with the first entry at or after `target`.
@@ -149,7 +187,7 @@ impl Skiplist {
         target: Target<'_>,
         found: impl FnOnce(InternalKey<'_>, &[u8]) -> Option<R>,
     ) -> Option<R> {
-        let node = self.search(|key| target.is_after(key), |_, _| ()).1?;
+        let node = self.first_from(target)?;
         found(node.key(), node.value())
     }
 
@@ -158,7 +196,7 @@ impl Skiplist {
     pub(super) fn count_between(&self, start: Option<Target<'_>>, end: Option<Target<'_>>) -> u64 {
         const SAMPLE: u64 = 64;
         let mut before = [self.head; MAX_HEIGHT];
-        let is_before = |key: InternalKey<'_>| start.is_some_and(|start| start.is_after(key));
+        let is_before = |node: Node| start.is_some_and(|start| start.is_after(node.key()));
         self.search(is_before, |level, node| before[level] = node);
         let count_on = |level: usize| {
             let nodes = std::iter::successors(before[level].next(level), |node| node.next(level));
@@ -211,12 +249,12 @@ impl SkiplistWriter {
     #[inline]
     pub(super) fn insert(&mut self, key: InternalKey<'_>, value: &[u8], order: &KeyOrder) {
         let height = self.random_height();
-        let (list, target) = (&*self.list, Target::new(key, order));
+        let (list, sought) = (&*self.list, Sought::new(Target::new(key, order)));
         let latest = self.latest[0];
-        let follows_latest = (latest == list.head || target.is_after(latest.key()))
-            && latest.next(0).is_none_or(|next| !target.is_after(next.key()));
+        let follows_latest = (latest == list.head || latest.is_before(sought))
+            && latest.next(0).is_none_or(|next| !next.is_before(sought));
         if !follows_latest {
-            list.search(|key| target.is_after(key), |level, node| self.latest[level] = node);
+            list.search(|node| node.is_before(sought), |level, node| self.latest[level] = node);
         }
         let node = Node::new((&list.arena, &mut self.nodes, &mut self.values), height, key, value);
         let before = self.latest[0];
@@ -248,7 +286,7 @@ impl SkiplistCursor {
         Self { list, node: None }
     }
 
-    fn move_to_last(&mut self, is_before: impl Fn(InternalKey<'_>) -> bool) -> Result<()> {
+    fn move_to_last(&mut self, is_before: impl Fn(Node) -> bool) -> Result<()> {
         let node = self.list.search(is_before, |_, _| ()).0;
         self.node = (node != self.list.head).then_some(node);
         Ok(())
@@ -276,12 +314,13 @@ impl Cursor for SkiplistCursor {
     }
 
     fn seek(&mut self, target: Target<'_>) -> Result<()> {
-        self.node = self.list.search(|key| target.is_after(key), |_, _| ()).1;
+        self.node = self.list.first_from(target);
         Ok(())
     }
 
     fn seek_before(&mut self, target: Target<'_>) -> Result<()> {
-        self.move_to_last(|key| target.is_after(key))
+        let sought = Sought::new(target);
+        self.move_to_last(|node| node.is_before(sought))
     }
 
     #[inline(always)]
@@ -289,7 +328,7 @@ impl Cursor for SkiplistCursor {
         self.node = self.node.and_then(|node| node.next(0));
         if let Some(ahead) = self.node.and_then(|node| node.next(0)) {
             prefetch::line(ahead.link(0).load(Relaxed));
-            prefetch::bytes(ahead.value());
+            prefetch::slice(ahead.value());
         }
         Ok(())
     }

@@ -33,7 +33,7 @@ impl Block {
     /// Replaces the contents. After an error the block is empty.
     #[inline]
     pub(crate) fn decode(&mut self, codec: Compression, stored: &[u8]) -> Result<()> {
-        (self.entries_len, self.restart_count) = (0, 0);
+        self.clear();
         let len = codec.decompress(stored, &mut self.bytes)?;
         let layout = len.checked_sub(4).and_then(|count_at| {
             let count = u32_at(&self.bytes, count_at)? as usize;
@@ -47,6 +47,10 @@ impl Block {
                 .inspect_err(|_| (self.entries_len, self.restart_count) = (0, 0))?;
         }
         Ok(())
+    }
+
+    pub(super) fn clear(&mut self) {
+        (self.entries_len, self.restart_count) = (0, 0);
     }
 
     /// Makes `spare` a copy that takes little more memory than it needs.
@@ -122,17 +126,10 @@ impl Block {
         Some((self.entries_len - rest.len(), lengths))
     }
 
-    /// Appends a short part of the block to `out` without the call that a copy of any length costs.
+    /// The block, and whatever its buffer holds behind it.
     #[inline(always)]
-    pub(super) fn append_to(&self, out: &mut Vec<u8>, range: Range<usize>) {
-        match self.bytes[range.start..].first_chunk::<32>() {
-            Some(chunk) if range.len() <= chunk.len() => {
-                let len = out.len() + range.len();
-                out.extend_from_slice(chunk);
-                out.truncate(len);
-            }
-            _ => out.extend_from_slice(self.slice(range)),
-        }
+    pub(super) fn buffer(&self) -> &[u8] {
+        &self.bytes
     }
 
     /// Calls `visit` with each key and value. The keys need not be internal keys.

@@ -3,7 +3,8 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use super::block::{Block, malformed};
+use super::block::{Block, Entry, malformed};
+use super::key_buffer::KeyBuffer;
 use crate::cursor::Cursor;
 use crate::error::Result;
 use crate::format::key::{InternalKey, Tag, Target};
@@ -15,7 +16,7 @@ pub(crate) struct BlockCursor {
     shared: Option<Arc<Block>>,
     own: Block,
     /// The encoded key. Empty where there is no position.
-    key: Vec<u8>,
+    key: KeyBuffer,
     tag: Tag,
     offset: usize,
     value: Range<usize>,
@@ -31,7 +32,7 @@ struct Step {
     value: Range<usize>,
     /// How much of the key the next entry kept.
     kept: usize,
-    overwritten_at: usize,
+    overwritten: Range<usize>,
 }
 
 impl BlockCursor {
@@ -48,7 +49,7 @@ impl BlockCursor {
     }
 
     pub(super) fn memory(&self) -> usize {
-        self.own.memory() + self.key.capacity()
+        self.own.memory() + self.key.memory()
     }
 
     /// How much of the block lies before the position, from 0 to 1.
@@ -81,10 +82,15 @@ impl BlockCursor {
             return Ok(());
         }
         let entry = block.entry(offset, self.key.len())?;
-        self.key.truncate(entry.shared);
-        block.append_to(&mut self.key, entry.suffix);
+        self.enter(offset, entry)
+    }
+
+    #[inline(always)]
+    fn enter(&mut self, offset: usize, entry: Entry) -> Result<()> {
+        let block = self.shared.as_deref().unwrap_or(&self.own);
+        self.key.splice(entry.shared, block.buffer(), entry.suffix);
         (self.offset, self.value) = (offset, entry.value);
-        self.tag = InternalKey::decode(&self.key)?.tag;
+        self.tag = InternalKey::decode(self.key.get())?.tag;
         Ok(())
     }
 
@@ -128,12 +134,11 @@ impl BlockCursor {
         self.overwritten.clear();
         self.read(self.last_restart(|offset| Ok(offset < end))?)?;
         while self.value.end < end {
-            let kept = self.block().entry(self.value.end, self.key.len())?.shared;
-            let overwritten_at = self.overwritten.len();
-            self.overwritten.extend_from_slice(&self.key[kept..]);
-            let value = self.value.clone();
-            self.trail.push(Step { offset: self.offset, value, kept, overwritten_at });
-            self.read(self.value.end)?;
+            let entry = self.block().entry(self.value.end, self.key.len())?;
+            let (kept, value) = (entry.shared, self.value.clone());
+            let overwritten = self.key.save(kept, &mut self.overwritten);
+            self.trail.push(Step { offset: self.offset, value, kept, overwritten });
+            self.enter(self.value.end, entry)?;
         }
         if self.value.end == end { Ok(()) } else { Err(malformed()) }
     }
@@ -142,7 +147,7 @@ impl BlockCursor {
 impl Cursor for BlockCursor {
     #[inline(always)]
     fn key(&self) -> Option<InternalKey<'_>> {
-        let (user, _) = self.key.split_last_chunk::<{ Tag::LEN }>()?;
+        let (user, _) = self.key.get().split_last_chunk::<{ Tag::LEN }>()?;
         Some(InternalKey { user, tag: self.tag })
     }
 
@@ -189,11 +194,9 @@ impl Cursor for BlockCursor {
             return Ok(());
         }
         let Some(step) = self.trail.pop() else { return self.read_up_to(self.offset) };
-        self.key.truncate(step.kept);
-        self.key.extend_from_slice(&self.overwritten[step.overwritten_at..]);
-        self.overwritten.truncate(step.overwritten_at);
+        self.key.splice(step.kept, &self.overwritten, step.overwritten);
         (self.offset, self.value) = (step.offset, step.value);
-        self.tag = InternalKey::decode(&self.key)?.tag;
+        self.tag = InternalKey::decode(self.key.get())?.tag;
         Ok(())
     }
 }

@@ -48,9 +48,10 @@ pub(crate) struct TableBuilder<'a> {
 impl<'a> TableBuilder<'a> {
     pub(crate) fn new(file: Output, options: &'a BuildOptions) -> Self {
         let compressor = Compressor::new(options.compression);
+        let buffer = Vec::with_capacity(WRITE_LEN + WRITE_LEN / 8);
         Self {
             options,
-            blocks: BlockWriter { file, compressor, buffer: Vec::new(), size: 0 },
+            blocks: BlockWriter { file, compressor, buffer, size: 0 },
             data: BlockBuilder::new(options.restart_interval),
             index: BlockBuilder::new(1),
             filter: options.filtering.as_ref().map(FilterBuilder::new),

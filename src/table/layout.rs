@@ -6,6 +6,8 @@ use crate::format::codec::Compression;
 use crate::format::{checksum, prefetch, try_prefix, u32_at, varint};
 use crate::fs::Input;
 
+/// How much of a block is asked for ahead of its decoder. The processor's prefetcher does the rest.
+const LEAD: usize = 1 << 10;
 /// A codec's id and a checksum follow each block.
 pub(crate) const TRAILER_LEN: usize = 5;
 pub(crate) const FOOTER_LEN: usize = 48;
@@ -122,6 +124,15 @@ impl BlockFile {
         self.with_bytes(offset, self.size, Footer::decode)
     }
 
+    /// Starts the slowest part of a mapped read, which is finding the page.
+    #[inline]
+    pub(super) fn expect(&self, handle: BlockHandle) {
+        let at = usize::try_from(handle.offset).unwrap_or(usize::MAX);
+        if let Some(first) = self.input.mapping().and_then(|bytes| bytes.get(at)) {
+            prefetch::line(first);
+        }
+    }
+
     /// Verifies a block's checksum, and lends it as it is stored.
     #[inline]
     pub(crate) fn with_stored<R>(
@@ -130,16 +141,29 @@ impl BlockFile {
         read: impl FnOnce(Compression, &[u8]) -> Result<R>,
     ) -> Result<R> {
         self.with_bytes(handle.offset, handle.end(), |bytes| {
-            prefetch::bytes(bytes);
-            let (stored, trailer) = bytes.split_at(bytes.len() - TRAILER_LEN);
-            checksum::verify(&bytes[..=stored.len()], u32_at(trailer, 1).unwrap_or_default())?;
-            read(Compression::detect(trailer[0], stored)?, stored)
+            let (stored, id) = split_trailer(bytes);
+            verify(bytes)?;
+            read(Compression::detect(id, stored)?, stored)
         })
     }
 
+    /// Fills `block`, which is empty after an error.
     #[inline]
     pub(crate) fn read_into(&self, handle: BlockHandle, block: &mut Block) -> Result<()> {
-        self.with_stored(handle, |codec, stored| block.decode(codec, stored))
+        let read = self.with_bytes(handle.offset, handle.end(), |bytes| {
+            let (stored, id) = split_trailer(bytes);
+            if id != Compression::Snappy.id() {
+                prefetch::slice(bytes);
+                verify(bytes)?;
+                return block.decode(Compression::detect(id, stored)?, stored);
+            }
+            // Snappy is slow enough to hide the wait for memory, and the checksum is not. So that
+            // comes second, and still decides whether anything that was decoded is used.
+            prefetch::slice(&bytes[..bytes.len().min(LEAD)]);
+            let decoded = block.decode(Compression::Snappy, stored);
+            verify(bytes).and(decoded)
+        });
+        read.inspect_err(|_| block.clear())
     }
 
     /// The contents of a block that holds no entries, such as a filter block.
@@ -170,4 +194,18 @@ impl BlockFile {
         });
         visited.map_err(|error| self.locate(index.offset, error))
     }
+}
+
+/// A block's stored bytes, and its codec's id.
+#[inline]
+fn split_trailer(bytes: &[u8]) -> (&[u8], u8) {
+    let (stored, trailer) = bytes.split_at(bytes.len() - TRAILER_LEN);
+    (stored, trailer[0])
+}
+
+/// The checksum covers the codec's id too.
+#[inline]
+fn verify(bytes: &[u8]) -> Result<()> {
+    let (covered, checksum) = bytes.split_at(bytes.len() - size_of::<u32>());
+    checksum::verify(covered, u32_at(checksum, 0).unwrap_or_default())
 }

@@ -11,6 +11,7 @@ mod bloom;
 mod builder;
 mod file;
 pub(crate) mod filter;
+mod key_buffer;
 pub(crate) mod layout;
 pub(crate) mod properties;
 mod reader;

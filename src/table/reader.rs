@@ -124,6 +124,7 @@ impl Table {
     #[inline]
     fn load(&self, block: usize, caching: Caching, cursor: &mut BlockCursor) -> Result<()> {
         let handle = self.handles[block];
+        self.file.expect(handle);
         let key = (self.cache_id, handle.offset);
         let cached =
             if caching == Caching::Bypass { Cached::Unwanted } else { self.cache.get(key) };
@@ -166,7 +167,7 @@ impl Table {
         if verdict == Some(false) {
             return None;
         }
-        let block = self.index.find(lookup.target);
+        let block = self.index.find_for(lookup.target, &self.handles);
         let (offset, key) = (self.handles.get(block)?.offset, lookup.target.key.user);
         let filter = self.filter.as_ref().filter(|_| verdict.is_none());
         filter
@@ -305,7 +306,7 @@ impl Parts for Blocks {
     }
 
     fn find(&self, target: Target<'_>) -> usize {
-        self.table.index.find(target)
+        self.table.index.find_for(target, &self.table.handles)
     }
 
     fn open(&self, index: usize, cursor: &mut Option<BlockCursor>) -> Result<()> {
