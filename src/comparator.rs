@@ -114,6 +114,19 @@ impl KeyOrder {
         self.compare(a, b).is_eq()
     }
 
+    /// Under bytewise order, a number that orders keys unless it is the same for both: their first
+    /// sixteen bytes.
+    #[inline(always)]
+    pub(crate) fn rank(&self, key: &[u8]) -> Option<u128> {
+        self.is_bytewise().then(|| match key.first_chunk() {
+            Some(first) => u128::from_be_bytes(*first),
+            None => {
+                let rest = key.get(8..).unwrap_or_default();
+                u128::from(head(key)) << 64 | u128::from(head(rest))
+            }
+        })
+    }
+
     /// A key shorter than `start` and strictly between it and `limit`; with no limit, after it.
     pub(crate) fn separator(&self, start: &[u8], limit: Option<&[u8]>) -> Option<Vec<u8>> {
         let candidate = match self {
@@ -157,6 +170,17 @@ pub(crate) fn compare_bytes(mut a: &[u8], mut b: &[u8]) -> Ordering {
     }
 }
 
+/// The first eight bytes, padded with zeros, as a number that sorts as they do.
+#[inline]
+pub(crate) fn head(bytes: &[u8]) -> u64 {
+    match bytes.first_chunk() {
+        Some(word) => u64::from_be_bytes(*word),
+        None => {
+            (0..).zip(bytes).fold(0, |word, (at, &byte)| word | u64::from(byte) << (56 - 8 * at))
+        }
+    }
+}
+
 #[inline]
 pub(crate) fn common_prefix_len(mut a: &[u8], mut b: &[u8]) -> usize {
     let mut len = 0;
@@ -187,6 +211,8 @@ mod tests {
             prop_assert_eq!(compare_bytes(&a, &b), a.cmp(&b));
             let shared = a.iter().zip(&b).take_while(|(x, y)| x == y).count();
             prop_assert_eq!(common_prefix_len(&a, &b), shared);
+            let by_rank = KeyOrder::Bytewise.rank(&a).cmp(&KeyOrder::Bytewise.rank(&b));
+            prop_assert!(by_rank.is_eq() || by_rank == a.cmp(&b));
         }
     }
 

@@ -14,9 +14,16 @@ pub(crate) struct Merge<C> {
     ///
     /// A sorted list, not a heap: one child usually supplies a run of entries, and then a step
     /// costs one comparison where a heap needs two.
-    queue: Vec<usize>,
+    queue: Vec<Due>,
     direction: Direction,
     order: KeyOrder,
+}
+
+#[derive(Clone, Copy)]
+struct Due {
+    child: usize,
+    /// Of two entries the one with the lower rank is due first, so most steps read only one child.
+    rank: u128,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -31,13 +38,6 @@ impl<C: Cursor> Merge<C> {
         Self { children, queue, direction: Direction::Forward, order }
     }
 
-    /// Whether the entry of `child` is due before `key`.
-    #[inline(always)]
-    fn is_due_before(&self, child: usize, key: InternalKey<'_>, direction: Direction) -> bool {
-        let due = if direction == Direction::Forward { Ordering::Less } else { Ordering::Greater };
-        self.children[child].key().is_some_and(|own| own.compare(key, &self.order) == due)
-    }
-
     fn restart(
         &mut self,
         direction: Direction,
@@ -45,13 +45,10 @@ impl<C: Cursor> Merge<C> {
     ) -> Result<()> {
         self.direction = direction;
         self.queue.clear();
-        for child in 0..self.children.len() {
+        for child in (0..self.children.len()).rev() {
             movement(&mut self.children[child])?;
-            if let Some(key) = self.children[child].key() {
-                let place =
-                    self.queue.partition_point(|&other| self.is_due_before(other, key, direction));
-                self.queue.insert(place, child);
-            }
+            self.queue.insert(0, Due { child, rank: 0 });
+            self.requeue(child, direction);
         }
         Ok(())
     }
@@ -59,17 +56,32 @@ impl<C: Cursor> Merge<C> {
     /// Puts the front child, which has just moved, back in its place.
     #[inline(always)]
     fn requeue(&mut self, child: usize, direction: Direction) {
-        let Some(key) = self.children[child].key() else {
-            self.queue.remove(0);
+        let Self { children, queue, order, .. } = self;
+        let Some(key) = children[child].key() else {
+            queue.remove(0);
             return;
         };
-        if self.queue.get(1).is_some_and(|&other| self.is_due_before(other, key, direction)) {
-            let ahead =
-                self.queue[2..].partition_point(|&other| self.is_due_before(other, key, direction));
-            for place in 0..=ahead {
-                self.queue.swap(place, place + 1);
-            }
+        if queue.len() == 1 && child == 0 {
+            // No other child can join it before the next restart.
+            return;
         }
+        let (rank, due) = match (order.rank(key.user).unwrap_or(0), direction) {
+            (rank, Direction::Forward) => (rank, Ordering::Less),
+            (rank, Direction::Backward) => (!rank, Ordering::Greater),
+        };
+        let is_due_before = |other: Due| {
+            let is_before = |own: InternalKey<'_>| own.compare(key, order) == due;
+            other.rank < rank
+                || other.rank == rank && children[other.child].key().is_some_and(is_before)
+        };
+        let mut place = 0;
+        while let Some(&other) = queue.get(place + 1)
+            && is_due_before(other)
+        {
+            queue[place] = other;
+            place += 1;
+        }
+        queue[place] = Due { child, rank };
     }
 
     /// Steps against the present direction, for which every child must cross the current key.
@@ -94,12 +106,12 @@ impl<C: Cursor> Merge<C> {
 impl<C: Cursor> Cursor for Merge<C> {
     #[inline(always)]
     fn key(&self) -> Option<InternalKey<'_>> {
-        self.children[*self.queue.first()?].key()
+        self.children[self.queue.first()?.child].key()
     }
 
     #[inline(always)]
     fn value(&self) -> &[u8] {
-        self.queue.first().map_or(&[], |&child| self.children[child].value())
+        self.queue.first().map_or(&[], |due| self.children[due.child].value())
     }
 
     fn first(&mut self) -> Result<()> {
@@ -120,7 +132,7 @@ impl<C: Cursor> Cursor for Merge<C> {
 
     #[inline(always)]
     fn next(&mut self) -> Result<()> {
-        let Some(&child) = self.queue.first() else { return Ok(()) };
+        let Some(&Due { child, .. }) = self.queue.first() else { return Ok(()) };
         if self.direction != Direction::Forward {
             return self.turn();
         }
@@ -131,7 +143,7 @@ impl<C: Cursor> Cursor for Merge<C> {
 
     #[inline(always)]
     fn prev(&mut self) -> Result<()> {
-        let Some(&child) = self.queue.first() else { return Ok(()) };
+        let Some(&Due { child, .. }) = self.queue.first() else { return Ok(()) };
         if self.direction != Direction::Backward {
             return self.turn();
         }

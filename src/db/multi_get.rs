@@ -3,9 +3,9 @@
 use std::sync::Arc;
 
 use super::read::Reader;
+use crate::comparator::{common_prefix_len, head};
 use crate::error::Result;
 use crate::format::key::Lookup;
-use crate::format::key_index::head;
 use crate::format::try_copy;
 use crate::table::{SortedLookups, TableFile};
 
@@ -59,8 +59,7 @@ impl Reader {
     /// The places of `keys` in key order. Under bytewise order, most of the sorting is of numbers.
     fn sorted(&self, keys: &[&[u8]]) -> Vec<(u64, usize)> {
         let order = self.engine().order();
-        let shared =
-            keys.iter().map(|key| crate::comparator::common_prefix_len(keys[0], key)).min();
+        let shared = keys.iter().map(|key| common_prefix_len(keys[0], key)).min();
         let head =
             |key: &[u8]| if order.is_bytewise() { head(&key[shared.unwrap_or(0)..]) } else { 0 };
         let mut places: Vec<_> = keys.iter().map(|key| head(key)).zip(0..).collect();

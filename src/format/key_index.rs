@@ -2,7 +2,7 @@
 
 use super::key::{InternalKey, Tag, Target};
 use super::prefetch;
-use crate::comparator::{KeyOrder, common_prefix_len, compare_bytes};
+use crate::comparator::{KeyOrder, common_prefix_len, compare_bytes, head};
 
 /// How many heads follow each signpost.
 const GROUP: usize = 16;
@@ -107,17 +107,6 @@ impl KeyIndex {
             }
         };
         (low, if high == self.heads.len() { self.len() } else { high })
-    }
-}
-
-/// The first eight bytes, padded with zeros, as a number that sorts as they do.
-#[inline]
-pub(crate) fn head(bytes: &[u8]) -> u64 {
-    match bytes.first_chunk() {
-        Some(word) => u64::from_be_bytes(*word),
-        None => {
-            (0..).zip(bytes).fold(0, |word, (at, &byte)| word | u64::from(byte) << (56 - 8 * at))
-        }
     }
 }
 

@@ -26,3 +26,9 @@ pub(crate) fn slice<T>(items: &[T]) {
         line(start.wrapping_sub(lead).wrapping_add(offset));
     }
 }
+
+/// For a buffer that has been filled up to `end`: the lines that the next short writes will need.
+#[inline(always)]
+pub(crate) fn ahead(end: *const u8) {
+    (1..4).for_each(|lines| line(end.wrapping_add(lines * CACHE_LINE)));
+}

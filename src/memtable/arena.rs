@@ -6,6 +6,8 @@ use std::ptr::NonNull;
 
 use parking_lot::Mutex;
 
+use crate::format::prefetch;
+
 const ALIGN: usize = 8;
 const FIRST_CHUNK_LEN: usize = 4 << 10;
 const LARGEST_CHUNK_LEN: usize = 64 << 10;
@@ -78,6 +80,7 @@ impl Bump {
         // SAFETY: `room` bytes of the chunk follow `next`, and `len` is no more than that.
         self.next = unsafe { piece.add(len) };
         self.room -= len;
+        prefetch::ahead(self.next.as_ptr());
         piece
     }
 }

@@ -15,17 +15,16 @@ use crate::comparator::KeyOrder;
 use crate::cursor::Cursor;
 use crate::error::Result;
 use crate::format::key::{InternalKey, Tag, Target};
-use crate::format::key_index::head;
 use crate::format::prefetch;
 
 const MAX_HEIGHT: usize = 14;
 /// One node in this many reaches the next level.
 const BRANCHING: u64 = 4;
-/// So many bytes of a key are compared as one number.
-const HEAD_LEN: usize = size_of::<u128>();
+/// So many bytes of a key make its [`KeyOrder::rank`].
+const RANK_LEN: usize = size_of::<u128>();
 
 /// In memory a node is its links, highest first, then this header, then its key, padded with
-/// zeros to at least `HEAD_LEN`. The value lies elsewhere, so that the nodes that a search visits are close together.
+/// zeros to at least `RANK_LEN`. The value lies elsewhere, so that the nodes that a search visits are close together.
 #[repr(C, align(8))]
 struct Header {
     previous: AtomicPtr<Header>,
@@ -54,7 +53,7 @@ impl Node {
         // Batches hold no longer lengths than these.
         let (key_len, value_len) = (key.user.len() as u32, value.len() as u32);
         let links_len = (height * size_of::<AtomicPtr<Header>>()).next_multiple_of(8);
-        let key_room = (key_len as usize).next_multiple_of(8).max(HEAD_LEN);
+        let key_room = (key_len as usize).next_multiple_of(8).max(RANK_LEN);
         let len = links_len + size_of::<Header>() + key_room;
         let start = nodes.take(arena, len);
         let stored = values.take(arena, value_len as usize);
@@ -70,7 +69,7 @@ impl Node {
             }
             node.write(header);
             let key_start = node.add(1).cast::<u8>().as_ptr();
-            key_start.write_bytes(0, HEAD_LEN);
+            key_start.write_bytes(0, RANK_LEN);
             ptr::copy_nonoverlapping(key.user.as_ptr(), key_start, key_len as usize);
             Self(node)
         }
@@ -94,9 +93,9 @@ impl Node {
     #[inline(always)]
     fn is_before(&self, sought: Sought<'_>) -> bool {
         // SAFETY: `new` wrote at least that many bytes behind the header.
-        let head = u128::from_be_bytes(unsafe { self.0.add(1).cast().read() });
-        match sought.head {
-            Some(wanted) if head != wanted => head < wanted,
+        let rank = u128::from_be_bytes(unsafe { self.0.add(1).cast().read() });
+        match sought.rank {
+            Some(wanted) if rank != wanted => rank < wanted,
             _ => sought.target.is_after(self.key()),
         }
     }
@@ -131,16 +130,13 @@ impl Node {
 #[derive(Clone, Copy)]
 struct Sought<'a> {
     target: Target<'a>,
-    /// Under bytewise order, its first bytes.
-    head: Option<u128>,
+    rank: Option<u128>,
 }
 
 impl<'a> Sought<'a> {
     #[inline(always)]
     fn new(target: Target<'a>) -> Self {
-        let (first, rest) = (target.key.user, target.key.user.get(8..).unwrap_or_default());
-        let both = || u128::from(head(first)) << 64 | u128::from(head(rest));
-        Self { target, head: target.order.is_bytewise().then(both) }
+        Self { target, rank: target.order.rank(target.key.user) }
     }
 }
 

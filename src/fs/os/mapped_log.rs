@@ -16,6 +16,7 @@ use std::thread::{self, JoinHandle};
 
 use memmap2::{Advice, MmapOptions, MmapRaw};
 
+use crate::format::prefetch;
 use crate::fs::WriteFile;
 
 /// A log this short takes plain writes, so an idle database reserves nothing.
@@ -152,6 +153,7 @@ impl WriteFile for MappedLog {
                     ptr::copy_nonoverlapping(rest.as_ptr(), at.add(HEAD_LEN), rest.len());
                     fence(Ordering::Release);
                     at.cast::<u64>().write_unaligned(u64::from_ne_bytes(*head));
+                    prefetch::ahead(at.add(bytes.len()));
                 }
             }
             _ => self.space.file.write_all_at(bytes, self.len)?,

@@ -10,9 +10,8 @@ use std::slice;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 use std::sync::atomic::{AtomicPtr, AtomicU64, AtomicUsize, fence};
 
-use crate::comparator::{KeyOrder, common_prefix_len};
+use crate::comparator::{KeyOrder, common_prefix_len, head};
 use crate::format::key::{InternalKey, Tag, Target};
-use crate::format::key_index::head;
 use crate::memtable::arena::{Arena, Bump};
 
 pub(super) const SLOTS: usize = 64;
