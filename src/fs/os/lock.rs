@@ -39,7 +39,14 @@ impl Drop for Lock {
 }
 
 fn open(path: &Path) -> io::Result<File> {
-    File::options().read(true).write(true).create(true).truncate(false).open(path)
+    const ERROR_SHARING_VIOLATION: i32 = 32;
+    match File::options().read(true).write(true).create(true).truncate(false).open(path) {
+        // On Windows, C++ LevelDB holds the file open and lets nobody else write to it.
+        Err(cause) if cfg!(windows) && cause.raw_os_error() == Some(ERROR_SHARING_VIOLATION) => {
+            Err(io::ErrorKind::WouldBlock.into())
+        }
+        opened => opened,
+    }
 }
 
 /// The `fcntl` lock, in the form that belongs to an open file and not to the process, so that it

@@ -5,6 +5,7 @@ mod lock;
 mod mapped_log;
 mod mapped_table;
 pub(super) mod process;
+mod sync;
 
 use std::ffi::OsString;
 use std::fs::{self, File};
@@ -102,16 +103,7 @@ impl FileSystem for OsFileSystem {
     }
 
     fn sync_dir(&self, path: &Path) -> io::Result<()> {
-        use io::ErrorKind::{InvalidInput, Unsupported};
-        // Windows has no such call: NTFS journals names in order.
-        if cfg!(not(unix)) {
-            return Ok(());
-        }
-        match File::open(path)?.sync_all() {
-            // Some network and shared-folder file systems have none either.
-            Err(cause) if matches!(cause.kind(), InvalidInput | Unsupported) => Ok(()),
-            synced => synced,
-        }
+        sync::directory(path)
     }
 
     fn remove_dir(&self, path: &Path) -> io::Result<()> {
@@ -146,8 +138,7 @@ impl WriteFile for PlainFile {
         self.0.write_all(bytes)
     }
 
-    /// `fdatasync` on Linux, and `F_FULLFSYNC` on macOS.
     fn sync(&mut self) -> io::Result<()> {
-        self.0.sync_data()
+        sync::data(&self.0)
     }
 }
