@@ -12,6 +12,7 @@ pub(super) type Sink<T> = Arc<dyn Fn(T) + Send + Sync>;
 
 /// How to open an [`Inspector`].
 #[derive(Clone)]
+#[must_use]
 pub struct Options {
     pub(super) fs: Arc<dyn FileSystem>,
     pub(super) salvage: bool,

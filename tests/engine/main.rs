@@ -6,6 +6,7 @@ mod bulk;
 mod codecs;
 mod compaction_filter;
 mod corpus;
+mod fixtures;
 mod handles;
 mod interop;
 mod measures;
