@@ -23,8 +23,6 @@ const BYTES_BETWEEN_CHECKS: usize = 1 << 20;
 /// Background work offers its core to others each time it has read this much. The system's time
 /// slices are several milliseconds long, and a writer that waits for one is stalled.
 const BYTES_BETWEEN_YIELDS: usize = 512 << 10;
-/// The most threads that share one urgent merge.
-const MOST_SLICES: usize = 4;
 
 /// Writes what readers can still see of a memtable. `snapshots` are in rising order.
 pub(crate) fn flush<'a>(
@@ -109,7 +107,7 @@ impl<'a> Compaction<'a> {
             return Vec::new();
         };
         let cores = thread::available_parallelism().map_or(1, usize::from);
-        let slices = cores.min(MOST_SLICES).min(files.len() / 2);
+        let slices = cores.min(self.tuning.most_slices).min(files.len() / 2);
         (1..slices).map(|slice| files[files.len() * slice / slices].first_key()).collect()
     }
 

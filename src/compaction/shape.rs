@@ -20,6 +20,8 @@ pub(crate) struct Tuning {
     pub(crate) write_buffer_size: u64,
     pub(crate) table_size: u64,
     pub(crate) compacts_for_reads: bool,
+    /// The most threads that share one urgent merge.
+    pub(crate) most_slices: usize,
 }
 
 impl Tuning {

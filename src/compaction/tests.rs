@@ -16,8 +16,12 @@ use crate::version::{Pointers, Version};
 
 const ORDER: &KeyOrder = &KeyOrder::Bytewise;
 /// Level 1 alone may hold 1,200 KiB.
-const TUNING: Tuning =
-    Tuning { write_buffer_size: 100 << 10, table_size: 100 << 10, compacts_for_reads: true };
+const TUNING: Tuning = Tuning {
+    write_buffer_size: 100 << 10,
+    table_size: 100 << 10,
+    compacts_for_reads: true,
+    most_slices: 1,
+};
 
 fn table(text: &str, number: u64) -> Arc<TableFile> {
     let (keys, rest) = text.split_once(':').unwrap();

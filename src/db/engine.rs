@@ -109,6 +109,7 @@ impl Engine {
                 write_buffer_size: options.write_buffer_size as u64,
                 table_size: options.table_size as u64,
                 compacts_for_reads: options.seek_compaction,
+                most_slices: super::file_budget::slices(options),
             },
             events: options.events.clone(),
             set_aside: opened.set_aside,

@@ -10,6 +10,7 @@ mod engine;
 mod estimate;
 mod events;
 mod exclusive;
+mod file_budget;
 mod follow;
 mod group_commit;
 mod iter;

@@ -8,7 +8,7 @@ use super::events::{Event, SetAside};
 use super::log::Log;
 use super::replay::Replay;
 use super::survey::Survey;
-use super::{Db, Options, codec_choice, follow};
+use super::{Db, Options, codec_choice, file_budget, follow};
 use crate::compaction::{self, NewTables, TableFactory};
 use crate::error::{Error, Result, catch_panic};
 use crate::format::codec::Compression;
@@ -19,8 +19,6 @@ use crate::table::{BuildOptions, ReadOptions, TableCache};
 use crate::version::{Change, FileNumbers, Flushed, VersionSet};
 use crate::wal::{Flaw, FlawKind};
 
-/// Of the files that the caller allows: the lock, the MANIFEST, logs, and the tables being merged.
-const RESERVED_FILES: usize = 30;
 const FILES_IN_A_LIFETIME: u64 = 1 << 48;
 
 pub(super) fn open(options: &Options, dir: Directory) -> Result<Db> {
@@ -103,7 +101,7 @@ pub(super) fn table_cache(options: &Options, dir: &Directory) -> Arc<TableCache>
         cache: options.cache(),
         paranoid: options.paranoid_checks,
     };
-    let limit = options.max_open_files.map(|files| files - RESERVED_FILES);
+    let limit = file_budget::cached_tables(options);
     Arc::new(TableCache::new(dir.clone(), read, options.mapped_reads, limit))
 }
 

@@ -223,7 +223,7 @@ impl Options {
         self
     }
 
-    /// How many files may be open or mapped, at least 32, besides those that cursors are in.
+    /// How many files may be open or mapped, at least 48, besides those that cursors are in.
     ///
     /// By default 8,192 tables stay mapped, which takes no descriptors, or 128 stay open for plain
     /// reads. An open table keeps its index and filter in memory.
@@ -303,7 +303,7 @@ impl Options {
         check("table_size", Some(self.table_size), 1 << 10..=1 << 30)?;
         check("block_size", self.block_size, 1..=64 << 20)?;
         check("block_restart_interval", Some(self.block_restart_interval), 1..=usize::MAX)?;
-        check("max_open_files", self.max_open_files, 32..=usize::MAX)
+        check("max_open_files", self.max_open_files, super::file_budget::LEAST_FILES..=usize::MAX)
     }
 }
 

@@ -2,9 +2,10 @@
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+use std::{io, thread};
 
 use stepwell::{Db, Event, Options};
-use stepwell_testkit::disk::Disk;
+use stepwell_testkit::disk::{CallKind, Disk, Verdict};
 use stepwell_testkit::pairs_of;
 use stepwell_testkit::random::Rng;
 
@@ -152,6 +153,35 @@ fn open_files_stay_under_the_limit() {
         db.close().unwrap();
         let (now, most) = disk.open_files();
         assert!(now == 0 && most <= limit, "{most} files were open, and {limit} allowed");
+    }
+}
+
+#[test]
+fn so_they_do_when_a_full_level_0_is_merged_in_a_hurry() {
+    for limit in [48, 74, 240] {
+        let disk = Disk::new();
+        let options = tiny().write_buffer_size(1 << 20).max_open_files(limit);
+        let db = options.file_system(disk.clone()).open(PATH).unwrap();
+        load_and_churn(&db, 1500);
+        disk.intercept(|call| {
+            let is_merging = thread::current().name() == Some("stepwell-compact");
+            let fails = is_merging && call.kind == CallKind::Create;
+            if fails { Verdict::Fail(io::ErrorKind::Other) } else { Verdict::Proceed }
+        });
+        for _ in 0..16 {
+            (0..1000).step_by(50).for_each(|n| db.put(key(n), noise(n, 500)).unwrap());
+            db.flush().unwrap();
+        }
+        assert_eq!(db.stats().unwrap().levels[0].tables, 16);
+        // Slices share the tables that are in the cache, so these reads fill it with others.
+        (1000..1500).for_each(|n| drop(db.get(key(n)).unwrap()));
+        disk.intercept(|_| {
+            thread::yield_now();
+            Verdict::Proceed
+        });
+        db.compact(..).and_then(|()| db.close()).unwrap();
+        let most = disk.open_files().1;
+        assert!(most <= limit, "{most} files were open, and {limit} allowed");
     }
 }
 

@@ -220,7 +220,7 @@ fn vary(options: &Options, rng: &mut Rng) -> Options {
         options
     };
     let options = if rng.u8(..4) == 0 { options.no_filter() } else { options };
-    if rng.bool() { options.max_open_files(32) } else { options }
+    if rng.bool() { options.max_open_files(48) } else { options }
 }
 
 fn run(order: Order, rng: &mut Rng) {

@@ -11,7 +11,7 @@ use stepwell_tools::exit::{Failure, Outcome};
 use super::{Batch, COMPARATOR_NAME, Cursor, Durability, Engine, Move, Report, Settings, Store};
 use crate::flags::Memtable;
 
-const LEAST_OPEN_FILES: i32 = 32;
+const LEAST_OPEN_FILES: i32 = 48;
 
 pub(crate) struct Native;
 
