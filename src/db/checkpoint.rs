@@ -89,17 +89,20 @@ impl<'a> Image<'a> {
 
 /// Creates a database in a missing or empty directory by calling `fill`, and undoes that on failure.
 pub(crate) fn fill_new_directory(dir: &Directory, fill: impl FnOnce() -> Result<()>) -> Result<()> {
-    let check_vacant = |own: &[FileName]| match dir.list()? {
-        Some(found) if found.has_other_files() || found.files.iter().any(|f| !own.contains(f)) => {
+    // A LOCK alone is what an attempt leaves if it fails or is killed right after locking.
+    let check_vacant = || match dir.list()? {
+        Some(found)
+            if found.has_other_files() || found.files.iter().any(|&f| f != FileName::Lock) =>
+        {
             let message = "this folder is not empty, and nothing in it will be overwritten";
             Err(Error::new(ErrorKind::AlreadyExists, message).in_file(dir.path()))
         }
         found => Ok(found.is_some()),
     };
-    let existed = check_vacant(&[])?;
+    let existed = check_vacant()?;
     dir.create_all()?;
     let _lock = dir.lock()?;
-    check_vacant(&[FileName::Lock])?;
+    check_vacant()?;
     fill().inspect_err(|_| {
         let files = dir.list().ok().flatten().unwrap_or_default().files;
         files.into_iter().for_each(|name| dir.discard(name));

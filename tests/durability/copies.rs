@@ -1,8 +1,8 @@
-//! Power cuts during a checkpoint, a backup, a prune and a restore.
+//! Power cuts and errors during a checkpoint, a backup, a prune and a restore.
 
 use stepwell::{BackupStore, ErrorKind};
 use stepwell_testkit::disk::{Disk, Image};
-use stepwell_testkit::random::Rng;
+use stepwell_testkit::random::{Rng, for_each_seed};
 
 use crate::faults::Conditions;
 use crate::history::{Contents, is_same};
@@ -119,4 +119,27 @@ fn a_checkpoint_is_whole_once_it_returns_and_never_passes_for_whole_before() {
 #[test]
 fn every_listed_backup_restores_after_a_cut_in_a_backup_prune_or_restore() {
     power_cuts::run(while_backing_up, 2, 200);
+}
+
+#[test]
+fn a_restore_in_which_any_call_fails_says_so_and_can_be_run_again() {
+    for_each_seed(1, |rng| {
+        let workload = filled(rng, &Conditions::default()).unwrap();
+        let (disk, expected) = (&workload.disk, workload.history.current());
+        let id = store(disk).create(&workload.db()).unwrap().id;
+        let (image, sound) = (disk.image(), disk.image().restore());
+        store(&sound).restore(id, "copy").unwrap();
+        assert!(sound.calls() > 30);
+        for skipped in 0..sound.calls() {
+            let disk = image.restore();
+            disk.fail_after(skipped, 1);
+            if let Err(error) = store(&disk).restore(id, "copy") {
+                assert_eq!(error.kind(), ErrorKind::Io, "{error}");
+                store(&disk).restore(id, "copy").unwrap();
+            }
+            disk.heal();
+            let whole = check_whole(&disk.image().after_power_cut(rng), "copy", expected);
+            within(|| format!("a failure after {skipped} calls"), whole).unwrap();
+        }
+    });
 }
