@@ -5,11 +5,12 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
+use parking_lot::Mutex;
 use stepwell::{Db, Error, ErrorKind, Event, FileSystem, Options, WriteBatch};
 use stepwell_testkit::disk::{Disk, Image};
 use stepwell_testkit::{Pairs, pairs_of};
 
-use crate::{PATH, key, noise, tiny};
+use crate::{PATH, child, key, noise, tiny};
 
 const KEYS: usize = 40;
 
@@ -146,6 +147,35 @@ fn a_flipped_bit_in_a_log_keeps_the_prefix_and_the_file_and_is_reported() {
         let offset = report.cause.offset().unwrap();
         let intact = [94, 740, 794].iter().filter(|&&end| end <= offset).count();
         assert_eq!(pairs_of(&db), sample.states[intact], "damage at {offset}");
+    });
+}
+
+#[test]
+fn a_damaged_log_is_a_warning_to_the_log_crate() {
+    struct Warnings(Mutex<Vec<String>>);
+    impl log::Log for Warnings {
+        fn enabled(&self, _: &log::Metadata<'_>) -> bool {
+            true
+        }
+
+        fn log(&self, record: &log::Record<'_>) {
+            self.0.lock().push(record.args().to_string());
+        }
+
+        fn flush(&self) {}
+    }
+    static WARNINGS: Warnings = Warnings(Mutex::new(Vec::new()));
+
+    child::isolated("damage::a_damaged_log_is_a_warning_to_the_log_crate", || {
+        log::set_logger(&WARNINGS).unwrap();
+        log::set_max_level(log::LevelFilter::Warn);
+        let sample = Sample::new();
+        let (disk, (path, mut bytes)) =
+            (sample.image.restore(), sample.files(".log").pop_first().unwrap());
+        bytes[50] ^= 1;
+        disk.write(path, bytes);
+        let db = options(&disk).open(PATH).unwrap();
+        assert_eq!(*WARNINGS.0.lock(), [db.recovery_report()[0].to_string()]);
     });
 }
 

@@ -1,5 +1,6 @@
 //! The guarantees in `docs/durability.md`, under power cuts, kills, I/O errors and damage.
 
+mod agreement;
 mod child;
 mod copies;
 mod damage;

@@ -9,7 +9,7 @@ use stepwell_testkit::random::{self, Rng};
 
 use crate::history::{Contents, set};
 use crate::workload::Workload;
-use crate::{Check, copies, ensure, expiry, within};
+use crate::{Check, PATH, copies, ensure, expiry, within};
 
 const KEYS: usize = 120;
 
@@ -36,6 +36,7 @@ const OPERATIONS: &[Operation] = operations! {
     bulk_load: 1,
     checkpoint: 1,
     back_up: 1,
+    follow: 1,
     outrun_the_flush: 2,
     read: 2,
     flush: 1,
@@ -204,6 +205,19 @@ pub(crate) fn compact(workload: &mut Workload) -> Check {
 
 fn reopen(workload: &mut Workload) -> Check {
     workload.open()
+}
+
+/// A read-only handle beside the writer. It may see a write that failed, as a crash may keep one.
+fn follow(workload: &mut Workload) -> Check {
+    let opened = workload.options().read_only(true).open(PATH);
+    let Some(follower) = workload.excuse(opened)? else { return Ok(()) };
+    let check = |workload: &Workload| {
+        let pairs = workload.excuse(follower.iter().collect())?;
+        pairs.map_or(Ok(()), |pairs| workload.history.identify(&pairs).map(drop))
+    };
+    check(workload)?;
+    write(workload)?;
+    workload.excuse(follower.catch_up())?.map_or(Ok(()), |()| check(workload))
 }
 
 fn checkpoint(workload: &mut Workload) -> Check {

@@ -88,6 +88,7 @@ pub(crate) fn while_rolling_the_manifest(rng: &mut Rng, conditions: &Conditions)
 
 pub(crate) type Scenario = fn(&mut Rng, &Conditions) -> Check<usize>;
 
+/// The floors of this file's tests add up to more than 10,000 images.
 pub(crate) fn run(scenario: Scenario, seeds: u64, least_for_each: usize) {
     let mut total = 0;
     for_each_seed(seeds, |rng| {
@@ -100,17 +101,17 @@ pub(crate) fn run(scenario: Scenario, seeds: u64, least_for_each: usize) {
 
 #[test]
 fn a_crash_at_any_call_keeps_a_prefix_with_every_synced_write() {
-    run(while_working, 5, 600);
+    run(while_working, 5, 1200);
 }
 
 #[test]
 fn so_does_a_second_crash_at_any_call_of_the_recovery() {
-    run(while_recovering, 6, 500);
+    run(while_recovering, 6, 550);
 }
 
 #[test]
 fn so_does_a_crash_while_the_database_is_half_created() {
-    run(while_creating, 2, 300);
+    run(while_creating, 2, 400);
 }
 
 #[test]

@@ -1,4 +1,4 @@
-//! The crash and error scenarios with fresh seeds, for as long as anyone likes.
+//! The crash, error and stress scenarios with fresh seeds, for as long as anyone likes.
 
 use std::time::{Duration, Instant};
 
@@ -6,7 +6,7 @@ use stepwell_testkit::random::Rng;
 
 use crate::faults::Conditions;
 use crate::faults::FaultKind::{DiskFull, ForGood, NoDescriptors, Once};
-use crate::{copies, io_errors, power_cuts, removal, repairs};
+use crate::{MEMTABLES, copies, io_errors, power_cuts, removal, repairs, stress};
 
 fn setting(name: &str) -> Option<u64> {
     Some(std::env::var(name).ok()?.parse().unwrap_or_else(|_| panic!("{name} is not a number")))
@@ -36,6 +36,9 @@ fn soak() {
         }
         for kind in [Once, ForGood, DiskFull, NoDescriptors] {
             errors += io_errors::at_each_call(rng, kind, 29).unwrap();
+        }
+        if seed % 4 == 1 {
+            stress::race(rng, MEMTABLES[seed as usize / 4 % 2], true);
         }
         println!("{images} crash images and {errors} injected errors in {:.0?}", start.elapsed());
         if start.elapsed() >= duration.unwrap_or_default() {

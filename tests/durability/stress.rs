@@ -1,18 +1,21 @@
-//! Many threads at once, and the same operations under different options.
+//! Many threads at once: writers, readers, compactions, copies and crashes.
 
-use std::hash::{DefaultHasher, Hash, Hasher};
+use std::io;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::SeqCst};
 use std::thread;
 
-use stepwell::{BloomFilter, Compression, Db, MemtableKind, Options, Snapshot, WriteBatch};
+use parking_lot::Mutex;
+use stepwell::{Db, Decision, ErrorKind, MemtableKind, Options, Snapshot, WriteBatch};
 use stepwell_testkit::Pairs;
-use stepwell_testkit::disk::Disk;
+use stepwell_testkit::disk::{CallKind, Disk, Verdict};
 use stepwell_testkit::random::{self, Rng, for_each_seed};
 
-use crate::{MEMTABLES, PATH, tiny};
+use crate::{MEMTABLES, PATH, copies, expiry, tiny};
 
 const WRITERS: usize = 3;
-const ROUNDS: u64 = 2500;
+/// The writers go on until each has made this many writes, and every kind of copy has been checked.
+const ROUNDS: u64 = 1500;
+const COPIES: u64 = 30;
 const SLOTS: u64 = 24;
 
 /// Writer `id` makes each of these states in turn, in one step. The pair under `/count` gives its
@@ -30,19 +33,6 @@ fn count_of(value: Option<&[u8]>) -> u64 {
     value.map_or(0, |value| u64::from_le_bytes(value[..8].try_into().unwrap()))
 }
 
-fn write(db: &Db, id: usize, returned: &AtomicU64, mut rng: Rng) {
-    for count in 1..=ROUNDS {
-        let (old, new, mut batch) = (state(id, count - 1), state(id, count), WriteBatch::new());
-        old.iter().filter(|pair| !new.contains(pair)).for_each(|(key, _)| batch.delete(key));
-        new.iter()
-            .filter(|pair| !old.contains(pair))
-            .for_each(|(key, value)| batch.put(key, value));
-        if rng.u8(..8) == 0 { db.write_sync(&batch) } else { db.write(&batch) }.unwrap();
-        returned.store(count, SeqCst);
-        assert_eq!(count_of(db.get(format!("{id}/count")).unwrap().as_deref()), count);
-    }
-}
-
 /// `pairs` must be a state of the writer, and not older than `least`.
 fn check(id: usize, pairs: &Pairs, least: u64) -> u64 {
     let count = count_of(pairs.first().map(|(_, value)| &value[..]));
@@ -51,153 +41,210 @@ fn check(id: usize, pairs: &Pairs, least: u64) -> u64 {
     count
 }
 
-fn read(db: &Db, returned: &[AtomicU64], is_done: &AtomicBool, mut rng: Rng) {
-    let mut held: Vec<(Snapshot, usize, u64)> = Vec::new();
-    while !is_done.load(SeqCst) {
-        let id = rng.usize(..WRITERS);
-        let (least, prefix) = (returned[id].load(SeqCst), format!("{id}/"));
-        assert!(count_of(db.get(format!("{id}/count")).unwrap().as_deref()) >= least);
-        let mut pairs: Pairs = db.prefix(&prefix).rev().map(Result::unwrap).collect();
-        pairs.reverse();
-        let least = check(id, &pairs, least);
-        let snapshot = db.snapshot();
-        let count = check(id, &snapshot.prefix(&prefix).map(Result::unwrap).collect(), least);
-        held.push((snapshot, id, count));
-        if held.len() > 20 {
-            let (snapshot, id, count) = held.swap_remove(rng.usize(..held.len()));
-            let (keys, values): (Vec<_>, Vec<_>) = state(id, count).into_iter().unzip();
-            let found = snapshot.multi_get(&keys).unwrap();
-            assert_eq!(found.into_iter().flatten().collect::<Vec<_>>(), values);
-            assert_eq!(snapshot.prefix(format!("{id}/")).count(), keys.len());
-        }
-        thread::yield_now();
+fn check_all(db: &Db, least: [u64; WRITERS]) {
+    for (id, least) in least.into_iter().enumerate() {
+        check(id, &db.prefix(format!("{id}/")).map(Result::unwrap).collect(), least);
     }
 }
 
-/// Compactions, range deletes and loads among the writers' keys, which must not disturb those.
-fn disturb(db: &Db, is_done: &AtomicBool, mut rng: Rng) {
-    while !is_done.load(SeqCst) {
-        let (id, value) = (rng.usize(..WRITERS), random::value(&mut rng));
-        match rng.u8(..5) {
-            0 => db.compact(format!("{id}")..),
-            1 => db.flush(),
-            2 => db.delete_range(format!("{id}a")..format!("{id}z")),
-            3 => db
-                .bulk_load(|load| (10..60).try_for_each(|n| load.put(format!("{id}b{n}"), &value))),
-            _ => (0..50).try_for_each(|n| db.put(format!("{id}c{n}"), &value)),
-        }
-        .unwrap();
+/// The number of a write, for each writer.
+#[derive(Default)]
+struct Counts([AtomicU64; WRITERS]);
+
+impl Counts {
+    fn now(&self) -> [u64; WRITERS] {
+        self.0.each_ref().map(|count| count.load(SeqCst))
+    }
+
+    fn raise_to(&self, counts: [u64; WRITERS]) {
+        self.0.iter().zip(counts).for_each(|(own, count)| _ = own.fetch_max(count, SeqCst));
     }
 }
 
-fn race(memtable: MemtableKind) {
-    for_each_seed(1, |rng| {
-        let options = tiny().write_buffer_size(8 << 10).memtable(memtable).file_system(Disk::new());
-        let db = &options.open(PATH).unwrap();
-        let (returned, is_done) = (&<[AtomicU64; WRITERS]>::default(), &AtomicBool::new(false));
-        thread::scope(|scope| {
-            let [a, b, c] = [rng.fork(), rng.fork(), rng.fork()];
-            scope.spawn(move || read(db, returned, is_done, a));
-            scope.spawn(move || read(db, returned, is_done, b));
-            scope.spawn(move || disturb(db, is_done, c));
-            let writers = (0..WRITERS).map(|id| (id, rng.fork()));
-            let writers =
-                writers.map(|(id, rng)| scope.spawn(move || write(db, id, &returned[id], rng)));
-            let outcomes: Vec<_> = Vec::from_iter(writers).into_iter().map(|w| w.join()).collect();
-            is_done.store(true, SeqCst);
-            assert!(outcomes.iter().all(Result::is_ok));
-        });
-        db.close().unwrap();
-        let db = options.open(PATH).unwrap();
-        for id in 0..WRITERS {
-            check(id, &db.prefix(format!("{id}/")).map(Result::unwrap).collect(), ROUNDS);
+struct Race {
+    disk: Disk,
+    /// All but the file system.
+    options: Options,
+    db: Db,
+    has_faults: bool,
+    returned: Counts,
+    synced: Counts,
+    copies: AtomicU64,
+    is_over: AtomicBool,
+}
+
+impl Race {
+    /// Repeats a call for as long as injected faults fail it.
+    fn insist(&self, mut call: impl FnMut() -> stepwell::Result<()>) {
+        while let Err(error) = call() {
+            assert!(self.has_faults && error.kind() == ErrorKind::Io, "{error}");
         }
-    });
-}
-
-#[test]
-fn readers_see_whole_batches_in_order_beside_writers_and_compactions() {
-    MEMTABLES.into_iter().for_each(race);
-}
-
-fn random_options(rng: &mut Rng) -> Options {
-    use Compression::{Deflate, Snappy, Zlib, Zstd};
-    let options = Options::new()
-        .write_buffer_size(1 << rng.u8(11..17))
-        .table_size(1 << rng.u8(10..16))
-        .block_size(1 << rng.u8(4..13))
-        .block_restart_interval(rng.usize(1..30))
-        .cache_size(rng.usize(..3) << 14)
-        .compression(rng.choice([Compression::None, Snappy, Snappy, Zstd, Zlib, Deflate]).unwrap())
-        .max_open_files(rng.usize(32..100))
-        .memtable(MEMTABLES[rng.usize(..2)])
-        .mapped_reads(rng.bool())
-        .seek_compaction(rng.bool())
-        .paranoid_checks(rng.bool());
-    if rng.bool() {
-        options.no_filter()
-    } else {
-        options.filter_policy(BloomFilter::new(rng.u32(1..20)))
     }
-}
 
-/// A hash of each answer to the operations that `seed` gives. `upkeep` picks the options, and adds
-/// flushes, compactions and reopens, none of which may show.
-fn answers(seed: u64, mut upkeep: Option<Rng>) -> Vec<u64> {
-    let (disk, rng) = (Disk::new(), &mut Rng::with_seed(seed));
-    let open = |upkeep: &mut Option<Rng>| {
-        let options = upkeep.as_mut().map_or_else(Options::new, random_options);
-        options.file_system(disk.clone()).open(PATH).unwrap()
-    };
-    let (mut db, mut answers) = (open(&mut upkeep), Vec::new());
-    let mut snapshot = db.snapshot();
-    for step in 1..=3000 {
-        let (key, other, mut hash) =
-            (random::key(rng, 400), random::key(rng, 400), DefaultHasher::new());
-        match rng.u16(..400) {
-            0..180 => db.put(key, random::value(rng)).unwrap(),
-            180..240 => db.delete(key).unwrap(),
-            240..290 => db.get(key).unwrap().hash(&mut hash),
-            290..330 => snapshot.multi_get(&[key, other]).unwrap().hash(&mut hash),
-            330..345 => db.range(key..=other).for_each(|pair| pair.unwrap().hash(&mut hash)),
-            345..394 => {
-                let mut cursor = if rng.bool() { db.cursor() } else { snapshot.cursor() };
-                cursor.seek_le(key).unwrap();
-                for _ in 0..20 {
-                    if rng.bool() { cursor.next() } else { cursor.prev() }.unwrap();
-                    cursor.entry().hash(&mut hash);
+    fn write(&self, id: usize, mut rng: Rng) {
+        let (db, count_key) = (&self.db, format!("{id}/count"));
+        for count in (1..).take_while(|_| !self.is_over.load(SeqCst)) {
+            let (old, new, mut batch) = (state(id, count - 1), state(id, count), WriteBatch::new());
+            old.iter().filter(|pair| !new.contains(pair)).for_each(|(key, _)| batch.delete(key));
+            new.iter()
+                .filter(|pair| !old.contains(pair))
+                .for_each(|(key, value)| batch.put(key, value));
+            let (way, mut earlier) = (rng.u8(..8), self.returned.now());
+            self.insist(|| match way {
+                0 => db.write_sync(&batch),
+                1 => db.transact(|transaction| {
+                    assert_eq!(count_of(transaction.get(&count_key)?.as_deref()), count - 1);
+                    batch.iter().try_for_each(|(key, value)| match value {
+                        Some(value) => transaction.put(key, value),
+                        None => transaction.delete(key),
+                    })
+                }),
+                _ => db.write(&batch),
+            });
+            earlier[id] = count;
+            self.returned.raise_to(earlier);
+            if way == 0 {
+                // A sync covers the other writers' earlier writes too.
+                self.synced.raise_to(earlier);
+            }
+            assert_eq!(count_of(db.get(&count_key).unwrap().as_deref()), count);
+            if earlier.iter().all(|&n| n >= ROUNDS) && self.copies.load(SeqCst) >= COPIES {
+                return;
+            }
+        }
+    }
+
+    fn read(&self, mut rng: Rng) {
+        let (db, mut held) = (&self.db, Vec::<(Snapshot, usize, u64)>::new());
+        while !self.is_over.load(SeqCst) {
+            let id = rng.usize(..WRITERS);
+            let (least, prefix) = (self.returned.now()[id], format!("{id}/"));
+            assert!(count_of(db.get(format!("{id}/count")).unwrap().as_deref()) >= least);
+            let mut pairs: Pairs = db.prefix(&prefix).rev().map(Result::unwrap).collect();
+            pairs.reverse();
+            let least = check(id, &pairs, least);
+            let snapshot = db.snapshot();
+            let count = check(id, &snapshot.prefix(&prefix).map(Result::unwrap).collect(), least);
+            held.push((snapshot, id, count));
+            if held.len() > 20 {
+                let (snapshot, id, count) = held.swap_remove(rng.usize(..held.len()));
+                let (keys, values): (Vec<_>, Vec<_>) = state(id, count).into_iter().unzip();
+                let found = snapshot.multi_get(&keys).unwrap();
+                assert_eq!(found.into_iter().flatten().collect::<Vec<_>>(), values);
+                assert_eq!(snapshot.prefix(format!("{id}/")).count(), keys.len());
+            }
+            thread::yield_now();
+        }
+    }
+
+    /// Compactions, range deletes and loads among the writers' keys, which must not disturb those.
+    fn disturb(&self, mut rng: Rng) {
+        let db = &self.db;
+        while !self.is_over.load(SeqCst) {
+            let (id, value, way) = (rng.usize(..WRITERS), random::value(&mut rng), rng.u8(..5));
+            self.insist(|| match way {
+                0 => db.compact(format!("{id}")..),
+                1 => db.flush(),
+                2 => db.delete_range(format!("{id}a")..format!("{id}z")),
+                3 => db.bulk_load(|loader| {
+                    (10..60).try_for_each(|n| loader.put(format!("{id}b{n}"), &value))
+                }),
+                _ => (0..50).try_for_each(|n| db.put(format!("{id}c{n}"), &value)),
+            });
+        }
+    }
+
+    /// Each way of getting at the pairs beside the handle, in turn.
+    fn copy(&self, mut rng: Rng) {
+        let on = |disk: &Disk| self.options.clone().file_system(disk.clone());
+        let recovered = |disk: Disk| on(&disk).paranoid_checks(true).open(PATH).unwrap();
+        let (options, store) = (on(&self.disk), copies::store(&self.disk));
+        let follower = options.clone().read_only(true).open(PATH).unwrap();
+        let check_copy = |least| {
+            check_all(&options.clone().create_if_missing(false).open("copy").unwrap(), least);
+            options.destroy("copy").unwrap();
+        };
+        while !self.is_over.load(SeqCst) {
+            let (returned, synced) = (self.returned.now(), self.synced.now());
+            let source = if rng.bool() { &self.db } else { &follower };
+            match self.copies.fetch_add(1, SeqCst) % 6 {
+                0 => check_all(&recovered(self.disk.image().after_kill(&mut rng)), returned),
+                1 | 2 => check_all(&recovered(self.disk.image().after_power_cut(&mut rng)), synced),
+                3 => {
+                    follower.catch_up().unwrap();
+                    check_all(&follower, returned);
+                }
+                4 => {
+                    source.catch_up().and_then(|()| source.checkpoint("copy")).unwrap();
+                    check_copy(returned);
+                }
+                _ => {
+                    let backup = source.catch_up().and_then(|()| store.create(source)).unwrap();
+                    store.prune(1).and_then(|_| store.restore(backup.id, "copy")).unwrap();
+                    check_copy(returned);
                 }
             }
-            394 => db.delete_range(key..other).unwrap(),
-            395 => db.bulk_load(|loader| loader.put(key, other)).unwrap(),
-            _ => snapshot = db.snapshot(),
-        }
-        answers.push(hash.finish());
-        match upkeep.as_mut().map(|rng| rng.u16(..400)) {
-            Some(0) => db.compact(..).unwrap(),
-            Some(1..4) => db.flush().unwrap(),
-            _ => {}
-        }
-        if step % 1000 == 0 {
-            if upkeep.is_some() {
-                db.close().unwrap();
-                db = open(&mut upkeep);
-            }
-            snapshot = db.snapshot();
         }
     }
-    answers
+
+    /// Runs `part`, and ends the race when it returns or panics.
+    fn take_part(&self, part: impl FnOnce(&Self)) {
+        struct Ending<'a>(&'a AtomicBool);
+        impl Drop for Ending<'_> {
+            fn drop(&mut self) {
+                self.0.store(true, SeqCst);
+            }
+        }
+        let _ending = Ending(&self.is_over);
+        part(self);
+    }
+}
+
+/// Fails a few of the calls that change the database's own directory.
+fn make_unreliable(disk: &Disk, rng: Rng) {
+    let rng = Mutex::new(rng);
+    disk.intercept(move |call| {
+        let may_fail = call.kind > CallKind::Lock && call.path.starts_with(PATH);
+        let fails = may_fail && rng.lock().u8(..150) == 0;
+        if fails { Verdict::Fail(io::ErrorKind::Other) } else { Verdict::Proceed }
+    });
+}
+
+pub(crate) fn race(rng: &mut Rng, memtable: MemtableKind, has_faults: bool) {
+    let options = tiny().write_buffer_size(8 << 10).memtable(memtable);
+    let options = options.compaction_filter(|key, value| match key {
+        [_, b'/', ..] => Decision::Keep,
+        _ => expiry::decide(value),
+    });
+    let disk = Disk::new();
+    let db = options.clone().file_system(disk.clone()).open(PATH).unwrap();
+    if has_faults {
+        make_unreliable(&disk, rng.fork());
+    }
+    let (returned, synced, copies, is_over) = Default::default();
+    let race = &Race { disk, options, db, has_faults, returned, synced, copies, is_over };
+    thread::scope(|scope| {
+        for part in [Race::read, Race::read, Race::disturb, Race::copy] {
+            let rng = rng.fork();
+            scope.spawn(move || race.take_part(|race| part(race, rng)));
+        }
+        for id in 0..WRITERS {
+            let rng = rng.fork();
+            scope.spawn(move || race.take_part(|race| race.write(id, rng)));
+        }
+    });
+    race.disk.heal();
+    race.insist(|| race.db.close());
+    let db = race.options.clone().file_system(race.disk.clone()).open(PATH).unwrap();
+    check_all(&db, race.returned.now());
 }
 
 #[test]
-fn the_same_operations_give_the_same_answers_under_any_options() {
-    for_each_seed(3, |rng| {
-        let seed = rng.u64(..);
-        let expected = answers(seed, None);
-        for variant in 0..4 {
-            let found = answers(seed, Some(rng.fork()));
-            let differs = found.iter().zip(&expected).position(|(a, b)| a != b);
-            assert_eq!(differs, None, "the first step at which variant {variant} differs");
-        }
-    });
+fn readers_copies_and_crashes_see_whole_batches_in_order_beside_writers_and_compactions() {
+    for_each_seed(1, |rng| MEMTABLES.into_iter().for_each(|memtable| race(rng, memtable, false)));
+}
+
+#[test]
+fn so_they_do_while_calls_fail_at_random() {
+    for_each_seed(1, |rng| MEMTABLES.into_iter().for_each(|memtable| race(rng, memtable, true)));
 }
