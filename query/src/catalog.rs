@@ -1,0 +1,242 @@
+//! The handle to the tables under one prefix.
+
+use std::fmt;
+use std::path::PathBuf;
+use std::sync::Arc;
+
+use parking_lot::RwLock;
+use stepwell::Db;
+
+use crate::convert::IntoValues;
+use crate::definition::Table;
+use crate::error::{Error, ErrorKind, Result};
+use crate::explain::Plan;
+use crate::filter::Filter;
+use crate::query::Query;
+use crate::row::Row;
+use crate::row_id::RowIds;
+use crate::rows::Rows;
+use crate::schema::{self, Schema};
+use crate::space::Prefix;
+use crate::value::Value;
+use crate::view::View;
+
+/// The tables in a database, with their indexes.
+///
+/// Clones share their state, and any number of threads may use them at once. Each call is a
+/// transaction or a snapshot of its own: use [`transact`](Self::transact) to group several. Any call
+/// can fail with [`ErrorKind::Store`] or [`ErrorKind::Corruption`].
+///
+/// The [crate's front page](crate) has an example.
+#[derive(Clone)]
+pub struct Catalog {
+    pub(crate) shared: Arc<Shared>,
+    /// `None` for the system's temporary folder.
+    pub(crate) spill_folder: Option<Arc<PathBuf>>,
+}
+
+pub(crate) struct Shared {
+    pub(crate) db: Db,
+    pub(crate) prefix: Prefix,
+    pub(crate) row_ids: RowIds,
+    /// The newest that has been seen. Another handle may have changed it since.
+    schema: RwLock<Arc<Schema>>,
+}
+
+impl Catalog {
+    /// Opens the tables whose keys start with `prefix`. There are none at first. Keep your own keys
+    /// out of the prefix.
+    ///
+    /// If the database is writable, this also finishes the drops and removes the half-built indexes
+    /// that a crash left.
+    ///
+    /// # Errors
+    ///
+    /// [`ErrorKind::Incompatible`] if the database does not order keys bytewise, or the prefix holds
+    /// other keys or a newer format. [`ErrorKind::InvalidArgument`] if the prefix is empty.
+    pub fn open(db: &Db, prefix: impl AsRef<[u8]>) -> Result<Self> {
+        Self::open_at(db, prefix.as_ref())
+    }
+
+    fn open_at(db: &Db, prefix: &[u8]) -> Result<Self> {
+        if prefix.is_empty() {
+            return Err(Error::invalid("a catalog's prefix cannot be empty"));
+        }
+        let prefix = Prefix::new(prefix);
+        check_bytewise(db, &prefix)?;
+        let shared =
+            Shared { db: db.clone(), prefix, row_ids: RowIds::default(), schema: RwLock::default() };
+        let catalog = Self { shared: Arc::new(shared), spill_folder: None };
+        let view = catalog.snapshot();
+        if catalog.schema(&view)?.generation == 0 {
+            catalog.check_unused(&view)?;
+        }
+        drop(view);
+        let is_read_only = |error: &stepwell::Error| error.kind() == stepwell::ErrorKind::ReadOnly;
+        match catalog.sweep() {
+            Err(error) if !error.store_error().is_some_and(is_read_only) => Err(error),
+            _ => Ok(catalog),
+        }
+    }
+
+    /// Has this handle's sorts and hash joins spill into `folder`, not the system's temporary one.
+    #[must_use]
+    pub fn spill_to(mut self, folder: impl Into<PathBuf>) -> Self {
+        self.spill_folder = Some(Arc::new(folder.into()));
+        self
+    }
+
+    /// The definition of every table, in order of name.
+    pub fn tables(&self) -> Result<Vec<Table>> {
+        Ok(self.schema(&self.snapshot())?.tables.values().map(|table| table.definition()).collect())
+    }
+
+    /// The definition of the table `name`, if there is one.
+    pub fn table(&self, name: &str) -> Result<Option<Table>> {
+        Ok(self.schema(&self.snapshot())?.tables.get(name).map(|table| table.definition()))
+    }
+
+    pub(crate) fn snapshot(&self) -> View<'static> {
+        View::Snapshot(self.shared.db.snapshot())
+    }
+
+    /// The schema as `view` sees it. A transaction that has asked conflicts with any change to it.
+    pub(crate) fn schema(&self, view: &View<'_>) -> Result<Arc<Schema>> {
+        let Shared { prefix, schema: newest, .. } = &*self.shared;
+        let generation = view.get_with(&prefix.header, |header| schema::read_header(header, prefix))?;
+        let Some(generation) = generation.transpose()? else { return Ok(Arc::default()) };
+        let known = newest.read().clone();
+        if known.generation == generation {
+            return Ok(known);
+        }
+        let decode = |bytes: &[u8]| Schema::decode(bytes, generation, prefix);
+        let schema = view.get_with(&prefix.schema(), decode)?.flatten();
+        let schema = Arc::new(schema.ok_or_else(schema::damaged_catalog)?);
+        self.remember(&schema);
+        Ok(schema)
+    }
+
+    pub(crate) fn remember(&self, schema: &Arc<Schema>) {
+        let mut newest = self.shared.schema.write();
+        if schema.generation > newest.generation {
+            *newest = schema.clone();
+        }
+    }
+
+    pub(crate) fn check_unused(&self, view: &View<'_>) -> Result<()> {
+        let mut cursor = view.cursor_in(self.shared.prefix.spaces());
+        cursor.first()?;
+        cursor.key().map_or(Ok(()), |_| Err(schema::prefix_in_use(&self.shared.prefix)))
+    }
+}
+
+/// # Reading
+impl Catalog {
+    /// The row of `table` whose primary key has the values in `key`.
+    ///
+    /// # Errors
+    ///
+    /// [`ErrorKind::NotFound`] for an unknown table, [`ErrorKind::WrongType`], and
+    /// [`ErrorKind::InvalidArgument`] unless `key` has a value for each column of a primary key.
+    pub fn get(&self, table: &str, key: impl IntoValues) -> Result<Option<Row>> {
+        self.get_values(table, key.into_values())
+    }
+
+    fn get_values(&self, table: &str, mut key: Vec<Value>) -> Result<Option<Row>> {
+        // A table's columns never change and its space is never reused. So a row that is found under
+        // the last known schema is right, and only a miss needs a look at the catalog.
+        if let Some(known) = self.shared.schema.read_recursive().tables.get(table)
+            && let Ok(stored) = Row::key(known, &mut key.clone())
+            && let Some(row) =
+                self.shared.db.get_with(&stored, |value| Row::decode(known, &stored, value))?
+        {
+            return row.map(Some);
+        }
+        let view = self.snapshot();
+        Row::fetch(&view, self.schema(&view)?.table(table)?, &mut key)
+    }
+
+    /// Plans `query`, and returns its rows as they are now. They are read as the iterator advances.
+    ///
+    /// # Errors
+    ///
+    /// [`ErrorKind::NotFound`] for an unknown table, column or index, [`ErrorKind::WrongType`] for a
+    /// comparison of two types, and [`ErrorKind::InvalidArgument`] for an ambiguous name or a hint
+    /// that cannot be followed.
+    pub fn query(&self, query: &Query) -> Result<Rows<'static>> {
+        let view = self.snapshot();
+        let schema = self.schema(&view)?;
+        Rows::new(self, view, &schema, query)
+    }
+
+    /// How many rows `query` has. It reads only the columns that its filters need, and fails as
+    /// [`query`](Self::query) does.
+    pub fn count(&self, query: &Query) -> Result<u64> {
+        let view = self.snapshot();
+        let schema = self.schema(&view)?;
+        Rows::count_of(self, view, &schema, query)
+    }
+
+    /// How `query` would be run, without running it. It fails as [`query`](Self::query) does.
+    pub fn explain(&self, query: &Query) -> Result<Plan> {
+        Ok(self.query(query)?.explain())
+    }
+}
+
+/// # Writing
+///
+/// Each of these runs the [`Transaction`](crate::Transaction) method of its name in a transaction of
+/// its own, and fails as that does.
+impl Catalog {
+    /// Adds a row.
+    pub fn insert(&self, table: &str, row: impl IntoValues) -> Result<()> {
+        let row = row.into_values();
+        self.transact(|transaction| transaction.insert(table, &row[..]))
+    }
+
+    /// Sets columns in the rows that pass `filter`, and returns how many rows those are.
+    pub fn update(
+        &self,
+        table: &str,
+        filter: Filter,
+        changes: impl IntoIterator<Item = (impl AsRef<str>, impl Into<Value>)>,
+    ) -> Result<u64> {
+        let changes: Vec<_> = changes.into_iter().map(|(name, new)| (name, new.into())).collect();
+        let changes = || changes.iter().map(|(name, new)| (name, new));
+        self.transact(|transaction| transaction.update(table, filter.clone(), changes()))
+    }
+
+    /// Removes the rows that pass `filter`, and returns how many those are.
+    pub fn delete(&self, table: &str, filter: Filter) -> Result<u64> {
+        self.transact(|transaction| transaction.delete(table, filter.clone()))
+    }
+}
+
+impl fmt::Debug for Catalog {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let prefix = format_args!("\"{}\"", self.shared.prefix.bytes.escape_ascii());
+        f.debug_struct("Catalog").field("db", &self.shared.db).field("prefix", &prefix).finish()
+    }
+}
+
+/// Has the database sort some keys, in a transaction that is never committed. What counts is how a
+/// comparator behaves, not its name.
+fn check_bytewise(db: &Db, prefix: &Prefix) -> Result<()> {
+    let start = prefix.unused();
+    let longer = [&b"\0\0"[..], b"\0\xff", b"\x01\0\0\0\0\0\0\0\0", b"10", b"a ", b"aB", b"\xff\0"];
+    let ends = (0..=u8::MAX).map(|byte| vec![byte]).chain(longer.map(Vec::from));
+    let mut keys: Vec<_> = ends.map(|end| [&start[..], &end].concat()).collect();
+    keys.sort();
+    let mut probe = db.transaction();
+    keys.iter().try_for_each(|key| probe.put(key, []))?;
+    let mut cursor = probe.cursor_in(&keys[0]..=&keys[keys.len() - 1]);
+    cursor.first()?;
+    for key in &keys {
+        if cursor.key() != Some(key) {
+            let message = "tables need the bytewise comparator, and this database has another";
+            return Err(Error::new(ErrorKind::Incompatible, message));
+        }
+        cursor.next()?;
+    }
+    Ok(())
+}

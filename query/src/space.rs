@@ -1,0 +1,74 @@
+//! How the keys under a catalog's prefix are shared out.
+
+use std::ops::Range;
+
+use crate::encoding::{put_integer, successor};
+
+/// The space of the catalog's own records. Tables and indexes have the numbers above it.
+pub(crate) const CATALOG: i64 = 0;
+
+/// What every key of one catalog starts with.
+#[derive(Clone, Debug)]
+pub(crate) struct Prefix {
+    pub(crate) bytes: Vec<u8>,
+    pub(crate) header: Vec<u8>,
+}
+
+/// The keys of one table or index. Its number is never used again.
+#[derive(Clone, Debug)]
+pub(crate) struct Space {
+    pub(crate) id: i64,
+    pub(crate) start: Vec<u8>,
+}
+
+impl Prefix {
+    pub(crate) fn new(bytes: &[u8]) -> Self {
+        let mut prefix = Self { bytes: bytes.to_vec(), header: Vec::new() };
+        prefix.header = prefix.key(&[CATALOG, 0]);
+        prefix
+    }
+
+    fn key(&self, numbers: &[i64]) -> Vec<u8> {
+        let mut key = self.bytes.clone();
+        numbers.iter().for_each(|&number| put_integer(&mut key, number));
+        key
+    }
+
+    pub(crate) fn space(&self, id: i64) -> Space {
+        Space { id, start: self.key(&[id]) }
+    }
+
+    /// The keys of every space that there can be.
+    pub(crate) fn spaces(&self) -> Range<Vec<u8>> {
+        self.space(CATALOG).start..self.space(i64::MAX).range().end
+    }
+
+    pub(crate) fn schema(&self) -> Vec<u8> {
+        self.key(&[CATALOG, 1])
+    }
+
+    pub(crate) fn next_row_id(&self, table: i64) -> Vec<u8> {
+        self.key(&[CATALOG, 2, table])
+    }
+
+    /// Where no key is ever written.
+    pub(crate) fn unused(&self) -> Vec<u8> {
+        self.key(&[CATALOG, -1])
+    }
+}
+
+impl Space {
+    pub(crate) fn range(&self) -> Range<Vec<u8>> {
+        self.start.clone()..successor(self.start.clone())
+    }
+
+    pub(crate) fn key(&self, rest: &[u8]) -> Vec<u8> {
+        [&self.start, rest].concat()
+    }
+
+    /// The rest of a key that lies in this space.
+    #[inline]
+    pub(crate) fn strip<'a>(&self, key: &'a [u8]) -> &'a [u8] {
+        key.get(self.start.len()..).unwrap_or_default()
+    }
+}

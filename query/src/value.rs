@@ -1,0 +1,139 @@
+//! The values in a row, and their types.
+
+use std::cmp::Ordering;
+use std::fmt;
+
+/// The most characters or bytes of one value that a message shows.
+const SHOWN: usize = 60;
+
+/// What a column holds.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum Type {
+    /// An `i64`.
+    Integer,
+    /// An `f64` other than NaN. Negative zero is stored as zero.
+    Float,
+    /// A string, ordered by its UTF-8 bytes.
+    Text,
+    /// Any bytes.
+    Bytes,
+    /// False, which sorts first, or true.
+    Boolean,
+}
+
+/// One column of one row. Rust's own types convert to it, and `None` converts to null.
+///
+/// `Display` writes a literal for people to read: text is quoted and escaped, and long values are cut.
+#[derive(Clone, Debug, Default, PartialEq)]
+#[non_exhaustive]
+pub enum Value {
+    /// No value. It sorts before every other.
+    #[default]
+    Null,
+    /// A value of [`Type::Integer`].
+    Integer(i64),
+    /// A value of [`Type::Float`].
+    Float(f64),
+    /// A value of [`Type::Text`].
+    Text(String),
+    /// A value of [`Type::Bytes`].
+    Bytes(Vec<u8>),
+    /// A value of [`Type::Boolean`].
+    Boolean(bool),
+}
+
+impl Value {
+    /// Whether this is [`Value::Null`].
+    pub fn is_null(&self) -> bool {
+        matches!(self, Self::Null)
+    }
+
+    pub(crate) fn kind(&self) -> Option<Type> {
+        match self {
+            Self::Null => None,
+            Self::Integer(_) => Some(Type::Integer),
+            Self::Float(_) => Some(Type::Float),
+            Self::Text(_) => Some(Type::Text),
+            Self::Bytes(_) => Some(Type::Bytes),
+            Self::Boolean(_) => Some(Type::Boolean),
+        }
+    }
+
+    pub(crate) fn as_bytes(&self) -> Option<&[u8]> {
+        match self {
+            Self::Text(text) => Some(text.as_bytes()),
+            Self::Bytes(bytes) => Some(bytes),
+            _ => None,
+        }
+    }
+
+    /// SQL's comparison, which has no answer for a null.
+    #[inline]
+    pub(crate) fn compare(&self, other: &Self) -> Option<Ordering> {
+        match (self, other) {
+            (Self::Integer(a), Self::Integer(b)) => Some(a.cmp(b)),
+            (Self::Float(a), Self::Float(b)) => a.partial_cmp(b),
+            (Self::Text(a), Self::Text(b)) => Some(a.cmp(b)),
+            (Self::Bytes(a), Self::Bytes(b)) => Some(a.cmp(b)),
+            (Self::Boolean(a), Self::Boolean(b)) => Some(a.cmp(b)),
+            _ => None,
+        }
+    }
+
+    /// Makes this the value that a column of type `kind` would hold, if there is one.
+    #[inline]
+    pub(crate) fn conform(&mut self, kind: Type) -> bool {
+        match (&mut *self, kind) {
+            (Self::Float(float), Type::Float) => {
+                // This turns -0 into 0, so that equal values have equal keys.
+                *float += 0.0;
+                !float.is_nan()
+            }
+            (&mut Self::Integer(integer), Type::Float) => {
+                let is_exact = integer as f64 as i128 == i128::from(integer);
+                if is_exact {
+                    *self = Self::Float(integer as f64);
+                }
+                is_exact
+            }
+            (value, _) => value.kind().is_none_or(|own| own == kind),
+        }
+    }
+}
+
+impl fmt::Display for Type {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(match self {
+            Self::Integer => "integer",
+            Self::Float => "float",
+            Self::Text => "text",
+            Self::Bytes => "bytes",
+            Self::Boolean => "boolean",
+        })
+    }
+}
+
+impl fmt::Display for Value {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(&match self {
+            Self::Null => "null".into(),
+            Self::Integer(integer) => integer.to_string(),
+            Self::Float(float) => format!("{float:?}"),
+            Self::Boolean(boolean) => boolean.to_string(),
+            Self::Text(text) => match text.char_indices().nth(SHOWN) {
+                Some((end, _)) => format!("{:?}...", &text[..end]),
+                None => format!("{text:?}"),
+            },
+            Self::Bytes(bytes) if bytes.len() > SHOWN => {
+                format!("b\"{}\"...", bytes[..SHOWN].escape_ascii())
+            }
+            Self::Bytes(bytes) => format!("b\"{}\"", bytes.escape_ascii()),
+        })
+    }
+}
+
+/// The items with commas between them.
+pub(crate) fn listed(items: impl IntoIterator<Item: fmt::Display>) -> String {
+    items.into_iter().map(|item| item.to_string()).collect::<Vec<_>>().join(", ")
+}
