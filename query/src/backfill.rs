@@ -39,7 +39,8 @@ impl Build {
     /// Which of the table's indexes is being built.
     pub(crate) fn place_in(&self, table: &TableLayout) -> Result<usize> {
         table.indexes.iter().position(|index| index.build == Some(self.token)).ok_or_else(|| {
-            let message = format!("an index of {:?} was dropped while it was being built", table.name);
+            let message =
+                format!("an index of {:?} was dropped while it was being built", table.name);
             Error::new(ErrorKind::NotFound, message)
         })
     }

@@ -18,6 +18,7 @@ use crate::row_id::RowIds;
 use crate::rows::Rows;
 use crate::schema::{self, Schema};
 use crate::space::Prefix;
+use crate::statement::Purpose;
 use crate::value::Value;
 use crate::view::View;
 
@@ -64,8 +65,12 @@ impl Catalog {
         }
         let prefix = Prefix::new(prefix);
         check_bytewise(db, &prefix)?;
-        let shared =
-            Shared { db: db.clone(), prefix, row_ids: RowIds::default(), schema: RwLock::default() };
+        let shared = Shared {
+            db: db.clone(),
+            prefix,
+            row_ids: RowIds::default(),
+            schema: RwLock::default(),
+        };
         let catalog = Self { shared: Arc::new(shared), spill_folder: None };
         let view = catalog.snapshot();
         if catalog.schema(&view)?.generation == 0 {
@@ -103,7 +108,8 @@ impl Catalog {
     /// The schema as `view` sees it. A transaction that has asked conflicts with any change to it.
     pub(crate) fn schema(&self, view: &View<'_>) -> Result<Arc<Schema>> {
         let Shared { prefix, schema: newest, .. } = &*self.shared;
-        let generation = view.get_with(&prefix.header, |header| schema::read_header(header, prefix))?;
+        let generation =
+            view.get_with(&prefix.header, |header| schema::read_header(header, prefix))?;
         let Some(generation) = generation.transpose()? else { return Ok(Arc::default()) };
         let known = newest.read().clone();
         if known.generation == generation {
@@ -166,7 +172,7 @@ impl Catalog {
     pub fn query(&self, query: &Query) -> Result<Rows<'static>> {
         let view = self.snapshot();
         let schema = self.schema(&view)?;
-        Rows::new(self, view, &schema, query)
+        Rows::new(self, view, &schema, (query, Purpose::Read))
     }
 
     /// How many rows `query` has. It reads only the columns that its filters need, and fails as
@@ -174,7 +180,7 @@ impl Catalog {
     pub fn count(&self, query: &Query) -> Result<u64> {
         let view = self.snapshot();
         let schema = self.schema(&view)?;
-        Rows::count_of(self, view, &schema, query)
+        Rows::new(self, view, &schema, (query, Purpose::Count))?.total()
     }
 
     /// How `query` would be run, without running it. It fails as [`query`](Self::query) does.

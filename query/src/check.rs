@@ -74,7 +74,8 @@ impl<'a> Check<'a> {
     fn new(view: &'a View<'a>, table: &'a TableLayout) -> Self {
         let ready = table.all_indexes().filter(|index| index.build.is_none());
         let indexes: Vec<_> = ready.map(|index| &**index).collect();
-        let (problems, row) = (vec![Vec::new(); indexes.len()], vec![Value::Null; table.columns.len()]);
+        let (problems, row) =
+            (vec![Vec::new(); indexes.len()], vec![Value::Null; table.columns.len()]);
         Self { view, table, indexes, problems, row }
     }
 
@@ -101,7 +102,8 @@ impl<'a> Check<'a> {
             if self.read_row(table.primary.space.strip(key), value) {
                 for (at, matched) in matched.iter_mut().enumerate().skip(1) {
                     if table.encode(self.indexes[at], &self.row, &mut entry).is_ok()
-                        && self.view.get_with(&entry.key, |found| found == entry.value)? == Some(true)
+                        && self.view.get_with(&entry.key, |found| found == entry.value)?
+                            == Some(true)
                     {
                         *matched += 1;
                     } else {
@@ -147,7 +149,10 @@ impl<'a> Check<'a> {
                 && table.encode(index, &self.row, &mut expected).is_ok()
                 && (key, value) == (&expected.key, &expected.value);
             if !is_right {
-                self.report(at, format!("has an entry that matches no row at {}", Value::from(key)));
+                self.report(
+                    at,
+                    format!("has an entry that matches no row at {}", Value::from(key)),
+                );
             }
             cursor.next()?;
         }

@@ -77,7 +77,9 @@ pub(crate) fn put_in_row(out: &mut Vec<u8>, value: &Value) {
         Value::Float(float) => {
             let bits = float.to_bits();
             out.push(FLOAT);
-            out.extend_from_slice(&if bits & SIGN == 0 { bits | SIGN } else { !bits }.to_be_bytes());
+            out.extend_from_slice(
+                &if bits & SIGN == 0 { bits | SIGN } else { !bits }.to_be_bytes(),
+            );
         }
     }
 }
@@ -262,7 +264,8 @@ mod tests {
 
     fn ascending_values() -> Vec<Vec<Value>> {
         let powers = (0..63).flat_map(|shift| [-1, 0, 1].map(|step| (1_i64 << shift) + step));
-        let mut integers: Vec<_> = powers.flat_map(|n| [n, -n]).chain([i64::MIN, i64::MAX]).collect();
+        let mut integers: Vec<_> =
+            powers.flat_map(|n| [n, -n]).chain([i64::MIN, i64::MAX]).collect();
         integers.sort_unstable();
         integers.dedup();
         let floats = [-f64::INFINITY, f64::MIN, -1.5, -5e-324, 0.0, 5e-324, 1.0, f64::INFINITY];

@@ -102,7 +102,8 @@ impl TableLayout {
         let mut parts = parts_of(&table.key, name, &names)?;
         if let Some(part) = parts.iter().find(|part| columns[part.column].is_nullable) {
             let column = &names[part.column];
-            let message = format!("{name}.{column} is nullable, so it cannot be in the primary key");
+            let message =
+                format!("{name}.{column} is nullable, so it cannot be in the primary key");
             return Err(Error::invalid(message));
         }
         if parts.is_empty() {
@@ -254,7 +255,8 @@ impl TableLayout {
 
     /// The values that `row` has in `index`, for a message.
     pub(crate) fn describe(&self, index: &IndexLayout, row: &[Value]) -> String {
-        let part = |part: &Part| format!("{} = {}", self.columns[part.column].name, row[part.column]);
+        let part =
+            |part: &Part| format!("{} = {}", self.columns[part.column].name, row[part.column]);
         listed(index.parts.iter().map(part))
     }
 
@@ -265,7 +267,10 @@ impl TableLayout {
             true => "the primary key".into(),
             false => format!("unique index {:?}", index.name),
         };
-        Error::new(ErrorKind::Duplicate, format!("duplicate {values} in {place} of table {table:?}"))
+        Error::new(
+            ErrorKind::Duplicate,
+            format!("duplicate {values} in {place} of table {table:?}"),
+        )
     }
 
     #[cold]

@@ -72,7 +72,8 @@ impl Row {
         }
         if values.len() != parts.len() {
             let (columns, values) = (parts.len(), values.len());
-            let message = format!("the primary key of {name:?} has {columns} columns, not {values}");
+            let message =
+                format!("the primary key of {name:?} has {columns} columns, not {values}");
             return Err(Error::invalid(message));
         }
         let mut key = Vec::with_capacity(table.primary.space.start.len() + 32);

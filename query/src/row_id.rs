@@ -42,7 +42,8 @@ impl Catalog {
         let key = self.shared.prefix.next_row_id(space);
         self.shared.db.transact(|store| {
             let schema = self.schema(&View::Transaction(store))?;
-            let start = store.get_with(&key, |mut next| take_integer(&mut next))?.unwrap_or(Some(1));
+            let start =
+                store.get_with(&key, |mut next| take_integer(&mut next))?.unwrap_or(Some(1));
             let block = start.and_then(|start| Some(start..start.checked_add(BLOCK)?));
             let block = block.ok_or_else(damaged_catalog)?;
             // If the table has been dropped, the insert is bound to conflict. Leave no key behind.

@@ -6,6 +6,8 @@ use std::sync::Arc;
 
 use crate::catalog::Catalog;
 use crate::convert::IntoValues;
+#[cfg(doc)]
+use crate::error::ErrorKind;
 use crate::error::{Error, Result};
 use crate::filter::Filter;
 use crate::layout::{IndexLayout, Pair, TableLayout};
@@ -13,10 +15,9 @@ use crate::query::Query;
 use crate::row::Row;
 use crate::rows::Rows;
 use crate::schema::Schema;
+use crate::statement::Purpose;
 use crate::value::Value;
 use crate::view::View;
-#[cfg(doc)]
-use crate::error::ErrorKind;
 
 /// Reads from one snapshot, and writes that are applied together if those reads still hold.
 ///
@@ -159,7 +160,8 @@ impl Transaction {
         assigned: Option<&[(usize, Value)]>,
     ) -> Result<u64> {
         let query = Query::new(&table.name).filter(filter);
-        let mut rows = Rows::whole(&self.catalog, self.view(), &self.schema, &query)?;
+        let mut rows =
+            Rows::new(&self.catalog, self.view(), &self.schema, (&query, Purpose::Rewrite))?;
         let (mut changes, mut claimed, mut count) = (Changes::default(), HashSet::new(), 0);
         while let Some(old) = rows.advance()? {
             count += 1;
@@ -175,8 +177,9 @@ impl Transaction {
         }
         drop(rows);
         let Changes { removed, added } = changes;
-        let written = (removed.iter().try_for_each(|key| self.store.delete(key)))
-            .and_then(|()| added.iter().try_for_each(|pair| self.store.put(&pair.key, &pair.value)));
+        let written = (removed.iter().try_for_each(|key| self.store.delete(key))).and_then(|()| {
+            added.iter().try_for_each(|pair| self.store.put(&pair.key, &pair.value))
+        });
         self.doom_unless(written).map(|()| count)
     }
 
@@ -193,7 +196,9 @@ impl Transaction {
         // it, or may have given its key to another row.
         let is_present = match table.encode(index, old, &mut before) {
             encoded if index.build.is_none() => encoded.map(|()| true)?,
-            Ok(()) => self.store.get_with(&before.key, |value| value == before.value)? == Some(true),
+            Ok(()) => {
+                self.store.get_with(&before.key, |value| value == before.value)? == Some(true)
+            }
             Err(_) => false,
         };
         if let Some(new) = new {
@@ -232,12 +237,12 @@ impl Transaction {
 
     /// As [`Catalog::query`].
     pub fn query(&self, query: &Query) -> Result<Rows<'_>> {
-        Rows::new(&self.catalog, self.view(), &self.schema, query)
+        Rows::new(&self.catalog, self.view(), &self.schema, (query, Purpose::Read))
     }
 
     /// As [`Catalog::count`].
     pub fn count(&self, query: &Query) -> Result<u64> {
-        Rows::count_of(&self.catalog, self.view(), &self.schema, query)
+        Rows::new(&self.catalog, self.view(), &self.schema, (query, Purpose::Count))?.total()
     }
 
     /// The store's transaction, through which your own keys can change along with the rows.

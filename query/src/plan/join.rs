@@ -1,0 +1,182 @@
+//! Choosing how to join one more table.
+
+use super::access::{Access, Equality, Stage};
+use super::{Planner, cost};
+use crate::filter::Comparison;
+use crate::predicate::{Predicate, Slot};
+use crate::query::{Algorithm, Fetch, JoinKind};
+use crate::statement::TableSet;
+
+/// The rows that are taken to share a value, where no unique index tells.
+const GROUP: f64 = 10.0;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Side {
+    Outer,
+    Inner,
+}
+
+/// Whether the joins must keep the driving table's order.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Flow {
+    Ordered,
+    Free,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Join {
+    pub(crate) access: Access,
+    pub(crate) algorithm: Algorithm,
+    /// What the index or the hash table matches.
+    pub(crate) keys: Vec<Equality>,
+    /// What else a pair of rows must pass to be partners.
+    pub(crate) on: Vec<Predicate>,
+    /// What the rows of a left join must pass, after it has added its nulls.
+    pub(crate) after: Vec<Predicate>,
+    /// The side that goes into the join buffer.
+    pub(crate) buffered: Side,
+    /// Estimates of the rows from all scans of the inner table, and of those from the join.
+    pub(crate) inner_rows: f64,
+    pub(crate) rows: f64,
+    pub(super) cost: f64,
+}
+
+impl Planner<'_> {
+    /// The cheapest way to join member `at` to `outer` rows from the tables in `placed`. `None` if
+    /// it has to wait for other tables, or its hints cannot be followed.
+    pub(super) fn join(&self, placed: TableSet, outer: f64, at: usize, flow: Flow) -> Option<Join> {
+        let (statement, survey) = (self.statement, &self.surveys[at]);
+        let member = &statement.members[at];
+        let is_ready = |p: &Predicate| statement.tables_of(p) & !(placed | 1 << at) == 0;
+        if !member.on.iter().all(is_ready) {
+            return None;
+        }
+        let is_due = |p: &&Predicate| is_ready(p) && statement.tables_of(p) & 1 << at != 0;
+        let due: Vec<_> = statement.shared.iter().filter(is_due).cloned().collect();
+        let (on, after) = match member.kind {
+            JoinKind::Inner => (due, Vec::new()),
+            JoinKind::Left => (member.on.clone(), due),
+        };
+        let equality = |predicate: &Predicate| match *predicate {
+            Predicate::Columns(a, Comparison::Eq, b) if member.slots.contains(&a) => {
+                Some(Equality { outer: b, inner: a })
+            }
+            Predicate::Columns(a, Comparison::Eq, b) if member.slots.contains(&b) => {
+                Some(Equality { outer: a, inner: b })
+            }
+            _ => None,
+        };
+        let equalities: Vec<_> = on.iter().filter_map(equality).collect();
+        let guesses = on.iter().filter(|p| equality(p).is_none()).map(cost::guess);
+        let partners = survey.rows * self.matching(&equalities) * guesses.product::<f64>();
+        let least = if member.kind == JoinKind::Left { 1.0 } else { 0.0 };
+        let kept: f64 = after.iter().map(cost::guess).product();
+        let rows = (outer * partners.max(least) * kept).min(1e18);
+
+        let is_allowed = |algorithm: Algorithm| {
+            let keeps_order =
+                matches!(algorithm, Algorithm::NestedLoop | Algorithm::IndexNestedLoop);
+            member.algorithm.is_none_or(|hint| hint == algorithm)
+                && (keeps_order || flow == Flow::Free)
+        };
+        let ways =
+            self.ways(at, outer, &equalities).into_iter().filter(|way| is_allowed(way.algorithm));
+        let Way { access, algorithm, runs, cost } =
+            ways.min_by(|a, b| a.cost.total_cmp(&b.cost))?;
+        let is_hash = algorithm == Algorithm::Hash;
+        let keys = if is_hash { equalities } else { access.equalities().collect() };
+        let is_matched = |p: &Predicate| equality(p).is_some_and(|pair| keys.contains(&pair));
+        let on = on.into_iter().filter(|predicate| !is_matched(predicate)).collect();
+        let buffered = if is_hash && survey.rows < outer { Side::Inner } else { Side::Outer };
+        let inner_rows = access.rows * runs;
+        Some(Join { access, algorithm, keys, on, after, buffered, inner_rows, rows, cost })
+    }
+
+    fn ways(&self, at: usize, outer: f64, equalities: &[Equality]) -> Vec<Way> {
+        let (statement, survey) = (self.statement, &self.surveys[at]);
+        let (memory, mut ways) = (statement.memory, Vec::new());
+        let mut add = |algorithm, access: &Access, runs, cost| {
+            ways.push(Way { access: access.clone(), algorithm, runs, cost });
+        };
+        // An estimate of no rows may be wrong, and must not make a quadratic join look free.
+        let outer = outer.max(1.0);
+        for lookup in survey.scans.iter().filter_map(|scan| self.lookup(scan, equalities)) {
+            let one_by_one = outer * survey.cost(statement, &lookup, 1.0);
+            add(Algorithm::IndexNestedLoop, &lookup, outer, one_by_one);
+            let hint = statement.members[at].fetch;
+            let fetch = lookup.fetch.map(|_| hint.unwrap_or(Fetch::MultiRange));
+            let batched = Access { fetch, ..lookup };
+            let mut cost = survey.cost(statement, &batched, outer) + cost::SEEK;
+            if !(batched.is_unique && statement.members[at].table.is_primary(&batched.index)) {
+                // The seeks come in key order too.
+                cost += cost::sorted_lookups(outer, cost::SEEK, survey.total, memory)
+                    - outer * cost::SEEK;
+            }
+            cost += outer * (1.0 + batched.rows) * cost::BUFFER;
+            add(Algorithm::BatchedKeyAccess, &batched, outer, cost);
+        }
+        if let Some((scan, once)) = survey.best_scan(statement, 1.0) {
+            let (inner, outer) = (survey.rows.max(2.0), outer.max(2.0));
+            if equalities.is_empty() || statement.members[at].algorithm.is_some() {
+                let passes = cost::buffers(outer, memory);
+                let pairs = outer * (cost::BUFFER + inner * cost::PAIR);
+                add(Algorithm::BlockNestedLoop, &scan, passes, passes * once + pairs);
+            }
+            if !equalities.is_empty() {
+                let spills = cost::buffers(outer.min(inner), memory) > 1.0;
+                let each = cost::BUFFER + if spills { cost::SPILL } else { 0.0 };
+                add(Algorithm::Hash, &scan, 1.0, once + (outer + inner) * each);
+            }
+            add(Algorithm::NestedLoop, &scan, outer, outer * once);
+        }
+        ways
+    }
+
+    /// The index of `scan`, used to look up each outer row.
+    fn lookup(&self, scan: &Access, equalities: &[Equality]) -> Option<Access> {
+        let (member, survey) = (&self.statement.members[scan.member], &self.surveys[scan.member]);
+        let mut lookup = Access::new(self.statement, scan.member, &scan.index, equalities);
+        let used: Vec<_> = lookup.equalities().collect();
+        let narrowing: f64 = lookup.predicates(member, Stage::Intervals).map(cost::guess).product();
+        let most = if lookup.is_unique { lookup.intervals.list.len() as f64 } else { f64::MAX };
+        lookup.rows = (survey.rows * self.matching(&used)).min(most);
+        lookup.entries =
+            (survey.total * self.matching(&used) * narrowing).max(lookup.rows).min(most);
+        (!used.is_empty()).then_some(lookup)
+    }
+
+    /// The share of all pairs of rows that `equalities` hold for. The columns of a composite key are
+    /// seldom independent, so the narrowest alone counts.
+    fn matching(&self, equalities: &[Equality]) -> f64 {
+        let distinct = |equality: &Equality| {
+            let [(a, a_is_key), (b, b_is_key)] =
+                [equality.outer, equality.inner].map(|s| self.column(s));
+            match (a_is_key, b_is_key) {
+                (true, true) => a.max(b),
+                // The other column is taken to refer to the unique one.
+                (true, false) => a,
+                (false, true) => b,
+                (false, false) => a.min(b).max(a.max(b) / GROUP),
+            }
+        };
+        1.0 / equalities.iter().map(distinct).fold(1.0, f64::max)
+    }
+
+    /// The rows in the table of `slot`, and whether each has a value of its own there.
+    fn column(&self, slot: Slot) -> (f64, bool) {
+        let at = self.statement.member_of(slot);
+        let member = &self.statement.members[at];
+        let is_key = member.table.all_indexes().any(|index| {
+            index.is_unique && matches!(index.parts[..], [part] if member.slot(part.column) == slot)
+        });
+        (self.surveys[at].total, is_key)
+    }
+}
+
+struct Way {
+    access: Access,
+    algorithm: Algorithm,
+    /// How often the access is run.
+    runs: f64,
+    cost: f64,
+}

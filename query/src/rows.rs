@@ -1,0 +1,94 @@
+//! The rows of a query, as they are read.
+
+use std::fmt;
+use std::iter::FusedIterator;
+
+use crate::catalog::Catalog;
+use crate::error::Result;
+use crate::explain::Plan;
+use crate::plan::Steps;
+use crate::query::Query;
+use crate::row::Row;
+use crate::run::{self, Context, Operator};
+use crate::schema::Schema;
+use crate::statement::{Purpose, Statement};
+use crate::value::Value;
+use crate::view::View;
+
+/// An iterator over the rows of a [`Query`], all from one moment. After an error it ends.
+///
+/// It holds a snapshot, so drop it when you are done.
+#[must_use = "rows are read only as the iterator advances"]
+pub struct Rows<'a> {
+    statement: Statement,
+    steps: Steps,
+    /// `None` after the end.
+    top: Option<Box<dyn Operator>>,
+    context: Context<'a>,
+    /// `None` until the first row is asked for.
+    returned: Option<u64>,
+}
+
+impl<'a> Rows<'a> {
+    pub(crate) fn new(
+        catalog: &Catalog,
+        view: View<'a>,
+        schema: &Schema,
+        (query, purpose): (&Query, Purpose),
+    ) -> Result<Self> {
+        let statement = Statement::new(schema, query, purpose)?;
+        let steps = Steps::choose(&view, &statement)?;
+        let top = Some(run::operators(&statement, &steps));
+        let context = Context::new(view, &statement, catalog.spill_folder.clone());
+        Ok(Self { statement, steps, top, context, returned: None })
+    }
+
+    /// Lends the next row, with a value for every slot.
+    #[inline]
+    pub(crate) fn advance(&mut self) -> Result<Option<&[Value]>> {
+        let returned = self.returned.get_or_insert(0);
+        let top = self.top.as_mut().filter(|_| self.statement.limit != Some(*returned));
+        let found = top.map_or(Ok(false), |top| top.next(&mut self.context));
+        if !matches!(found, Ok(true)) {
+            self.top = None;
+            return found.map(|_| None);
+        }
+        *returned += 1;
+        Ok(Some(&self.context.row))
+    }
+
+    pub(crate) fn total(mut self) -> Result<u64> {
+        while self.advance()?.is_some() {}
+        Ok(self.returned.unwrap_or(0))
+    }
+
+    /// The names of each row's columns. In a join they have the form `table.column`.
+    pub fn columns(&self) -> &[String] {
+        &self.statement.names
+    }
+
+    /// The plan. Once rows have been asked for, it has the actual counts so far beside the estimates.
+    pub fn explain(&self) -> Plan {
+        Plan::new(&self.statement, &self.steps, &self.context.tally, self.returned)
+    }
+}
+
+impl Iterator for Rows<'_> {
+    type Item = Result<Row>;
+
+    fn next(&mut self) -> Option<Result<Row>> {
+        if let Err(error) = self.advance().transpose()? {
+            return Some(Err(error));
+        }
+        let values = self.statement.output.iter().map(|&slot| self.context.row[slot].clone());
+        Some(Ok(Row { names: self.statement.names.clone(), values: values.collect() }))
+    }
+}
+
+impl FusedIterator for Rows<'_> {}
+
+impl fmt::Debug for Rows<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Rows").field("columns", &self.columns()).finish_non_exhaustive()
+    }
+}

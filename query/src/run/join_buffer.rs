@@ -1,0 +1,98 @@
+//! Rows of one side of a join, packed and hashed by their keys.
+
+use std::hash::BuildHasher;
+
+use foldhash::fast::RandomState;
+
+/// The end of a chain.
+const NONE: u32 = u32::MAX;
+
+struct Entry {
+    start: usize,
+    key_len: usize,
+    hash: u32,
+    next: u32,
+    is_matched: bool,
+}
+
+/// A record starts with its key. Where the keys are empty, every record is in one chain.
+#[derive(Default)]
+pub(super) struct JoinBuffer {
+    bytes: Vec<u8>,
+    entries: Vec<Entry>,
+    chains: Vec<u32>,
+    hasher: RandomState,
+}
+
+/// How far the search for one key has come.
+#[derive(Clone, Copy)]
+pub(super) struct Search {
+    hash: u32,
+    next: u32,
+}
+
+impl JoinBuffer {
+    pub(super) fn clear(&mut self) {
+        self.bytes.clear();
+        self.entries.clear();
+    }
+
+    pub(super) fn len(&self) -> usize {
+        self.entries.len()
+    }
+
+    pub(super) fn memory(&self) -> usize {
+        self.bytes.len() + self.entries.len() * (size_of::<Entry>() + 2 * size_of::<u32>())
+    }
+
+    pub(super) fn push(&mut self, record: &[u8], key_len: usize) {
+        let (start, hash) = (self.bytes.len(), self.hasher.hash_one(&record[..key_len]) as u32);
+        self.entries.push(Entry { start, key_len, hash, next: NONE, is_matched: false });
+        self.bytes.extend_from_slice(record);
+    }
+
+    /// Call after the last push and before the first search.
+    pub(super) fn link(&mut self) {
+        self.chains.clear();
+        self.chains.resize(self.entries.len().next_power_of_two(), NONE);
+        let mask = self.chains.len() - 1;
+        for (at, entry) in self.entries.iter_mut().enumerate().rev() {
+            entry.next = std::mem::replace(&mut self.chains[entry.hash as usize & mask], at as u32);
+        }
+    }
+
+    #[inline]
+    pub(super) fn search(&self, key: &[u8]) -> Search {
+        let hash = self.hasher.hash_one(key) as u32;
+        Search { hash, next: self.chains[hash as usize & (self.chains.len() - 1)] }
+    }
+
+    /// The number of the next record that has `key`.
+    #[inline]
+    pub(super) fn find(&self, search: &mut Search, key: &[u8]) -> Option<usize> {
+        loop {
+            let at = search.next as usize;
+            let entry = self.entries.get(at)?;
+            search.next = entry.next;
+            if entry.hash == search.hash && self.bytes[entry.start..][..entry.key_len] == *key {
+                return Some(at);
+            }
+        }
+    }
+
+    /// The record, and the length of its key.
+    #[inline]
+    pub(super) fn record(&self, at: usize) -> (&[u8], usize) {
+        let end = self.entries.get(at + 1).map_or(self.bytes.len(), |next| next.start);
+        (&self.bytes[self.entries[at].start..end], self.entries[at].key_len)
+    }
+
+    #[inline]
+    pub(super) fn mark_matched(&mut self, at: usize) {
+        self.entries[at].is_matched = true;
+    }
+
+    pub(super) fn first_unmatched(&self, from: usize) -> Option<usize> {
+        (from..self.len()).find(|&at| !self.entries[at].is_matched)
+    }
+}

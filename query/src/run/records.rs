@@ -1,0 +1,72 @@
+//! Byte strings packed into one allocation, and sorted there.
+
+#[derive(Clone, Copy)]
+struct Place {
+    /// The first bytes as a number, which settles most comparisons without a look at the rest.
+    head: u64,
+    start: usize,
+    end: usize,
+}
+
+#[derive(Default)]
+pub(super) struct Records {
+    bytes: Vec<u8>,
+    places: Vec<Place>,
+}
+
+impl Records {
+    #[inline]
+    pub(super) fn push(&mut self, record: &[u8]) {
+        let first = record.iter().take(8).zip((0..8).rev());
+        let head = first.fold(0, |head, (&byte, place)| head | u64::from(byte) << (8 * place));
+        let start = self.bytes.len();
+        self.bytes.extend_from_slice(record);
+        self.places.push(Place { head, start, end: self.bytes.len() });
+    }
+
+    #[inline]
+    pub(super) fn get(&self, at: usize) -> Option<&[u8]> {
+        self.places.get(at).map(|place| &self.bytes[place.start..place.end])
+    }
+
+    pub(super) fn iter(&self) -> impl Iterator<Item = &[u8]> {
+        self.places.iter().map(|place| &self.bytes[place.start..place.end])
+    }
+
+    pub(super) fn len(&self) -> usize {
+        self.places.len()
+    }
+
+    #[inline]
+    pub(super) fn memory(&self) -> usize {
+        self.bytes.len() + self.places.len() * size_of::<Place>()
+    }
+
+    pub(super) fn clear(&mut self) {
+        self.bytes.clear();
+        self.places.clear();
+    }
+
+    pub(super) fn sort(&mut self) {
+        let of = |place: &Place| &self.bytes[place.start..place.end];
+        self.places.sort_unstable_by_key(|place| place.head);
+        for ties in self.places.chunk_by_mut(|a, b| a.head == b.head).filter(|ties| ties.len() > 1)
+        {
+            ties.sort_unstable_by(|a, b| of(a).cmp(of(b)));
+        }
+    }
+
+    pub(super) fn dedup(&mut self) {
+        let of = |place: &Place| &self.bytes[place.start..place.end];
+        self.places.dedup_by(|a, b| a.head == b.head && of(a) == of(b));
+    }
+
+    /// Keeps the first `count`, and frees the bytes of the others.
+    pub(super) fn truncate(&mut self, count: usize) {
+        if count < self.len() {
+            let mut kept = Self::default();
+            self.iter().take(count).for_each(|record| kept.push(record));
+            *self = kept;
+        }
+    }
+}
