@@ -180,6 +180,12 @@ impl From<&str> for Order {
     }
 }
 
+impl From<&String> for Order {
+    fn from(name: &String) -> Self {
+        asc(name)
+    }
+}
+
 impl From<String> for Order {
     fn from(column: String) -> Self {
         asc(column)

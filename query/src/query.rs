@@ -162,6 +162,12 @@ impl From<&str> for Source {
     }
 }
 
+impl From<&String> for Source {
+    fn from(name: &String) -> Self {
+        Self::new(name)
+    }
+}
+
 impl From<String> for Source {
     fn from(name: String) -> Self {
         Self::new(name)

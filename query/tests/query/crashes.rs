@@ -1,0 +1,157 @@
+//! Power cuts and failed calls on the simulated disk.
+
+use stepwell::{Db, Options};
+use stepwell_query::{Catalog, ErrorKind, Index, Query, Result, Table, Type, Value};
+use stepwell_testkit::disk::Disk;
+use stepwell_testkit::random::Rng;
+
+use crate::{PREFIX, for_each_seed, random, rows_of};
+
+/// Every table, with its rows.
+type State = Vec<(Table, Vec<Vec<Value>>)>;
+
+fn open(disk: &Disk) -> (Db, Catalog) {
+    let options = Options::new().file_system(disk.clone()).write_buffer_size(16 << 10);
+    let db = options.table_size(16 << 10).open("db").unwrap();
+    let catalog = Catalog::open(&db, PREFIX).unwrap();
+    (db, catalog)
+}
+
+fn state_of(catalog: &Catalog) -> State {
+    let rows = |table: &Table| {
+        let order = table.columns().iter().map(|column| column.name());
+        rows_of(catalog, &Query::new(table.name()).order_by(order))
+    };
+    catalog.tables().unwrap().iter().map(|table| (table.clone(), rows(table))).collect()
+}
+
+/// Checks that the indexes agree with their tables, and that the store has no pair beyond them.
+fn checked_state(db: &Db, catalog: &Catalog) -> State {
+    assert_eq!(catalog.check().unwrap(), []);
+    let state = state_of(catalog);
+    let pairs = state.iter().map(|(table, rows)| rows.len() * (1 + table.indexes().len()));
+    let after_the_catalog = [PREFIX.as_bytes(), b"\x81"].concat();
+    assert_eq!(db.range(after_the_catalog..).count(), pairs.sum::<usize>());
+    state
+}
+
+/// Makes one atomic change. Returns whether it is promised to survive a power cut.
+fn change(catalog: &Catalog, rng: &mut Rng) -> Result<bool> {
+    let name = random::pick(rng, &["t0", "t1"]);
+    let Some(table) = catalog.table(name)? else {
+        return catalog.create_table(&random::table(rng, name)).map(|()| true);
+    };
+    let (filter, _) = random::filter(rng, &random::columns(&table, name), 1);
+    let (column, index) = (random::pick(rng, table.columns()), format!("i{}", rng.u32(..)));
+    match (rng.u8(..30), table.indexes()) {
+        (0, _) => catalog.drop_table(name).map(|()| true),
+        (1, [first, ..]) => catalog.drop_index(name, first.name()).map(|()| true),
+        (1..4, _) => catalog.create_index(name, &random::index(rng, &table, &index)).map(|()| true),
+        (4..6, _) => catalog.delete(name, filter).map(|_| false),
+        (6..10, _) => {
+            let new = random::value_for(rng, &column);
+            catalog.update(name, filter, [(column.name(), new)]).map(|_| false)
+        }
+        _ => {
+            let mut transaction = catalog.transaction()?;
+            for _ in 0..rng.usize(1..12) {
+                let inserted = transaction.insert(name, random::row(rng, &table));
+                assert!(inserted.err().is_none_or(|error| error.kind() == ErrorKind::Duplicate));
+            }
+            if rng.u8(..4) == 0 {
+                return transaction.commit_sync().map(|()| true);
+            }
+            transaction.commit().map(|()| false)
+        }
+    }
+}
+
+#[test]
+fn a_power_cut_at_any_call_leaves_whole_changes_and_indexes_that_match_their_tables() {
+    for_each_seed(3, |rng| {
+        let disk = Disk::new();
+        let (db, catalog) = open(&disk);
+        // Each with the time from which no earlier state may come back.
+        let mut history = vec![(State::new(), 0)];
+        disk.start_recording();
+        for _ in 0..70 {
+            match change(&catalog, rng) {
+                Ok(is_synced) => {
+                    let since = if is_synced { disk.calls() } else { u64::MAX };
+                    history.push((state_of(&catalog), since));
+                }
+                Err(error) => assert_eq!(error.kind(), ErrorKind::Duplicate, "{error}"),
+            }
+        }
+        db.close().unwrap();
+        let images = disk.stop_recording();
+        assert!(images.len() > 150, "{}", images.len());
+        for image in images {
+            let (db, catalog) = open(&image.after_power_cut(rng));
+            let state = checked_state(&db, &catalog);
+            let floor = history.iter().rposition(|(_, since)| *since <= image.calls()).unwrap();
+            assert!(history[floor..].iter().any(|(known, _)| *known == state), "{state:?}");
+            // A hidden row id that was given out again would overwrite a row.
+            for (table, rows) in state.iter().filter(|(table, _)| table.key().is_empty()) {
+                let added = catalog.insert(table.name(), random::row(rng, table)).is_ok();
+                let count = catalog.count(&Query::new(table.name())).unwrap();
+                assert_eq!(count as usize, rows.len() + usize::from(added));
+            }
+        }
+    });
+}
+
+/// So many rows that an index takes several steps to fill.
+fn filled() -> Disk {
+    let disk = Disk::new();
+    let (db, catalog) = open(&disk);
+    catalog.create_table(&Table::new("t").column("n", Type::Integer)).unwrap();
+    catalog.transact(|rows| (0..2500).try_for_each(|n| rows.insert("t", [n]))).unwrap();
+    db.compact(..).and_then(|()| db.close()).unwrap();
+    disk
+}
+
+fn index_and_drop(catalog: &Catalog) -> Result<()> {
+    catalog.create_index("t", &Index::unique("by_n", ["n"]))?;
+    catalog.drop_table("t")
+}
+
+fn assert_whole_or_gone(state: &State) {
+    assert!(state.iter().all(|(_, rows)| rows.len() == 2500));
+}
+
+#[test]
+fn an_index_build_or_a_drop_that_is_cut_short_is_cleared_away_on_opening() {
+    for_each_seed(1, |rng| {
+        let disk = filled();
+        let (_db, catalog) = open(&disk);
+        disk.start_recording();
+        index_and_drop(&catalog).unwrap();
+        let mut seen = Vec::new();
+        for image in disk.stop_recording() {
+            let disk = if rng.bool() { image.after_kill(rng) } else { image.after_power_cut(rng) };
+            let (db, catalog) = open(&disk);
+            let state = checked_state(&db, &catalog);
+            assert_whole_or_gone(&state);
+            seen.push(state.first().map(|(table, _)| table.indexes().len()));
+        }
+        assert!([Some(0), Some(1), None].iter().all(|stage| seen.contains(stage)));
+    });
+}
+
+#[test]
+fn so_is_one_in_which_a_call_fails() {
+    let (image, mut failures) = (filled().image(), 0);
+    for skipped in (0..150).step_by(3) {
+        let disk = image.restore();
+        let (db, catalog) = open(&disk);
+        disk.fail_after(skipped, 2);
+        if let Err(error) = index_and_drop(&catalog) {
+            assert_eq!(error.kind(), ErrorKind::Store, "{error}");
+            failures += 1;
+        }
+        disk.heal();
+        assert_whole_or_gone(&checked_state(&db, &Catalog::open(&db, PREFIX).unwrap()));
+    }
+    assert!(failures > 5, "{failures}");
+}

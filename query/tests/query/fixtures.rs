@@ -1,0 +1,79 @@
+//! What released versions stored must open whole for ever. `tests/fixtures/` has a database for each
+//! stored format, which is never changed again.
+
+use std::path::{Path, PathBuf};
+
+use stepwell::{Db, Options};
+use stepwell_query::{Catalog, Index, IntoValues, Query, Source, Table, Type, Value, asc, desc};
+use stepwell_testkit::files;
+
+use crate::{PREFIX, rows_of};
+
+fn tables() -> [Table; 2] {
+    let columns = |name: &str| {
+        Table::new(name)
+            .column("n", Type::Integer)
+            .column("text", Type::Text)
+            .nullable("float", Type::Float)
+            .nullable("bytes", Type::Bytes)
+            .nullable("flag", Type::Boolean)
+            .index(Index::unique("unique", [desc("float")]))
+            .index(Index::new("plain", [asc("flag"), desc("bytes")]))
+    };
+    [columns("hidden ids"), columns("keyed").primary_key([desc("text"), asc("n")])]
+}
+
+fn row(at: i64) -> Vec<Value> {
+    let (n, text) = (at.pow(11), format!("é\0{}", at % 3));
+    let bytes = (at % 5 != 0).then(|| vec![0, 0xff, at as u8]);
+    (n, text, (at % 4 != 0).then_some(at as f64 / 8.0), bytes, (at != 0).then_some(at % 2 == 0))
+        .into_values()
+}
+
+/// Leaves half of the rows in a table file and half in the log.
+fn write(path: &Path) {
+    let db = Db::open(path).unwrap();
+    let catalog = Catalog::open(&db, PREFIX).unwrap();
+    tables().iter().for_each(|table| catalog.create_table(table).unwrap());
+    for at in -40..40 {
+        tables().iter().for_each(|table| catalog.insert(table.name(), row(at)).unwrap());
+        if at == 0 {
+            db.flush().unwrap();
+        }
+    }
+    db.close().unwrap();
+}
+
+fn check(path: &Path) {
+    let copy = files::copy_of(path);
+    let options = Options::new().paranoid_checks(true).create_if_missing(false);
+    let catalog = Catalog::open(&options.open(copy.path()).unwrap(), PREFIX).unwrap();
+    assert_eq!(catalog.tables().unwrap(), tables());
+    for table in tables() {
+        catalog.insert(table.name(), row(40)).unwrap();
+        for index in [Index::PRIMARY, "unique", "plain"] {
+            let query = Query::new(Source::new(table.name()).index(index)).order_by(["n"]);
+            assert_eq!(rows_of(&catalog, &query), (-40..=40).map(row).collect::<Vec<_>>());
+        }
+    }
+    assert_eq!(catalog.check().unwrap(), []);
+}
+
+#[test]
+fn what_each_release_stored_opens_whole() {
+    let sets =
+        files::named(&Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/fixtures"), "format-");
+    assert!(!sets.is_empty());
+    sets.iter().for_each(|set| check(set));
+}
+
+/// With `STEPWELL_NEW_FIXTURES=<new folder>`, this leaves the database there to be committed.
+#[test]
+fn what_this_version_stores_opens_whole() {
+    let scratch = tempfile::tempdir().unwrap();
+    let folder = std::env::var_os("STEPWELL_NEW_FIXTURES");
+    let folder = folder.map_or(scratch.path().join("db"), PathBuf::from);
+    std::fs::create_dir(&folder).unwrap();
+    write(&folder);
+    check(&folder);
+}

@@ -1,0 +1,54 @@
+//! Tests of the public API. `STEPWELL_QUERY_SEEDS` multiplies the seeds of the random ones.
+
+mod crashes;
+mod damage;
+mod fixtures;
+mod plans;
+mod races;
+mod random;
+mod refusals;
+mod sqlite;
+mod storage;
+
+use stepwell::{Db, MemoryFileSystem, Options};
+use stepwell_query::{Catalog, Index, IntoValues, Query, Table, Type, Value};
+use stepwell_testkit::random::Rng;
+
+const PREFIX: &str = "tables/";
+
+fn for_each_seed(count: u64, test: impl FnMut(&mut Rng)) {
+    let factor = std::env::var("STEPWELL_QUERY_SEEDS").map_or(1, |factor| factor.parse().unwrap());
+    stepwell_testkit::random::for_each_seed(count * factor, test);
+}
+
+fn in_memory() -> (Db, Catalog) {
+    let options = Options::new().file_system(MemoryFileSystem::new()).write_buffer_size(256 << 10);
+    let db = options.open("db").unwrap();
+    let catalog = Catalog::open(&db, PREFIX).unwrap();
+    (db, catalog)
+}
+
+fn rows_of(catalog: &Catalog, query: &Query) -> Vec<Vec<Value>> {
+    catalog.query(query).unwrap().map(|row| row.unwrap().into_values()).collect()
+}
+
+fn users() -> Table {
+    Table::new("users")
+        .column("id", Type::Integer)
+        .nullable("email", Type::Text)
+        .nullable("score", Type::Float)
+        .primary_key(["id"])
+        .index(Index::unique("by_email", ["email"]))
+}
+
+/// `count` users, with ids from zero.
+fn with_users(count: i64) -> (Db, Catalog) {
+    let (db, catalog) = in_memory();
+    catalog.create_table(&users()).unwrap();
+    let mut transaction = catalog.transaction().unwrap();
+    for id in 0..count {
+        transaction.insert("users", (id, format!("{id}@example.com"), id % 10)).unwrap();
+    }
+    transaction.commit().unwrap();
+    (db, catalog)
+}

@@ -1,0 +1,146 @@
+//! What the planner chooses, and what each choice saves.
+
+use std::sync::LazyLock;
+
+use stepwell_query::{Algorithm, Catalog, Index, Plan, Query, Source, Table, Type, asc, col, desc};
+
+use crate::in_memory;
+
+/// 2,000 customers in 100 cities, with ten orders each over 500 days.
+static SHOP: LazyLock<Catalog> = LazyLock::new(|| {
+    let (db, catalog) = in_memory();
+    let table = |name: &str, columns: &[&str]| {
+        let table = Table::new(name).primary_key(["id"]);
+        columns.iter().fold(table, |table, &column| table.column(column, Type::Integer))
+    };
+    let customers =
+        table("customers", &["id", "city", "age"]).index(Index::new("by_city", ["city"]));
+    let orders = table("orders", &["id", "customer", "day", "total", "note"])
+        .index(Index::new("by_customer", ["customer"]))
+        .index(Index::new("by_day", [asc("day"), desc("total")]));
+    [customers, orders].iter().for_each(|table| catalog.create_table(table).unwrap());
+    let mut rows = catalog.transaction().unwrap();
+    (0..2000).for_each(|id| rows.insert("customers", [id, id % 100, id % 70]).unwrap());
+    for id in 0..20_000 {
+        rows.insert("orders", [id, id * 7 % 2000, id % 500, id / 500, id % 3]).unwrap();
+    }
+    rows.commit().unwrap();
+    db.compact(..).unwrap();
+    catalog
+});
+
+#[track_caller]
+fn run(query: Query, rows: usize, words: &[&str]) -> Plan {
+    let mut found = SHOP.query(&query).unwrap();
+    assert_eq!(found.by_ref().map(Result::unwrap).count(), rows);
+    let (plan, text) = (found.explain(), found.explain().to_string());
+    let mut rest = &text[..];
+    for word in words {
+        rest =
+            rest.split_once(word).unwrap_or_else(|| panic!("no {word:?} in its place:\n{text}")).1;
+    }
+    assert_eq!(plan.actual_rows(), Some(rows as u64));
+    plan
+}
+
+fn orders() -> Query {
+    Query::new("orders")
+}
+
+fn with_customers(customers: Source) -> Query {
+    orders().join(customers, col("customer").eq(col("customers.id")))
+}
+
+#[test]
+fn a_plan_has_estimates_before_the_run_and_counts_after_it() {
+    let query = orders().filter(col("day").between(100, 199)).select(["total"]);
+    let plan = SHOP.explain(&query).unwrap();
+    assert!((3000..5000).contains(&plan.estimated_rows()), "{plan}");
+    assert!(plan.actual_rows().is_none() && !plan.to_string().contains("actual"));
+    run(query, 4000, &["estimated rows", "actual 4000"]);
+}
+
+#[test]
+fn the_narrowest_index_is_chosen_and_none_for_most_of_the_table() {
+    let both = |days| orders().filter(col("day").lt(days).and(col("customer").lt(20)));
+    run(both(400), 160, &["by by_customer"]);
+    run(both(1), 10, &["by by_day"]);
+    run(orders().filter(col("day").ge(50)), 18_000, &["scan orders by primary"]);
+}
+
+#[test]
+fn intervals_cover_the_leftmost_columns_and_read_nothing_else() {
+    let filter = col("day").is_in([3, 7]).and(col("total").gt(10)).and(col("total").le(15));
+    run(orders().filter(filter), 10, &["by by_day", "entries 10,", "2 intervals"]);
+}
+
+#[test]
+fn what_an_entry_can_answer_is_tested_before_the_row_is_fetched() {
+    let filter = col("day").lt(10).and(col("total").eq(0)).and(col("note").eq(0));
+    let query = Query::new(Source::new("orders").index("by_day")).filter(filter);
+    assert_eq!(run(query, 4, &["on the entry: total = 0", "on the row: note"]).table_lookups(), 10);
+}
+
+#[test]
+fn a_covering_index_never_touches_the_table() {
+    let query = orders().filter(col("day").lt(250)).select(["id", "total"]);
+    assert_eq!(run(query, 10_000, &["by by_day, covering"]).table_lookups(), 0);
+}
+
+#[test]
+fn an_index_that_gives_the_order_saves_the_sort_in_either_direction() {
+    let plan = |order| run(orders().order_by(order).limit(5), 5, &[]).to_string();
+    for order in [[asc("day"), desc("total")], [desc("day"), asc("total")]] {
+        let plan = plan(order);
+        assert!(!plan.contains("sort") && plan.contains("entries 5,"), "{plan}");
+    }
+    assert!(plan([asc("day"), asc("total")]).contains("sort by day, total"));
+}
+
+#[test]
+fn many_rows_from_an_index_are_fetched_together() {
+    let query = orders().filter(col("day").lt(20));
+    assert_eq!(run(query, 800, &["by by_day, multi-range read"]).table_lookups(), 800);
+}
+
+#[test]
+fn the_side_that_is_smaller_after_filtering_drives() {
+    let joined = || with_customers(Source::new("customers"));
+    run(
+        joined().filter(col("city").eq(5)),
+        200,
+        &["customers by by_city", "orders by by_customer"],
+    );
+    run(joined().filter(col("day").eq(5)), 40, &["orders by by_day", "look up customers"]);
+    let forced = joined().filter(col("city").eq(5)).keep_join_order();
+    run(forced, 200, &["scan orders", "customers by"]);
+}
+
+#[test]
+fn the_algorithm_follows_the_sizes() {
+    let joined = || with_customers(Source::new("customers"));
+    run(joined(), 20_000, &["join by hash"]);
+    run(joined().filter(col("orders.id").eq(5)), 1, &["join by index nested loop"]);
+    let older = orders().join("customers", col("age").gt(col("total")));
+    let few = col("orders.id").lt(10).and(col("customers.id").lt(11));
+    run(older.filter(few), 100, &["join by block nested loop"]);
+}
+
+#[test]
+fn a_sort_and_a_hash_join_spill_only_past_their_budget() {
+    let hashed = with_customers(Source::new("customers").algorithm(Algorithm::Hash));
+    for query in [orders().order_by(["note"]), hashed] {
+        assert_eq!(run(query.clone(), 20_000, &[]).spilled_bytes(), 0);
+        assert!(run(query.memory_budget(4000), 20_000, &["spilled"]).spilled_bytes() > 200_000);
+    }
+    let best = orders().order_by(["note"]).limit(10).memory_budget(4000);
+    assert_eq!(run(best, 10, &["sort"]).spilled_bytes(), 0);
+}
+
+#[test]
+fn a_block_nested_loop_scans_once_for_each_buffer() {
+    let customers = Source::new("customers").algorithm(Algorithm::BlockNestedLoop);
+    let query = with_customers(customers).filter(col("orders.id").lt(10));
+    run(query.clone(), 10, &["scan customers", "entries 2000)"]);
+    run(query.memory_budget(0), 10, &["scan customers", "entries 20000)"]);
+}
