@@ -14,6 +14,7 @@ use crate::error::{ErrorKind, Result, catch_panic};
 use crate::format::file_name::FileName;
 use crate::format::key::SequenceNumber;
 use crate::format::range::Bounds;
+use crate::memtable::release_spare_memory;
 use crate::table::Summary;
 use crate::version::{Change, size_of_tables};
 
@@ -216,6 +217,7 @@ impl Engine {
 
     fn do_chores(self: &Arc<Self>, is_idle: bool) -> Result<()> {
         self.remove_unused_tables();
+        release_spare_memory();
         self.read_summaries()?;
         if is_idle && self.memtable_hides_garbage()? {
             self.try_seal_memtable()?;

@@ -185,6 +185,7 @@ impl Engine {
         self.scheduler.wait_for_threads();
         let finished = catch_panic(|| writer.map_or(Ok(()), |writer| self.finish_logs(writer)));
         self.release_tables();
+        crate::memtable::release_spare_memory();
         *lock = None;
         finished
     }

@@ -2,8 +2,10 @@
 #![allow(unsafe_code)]
 
 use std::alloc::{self, Layout};
+use std::mem;
 use std::ptr::NonNull;
 
+use memmap2::MmapMut;
 use parking_lot::Mutex;
 
 use crate::format::prefetch;
@@ -12,16 +14,43 @@ const ALIGN: usize = 8;
 const FIRST_CHUNK_LEN: usize = 4 << 10;
 const LARGEST_CHUNK_LEN: usize = 64 << 10;
 
+/// Full-size chunks that no arena holds. They are mappings, because an allocator keeps what is freed
+/// and a burst of writes would leave the process larger for good. They wait here for the next
+/// memtable, which then takes no page faults. Nobody waits for the lock: after a fork, its holder may
+/// be gone.
+static SPARE: Mutex<Vec<MmapMut>> = Mutex::new(Vec::new());
+
+/// Gives the memory of dropped memtables back to the operating system.
+pub(crate) fn release_spare_memory() {
+    drop(SPARE.try_lock().map(|mut spare| mem::take(&mut *spare)));
+}
+
 /// Owns every piece that a [`Bump`] has taken from it. Pieces never move.
 #[derive(Default)]
-pub(super) struct Arena(Mutex<Vec<Chunk>>);
+pub(super) struct Arena(Mutex<Chunks>);
 
-struct Chunk(NonNull<u8>, Layout);
+#[derive(Default)]
+struct Chunks {
+    allocated: Vec<Allocation>,
+    mapped: Vec<MmapMut>,
+}
 
-// SAFETY: a chunk is plain memory with one owner.
-unsafe impl Send for Chunk {}
+impl Drop for Chunks {
+    fn drop(&mut self) {
+        if !self.mapped.is_empty()
+            && let Some(mut spare) = SPARE.try_lock()
+        {
+            spare.append(&mut self.mapped);
+        }
+    }
+}
 
-impl Drop for Chunk {
+struct Allocation(NonNull<u8>, Layout);
+
+// SAFETY: an allocation is plain memory with one owner.
+unsafe impl Send for Allocation {}
+
+impl Drop for Allocation {
     fn drop(&mut self) {
         // SAFETY: `Arena::chunk` allocated this pointer with this layout.
         unsafe { alloc::dealloc(self.0.as_ptr(), self.1) }
@@ -30,11 +59,19 @@ impl Drop for Chunk {
 
 impl Arena {
     fn chunk(&self, len: usize) -> NonNull<u8> {
+        let spare = || SPARE.try_lock()?.pop();
+        if len == LARGEST_CHUNK_LEN
+            && let Some(mut map) = spare().or_else(|| MmapMut::map_anon(len).ok())
+        {
+            let start = NonNull::from(&mut map[..]).cast();
+            self.0.lock().mapped.push(map);
+            return start;
+        }
         let layout = Layout::from_size_align(len.max(1), ALIGN).expect("a length from a slice");
         // SAFETY: the layout's size is not zero.
         let start = NonNull::new(unsafe { alloc::alloc(layout) });
         let start = start.unwrap_or_else(|| alloc::handle_alloc_error(layout));
-        self.0.lock().push(Chunk(start, layout));
+        self.0.lock().allocated.push(Allocation(start, layout));
         start
     }
 }

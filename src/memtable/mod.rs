@@ -11,6 +11,7 @@ use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicU64, AtomicUsize};
 
+pub(crate) use arena::release_spare_memory;
 use btree::{BTree, BTreeCursor, BTreeWriter};
 use key_filter::KeyFilter;
 use skiplist::{Skiplist, SkiplistCursor, SkiplistWriter};
