@@ -63,6 +63,8 @@ impl Shape {
             0 => version.levels[0].files().len() as f64 / LEVEL0_TRIGGER as f64,
             _ if level >= deepest || version.levels[level].is_empty() => 0.0,
             _ if level < first => 1.0 + size(level) / batch,
+            // Each merge from level 0 rewrites all of this level, and holds both copies on disk.
+            _ if level == first => size(level) / (batch * factor / 2.0),
             _ => size(level) / (batch * factor.powi((level - first + 1) as i32)),
         });
         let base = (1..first).find(|&level| !version.levels[level].is_empty()).unwrap_or(first);
