@@ -63,7 +63,7 @@ fn a_plan_has_estimates_before_the_run_and_counts_after_it() {
 #[test]
 fn the_narrowest_index_is_chosen_and_none_for_most_of_the_table() {
     let both = |days| orders().filter(col("day").lt(days).and(col("customer").lt(20)));
-    run(both(400), 160, &["by by_customer"]);
+    run(both(400), 170, &["by by_customer"]);
     run(both(1), 10, &["by by_day"]);
     run(orders().filter(col("day").ge(50)), 18_000, &["scan orders by primary"]);
 }

@@ -1,0 +1,166 @@
+//! The example's shop beside SQLite. `docs/query.md` has the method and the figures.
+
+#[path = "../../examples/shop/data.rs"]
+mod data;
+mod sqlite;
+
+use std::time::{Duration, Instant};
+
+use fastrand::Rng;
+use sqlite::Sqlite;
+use stepwell::Options;
+use stepwell_query::{Algorithm, Catalog, Fetch, Query, Row, Source, Value, col};
+
+type Outcome<T> = Result<T, Box<dyn std::error::Error>>;
+
+const CACHE: usize = 8 << 20;
+const WRITE_BUFFER: usize = 4 << 20;
+/// Of single inserts, and of point lookups.
+const SINGLES: i64 = 100_000;
+
+/// What both sides of a comparison must agree on.
+#[derive(Debug, Default, PartialEq)]
+struct Digest {
+    rows: u64,
+    sum: u64,
+}
+
+impl Digest {
+    fn add(&mut self, row: &Row) {
+        self.rows += 1;
+        for value in row.values() {
+            self.sum += match value {
+                Value::Integer(integer) => *integer as u64,
+                Value::Float(float) => *float as u64,
+                Value::Text(text) => text.len() as u64,
+                _ => 0,
+            };
+        }
+    }
+}
+
+fn timed<T>(total: &mut Duration, work: impl FnOnce() -> T) -> T {
+    let start = Instant::now();
+    let result = work();
+    *total += start.elapsed();
+    result
+}
+
+fn report(what: &str, against: &str, [ours, theirs]: [Duration; 2]) {
+    let [ours, theirs] = [ours, theirs].map(|time| time.as_secs_f64() * 1e3);
+    println!("{what:<40} {ours:>7.0} ms   {against:<22} {theirs:>7.0} ms {:>7.2}x", theirs / ours);
+}
+
+/// Runs the two in turn five times, and reports the medians.
+fn compare(what: &str, against: &str, sides: [&dyn Fn() -> Outcome<Digest>; 2]) -> Outcome<()> {
+    let mut times = [[Duration::ZERO; 5]; 2];
+    for run in 0..5 {
+        let [ours, theirs] = [0, 1].map(|side| timed(&mut times[side][run], sides[side]));
+        assert_eq!(ours?, theirs?, "{what}");
+    }
+    times.iter_mut().for_each(|times| times.sort());
+    report(what, against, times.map(|times| times[2]));
+    Ok(())
+}
+
+fn read(shop: &Catalog, query: &Query) -> Outcome<Digest> {
+    let mut digest = Digest::default();
+    shop.query(query)?.try_for_each(|row| row.map(|row| digest.add(&row)))?;
+    Ok(digest)
+}
+
+fn insert(shop: &Catalog, sqlite: &Sqlite) -> Outcome<()> {
+    let mut times = [Duration::ZERO; 2];
+    data::tables().iter().try_for_each(|table| shop.create_table(table))?;
+    data::tables().iter().try_for_each(|table| sqlite.create_table(table))?;
+    data::generate(|table, rows| timed(&mut times[1], || sqlite.insert(table, rows)))?;
+    data::generate(|table, rows| {
+        timed(&mut times[0], || {
+            shop.transact(|changes| rows.iter().try_for_each(|row| changes.insert(table, &row[..])))
+        })
+    })?;
+    report("inserts, 1,000 in a transaction", "SQLite", times);
+
+    let (mut times, rng) = ([Duration::ZERO; 2], &mut Rng::with_seed(2));
+    let mut rows: Vec<_> = (0..SINGLES).map(|n| data::order(data::ORDERS + n, rng)).collect();
+    rng.shuffle(&mut rows);
+    timed(&mut times[0], || rows.iter().try_for_each(|row| shop.insert("orders", &row[..])))?;
+    timed(&mut times[1], || rows.chunks(1).try_for_each(|row| sqlite.insert("orders", row)))?;
+    report("inserts, each in its own", "SQLite", times);
+    Ok(())
+}
+
+fn against_sqlite(shop: &Catalog, sqlite: &Sqlite) -> Outcome<()> {
+    let join = Query::new("orders")
+        .join("customers", col("customer").eq(col("customers.id")))
+        .select(["orders.id", "total", "email"]);
+    let sql =
+        "select orders.id, total, email from orders join customers on customer = customers.id";
+    let last_month = data::DAYS - 30;
+    for (what, filter, condition) in [
+        ("join, all orders", col("total").ge(0), "total >= 0".into()),
+        ("join, the orders of one city", col("city").eq("Lyon"), "city = 'Lyon'".into()),
+        ("join, the orders of 30 days", col("day").ge(last_month), format!("day >= {last_month}")),
+    ] {
+        let (query, sql) = (join.clone().filter(filter), format!("{sql} where {condition}"));
+        compare(what, "SQLite", [&|| read(shop, &query), &|| sqlite.read(&sql, [None])])?;
+    }
+
+    let ids = |count| {
+        let mut rng = Rng::with_seed(3);
+        (0..SINGLES).map(move |_| rng.i64(0..count))
+    };
+    let get = || {
+        let mut digest = Digest::default();
+        for id in ids(data::ORDERS) {
+            shop.get("orders", [id])?.iter().for_each(|row| digest.add(row));
+        }
+        Ok(digest)
+    };
+    let select = || sqlite.read("select * from orders where id = ?", ids(data::ORDERS).map(Some));
+    compare("point lookups", "SQLite", [&get, &select])
+}
+
+fn against_itself(shop: &Catalog) -> Outcome<()> {
+    let versus = |what, against, [ours, theirs]: [Query; 2]| {
+        compare(what, against, [&|| read(shop, &ours), &|| read(shop, &theirs)])
+    };
+    // A tenth of the orders, in each case.
+    let by_day = || Source::new("orders").index("by_day");
+    let in_range = |source| Query::new(source).filter(col("day").lt(data::DAYS / 10));
+    let fetched = |fetch| in_range(by_day().fetch(fetch));
+    versus("multi-range read", "row by row", [Fetch::MultiRange, Fetch::RowByRow].map(fetched))?;
+
+    let joined = |algorithm| {
+        let orders = Source::new("orders").index("by_customer").algorithm(algorithm);
+        Query::new("customers")
+            .join(orders, col("customer").eq(col("customers.id")))
+            .filter(col("customers.id").lt(data::CUSTOMERS / 10))
+    };
+    let algorithms = [Algorithm::BatchedKeyAccess, Algorithm::IndexNestedLoop];
+    versus("batched key access", "index nested loop", algorithms.map(joined))?;
+
+    // Every row passes this test, but only the row can answer it.
+    let covering = in_range(by_day()).select(["id", "total"]);
+    for (against, fetch) in
+        [("row by row", Fetch::RowByRow), ("multi-range read", Fetch::MultiRange)]
+    {
+        let fetching = fetched(fetch).filter(col("customer").ge(0)).select(["id", "total"]);
+        versus("covering scan", against, [covering.clone(), fetching])?;
+    }
+    Ok(())
+}
+
+fn main() -> Outcome<()> {
+    let folder = tempfile::tempdir()?;
+    let options = Options::new().cache_size(CACHE).write_buffer_size(WRITE_BUFFER);
+    let db = options.open(folder.path().join("stepwell"))?;
+    let shop = Catalog::open(&db, "shop/")?;
+    let sqlite = Sqlite::open(&folder.path().join("sqlite"), CACHE + 2 * WRITE_BUFFER)?;
+    println!("SQLite {}", rusqlite::version());
+    insert(&shop, &sqlite)?;
+    db.compact(..)?;
+    sqlite.settle()?;
+    against_sqlite(&shop, &sqlite)?;
+    against_itself(&shop)
+}
