@@ -13,8 +13,8 @@ use crate::value::listed;
 /// How a query is run. `Display` prints it as a tree, whose wording may change between versions.
 ///
 /// [`Catalog::explain`](crate::Catalog::explain) gives the estimates, and
-/// [`Rows::explain`](crate::Rows::explain) adds what has happened. The [manual](crate#plans) has an
-/// example.
+/// [`Rows::explain`](crate::Rows::explain) adds what has happened. The example `shop` prints
+/// several.
 #[derive(Clone, Debug)]
 pub struct Plan {
     text: String,

@@ -44,3 +44,7 @@ pub use row::Row;
 pub use rows::Rows;
 pub use transaction::Transaction;
 pub use value::{Type, Value};
+
+#[cfg(doctest)]
+#[doc = include_str!("../../docs/query.md")]
+struct Manual;

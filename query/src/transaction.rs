@@ -23,7 +23,22 @@ use crate::view::View;
 ///
 /// Transactions are serializable, as [the store's](stepwell::Transaction) are, and see their own
 /// writes. A write that is refused changes nothing, and the transaction can go on. Dropping a
-/// transaction discards it. The [manual](crate#transactions) has an example.
+/// transaction discards it.
+///
+/// ```
+/// use stepwell_query::{Catalog, Table, Type, col};
+/// # let db = stepwell::Options::new().file_system(stepwell::MemoryFileSystem::new()).open("db")?;
+///
+/// let mail = Catalog::open(&db, "mail/")?;
+/// for name in ["inbox", "archive"] {
+///     mail.create_table(&Table::new(name).column("subject", Type::Text))?;
+/// }
+/// let mut filing = mail.transaction()?;
+/// filing.delete("inbox", col("subject").eq("hello"))?;
+/// filing.insert("archive", ["hello"])?;
+/// filing.commit_sync()?;
+/// # Ok::<(), stepwell_query::Error>(())
+/// ```
 #[must_use = "a transaction does nothing until it is committed"]
 pub struct Transaction {
     catalog: Catalog,

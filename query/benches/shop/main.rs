@@ -53,13 +53,17 @@ fn report(what: &str, against: &str, [ours, theirs]: [Duration; 2]) {
 
 /// Runs the two in turn five times, and reports the medians.
 fn compare(what: &str, against: &str, sides: [&dyn Fn() -> Outcome<Digest>; 2]) -> Outcome<()> {
-    let mut times = [[Duration::ZERO; 5]; 2];
-    for run in 0..5 {
-        let [ours, theirs] = [0, 1].map(|side| timed(&mut times[side][run], sides[side]));
+    let mut runs = [[Duration::ZERO; 2]; 5];
+    for times in &mut runs {
+        let [ours, theirs] = [0, 1].map(|side| timed(&mut times[side], sides[side]));
         assert_eq!(ours?, theirs?, "{what}");
     }
-    times.iter_mut().for_each(|times| times.sort());
-    report(what, against, times.map(|times| times[2]));
+    let median = |side: usize| {
+        let mut times = runs.map(|times| times[side]);
+        times.sort();
+        times[times.len() / 2]
+    };
+    report(what, against, [0, 1].map(median));
     Ok(())
 }
 

@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use rusqlite::types::{ToSqlOutput, ValueRef};
+use rusqlite::types::ValueRef;
 use rusqlite::{Connection, params_from_iter};
 use stepwell_query::{Order, Table, Value};
 
@@ -14,13 +14,13 @@ fn listed(key: &[Order]) -> String {
     key.iter().map(Order::to_string).collect::<Vec<_>>().join(", ")
 }
 
-fn parameter(value: &Value) -> ToSqlOutput<'_> {
-    ToSqlOutput::Borrowed(match value {
+fn parameter(value: &Value) -> ValueRef<'_> {
+    match value {
         Value::Integer(integer) => ValueRef::Integer(*integer),
         Value::Float(float) => ValueRef::Real(*float),
         Value::Text(text) => ValueRef::Text(text.as_bytes()),
         _ => ValueRef::Null,
-    })
+    }
 }
 
 impl Sqlite {
