@@ -29,7 +29,7 @@ impl<'a> Image<'a> {
         let engine = db.engine();
         engine.check_owner()?;
         let pointers = engine.scheduler.lock().pointers.clone();
-        let (state, sequence) = db.reader.with_state(|state, sequence| (state.clone(), sequence));
+        let (state, sequence) = db.reader.current();
         engine.check_open()?;
         Ok(Self { db, state, sequence, pointers })
     }

@@ -17,42 +17,40 @@ impl Reader {
         if let [key] = keys {
             return Ok(vec![self.get_with(key, try_copy)?.transpose()?]);
         }
-        self.with_state(|state, sequence| {
-            engine.check_open()?;
-            // One for each table that the keys are passing through.
-            let mut open: Vec<(&Arc<TableFile>, SortedLookups)> = Vec::new();
-            let mut tally = engine.tally();
-            for (_, index) in self.sorted(keys) {
-                let (key, value) = (keys[index], &mut values[index]);
-                let lend = &mut |found: &[u8]| {
-                    *value = try_copy(found).map_err(|error| shortage = Some(error)).ok()
-                };
-                let lookup = Lookup::new(key, sequence, order);
-                if self
-                    .get_own(lookup, lend)
-                    .or_else(|| state.get_from_memtables(lookup, lend))
-                    .is_some()
-                {
-                    continue;
-                }
-                tally.search(&state.version, lookup, |file| {
-                    let slot = match open.iter().position(|(held, _)| Arc::ptr_eq(held, file)) {
-                        Some(slot) => slot,
-                        None => {
-                            let table = engine.factory.cache.get(file)?;
-                            let is_passed =
-                                |held: &TableFile| order.compare(held.last_key(), key).is_lt();
-                            let passed = open.iter().position(|(held, _)| is_passed(held));
-                            let spare = passed.map(|slot| open.swap_remove(slot).1);
-                            open.push((file, SortedLookups::new(table, spare)));
-                            open.len() - 1
-                        }
-                    };
-                    open[slot].1.get(lookup, self.caching, lend)
-                })?;
+        let (state, sequence) = self.current();
+        engine.check_open()?;
+        // One for each table that the keys are passing through.
+        let mut open: Vec<(&Arc<TableFile>, SortedLookups)> = Vec::new();
+        let mut tally = engine.tally();
+        for (_, index) in self.sorted(keys) {
+            let (key, value) = (keys[index], &mut values[index]);
+            let lend = &mut |found: &[u8]| {
+                *value = try_copy(found).map_err(|error| shortage = Some(error)).ok()
+            };
+            let lookup = Lookup::new(key, sequence, order);
+            if self
+                .get_own(lookup, lend)
+                .or_else(|| state.get_from_memtables(lookup, lend))
+                .is_some()
+            {
+                continue;
             }
-            Ok(())
-        })?;
+            tally.search(&state.version, lookup, |file| {
+                let slot = match open.iter().position(|(held, _)| Arc::ptr_eq(held, file)) {
+                    Some(slot) => slot,
+                    None => {
+                        let table = engine.factory.cache.get(file)?;
+                        let is_passed =
+                            |held: &TableFile| order.compare(held.last_key(), key).is_lt();
+                        let passed = open.iter().position(|(held, _)| is_passed(held));
+                        let spare = passed.map(|slot| open.swap_remove(slot).1);
+                        open.push((file, SortedLookups::new(table, spare)));
+                        open.len() - 1
+                    }
+                };
+                open[slot].1.get(lookup, self.caching, lend)
+            })?;
+        }
         shortage.map_or(Ok(values), Err)
     }
 

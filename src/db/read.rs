@@ -97,6 +97,17 @@ impl Reader {
         }
     }
 
+    /// For reads of several keys. A range delete or a load is in the state alone, so a state from
+    /// before one must not be read with the sequence number of a write after it.
+    pub(super) fn current(&self) -> (Arc<ReadState>, SequenceNumber) {
+        loop {
+            let (state, sequence) = self.with_state(|state, sequence| (state.clone(), sequence));
+            if self.moment.is_some() || Arc::ptr_eq(&state, &self.engine().read_state.load()) {
+                return (state, sequence);
+            }
+        }
+    }
+
     /// The newest visible write to `key`. The value of a put goes to `lend`.
     #[inline]
     pub(super) fn get(&self, key: &[u8], lend: &mut dyn FnMut(&[u8])) -> Result<Option<Tag>> {
@@ -126,7 +137,7 @@ impl Reader {
 
     pub(super) fn view(&self, bounds: &Bounds) -> View {
         let engine = self.engine();
-        let (mut state, sequence) = self.with_state(|state, sequence| (state.clone(), sequence));
+        let (mut state, sequence) = self.current();
         if *bounds != Bounds::ALL && engine.check_open().is_ok() {
             let version = Arc::new(state.version.narrowed(bounds, engine.order()));
             Arc::make_mut(&mut state).version = version;

@@ -62,6 +62,29 @@ fn readers_never_see_half_a_batch() {
     }
 }
 
+/// It takes a reader that loses its core at the wrong instruction, so there are many.
+#[test]
+fn readers_never_see_a_write_without_the_load_before_it() {
+    let db = stepwell::Options::new().file_system(stepwell::MemoryFileSystem::new()).open("db");
+    let (db, is_done) = (&db.unwrap(), &AtomicBool::new(false));
+    thread::scope(|scope| {
+        for _ in 0..4 {
+            scope.spawn(move || {
+                while !is_done.load(SeqCst) {
+                    let values = db.multi_get(&["loaded", "written"]).unwrap();
+                    assert!(values[0] >= values[1], "{values:?}");
+                }
+            });
+        }
+        let written = (0..1000u32).map(u32::to_be_bytes).try_for_each(|round| {
+            db.bulk_load(|loader| loader.put("loaded", round))?;
+            db.put("written", round)
+        });
+        is_done.store(true, SeqCst);
+        written.unwrap();
+    });
+}
+
 #[test]
 fn each_writer_in_a_group_sees_its_own_write_and_none_is_lost() {
     let dir = tempfile::tempdir().unwrap();
