@@ -209,18 +209,27 @@ fn hold_still(dir: &Directory, pinned: &mut Pinned) -> Result<Option<(Listing, R
         });
         Ok(listing)
     };
-    // The first round does the slow part, so that the gap between the two readings is short.
+    // The first round does the slow part, so that the second follows the reading closely.
     let earlier = pin_all()?;
     let before = read_catalog(dir);
     let mut listing: Listing = pin_all()?;
-    let after = read_catalog(dir);
-    let is_still = match (&before, &after) {
+    if let Ok(before) = &before {
+        // Logs are removed oldest first, so the others were there too. This spares a second reading,
+        // which a long MANIFEST makes slower than a busy writer's flushes.
+        let has_logs = dir.size_of(FileName::Log(before.log_number)).is_ok()
+            && listing.files.contains(&FileName::Log(before.log_number))
+            && before.previous_log == FileNumber::default();
+        let is_listed = |name: &FileName| {
+            name.is_table() && name.number().is_some_and(|number| before.lists_table(number))
+        };
+        listing.files.extend(earlier.files.into_iter().filter(is_listed));
+        if has_logs && before.tables().all(|(_, meta)| listing.table(meta.number).is_some()) {
+            return Ok(Some((listing, Ok(before.clone()))));
+        }
+    }
+    // Something is absent, and was so all along unless the MANIFEST has moved on.
+    let is_still = match (&before, &read_catalog(dir)) {
         (Ok(before), Ok(after)) => {
-            let is_listed = |name: &FileName| {
-                name.is_table() && name.number().is_some_and(|number| before.lists_table(number))
-            };
-            listing.files.extend(earlier.files.into_iter().filter(is_listed));
-            // A log is removed only after an edit has moved the log number past it.
             let has_logs =
                 (before.log_number, before.previous_log) == (after.log_number, after.previous_log);
             let was_removed =
