@@ -15,6 +15,7 @@ use std::sync::{Arc, mpsc};
 use std::thread::{self, JoinHandle};
 
 use memmap2::{Advice, MmapOptions, MmapRaw};
+use parking_lot::Mutex;
 
 use crate::format::prefetch;
 use crate::fs::WriteFile;
@@ -60,6 +61,17 @@ pub(super) struct MappedLog {
 struct Space {
     file: File,
     reserved: AtomicU64,
+    /// Held by whoever changes the file beyond `reserved`: how far plain writes have gone.
+    written: Mutex<u64>,
+}
+
+/// How a reservation leaves its pages.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Pages {
+    Untouched,
+    /// Written with zeros. The kernel then makes them a unit at a time, which costs less than half
+    /// of what a fault for each page does.
+    Zeroed,
 }
 
 /// The mapped part of the file. It may reach past the file's end, where nothing touches it.
@@ -83,7 +95,7 @@ struct Request {
 impl MappedLog {
     pub(super) fn new(file: File) -> Self {
         Self {
-            space: Arc::new(Space { file, reserved: AtomicU64::new(0) }),
+            space: Arc::new(Space { file, reserved: AtomicU64::new(0), written: Mutex::new(0) }),
             len: 0,
             window: None,
             ready_until: 0,
@@ -98,7 +110,7 @@ impl MappedLog {
     fn prepare(&mut self, end: u64) -> io::Result<()> {
         self.ready_until = 0;
         if self.space.reserved() < end {
-            self.space.reserve((end + end.min(STEP)).next_multiple_of(UNIT))?;
+            self.space.reserve((end + end.min(STEP)).next_multiple_of(UNIT), Pages::Untouched)?;
         }
         let window = match self.window.take() {
             Some(window) if window.end() >= end => window,
@@ -156,7 +168,7 @@ impl WriteFile for MappedLog {
                     prefetch::ahead(at.add(bytes.len()));
                 }
             }
-            _ => self.space.file.write_all_at(bytes, self.len)?,
+            _ => self.space.write(bytes, self.len)?,
         }
         self.len = end;
         Ok(())
@@ -194,7 +206,13 @@ impl Space {
         self.reserved.load(Ordering::Acquire)
     }
 
-    fn reserve(&self, until: u64) -> io::Result<()> {
+    fn write(&self, bytes: &[u8], offset: u64) -> io::Result<()> {
+        *self.written.lock() = offset + bytes.len() as u64;
+        self.file.write_all_at(bytes, offset)
+    }
+
+    fn reserve(&self, until: u64, pages: Pages) -> io::Result<()> {
+        let written = self.written.lock();
         let from = self.reserved();
         if from >= until {
             return Ok(());
@@ -208,7 +226,13 @@ impl Space {
         {
             return Err(io::Error::last_os_error());
         }
-        self.reserved.fetch_max(until, Ordering::Release);
+        if pages == Pages::Zeroed {
+            static ZEROS: [u8; UNIT as usize] = [0; UNIT as usize];
+            for offset in (from.max(*written).next_multiple_of(UNIT)..until).step_by(ZEROS.len()) {
+                self.file.write_all_at(&ZEROS, offset)?;
+            }
+        }
+        self.reserved.store(until, Ordering::Release);
         Ok(())
     }
 }
@@ -231,7 +255,8 @@ impl Window {
 impl Request {
     fn serve(self, space: &Space) {
         let from = space.reserved();
-        if let (Ok(()), Some(window)) = (space.reserve(self.until), self.fault_in) {
+        let pages = if self.fault_in.is_some() { Pages::Zeroed } else { Pages::Untouched };
+        if let (Ok(()), Some(window)) = (space.reserve(self.until, pages), self.fault_in) {
             let (from, until) = (from.max(window.start), self.until.min(window.end()));
             if from < until {
                 let (offset, len) = ((from - window.start) as usize, (until - from) as usize);
@@ -245,6 +270,15 @@ impl Request {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn a_reservation_does_not_zero_what_plain_writes_have_put_there() {
+        let file = tempfile::NamedTempFile::new().unwrap();
+        let (log, bytes) = (MappedLog::new(file.reopen().unwrap()), vec![7; 3 * UNIT as usize / 2]);
+        log.space.write(&bytes, 0).unwrap();
+        log.space.reserve(4 * UNIT, Pages::Zeroed).unwrap();
+        assert!(std::fs::read(&file).unwrap().starts_with(&bytes));
+    }
 
     #[test]
     fn appends_of_every_size_arrive_in_order_across_windows() {
