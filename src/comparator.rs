@@ -155,45 +155,49 @@ impl fmt::Debug for KeyOrder {
 /// `a.cmp(b)`, a word at a time. Most keys are so short that a call to `memcmp` costs more than
 /// the comparison.
 #[inline(always)]
-pub(crate) fn compare_bytes(mut a: &[u8], mut b: &[u8]) -> Ordering {
-    while let (Some((x, a_rest)), Some((y, b_rest))) =
-        (a.split_first_chunk::<8>(), b.split_first_chunk::<8>())
-    {
+pub(crate) fn compare_bytes(a: &[u8], b: &[u8]) -> Ordering {
+    let len = a.len().min(b.len());
+    let (a_start, b_start) = (&a[..len], &b[..len]);
+    for (x, y) in a_start.as_chunks().0.iter().zip(b_start.as_chunks().0) {
         if x != y {
             return u64::from_be_bytes(*x).cmp(&u64::from_be_bytes(*y));
         }
-        (a, b) = (a_rest, b_rest);
     }
-    match a.iter().zip(b).find(|(x, y)| x != y) {
-        Some((x, y)) => x.cmp(y),
-        None => a.len().cmp(&b.len()),
-    }
+    // The last eight bytes hold what is left, behind some that are equal.
+    let end =
+        |bytes: &[u8]| bytes.last_chunk().map_or_else(|| head(bytes), |w| u64::from_be_bytes(*w));
+    end(a_start).cmp(&end(b_start)).then(a.len().cmp(&b.len()))
 }
 
 /// The first eight bytes, padded with zeros, as a number that sorts as they do.
-#[inline]
+#[inline(always)]
 pub(crate) fn head(bytes: &[u8]) -> u64 {
-    match bytes.first_chunk() {
-        Some(word) => u64::from_be_bytes(*word),
-        None => {
-            (0..).zip(bytes).fold(0, |word, (at, &byte)| word | u64::from(byte) << (56 - 8 * at))
-        }
+    // Fewer bytes are read in pieces that may overlap, which needs no loop.
+    let len = bytes.len();
+    if let Some(word) = bytes.first_chunk() {
+        u64::from_be_bytes(*word)
+    } else if let (Some(first), Some(last)) = (bytes.first_chunk(), bytes.last_chunk()) {
+        let [first, last] = [first, last].map(|half| u64::from(u32::from_be_bytes(*half)));
+        first << 32 | last << (64 - 8 * len)
+    } else if len > 0 {
+        let byte = |at: usize| u64::from(bytes[at]) << (56 - 8 * at);
+        byte(0) | byte(len / 2) | byte(len - 1)
+    } else {
+        0
     }
 }
 
-#[inline]
-pub(crate) fn common_prefix_len(mut a: &[u8], mut b: &[u8]) -> usize {
-    let mut len = 0;
-    while let (Some((x, a_rest)), Some((y, b_rest))) =
-        (a.split_first_chunk::<8>(), b.split_first_chunk::<8>())
-    {
+#[inline(always)]
+pub(crate) fn common_prefix_len(a: &[u8], b: &[u8]) -> usize {
+    let len = a.len().min(b.len());
+    let ((a_words, a_rest), (b_words, b_rest)) = (a[..len].as_chunks(), b[..len].as_chunks());
+    for (index, (x, y)) in a_words.iter().zip(b_words).enumerate() {
         let difference = u64::from_le_bytes(*x) ^ u64::from_le_bytes(*y);
         if difference != 0 {
-            return len + difference.trailing_zeros() as usize / 8;
+            return 8 * index + difference.trailing_zeros() as usize / 8;
         }
-        (a, b, len) = (a_rest, b_rest, len + 8);
     }
-    len + a.iter().zip(b).take_while(|(x, y)| x == y).count()
+    8 * a_words.len() + a_rest.iter().zip(b_rest).take_while(|(x, y)| x == y).count()
 }
 
 #[cfg(test)]

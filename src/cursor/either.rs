@@ -55,4 +55,9 @@ impl<A: Cursor, B: Cursor> Cursor for Either<A, B> {
     fn prev(&mut self) -> Result<()> {
         either!(self, cursor => cursor.prev())
     }
+
+    #[inline(always)]
+    fn try_next_key(&mut self) -> Option<InternalKey<'_>> {
+        either!(self, cursor => cursor.try_next_key())
+    }
 }

@@ -151,4 +151,19 @@ impl<C: Cursor> Cursor for Merge<C> {
         self.requeue(child, Direction::Backward);
         Ok(())
     }
+
+    #[inline(always)]
+    fn try_next_key(&mut self) -> Option<InternalKey<'_>> {
+        match self.queue[..] {
+            _ if self.direction != Direction::Forward => None,
+            [only] => self.children[only.child].try_next_key(),
+            // With another rank, the second child cannot be at the same user key.
+            [first, second, ..] if first.rank != second.rank => {
+                self.children[first.child].try_next_key()?;
+                self.requeue(first.child, Direction::Forward);
+                self.key()
+            }
+            _ => None,
+        }
+    }
 }

@@ -38,4 +38,11 @@ pub(crate) trait Cursor {
     fn next(&mut self) -> Result<()>;
 
     fn prev(&mut self) -> Result<()>;
+
+    /// The common case of `next`, at a fraction of its cost: the next entry is at hand, is sound, and
+    /// has other bytes in its user key. Where that is not evident, the cursor stays and gives `None`.
+    #[inline(always)]
+    fn try_next_key(&mut self) -> Option<InternalKey<'_>> {
+        None
+    }
 }

@@ -131,4 +131,9 @@ impl<P: Parts> Cursor for TwoLevel<P> {
         part.prev().map_err(|error| self.parts.locate(self.index, error))?;
         if part.key().is_some() { Ok(()) } else { self.last_before(self.index) }
     }
+
+    #[inline(always)]
+    fn try_next_key(&mut self) -> Option<InternalKey<'_>> {
+        self.part.as_mut()?.try_next_key()
+    }
 }

@@ -126,6 +126,23 @@ impl<C: Cursor> Visible<C> {
 
     #[inline(always)]
     pub(super) fn next(&mut self) -> Result<()> {
+        if self.position == Position::Forward
+            && self.order.is_bytewise()
+            && let Some(entry) = self.entries.try_next_key()
+        {
+            let is_live = entry.tag.kind() == Kind::Put && self.sight.reaches(entry.tag.sequence());
+            if is_live && !self.bounds.ends_before(entry.user, &self.order) {
+                return Ok(());
+            }
+            self.leave();
+            return self.settle_forward(false);
+        }
+        self.pass_key()
+    }
+
+    /// Steps forward past every version of the pair's key.
+    #[inline(never)]
+    fn pass_key(&mut self) -> Result<()> {
         match std::mem::replace(&mut self.position, Position::None) {
             Position::None => return Ok(()),
             Position::Forward => {
@@ -158,7 +175,6 @@ impl<C: Cursor> Visible<C> {
     }
 
     /// Goes on to the first entry that is a live pair. With `hides_key`, none of `self.key` is.
-    #[inline(always)]
     fn settle_forward(&mut self, mut hides_key: bool) -> Result<()> {
         let mut hidden = 0;
         while let Some(entry) = self.entries.key() {

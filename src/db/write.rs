@@ -59,7 +59,7 @@ pub(super) struct Writer {
     /// Whether a sealed memtable's log may hold writes that are not synced.
     has_unsynced_logs: bool,
     pacer: Pacer,
-    spare: WriteBatch,
+    spare: Option<Box<WriteBatch>>,
 }
 
 enum Health {
@@ -138,12 +138,12 @@ impl Engine {
         self.step(&mut writer, |writer| match writes {
             Writes::Batch(batch) => self.apply(writer, batch, durability),
             Writes::One(..) => {
-                let mut batch = mem::take(&mut writer.spare);
+                let mut batch = writer.spare.take().unwrap_or_default();
                 batch.clear();
                 writes.add_to(&mut batch);
                 let applied = self.apply(writer, &batch, durability);
                 if batch.size() <= MAX_SPARE_BATCH {
-                    writer.spare = batch;
+                    writer.spare = Some(batch);
                 }
                 applied
             }

@@ -96,12 +96,10 @@ impl WriteBatch {
 
     #[inline]
     pub(crate) fn push(&mut self, key: &[u8], value: Option<&[u8]>) {
-        let value_len = value.map_or(0, <[u8]>::len);
-        let checked = check_pair(key, value).and_then(|()| {
-            let overhead = 1 + varint_len(key.len()) + value.map_or(0, |_| varint_len(value_len));
-            check_size("batch", self.size() + overhead + key.len() + value_len, MAX_BATCH_SIZE)
-        });
-        if let Err(error) = checked {
+        // A write that is far from every limit needs no exact reckoning.
+        if self.size() + key.len() + value.map_or(0, <[u8]>::len) > MAX_KEY_LEN
+            && let Err(error) = self.check_room(key, value)
+        {
             self.refusal = Some(error);
             return;
         }
@@ -111,6 +109,13 @@ impl WriteBatch {
             varint::put_bytes(&mut self.writes, value);
         }
         self.count += 1;
+    }
+
+    #[cold]
+    fn check_room(&self, key: &[u8], value: Option<&[u8]>) -> Result<()> {
+        check_pair(key, value)?;
+        let stored = |bytes: &[u8]| varint_len(bytes.len()) + bytes.len();
+        check_size("batch", self.size() + 1 + stored(key) + value.map_or(0, stored), MAX_BATCH_SIZE)
     }
 
     /// Adds a write and returns it as a record of its own, or refuses it and stays usable.
@@ -139,7 +144,6 @@ impl WriteBatch {
     }
 }
 
-#[inline]
 fn varint_len(value: usize) -> usize {
     (value | 1).ilog2() as usize / 7 + 1
 }

@@ -54,6 +54,12 @@ impl Tag {
         if self.0 & 0xff == 0 { Kind::Delete } else { Kind::Put }
     }
 
+    /// `None` for an unknown kind.
+    #[inline(always)]
+    pub(crate) fn from_bytes(bytes: [u8; Self::LEN]) -> Option<Self> {
+        (bytes[0] <= Kind::Put as u8).then(|| Self(u64::from_le_bytes(bytes)))
+    }
+
     #[inline]
     pub(crate) fn to_bytes(self) -> [u8; Self::LEN] {
         self.0.to_le_bytes()
@@ -88,12 +94,9 @@ impl<'a> InternalKey<'a> {
 
     #[inline]
     pub(crate) fn decode(bytes: &'a [u8]) -> Result<Self> {
-        match bytes.split_last_chunk() {
-            Some((user, tag)) if tag[0] <= Kind::Put as u8 => {
-                Ok(Self { user, tag: Tag(u64::from_le_bytes(*tag)) })
-            }
-            _ => Err(Error::corruption("a key does not end in a sequence number and kind")),
-        }
+        let parts = bytes.split_last_chunk();
+        let key = parts.and_then(|(user, tag)| Some(Self { user, tag: Tag::from_bytes(*tag)? }));
+        key.ok_or_else(|| Error::corruption("a key does not end in a sequence number and kind"))
     }
 
     #[inline]

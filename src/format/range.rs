@@ -1,5 +1,6 @@
 //! Ranges of user keys.
 
+use std::cmp::Ordering;
 use std::ops::{self, Bound, RangeBounds};
 
 use super::key::{InternalKey, Target};
@@ -74,22 +75,14 @@ impl Bounds {
         Self { start: Bound::Included(prefix.to_vec()), end }
     }
 
-    #[inline]
+    #[inline(always)]
     pub(crate) fn starts_after(&self, key: &[u8], order: &KeyOrder) -> bool {
-        match &self.start {
-            Bound::Unbounded => false,
-            Bound::Included(start) => order.compare(key, start).is_lt(),
-            Bound::Excluded(start) => order.compare(key, start).is_le(),
-        }
+        self.start != Bound::Unbounded && lies_beyond(key, &self.start, Ordering::Less, order)
     }
 
-    #[inline]
+    #[inline(always)]
     pub(crate) fn ends_before(&self, key: &[u8], order: &KeyOrder) -> bool {
-        match &self.end {
-            Bound::Unbounded => false,
-            Bound::Included(end) => order.compare(key, end).is_gt(),
-            Bound::Excluded(end) => order.compare(key, end).is_ge(),
-        }
+        self.end != Bound::Unbounded && lies_beyond(key, &self.end, Ordering::Greater, order)
     }
 
     /// Every key from `first` to `last`, both included.
@@ -134,6 +127,15 @@ impl Bounds {
     pub(crate) fn overlaps(&self, other: &Self, order: &KeyOrder) -> bool {
         !ends_before_start(&self.end, &other.start, order)
             && !ends_before_start(&other.end, &self.start, order)
+    }
+}
+
+/// Apart from its callers, so that they can be inlined into a scan that has no bounds.
+fn lies_beyond(key: &[u8], bound: &Bound<Vec<u8>>, side: Ordering, order: &KeyOrder) -> bool {
+    match bound {
+        Bound::Unbounded => false,
+        Bound::Included(edge) => order.compare(key, edge) == side,
+        Bound::Excluded(edge) => order.compare(key, edge) != side.reverse(),
     }
 }
 

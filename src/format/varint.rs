@@ -33,6 +33,10 @@ pub(crate) fn take(input: &mut &[u8]) -> Option<u64> {
 /// A length, which the format limits to 32 bits.
 #[inline]
 pub(crate) fn take_len(input: &mut &[u8]) -> Option<usize> {
+    if let &[short @ ..0x80, ref rest @ ..] = *input {
+        *input = rest;
+        return Some(short.into());
+    }
     usize::try_from(u32::try_from(take(input)?).ok()?).ok()
 }
 

@@ -102,19 +102,23 @@ impl Block {
     /// The entry at `offset`, after a key of `previous_len` bytes.
     #[inline(always)]
     pub(crate) fn entry(&self, offset: usize, previous_len: usize) -> Result<Entry> {
-        let (start, [shared, suffix_len, value_len]) = match self
-            .bytes
-            .get(offset..self.entries_len)
-        {
-            Some(&[a, b, c, ..]) if a | b | c < 0x80 => (offset + 3, [a, b, c].map(usize::from)),
-            _ => self.long_lengths(offset).ok_or_else(malformed)?,
+        self.try_entry(offset, previous_len).ok_or_else(malformed)
+    }
+
+    /// `None` at the end of the block too.
+    #[inline(always)]
+    pub(super) fn try_entry(&self, offset: usize, previous_len: usize) -> Option<Entry> {
+        let rest = self.bytes.get(offset..self.entries_len)?;
+        let (start, [shared, suffix_len, value_len]) = match *rest {
+            [a, b, c, ..] if a | b | c < 0x80 => (offset + 3, [a, b, c].map(usize::from)),
+            _ => self.long_lengths(offset)?,
         };
         let room = self.entries_len - start;
         if shared > previous_len || suffix_len > room || value_len > room - suffix_len {
-            return Err(malformed());
+            return None;
         }
         let middle = start + suffix_len;
-        Ok(Entry { shared, suffix: start..middle, value: middle..middle + value_len })
+        Some(Entry { shared, suffix: start..middle, value: middle..middle + value_len })
     }
 
     /// The offset behind an entry's lengths, and those.

@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use super::block::{Block, Entry, malformed};
 use super::key_buffer::KeyBuffer;
+use crate::comparator::common_prefix_len;
 use crate::cursor::Cursor;
 use crate::error::Result;
 use crate::format::key::{InternalKey, Tag, Target};
@@ -111,6 +112,31 @@ impl BlockCursor {
         Ok(found)
     }
 
+    /// Goes from the restart point at `offset` past the entries whose bytes are less than `wanted`'s.
+    ///
+    /// It rebuilds none of their keys. An entry that shares the byte in which the one before fell
+    /// short is less too, and any other begins as `wanted` does.
+    #[inline(always)]
+    fn skip_lesser_keys(&mut self, mut offset: usize, wanted: &[u8]) -> Result<()> {
+        let block = self.shared.as_deref().unwrap_or(&self.own);
+        let (mut matched, mut key_len) = (0, 0);
+        while offset != block.entries_len() {
+            let entry = block.entry(offset, key_len)?;
+            if entry.shared <= matched {
+                let (suffix, rest) = (block.slice(entry.suffix.clone()), &wanted[entry.shared..]);
+                let is_less = |at| suffix.get(at).zip(rest.get(at)).is_some_and(|(a, b)| a < b);
+                let equal = if is_less(0) { 0 } else { common_prefix_len(suffix, rest) };
+                if !is_less(equal) {
+                    self.key.splice(0, wanted, 0..entry.shared);
+                    return self.enter(offset, entry);
+                }
+                matched = entry.shared + equal;
+            }
+            (offset, key_len) = (entry.value.end, entry.shared + entry.suffix.len());
+        }
+        Ok(())
+    }
+
     /// Seeks a target that lies after every entry before the position. A near one needs no search.
     #[inline]
     pub(super) fn advance_to(&mut self, target: Target<'_>) -> Result<()> {
@@ -172,7 +198,11 @@ impl Cursor for BlockCursor {
             let key = block.slice(block.entry(offset, 0)?.suffix);
             Ok(target.is_after(InternalKey::decode(key)?))
         })?;
-        self.read(start)?;
+        if target.order.is_bytewise() {
+            self.skip_lesser_keys(start, target.key.user)?;
+        } else {
+            self.read(start)?;
+        }
         while self.key().is_some_and(|key| target.is_after(key)) {
             self.read(self.value.end)?;
         }
@@ -198,5 +228,21 @@ impl Cursor for BlockCursor {
         (self.offset, self.value) = (step.offset, step.value);
         self.tag = InternalKey::decode(self.key.get())?.tag;
         Ok(())
+    }
+
+    #[inline(always)]
+    fn try_next_key(&mut self) -> Option<InternalKey<'_>> {
+        let (block, offset) = (self.shared.as_deref().unwrap_or(&self.own), self.value.end);
+        let (user, _) = self.key.get().split_last_chunk::<{ Tag::LEN }>()?;
+        let entry = block.try_entry(offset, user.len())?;
+        let (suffix, tag) = block.slice(entry.suffix.clone()).split_last_chunk()?;
+        if suffix.first()? == user.get(entry.shared)? {
+            return None;
+        }
+        self.tag = Tag::from_bytes(*tag)?;
+        self.trail.clear();
+        self.key.splice(entry.shared, block.buffer(), entry.suffix);
+        (self.offset, self.value) = (offset, entry.value);
+        self.key()
     }
 }

@@ -1,4 +1,8 @@
+use std::cmp::Reverse;
 use std::sync::Arc;
+
+use proptest::collection::{btree_set, vec};
+use proptest::prelude::*;
 
 use super::layout::BlockFile;
 use super::*;
@@ -7,7 +11,7 @@ use crate::cursor::Cursor;
 use crate::error::{ErrorKind, Result};
 use crate::format::codec::Compression;
 use crate::format::file_name::{FileName, FileNumber};
-use crate::format::key::{InternalKey, Lookup, SequenceNumber};
+use crate::format::key::{InternalKey, Lookup, SequenceNumber, Target};
 use crate::fs::{Directory, MemoryFileSystem};
 
 const NAME: FileName = FileName::Table(FileNumber(1));
@@ -33,11 +37,14 @@ fn key(number: usize) -> Vec<u8> {
 }
 
 fn table_bytes(count: usize) -> Vec<u8> {
+    let keys: Vec<_> = (0..count).map(key).collect();
+    table_of(keys.iter().map(|key| InternalKey::visible_at(key, SequenceNumber(5))))
+}
+
+fn table_of<'a>(keys: impl Iterator<Item = InternalKey<'a>>) -> Vec<u8> {
     let (dir, options) = (directory(), build_options());
     let mut builder = TableBuilder::new(dir.create(NAME).unwrap(), &options);
-    for key in (0..count).map(key) {
-        builder.add(InternalKey::visible_at(&key, SequenceNumber(5)), &key).unwrap();
-    }
+    keys.for_each(|key| builder.add(key, key.user).unwrap());
     let mut bytes = vec![0; builder.finish(FileNumber(1)).unwrap().0.size as usize];
     dir.open(NAME).unwrap().read_at(&mut bytes, 0).unwrap();
     bytes
@@ -71,6 +78,39 @@ fn the_builder_refuses_keys_out_of_order() {
         assert_eq!(add(user, sequence), Err(ErrorKind::InvalidArgument));
     }
     assert_eq!(add(b"b", 4), Ok(()));
+}
+
+fn short_key() -> impl Strategy<Value = (Vec<u8>, Reverse<u64>)> {
+    // Bytes that tags hold too, so that a key can share its neighbour's tag as a prefix.
+    let user = vec(prop_oneof![3 => Just(0), 3 => Just(1), 1 => Just(2), 1 => Just(0xff)], 0..11);
+    (user, (0..3u64).prop_map(Reverse))
+}
+
+proptest! {
+    #[test]
+    fn seeks_and_short_steps_agree_with_a_sorted_list(
+        keys in btree_set(short_key(), 1..60),
+        others in vec(short_key(), 20),
+    ) {
+        fn internal((user, sequence): &(Vec<u8>, Reverse<u64>)) -> InternalKey<'_> {
+            InternalKey::visible_at(user, SequenceNumber(sequence.0))
+        }
+        let table = open(&table_of(keys.iter().map(internal)), &BlockCache::new(0)).unwrap();
+        let mut cursor = table.cursor(Caching::Bypass);
+        for wanted in keys.iter().chain(&others) {
+            let mut rest = keys.range(wanted.clone()..).map(internal);
+            cursor.seek(Target::new(internal(wanted), &KeyOrder::Bytewise)).unwrap();
+            let found = rest.next();
+            prop_assert_eq!(cursor.key(), found);
+            match cursor.try_next_key() {
+                None => prop_assert_eq!(cursor.key(), found),
+                Some(next) => {
+                    prop_assert_eq!(Some(next), rest.next());
+                    prop_assert_ne!(next.user, found.unwrap().user);
+                }
+            }
+        }
+    }
 }
 
 #[test]

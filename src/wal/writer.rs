@@ -28,29 +28,42 @@ impl Writer {
 
     /// Appends the record that is `head` followed by `body`.
     #[inline]
-    pub(crate) fn append<'a>(&mut self, mut head: &'a [u8], mut body: &'a [u8]) -> Result<()> {
+    pub(crate) fn append(&mut self, head: &[u8], body: &[u8]) -> Result<()> {
+        if HEADER_LEN + head.len() + body.len() > self.room() {
+            return self.append_in_fragments(head, body);
+        }
+        self.emit(FragmentType::Whole, head, body)
+    }
+
+    /// What is left of the present block.
+    fn room(&self) -> usize {
+        BLOCK_LEN - (self.len % BLOCK_LEN as u64) as usize
+    }
+
+    #[inline(never)]
+    fn append_in_fragments<'a>(&mut self, mut head: &'a [u8], mut body: &'a [u8]) -> Result<()> {
         let mut is_first = true;
         loop {
-            let mut room = BLOCK_LEN - (self.len % BLOCK_LEN as u64) as usize;
+            let room = self.room();
             if room < HEADER_LEN {
                 self.file.append(&[0; HEADER_LEN][..room])?;
                 self.len += room as u64;
-                room = BLOCK_LEN;
             }
-            self.fragment.clear();
-            self.fragment.extend_from_slice(&[0; HEADER_LEN]);
-            for part in [&mut head, &mut body] {
-                let (now, later) = part.split_at(part.len().min(room - self.fragment.len()));
-                self.fragment.extend_from_slice(now);
-                *part = later;
-            }
+            let mut room = self.room() - HEADER_LEN;
+            let [head_now, body_now] = [&mut head, &mut body].map(|part| {
+                let now;
+                (now, *part) = part.split_at(part.len().min(room));
+                room -= now.len();
+                now
+            });
             let is_last = head.is_empty() && body.is_empty();
-            self.emit(match (is_first, is_last) {
+            let kind = match (is_first, is_last) {
                 (true, true) => FragmentType::Whole,
                 (true, false) => FragmentType::First,
                 (false, false) => FragmentType::Middle,
                 (false, true) => FragmentType::Last,
-            })?;
+            };
+            self.emit(kind, head_now, body_now)?;
             if is_last {
                 return Ok(());
             }
@@ -58,12 +71,14 @@ impl Writer {
         }
     }
 
-    #[inline]
-    fn emit(&mut self, kind: FragmentType) -> Result<()> {
-        let fragment = &mut self.fragment[..];
-        let length = (fragment.len() - HEADER_LEN) as u16;
-        fragment[LENGTH_AT..TYPE_AT].copy_from_slice(&length.to_le_bytes());
-        fragment[TYPE_AT] = kind as u8;
+    #[inline(always)]
+    fn emit(&mut self, kind: FragmentType, head: &[u8], body: &[u8]) -> Result<()> {
+        let ([low, high], fragment) =
+            (((head.len() + body.len()) as u16).to_le_bytes(), &mut self.fragment);
+        fragment.clear();
+        fragment.extend_from_slice(&[0, 0, 0, 0, low, high, kind as u8]);
+        fragment.extend_from_slice(head);
+        fragment.extend_from_slice(body);
         let checksum = checksum::masked(&fragment[TYPE_AT..]);
         fragment[..LENGTH_AT].copy_from_slice(&checksum.to_le_bytes());
         self.file.append(fragment)?;
