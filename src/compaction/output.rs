@@ -80,6 +80,12 @@ impl<'a> NewTables<'a> {
         self.created.append(&mut other.created);
     }
 
+    /// Becomes answerable for tables that another's `finish` gave.
+    pub(crate) fn adopt(&mut self, tables: Vec<Arc<TableFile>>) {
+        self.created.extend(tables.iter().map(|file| file.name));
+        self.finished.extend(tables);
+    }
+
     /// Makes the tables durable, and the caller answerable for them.
     pub(crate) fn finish(mut self) -> Result<Vec<Arc<TableFile>>> {
         self.end_table()?;

@@ -5,21 +5,18 @@ use std::sync::Arc;
 
 use super::background::Effect;
 use super::engine::Engine;
+use super::load_tables::LoadTables;
 use super::write::Writer;
-use crate::compaction::{LEVEL0_SLOWDOWN, NewTables};
+use crate::compaction::LEVEL0_SLOWDOWN;
 use crate::error::{Error, ErrorKind, Result};
 use crate::format::batch::check_pair;
-use crate::format::key::{InternalKey, SequenceNumber};
 use crate::format::range::Bounds;
-use crate::table::TableFile;
 use crate::version::{Change, LEVELS, size_of_tables};
 
 /// Takes the pairs of a [`Db::bulk_load`](crate::Db::bulk_load).
 pub struct Loader<'a> {
     engine: &'a Engine,
-    tables: NewTables<'a>,
-    /// Every pair has the same one, which is why they all appear at once.
-    sequence: SequenceNumber,
+    tables: LoadTables<'a>,
     count: u64,
     bytes: u64,
     last_key: Vec<u8>,
@@ -49,11 +46,7 @@ impl Loader<'_> {
                 format!("key {number} of a load, \"{key}\", does not sort after \"{last}\"");
             return Err(Error::new(ErrorKind::InvalidArgument, message));
         }
-        let table_size = self.engine.tuning.table_size;
-        if self.tables.open_table().is_some_and(|t| t.size() >= table_size || t.is_index_full()) {
-            self.tables.end_table()?;
-        }
-        self.tables.add(InternalKey::visible_at(key, self.sequence), value)?;
+        self.tables.add(key, value)?;
         key.clone_into(&mut self.last_key);
         self.count += 1;
         self.bytes += (key.len() + value.len()) as u64;
@@ -76,8 +69,7 @@ impl Engine {
         let outcome = self.after_flush(|writer| {
             let mut loader = Loader {
                 engine: self,
-                tables: NewTables::new(&self.factory),
-                sequence: writer.next_sequence()?,
+                tables: LoadTables::new(self, writer.next_sequence()?),
                 count: 0,
                 bytes: 0,
                 last_key: Vec::new(),
@@ -93,12 +85,10 @@ impl Engine {
         outcome.unwrap_or_else(|panic| std::panic::resume_unwind(panic))
     }
 
-    fn install(self: &Arc<Self>, writer: &mut Writer, mut loader: Loader<'_>) -> Result<()> {
-        loader.failure.take().map_or(Ok(()), Err)?;
-        loader.tables.end_table()?;
-        let (Some(first), Some(last)) =
-            (loader.tables.files().first(), loader.tables.files().last())
-        else {
+    fn install(self: &Arc<Self>, writer: &mut Writer, loader: Loader<'_>) -> Result<()> {
+        loader.failure.map_or(Ok(()), Err)?;
+        let (sequence, tables) = (loader.tables.sequence, loader.tables.finish()?);
+        let (Some(first), Some(last)) = (tables.files().first(), tables.files().last()) else {
             return Ok(());
         };
         let keys = Bounds::spanning(first.first_key(), last.last_key());
@@ -110,20 +100,20 @@ impl Engine {
                 |&level: &usize| version.overlapping(level, &keys, self.order()).next().is_some();
             (0..LEVELS).find(is_taken).unwrap_or(version.deepest() + 1)
         };
-        let level0_tables = tree.version().levels[0].files().len() + loader.tables.count();
+        let level0_tables = tree.version().levels[0].files().len() + tables.count();
         if first_taken() <= 1 && level0_tables >= LEVEL0_SLOWDOWN {
             tree.push_down(0, &keys)?;
             tree.push_down(1, &keys)?;
         }
         let level = first_taken().saturating_sub(1);
-        let tables: Vec<Arc<TableFile>> = loader.tables.finish()?;
+        let tables = tables.finish()?;
         let bytes_written = size_of_tables(&tables);
         let added = tables.into_iter().map(|file| (level, file)).collect();
-        let flushed = Some(writer.flushed_through(loader.sequence));
-        let committed = self
-            .commit(Change { added, flushed, ..Change::default() }, Effect::Adds(loader.sequence));
+        let flushed = Some(writer.flushed_through(sequence));
+        let committed =
+            self.commit(Change { added, flushed, ..Change::default() }, Effect::Adds(sequence));
         committed.inspect_err(|_| writer.settle_before_next_write())?;
-        writer.skip_to(loader.sequence);
+        writer.skip_to(sequence);
         self.count_written(loader.bytes);
         self.scheduler.lock().work[level].count(0, bytes_written, Default::default());
         Ok(())

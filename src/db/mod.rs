@@ -14,6 +14,7 @@ mod file_budget;
 mod follow;
 mod group_commit;
 mod iter;
+mod load_tables;
 mod log;
 mod manual;
 mod multi_get;
@@ -27,7 +28,6 @@ mod read_set;
 pub(crate) mod replay;
 mod schedule;
 mod snapshot;
-
 mod stats;
 mod survey;
 mod tally;
@@ -173,10 +173,12 @@ impl Db {
 /// # Writing
 ///
 /// A write that has returned survives a crash of the process. One that fails is not visible, but may
-/// appear, whole, after a reopen. Writes work again once the cause of an I/O error is gone.
+/// appear, whole, after a reopen.
 ///
-/// A key, value or batch over its [limit](crate::MAX_VALUE_LEN) fails with
-/// [`ErrorKind::TooLarge`](crate::ErrorKind::TooLarge) before anything is written.
+/// Each can fail with [`Closed`](crate::ErrorKind::Closed), [`ReadOnly`](crate::ErrorKind::ReadOnly),
+/// [`Panicked`](crate::ErrorKind::Panicked) or [`Io`](crate::ErrorKind::Io). Writes work again once the
+/// cause of an I/O error is gone. A key, value or batch over its [limit](crate::MAX_VALUE_LEN) fails with
+/// [`TooLarge`](crate::ErrorKind::TooLarge) before anything is written.
 impl Db {
     /// Sets `key` to `value`.
     pub fn put(&self, key: impl AsRef<[u8]>, value: impl AsRef<[u8]>) -> Result<()> {
