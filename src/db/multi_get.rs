@@ -8,6 +8,7 @@ use crate::error::Result;
 use crate::format::key::Lookup;
 use crate::format::try_copy;
 use crate::table::{SortedLookups, TableFile};
+use crate::version::Places;
 
 impl Reader {
     pub(super) fn multi_get(&self, keys: &[&[u8]]) -> Result<Vec<Option<Vec<u8>>>> {
@@ -21,7 +22,7 @@ impl Reader {
         engine.check_open()?;
         // One for each table that the keys are passing through.
         let mut open: Vec<(&Arc<TableFile>, SortedLookups)> = Vec::new();
-        let mut tally = engine.tally();
+        let (mut tally, mut places) = (engine.tally(), Places::default());
         for (_, index) in self.sorted(keys) {
             let (key, value) = (keys[index], &mut values[index]);
             let lend = &mut |found: &[u8]| {
@@ -35,7 +36,7 @@ impl Reader {
             {
                 continue;
             }
-            tally.search(&state.version, lookup, |file| {
+            tally.search(&state.version, lookup, &mut places, |file| {
                 let slot = match open.iter().position(|(held, _)| Arc::ptr_eq(held, file)) {
                     Some(slot) => slot,
                     None => {

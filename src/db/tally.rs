@@ -8,7 +8,7 @@ use super::engine::{Engine, Padded};
 use crate::error::Result;
 use crate::format::key::{Lookup, Tag};
 use crate::table::{Probe, TableFile};
-use crate::version::Version;
+use crate::version::{Places, Version};
 
 const STRIPES: usize = 16;
 
@@ -48,11 +48,12 @@ impl Tally<'_> {
         &mut self,
         version: &'a Version,
         lookup: Lookup<'_>,
+        places: &mut Places<'a>,
         mut probe: impl FnMut(&'a Arc<TableFile>) -> Result<Probe>,
     ) -> Result<Option<Tag>> {
         // A table in which a block was read in vain. Compacting it helps if another lies below.
         let mut missed = None;
-        let found = version.search(lookup.target, |file| {
+        let found = version.search(lookup.target, places, |file| {
             if let Some(missed) = missed.take() {
                 self.engine.charge(missed, 1);
             }

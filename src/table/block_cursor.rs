@@ -112,35 +112,51 @@ impl BlockCursor {
         Ok(found)
     }
 
-    /// Goes from the restart point at `offset` past the entries whose bytes are less than `wanted`'s.
+    /// Goes from `offset`, which is a restart point or follows the present entry, past the entries
+    /// whose bytes are less than `wanted`'s. Gives up, and stays, after `most` of them.
     ///
     /// It rebuilds none of their keys. An entry that shares the byte in which the one before fell
     /// short is less too, and any other begins as `wanted` does.
     #[inline(always)]
-    fn skip_lesser_keys(&mut self, mut offset: usize, wanted: &[u8]) -> Result<()> {
+    fn skip_lesser_keys(&mut self, mut offset: usize, wanted: &[u8], most: usize) -> Result<bool> {
         let block = self.shared.as_deref().unwrap_or(&self.own);
-        let (mut matched, mut key_len) = (0, 0);
-        while offset != block.entries_len() {
+        let held = common_prefix_len(self.key.get(), wanted);
+        if !self.key.is_empty() && !is_less_at(held, self.key.get(), wanted) {
+            return Ok(true);
+        }
+        let (mut matched, mut key_len) = (held, self.key.len());
+        for _ in 0..most {
+            if offset == block.entries_len() {
+                self.leave();
+                return Ok(true);
+            }
             let entry = block.entry(offset, key_len)?;
             if entry.shared <= matched {
                 let (suffix, rest) = (block.slice(entry.suffix.clone()), &wanted[entry.shared..]);
-                let is_less = |at| suffix.get(at).zip(rest.get(at)).is_some_and(|(a, b)| a < b);
-                let equal = if is_less(0) { 0 } else { common_prefix_len(suffix, rest) };
-                if !is_less(equal) {
-                    self.key.splice(0, wanted, 0..entry.shared);
-                    return self.enter(offset, entry);
+                let is_less_at = |at| is_less_at(at, suffix, rest);
+                let equal = if is_less_at(0) { 0 } else { common_prefix_len(suffix, rest) };
+                if !is_less_at(equal) {
+                    if held < entry.shared {
+                        self.key.splice(held, wanted, held..entry.shared);
+                    }
+                    self.trail.clear();
+                    return self.enter(offset, entry).map(|()| true);
                 }
                 matched = entry.shared + equal;
             }
             (offset, key_len) = (entry.value.end, entry.shared + entry.suffix.len());
         }
-        Ok(())
+        Ok(false)
     }
 
     /// Seeks a target that lies after every entry before the position. A near one needs no search.
     #[inline]
     pub(super) fn advance_to(&mut self, target: Target<'_>) -> Result<()> {
-        const NEAR: usize = 12;
+        const NEAR: usize = 16;
+        let can_skip = target.order.is_bytewise() && !self.key.is_empty();
+        if can_skip && !self.skip_lesser_keys(self.value.end, target.key.user, NEAR)? {
+            return self.seek(target);
+        }
         for _ in 0..NEAR {
             if !self.key().is_some_and(|key| target.is_after(key)) {
                 return Ok(());
@@ -168,6 +184,11 @@ impl BlockCursor {
         }
         if self.value.end == end { Ok(()) } else { Err(malformed()) }
     }
+}
+
+#[inline(always)]
+fn is_less_at(at: usize, a: &[u8], b: &[u8]) -> bool {
+    a.get(at).zip(b.get(at)).is_some_and(|(a, b)| a < b)
 }
 
 impl Cursor for BlockCursor {
@@ -199,7 +220,7 @@ impl Cursor for BlockCursor {
             Ok(target.is_after(InternalKey::decode(key)?))
         })?;
         if target.order.is_bytewise() {
-            self.skip_lesser_keys(start, target.key.user)?;
+            self.skip_lesser_keys(start, target.key.user, usize::MAX)?;
         } else {
             self.read(start)?;
         }

@@ -1,4 +1,5 @@
 use std::cmp::Reverse;
+use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use proptest::collection::{btree_set, vec};
@@ -96,7 +97,18 @@ proptest! {
             InternalKey::visible_at(user, SequenceNumber(sequence.0))
         }
         let table = open(&table_of(keys.iter().map(internal)), &BlockCache::new(0)).unwrap();
-        let mut cursor = table.cursor(Caching::Bypass);
+        let (mut lookups, mut cursor) =
+            (SortedLookups::new(table.clone(), None), table.cursor(Caching::Bypass));
+        let rising: BTreeSet<_> = keys.iter().step_by(3).chain(&others).collect();
+        for wanted @ (user, sequence) in rising {
+            let lookup = Lookup::new(user, SequenceNumber(sequence.0), &KeyOrder::Bytewise);
+            let found = match lookups.get(lookup, Caching::Bypass, &mut |_| ()).unwrap() {
+                Probe::Found(tag) => Some(InternalKey { user, tag }),
+                Probe::RuledOut | Probe::Missed => None,
+            };
+            let next = keys.range(wanted.clone()..).next();
+            prop_assert_eq!(found, next.filter(|key| key.0 == *user).map(internal));
+        }
         for wanted in keys.iter().chain(&others) {
             let mut rest = keys.range(wanted.clone()..).map(internal);
             cursor.seek(Target::new(internal(wanted), &KeyOrder::Bytewise)).unwrap();

@@ -25,6 +25,10 @@ pub(crate) const LEVELS: usize = 7;
 /// A table and the level that it is in.
 pub(crate) type Placed = (usize, Arc<TableFile>);
 
+/// For each level, the table that held the last target of a search.
+#[derive(Default)]
+pub(crate) struct Places<'a>([Option<&'a Arc<TableFile>>; LEVELS]);
+
 /// An immutable set of tables. For any key, a lower level holds newer versions than a higher one.
 #[derive(Clone, Default)]
 pub(crate) struct Version {
@@ -99,10 +103,12 @@ impl Version {
     }
 
     /// Offers `visit` each table whose range holds `target`, newest first, until it gives an answer.
-    #[inline]
+    /// Targets that never fall may share their `places`.
+    #[inline(always)]
     pub(crate) fn search<'a, R>(
         &'a self,
         target: Target<'_>,
+        places: &mut Places<'a>,
         mut visit: impl FnMut(&'a Arc<TableFile>) -> Option<R>,
     ) -> Option<R> {
         let (user, order) = (target.key.user, target.order);
@@ -115,13 +121,18 @@ impl Version {
                 return Some(answer);
             }
         }
-        self.levels[1..].iter().filter(|level| !level.is_empty()).find_map(|level| {
-            level
-                .files()
-                .get(level.find(target))
-                .filter(|file| has_begun(file))
-                .and_then(&mut visit)
-        })
+        for (level, place) in self.levels.iter().zip(&mut places.0).skip(1) {
+            if level.is_empty() {
+                continue;
+            }
+            if place.is_none_or(|file| target.is_after(file.meta.largest.as_key())) {
+                *place = level.files().get(level.find(target)).filter(|file| has_begun(file));
+            }
+            if let Some(answer) = place.and_then(&mut visit) {
+                return Some(answer);
+            }
+        }
+        None
     }
 
     /// A cursor for each sorted run, newest first.
