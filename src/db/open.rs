@@ -14,7 +14,6 @@ use crate::error::{Error, Result, catch_panic};
 use crate::format::codec::Compression;
 use crate::format::file_name::{FileName, FileNumber};
 use crate::fs::Directory;
-
 use crate::table::{BuildOptions, ReadOptions, TableCache};
 use crate::version::{Change, FileNumbers, Flushed, VersionSet};
 use crate::wal::{Flaw, FlawKind};
@@ -53,7 +52,7 @@ fn recover(options: &Options, dir: Directory) -> Result<Opened> {
     let set_aside = set_aside(&dir, &survey, &replay)?;
 
     let flushed = Flushed { next_log: factory.numbers.take(), last_sequence: replay.highest };
-    let mut pointers = survey.catalog.pointers;
+    let mut pointers = survey.catalog.pointers.clone();
     codec_choice::note(factory.options.compression, &mut pointers);
     let (order, numbers) = (options.order.clone(), factory.numbers.clone());
     let mut versions =
@@ -61,7 +60,7 @@ fn recover(options: &Options, dir: Directory) -> Result<Opened> {
     let added = tables.finish()?.into_iter().map(|file| (0, file)).collect();
     versions.commit(&Change { added, ..Change::default() })?;
 
-    let is_listed = |number| survey.catalog.levels.iter().any(|level| level.contains_key(&number));
+    let is_listed = |number| survey.catalog.lists_table(number);
     for &name in &survey.listing.files {
         if name.number().is_some_and(|number| !(name.is_table() && is_listed(number))) {
             dir.discard(name);
@@ -151,7 +150,8 @@ fn set_aside(dir: &Directory, survey: &Survey, replay: &Replay) -> Result<Vec<Se
     // An edit that is torn or gone may have named any table that the others do not.
     let doubt = survey.catalog.tail.as_ref().or(replay.stop.as_ref());
     let tables = survey.listing.files.iter().filter(|name| {
-        name.is_table() && name.number().is_some_and(|number| !survey.catalog.lists_table(number))
+        let is_unlisted = |number| !survey.catalog.lists_table(number);
+        doubt.is_some() && name.is_table() && name.number().is_some_and(is_unlisted)
     });
     logs.chain(tables.filter_map(|&name| Some(keep(name, doubt?)))).collect()
 }

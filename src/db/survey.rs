@@ -1,6 +1,7 @@
 //! Finding out what a directory holds, without changing it.
 
 use std::sync::Arc;
+use std::thread;
 
 use super::Options;
 use crate::error::{Error, ErrorKind, Result};
@@ -20,15 +21,15 @@ pub(super) struct Survey {
 impl Survey {
     /// Fails if `options` do not allow opening or creating a database here.
     pub(super) fn take(options: &Options, dir: &Directory) -> Result<Self> {
-        Self::take_with(options, dir, |listing, meta| {
+        let survey = Self::take_with(options, dir, |listing, meta| {
             let Some(name) = listing.table(meta.number) else {
                 let error = Error::new(ErrorKind::MissingFile, "the file is missing");
                 return Err(error.in_file(dir.path_of(FileName::Table(meta.number))));
             };
-            meta.check_size(dir.size_of(name)?)
-                .map_err(|error| error.in_file(dir.path_of(name)))?;
             Ok(Arc::new(TableFile::new(meta.clone(), name)))
-        })
+        })?;
+        let files: Vec<_> = survey.version.tables().map(|(_, file)| &**file).collect();
+        check_sizes(dir, &files).map(|()| survey)
     }
 
     /// `find` gives the file of each table that the MANIFEST lists.
@@ -84,6 +85,28 @@ impl Survey {
         let highest = self.listing.highest_number().max(self.catalog.log_number);
         FileNumber(highest.0 + 1).max(self.catalog.next_file)
     }
+}
+
+/// A system call for each table is the larger part of opening many, so two threads share them.
+fn check_sizes(dir: &Directory, files: &[&TableFile]) -> Result<()> {
+    const WORTH_A_THREAD: usize = 512;
+    let check = |files: &[&TableFile]| {
+        files.iter().try_for_each(|file| {
+            let size = dir.size_of(file.name)?;
+            file.meta.check_size(size).map_err(|error| error.in_file(dir.path_of(file.name)))
+        })
+    };
+    if files.len() < WORTH_A_THREAD {
+        return check(files);
+    }
+    let (first, second) = files.split_at(files.len() / 2);
+    thread::scope(|scope| {
+        let helper = thread::Builder::new().spawn_scoped(scope, || check(second));
+        check(first).and(match helper {
+            Ok(helper) => helper.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)),
+            Err(_) => check(second),
+        })
+    })
 }
 
 /// False for what an interrupted creation leaves. Anything with data counts, CURRENT or not.

@@ -31,7 +31,10 @@ impl Directory {
     }
 
     pub(crate) fn path_of(&self, name: impl Display) -> PathBuf {
-        self.path.join(name.to_string())
+        let name = name.to_string();
+        let mut path = PathBuf::with_capacity(self.path.as_os_str().len() + 1 + name.len());
+        path.extend([self.path.as_path(), name.as_ref()]);
+        path
     }
 
     /// Where files go that recovery could not use and must not destroy.
@@ -218,15 +221,16 @@ pub(crate) struct Listing {
 
 impl Listing {
     fn new(names: Vec<OsString>) -> Self {
-        let mut listing = Self::default();
+        let (mut files, mut strangers) = (Vec::with_capacity(names.len()), Vec::new());
         for name in names {
             match FileName::parse(&name) {
-                Some(file) => drop(listing.files.insert(file)),
-                None => listing.strangers.push(name),
+                Some(file) => files.push(file),
+                None => strangers.push(name),
             }
         }
-        listing.strangers.sort();
-        listing
+        files.sort_unstable();
+        strangers.sort();
+        Self { files: files.into_iter().collect(), strangers }
     }
 
     /// In rising order.

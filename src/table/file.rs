@@ -239,7 +239,10 @@ impl TableCache {
 
     /// Closes a table, though a cursor that is in it keeps it open.
     pub(crate) fn close(&self, file: &TableFile) {
-        file.table.store(None);
+        // A store has to visit every thread that reads, and most tables may never have been opened.
+        if file.table.load().is_some() {
+            file.table.store(None);
+        }
     }
 
     /// The heap that the indexes and filters of the open tables take.

@@ -3,7 +3,7 @@
 use super::LEVELS;
 use crate::error::{Error, Result};
 use crate::format::file_name::FileNumber;
-use crate::format::key::{InternalKey, InternalKeyBuf, SequenceNumber};
+use crate::format::key::{InternalKey, InternalKeyBuf, SequenceNumber, Tag};
 use crate::format::varint;
 use crate::table::TableMeta;
 
@@ -39,7 +39,8 @@ impl VersionEdit {
             numbers.iter().for_each(|&number| varint::put(out, number));
         };
         let put_key = |out: &mut Vec<u8>, key: &InternalKeyBuf| {
-            varint::put_bytes(out, &[&key.user[..], &key.tag.to_bytes()].concat());
+            varint::put(out, (key.user.len() + Tag::LEN) as u64);
+            key.as_key().encode(out);
         };
         if let Some(name) = &self.comparator {
             put(out, &[COMPARATOR]);

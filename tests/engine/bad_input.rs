@@ -4,7 +4,10 @@ use std::cmp::Ordering;
 use std::fs;
 use std::path::Path;
 
-use stepwell::{Comparator, Compression, Db, Error, ErrorKind, Options, WriteBatch};
+use stepwell::{
+    Comparator, Compression, Db, Error, ErrorKind, FileSystem, MemoryFileSystem, Options,
+    WriteBatch,
+};
 use stepwell::{MAX_KEY_LEN, MAX_VALUE_LEN};
 use stepwell_testkit::files;
 use tempfile::TempDir;
@@ -106,6 +109,25 @@ fn a_missing_or_cut_file_is_named() {
         let error = refusal(&Options::new(), dir.path(), ErrorKind::MissingFile);
         assert_eq!(error.path(), Some(&**path));
         assert!(error.to_string().contains("stepwell repair"));
+    }
+}
+
+#[test]
+fn a_table_of_the_wrong_size_is_named_among_hundreds() {
+    let disk = MemoryFileSystem::new();
+    let options = Options::new().file_system(disk.clone()).table_size(1 << 10).block_size(1);
+    let db = options.clone().compression(Compression::None).open("db").unwrap();
+    db.bulk_load(|loader| (0..600).try_for_each(|n| loader.put(crate::key(n), [0; 1 << 10])))
+        .unwrap();
+    let tables = db.tables().unwrap();
+    db.close().unwrap();
+    for table in [&tables[0], &tables[599]] {
+        let path = Path::new("db").join(format!("{:06}.ldb", table.number));
+        disk.rename(&path, "whole".as_ref()).unwrap();
+        disk.create(&path).unwrap().append(b"cut").unwrap();
+        let error = options.open("db").unwrap_err();
+        assert_eq!((error.kind(), error.path()), (ErrorKind::Corruption, Some(&*path)));
+        disk.rename("whole".as_ref(), &path).unwrap();
     }
 }
 
