@@ -14,7 +14,7 @@ use stepwell_tools::escape;
 use stepwell_tools::exit::{Failure, Outcome, Status, say};
 
 use crate::directory::Claim;
-use crate::engine::{CLibrary, Engine, Native};
+use crate::engine::{Engine, Native};
 use crate::flags::Flags;
 use crate::output::{self, Record};
 
@@ -59,8 +59,11 @@ pub(crate) fn run(flags: &Flags) -> Outcome {
         let message = "--against gives each engine a new database, and cannot use an existing one";
         return Err(Failure::usage(message));
     }
-    // A mistyped library is better found now than after the first engine's turn.
-    flags.against.iter().try_for_each(|library| CLibrary::load(library).map(drop))?;
+    // A mistyped library is better found now than after the first engine's turn. None is loaded
+    // here, since two may need different versions of one runtime.
+    for library in &flags.against {
+        in_child(library, ["--benchmarks=crc32c".into(), "--num=1".into()].into())?;
+    }
     let parent = flags.db.as_deref().filter(|_| !flags.use_existing_db);
     let _claim = parent.map(Claim::take).transpose()?;
     let parent = parent.map_or_else(env::temp_dir, Path::to_owned);
@@ -91,14 +94,21 @@ pub(crate) fn run(flags: &Flags) -> Outcome {
     }?)
 }
 
+fn flag(name: &str, value: &Path) -> OsString {
+    [name.as_ref(), value.as_os_str()].join("=".as_ref())
+}
+
 fn run_once(flags: &Flags, library: &Path, parent: &Path) -> Outcome<Vec<Record>> {
-    let flag = |name: &str, value: &Path| [name.as_ref(), value.as_os_str()].join("=".as_ref());
     let dir = tempfile::Builder::new().prefix("db_bench-").tempdir_in(parent);
     let dir = dir.map_err(|cause| Failure::of_file(parent, &cause))?;
     // Of a flag that is given twice, the last counts.
     let mut arguments: Vec<OsString> = env::args_os().skip(1).filter(|it| it != "--").collect();
-    arguments.extend(["--json".into(), flag("--engine", library)]);
     arguments.extend((!flags.use_existing_db).then(|| flag("--db", dir.path())));
+    in_child(library, arguments)
+}
+
+fn in_child(library: &Path, mut arguments: Vec<OsString>) -> Outcome<Vec<Record>> {
+    arguments.extend(["--json".into(), flag("--engine", library)]);
     let failed =
         |what: String| Failure::new(Status::System, format!("{}: {what}", escape::path(library)));
     let output = env::current_exe()
