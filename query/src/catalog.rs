@@ -56,10 +56,7 @@ impl Catalog {
     /// [`ErrorKind::Incompatible`] if the database does not order keys bytewise, or the prefix holds
     /// other keys or a newer format. [`ErrorKind::InvalidArgument`] if the prefix is empty.
     pub fn open(db: &Db, prefix: impl AsRef<[u8]>) -> Result<Self> {
-        Self::open_at(db, prefix.as_ref())
-    }
-
-    fn open_at(db: &Db, prefix: &[u8]) -> Result<Self> {
+        let prefix = prefix.as_ref();
         if prefix.is_empty() {
             return Err(Error::invalid("a catalog's prefix cannot be empty"));
         }

@@ -147,7 +147,12 @@ impl BackupStore {
     }
 
     /// Removes all but the newest `keep` backups and the tables that only they used, and returns
-    /// their ids. Nothing is removed if the list of a backup to keep cannot be read.
+    /// their ids.
+    ///
+    /// # Errors
+    ///
+    /// [`ErrorKind::NotFound`] if there is no store, and [`ErrorKind::Locked`] during another backup
+    /// or prune. Nothing is removed if the list of a backup to keep cannot be read.
     pub fn prune(&self, keep: usize) -> Result<Vec<u64>> {
         self.existing_ids()?;
         let _lock = self.dir.lock()?;

@@ -5,7 +5,6 @@ use std::ops::Bound;
 
 use super::read::{Source, View};
 use super::read_set::{FIRST_OWN, Heading, Trace};
-
 use super::visible::{Sight, Visible};
 use crate::cursor::Merge;
 use crate::error::Result;

@@ -169,6 +169,23 @@ impl fmt::Debug for WriteBatch {
     }
 }
 
+/// Adds writes in the form that [`WriteBatch::iter`] gives.
+impl<K: AsRef<[u8]>, V: AsRef<[u8]>> Extend<(K, Option<V>)> for WriteBatch {
+    fn extend<I: IntoIterator<Item = (K, Option<V>)>>(&mut self, writes: I) {
+        for (key, value) in writes {
+            self.push(key.as_ref(), value.as_ref().map(V::as_ref));
+        }
+    }
+}
+
+impl<K: AsRef<[u8]>, V: AsRef<[u8]>> FromIterator<(K, Option<V>)> for WriteBatch {
+    fn from_iter<I: IntoIterator<Item = (K, Option<V>)>>(writes: I) -> Self {
+        let mut batch = Self::new();
+        batch.extend(writes);
+        batch
+    }
+}
+
 impl<'a> IntoIterator for &'a WriteBatch {
     type Item = (&'a [u8], Option<&'a [u8]>);
     type IntoIter = BatchIter<'a>;
@@ -269,6 +286,7 @@ mod tests {
         let record = batch.as_record(SequenceNumber(9));
         assert_eq!([&record.header(), record.writes].concat(), RECORD);
         assert!(BatchRecord::decode(RECORD).unwrap().iter().eq(&batch));
+        assert!(batch.iter().collect::<WriteBatch>().iter().eq(&batch));
     }
 
     #[test]

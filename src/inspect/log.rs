@@ -44,6 +44,7 @@ pub enum LogPart<'a> {
     /// The last fragment of a record.
     Last,
     /// The record that the fragments before it make up.
+    #[non_exhaustive]
     Batch {
         /// The sequence number of the first write.
         sequence: u64,

@@ -65,8 +65,12 @@ use view::View;
 ///
 /// It holds the files open, so a writer that compacts them away does not disturb it.
 ///
-/// A call fails if it cannot give a true answer. What it can work around, it reports to
-/// [`Options::on_finding`].
+/// # Errors
+///
+/// A call fails if it cannot give a true answer: with [`ErrorKind::Corruption`],
+/// [`ErrorKind::MissingFile`], [`ErrorKind::UnknownCodec`] or [`ErrorKind::Io`] for a file that it
+/// needs, and with [`ErrorKind::InvalidArgument`] if the path is not the kind that it reads. What it can
+/// work around, it reports to [`Options::on_finding`].
 pub struct Inspector {
     path: PathBuf,
     options: Options,
@@ -79,7 +83,7 @@ pub struct Inspector {
 }
 
 impl Inspector {
-    /// Opens `path` with the default [`Options`].
+    /// Opens `path` with the default [`Options`], and fails as [`Options::open`] does.
     pub fn open(path: impl AsRef<Path>) -> Result<Self> {
         Options::new().open(path)
     }

@@ -11,6 +11,15 @@ use crate::fs::{Directory, FileSystem, OsFileSystem};
 pub(super) type Sink<T> = Arc<dyn Fn(T) + Send + Sync>;
 
 /// How to open an [`Inspector`].
+///
+/// ```
+/// # let folder = tempfile::tempdir()?;
+/// # let path = folder.path();
+/// # stepwell::Db::open(path)?.put("key", "value")?;
+/// let options = stepwell::inspect::Options::new().on_finding(|finding| eprintln!("{finding}"));
+/// assert_eq!(options.open(path)?.verify()?.faults, 0);
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
 #[derive(Clone)]
 #[must_use]
 pub struct Options {
@@ -39,6 +48,12 @@ impl Options {
     /// Opens a database's directory, or one table, log or MANIFEST.
     ///
     /// Damage does not make this fail. It shows in the calls that need the damaged file.
+    ///
+    /// # Errors
+    ///
+    /// [`NotFound`](crate::ErrorKind::NotFound), [`NotADatabase`](crate::ErrorKind::NotADatabase) and
+    /// [`OtherEngine`](crate::ErrorKind::OtherEngine) for a path that holds none of those, and
+    /// [`Io`](crate::ErrorKind::Io).
     pub fn open(&self, path: impl AsRef<Path>) -> Result<Inspector> {
         Inspector::new(self.clone(), path.as_ref())
     }

@@ -24,7 +24,7 @@ use crate::format::key::{InternalKey, Kind, Lookup, Tag, Target};
 
 /// The structure that sorts recent writes in memory. It leaves no trace on disk, so it can differ
 /// from one open to the next.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum MemtableKind {
     /// A skiplist, whose readers never wait.

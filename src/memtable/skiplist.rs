@@ -24,7 +24,8 @@ const BRANCHING: u64 = 4;
 const RANK_LEN: usize = size_of::<u128>();
 
 /// In memory a node is its links, highest first, then this header, then its key, padded with
-/// zeros to at least `RANK_LEN`. The value lies elsewhere, so that the nodes that a search visits are close together.
+/// zeros to at least `RANK_LEN`. The value lies elsewhere, so that the nodes that a search visits are
+/// close together.
 #[repr(C, align(8))]
 struct Header {
     previous: AtomicPtr<Header>,

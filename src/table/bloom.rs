@@ -10,6 +10,10 @@ const MAX_PROBES: u8 = 30;
 /// LevelDB's Bloom filter, which is the default [`FilterPolicy`] at 10 bits per key.
 ///
 /// At that size about one lookup in a hundred reads a table that lacks its key.
+///
+/// ```
+/// let options = stepwell::Options::new().filter_policy(stepwell::BloomFilter::new(16));
+/// ```
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct BloomFilter {
     bits_per_key: u32,

@@ -19,7 +19,7 @@ pub(crate) fn print(inspector: &Inspector, rows: &mut Rows) -> Result<()> {
             LogPart::First => "first",
             LogPart::Middle => "middle",
             LogPart::Last => "last",
-            LogPart::Batch { sequence, writes } => {
+            LogPart::Batch { sequence, writes, .. } => {
                 let count = Number(writes.clone().count() as u64);
                 rows.push(&[
                     file,
