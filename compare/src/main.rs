@@ -52,7 +52,8 @@ fn measure<S: Store>(pairs: usize) -> Result<Times> {
     let right = |is_right: bool| -> Result {
         if is_right { Ok(()) } else { Err(format!("{} gave a wrong answer", S::NAME).into()) }
     };
-    let put_all = |db: &mut S, ids: &[usize]| ids.iter().try_for_each(|&id| db.put(&key(id), values.of(id)));
+    let put_all =
+        |db: &mut S, ids: &[usize]| ids.iter().try_for_each(|&id| db.put(&key(id), values.of(id)));
     let scan = |db: &mut S, start: usize, len: usize| {
         let (mut id, mut matches) = (start, 0);
         db.scan(&key(start), len, |found, value| {
@@ -80,7 +81,9 @@ fn measure<S: Store>(pairs: usize) -> Result<Times> {
         time("fillrandom", pairs, &mut || put_all(db, &first))?;
         time("overwrite", pairs, &mut || put_all(db, &second))?;
         time("readrandom", reads, &mut || {
-            third[..reads].iter().try_for_each(|&id| right(db.holds(&key(id), Some(values.of(id)))?))
+            third[..reads]
+                .iter()
+                .try_for_each(|&id| right(db.holds(&key(id), Some(values.of(id)))?))
         })?;
         time("readmissing", reads, &mut || {
             third[..reads].iter().try_for_each(|&id| {
@@ -91,7 +94,9 @@ fn measure<S: Store>(pairs: usize) -> Result<Times> {
         })?;
         time("readseq", pairs, &mut || scan(db, 0, pairs))?;
         time("seek and scan 50", reads / 10, &mut || {
-            third[..reads / 10].iter().try_for_each(|&id| scan(db, id.min(pairs - SCAN_LEN), SCAN_LEN))
+            third[..reads / 10]
+                .iter()
+                .try_for_each(|&id| scan(db, id.min(pairs - SCAN_LEN), SCAN_LEN))
         })
     })?;
     Ok(times)

@@ -74,7 +74,8 @@ impl Store for Fjall {
 
     fn open(dir: &Path) -> Result<Self> {
         let db = fjall::Database::builder(dir).cache_size(CACHE as u64).open()?;
-        let bloom = FilterPolicyEntry::Bloom(BloomConstructionPolicy::BitsPerKey(BLOOM_BITS as f32));
+        let bloom =
+            FilterPolicyEntry::Bloom(BloomConstructionPolicy::BitsPerKey(BLOOM_BITS as f32));
         let options = fjall::KeyspaceCreateOptions::default()
             .max_memtable_size(WRITE_BUFFER as u64)
             .data_block_size_policy(BlockSizePolicy::all(BLOCK as u32))

@@ -202,7 +202,7 @@ pub struct BatchIter<'a>(&'a [u8]);
 impl<'a> Iterator for BatchIter<'a> {
     type Item = (&'a [u8], Option<&'a [u8]>);
 
-    /// Stops before a malformed write, which is how [`BatchRecord::decode`] finds one.
+    // Stops before a malformed write, which is how `BatchRecord::decode` finds one.
     #[inline]
     fn next(&mut self) -> Option<Self::Item> {
         let (&kind, mut rest) = self.0.split_first()?;
