@@ -35,6 +35,16 @@ def plain(markup: str) -> str:
     return text.replace("( ", "(").replace(", )", ")").rstrip(",")
 
 
+def is_listed(part: str, anchor: str, signature: str) -> bool:
+    """A type's own members are, and the traits that it implements."""
+    if part == "implementations":
+        return not anchor.startswith("impl-")
+    if part == "synthetic-implementations":
+        return AUTO_TRAIT.match(signature) is not None
+    is_of_traits = part in ("trait-implementations", "foreign-impls", "implementors")
+    return is_of_traits and anchor.startswith(("impl-", "associatedtype.")) and "StructuralPartialEq" not in signature
+
+
 def item_lines(page: str) -> Iterator[str]:
     declaration = re.search(r'<pre class="rust item-decl">(.*?)</pre>', page, re.DOTALL)
     if declaration is None:
@@ -50,19 +60,13 @@ def item_lines(page: str) -> Iterator[str]:
             variant = found["field"].split(".")[1] + "." if found["field"].startswith("variant") else ""
             yield f"field {variant}{plain(found['type'])}"
         else:
-            signature, is_impl = plain(found["signature"]), found["anchor"].startswith("impl-")
+            signature = plain(found["signature"])
             if part == "variants":
                 yield f"variant {signature}"
             elif part.startswith(("required-", "provided-")):
                 yield f"{part.split('-')[0]} {signature}"
-            elif part == "implementations" and not is_impl:
+            elif is_listed(part, found["anchor"], signature):
                 yield signature
-            elif part == "synthetic-implementations" and AUTO_TRAIT.match(signature):
-                yield signature
-            elif part in ("trait-implementations", "foreign-impls", "implementors"):
-                is_own = is_impl or found["anchor"].startswith("associatedtype.")
-                if is_own and "StructuralPartialEq" not in signature:
-                    yield signature
 
 
 def rust_lines(crate: str) -> Iterator[str]:
