@@ -217,7 +217,7 @@ impl Catalog {
 
 impl fmt::Debug for Catalog {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let prefix = format_args!("\"{}\"", self.shared.prefix.bytes.escape_ascii());
+        let prefix = String::from_utf8_lossy(&self.shared.prefix.bytes);
         f.debug_struct("Catalog").field("db", &self.shared.db).field("prefix", &prefix).finish()
     }
 }

@@ -18,6 +18,7 @@ use crate::db::{Db, Image, fill_new_directory};
 use crate::error::{Error, ErrorKind, Result};
 use crate::format::file_name::FileName;
 use crate::fs::{Directory, FileSystem, Input, OsFileSystem};
+use crate::table::layout::BlockFile;
 
 /// What a file is called until it is whole.
 const PARTIAL: &str = "partial";
@@ -78,8 +79,9 @@ impl BackupStore {
     ///
     /// # Errors
     ///
-    /// [`ErrorKind::NotADatabase`] if the store's folder holds other files, and
-    /// [`ErrorKind::Locked`] during another backup or prune there.
+    /// [`ErrorKind::NotADatabase`] if the store's folder holds other files,
+    /// [`ErrorKind::Locked`] during another backup or prune there, and [`ErrorKind::Corruption`] if a
+    /// table is damaged. No backup is then made.
     pub fn create(&self, db: &Db) -> Result<Backup> {
         let image = Image::of(db)?;
         self.ids()?;
@@ -90,7 +92,7 @@ impl BackupStore {
         tables.create_all()?;
         let mut entries = Vec::new();
         for file in image.tables() {
-            entries.push(image.read_table(file, |input| store_table(input, file.name, &tables))?);
+            entries.push(store_table(&*image.open_table(file)?, file.name, &tables)?);
         }
         tables.sync()?;
         remove_folder(&own)?;
@@ -282,11 +284,14 @@ fn copy(input: &Input, dir: &Directory, name: impl fmt::Display) -> Result<u32> 
     Ok(crc.finalize())
 }
 
-fn store_table(input: &Input, name: FileName, tables: &Directory) -> Result<Entry> {
+fn store_table(table: &BlockFile, name: FileName, tables: &Directory) -> Result<Entry> {
+    let input = table.input();
     let entry = Entry { name, crc: crc_of(input)? };
     if tables.size_of(entry.stored_name()).ok() == Some(input.size()?) {
         return Ok(entry);
     }
+    // A damaged copy would pass for sound from here on, and a prune would remove the good one.
+    table.verify()?;
     tables.remove(PARTIAL)?;
     let entry = Entry { name, crc: copy(input, tables, PARTIAL)? };
     tables.rename(PARTIAL, entry.stored_name())?;

@@ -10,7 +10,8 @@ use crate::error::{Error, ErrorKind, Result};
 use crate::format::batch::WriteBatch;
 use crate::format::file_name::{FileName, FileNumber};
 use crate::format::key::{Kind, SequenceNumber};
-use crate::fs::{Directory, Input};
+use crate::fs::Directory;
+use crate::table::layout::BlockFile;
 use crate::table::{Caching, TableFile};
 use crate::version::{Change, FileNumbers, Flushed, Pointers, Version, VersionSet};
 
@@ -38,12 +39,8 @@ impl<'a> Image<'a> {
         self.state.version.tables().map(|(_, file)| file)
     }
 
-    pub(crate) fn read_table<R>(
-        &self,
-        file: &TableFile,
-        read: impl FnOnce(&Input) -> Result<R>,
-    ) -> Result<R> {
-        read(self.db.engine().factory.cache.open_file(file)?.input())
+    pub(crate) fn open_table(&self, file: &TableFile) -> Result<Arc<BlockFile>> {
+        self.db.engine().factory.cache.open_file(file)
     }
 
     /// Writes everything but the tables: a log with what the memtables hold, a MANIFEST, and last
@@ -119,7 +116,7 @@ pub(super) fn checkpoint(db: &Db, dir: &Directory) -> Result<()> {
         for file in image.tables() {
             // Fails across file systems, and if another process has removed the table meanwhile.
             if dir.link_from(db.engine().dir(), file.name).is_err() {
-                image.read_table(file, |input| input.copy_to(dir.create(file.name)?, |_| ()))?;
+                image.open_table(file)?.input().copy_to(dir.create(file.name)?, |_| ())?;
             }
         }
         image.write_metadata(dir)

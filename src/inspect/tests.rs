@@ -276,6 +276,16 @@ fn a_manifest_that_lost_whole_edits_is_a_fault_and_its_later_tables_are_salvaged
 }
 
 #[test]
+fn a_cut_edit_is_a_fault_if_the_log_that_it_replaced_is_gone() {
+    let dir = tempfile::tempdir().unwrap();
+    let db = Db::open(&dir).unwrap();
+    db.put("flushed", "pair").and_then(|()| db.flush()).and_then(|()| db.close()).unwrap();
+    files::edit(&files::named(dir.path(), "MANIFEST")[0], |bytes| _ = bytes.pop());
+    assert_fault(dir.path(), "it ends before the edit that added");
+    assert_eq!(pairs(&Options::new().salvage(true), dir.path(), ..).unwrap().len(), 1);
+}
+
+#[test]
 fn tables_that_overlap_in_a_level_or_stand_in_two_are_contradictions() {
     let (dir, _) = one_table(crate::Options::new());
     let mut catalog = Inspector::open(dir.path()).unwrap().catalog().unwrap().clone();

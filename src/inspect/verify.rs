@@ -126,6 +126,12 @@ impl Check<'_> {
         for problem in contradictions(catalog) {
             self.fault(&Error::corruption(problem).in_file(&file.path));
         }
+        let log = catalog.log_number.0;
+        if log > 0 && inspector.files_of(FileKind::Log).all(|file| file.number != Some(log)) {
+            let message =
+                format!("it names log {log}, which is gone, with any writes that it held");
+            inspector.note(&file.path, message);
+        }
         if !is_bytewise(catalog) {
             self.leave_order(file, &inspector.comparator()?);
         }

@@ -246,10 +246,13 @@ fn hold_still(dir: &Directory, pinned: &mut Pinned) -> Result<Option<(Listing, R
 /// newer than the MANIFEST too, but then the log that it was written from is still there.
 fn unrecorded_table(catalog: &Catalog, listing: &Listing) -> Option<FileName> {
     let oldest_log = listing.logs().find(|&number| catalog.needs_log(number));
+    // A new database's MANIFEST may say log 0, which never exists.
+    let names_a_log = catalog.log_number > FileNumber::default();
+    let has_lost_log = names_a_log && oldest_log.is_none_or(|log| log > catalog.log_number);
     let is_unrecorded = |number| {
-        number >= catalog.next_file
-            && !catalog.lists_table(number)
-            && oldest_log.is_some_and(|log| log > catalog.log_number && log > number)
+        let is_newer = number >= catalog.next_file
+            && oldest_log.is_some_and(|log| has_lost_log || !names_a_log && log > number);
+        (is_newer || has_lost_log && catalog.tail.is_some()) && !catalog.lists_table(number)
     };
     listing
         .files

@@ -176,6 +176,16 @@ impl BlockFile {
         })
     }
 
+    /// Verifies the checksum of every block.
+    pub(crate) fn verify(&self) -> Result<()> {
+        let Footer { index, metaindex } = self.footer()?;
+        [index, metaindex].into_iter().try_for_each(|list| {
+            self.for_each_handle(list, |_, block| {
+                self.with_bytes(block.offset, block.end(), verify)
+            })
+        })
+    }
+
     /// Calls `visit` with each entry of an index or a metaindex.
     pub(crate) fn for_each_handle(
         &self,

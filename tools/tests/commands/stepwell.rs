@@ -123,6 +123,38 @@ fn backups_are_made_listed_verified_restored_and_pruned() {
 }
 
 #[test]
+fn a_damaged_database_gives_no_backup_and_pushes_none_out() {
+    for part in [".ldb", ".log"] {
+        let folder = Folder::with_database();
+        let pairs = folder.pairs("db");
+        folder.run("stepwell backup db store").ok();
+        folder.flip(&folder.file(part), 30);
+        folder.run("stepwell backup db store --keep 1").fails(3, part);
+        folder.run("stepwell restore store restored").ok();
+        assert!(folder.pairs("restored") == pairs);
+    }
+}
+
+#[test]
+fn a_manifest_that_has_lost_its_end_stops_every_command_until_it_is_repaired() {
+    let folder = Folder::with_database();
+    let pairs = folder.pairs("db");
+    files::edit(&folder.path(&folder.file("MANIFEST")), |bytes| _ = bytes.pop());
+    for line in ["stepwell put db k v", "stepwell scan db", "stepwell checkpoint db copy"] {
+        folder.run(line).fails(3, "stepwell repair db");
+    }
+    assert_eq!(folder.run("ldbdump db --salvage --count").fails(3, "MANIFEST").out, "299\n");
+    folder.run("stepwell repair db").ok();
+    assert!(folder.pairs("db") == pairs);
+}
+
+#[test]
+fn quotes_that_join_lines_of_tsv_are_pointed_out() {
+    let line = r"stepwell load db - --format tsv --delimiter \t";
+    Folder::new().feed(line, b"a\t\"x\nb\t2\nc\t12\"\n").fails(0, "quotes join lines 1 to 3");
+}
+
+#[test]
 fn a_damaged_log_stops_writes_until_it_is_repaired() {
     let folder = Folder::with_database();
     folder.flip(&folder.file(".log"), 30);

@@ -78,7 +78,7 @@ impl Record {
         Self {
             ops: Some(meter.ops),
             seconds: Some(seconds),
-            micros_per_op: Some(meter.micros_per_op()),
+            micros_per_op: (meter.ops > 0).then(|| meter.micros_per_op()),
             mb_per_second: (meter.bytes > 0).then(|| meter.bytes as f64 / MB / seconds),
             lookups: (meter.lookups > 0).then_some(meter.lookups),
             found: (meter.lookups > 0).then_some(meter.found),

@@ -23,7 +23,7 @@ pub(crate) struct Checkpoint {
 
 pub(crate) fn checkpoint(args: &Checkpoint) -> Outcome {
     let _progress = Progress::new("copying");
-    open::to_read(&args.dir, |db| Ok(db.checkpoint(&args.dest)?))
+    Ok(open::to_copy(&args.dir)?.checkpoint(&args.dest)?)
 }
 
 #[derive(clap::Args)]
@@ -38,19 +38,13 @@ pub(crate) struct Create {
 }
 
 pub(crate) fn create(args: &Create) -> Outcome {
-    let mut id = 0;
-    open::to_read(&args.dir, |db| {
-        let progress = Progress::new("backing up");
-        let backup = BackupStore::new(&args.store).create(db)?;
-        drop(progress);
-        let files = count(backup.files as u64, "file");
-        say(format_args!("Made backup {}: {files}, {} bytes.", backup.id, backup.bytes));
-        id = backup.id;
-        Ok(())
-    })?;
-    // Not reached if the database is damaged: its backup must not push a good one out.
+    let progress = Progress::new("backing up");
+    let backup = BackupStore::new(&args.store).create(&open::to_copy(&args.dir)?)?;
+    drop(progress);
+    let files = count(backup.files as u64, "file");
+    say(format_args!("Made backup {}: {files}, {} bytes.", backup.id, backup.bytes));
     args.keep.map_or(Ok(()), |keep| prune(&args.store, keep))?;
-    Ok(writeln!(std::io::stdout(), "{id}")?)
+    Ok(writeln!(std::io::stdout(), "{}", backup.id)?)
 }
 
 #[derive(clap::Subcommand)]

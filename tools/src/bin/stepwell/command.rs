@@ -99,6 +99,7 @@ pub(crate) enum Command {
   stepwell completions bash > ~/.local/share/bash-completion/completions/stepwell")]
     Completions {
         /// The shell
+        #[arg(ignore_case = true)]
         shell: clap_complete::Shell,
     },
 }

@@ -2,6 +2,7 @@
 
 use std::path::Path;
 
+use stepwell::inspect::Inspector;
 use stepwell::{Db, ErrorKind, Options};
 use stepwell_tools::exit::{Failure, Outcome, Status, say};
 
@@ -20,6 +21,11 @@ pub(crate) fn to_read(dir: &Path, work: impl FnOnce(&Db) -> Outcome) -> Outcome 
             format!("later writes were left out: {}", damaged.cause),
         )),
     }
+}
+
+/// A read-only handle for a copy. A damaged log is refused, since the copy would pass for whole.
+pub(crate) fn to_copy(dir: &Path) -> Outcome<Db> {
+    open(&Options::new().read_only(true).paranoid_checks(true), dir)
 }
 
 /// Whether a command that writes may start a database.
@@ -48,6 +54,13 @@ pub(crate) fn to_write<T>(
 }
 
 fn open(options: &Options, dir: &Path) -> Outcome<Db> {
+    // An open takes a MANIFEST that has lost its end for one that a crash tore. Inspection also
+    // looks at which files are gone.
+    if let Err(error) = Inspector::open(dir).and_then(|inspector| inspector.comparator())
+        && error.kind() == ErrorKind::Corruption
+    {
+        return Err(Failure::of_opening(dir, error));
+    }
     options.open(dir).map_err(|error| {
         let is_other_order = error.kind() == ErrorKind::ComparatorMismatch;
         let mut failure = Failure::of_opening(dir, error);

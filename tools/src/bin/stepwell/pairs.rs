@@ -6,7 +6,8 @@ use std::io::{self, Read, Write};
 use std::ops::Bound::Unbounded;
 use std::path::{Path, PathBuf};
 
-use stepwell::{Db, MAX_VALUE_LEN, WriteBatch};
+use stepwell::inspect::{FileKind, Inspector, Standing};
+use stepwell::{MAX_VALUE_LEN, WriteBatch};
 use stepwell_tools::escape;
 use stepwell_tools::exit::{Failure, Outcome, Status, say};
 use stepwell_tools::filter::{Dump, FilterArgs, RangeArgs, Typing};
@@ -168,16 +169,16 @@ pub(crate) fn delete_range(args: &DeleteRange) -> Outcome {
 
 pub(crate) fn compact(args: &Range) -> Outcome {
     let bounds = args.range.bounds()?;
-    let size =
-        |db: &Db| db.tables().map(|tables| tables.iter().map(|table| table.bytes).sum::<u64>());
-    let progress = Progress::new("compacting");
-    let (before, after) = open::to_write(&args.dir, Missing::Refuse, |db| {
-        let before = size(db)?;
-        db.compact(bounds)?;
-        Ok((before, size(db)?))
-    })?;
+    // Whatever is wrong with the directory, the open says it better.
+    let size = || {
+        let Ok(inspector) = Inspector::open(&args.dir) else { return 0 };
+        let files = inspector.files().iter().filter(|file| file.standing != Standing::Lost);
+        files.filter(|file| file.kind != FileKind::Manifest).map(|file| file.bytes).sum::<u64>()
+    };
+    let (progress, before) = (Progress::new("compacting"), size());
+    open::to_write(&args.dir, Missing::Refuse, |db| Ok(db.compact(bounds)?))?;
     drop(progress);
-    say(format_args!("Compacted {before} bytes of tables to {after}."));
+    say(format_args!("Compacted {before} bytes of tables and logs to {}.", size()));
     Ok(())
 }
 

@@ -197,6 +197,7 @@ impl Store for CStore {
         // SAFETY: it takes no arguments.
         CBatch {
             api: self.api,
+            // SAFETY: the function takes no arguments.
             batch: Owned(unsafe { (c.writebatch_create)() }, c.writebatch_destroy),
         }
     }

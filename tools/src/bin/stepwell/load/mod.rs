@@ -39,11 +39,15 @@ pub(crate) struct Load {
     #[arg(long)]
     no_header: bool,
     /// CSV: what parts the cells [default: detected]
-    #[arg(long, value_name = "CHAR")]
+    #[arg(long, value_name = "CHAR", value_parser = delimiter)]
     delimiter: Option<char>,
     /// Such as windows-1252 or shift_jis [default: UTF-8 or UTF-16, detected]
     #[arg(long, value_name = "NAME", value_parser = encoding)]
     encoding: Option<&'static Encoding>,
+}
+
+fn delimiter(text: &str) -> Result<char, std::char::ParseCharError> {
+    if text == "\\t" { Ok('\t') } else { text.parse() }
 }
 
 fn encoding(name: &str) -> Result<&'static Encoding, &'static str> {

@@ -140,7 +140,8 @@ impl Sheet {
             sheet.check_width(*number, cells)?;
             if rows[0].0 < *number {
                 note(format_args!(
-                    "the header is on line {number}; what is above it is not stored"
+                    "the header is on line {number}; what is above it is not stored, unless you give \
+                     --no-header"
                 ));
             }
             while sheet.row()?.is_some_and(|(line, _)| line < *number) {}
@@ -150,7 +151,14 @@ impl Sheet {
 
     fn row(&mut self) -> Outcome<Option<Row>> {
         let Some(line) = self.lines.next()? else { return Ok(None) };
-        Ok(Some((line.number, self.dialect.split(line, || self.lines.next())?)))
+        let (number, mut more) = (line.number, 0);
+        let cells = self.dialect.split(line, || self.lines.next().inspect(|_| more += 1))?;
+        // Most TSV has no quoting, so there this may be two stray quotes.
+        if more > 0 && self.dialect.keeps_needless_quotes {
+            let last = number + more;
+            note(format_args!("quotes join lines {number} to {last} into one row"));
+        }
+        Ok(Some((number, cells)))
     }
 
     /// Nothing may stand outside the two columns, since it would not be stored.
