@@ -194,7 +194,6 @@ impl Store for CStore {
 
     fn batch(&self) -> CBatch {
         let c = &self.api.shared;
-        // SAFETY: it takes no arguments.
         CBatch {
             api: self.api,
             // SAFETY: the function takes no arguments.
