@@ -120,6 +120,10 @@ fn steady_reads_stop_causing_compactions() {
     });
     let db = options.open(PATH).unwrap();
     (0..600).for_each(|n| db.put(key(n * 14 % 1202), noise(n, 30)).unwrap());
+    // However the background has fared, every read then passes through this table.
+    db.compact(..).unwrap();
+    [0, 1201].into_iter().for_each(|n| db.put(key(n), "edge").unwrap());
+    db.flush().unwrap();
     let round = || {
         db.wait_for_background().unwrap();
         compactions.store(0, Relaxed);
