@@ -235,7 +235,8 @@ impl Engine {
             }
             self.check_open()?;
             if let Err(error) = self.factory.cache.summary(file) {
-                if error.is_in_the_data() {
+                // Only a failed call is worth repeating. A block may take seconds to fail.
+                if error.kind() != ErrorKind::Io || error.is_io(std::io::ErrorKind::OutOfMemory) {
                     file.summary.get_or_init(|| Summary::EMPTY);
                 }
                 return Err(error);

@@ -26,10 +26,10 @@ fn open(disk: &Disk) -> stepwell::Result<Db> {
 
 /// The error that each way of reading the table gives.
 fn errors_from(table: Vec<u8>) -> Vec<Error> {
-    let db = match open(&forge::database(table, &[])) {
-        Ok(db) => db,
-        Err(error) => return vec![error],
-    };
+    open(&forge::database(table, &[])).map_or_else(|error| vec![error], |db| errors_in(&db))
+}
+
+fn errors_in(db: &Db) -> Vec<Error> {
     let (get, scan) = (db.get("key").map(drop), db.iter().next_back().unwrap().map(drop));
     [get, scan, db.compact(..)].map(Result::unwrap_err).to_vec()
 }
@@ -161,7 +161,11 @@ fn a_key_that_fills_the_heap_is_an_error() {
     capped("hostile::a_key_that_fills_the_heap_is_an_error", || {
         const LEN: u64 = 500 << 20;
         let head = [&varints(&[0, LEN + 11, 0])[..], b"key"].concat();
-        for error in errors_from(unfolding(&head, LEN, &[&INTERNAL_KEY[3..], RESTARTS].concat())) {
+        let table = unfolding(&head, LEN, &[&INTERNAL_KEY[3..], RESTARTS].concat());
+        let db = open(&forge::database(table, &[])).unwrap();
+        // The background samples a foreign table once, and the heap holds only one such block.
+        crate::eventually("the sample", || db.stats().unwrap().last_background_error.is_some());
+        for error in errors_in(&db) {
             assert_eq!(error.kind(), ErrorKind::TooLarge, "{error}");
         }
     });

@@ -62,7 +62,9 @@ pub(crate) fn run(flags: &Flags) -> Outcome {
     // A mistyped library is better found now than after the first engine's turn. None is loaded
     // here, since two may need different versions of one runtime.
     for library in &flags.against {
-        in_child(library, ["--benchmarks=crc32c".into(), "--num=1".into()].into())?;
+        let dir = folder_in(&env::temp_dir())?;
+        let trial = ["--benchmarks=crc32c".into(), "--num=1".into(), flag("--db", dir.path())];
+        in_child(library, trial.into())?;
     }
     let parent = flags.db.as_deref().filter(|_| !flags.use_existing_db);
     let _claim = parent.map(Claim::take).transpose()?;
@@ -98,9 +100,13 @@ fn flag(name: &str, value: &Path) -> OsString {
     [name.as_ref(), value.as_os_str()].join("=".as_ref())
 }
 
-fn run_once(flags: &Flags, library: &Path, parent: &Path) -> Outcome<Vec<Record>> {
+fn folder_in(parent: &Path) -> Outcome<tempfile::TempDir> {
     let dir = tempfile::Builder::new().prefix("db_bench-").tempdir_in(parent);
-    let dir = dir.map_err(|cause| Failure::of_file(parent, &cause))?;
+    dir.map_err(|cause| Failure::of_file(parent, &cause))
+}
+
+fn run_once(flags: &Flags, library: &Path, parent: &Path) -> Outcome<Vec<Record>> {
+    let dir = folder_in(parent)?;
     // Of a flag that is given twice, the last counts.
     let mut arguments: Vec<OsString> = env::args_os().skip(1).filter(|it| it != "--").collect();
     arguments.extend((!flags.use_existing_db).then(|| flag("--db", dir.path())));
