@@ -118,8 +118,8 @@ fn run() -> Result {
         std::env::args_os().skip(1).map(|text| text.to_str()?.parse().ok()).collect();
     let (pairs, runs) = match numbers.as_deref() {
         Some([]) => (1_000_000, 3),
-        Some(&[pairs @ 100..]) => (pairs, 3),
-        Some(&[pairs @ 100.., runs @ 1..]) => (pairs, runs),
+        Some(&[pairs @ (100..)]) => (pairs, 3),
+        Some(&[pairs @ (100..), runs @ (1..)]) => (pairs, runs),
         _ => return Err(USAGE.into()),
     };
     let stores = [measure::<stepwell::Db>, measure::<Fjall>, measure::<rusty_leveldb::DB>];
