@@ -5,6 +5,7 @@ use std::rc::Rc;
 
 use fjall::config::{
     BlockSizePolicy, BloomConstructionPolicy, CompressionPolicy, FilterPolicy, FilterPolicyEntry,
+    PinningPolicy,
 };
 use rusty_leveldb::{CompressorId, LdbIterator};
 
@@ -80,7 +81,10 @@ impl Store for Fjall {
             .max_memtable_size(WRITE_BUFFER as u64)
             .data_block_size_policy(BlockSizePolicy::all(BLOCK as u32))
             .data_block_compression_policy(CompressionPolicy::all(fjall::CompressionType::Lz4))
-            .filter_policy(FilterPolicy::all(bloom));
+            .filter_policy(FilterPolicy::all(bloom))
+            // As in the other two. A large table's filter would not stay in so small a cache.
+            .filter_block_pinning_policy(PinningPolicy::all(true))
+            .index_block_pinning_policy(PinningPolicy::all(true));
         Ok(Self { pairs: db.keyspace("pairs", || options)?, db })
     }
 
