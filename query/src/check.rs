@@ -5,7 +5,7 @@ use std::fmt;
 use crate::catalog::Catalog;
 use crate::encoding::Fields;
 use crate::error::Result;
-use crate::layout::{IndexLayout, Pair, TableLayout};
+use crate::layout::{IndexLayout, Pair, TableLayout, owner_in};
 use crate::value::Value;
 use crate::view::View;
 
@@ -72,8 +72,7 @@ struct Check<'a> {
 
 impl<'a> Check<'a> {
     fn new(view: &'a View<'a>, table: &'a TableLayout) -> Self {
-        let ready = table.all_indexes().filter(|index| index.build.is_none());
-        let indexes: Vec<_> = ready.map(|index| &**index).collect();
+        let indexes: Vec<_> = table.readable_indexes().map(|index| &**index).collect();
         let (problems, row) =
             (vec![Vec::new(); indexes.len()], vec![Value::Null; table.columns.len()]);
         Self { view, table, indexes, problems, row }
@@ -142,7 +141,7 @@ impl<'a> Check<'a> {
         cursor.first()?;
         while let Some((key, value)) = cursor.entry() {
             let rest = indexed.read(index.space.strip(key), &mut []).unwrap_or_default();
-            let owner = if value.is_empty() { rest } else { value };
+            let owner = owner_in(rest, value);
             let is_row =
                 view.get_with(&table.primary.space.key(owner), |row| self.read_row(owner, row))?;
             let is_right = is_row == Some(true)

@@ -185,6 +185,11 @@ impl TableLayout {
         [&self.primary].into_iter().chain(&self.indexes)
     }
 
+    /// The primary key first, then the indexes that are not being built.
+    pub(crate) fn readable_indexes(&self) -> impl Iterator<Item = &Arc<IndexLayout>> {
+        [&self.primary].into_iter().chain(self.ready_indexes())
+    }
+
     pub(crate) fn no_index(&self, name: &str) -> Error {
         Error::new(ErrorKind::NotFound, format!("table {:?} has no index {name:?}", self.name))
     }
@@ -295,6 +300,13 @@ impl IndexLayout {
     pub(crate) fn claims(&self, row: &[Value]) -> bool {
         self.is_unique && self.parts.iter().all(|part| !row[part.column].is_null())
     }
+}
+
+/// The primary key in an index entry. An entry that claims its key has it as its value, and any other
+/// has it behind the indexed columns.
+#[inline]
+pub(crate) fn owner_in<'a>(rest_of_key: &'a [u8], value: &'a [u8]) -> &'a [u8] {
+    if value.is_empty() { rest_of_key } else { value }
 }
 
 fn column_of(name: &str, table: &str, names: &[String]) -> Result<usize> {

@@ -61,7 +61,7 @@ impl Member {
         let table = schema.table(&source.table)?.clone();
         source.alias.iter().try_for_each(|alias| check_name("a table", alias))?;
         let index = source.index.as_ref().map(|name| {
-            let named = table.all_indexes().find(|i| i.name == *name && i.build.is_none());
+            let named = table.readable_indexes().find(|index| index.name == *name);
             named.cloned().ok_or_else(|| table.no_index(name))
         });
         Ok(Self {

@@ -8,7 +8,7 @@ use super::records::Records;
 use super::{Context, Operator};
 use crate::encoding::Fields;
 use crate::error::Result;
-use crate::layout::{RowFields, TableLayout};
+use crate::layout::{RowFields, TableLayout, owner_in};
 use crate::plan::{Access, Stage, entry_columns};
 use crate::predicate::{Predicate, Slot, all_hold};
 use crate::query::Fetch;
@@ -350,8 +350,7 @@ impl Decoder {
         value: &'a [u8],
         row: &mut [Value],
     ) -> Result<Option<&'a [u8]>> {
-        let owner =
-            self.indexed.read(key, row).map(|rest| if value.is_empty() { rest } else { value });
+        let owner = self.indexed.read(key, row).map(|rest| owner_in(rest, value));
         match owner.filter(|owner| self.owner.read(owner, row).is_some()) {
             Some(owner) => Ok(all_hold(&self.entry_filter, row).then_some(owner)),
             None => Err(self.table.damaged(&access.index)),
