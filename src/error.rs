@@ -155,7 +155,7 @@ impl Error {
     }
 
     /// Whether the fault is in the stored files, so that trying again cannot help.
-    pub(crate) fn is_in_the_data(&self) -> bool {
+    pub(crate) fn is_corruption(&self) -> bool {
         use ErrorKind::{Corruption, MissingFile, UnknownCodec};
         matches!(self.kind(), Corruption | MissingFile | UnknownCodec)
     }

@@ -21,6 +21,8 @@
 //! ```
 
 // Each module uses only those above it.
+mod sync;
+
 mod error;
 
 mod comparator;
@@ -53,8 +55,8 @@ pub use backup::{Backup, BackupStore};
 pub use compaction::Decision;
 pub use comparator::Comparator;
 pub use db::{
-    Cursor, Db, EntryKey, Estimate, Event, Iter, Keys, LevelStats, Loader, Options, SetAside,
-    Snapshot, Stats, TableInfo, Transaction,
+    Cursor, Db, EntryKey, Estimate, Event, Iter, Keys, LevelStats, Loader, Options, Readable,
+    Reader, SetAside, Snapshot, Stats, TableInfo, Transaction,
 };
 pub use error::{Error, ErrorKind, Result};
 pub use format::batch::{BatchIter, MAX_BATCH_SIZE, MAX_KEY_LEN, MAX_VALUE_LEN, WriteBatch};

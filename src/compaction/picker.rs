@@ -138,7 +138,7 @@ impl Picker<'_> {
     fn for_reads(&self, shape: &Shape) -> Option<Plan> {
         let upper = self.version.tables().take_while(|&(level, _)| level < shape.deepest);
         let mut wasteful =
-            upper.filter(|(_, f)| self.tuning.compacts_for_reads && f.wastes_reads());
+            upper.filter(|(_, f)| self.tuning.compacts_for_reads && f.is_out_of_seeks());
         wasteful.find_map(|(level, file)| {
             let output_level = if level == 0 { shape.base } else { level + 1 };
             self.settle(self.merge(level..=output_level, &file.bounds())?)

@@ -4,8 +4,6 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::thread;
 
-use parking_lot::Mutex;
-
 use super::retention::{Retention, Verdict};
 use super::{Decision, NewTables, Plan, TableFactory, Tuning, UserFilter};
 use crate::comparator::KeyOrder;
@@ -15,6 +13,7 @@ use crate::format::batch::MAX_VALUE_LEN;
 use crate::format::key::{InternalKey, InternalKeyBuf, Kind, SequenceNumber, Tag, Target};
 use crate::format::range::Bounds;
 use crate::memtable::Memtable;
+use crate::sync::Mutex;
 use crate::table::{Caching, TableFile};
 
 /// A merge looks for a request to stop each time it has read this much. Small ones therefore
@@ -187,8 +186,7 @@ impl<'a> Compaction<'a> {
             error = inputs.find_map(|file| self.check_order(file).err()).unwrap_or(error);
         }
         for (_, file) in self.plan.inputs.tables() {
-            if error.is_in_the_data() && error.path() == Some(&self.factory.dir.path_of(file.name))
-            {
+            if error.is_corruption() && error.path() == Some(&self.factory.dir.path_of(file.name)) {
                 file.damage.get_or_init(|| error.clone());
             }
         }

@@ -41,7 +41,7 @@ fn table(text: &str, number: u64) -> Arc<TableFile> {
         file.damage.get_or_init(|| Error::corruption("damaged"));
     }
     if text.ends_with('~') {
-        file.charge_wasted_reads(1 << 40);
+        file.charge_seeks(1 << 40);
     }
     Arc::new(file)
 }
@@ -135,7 +135,7 @@ fn tombstones_are_compacted_for_their_space_once_no_snapshot_needs_it() {
 }
 
 #[test]
-fn a_table_that_wastes_reads_goes_down_unless_that_is_switched_off() {
+fn a_table_that_is_out_of_seeks_goes_down_unless_that_is_switched_off() {
     let lines = ["ac:50~", "ac:400"];
     assert_eq!(pick(&lines), "merge 0ac 1ac to 1");
     let tuning = Tuning { compacts_for_reads: false, ..TUNING };

@@ -3,8 +3,6 @@
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use parking_lot::MutexGuard;
-
 use super::engine::Engine;
 use super::events::Event;
 use super::schedule::{Schedule, Sealed};
@@ -15,6 +13,7 @@ use crate::format::file_name::FileName;
 use crate::format::key::SequenceNumber;
 use crate::format::range::Bounds;
 use crate::memtable::release_spare_memory;
+use crate::sync::MutexGuard;
 use crate::table::Summary;
 use crate::version::{Change, size_of_tables};
 
@@ -147,7 +146,7 @@ impl Engine {
         self.versions.lock().mend()?;
         let (bytes_read, outputs, altered) = match plan.action {
             Action::Move(_) => {
-                plan.inputs.tables().for_each(|(_, file)| file.renew_read_allowance());
+                plan.inputs.tables().for_each(|(_, file)| file.reset_allowed_seeks());
                 (0, Vec::new(), None)
             }
             Action::Merge => {

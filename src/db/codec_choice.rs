@@ -38,7 +38,7 @@ fn shown(survey: &Survey, cache: &TableCache) -> Result<Option<Compression>> {
     for file in files.iter().take(WITNESSES) {
         match cache.get_once(file).and_then(|table| table.compression()) {
             Ok(None) => {}
-            Err(error) if error.is_in_the_data() => {}
+            Err(error) if error.is_corruption() => {}
             answer => return answer,
         }
     }

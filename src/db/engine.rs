@@ -8,7 +8,6 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 
 use arc_swap::ArcSwap;
-use parking_lot::Mutex;
 
 use super::Options;
 use super::events::{EventSink, SetAside};
@@ -26,6 +25,7 @@ use crate::error::{Error, ErrorKind, Result, catch_panic};
 use crate::format::key::SequenceNumber;
 use crate::fs::{Directory, Process};
 use crate::memtable::Memtable;
+use crate::sync::Mutex;
 use crate::version::VersionSet;
 
 /// What recovery hands over.
@@ -71,9 +71,7 @@ pub(super) struct Engine {
     pub(super) set_aside: Vec<SetAside>,
 }
 
-/// Keeps what every write changes off the cache lines that other threads only read.
-#[repr(align(64))]
-pub(super) struct Padded<T>(pub(super) T);
+pub(super) use crate::sync::Padded;
 
 impl Engine {
     pub(super) fn new(options: &Options, opened: Opened) -> Arc<Self> {

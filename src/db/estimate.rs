@@ -17,7 +17,7 @@ pub struct Estimate {
 }
 
 impl Reader {
-    pub(super) fn estimate(&self, keys: &Bounds) -> Result<Estimate> {
+    pub(super) fn estimate_in(&self, keys: &Bounds) -> Result<Estimate> {
         let state = self.with_state(|state, _| state.clone());
         let engine = self.engine();
         engine.check_open()?;

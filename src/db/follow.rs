@@ -2,7 +2,6 @@
 
 use std::sync::Arc;
 
-use parking_lot::Mutex;
 use rustc_hash::FxHashMap;
 
 use super::engine::{Engine, Opened, Role};
@@ -16,6 +15,7 @@ use crate::format::file_name::{FileName, FileNumber};
 use crate::format::key::SequenceNumber;
 use crate::fs::Directory;
 use crate::memtable::Memtable;
+use crate::sync::Mutex;
 use crate::table::{TableCache, TableFile, TableMeta};
 use crate::version::{FileNumbers, Flushed, Pointers, Version, VersionSet};
 
@@ -71,7 +71,7 @@ impl Follower {
             let fault = match &reading {
                 Ok(Reading { damage: Some(fault), .. }) => fault,
                 Err(fault)
-                    if fault.is_in_the_data() || fault.is_io(std::io::ErrorKind::NotFound) =>
+                    if fault.is_corruption() || fault.is_io(std::io::ErrorKind::NotFound) =>
                 {
                     fault
                 }

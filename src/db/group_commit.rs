@@ -3,12 +3,11 @@
 use std::mem;
 use std::sync::{Arc, OnceLock};
 
-use parking_lot::{Mutex, MutexGuard};
-
 use super::log::Log;
 use super::write::{Durability, Writes};
 use crate::error::Result;
 use crate::format::batch::WriteBatch;
+use crate::sync::{Mutex, MutexGuard};
 
 /// A larger write gains nothing from company, and is not worth copying.
 const LARGEST_MEMBER: usize = 128 << 10;

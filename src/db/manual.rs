@@ -2,13 +2,12 @@
 
 use std::sync::Arc;
 
-use parking_lot::MutexGuard;
-
 use super::engine::Engine;
 use super::schedule::Schedule;
 use crate::compaction::Plan;
 use crate::error::{Result, catch_panic};
 use crate::format::range::Bounds;
+use crate::sync::MutexGuard;
 
 impl Engine {
     /// Runs on the caller's thread, one step at a time, beside any automatic compactions.

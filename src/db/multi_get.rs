@@ -11,12 +11,12 @@ use crate::table::{SortedLookups, TableFile};
 use crate::version::Places;
 
 impl Reader {
-    pub(super) fn multi_get(&self, keys: &[&[u8]]) -> Result<Vec<Option<Vec<u8>>>> {
+    pub(super) fn get_many(&self, keys: &[&[u8]]) -> Result<Vec<Option<Vec<u8>>>> {
         let (engine, mut values) = (self.engine(), vec![None; keys.len()]);
         let mut shortage = None;
         let order = engine.order();
         if let [key] = keys {
-            return Ok(vec![self.get_with(key, try_copy)?.transpose()?]);
+            return Ok(vec![self.lend(key, try_copy)?.transpose()?]);
         }
         let (state, sequence) = self.current();
         engine.check_open()?;

@@ -57,7 +57,7 @@ impl ReadState {
 
 /// Where and how a handle reads.
 #[derive(Clone)]
-pub(super) struct Reader {
+pub struct Reader {
     pub(super) handle: Arc<Handle>,
     /// `None` for the latest writes.
     pub(super) moment: Option<Arc<HeldMoment>>,
@@ -110,7 +110,7 @@ impl Reader {
 
     /// The newest visible write to `key`. The value of a put goes to `lend`.
     #[inline]
-    pub(super) fn get(&self, key: &[u8], lend: &mut dyn FnMut(&[u8])) -> Result<Option<Tag>> {
+    pub(super) fn find(&self, key: &[u8], lend: &mut dyn FnMut(&[u8])) -> Result<Option<Tag>> {
         let engine = self.engine();
         self.with_state(|state, sequence| {
             // After the state is loaded, since closing empties it.
@@ -183,9 +183,7 @@ impl Engine {
     }
 
     pub(super) fn charge(self: &Arc<Self>, file: &TableFile, reads: i64) {
-        if self.tuning.compacts_for_reads
-            && file.charge_wasted_reads(reads)
-            && self.check_owner().is_ok()
+        if self.tuning.compacts_for_reads && file.charge_seeks(reads) && self.check_owner().is_ok()
         {
             self.start_compactions(&mut self.scheduler.lock());
         }

@@ -9,13 +9,9 @@ use crate::table::Caching;
 
 impl Reader {
     #[inline]
-    pub(super) fn get_with<R>(
-        &self,
-        key: &[u8],
-        read: impl FnOnce(&[u8]) -> R,
-    ) -> Result<Option<R>> {
+    pub(super) fn lend<R>(&self, key: &[u8], read: impl FnOnce(&[u8]) -> R) -> Result<Option<R>> {
         let (mut read, mut answer) = (Some(read), None);
-        self.get(key, &mut |value| answer = read.take().map(|read| read(value)))?;
+        self.find(key, &mut |value| answer = read.take().map(|read| read(value)))?;
         Ok(answer)
     }
 
@@ -23,87 +19,129 @@ impl Reader {
         Self { caching: Caching::Peek, ..self.clone() }
     }
 
-    fn cursor(&self, bounds: Bounds) -> Cursor {
+    fn new_cursor(&self, bounds: Bounds) -> Cursor {
         Cursor::new(self.view(&bounds), bounds)
     }
 
-    fn prefix(&self, prefix: &[u8]) -> Iter {
+    fn scan_prefix(&self, prefix: &[u8]) -> Iter {
         if self.engine().order().is_bytewise() {
-            Iter::new(self.cursor(Bounds::prefix(prefix)), Vec::new())
+            Iter::new(self.new_cursor(Bounds::prefix(prefix)), Vec::new())
         } else {
-            Iter::new(self.cursor(Bounds::ALL), prefix.to_vec())
+            Iter::new(self.new_cursor(Bounds::ALL), prefix.to_vec())
         }
     }
 }
 
 macro_rules! reads {
-    ($($handle:ty),*) => {$(
-        /// # Reading
-        ///
-        /// A read fails if the database is closed, or if a table that it needs is damaged or
-        /// cannot be read. It never gives a wrong answer instead.
-        impl $handle {
-            /// The value of `key`.
-            pub fn get(&self, key: impl AsRef<[u8]>) -> Result<Option<Vec<u8>>> {
-                self.get_with(key, crate::format::try_copy)?.transpose()
-            }
-
-            /// Lends the value of `key` to `read`, without copying it, and returns what that does.
-            pub fn get_with<R>(
-                &self,
-                key: impl AsRef<[u8]>,
-                read: impl FnOnce(&[u8]) -> R,
-            ) -> Result<Option<R>> {
-                self.reader.get_with(key.as_ref(), read)
-            }
-
-            /// The values of `keys`, in their order, all from one moment. They are read in key order,
-            /// so that keys that lie near each other share the work.
-            pub fn multi_get<K: AsRef<[u8]>>(&self, keys: &[K]) -> Result<Vec<Option<Vec<u8>>>> {
-                self.reader.multi_get(&keys.iter().map(K::as_ref).collect::<Vec<_>>())
-            }
-
-            /// Whether `key` has a value.
-            pub fn contains_key(&self, key: impl AsRef<[u8]>) -> Result<bool> {
-                let tag = self.reader.get(key.as_ref(), &mut |_| ())?;
-                Ok(tag.is_some_and(|tag| tag.kind() == Kind::Put))
-            }
-
-            /// Every pair, in key order.
-            pub fn iter(&self) -> Iter {
-                self.range(..)
-            }
-
-            /// The pairs in `range`, in key order.
-            pub fn range(&self, range: impl KeyRange) -> Iter {
-                Iter::new(self.cursor_in(range), Vec::new())
-            }
-
-            /// The pairs whose keys start with `prefix`. Under a custom comparator those need not
-            /// lie together, so this reads every key: prefer [`range`](Self::range) there.
-            pub fn prefix(&self, prefix: impl AsRef<[u8]>) -> Iter {
-                self.reader.prefix(prefix.as_ref())
-            }
-
-            /// A cursor over every pair.
-            pub fn cursor(&self) -> Cursor {
-                self.cursor_in(..)
-            }
-
-            /// A cursor that sees only the pairs in `range`, and does no work beyond it.
-            pub fn cursor_in(&self, range: impl KeyRange) -> Cursor {
-                self.reader.cursor(Bounds::of(&range))
-            }
-
-            /// About how many bytes and entries `range` holds now.
-            pub fn estimate(&self, range: impl KeyRange) -> Result<Estimate> {
-                self.reader.estimate(&Bounds::of(&range))
-            }
+    ($($visibility:ident)?) => {
+        /// The value of `key`.
+        $($visibility)? fn get(&self, key: impl AsRef<[u8]>) -> Result<Option<Vec<u8>>> {
+            self.get_with(key, crate::format::try_copy)?.transpose()
         }
-    )*};
+
+        /// Lends the value of `key` to `read`, without copying it, and returns what that does.
+        $($visibility)? fn get_with<R>(
+            &self,
+            key: impl AsRef<[u8]>,
+            read: impl FnOnce(&[u8]) -> R,
+        ) -> Result<Option<R>> {
+            Readable::reader(self).lend(key.as_ref(), read)
+        }
+
+        /// The values of `keys`, in their order, all from one moment. They are read in key order,
+        /// so that keys that lie near each other share the work.
+        $($visibility)? fn multi_get<K: AsRef<[u8]>>(&self, keys: &[K]) -> Result<Vec<Option<Vec<u8>>>> {
+            Readable::reader(self).get_many(&keys.iter().map(K::as_ref).collect::<Vec<_>>())
+        }
+
+        /// Whether `key` has a value.
+        $($visibility)? fn contains_key(&self, key: impl AsRef<[u8]>) -> Result<bool> {
+            let tag = Readable::reader(self).find(key.as_ref(), &mut |_| ())?;
+            Ok(tag.is_some_and(|tag| tag.kind() == Kind::Put))
+        }
+
+        /// Every pair, in key order.
+        $($visibility)? fn iter(&self) -> Iter {
+            self.range(..)
+        }
+
+        /// The pairs in `range`, in key order.
+        $($visibility)? fn range(&self, range: impl KeyRange) -> Iter {
+            Iter::new(self.cursor_in(range), Vec::new())
+        }
+
+        /// The pairs whose keys start with `prefix`. Under a custom comparator those need not
+        /// lie together, so this reads every key: prefer [`range`](Self::range) there.
+        $($visibility)? fn prefix(&self, prefix: impl AsRef<[u8]>) -> Iter {
+            Readable::reader(self).scan_prefix(prefix.as_ref())
+        }
+
+        /// A cursor over every pair.
+        $($visibility)? fn cursor(&self) -> Cursor {
+            self.cursor_in(..)
+        }
+
+        /// A cursor that sees only the pairs in `range`, and does no work beyond it.
+        $($visibility)? fn cursor_in(&self, range: impl KeyRange) -> Cursor {
+            Readable::reader(self).new_cursor(Bounds::of(&range))
+        }
+
+        /// About how many bytes and entries `range` holds now.
+        $($visibility)? fn estimate(&self, range: impl KeyRange) -> Result<Estimate> {
+            Readable::reader(self).estimate_in(&Bounds::of(&range))
+        }
+    };
 }
 
-reads!(Db, Snapshot, Transaction);
+/// The reads of a [`Db`], a [`Snapshot`] and a [`Transaction`].
+pub trait Readable {
+    /// What the reads go to.
+    fn reader(&self) -> &Reader;
+
+    reads!();
+}
+
+impl Db {
+    reads!(pub);
+}
+
+impl Readable for Db {
+    fn reader(&self) -> &Reader {
+        &self.reader
+    }
+}
+
+impl Snapshot {
+    reads!(pub);
+}
+
+impl Readable for Snapshot {
+    fn reader(&self) -> &Reader {
+        &self.reader
+    }
+}
+
+impl Transaction {
+    reads!(pub);
+}
+
+impl Readable for Transaction {
+    fn reader(&self) -> &Reader {
+        &self.reader
+    }
+}
+
+impl Readable for Reader {
+    fn reader(&self) -> &Reader {
+        self
+    }
+}
+
+impl std::fmt::Debug for Reader {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.debug_struct("Reader").finish_non_exhaustive()
+    }
+}
 
 impl Db {
     /// A clone whose reads add nothing to the block cache.

@@ -3,8 +3,6 @@
 use std::ops::Bound;
 use std::sync::Arc;
 
-use parking_lot::Mutex;
-
 use super::engine::Engine;
 use super::read::ReadState;
 use super::snapshot::Moment;
@@ -14,6 +12,7 @@ use crate::error::{Error, ErrorKind, Result};
 use crate::format::key::{InternalKey, Lookup, SequenceNumber, Target};
 use crate::format::range::Bounds;
 use crate::memtable::Memtable;
+use crate::sync::Mutex;
 use crate::table::{Caching, TableFile};
 use crate::version::{Level, Version};
 

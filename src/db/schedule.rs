@@ -7,8 +7,6 @@ use std::sync::atomic::Ordering::Relaxed;
 use std::thread::{self, JoinHandle};
 use std::time::{Duration, Instant};
 
-use parking_lot::{Condvar, Mutex, MutexGuard};
-
 use super::engine::Engine;
 use super::log::Log;
 use super::pace::{Backlog, MAX_SEALED};
@@ -19,6 +17,7 @@ use crate::error::{Error, ErrorKind, Result, catch_panic};
 use crate::format::file_name::FileNumber;
 use crate::format::key::SequenceNumber;
 use crate::memtable::Memtable;
+use crate::sync::{Condvar, Mutex, MutexGuard};
 use crate::table::TableFile;
 use crate::version::{Flushed, LEVELS, Pointers, Version, VersionSet};
 

@@ -4,12 +4,11 @@ use std::collections::VecDeque;
 use std::fmt;
 use std::sync::{Arc, OnceLock};
 
-use parking_lot::Mutex;
-
 use super::Handle;
 use super::read::{ReadState, Reader};
 use crate::format::key::SequenceNumber;
 use crate::format::range::Bounds;
+use crate::sync::Mutex;
 
 /// The database as it was at one moment, with the same reads as [`Db`](crate::Db).
 ///

@@ -8,13 +8,13 @@ use crate::error::{Error, ErrorKind, Result};
 use crate::format::file_name::{FileName, FileNumber};
 use crate::fs::{Directory, Listing};
 use crate::table::{TableFile, TableMeta};
-use crate::version::{Catalog, Version, manifest};
+use crate::version::{ManifestState, Version, manifest};
 
 pub(super) struct Survey {
     pub(super) listing: Listing,
     /// Whether there is no database yet. The catalog is then empty.
     pub(super) is_new: bool,
-    pub(super) catalog: Catalog,
+    pub(super) catalog: ManifestState,
     pub(super) version: Version,
 }
 
@@ -57,7 +57,7 @@ impl Survey {
             return refuse(ErrorKind::AlreadyExists, "there is a database here already");
         }
         let manifest = manifest::read_current(dir)?;
-        let catalog = Catalog::read(dir.open(manifest)?)?;
+        let catalog = ManifestState::read(dir.open(manifest)?)?;
         let expected = options.order.name();
         if let Some(found) = catalog.comparator.as_ref().filter(|name| *name != expected.as_bytes())
         {
@@ -121,7 +121,7 @@ fn holds_database(dir: &Directory, listing: &Listing) -> Result<bool> {
 }
 
 /// A table that stood in two levels would be removed while one of them still needed it.
-fn check_unique(catalog: &Catalog) -> Result<()> {
+fn check_unique(catalog: &ManifestState) -> Result<()> {
     let mut numbers: Vec<_> = catalog.tables().map(|(_, meta)| meta.number).collect();
     numbers.sort_unstable();
     match numbers.windows(2).find(|pair| pair[0] == pair[1]) {

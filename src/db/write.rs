@@ -3,8 +3,6 @@
 use std::mem;
 use std::sync::Arc;
 
-use parking_lot::Mutex;
-
 use super::engine::Engine;
 use super::log::Log;
 use super::pace::Pacer;
@@ -15,6 +13,7 @@ use crate::format::batch::{self, WriteBatch};
 use crate::format::file_name::FileNumber;
 use crate::format::key::SequenceNumber;
 use crate::memtable::MemtableWriter;
+use crate::sync::Mutex;
 use crate::version::Flushed;
 
 /// The writer keeps no larger buffer than this between writes.

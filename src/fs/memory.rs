@@ -8,9 +8,8 @@ use std::path::{Component, Path, PathBuf};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 
-use parking_lot::{Mutex, RwLock};
-
 use super::{FileSystem, ReadFile, WriteFile, read_from_slice};
+use crate::sync::{Mutex, RwLock};
 
 /// A [`FileSystem`] that keeps everything in memory, for tests. Its clones share their files, so a
 /// database can be closed and opened again.

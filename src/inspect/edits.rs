@@ -9,7 +9,7 @@ use crate::error::{Error, ErrorKind, Result};
 use crate::format::file_name::FileName;
 use crate::fs::Input;
 use crate::table::TableMeta;
-use crate::version::{Catalog, VersionEdit, manifest};
+use crate::version::{ManifestState, VersionEdit, manifest};
 
 /// One record of a MANIFEST: a change to the set of tables and to the counters.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -94,14 +94,14 @@ impl Inspector {
         }
     }
 
-    pub(super) fn catalog(&self) -> Result<&Catalog> {
+    pub(super) fn catalog(&self) -> Result<&ManifestState> {
         let catalog =
             self.catalog.as_ref().ok_or_else(|| self.is_not("a database or a MANIFEST"))?;
         catalog.as_ref().map_err(Error::clone)
     }
 
     /// The catalog, if it can be read and every table in it is there.
-    pub(super) fn whole_catalog(&self) -> Option<&Catalog> {
+    pub(super) fn whole_catalog(&self) -> Option<&ManifestState> {
         let is_there = |(_, meta)| self.position_of(meta).is_some();
         self.catalog().ok().filter(|catalog| catalog.tables().all(is_there))
     }

@@ -13,7 +13,7 @@ use crate::error::{Error, Result};
 use crate::format::key::{Kind, SequenceNumber, Tag};
 use crate::format::range::{Bounds, KeyRange};
 use crate::table::TableMeta;
-use crate::version::Catalog;
+use crate::version::ManifestState;
 
 const BYTES: &KeyOrder = &KeyOrder::Bytewise;
 
@@ -288,6 +288,6 @@ impl Inspector {
     }
 }
 
-pub(super) fn is_bytewise(catalog: &Catalog) -> bool {
+pub(super) fn is_bytewise(catalog: &ManifestState) -> bool {
     catalog.comparator.as_ref().is_none_or(|name| name == BYTES.name().as_bytes())
 }

@@ -57,7 +57,7 @@ pub use view::{FileInfo, FileKind, Standing};
 
 use crate::error::{Error, ErrorKind, Result};
 use crate::fs::Input;
-use crate::version::Catalog;
+use crate::version::ManifestState;
 use pinned::Pinned;
 use view::View;
 
@@ -79,7 +79,7 @@ pub struct Inspector {
     /// Where in `files` the table of each number is.
     table_positions: HashMap<u64, usize>,
     /// `None` for a lone table or log.
-    catalog: Option<Result<Catalog>>,
+    catalog: Option<Result<ManifestState>>,
 }
 
 impl Inspector {

@@ -6,11 +6,10 @@ use std::io;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use parking_lot::Mutex;
-
 use super::Options;
 use super::options::Sink;
 use crate::fs::{FileSystem, Input, ReadFile, WriteFile};
+use crate::sync::Mutex;
 
 const READ_AHEAD: usize = 64 << 10;
 /// How many descriptors are given back when the process runs out of them.

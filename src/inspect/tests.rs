@@ -7,11 +7,11 @@ use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::Relaxed;
 
-use parking_lot::Mutex;
 use stepwell_testkit::{Pairs, files, random};
 
 use super::*;
 use crate::format::checksum;
+use crate::sync::Mutex;
 use crate::{Comparator, Compression, Db, FilterPolicy, KeyRange, WriteBatch};
 
 /// Descending order, under any name.

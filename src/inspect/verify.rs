@@ -11,7 +11,7 @@ use crate::error::{Error, ErrorKind, Result};
 use crate::format::file_name::FileName;
 use crate::fs::Directory;
 use crate::table::TableMeta;
-use crate::version::Catalog;
+use crate::version::ManifestState;
 use crate::wal::{Flaw, FlawKind};
 
 /// What [`Inspector::verify`] went through.
@@ -39,7 +39,7 @@ pub struct Verified {
 /// What the MANIFEST lets one expect of a table.
 #[derive(Clone, Copy)]
 pub(super) struct Listed<'a> {
-    pub(super) catalog: &'a Catalog,
+    pub(super) catalog: &'a ManifestState,
     pub(super) meta: &'a TableMeta,
 }
 
@@ -75,7 +75,7 @@ impl Check<'_> {
     /// Counts damage as a fault, and passes on any other error.
     pub(super) fn attempt<T>(&mut self, result: Result<T>) -> Result<Option<T>> {
         match result {
-            Err(error) if error.is_in_the_data() || error.kind() == ErrorKind::OtherEngine => {
+            Err(error) if error.is_corruption() || error.kind() == ErrorKind::OtherEngine => {
                 self.fault(&error);
                 Ok(None)
             }
@@ -214,7 +214,7 @@ impl Check<'_> {
 }
 
 /// What is wrong with a MANIFEST whose every edit is well formed.
-pub(super) fn contradictions(catalog: &Catalog) -> Vec<String> {
+pub(super) fn contradictions(catalog: &ManifestState) -> Vec<String> {
     let (mut problems, mut seen) = (Vec::new(), BTreeSet::new());
     let name = |meta: &TableMeta| FileName::Table(meta.number);
     for (_, meta) in catalog.tables().filter(|(_, meta)| !seen.insert(meta.number)) {

@@ -11,7 +11,7 @@ use crate::format::batch::BatchRecord;
 use crate::format::file_name::{FileName, FileNumber};
 use crate::fs::{Directory, FileSystem, Input, Listing};
 use crate::table::layout::BlockFile;
-use crate::version::{Catalog, VersionEdit, manifest};
+use crate::version::{ManifestState, VersionEdit, manifest};
 use crate::wal::{self, Item};
 
 /// How often a writer may overtake the reading of its MANIFEST.
@@ -90,7 +90,7 @@ pub enum Standing {
 pub(super) struct View {
     pub(super) pinned: Pinned,
     pub(super) files: Vec<FileInfo>,
-    pub(super) catalog: Option<Result<Catalog>>,
+    pub(super) catalog: Option<Result<ManifestState>>,
 }
 
 pub(super) fn holds_database(listing: &Listing) -> bool {
@@ -132,7 +132,8 @@ impl View {
         let kind = identify(&view.pinned, path)?;
         view.add(path.to_owned(), kind, Standing::Current, None);
         if kind == FileKind::Manifest {
-            view.catalog = Some(Input::open(&view.pinned, path.to_owned()).and_then(Catalog::read));
+            view.catalog =
+                Some(Input::open(&view.pinned, path.to_owned()).and_then(ManifestState::read));
         }
         Ok(view)
     }
@@ -143,7 +144,12 @@ impl View {
         self.files.push(FileInfo { path, kind, standing, bytes, number });
     }
 
-    fn add_directory(&mut self, dir: &Directory, listing: &Listing, catalog: Result<Catalog>) {
+    fn add_directory(
+        &mut self,
+        dir: &Directory,
+        listing: &Listing,
+        catalog: Result<ManifestState>,
+    ) {
         let manifests = listing.files.iter().filter(|name| matches!(name, FileName::Manifest(_)));
         let named = manifest::read_current(dir).ok().filter(|name| listing.files.contains(name));
         let manifest = named.or(manifests.max().copied());
@@ -155,7 +161,7 @@ impl View {
                 Err(error.in_file(dir.path_of(manifest.unwrap_or(FileName::Current))))
             }
         });
-        let is_whole = |catalog: &&Catalog| {
+        let is_whole = |catalog: &&ManifestState| {
             catalog.tables().all(|(_, meta)| listing.table(meta.number).is_some())
         };
         let trusted = catalog.as_ref().ok().filter(is_whole);
@@ -197,7 +203,10 @@ impl View {
 }
 
 /// Pins the files that one state of the MANIFEST needs. `None` if a writer got in between.
-fn hold_still(dir: &Directory, pinned: &mut Pinned) -> Result<Option<(Listing, Result<Catalog>)>> {
+fn hold_still(
+    dir: &Directory,
+    pinned: &mut Pinned,
+) -> Result<Option<(Listing, Result<ManifestState>)>> {
     let mut pin_all = || {
         let mut listing = dir.list()?.unwrap_or_default();
         listing.files.retain(|&name| {
@@ -244,7 +253,7 @@ fn hold_still(dir: &Directory, pinned: &mut Pinned) -> Result<Option<(Listing, R
 
 /// A table that shows the MANIFEST to have lost its last edits. A crash can leave a table that is
 /// newer than the MANIFEST too, but then the log that it was written from is still there.
-fn unrecorded_table(catalog: &Catalog, listing: &Listing) -> Option<FileName> {
+fn unrecorded_table(catalog: &ManifestState, listing: &Listing) -> Option<FileName> {
     let oldest_log = listing.logs().find(|&number| catalog.needs_log(number));
     // A new database's MANIFEST may say log 0, which never exists.
     let names_a_log = catalog.log_number > FileNumber::default();
@@ -261,14 +270,14 @@ fn unrecorded_table(catalog: &Catalog, listing: &Listing) -> Option<FileName> {
         .find(|name| name.is_table() && name.number().is_some_and(is_unrecorded))
 }
 
-pub(super) fn read_catalog(dir: &Directory) -> Result<Catalog> {
-    Catalog::read(dir.open(manifest::read_current(dir)?)?)
+pub(super) fn read_catalog(dir: &Directory) -> Result<ManifestState> {
+    ManifestState::read(dir.open(manifest::read_current(dir)?)?)
 }
 
 /// The files that the readable start of a MANIFEST has finished with.
 #[derive(Default)]
 struct Retired {
-    catalog: Catalog,
+    catalog: ManifestState,
     removed: BTreeSet<FileNumber>,
 }
 
@@ -296,7 +305,7 @@ fn identify(fs: &Pinned, path: &Path) -> Result<FileKind> {
     let open = || Input::open(fs, path.to_owned());
     match BlockFile::new(open()?)?.footer() {
         Ok(_) => return Ok(FileKind::Table),
-        Err(error) if !error.is_in_the_data() => return Err(error),
+        Err(error) if !error.is_corruption() => return Err(error),
         Err(_) => {}
     }
     let by_content = match wal::Reader::new(open()?).next()? {

@@ -6,9 +6,9 @@ use std::mem;
 use std::ptr::NonNull;
 
 use memmap2::MmapMut;
-use parking_lot::Mutex;
 
 use crate::format::prefetch;
+use crate::sync::Mutex;
 
 const ALIGN: usize = 8;
 const FIRST_CHUNK_LEN: usize = 4 << 10;

@@ -8,13 +8,13 @@ use crate::format::file_name::{FileName, FileNumber};
 use crate::fs::{Directory, Listing};
 use crate::table::TableMeta;
 use crate::table::salvage::unless_damaged;
-use crate::version::{Catalog, VersionEdit, manifest};
+use crate::version::{ManifestState, VersionEdit, manifest};
 use crate::wal::{self, FlawKind, Item};
 
 #[derive(Default)]
 pub(super) struct Ledger {
     /// The counters, the comparator and the pointers. Its levels are empty.
-    pub(super) catalog: Catalog,
+    pub(super) catalog: ManifestState,
     /// By number, since the edit that moved a table may be among the lost ones.
     pub(super) listed: BTreeMap<FileNumber, (usize, TableMeta)>,
     pub(super) removed: BTreeSet<FileNumber>,

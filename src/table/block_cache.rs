@@ -5,10 +5,10 @@ use std::fmt;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 
-use parking_lot::Mutex;
 use rustc_hash::FxHashMap;
 
 use super::block::Block;
+use crate::sync::Mutex;
 
 /// What a cached block costs besides its bytes.
 const OVERHEAD: usize = 128;

@@ -6,7 +6,6 @@ use std::sync::atomic::{AtomicBool, AtomicI64};
 use std::sync::{Arc, OnceLock, Weak};
 
 use arc_swap::ArcSwapOption;
-use parking_lot::Mutex;
 
 use super::block_cache::CacheId;
 use super::layout::BlockFile;
@@ -16,6 +15,7 @@ use crate::format::file_name::{FileName, FileNumber};
 use crate::format::key::InternalKeyBuf;
 use crate::format::range::Bounds;
 use crate::fs::Directory;
+use crate::sync::Mutex;
 
 /// Without a limit from the caller: how many tables stay mapped, and how many hold a descriptor.
 /// The second suits the smallest common limit of a process, 256.
@@ -50,7 +50,7 @@ pub(crate) struct TableFile {
     /// Why a compaction could not read it. Later ones go around it.
     pub(crate) damage: OnceLock<Error>,
     /// How many more block reads may be wasted on it before it is worth compacting.
-    read_allowance: AtomicI64,
+    allowed_seeks: AtomicI64,
     table: ArcSwapOption<Table>,
     /// Open for good, where another process may remove the file.
     held: Option<Arc<BlockFile>>,
@@ -65,13 +65,13 @@ impl TableFile {
             name,
             summary: OnceLock::new(),
             damage: OnceLock::new(),
-            read_allowance: AtomicI64::new(0),
+            allowed_seeks: AtomicI64::new(0),
             table: ArcSwapOption::empty(),
             held: None,
             was_used: AtomicBool::new(false),
             cache_id: CacheId::unique(),
         };
-        file.renew_read_allowance();
+        file.reset_allowed_seeks();
         file
     }
 
@@ -89,19 +89,19 @@ impl TableFile {
         Bounds::spanning(self.first_key(), self.last_key())
     }
 
-    pub(crate) fn renew_read_allowance(&self) {
+    pub(crate) fn reset_allowed_seeks(&self) {
         // Compacting this many bytes takes about as long as reading a block.
         const BYTES_PER_READ: u64 = 256;
-        self.read_allowance.store((self.meta.size / BYTES_PER_READ).max(1000) as i64, Relaxed);
+        self.allowed_seeks.store((self.meta.size / BYTES_PER_READ).max(1000) as i64, Relaxed);
     }
 
     /// Says whether these were the reads that used the allowance up.
-    pub(crate) fn charge_wasted_reads(&self, reads: i64) -> bool {
-        !self.wastes_reads() && self.read_allowance.fetch_sub(reads, Relaxed) <= reads
+    pub(crate) fn charge_seeks(&self, reads: i64) -> bool {
+        !self.is_out_of_seeks() && self.allowed_seeks.fetch_sub(reads, Relaxed) <= reads
     }
 
-    pub(crate) fn wastes_reads(&self) -> bool {
-        self.read_allowance.load(Relaxed) <= 0
+    pub(crate) fn is_out_of_seeks(&self) -> bool {
+        self.allowed_seeks.load(Relaxed) <= 0
     }
 }
 

@@ -86,7 +86,7 @@ impl Table {
         let (cache, filter, properties) = (options.cache.clone(), None, None);
         let mut table = Self { file, footer, index, handles, filter, properties, cache, cache_id };
         match table.read_meta_blocks(options) {
-            Err(error) if error.is_in_the_data() && !options.paranoid => {
+            Err(error) if error.is_corruption() && !options.paranoid => {
                 log::warn!("reading a table without its filter: {error}");
             }
             read => read?,

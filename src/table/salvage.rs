@@ -192,7 +192,7 @@ impl Map {
 /// Parts damage, the inner error, from a failure that must stop the work.
 pub(crate) fn unless_damaged<T>(result: Result<T>) -> Result<Result<T>> {
     match result {
-        Err(error) if !error.is_in_the_data() => Err(error),
+        Err(error) if !error.is_corruption() => Err(error),
         result => Ok(result),
     }
 }

@@ -62,7 +62,7 @@ fn hides_an_edit(file: &Input, flaw: &Flaw) -> Result<bool> {
 
 /// The sum of a MANIFEST's edits.
 #[derive(Clone, Debug, Default)]
-pub(crate) struct Catalog {
+pub(crate) struct ManifestState {
     pub(crate) comparator: Option<Vec<u8>>,
     pub(crate) log_number: FileNumber,
     pub(crate) previous_log: FileNumber,
@@ -74,7 +74,7 @@ pub(crate) struct Catalog {
     pub(crate) tail: Option<Flaw>,
 }
 
-impl Catalog {
+impl ManifestState {
     pub(crate) fn read(file: Input) -> Result<Self> {
         let path = file.path().to_owned();
         let mut catalog = Self::default();

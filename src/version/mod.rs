@@ -11,7 +11,7 @@ use std::sync::Arc;
 pub(crate) use edit::VersionEdit;
 use level::Run;
 pub(crate) use level::{Level, RunCursor, size_of_tables};
-pub(crate) use manifest::Catalog;
+pub(crate) use manifest::ManifestState;
 pub(crate) use set::{Change, FileNumbers, Flushed, Pointers, VersionSet};
 
 use crate::comparator::KeyOrder;

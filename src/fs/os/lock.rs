@@ -60,7 +60,7 @@ mod record {
     use std::os::unix::fs::MetadataExt;
     use std::path::Path;
 
-    use parking_lot::Mutex;
+    use crate::sync::Mutex;
 
     /// Descriptors of files that C++ LevelDB has locked in this very process. Closing one would
     /// drop that lock, so it waits here for the next attempt on the same file.

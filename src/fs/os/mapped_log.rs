@@ -15,10 +15,10 @@ use std::sync::{Arc, mpsc};
 use std::thread::{self, JoinHandle};
 
 use memmap2::{Advice, MmapOptions, MmapRaw};
-use parking_lot::Mutex;
 
 use crate::format::prefetch;
 use crate::fs::WriteFile;
+use crate::sync::Mutex;
 
 /// A log this short takes plain writes, so an idle database reserves nothing.
 const PLAIN_LEN: u64 = 4 << 10;
