@@ -14,6 +14,8 @@ mod error;
 mod format;
 #[path = "../src/memtable/mod.rs"]
 mod memtable;
+#[path = "../src/sync.rs"]
+mod sync;
 
 use std::hint::black_box;
 

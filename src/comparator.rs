@@ -114,15 +114,15 @@ impl KeyOrder {
         self.compare(a, b).is_eq()
     }
 
-    /// Under bytewise order, a number that orders keys unless it is the same for both: their first
-    /// sixteen bytes.
+    /// Under bytewise order, a wide [`abbreviated_key`]: the first sixteen bytes. Two keys sort as
+    /// these numbers do, unless the numbers are equal.
     #[inline(always)]
-    pub(crate) fn rank(&self, key: &[u8]) -> Option<u128> {
+    pub(crate) fn abbreviate(&self, key: &[u8]) -> Option<u128> {
         self.is_bytewise().then(|| match key.first_chunk() {
             Some(first) => u128::from_be_bytes(*first),
             None => {
                 let rest = key.get(8..).unwrap_or_default();
-                u128::from(head(key)) << 64 | u128::from(head(rest))
+                u128::from(abbreviated_key(key)) << 64 | u128::from(abbreviated_key(rest))
             }
         })
     }
@@ -163,15 +163,17 @@ pub(crate) fn compare_bytes(a: &[u8], b: &[u8]) -> Ordering {
             return u64::from_be_bytes(*x).cmp(&u64::from_be_bytes(*y));
         }
     }
-    // The last eight bytes hold what is left, behind some that are equal.
-    let end =
-        |bytes: &[u8]| bytes.last_chunk().map_or_else(|| head(bytes), |w| u64::from_be_bytes(*w));
+    // The last eight bytes hold what is left, after some that are equal.
+    let end = |bytes: &[u8]| match bytes.last_chunk() {
+        Some(word) => u64::from_be_bytes(*word),
+        None => abbreviated_key(bytes),
+    };
     end(a_start).cmp(&end(b_start)).then(a.len().cmp(&b.len()))
 }
 
 /// The first eight bytes, padded with zeros, as a number that sorts as they do.
 #[inline(always)]
-pub(crate) fn head(bytes: &[u8]) -> u64 {
+pub(crate) fn abbreviated_key(bytes: &[u8]) -> u64 {
     // Fewer bytes are read in pieces that may overlap, which needs no loop.
     let len = bytes.len();
     if let Some(word) = bytes.first_chunk() {
@@ -215,8 +217,8 @@ mod tests {
             prop_assert_eq!(compare_bytes(&a, &b), a.cmp(&b));
             let shared = a.iter().zip(&b).take_while(|(x, y)| x == y).count();
             prop_assert_eq!(common_prefix_len(&a, &b), shared);
-            let by_rank = KeyOrder::Bytewise.rank(&a).cmp(&KeyOrder::Bytewise.rank(&b));
-            prop_assert!(by_rank.is_eq() || by_rank == a.cmp(&b));
+            let by_abbreviation = KeyOrder::Bytewise.abbreviate(&a).cmp(&KeyOrder::Bytewise.abbreviate(&b));
+            prop_assert!(by_abbreviation.is_eq() || by_abbreviation == a.cmp(&b));
         }
     }
 

@@ -1,6 +1,6 @@
 //! One of two kinds of cursor.
 
-use super::Cursor;
+use super::interface::Cursor;
 use crate::error::Result;
 use crate::format::key::{InternalKey, Target};
 

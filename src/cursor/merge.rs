@@ -2,7 +2,7 @@
 
 use std::cmp::Ordering;
 
-use super::Cursor;
+use super::interface::{Cursor, Direction};
 use crate::comparator::KeyOrder;
 use crate::error::Result;
 use crate::format::key::{InternalKey, Target};
@@ -22,14 +22,9 @@ pub(crate) struct Merge<C> {
 #[derive(Clone, Copy)]
 struct Due {
     child: usize,
-    /// Of two entries the one with the lower rank is due first, so most steps read only one child.
-    rank: u128,
-}
-
-#[derive(Clone, Copy, PartialEq, Eq)]
-enum Direction {
-    Forward,
-    Backward,
+    /// The child's abbreviated key, inverted when going backward. The lower one is due first, so
+    /// most steps read only one child.
+    abbreviated: u128,
 }
 
 impl<C: Cursor> Merge<C> {
@@ -47,7 +42,7 @@ impl<C: Cursor> Merge<C> {
         self.queue.clear();
         for child in (0..self.children.len()).rev() {
             movement(&mut self.children[child])?;
-            self.queue.insert(0, Due { child, rank: 0 });
+            self.queue.insert(0, Due { child, abbreviated: 0 });
             self.requeue(child, direction);
         }
         Ok(())
@@ -65,14 +60,16 @@ impl<C: Cursor> Merge<C> {
             // No other child can join it before the next restart.
             return;
         }
-        let (rank, due) = match (order.rank(key.user).unwrap_or(0), direction) {
-            (rank, Direction::Forward) => (rank, Ordering::Less),
-            (rank, Direction::Backward) => (!rank, Ordering::Greater),
+        let abbreviated = order.abbreviate(key.user).unwrap_or(0);
+        let (abbreviated, due) = match direction {
+            Direction::Forward => (abbreviated, Ordering::Less),
+            Direction::Backward => (!abbreviated, Ordering::Greater),
         };
         let is_due_before = |other: Due| {
             let is_before = |own: InternalKey<'_>| own.compare(key, order) == due;
-            other.rank < rank
-                || other.rank == rank && children[other.child].key().is_some_and(is_before)
+            other.abbreviated < abbreviated
+                || other.abbreviated == abbreviated
+                    && children[other.child].key().is_some_and(is_before)
         };
         let mut place = 0;
         while let Some(&other) = queue.get(place + 1)
@@ -81,12 +78,12 @@ impl<C: Cursor> Merge<C> {
             queue[place] = other;
             place += 1;
         }
-        queue[place] = Due { child, rank };
+        queue[place] = Due { child, abbreviated };
     }
 
     /// Steps against the present direction, for which every child must cross the current key.
     #[cold]
-    fn turn(&mut self) -> Result<()> {
+    fn reverse(&mut self) -> Result<()> {
         let Some(key) = self.key().map(InternalKey::to_buf) else { return Ok(()) };
         let order = self.order.clone();
         let target = Target::new(key.as_key(), &order);
@@ -134,7 +131,7 @@ impl<C: Cursor> Cursor for Merge<C> {
     fn next(&mut self) -> Result<()> {
         let Some(&Due { child, .. }) = self.queue.first() else { return Ok(()) };
         if self.direction != Direction::Forward {
-            return self.turn();
+            return self.reverse();
         }
         self.children[child].next()?;
         self.requeue(child, Direction::Forward);
@@ -145,7 +142,7 @@ impl<C: Cursor> Cursor for Merge<C> {
     fn prev(&mut self) -> Result<()> {
         let Some(&Due { child, .. }) = self.queue.first() else { return Ok(()) };
         if self.direction != Direction::Backward {
-            return self.turn();
+            return self.reverse();
         }
         self.children[child].prev()?;
         self.requeue(child, Direction::Backward);
@@ -157,8 +154,8 @@ impl<C: Cursor> Cursor for Merge<C> {
         match self.queue[..] {
             _ if self.direction != Direction::Forward => None,
             [only] => self.children[only.child].try_next_key(),
-            // With another rank, the second child cannot be at the same user key.
-            [first, second, ..] if first.rank != second.rank => {
+            // With another abbreviated key, the second child cannot be at the same user key.
+            [first, second, ..] if first.abbreviated != second.abbreviated => {
                 self.children[first.child].try_next_key()?;
                 self.requeue(first.child, Direction::Forward);
                 self.key()

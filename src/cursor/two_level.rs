@@ -1,6 +1,6 @@
 //! A cursor over parts that follow each other: the blocks of a table, or the tables of a level.
 
-use super::Cursor;
+use super::interface::Cursor;
 use crate::error::{Error, Result};
 use crate::format::key::{InternalKey, Target};
 

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::read::Reader;
-use crate::comparator::{common_prefix_len, head};
+use crate::comparator::{abbreviated_key, common_prefix_len};
 use crate::error::Result;
 use crate::format::key::Lookup;
 use crate::format::try_copy;
@@ -59,8 +59,9 @@ impl Reader {
     fn sorted(&self, keys: &[&[u8]]) -> Vec<(u64, usize)> {
         let order = self.engine().order();
         let shared = keys.iter().map(|key| common_prefix_len(keys[0], key)).min();
-        let head =
-            |key: &[u8]| if order.is_bytewise() { head(&key[shared.unwrap_or(0)..]) } else { 0 };
+        let head = |key: &[u8]| {
+            if order.is_bytewise() { abbreviated_key(&key[shared.unwrap_or(0)..]) } else { 0 }
+        };
         let mut places: Vec<_> = keys.iter().map(|key| head(key)).zip(0..).collect();
         places.sort_unstable_by_key(|&(head, _)| head);
         for ties in places.chunk_by_mut(|a, b| a.0 == b.0).filter(|ties| ties.len() > 1) {

@@ -103,7 +103,8 @@ impl WriteBatch {
             self.refusal = Some(error);
             return;
         }
-        self.writes.push(if value.is_some() { Kind::Put } else { Kind::Delete } as u8);
+        let kind = if value.is_some() { Kind::Put } else { Kind::Delete };
+        self.writes.push(kind as u8);
         varint::put_bytes(&mut self.writes, key);
         if let Some(value) = value {
             varint::put_bytes(&mut self.writes, value);
@@ -127,14 +128,19 @@ impl WriteBatch {
     ) -> Result<BatchRecord<'_>> {
         let start = self.size();
         self.push(key, value);
-        self.refusal.take().map_or(Ok(()), Err)?;
+        if let Some(error) = self.refusal.take() {
+            return Err(error);
+        }
         Ok(BatchRecord { sequence, count: 1, writes: &self.writes[start..] })
     }
 
     /// Fails if anything was left out for its size.
     #[inline]
     pub(crate) fn check(&self) -> Result<()> {
-        self.refusal.clone().map_or(Ok(()), Err)
+        match &self.refusal {
+            Some(error) => Err(error.clone()),
+            None => Ok(()),
+        }
     }
 
     /// The batch as the log record that gives its first write the number `sequence`.

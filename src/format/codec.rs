@@ -69,7 +69,7 @@ impl Compression {
     }
 
     /// Decodes `stored` into the front of `out`, and returns how many bytes that gave. Whatever
-    /// `out` holds behind them is left over from its earlier uses.
+    /// `out` holds after them is left over from its earlier uses.
     #[inline]
     pub(crate) fn decompress(self, stored: &[u8], out: &mut Vec<u8>) -> Result<usize> {
         match self {

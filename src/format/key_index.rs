@@ -2,9 +2,9 @@
 
 use super::key::{InternalKey, Tag, Target};
 use super::prefetch;
-use crate::comparator::{KeyOrder, common_prefix_len, compare_bytes, head};
+use crate::comparator::{KeyOrder, abbreviated_key, common_prefix_len, compare_bytes};
 
-/// How many heads follow each signpost.
+/// How many abbreviated keys each fence key stands for.
 const GROUP: usize = 16;
 
 #[derive(Default)]
@@ -16,10 +16,10 @@ pub(crate) struct KeyIndex {
     /// shortened so far that it shares little with the others.
     prefix_len: usize,
     /// Under bytewise order, the eight bytes after that prefix. Most searches need no others.
-    heads: Vec<u64>,
-    /// The last head of each full group. These few stay in the processor's cache, so that a search
-    /// waits for memory once, and not at each of its last steps.
-    signposts: Vec<u64>,
+    abbreviated: Vec<u64>,
+    /// The last abbreviated key of each full group. These few stay in the processor's cache, so that
+    /// a search waits for memory once, and not at each of its last steps.
+    fence_keys: Vec<u64>,
 }
 
 impl KeyIndex {
@@ -37,8 +37,9 @@ impl KeyIndex {
             let first = self.get(0).user;
             let shared = users.clone().map(|user| common_prefix_len(first, user)).min();
             let prefix_len = shared.unwrap_or(0);
-            self.heads = users.map(|user| head(&user[prefix_len..])).collect();
-            self.signposts = self.heads.chunks_exact(GROUP).map(|group| group[GROUP - 1]).collect();
+            self.abbreviated = users.map(|user| abbreviated_key(&user[prefix_len..])).collect();
+            self.fence_keys =
+                self.abbreviated.chunks_exact(GROUP).map(|group| group[GROUP - 1]).collect();
             self.prefix_len = prefix_len;
         }
     }
@@ -56,7 +57,7 @@ impl KeyIndex {
     }
 
     pub(crate) fn memory(&self) -> usize {
-        let words = self.heads.len() + self.signposts.len();
+        let words = self.abbreviated.len() + self.fence_keys.len();
         self.bytes.len() + size_of_val(&self.keys[..]) + words * size_of::<u64>()
     }
 
@@ -81,32 +82,31 @@ impl KeyIndex {
         low
     }
 
-    /// The keys whose order against `user` the heads leave open.
+    /// The keys whose order against `user` the abbreviated keys leave open.
     #[inline]
     fn narrow<T>(&self, user: &[u8], parallel: &[T]) -> (usize, usize) {
-        if self.heads.is_empty() {
+        if self.abbreviated.is_empty() {
             return (0, self.len());
         }
         let (start, rest) = user.split_at(self.prefix_len.min(user.len()));
         let (low, high) = match compare_bytes(start, &self.bytes[..self.prefix_len]) {
             std::cmp::Ordering::Less => (0, 0),
-            std::cmp::Ordering::Greater => (self.heads.len(), self.heads.len()),
+            std::cmp::Ordering::Greater => (self.abbreviated.len(), self.abbreviated.len()),
             std::cmp::Ordering::Equal => {
-                let wanted = head(rest);
-                let first = GROUP * self.signposts.partition_point(|&head| head < wanted);
-                let group = first..self.heads.len().min(first + GROUP);
+                let wanted = abbreviated_key(rest);
+                let first = GROUP * self.fence_keys.partition_point(|&key| key < wanted);
+                let group = first..self.abbreviated.len().min(first + GROUP);
                 prefetch::slice(parallel.get(group.clone()).unwrap_or_default());
-                let low = first + self.heads[group].iter().filter(|&&head| head < wanted).count();
-                let ties = match self.heads.get(low) {
-                    Some(&head) if head == wanted => {
-                        self.heads[low..].partition_point(|&head| head == wanted)
-                    }
-                    _ => 0,
-                };
-                (low, low + ties)
+                let low =
+                    first + self.abbreviated[group].iter().filter(|&&key| key < wanted).count();
+                if self.abbreviated.get(low) == Some(&wanted) {
+                    (low, low + self.abbreviated[low..].partition_point(|&key| key == wanted))
+                } else {
+                    (low, low)
+                }
             }
         };
-        (low, if high == self.heads.len() { self.len() } else { high })
+        (low, if high == self.abbreviated.len() { self.len() } else { high })
     }
 }
 

@@ -7,7 +7,7 @@ use std::io;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use super::{FileSystem, ReadFile, WriteFile};
+use super::interface::{FileSystem, ReadFile, WriteFile};
 use crate::error::{Error, ErrorKind, Result};
 use crate::format::file_name::{FileName, FileNumber};
 

@@ -8,7 +8,7 @@ use std::path::{Component, Path, PathBuf};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 
-use super::{FileSystem, ReadFile, WriteFile, read_from_slice};
+use super::interface::{FileSystem, ReadFile, WriteFile, read_from_slice};
 use crate::sync::{Mutex, RwLock};
 
 /// A [`FileSystem`] that keeps everything in memory, for tests. Its clones share their files, so a

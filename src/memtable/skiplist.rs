@@ -20,11 +20,11 @@ use crate::format::prefetch;
 const MAX_HEIGHT: usize = 14;
 /// One node in this many reaches the next level.
 const BRANCHING: u64 = 4;
-/// So many bytes of a key make its [`KeyOrder::rank`].
-const RANK_LEN: usize = size_of::<u128>();
+/// So many bytes of a key go into [`KeyOrder::abbreviate`].
+const ABBREVIATED_LEN: usize = size_of::<u128>();
 
 /// In memory a node is its links, highest first, then this header, then its key, padded with
-/// zeros to at least `RANK_LEN`. The value lies elsewhere, so that the nodes that a search visits are
+/// zeros to at least `ABBREVIATED_LEN`. The value lies elsewhere, so that the nodes that a search visits are
 /// close together.
 #[repr(C, align(8))]
 struct Header {
@@ -54,7 +54,7 @@ impl Node {
         // Batches hold no longer lengths than these.
         let (key_len, value_len) = (key.user.len() as u32, value.len() as u32);
         let links_len = (height * size_of::<AtomicPtr<Header>>()).next_multiple_of(8);
-        let key_room = (key_len as usize).next_multiple_of(8).max(RANK_LEN);
+        let key_room = (key_len as usize).next_multiple_of(8).max(ABBREVIATED_LEN);
         let len = links_len + size_of::<Header>() + key_room;
         let start = nodes.take(arena, len);
         let stored = values.take(arena, value_len as usize);
@@ -70,7 +70,7 @@ impl Node {
             }
             node.write(header);
             let key_start = node.add(1).cast::<u8>().as_ptr();
-            key_start.write_bytes(0, RANK_LEN);
+            key_start.write_bytes(0, ABBREVIATED_LEN);
             ptr::copy_nonoverlapping(key.user.as_ptr(), key_start, key_len as usize);
             Self(node)
         }
@@ -85,7 +85,7 @@ impl Node {
     #[inline(always)]
     fn key(&self) -> InternalKey<'_> {
         let Header { key_len, tag, .. } = *self.header();
-        // SAFETY: `new` wrote that many bytes behind the header.
+        // SAFETY: `new` wrote that many bytes after the header.
         let user =
             unsafe { slice::from_raw_parts(self.0.add(1).cast().as_ptr(), key_len as usize) };
         InternalKey { user, tag }
@@ -93,10 +93,10 @@ impl Node {
 
     #[inline(always)]
     fn is_before(&self, sought: Sought<'_>) -> bool {
-        // SAFETY: `new` wrote at least that many bytes behind the header.
-        let rank = u128::from_be_bytes(unsafe { self.0.add(1).cast().read() });
-        match sought.rank {
-            Some(wanted) if rank != wanted => rank < wanted,
+        // SAFETY: `new` wrote at least that many bytes after the header.
+        let abbreviated = u128::from_be_bytes(unsafe { self.0.add(1).cast().read() });
+        match sought.abbreviated {
+            Some(wanted) if abbreviated != wanted => abbreviated < wanted,
             _ => sought.target.is_after(self.key()),
         }
     }
@@ -131,13 +131,13 @@ impl Node {
 #[derive(Clone, Copy)]
 struct Sought<'a> {
     target: Target<'a>,
-    rank: Option<u128>,
+    abbreviated: Option<u128>,
 }
 
 impl<'a> Sought<'a> {
     #[inline(always)]
     fn new(target: Target<'a>) -> Self {
-        Self { target, rank: target.order.rank(target.key.user) }
+        Self { target, abbreviated: target.order.abbreviate(target.key.user) }
     }
 }
 

@@ -16,14 +16,14 @@ const COPY_ROUNDING: usize = 128;
 
 #[derive(Default)]
 pub(crate) struct Block {
-    /// May run on behind the block: the buffer is reused.
+    /// May run on past the block: the buffer is reused.
     bytes: Vec<u8>,
     entries_len: usize,
     restart_count: usize,
 }
 
 /// Where the parts of an entry lie in its block.
-pub(crate) struct Entry {
+pub(crate) struct EntryLayout {
     pub(crate) shared: usize,
     pub(crate) suffix: Range<usize>,
     pub(crate) value: Range<usize>,
@@ -101,13 +101,13 @@ impl Block {
 
     /// The entry at `offset`, after a key of `previous_len` bytes.
     #[inline(always)]
-    pub(crate) fn entry(&self, offset: usize, previous_len: usize) -> Result<Entry> {
+    pub(crate) fn entry(&self, offset: usize, previous_len: usize) -> Result<EntryLayout> {
         self.try_entry(offset, previous_len).ok_or_else(malformed)
     }
 
     /// `None` at the end of the block too.
     #[inline(always)]
-    pub(super) fn try_entry(&self, offset: usize, previous_len: usize) -> Option<Entry> {
+    pub(super) fn try_entry(&self, offset: usize, previous_len: usize) -> Option<EntryLayout> {
         let rest = self.bytes.get(offset..self.entries_len)?;
         let (start, [shared, suffix_len, value_len]) = match *rest {
             [a, b, c, ..] if a | b | c < 0x80 => (offset + 3, [a, b, c].map(usize::from)),
@@ -118,10 +118,10 @@ impl Block {
             return None;
         }
         let middle = start + suffix_len;
-        Some(Entry { shared, suffix: start..middle, value: middle..middle + value_len })
+        Some(EntryLayout { shared, suffix: start..middle, value: middle..middle + value_len })
     }
 
-    /// The offset behind an entry's lengths, and those.
+    /// The offset after an entry's lengths, and those.
     #[inline(never)]
     fn long_lengths(&self, offset: usize) -> Option<(usize, [usize; 3])> {
         let mut rest = self.bytes.get(offset..self.entries_len)?;
@@ -130,7 +130,7 @@ impl Block {
         Some((self.entries_len - rest.len(), lengths))
     }
 
-    /// The block, and whatever its buffer holds behind it.
+    /// The block, and whatever its buffer holds after it.
     #[inline(always)]
     pub(super) fn buffer(&self) -> &[u8] {
         &self.bytes
@@ -165,7 +165,8 @@ impl Block {
                 return Err(Error::new(ErrorKind::TooLarge, message));
             }
         }
-        restarts.next().map_or(Ok(()), |_| Err(malformed()))
+        // A restart point that is left over lies at no entry.
+        if restarts.next().is_some() { Err(malformed()) } else { Ok(()) }
     }
 }
 

@@ -3,7 +3,7 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use super::block::{Block, Entry, malformed};
+use super::block::{Block, EntryLayout, malformed};
 use super::key_buffer::KeyBuffer;
 use crate::comparator::common_prefix_len;
 use crate::cursor::Cursor;
@@ -87,7 +87,7 @@ impl BlockCursor {
     }
 
     #[inline(always)]
-    fn enter(&mut self, offset: usize, entry: Entry) -> Result<()> {
+    fn enter(&mut self, offset: usize, entry: EntryLayout) -> Result<()> {
         let block = self.shared.as_deref().unwrap_or(&self.own);
         self.key.splice(entry.shared, block.buffer(), entry.suffix);
         (self.offset, self.value) = (offset, entry.value);
@@ -140,7 +140,8 @@ impl BlockCursor {
                         self.key.splice(held, wanted, held..entry.shared);
                     }
                     self.trail.clear();
-                    return self.enter(offset, entry).map(|()| true);
+                    self.enter(offset, entry)?;
+                    return Ok(true);
                 }
                 matched = entry.shared + equal;
             }

@@ -1,13 +1,13 @@
 //! LevelDB's Bloom filter: a bit array, then one byte with the number of probes.
 
-use super::FilterPolicy;
 use crate::format::hash::KeyHash;
 
 pub(crate) const NAME: &str = "leveldb.BuiltinBloomFilter2";
 /// Larger numbers are reserved for other encodings, which must match every key.
 const MAX_PROBES: u8 = 30;
 
-/// LevelDB's Bloom filter, which is the default [`FilterPolicy`] at 10 bits per key.
+/// LevelDB's Bloom filter, which is the default [`FilterPolicy`](crate::FilterPolicy) at 10 bits
+/// per key.
 ///
 /// At that size about one lookup in a hundred reads a table that lacks its key.
 ///
@@ -46,23 +46,6 @@ impl BloomFilter {
 impl Default for BloomFilter {
     fn default() -> Self {
         Self::new(10)
-    }
-}
-
-impl FilterPolicy for BloomFilter {
-    fn name(&self) -> &str {
-        NAME
-    }
-
-    fn create(&self, keys: &[&[u8]]) -> Vec<u8> {
-        let hashes: Vec<_> = keys.iter().map(|key| KeyHash::of(key)).collect();
-        let mut filter = Vec::new();
-        self.build(&hashes, &mut filter);
-        filter
-    }
-
-    fn may_contain(&self, filter: &[u8], key: &[u8]) -> bool {
-        may_contain(filter, KeyHash::of(key))
     }
 }
 

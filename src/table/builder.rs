@@ -3,8 +3,8 @@
 use std::cmp::Ordering;
 use std::mem;
 
-use super::TableMeta;
 use super::block_builder::BlockBuilder;
+use super::file::TableMeta;
 use super::filter::{FilterBuilder, Filtering};
 use super::layout::{BlockHandle, Footer, TRAILER_LEN};
 use super::properties::{self, Properties, Summary};
@@ -92,9 +92,8 @@ impl<'a> TableBuilder<'a> {
         if self.unindexed.is_some() {
             self.index_block(Some(key.user))?;
         }
-        match &mut self.filter {
-            Some(filter) if is_new_key => filter.add(key.user),
-            _ => {}
+        if is_new_key && let Some(filter) = &mut self.filter {
+            filter.add(key.user);
         }
         self.summary.count(key.tag);
         self.summary.shadowed += u64::from(!is_new_key);

@@ -9,7 +9,8 @@ use arc_swap::ArcSwapOption;
 
 use super::block_cache::CacheId;
 use super::layout::BlockFile;
-use super::{ReadOptions, Summary, Table};
+use super::properties::Summary;
+use super::reader::{ReadOptions, Table};
 use crate::error::{Error, Result};
 use crate::format::file_name::{FileName, FileNumber};
 use crate::format::key::InternalKeyBuf;
@@ -95,7 +96,7 @@ impl TableFile {
         self.allowed_seeks.store((self.meta.size / BYTES_PER_READ).max(1000) as i64, Relaxed);
     }
 
-    /// Says whether these were the reads that used the allowance up.
+    /// Says whether these were the reads that used up its allowed seeks.
     pub(crate) fn charge_seeks(&self, reads: i64) -> bool {
         !self.is_out_of_seeks() && self.allowed_seeks.fetch_sub(reads, Relaxed) <= reads
     }
@@ -162,7 +163,10 @@ impl TableCache {
 
     /// The table for one use, which is no reason to keep it open.
     pub(crate) fn get_once(&self, file: &TableFile) -> Result<Arc<Table>> {
-        file.table.load_full().map_or_else(|| self.open(file), Ok)
+        match file.table.load_full() {
+            Some(table) => Ok(table),
+            None => self.open(file),
+        }
     }
 
     pub(crate) fn summary(&self, file: &TableFile) -> Result<Summary> {

@@ -32,6 +32,23 @@ pub trait FilterPolicy: Send + Sync + 'static {
     fn may_contain(&self, filter: &[u8], key: &[u8]) -> bool;
 }
 
+impl FilterPolicy for BloomFilter {
+    fn name(&self) -> &str {
+        bloom::NAME
+    }
+
+    fn create(&self, keys: &[&[u8]]) -> Vec<u8> {
+        let hashes: Vec<_> = keys.iter().map(|key| KeyHash::of(key)).collect();
+        let mut filter = Vec::new();
+        self.build(&hashes, &mut filter);
+        filter
+    }
+
+    fn may_contain(&self, filter: &[u8], key: &[u8]) -> bool {
+        bloom::may_contain(filter, KeyHash::of(key))
+    }
+}
+
 /// The policy of a database. The Bloom filter is a case of its own because it needs only hashes.
 #[derive(Clone)]
 pub(crate) enum Filtering {

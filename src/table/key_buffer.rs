@@ -11,7 +11,7 @@ const MASKS: [[u8; LANE]; 2] = [[0xff; LANE], [0; LANE]];
 
 #[derive(Default)]
 pub(super) struct KeyBuffer {
-    /// Runs on behind the key.
+    /// Runs on past the key.
     bytes: Vec<u8>,
     len: usize,
 }

@@ -27,4 +27,4 @@ pub(crate) use file::{TableCache, TableFile, TableMeta};
 pub use filter::FilterPolicy;
 pub(crate) use filter::Filtering;
 pub(crate) use properties::Summary;
-pub(crate) use reader::{Caching, Probe, ReadOptions, SortedLookups, Table, TableCursor};
+pub(crate) use reader::{Caching, Probe, ReadOptions, SortedLookups, TableCursor};

@@ -64,7 +64,9 @@ impl Properties {
     pub(crate) fn decode(mut bytes: &[u8]) -> Option<Self> {
         // No count can be higher than the number of writes that there have ever been.
         let mut number = || varint::take(&mut bytes).filter(|&n| n <= SequenceNumber::MAX.0);
-        number().filter(|&version| version == VERSION)?;
+        if number()? != VERSION {
+            return None;
+        }
         let (entries, deletions, shadowed) = (number()?, number()?, number()?);
         let (oldest, newest) = (SequenceNumber(number()?), SequenceNumber(number()?));
         Some(Self {

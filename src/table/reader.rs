@@ -169,10 +169,10 @@ impl Table {
         }
         let block = self.index.find_for(lookup.target, &self.handles);
         let (offset, key) = (self.handles.get(block)?.offset, lookup.target.key.user);
-        let filter = self.filter.as_ref().filter(|_| verdict.is_none());
-        filter
-            .is_none_or(|filter| filter.block_may_contain(offset, key, lookup.hash))
-            .then_some(block)
+        match (&self.filter, verdict) {
+            (Some(filter), None) if !filter.block_may_contain(offset, key, lookup.hash) => None,
+            _ => Some(block),
+        }
     }
 
     pub(crate) fn cursor(self: Arc<Self>, caching: Caching) -> TableCursor {
@@ -249,7 +249,7 @@ fn with_spare_cursor<R>(read: impl FnOnce(&mut BlockCursor) -> Result<R>) -> Res
     result
 }
 
-/// Lookups in one table whose keys never fall. Each goes on from where the last one ended.
+/// Lookups in one table, in ascending key order. Each reuses the position of the last.
 pub(crate) struct SortedLookups {
     table: Arc<Table>,
     block: Option<usize>,

@@ -17,7 +17,10 @@ pub(super) struct Lock {
 impl Lock {
     pub(super) fn acquire(path: &Path) -> io::Result<Self> {
         #[cfg(target_os = "linux")]
-        let file = record::lock(path)?;
+        let file = match record::unpark(path) {
+            Some(parked) => record::lock(parked)?,
+            None => record::lock(open(path)?)?,
+        };
         #[cfg(not(target_os = "linux"))]
         let file = open(path)?;
         let lock = Self { file, owner: Process::current() };
@@ -66,8 +69,7 @@ mod record {
     /// drop that lock, so it waits here for the next attempt on the same file.
     static PARKED: Mutex<Vec<File>> = Mutex::new(Vec::new());
 
-    pub(super) fn lock(path: &Path) -> io::Result<File> {
-        let file = unpark(path).map_or_else(|| super::open(path), Ok)?;
+    pub(super) fn lock(file: File) -> io::Result<File> {
         match control(&file, libc::F_OFD_SETLK, libc::F_WRLCK) {
             Ok(_) => Ok(file),
             Err(cause) if matches!(cause.raw_os_error(), Some(libc::EAGAIN | libc::EACCES)) => {
@@ -85,9 +87,11 @@ mod record {
         let _ = control(file, libc::F_OFD_SETLK, libc::F_UNLCK);
     }
 
-    fn unpark(path: &Path) -> Option<File> {
+    pub(super) fn unpark(path: &Path) -> Option<File> {
         let mut parked = PARKED.lock();
-        parked.first()?;
+        if parked.is_empty() {
+            return None;
+        }
         let identity = |metadata: std::fs::Metadata| (metadata.dev(), metadata.ino());
         let wanted = Some(identity(path.metadata().ok()?));
         let index = parked.iter().position(|file| file.metadata().ok().map(identity) == wanted)?;

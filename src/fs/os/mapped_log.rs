@@ -17,7 +17,7 @@ use std::thread::{self, JoinHandle};
 use memmap2::{Advice, MmapOptions, MmapRaw};
 
 use crate::format::prefetch;
-use crate::fs::WriteFile;
+use crate::fs::interface::WriteFile;
 use crate::sync::Mutex;
 
 /// A log this short takes plain writes, so an idle database reserves nothing.
@@ -153,7 +153,7 @@ impl MappedLog {
 impl WriteFile for MappedLog {
     fn append(&mut self, bytes: &[u8]) -> io::Result<()> {
         let end = self.len + bytes.len() as u64;
-        let ready = end <= self.ready_until || end > PLAIN_LEN && self.prepare(end).is_ok();
+        let ready = end <= self.ready_until || (end > PLAIN_LEN && self.prepare(end).is_ok());
         match (&self.window, bytes.split_first_chunk::<HEAD_LEN>()) {
             (Some(window), Some((head, rest))) if ready => {
                 // SAFETY: `self.len..end` lies in the window and in reserved space, as `prepare`

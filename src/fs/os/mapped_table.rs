@@ -6,7 +6,7 @@ use std::io;
 
 use memmap2::Mmap;
 
-use crate::fs::{ReadFile, read_from_slice};
+use crate::fs::interface::{ReadFile, read_from_slice};
 
 pub(super) struct MappedTable(Mmap);
 

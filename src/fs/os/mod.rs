@@ -1,4 +1,4 @@
-//! The operating system's file system. All code for one system is in this folder.
+//! The operating system's file system. All code for one system is in this directory.
 
 mod lock;
 #[cfg(target_os = "linux")]
@@ -12,7 +12,7 @@ use std::fs::{self, File};
 use std::io::{self, Write};
 use std::path::Path;
 
-use super::{FileSystem, ReadFile, WriteFile};
+use super::interface::{FileSystem, ReadFile, WriteFile};
 
 /// The operating system's [`FileSystem`], and the default.
 ///

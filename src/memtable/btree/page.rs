@@ -10,7 +10,7 @@ use std::slice;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 use std::sync::atomic::{AtomicPtr, AtomicU64, AtomicUsize, fence};
 
-use crate::comparator::{KeyOrder, common_prefix_len, head};
+use crate::comparator::{KeyOrder, abbreviated_key, common_prefix_len};
 use crate::format::key::{InternalKey, Tag, Target};
 use crate::memtable::arena::{Arena, Bump};
 
@@ -52,7 +52,7 @@ impl Record {
 
     #[inline(always)]
     pub(super) fn entry(&self) -> (InternalKey<'_>, &[u8]) {
-        // SAFETY: `new` wrote the header and that many bytes behind it, and the tree is alive.
+        // SAFETY: `new` wrote the header and that many bytes after it, and the tree is alive.
         unsafe {
             let Header { tag, key_len, value_len } = *self.0.as_ref();
             let bytes = self.0.add(1).cast::<u8>().as_ptr();
@@ -123,21 +123,21 @@ type Children = [PageCell; SLOTS + 1];
 pub(super) struct Page {
     version: AtomicU64,
     count: AtomicUsize,
-    /// How many bytes the two fences share. Every key that is sought here starts with them.
+    /// How many bytes the two fence keys share. Every key that is sought here starts with them.
     prefix_len: AtomicUsize,
     /// Zero for a leaf.
     pub(super) level: usize,
     /// Where the last insert went, to tell a sequential run.
     pub(super) last_insert: AtomicUsize,
-    /// The first entry of this page's range and of the next page's. Empty at the tree's edges.
+    /// The fence keys: the first entry of this page's range and of the next page's. Empty at the
+    /// tree's edges.
     pub(super) low: RecordCell,
     pub(super) high: RecordCell,
     /// Neighbouring leaves.
     pub(super) previous: PageCell,
     pub(super) next: PageCell,
-    /// The directory: for each slot, the eight key bytes after the prefix. All zero under a custom
-    /// order.
-    heads: [AtomicU64; SLOTS],
+    /// For each slot, the eight key bytes after the prefix. All zero under a custom order.
+    abbreviated: [AtomicU64; SLOTS],
     records: [RecordCell; SLOTS],
 }
 
@@ -158,7 +158,7 @@ impl PageRef {
     #[inline(always)]
     pub(super) fn children(&self) -> &[PageCell] {
         let len = if self.level > 0 { SLOTS + 1 } else { 0 };
-        // SAFETY: `new` put that many cells behind the page, in the same piece.
+        // SAFETY: `new` put that many cells after the page, in the same piece.
         unsafe { slice::from_raw_parts(self.0.add(1).cast().as_ptr(), len) }
     }
 }
@@ -203,22 +203,23 @@ impl Page {
     }
 
     #[inline(always)]
-    fn head_of(&self, user: &[u8], order: &KeyOrder) -> u64 {
+    fn abbreviate(&self, user: &[u8], order: &KeyOrder) -> u64 {
         let rest = user.get(self.prefix_len.load(Relaxed)..).filter(|_| order.is_bytewise());
-        rest.map_or(0, head)
+        rest.map_or(0, abbreviated_key)
     }
 
-    /// How many slots lie before `target`. Records are read only where the heads tie.
+    /// How many slots lie before `target`. Records are read only where the abbreviated keys tie.
     #[inline(always)]
     pub(super) fn search(&self, target: Target<'_>) -> usize {
-        let (heads, wanted) =
-            (&self.heads[..self.count()], self.head_of(target.key.user, target.order));
-        let start = heads.partition_point(|head| head.load(Relaxed) < wanted);
-        let is_tie = |slot: usize| heads.get(slot).is_some_and(|head| head.load(Relaxed) == wanted);
+        let (abbreviated, wanted) =
+            (&self.abbreviated[..self.count()], self.abbreviate(target.key.user, target.order));
+        let start = abbreviated.partition_point(|key| key.load(Relaxed) < wanted);
+        let is_tie =
+            |slot: usize| abbreviated.get(slot).is_some_and(|key| key.load(Relaxed) == wanted);
         let ties = match (is_tie(start), is_tie(start + 1)) {
             (false, _) => return start,
             (true, false) => 1,
-            (true, true) => heads[start..].partition_point(|head| head.load(Relaxed) == wanted),
+            (true, true) => abbreviated[start..].partition_point(|key| key.load(Relaxed) == wanted),
         };
         let is_before =
             |cell: &RecordCell| cell.get().is_some_and(|own| target.is_after(own.key()));
@@ -230,10 +231,10 @@ impl Page {
     pub(super) fn insert(&self, slot: usize, record: Record, order: &KeyOrder) {
         let count = self.count();
         for from in (slot..count.min(SLOTS - 1)).rev() {
-            self.heads[from + 1].store(self.heads[from].load(Relaxed), Relaxed);
+            self.abbreviated[from + 1].store(self.abbreviated[from].load(Relaxed), Relaxed);
             self.records[from + 1].set(self.records[from].get());
         }
-        self.heads[slot].store(self.head_of(record.key().user, order), Relaxed);
+        self.abbreviated[slot].store(self.abbreviate(record.key().user, order), Relaxed);
         self.records[slot].set(Some(record));
         self.count.store(count + 1, Relaxed);
         self.last_insert.store(slot, Relaxed);
@@ -252,7 +253,7 @@ impl Page {
         self.low.set(low);
         self.high.set(high);
         for (slot, &record) in records.iter().enumerate() {
-            self.heads[slot].store(self.head_of(record.key().user, order), Relaxed);
+            self.abbreviated[slot].store(self.abbreviate(record.key().user, order), Relaxed);
             self.records[slot].set(Some(record));
         }
         self.count.store(records.len(), Relaxed);

@@ -118,7 +118,7 @@ impl BTreeWriter {
         let mut records = Vec::with_capacity(SLOTS + 1);
         records.extend(page.records().iter().filter_map(|cell| cell.get()));
         records.insert(slot, record);
-        // A run of rising or falling keys would leave each page half empty behind it.
+        // A run of rising or falling keys would leave each page that it passes half empty.
         let is_run = slot.wrapping_sub(page.last_insert.load(Relaxed)) <= 1;
         let middle = if is_run { (slot + 1).min(SLOTS) } else { SLOTS / 2 };
         let (separator, right) = (records[middle], self.new_page(page.level));

@@ -1,0 +1,166 @@
+//! What the engine asks of a file system.
+
+use std::ffi::OsString;
+use std::io;
+use std::path::Path;
+use std::sync::Arc;
+
+/// Where a database keeps its files.
+///
+/// [`OsFileSystem`] is the default, and [`MemoryFileSystem`] serves tests. Implement this to count,
+/// encrypt or fail I/O. The engine assumes only what POSIX promises: a file's bytes survive a power
+/// cut after [`WriteFile::sync`], and a new, renamed or removed name after
+/// [`sync_dir`](Self::sync_dir).
+///
+/// Every method reports a missing path as [`io::ErrorKind::NotFound`]. In the two syncs,
+/// [`Location::caller`](std::panic::Location::caller) tells which line of the engine asked.
+pub trait FileSystem: Send + Sync + 'static {
+    /// Opens a file for reading. It stays readable after its name is removed.
+    fn open(&self, path: &Path) -> io::Result<Box<dyn ReadFile>>;
+
+    /// Opens a file that will never change again, and may map it: see [`ReadFile::mapping`].
+    fn open_mapped(&self, path: &Path) -> io::Result<Box<dyn ReadFile>> {
+        self.open(path)
+    }
+
+    /// Creates a file, or fails with [`io::ErrorKind::AlreadyExists`].
+    fn create(&self, path: &Path) -> io::Result<Box<dyn WriteFile>>;
+
+    /// Creates a file that takes many small appends. Until it is [trimmed](WriteFile::trim), it may
+    /// have zeros after them.
+    ///
+    /// If the process dies during an append, the file must hold a prefix of the appended bytes, or
+    /// else zeros in place of the first eight.
+    fn create_log(&self, path: &Path) -> io::Result<Box<dyn WriteFile>> {
+        self.create(path)
+    }
+
+    /// The length of a file.
+    fn file_size(&self, path: &Path) -> io::Result<u64>;
+
+    /// Renames a file in one step, replacing any file at `to`.
+    fn rename(&self, from: &Path, to: &Path) -> io::Result<()>;
+
+    /// Gives a file a second name. Where this fails, the engine copies the file.
+    fn hard_link(&self, from: &Path, to: &Path) -> io::Result<()> {
+        let _ = (from, to);
+        Err(io::ErrorKind::Unsupported.into())
+    }
+
+    /// Gives `to` the owner and the mode of `from`, as far as the process may, so that a repair by
+    /// an administrator does not lock the owner out. The owner can write to it in any case.
+    fn copy_permissions(&self, from: &Path, to: &Path) -> io::Result<()> {
+        let _ = (from, to);
+        Ok(())
+    }
+
+    /// Removes a file's name.
+    fn remove_file(&self, path: &Path) -> io::Result<()>;
+
+    /// Creates a directory in an existing one, or fails with [`io::ErrorKind::AlreadyExists`].
+    fn create_dir(&self, path: &Path) -> io::Result<()>;
+
+    /// The names in a directory, in any order. For a file, fails with
+    /// [`io::ErrorKind::NotADirectory`].
+    fn list(&self, path: &Path) -> io::Result<Vec<OsString>>;
+
+    /// Makes the names in a directory survive a power cut.
+    #[track_caller]
+    fn sync_dir(&self, path: &Path) -> io::Result<()>;
+
+    /// Removes an empty directory.
+    fn remove_dir(&self, path: &Path) -> io::Result<()>;
+
+    /// Locks a file, creating it if need be, until the returned value is dropped. If anyone holds
+    /// the lock, this process included, fails at once with [`io::ErrorKind::WouldBlock`].
+    fn lock(&self, path: &Path) -> io::Result<Box<dyn Send + Sync>>;
+}
+
+/// A file opened by a [`FileSystem`] for reading.
+pub trait ReadFile: Send + Sync {
+    /// The file's length.
+    fn size(&self) -> io::Result<u64>;
+
+    /// Reads at `offset`, and returns how many bytes that gave. Only zero means the end of the file.
+    fn read_at(&self, buffer: &mut [u8], offset: u64) -> io::Result<usize>;
+
+    /// The whole file, if it can be read in place.
+    fn mapping(&self) -> Option<&[u8]> {
+        None
+    }
+}
+
+/// A file created by a [`FileSystem`], which is written from front to back.
+///
+/// After a failed call the engine writes no more to the file.
+pub trait WriteFile: Send {
+    /// Adds all of `bytes`, in a way that survives a crash of the process.
+    fn append(&mut self, bytes: &[u8]) -> io::Result<()>;
+
+    /// Makes everything appended survive a power cut.
+    #[track_caller]
+    fn sync(&mut self) -> io::Result<()>;
+
+    /// Gives up any space reserved after the appended bytes. No append follows.
+    fn trim(&mut self) -> io::Result<()> {
+        Ok(())
+    }
+
+    /// Whether an append is a copy in memory, and so not worth sharing between writers.
+    fn appends_in_memory(&self) -> bool {
+        false
+    }
+}
+
+impl<F: FileSystem + ?Sized> FileSystem for Arc<F> {
+    fn open(&self, path: &Path) -> io::Result<Box<dyn ReadFile>> {
+        (**self).open(path)
+    }
+    fn open_mapped(&self, path: &Path) -> io::Result<Box<dyn ReadFile>> {
+        (**self).open_mapped(path)
+    }
+    fn create(&self, path: &Path) -> io::Result<Box<dyn WriteFile>> {
+        (**self).create(path)
+    }
+    fn create_log(&self, path: &Path) -> io::Result<Box<dyn WriteFile>> {
+        (**self).create_log(path)
+    }
+    fn file_size(&self, path: &Path) -> io::Result<u64> {
+        (**self).file_size(path)
+    }
+    fn rename(&self, from: &Path, to: &Path) -> io::Result<()> {
+        (**self).rename(from, to)
+    }
+    fn hard_link(&self, from: &Path, to: &Path) -> io::Result<()> {
+        (**self).hard_link(from, to)
+    }
+    fn copy_permissions(&self, from: &Path, to: &Path) -> io::Result<()> {
+        (**self).copy_permissions(from, to)
+    }
+    fn remove_file(&self, path: &Path) -> io::Result<()> {
+        (**self).remove_file(path)
+    }
+    fn create_dir(&self, path: &Path) -> io::Result<()> {
+        (**self).create_dir(path)
+    }
+    fn list(&self, path: &Path) -> io::Result<Vec<OsString>> {
+        (**self).list(path)
+    }
+    fn sync_dir(&self, path: &Path) -> io::Result<()> {
+        (**self).sync_dir(path)
+    }
+    fn remove_dir(&self, path: &Path) -> io::Result<()> {
+        (**self).remove_dir(path)
+    }
+    fn lock(&self, path: &Path) -> io::Result<Box<dyn Send + Sync>> {
+        (**self).lock(path)
+    }
+}
+
+/// [`ReadFile::read_at`] for a file that is in memory.
+pub(super) fn read_from_slice(file: &[u8], buffer: &mut [u8], offset: u64) -> usize {
+    let rest = usize::try_from(offset).ok().and_then(|at| file.get(at..)).unwrap_or_default();
+    let len = rest.len().min(buffer.len());
+    buffer[..len].copy_from_slice(&rest[..len]);
+    len
+}
