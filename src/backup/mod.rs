@@ -18,7 +18,7 @@ use crate::db::{Db, Image, fill_new_directory};
 use crate::error::{Error, ErrorKind, Result};
 use crate::format::file_name::FileName;
 use crate::fs::{Directory, FileSystem, Input, OsFileSystem};
-use crate::table::layout::BlockFile;
+use crate::table::{TableFile, verify};
 
 /// What a file is called until it is whole.
 const PARTIAL: &str = "partial";
@@ -92,7 +92,7 @@ impl BackupStore {
         tables.create_all()?;
         let mut entries = Vec::new();
         for file in image.tables() {
-            entries.push(store_table(&*image.open_table(file)?, file.name, &tables)?);
+            entries.push(store_table(&image, file, &tables)?);
         }
         tables.sync()?;
         remove_folder(&own)?;
@@ -284,14 +284,15 @@ fn copy(input: &Input, dir: &Directory, name: impl fmt::Display) -> Result<u32> 
     Ok(crc.finalize())
 }
 
-fn store_table(table: &BlockFile, name: FileName, tables: &Directory) -> Result<Entry> {
+fn store_table(image: &Image<'_>, file: &TableFile, tables: &Directory) -> Result<Entry> {
+    let (table, name) = (image.open_table(file)?, file.name);
     let input = table.input();
     let entry = Entry { name, crc: crc_of(input)? };
     if tables.size_of(entry.stored_name()).ok() == Some(input.size()?) {
         return Ok(entry);
     }
     // A damaged copy would pass for sound from here on, and a prune would remove the good one.
-    table.verify()?;
+    verify::check(&table, Some(&file.meta), image.order())?;
     tables.remove(PARTIAL)?;
     let entry = Entry { name, crc: copy(input, tables, PARTIAL)? };
     tables.rename(PARTIAL, entry.stored_name())?;

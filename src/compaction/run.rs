@@ -10,11 +10,11 @@ use crate::comparator::KeyOrder;
 use crate::cursor::{Cursor, Merge};
 use crate::error::{Error, ErrorKind, Result, catch_panic};
 use crate::format::batch::MAX_VALUE_LEN;
-use crate::format::key::{InternalKey, InternalKeyBuf, Kind, SequenceNumber, Tag, Target};
+use crate::format::key::{InternalKey, Kind, SequenceNumber, Tag, Target};
 use crate::format::range::Bounds;
 use crate::memtable::Memtable;
 use crate::sync::Mutex;
-use crate::table::{Caching, TableFile};
+use crate::table::{Caching, TableFile, verify};
 
 /// A merge looks for a request to stop each time it has read this much. Small ones therefore
 /// finish, so that a program that opens the database only briefly still tidies it.
@@ -194,19 +194,7 @@ impl<'a> Compaction<'a> {
     }
 
     fn check_order(&self, file: &TableFile) -> Result<()> {
-        let mut cursor = self.factory.cache.get_once(file)?.cursor(Caching::Bypass);
-        let mut last: InternalKeyBuf = file.meta.smallest.clone();
-        cursor.first()?;
-        while let Some(key) = cursor.key() {
-            let is_before = |a: InternalKey<'_>, b| a.compare(b, self.order()).is_lt();
-            if is_before(key, last.as_key()) || is_before(file.meta.largest.as_key(), key) {
-                let error = Error::corruption("its keys are not in the comparator's order");
-                return Err(error.in_file(self.factory.dir.path_of(file.name)));
-            }
-            last.set(key);
-            cursor.next()?;
-        }
-        Ok(())
+        verify::check(&*self.factory.cache.open_file(file)?, Some(&file.meta), self.order())
     }
 }
 

@@ -5,6 +5,7 @@ use std::sync::Arc;
 use super::Db;
 use super::log::Log;
 use super::read::ReadState;
+use crate::comparator::KeyOrder;
 use crate::cursor::Cursor;
 use crate::error::{Error, ErrorKind, Result};
 use crate::format::batch::WriteBatch;
@@ -37,6 +38,10 @@ impl<'a> Image<'a> {
 
     pub(crate) fn tables(&self) -> impl Iterator<Item = &Arc<TableFile>> {
         self.state.version.tables().map(|(_, file)| file)
+    }
+
+    pub(crate) fn order(&self) -> &KeyOrder {
+        self.db.engine().order()
     }
 
     pub(crate) fn open_table(&self, file: &TableFile) -> Result<Arc<BlockFile>> {

@@ -6,13 +6,14 @@ use std::path::Path;
 
 use super::merge::{Merge, Run, Stamp};
 use super::sort::Sorter;
-use super::table::{Keys, TableRun};
+use super::table::TableRun;
 use super::{FileKind, Inspector, Standing};
 use crate::comparator::{KeyOrder, compare_bytes};
 use crate::error::{Error, Result};
 use crate::format::key::{Kind, SequenceNumber, Tag};
 use crate::format::range::{Bounds, KeyRange};
 use crate::table::TableMeta;
+use crate::table::verify::KeyFormat;
 use crate::version::ManifestState;
 
 const BYTES: &KeyOrder = &KeyOrder::Bytewise;
@@ -158,12 +159,12 @@ impl Inspector {
         key: &'a [u8],
         stamp: Stamp,
         value: &'a [u8],
-        keys: Keys,
+        keys: KeyFormat,
     ) -> Record<'a> {
         Record {
             key,
             value: (stamp.tag.kind() == Kind::Put).then_some(value),
-            sequence: (keys == Keys::Internal).then_some(stamp.tag.sequence().0),
+            sequence: (keys == KeyFormat::Internal).then_some(stamp.tag.sequence().0),
             path: &self.files[stamp.file as usize].path,
             offset: stamp.offset,
         }
@@ -204,7 +205,7 @@ impl Inspector {
         Ok(())
     }
 
-    fn merge<'a>(&'a self, bounds: &'a Bounds, reach: Reach) -> Result<(Merge<'a>, Keys)> {
+    fn merge<'a>(&'a self, bounds: &'a Bounds, reach: Reach) -> Result<(Merge<'a>, KeyFormat)> {
         let (streams, keys) = self.streams(bounds)?;
         let mut runs: Vec<Box<dyn Run>> = Vec::new();
         let mut sorter = Sorter::new(self.options.sort_memory);
@@ -234,11 +235,11 @@ impl Inspector {
     }
 
     /// The current tables as runs that are in byte order already, or `None` if they need sorting.
-    fn streams(&self, bounds: &Bounds) -> Result<(Option<Vec<Vec<usize>>>, Keys)> {
+    fn streams(&self, bounds: &Bounds) -> Result<(Option<Vec<Vec<usize>>>, KeyFormat)> {
         let can_stream = !self.options.salvage;
         match self.lone_file() {
             Some(FileKind::Manifest) => return Err(self.is_not("a file with keys and values")),
-            Some(FileKind::Log) => return Ok((None, Keys::Internal)),
+            Some(FileKind::Log) => return Ok((None, KeyFormat::Internal)),
             Some(FileKind::Table) => {
                 let shape = self.shape(&self.files[0])?;
                 let streams = (can_stream && shape.is_in_byte_order).then(|| vec![vec![0]]);
@@ -248,7 +249,7 @@ impl Inspector {
         }
         if !can_stream {
             self.report_catalog();
-            return Ok((None, Keys::Internal));
+            return Ok((None, KeyFormat::Internal));
         }
         let catalog = self.catalog()?;
         let mut streams = Vec::new();
@@ -267,7 +268,7 @@ impl Inspector {
                 _ => streams.push(indexes.collect()),
             }
         }
-        Ok((is_bytewise(catalog).then_some(streams), Keys::Internal))
+        Ok((is_bytewise(catalog).then_some(streams), KeyFormat::Internal))
     }
 
     /// Says why a salvage cannot go by the MANIFEST alone.

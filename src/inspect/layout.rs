@@ -2,13 +2,13 @@
 
 use std::ops::ControlFlow;
 
-use super::table::Keys;
 use super::{FileInfo, FileKind, Inspector};
 use crate::error::Result;
 use crate::format::codec::Compression;
 use crate::format::key::Kind;
 use crate::table::block::Block;
 use crate::table::layout::{BlockFile, BlockHandle, FOOTER_LEN};
+use crate::table::verify::KeyFormat;
 
 /// One part of a table.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -137,7 +137,7 @@ impl Inspector {
 
     fn walk_blocks(
         &self,
-        mut visit: impl FnMut(Result<(BlockInfo, &Block, Keys)>) -> Result<()>,
+        mut visit: impl FnMut(Result<(BlockInfo, &Block, KeyFormat)>) -> Result<()>,
     ) -> Result<()> {
         let table = self.lone_table()?;
         let (keys, file) = (self.shape(table)?.keys, self.block_file(table)?);
@@ -149,7 +149,7 @@ impl Inspector {
             )
         };
         file.for_each_handle(footer.index, |key, handle| {
-            show(BlockRole::Data, handle, Some(keys.split(key)?.user))
+            show(BlockRole::Data, handle, Some(keys.decode(key)?.user))
         })?;
         file.for_each_handle(footer.metaindex, |name, handle| {
             show(BlockRole::Meta, handle, Some(name))
@@ -198,7 +198,7 @@ fn measure(
 }
 
 impl TableStats {
-    fn count(&mut self, info: &BlockInfo, block: &Block, keys: Keys) -> Result<()> {
+    fn count(&mut self, info: &BlockInfo, block: &Block, keys: KeyFormat) -> Result<()> {
         self.data_bytes += info.bytes;
         self.raw_data_bytes += info.raw_bytes;
         match self.blocks.iter_mut().find(|(codec, _)| *codec == info.compression) {
@@ -206,14 +206,14 @@ impl TableStats {
             None => self.blocks.push((info.compression, 1)),
         }
         block.for_each(|key, value| {
-            let key = keys.split(key)?;
+            let key = keys.decode(key)?;
             self.entries += 1;
             self.deletes += u64::from(key.tag.kind() == Kind::Delete);
             self.key_bytes += key.user.len() as u64;
             self.value_bytes += value.len() as u64;
             self.longest_key = self.longest_key.max(key.user.len() as u64);
             self.longest_value = self.longest_value.max(value.len() as u64);
-            if keys == Keys::Internal {
+            if keys == KeyFormat::Internal {
                 let sequence = key.tag.sequence().0;
                 let (lowest, highest) = self.sequences.unwrap_or((sequence, sequence));
                 self.sequences = Some((lowest.min(sequence), highest.max(sequence)));

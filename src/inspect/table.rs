@@ -11,32 +11,15 @@ use crate::format::range::Bounds;
 use crate::table::block::Block;
 use crate::table::layout::{BlockFile, BlockHandle};
 use crate::table::salvage::{Gap, Piece, Salvage};
+use crate::table::verify::{KeyFormat, Verifier};
 
 /// No database has seen this many writes: a million a second would take nine years.
 const IMPLAUSIBLE: SequenceNumber = SequenceNumber(1 << 48);
 
-/// Whether a table's keys end in a sequence number and kind. Those of a database do. Programs
-/// that use the table format alone, such as TensorFlow, store their keys as they are.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Keys {
-    Internal,
-    Plain,
-}
-
-impl Keys {
-    #[inline]
-    pub(super) fn split(self, key: &[u8]) -> Result<InternalKey<'_>> {
-        match self {
-            Self::Internal => InternalKey::decode(key),
-            Self::Plain => Ok(InternalKey::visible_at(key, SequenceNumber(0))),
-        }
-    }
-}
-
 /// What the readable keys of a table show.
 #[derive(Clone, Copy)]
 pub(super) struct Shape {
-    pub(super) keys: Keys,
+    pub(super) keys: KeyFormat,
     pub(super) is_in_byte_order: bool,
 }
 
@@ -46,8 +29,9 @@ impl Inspector {
     }
 
     pub(super) fn shape(&self, file: &FileInfo) -> Result<Shape> {
-        let mut salvage = Salvage::open(self.block_file(file)?)?;
-        let is_ours = matches!(salvage.check_meta_blocks(), Ok(Some(_)));
+        let file = self.block_file(file)?;
+        let is_ours = Verifier::open(&file)?.properties().is_some();
+        let mut salvage = Salvage::open(&file)?;
         let (mut is_internal, mut rises_as_internal, mut rises_as_plain) = (true, true, true);
         let mut previous: Option<Vec<u8>> = None;
         while let Some(piece) = salvage.next()? {
@@ -68,9 +52,9 @@ impl Inspector {
             })?;
         }
         Ok(if (is_internal || is_ours) && !self.options.plain_keys {
-            Shape { keys: Keys::Internal, is_in_byte_order: rises_as_internal }
+            Shape { keys: KeyFormat::Internal, is_in_byte_order: rises_as_internal }
         } else {
-            Shape { keys: Keys::Plain, is_in_byte_order: rises_as_plain }
+            Shape { keys: KeyFormat::Plain, is_in_byte_order: rises_as_plain }
         })
     }
 
@@ -79,7 +63,7 @@ impl Inspector {
     pub(super) fn walk_table(
         &self,
         index: usize,
-        keys: Keys,
+        keys: KeyFormat,
         mut visit: impl FnMut(&[u8], Stamp, &[u8]) -> Result<ControlFlow<()>>,
     ) -> Result<()> {
         let file = &self.files[index];
@@ -93,7 +77,8 @@ impl Inspector {
             }
             return Ok(());
         }
-        let mut salvage = match self.block_file(file).and_then(Salvage::open) {
+        let blocks = self.block_file(file);
+        let mut salvage = match blocks.as_ref().map_err(Error::clone).and_then(Salvage::open) {
             Ok(salvage) => salvage,
             Err(error) => return self.skip(file, error),
         };
@@ -113,7 +98,7 @@ impl Inspector {
             };
             let (mut malformed, offset) = (None, handle.offset);
             block.for_each(|key, value| {
-                match keys.split(key) {
+                match keys.decode(key) {
                     Ok(InternalKey { user, tag }) if flow.is_continue() => {
                         let (standing, file) = (file.standing, index as u32);
                         flow = visit(user, Stamp { tag, standing, file, offset }, value)?;
@@ -130,11 +115,11 @@ impl Inspector {
 }
 
 /// The gap's error, with the bytes and the keys that it costs.
-pub(super) fn describe(gap: &Gap, keys: Keys) -> Error {
+pub(super) fn describe(gap: &Gap, keys: KeyFormat) -> Error {
     let show = |key: &Option<Vec<u8>>, edge: &str| match key {
         None => format!("the {edge} of the table"),
         Some(key) => {
-            let key = keys.split(key).map_or(&key[..], |key| key.user);
+            let key = keys.decode(key).map_or(&key[..], |key| key.user);
             let more = if key.len() > 64 { "..." } else { "" };
             format!("\"{}{more}\"", key[..key.len().min(64)].escape_ascii())
         }
@@ -148,7 +133,7 @@ pub(super) fn describe(gap: &Gap, keys: Keys) -> Error {
 pub(super) struct TableRun<'a> {
     inspector: &'a Inspector,
     tables: std::vec::IntoIter<usize>,
-    keys: Keys,
+    keys: KeyFormat,
     /// Blocks that end before this key are passed over.
     start: Option<&'a [u8]>,
     file: Option<BlockFile>,
@@ -166,7 +151,7 @@ impl<'a> TableRun<'a> {
     pub(super) fn new(
         inspector: &'a Inspector,
         tables: Vec<usize>,
-        keys: Keys,
+        keys: KeyFormat,
         bounds: &'a Bounds,
     ) -> Self {
         let start = match &bounds.start {
@@ -202,7 +187,7 @@ impl<'a> TableRun<'a> {
             let mut handles = Vec::new();
             file.for_each_handle(file.footer()?.index, |last, handle| {
                 match self.start {
-                    Some(start) if self.keys.split(last)?.user < start => {}
+                    Some(start) if self.keys.decode(last)?.user < start => {}
                     _ => handles.push(handle),
                 }
                 Ok(())
@@ -217,7 +202,7 @@ impl<'a> TableRun<'a> {
         let entry = self.block.entry(self.value.end, self.key.len())?;
         self.key.truncate(entry.shared);
         self.key.extend_from_slice(self.block.slice(entry.suffix));
-        let key = self.keys.split(&self.key)?;
+        let key = self.keys.decode(&self.key)?;
         (self.user_len, self.stamp.tag, self.value) = (key.user.len(), key.tag, entry.value);
         Ok(())
     }

@@ -89,7 +89,9 @@ impl Check<'_> {
         let mut checked = BTreeSet::new();
         if let Ok(catalog) = inspector.catalog() {
             for (_, meta) in catalog.tables() {
-                self.attempt(inspector.find_table(meta))?;
+                if inspector.position_of(meta).is_none() {
+                    self.attempt(inspector.find_table(meta))?;
+                }
                 if let Some(index) = inspector.position_of(meta).filter(|&at| checked.insert(at)) {
                     self.table(&inspector.files[index], Some(Listed { catalog, meta }))?;
                 }

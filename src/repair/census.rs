@@ -102,7 +102,7 @@ impl<'a> Census<'a> {
         if versions.iter().any(|&(source, _)| sources[source].depth < depth) {
             self.buried_in.get_or_insert(winner);
         }
-        if versions.get(1).is_some_and(|next| next.1 == tag) {
+        if versions.get(1).is_some_and(|next| next.1 == tag && next.0 != winner) {
             self.doubled_in.get_or_insert(winner);
         }
         for copies in versions.chunk_by(|a, b| a.1 == b.1) {

@@ -37,7 +37,7 @@ impl BlockHandle {
         bytes
     }
 
-    /// The offset behind the trailer.
+    /// The offset after the trailer.
     pub(crate) fn end(self) -> u64 {
         self.offset.saturating_add(self.len).saturating_add(TRAILER_LEN as u64)
     }
@@ -126,7 +126,7 @@ impl BlockFile {
 
     /// Starts the slowest part of a mapped read, which is finding the page.
     #[inline]
-    pub(super) fn expect(&self, handle: BlockHandle) {
+    pub(super) fn prefetch(&self, handle: BlockHandle) {
         let at = usize::try_from(handle.offset).unwrap_or(usize::MAX);
         if let Some(first) = self.input.mapping().and_then(|bytes| bytes.get(at)) {
             prefetch::line(first);
@@ -176,14 +176,8 @@ impl BlockFile {
         })
     }
 
-    /// Verifies the checksum of every block.
-    pub(crate) fn verify(&self) -> Result<()> {
-        let Footer { index, metaindex } = self.footer()?;
-        [index, metaindex].into_iter().try_for_each(|list| {
-            self.for_each_handle(list, |_, block| {
-                self.with_bytes(block.offset, block.end(), verify)
-            })
-        })
+    pub(super) fn verify_checksum(&self, handle: BlockHandle) -> Result<()> {
+        self.with_bytes(handle.offset, handle.end(), verify)
     }
 
     /// Calls `visit` with each entry of an index or a metaindex.

@@ -18,6 +18,7 @@ mod reader;
 pub(crate) mod salvage;
 #[cfg(test)]
 mod tests;
+pub(crate) mod verify;
 
 pub use block_cache::BlockCache;
 pub(crate) use block_cursor::BlockCursor;

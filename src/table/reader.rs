@@ -124,7 +124,7 @@ impl Table {
     #[inline]
     fn load(&self, block: usize, caching: Caching, cursor: &mut BlockCursor) -> Result<()> {
         let handle = self.handles[block];
-        self.file.expect(handle);
+        self.file.prefetch(handle);
         let key = (self.cache_id, handle.offset);
         let cached =
             if caching == Caching::Bypass { Cached::Unwanted } else { self.cache.get(key) };

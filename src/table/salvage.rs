@@ -2,17 +2,18 @@
 //!
 //! This needs no comparator, and the keys need not be internal keys.
 
+mod map;
 mod scan;
 #[cfg(test)]
 mod tests;
 
 use std::ops::Range;
 
+pub(crate) use map::unless_damaged;
+use map::{BlockMap, outer_keys, read_index};
+
 use super::block::Block;
-use super::bloom::BloomFilter;
-use super::filter::{FilterBlock, Filtering};
 use super::layout::{BlockFile, BlockHandle};
-use super::properties::{self, Properties};
 use crate::error::{Error, Result};
 use crate::format::codec::Compression;
 
@@ -33,44 +34,35 @@ pub(crate) struct Gap {
     pub(crate) bytes: Range<u64>,
     /// The first thing wrong there. It names the file and the offset.
     pub(crate) error: Error,
-    /// The last key before the gap and the first behind it, as stored. `None` at an end of the table.
+    /// The last key before the gap and the first after it, as stored. `None` at an end of the table.
     pub(crate) key_before: Option<Vec<u8>>,
     pub(crate) key_after: Option<Vec<u8>>,
 }
 
-/// Where the blocks of a table lie.
-struct Map {
-    /// The data blocks in order, or those that a scan has found.
-    data: Vec<BlockHandle>,
-    /// The offset behind the last data block, if anything shows it.
-    data_end: Option<u64>,
-    metaindex: Option<BlockHandle>,
-}
-
 /// Walks a table's data blocks. It holds one block and the list of their places.
-pub(crate) struct Salvage {
-    file: BlockFile,
-    map: Map,
+pub(crate) struct Salvage<'a> {
+    file: &'a BlockFile,
+    map: BlockMap,
     index_error: Option<Error>,
     next_block: usize,
     /// Everything before this offset has been reported. `None` once the end has been.
     position: Option<u64>,
     block: Block,
-    /// The place of `block`, while it waits behind the gap before it.
+    /// The place of `block`, while it waits after the gap before it.
     held_back: Option<(BlockHandle, Compression)>,
     last_key: Option<Vec<u8>>,
 }
 
-impl Salvage {
+impl<'a> Salvage<'a> {
     /// Goes by the index if that can be read, and else scans the file for blocks. Damage is no
     /// error, here or later: only a failed read is, and the table of another engine.
-    pub(crate) fn open(file: BlockFile) -> Result<Self> {
+    pub(crate) fn open(file: &'a BlockFile) -> Result<Self> {
         let footer = unless_damaged(file.footer())?;
         let metaindex = footer.as_ref().ok().map(|footer| footer.metaindex);
-        let indexed = unless_damaged(footer.and_then(|footer| read_index(&file, footer.index)))?;
+        let indexed = unless_damaged(footer.and_then(|footer| read_index(file, footer.index)))?;
         let (map, index_error) = match indexed {
-            Ok(data) => (Map::indexed(data, metaindex), None),
-            Err(error) => (scan::map(&file, metaindex)?, Some(error)),
+            Ok(data) => (BlockMap::indexed(data, metaindex), None),
+            Err(error) => (scan::map(file, metaindex)?, Some(error)),
         };
         Ok(Self {
             file,
@@ -84,44 +76,14 @@ impl Salvage {
         })
     }
 
-    pub(crate) fn file(&self) -> &BlockFile {
-        &self.file
-    }
-
     /// What is wrong with the footer or the index. By itself that loses no entry.
     pub(crate) fn index_error(&self) -> Option<&Error> {
         self.index_error.as_ref()
     }
 
-    /// The table's properties, if it has any. Fails if the metaindex or a block in it is damaged.
-    pub(crate) fn check_meta_blocks(&self) -> Result<Option<Properties>> {
-        let mut found = None;
-        if let Some(metaindex) = self.map.metaindex {
-            self.file.for_each_handle(metaindex, |name, handle| {
-                if name == properties::BLOCK_NAME.as_bytes() {
-                    found = Properties::decode(&self.file.read_bytes(handle)?);
-                    return Ok(());
-                }
-                self.file.with_stored(handle, |_, _| Ok(()))
-            })?;
-        }
-        Ok(found)
-    }
-
-    /// The table's Bloom filter, if it has one.
-    pub(crate) fn bloom_filter(&self) -> Result<Option<FilterBlock>> {
-        let (bloom, mut found) = (Filtering::new(BloomFilter::default()), None);
-        if let Some(metaindex) = self.map.metaindex {
-            self.file.for_each_handle(metaindex, |name, handle| {
-                if name == bloom.block_name().as_bytes() {
-                    let bytes = self.file.read_bytes(handle)?;
-                    let filter = FilterBlock::decode(bytes, bloom.clone(), self.file.size());
-                    found = Some(filter.map_err(|error| self.file.locate(handle.offset, error))?);
-                }
-                Ok(())
-            })?;
-        }
-        Ok(found)
+    /// As the footer gives it, or as a scan has found it.
+    pub(super) fn metaindex(&self) -> Option<BlockHandle> {
+        self.map.metaindex
     }
 
     /// The next block or gap, in the order of the file. No two gaps are adjacent.
@@ -181,50 +143,4 @@ impl Salvage {
         };
         self.file.locate(offset, Error::corruption(message))
     }
-}
-
-impl Map {
-    fn indexed(data: Vec<BlockHandle>, metaindex: Option<BlockHandle>) -> Self {
-        Self { data_end: Some(data.last().map_or(0, |last| last.end())), data, metaindex }
-    }
-}
-
-/// Parts damage, the inner error, from a failure that must stop the work.
-pub(crate) fn unless_damaged<T>(result: Result<T>) -> Result<Result<T>> {
-    match result {
-        Err(error) if !error.is_corruption() => Err(error),
-        result => Ok(result),
-    }
-}
-
-fn read_index(file: &BlockFile, index: BlockHandle) -> Result<Vec<BlockHandle>> {
-    let mut data: Vec<BlockHandle> = Vec::new();
-    file.for_each_handle(index, |_, handle| {
-        // Blocks that overlap would be read again and again.
-        if data.last().is_some_and(|last| handle.offset < last.end()) || handle.end() > index.offset
-        {
-            return Err(Error::corruption("the index puts a block where none can be"));
-        }
-        data.push(handle);
-        Ok(())
-    })?;
-    Ok(data)
-}
-
-/// Checks every entry and restart point, and returns the first and the last key if there are any.
-fn outer_keys(block: &Block) -> Result<Option<[Vec<u8>; 2]>> {
-    let (mut offset, mut restarts, mut first, mut key) = (0, 0, None, Vec::new());
-    while offset < block.entries_len() {
-        let is_restart = restarts < block.restart_count() && block.restart(restarts) == offset;
-        restarts += usize::from(is_restart);
-        let entry = block.entry(offset, if is_restart { 0 } else { key.len() })?;
-        key.truncate(entry.shared);
-        key.extend_from_slice(block.slice(entry.suffix));
-        first.get_or_insert_with(|| key.clone());
-        offset = entry.value.end;
-    }
-    if first.is_some() && restarts < block.restart_count() {
-        return Err(Error::corruption("a restart point of a block is not at an entry"));
-    }
-    Ok(first.map(|first| [first, key]))
 }

@@ -51,3 +51,9 @@ fn of_two_values_with_one_sequence_number_the_one_that_a_lookup_finds_stays() {
     disk.write(forge::LOG, forge::record(b"\x01\0\0\0\0\0\0\0\x01\0\0\0\x01\x03key\x05value"));
     assert_mended(&disk, "one of its writes too");
 }
+
+#[test]
+fn of_an_entry_that_is_repeated_the_first_stays() {
+    let block = forge::block_of([(INTERNAL_KEY, "value"), (INTERNAL_KEY, "other")]);
+    assert_mended(&forge::database(forge::table(0, &block, None), &[]), "repeated");
+}

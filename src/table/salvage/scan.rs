@@ -15,7 +15,7 @@ use std::mem;
 
 use rustc_hash::FxHashMap;
 
-use super::{Map, outer_keys, read_index, unless_damaged};
+use super::map::{BlockMap, outer_keys, read_index, unless_damaged};
 use crate::error::Result;
 use crate::format::checksum::{POLYNOMIAL, unmask};
 use crate::format::codec::Compression;
@@ -31,7 +31,7 @@ const MIN_BLOCK_LEN: u64 = 8;
 const EFFORT: u64 = 256;
 
 /// Sorts the blocks that a scan finds into data and the rest. `metaindex` is what the footer says.
-pub(super) fn map(file: &BlockFile, mut metaindex: Option<BlockHandle>) -> Result<Map> {
+pub(super) fn map(file: &BlockFile, mut metaindex: Option<BlockHandle>) -> Result<BlockMap> {
     let mut found = Scan::new(file).run()?;
     let mut indexed = None;
     if let Some((last, others)) = found.split_last()
@@ -49,7 +49,7 @@ pub(super) fn map(file: &BlockFile, mut metaindex: Option<BlockHandle>) -> Resul
         }
     }
     if let Some(data) = indexed {
-        return Ok(Map::indexed(data, metaindex));
+        return Ok(BlockMap::indexed(data, metaindex));
     }
     // Without a metaindex, blocks with no entries at the very end are the filter and its like.
     while data_end.is_none() && found.last().is_some_and(|last| !last.has_entries) {
@@ -58,7 +58,7 @@ pub(super) fn map(file: &BlockFile, mut metaindex: Option<BlockHandle>) -> Resul
     }
     let handles = found.into_iter().map(|block| block.handle);
     let data = handles.filter(|handle| data_end.is_none_or(|end| handle.end() <= end)).collect();
-    Ok(Map { data, data_end, metaindex })
+    Ok(BlockMap { data, data_end, metaindex })
 }
 
 /// Whether `listed` are blocks that fill the file from its start, and agree with those `found`.
@@ -97,10 +97,10 @@ struct Scan<'a> {
     file: &'a BlockFile,
     /// In order, and none within another: a value can hold a whole table.
     found: Vec<Found>,
-    /// Possible starts, most likely first: behind a block that was found, behind what looks like a
+    /// Possible starts, most likely first: after a block that was found, after what looks like a
     /// trailer, and anywhere. The rarer a kind, the further back its memory reaches.
     starts: [Starts; 3],
-    /// The start behind the last block found. It is never forgotten, so a block of any size is
+    /// The start after the last block found. It is never forgotten, so a block of any size is
     /// found if the one before it is.
     anchor: (u32, u64),
     effort_spent: u64,

@@ -39,7 +39,8 @@ fn small_table(compression: Compression) -> Vec<u8> {
 fn walk(bytes: &[u8]) -> (Vec<BlockHandle>, Vec<Gap>) {
     let dir = directory();
     dir.create(NAME).unwrap().append(bytes).unwrap();
-    let mut salvage = Salvage::open(BlockFile::new(dir.open(NAME).unwrap()).unwrap()).unwrap();
+    let file = BlockFile::new(dir.open(NAME).unwrap()).unwrap();
+    let mut salvage = Salvage::open(&file).unwrap();
     let (mut blocks, mut gaps) = (Vec::new(), Vec::new());
     while let Some(piece) = salvage.next().unwrap() {
         match piece {
@@ -73,7 +74,7 @@ fn a_flipped_bit_costs_its_own_block_and_no_other_with_or_without_an_index() {
 }
 
 #[test]
-fn damage_behind_the_data_loses_nothing() {
+fn damage_after_the_data_loses_nothing() {
     let whole = small_table(Compression::Snappy);
     let (all, _) = walk(&whole);
     for at in all.last().unwrap().end() as usize..whole.len() {
@@ -113,7 +114,7 @@ fn a_table_stored_as_a_value_is_not_taken_for_blocks() {
 }
 
 #[test]
-fn large_blocks_are_found_behind_damage() {
+fn large_blocks_are_found_after_damage() {
     let mut rng = stepwell_testkit::random::Rng::with_seed(1);
     let noise = |_| (0..600_000).map(|_| rng.u8(..)).collect();
     let mut bytes = table(Compression::None, (0..3).map(noise));
