@@ -6,6 +6,7 @@ use proptest::collection::{btree_set, vec};
 use proptest::prelude::*;
 
 use super::layout::BlockFile;
+use super::reader::Table;
 use super::*;
 use crate::comparator::KeyOrder;
 use crate::cursor::Cursor;
