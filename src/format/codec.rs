@@ -4,7 +4,7 @@ use std::fmt;
 use std::io::{Read, Write};
 
 use super::{try_prefix, try_reserve};
-use crate::error::{Error, ErrorKind, Result};
+use crate::error::{Error, ErrorKind, Result, catch_panic};
 
 const ZSTD_MAGIC: [u8; 4] = [0x28, 0xb5, 0x2f, 0xfd];
 /// The format's offsets within a block have 32 bits.
@@ -159,51 +159,84 @@ impl fmt::Display for Compression {
 pub(crate) struct Compressor {
     codec: Compression,
     snappy: Box<snap::raw::Encoder>,
-    buffer: Vec<u8>,
+    encoded: Vec<u8>,
+    decoded: Vec<u8>,
 }
 
 impl Compressor {
     pub(crate) fn new(codec: Compression) -> Self {
-        Self { codec, snappy: Box::new(snap::raw::Encoder::new()), buffer: Vec::new() }
+        let snappy = Box::new(snap::raw::Encoder::new());
+        Self { codec, snappy, encoded: Vec::new(), decoded: Vec::new() }
     }
 
     /// The bytes to store for `block`, and their codec: none, unless it saves an eighth.
     pub(crate) fn compress<'a>(&'a mut self, block: &'a [u8]) -> (Compression, &'a [u8]) {
-        match self.encode(block) {
-            Some(len) if len < block.len() - block.len() / 8 => (self.codec, &self.buffer[..len]),
+        let len = match self.codec {
+            Compression::None => None,
+            Compression::Snappy => self.encode_snappy(block),
+            Compression::Zstd => self.encode_checked(block, encode_zstd),
+            Compression::Zlib => self.encode_checked(block, encode_zlib),
+            Compression::Deflate => self.encode_checked(block, encode_deflate),
+        };
+        match len {
+            Some(len) if saves_an_eighth(len, block) => (self.codec, &self.encoded[..len]),
             _ => (Compression::None, block),
         }
     }
 
-    fn encode(&mut self, block: &[u8]) -> Option<usize> {
-        let (out, level) = (&mut self.buffer, flate2::Compression::default());
-        match self.codec {
-            Compression::None => None,
-            Compression::Snappy => {
-                let room = try_prefix(out, snap::raw::max_compress_len(block.len())).ok()?;
-                self.snappy.compress(block, room).ok()
-            }
-            Compression::Zstd => {
-                out.clear();
-                let level = ruzstd::encoding::CompressionLevel::Fastest;
-                ruzstd::encoding::compress(block, &mut *out, level);
-                state_content_size(out, u32::try_from(block.len()).ok()?)?;
-                Some(out.len())
-            }
-            Compression::Zlib => {
-                out.clear();
-                let mut encoder = flate2::write::ZlibEncoder::new(out, level);
-                encoder.write_all(block).ok()?;
-                Some(encoder.finish().ok()?.len())
-            }
-            Compression::Deflate => {
-                out.clear();
-                let mut encoder = flate2::write::DeflateEncoder::new(out, level);
-                encoder.write_all(block).ok()?;
-                Some(encoder.finish().ok()?.len())
-            }
-        }
+    /// The one encoder that is trusted. Its format has no entropy tables to get out of step, it is
+    /// tested against the C++ original, and a check would slow every default write.
+    fn encode_snappy(&mut self, block: &[u8]) -> Option<usize> {
+        let room = try_prefix(&mut self.encoded, snap::raw::max_compress_len(block.len())).ok()?;
+        self.snappy.compress(block, room).ok()
     }
+
+    /// Accepts what `encode` writes only if a reader would get `block` back from it. The block's
+    /// checksum cannot tell, since it covers the encoded bytes, and `ruzstd` does write frames that
+    /// refer to a Huffman table that they lack.
+    fn encode_checked(&mut self, block: &[u8], encode: Encode) -> Option<usize> {
+        let Self { codec, encoded, decoded, .. } = self;
+        encoded.clear();
+        let checked = catch_panic(|| {
+            if encode(block, encoded).is_none() || !saves_an_eighth(encoded.len(), block) {
+                return Ok(None);
+            }
+            let len = Compression::detect(codec.id(), encoded)?.decompress(encoded, decoded)?;
+            if decoded[..len] != *block {
+                return Err(Error::corruption("it decodes to other bytes"));
+            }
+            Ok(Some(encoded.len()))
+        });
+        checked.unwrap_or_else(|error| {
+            let error = error.without_advice();
+            log::warn!("storing a block uncompressed, as its {codec} form failed a check: {error}");
+            None
+        })
+    }
+}
+
+fn saves_an_eighth(encoded_len: usize, block: &[u8]) -> bool {
+    encoded_len < block.len() - block.len() / 8
+}
+
+/// Writes the encoded block to an empty buffer.
+type Encode = fn(block: &[u8], out: &mut Vec<u8>) -> Option<()>;
+
+fn encode_zlib(block: &[u8], out: &mut Vec<u8>) -> Option<()> {
+    let mut encoder = flate2::write::ZlibEncoder::new(out, flate2::Compression::default());
+    encoder.write_all(block).ok()?;
+    encoder.finish().ok().map(drop)
+}
+
+fn encode_deflate(block: &[u8], out: &mut Vec<u8>) -> Option<()> {
+    let mut encoder = flate2::write::DeflateEncoder::new(out, flate2::Compression::default());
+    encoder.write_all(block).ok()?;
+    encoder.finish().ok().map(drop)
+}
+
+fn encode_zstd(block: &[u8], out: &mut Vec<u8>) -> Option<()> {
+    ruzstd::encoding::compress(block, &mut *out, ruzstd::encoding::CompressionLevel::Fastest);
+    state_content_size(out, u32::try_from(block.len()).ok()?)
 }
 
 /// Adds the content size to a zstd frame's header: `ruzstd` leaves it out, and LevelDB needs it.
@@ -240,6 +273,21 @@ mod tests {
                 let len = codec.decompress(stored, &mut out).unwrap();
                 assert!(out[..len] == block, "{codec}");
             }
+        }
+    }
+
+    #[test]
+    fn an_encoder_that_garbles_or_panics_is_caught_and_the_next_block_is_compressed() {
+        let faulty: [Encode; 4] = [
+            |block, out| encode_zlib(&block[1..], out),
+            |block, out| encode_zlib(&block.to_ascii_uppercase(), out),
+            |block, out| encode_zlib(block, out).map(|()| out.truncate(out.len() / 2)),
+            |_, _| panic!("a bug in the encoder"),
+        ];
+        let (block, mut compressor) = (text(), Compressor::new(Zlib));
+        for encode in faulty {
+            assert_eq!(compressor.encode_checked(&block, encode), None);
+            assert_eq!(compressor.compress(&block).0, Zlib);
         }
     }
 

@@ -1,8 +1,9 @@
-//! A directory keeps its codec.
+//! A directory keeps its codec, and no codec loses a value.
 
 use std::path::Path;
 
-use stepwell::{Compression, Db, Options};
+use stepwell::{Compression, Db, MemoryFileSystem, Options};
+use stepwell_testkit::random::Rng;
 use stepwell_testkit::{corpus, files};
 
 /// Compacts some compressible pairs, and reads the codec from the tables' properties.
@@ -44,4 +45,30 @@ fn a_foreign_directory_keeps_the_codec_that_it_shows() {
         let dir = files::copy_of(&corpus::root().join(sample));
         assert_eq!(codec_written(&Options::new(), dir.path()), codec, "{sample}");
     }
+}
+
+/// `ruzstd` 0.9 encodes 128 KiB at a time. If Huffman coding just shrinks a part's literals and its
+/// matches cost more than that saved, it stores the part raw, and yet lets the next part refer to
+/// the Huffman table that it never wrote. Noise of 255 equally frequent symbols, with a few short
+/// repeats, is that close to the edge.
+#[test]
+fn a_value_that_the_zstd_encoder_garbles_is_stored_uncompressed() {
+    const PART: usize = 128 << 10;
+    let mut part: Vec<u8> = (0..PART).map(|n| (n % 255) as u8).collect();
+    Rng::with_seed(1).shuffle(&mut part);
+    let mut sizes = Vec::new();
+    for repeats in 0..10 {
+        let source = 9 * repeats;
+        part.copy_within(source..source + 5, PART / 2 + 999 * repeats);
+        // The zeros make the block worth compressing.
+        let value = [&part[..], &part, &[0; PART]].concat();
+        let options = Options::new().file_system(MemoryFileSystem::new());
+        let db = options.compression(Compression::Zstd).open("db").unwrap();
+        db.put("key", &value).unwrap();
+        db.flush().unwrap();
+        assert!(db.get("key").unwrap() == Some(value), "with {repeats} repeats");
+        sizes.push(crate::table_bytes(&db) as usize / PART);
+    }
+    assert!(sizes.contains(&3), "no input provokes the encoder any more: {sizes:?}");
+    assert!(sizes.iter().any(|&parts| parts < 3), "nothing was compressed");
 }
