@@ -5,17 +5,17 @@ use std::fmt::Write;
 use crate::error::{Error, Result};
 use crate::format::file_name::FileName;
 
-/// The store's folder for tables, which backups share.
+/// The store's directory for tables, which backups share.
 pub(super) const TABLES: &str = "tables";
 
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub(super) struct Entry {
+pub(super) struct StoredFile {
     /// The name in a database.
     pub(super) name: FileName,
     pub(super) crc: u32,
 }
 
-impl Entry {
+impl StoredFile {
     /// A table's checksum is part of its name here, since numbers repeat after a restore.
     pub(super) fn stored_name(&self) -> String {
         if self.name.is_table() {
@@ -27,40 +27,34 @@ impl Entry {
 
     /// Relative to the store.
     pub(super) fn path(&self, id: u64) -> String {
-        let folder = if self.name.is_table() { TABLES.into() } else { folder_name(id) };
-        format!("{folder}/{}", self.stored_name())
+        let directory = if self.name.is_table() { TABLES.into() } else { directory_name(id) };
+        format!("{directory}/{}", self.stored_name())
     }
 }
 
-pub(super) fn folder_name(id: u64) -> String {
+pub(super) fn directory_name(id: u64) -> String {
     format!("backup-{id:06}")
-}
-
-/// The backup that `name` belongs to, and what follows its folder's name.
-pub(super) fn parse_name(name: &str) -> Option<(u64, &str)> {
-    let id = name.strip_prefix("backup-")?.split('.').next()?.parse().ok()?;
-    Some((id, name.strip_prefix(&folder_name(id))?)).filter(|_| id < u64::MAX)
 }
 
 #[derive(Debug, Default, PartialEq, Eq)]
 pub(super) struct FileList {
     /// In seconds since 1970.
     pub(super) created: u64,
-    pub(super) entries: Vec<Entry>,
+    pub(super) files: Vec<StoredFile>,
 }
 
 impl FileList {
     pub(super) fn to_text(&self, id: u64) -> String {
-        let (created, count) = (self.created, self.entries.len());
+        let (created, count) = (self.created, self.files.len());
         let mut text = format!("; stepwell-backup 1\n; created {created}\n; files {count}\n");
-        for entry in &self.entries {
-            let _ = writeln!(text, "{} {:08X}", entry.path(id), entry.crc);
+        for file in &self.files {
+            let _ = writeln!(text, "{} {:08X}", file.path(id), file.crc);
         }
         text
     }
 
     /// Takes what a copy through Windows or an editor does to the text. A path is only ever
-    /// compared with the one that its entry must have, so a list cannot lead outside the store.
+    /// compared with the one that the file must have, so a list cannot lead outside the store.
     pub(super) fn parse(bytes: &[u8], id: u64) -> Result<Self> {
         let text = String::from_utf8_lossy(bytes);
         let (mut list, mut count, mut version) = (Self::default(), None, None);
@@ -71,7 +65,7 @@ impl FileList {
                 [";", "created", value] => list.created = value.parse::<u32>().unwrap_or(0).into(),
                 [";", "files", value] => count = value.parse().ok(),
                 _ if words.first().is_none_or(|word| word.starts_with(';')) => {}
-                _ => list.entries.push(parse_entry(&words, id).ok_or_else(|| {
+                _ => list.files.push(parse_file(&words, id).ok_or_else(|| {
                     Error::corruption(format!(
                         "line {number} is not a file of this backup and its CRC-32"
                     ))
@@ -83,21 +77,21 @@ impl FileList {
                 "it does not begin as a backup's list of version 1 does",
             ));
         }
-        if count != Some(list.entries.len()) {
+        if count != Some(list.files.len()) {
             return Err(Error::corruption("it does not list as many files as it says"));
         }
         Ok(list)
     }
 }
 
-fn parse_entry(words: &[&str], id: u64) -> Option<Entry> {
+fn parse_file(words: &[&str], id: u64) -> Option<StoredFile> {
     let &[path, crc] = words else { return None };
     let path = path.replace('\\', "/");
-    let (folder, name) = path.split_once('/')?;
-    let name = if folder == TABLES { name.split_once('-')?.1 } else { name };
+    let (directory, name) = path.split_once('/')?;
+    let name = if directory == TABLES { name.split_once('-')?.1 } else { name };
     let crc = u32::from_str_radix(crc, 16).ok().filter(|_| crc.len() == 8)?;
-    Some(Entry { name: FileName::parse(name.as_ref())?, crc })
-        .filter(|entry| entry.path(id) == path)
+    Some(StoredFile { name: FileName::parse(name.as_ref())?, crc })
+        .filter(|file| file.path(id) == path)
 }
 
 #[cfg(test)]
@@ -107,10 +101,10 @@ mod tests {
 
     #[test]
     fn a_list_survives_windows_and_no_cut_or_foreign_path_passes() {
-        let table = Entry { name: FileName::Table(FileNumber(5)), crc: 0xcbf4_3926 };
+        let table = StoredFile { name: FileName::Table(FileNumber(5)), crc: 0xcbf4_3926 };
         let list = FileList {
             created: 9,
-            entries: vec![table, Entry { name: FileName::Current, crc: 1 }],
+            files: vec![table, StoredFile { name: FileName::Current, crc: 1 }],
         };
         let text = list.to_text(3);
         assert!(

@@ -1,9 +1,9 @@
 //! Incremental backups.
 //!
-//! A store holds `tables/`, which its backups share, and for each backup a folder with its log,
-//! MANIFEST and CURRENT, and a `.sfv` list of all its files. A backup exists once its list does,
-//! and the list is renamed into place last.
+//! A backup exists once its list of files does. The list is renamed into place last, and removed
+//! first.
 
+mod contents;
 mod list;
 
 use std::collections::BTreeSet;
@@ -12,7 +12,10 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::{Duration, SystemTime};
 
-use list::{Entry, FileList, TABLES, folder_name, parse_name};
+use contents::{
+    Contents, PARTIAL, list_name, marker_name, names_in, remove_directory, remove_tables_except,
+};
+use list::{FileList, StoredFile, TABLES, directory_name};
 
 use crate::db::{Db, Image, fill_new_directory};
 use crate::error::{Error, ErrorKind, Result};
@@ -20,19 +23,17 @@ use crate::format::file_name::FileName;
 use crate::fs::{Directory, FileSystem, Input, OsFileSystem};
 use crate::table::{TableFile, verify};
 
-/// What a file is called until it is whole.
-const PARTIAL: &str = "partial";
 /// Enough for several million tables.
 const MAX_LIST_LEN: u64 = 256 << 20;
 
 /// A directory of backups. Each stores only the tables that no earlier one has.
 ///
-/// An interrupted backup or prune harms no other backup. The next one clears up after it.
+/// An interrupted backup or prune harms no other backup. The next prune clears up after it.
 ///
 /// ```
 /// use stepwell::{BackupStore, Db};
-/// # let folder = tempfile::tempdir()?;
-/// # let path = |name| folder.path().join(name);
+/// # let root = tempfile::tempdir()?;
+/// # let path = |name| root.path().join(name);
 ///
 /// let db = Db::open(path("orders.db"))?;
 /// db.put("order:1", "tea")?;
@@ -53,7 +54,7 @@ pub struct BackupStore {
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Backup {
-    /// Its number. Later backups have higher ones.
+    /// Its number. Later backups have higher ones, even if this one has been pruned.
     pub id: u64,
     /// When it was made, to the second.
     pub created: SystemTime,
@@ -79,30 +80,41 @@ impl BackupStore {
     ///
     /// # Errors
     ///
-    /// [`ErrorKind::NotADatabase`] if the store's folder holds other files,
+    /// [`ErrorKind::NotADatabase`] if the store's directory holds other files,
     /// [`ErrorKind::Locked`] during another backup or prune there, and [`ErrorKind::Corruption`] if a
-    /// table is damaged. No backup is then made.
+    /// table is damaged. After any error there is no new backup, and the files that this call added
+    /// are removed, as far as the disk allows.
     pub fn create(&self, db: &Db) -> Result<Backup> {
         let image = Image::of(db)?;
-        self.ids()?;
+        // Before the lock, whose file must not be left in a directory that is no store.
+        Contents::read(&self.dir)?;
         self.dir.create_all()?;
         let _lock = self.dir.lock()?;
-        let id = self.ids()?.unwrap_or_default().last().map_or(1, |last| last + 1);
-        let (tables, own) = (self.dir.child(TABLES), self.dir.child(folder_name(id)));
+        let id = Contents::read(&self.dir)?.unwrap_or_default().last_id + 1;
+        let earlier_tables = names_in(&self.dir.child(TABLES))?;
+        self.write(&image, id).inspect_err(|_| {
+            if let Err(error) = self.undo(id, &earlier_tables) {
+                log::warn!("a failed backup has left files for the next prune: {error}");
+            }
+        })
+    }
+
+    fn write(&self, image: &Image<'_>, id: u64) -> Result<Backup> {
+        let (tables, own) = (self.dir.child(TABLES), self.dir.child(directory_name(id)));
         tables.create_all()?;
-        let mut entries = Vec::new();
+        let mut files = Vec::new();
         for file in image.tables() {
-            entries.push(store_table(&image, file, &tables)?);
+            files.push(store_table(image, file, &tables)?);
         }
         tables.sync()?;
-        remove_folder(&own)?;
+        remove_directory(&own)?;
         own.create_all()?;
         image.write_metadata(&own)?;
         for name in own.list()?.unwrap_or_default().files {
-            entries.push(Entry { name, crc: crc_of(&own.open(name)?)? });
+            files.push(StoredFile { name, crc: crc_of(&own.open(name)?)? });
         }
         let created = SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default().as_secs();
-        let list = FileList { created, entries };
+        let list = FileList { created, files };
         self.dir.remove(PARTIAL)?;
         let mut output = self.dir.create(PARTIAL)?;
         output.append(list.to_text(id).as_bytes())?;
@@ -110,6 +122,17 @@ impl BackupStore {
         self.dir.rename(PARTIAL, list_name(id))?;
         self.dir.sync()?;
         self.describe(id)
+    }
+
+    /// Removes what a failed backup has added.
+    fn undo(&self, id: u64, earlier_tables: &BTreeSet<String>) -> Result<()> {
+        // Even a rename that failed may have put the list in place.
+        if names_in(&self.dir)?.contains(&list_name(id)) {
+            self.remove_lists(&[id])?;
+        }
+        remove_directory(&self.dir.child(directory_name(id)))?;
+        self.dir.remove(PARTIAL)?;
+        remove_tables_except(&self.dir, earlier_tables)
     }
 
     /// The backups, oldest first. Fails with [`ErrorKind::NotFound`] if there is no store.
@@ -124,7 +147,7 @@ impl BackupStore {
     /// [`ErrorKind::Corruption`] or [`ErrorKind::MissingFile`] for the first file that is not as it
     /// was, and [`ErrorKind::NotFound`] if there is no such backup.
     pub fn verify(&self, id: u64) -> Result<()> {
-        self.read_list(id)?.entries.iter().try_for_each(|entry| self.read(id, entry, crc_of))
+        self.read_list(id)?.files.iter().try_for_each(|stored| self.read(id, stored, crc_of))
     }
 
     /// Copies a backup to `destination`, and verifies it on the way.
@@ -137,9 +160,9 @@ impl BackupStore {
         let (list, dir) = (self.read_list(id)?, self.dir.elsewhere(destination.as_ref())?);
         let temporary = FileName::Temporary(Default::default());
         fill_new_directory(&dir, || {
-            for entry in &list.entries {
-                let name = if entry.name == FileName::Current { temporary } else { entry.name };
-                self.read(id, entry, |input| copy(input, &dir, name))?;
+            for stored in &list.files {
+                let name = if stored.name == FileName::Current { temporary } else { stored.name };
+                self.read(id, stored, |input| copy(input, &dir, name))?;
             }
             // Without CURRENT, what an interruption leaves cannot be taken for the database.
             dir.sync()?;
@@ -162,51 +185,33 @@ impl BackupStore {
         let kept = old.split_off(old.len().saturating_sub(keep));
         let mut needed = BTreeSet::new();
         for &id in &kept {
-            needed.extend(self.read_list(id)?.entries.iter().map(Entry::stored_name));
+            needed.extend(self.read_list(id)?.files.iter().map(StoredFile::stored_name));
         }
-        old.iter().try_for_each(|&id| self.dir.remove(list_name(id)))?;
-        // No list may come back, after a power cut, without its files.
-        self.dir.sync()?;
-        for name in names_in(&self.dir)? {
-            if parse_name(&name).is_some_and(|(id, rest)| rest.is_empty() && !kept.contains(&id)) {
-                remove_folder(&self.dir.child(name))?;
-            }
+        if kept.is_empty()
+            && let Some(&newest) = old.last()
+        {
+            // A rename needs no room on a full disk, and no power cut can lose both names.
+            self.dir.rename(list_name(newest), marker_name(newest))?;
         }
-        let tables = self.dir.child(TABLES);
-        let is_ours = |name: &str| {
-            let table = name.split_once('-').and_then(|(_, table)| FileName::parse(table.as_ref()));
-            name == PARTIAL || table.is_some_and(FileName::is_table)
-        };
-        let mut unused =
-            names_in(&tables)?.into_iter().filter(|n| is_ours(n) && !needed.contains(n));
-        unused.try_for_each(|name| tables.remove(name))?;
+        self.remove_lists(&old)?;
+        Contents::read(&self.dir)?.unwrap_or_default().remove_leftovers(&self.dir)?;
+        remove_tables_except(&self.dir, &needed)?;
         Ok(old)
     }
 
-    /// In rising order. `None` if the directory is missing.
-    fn ids(&self) -> Result<Option<Vec<u64>>> {
-        self.dir.elsewhere(self.dir.path())?;
-        let Some(mut listing) = self.dir.list()? else { return Ok(None) };
-        let names = names_in(&self.dir)?;
-        let lists =
-            names.iter().filter_map(|name| parse_name(name).filter(|name| name.1 == ".sfv"));
-        let mut ids: Vec<_> = lists.map(|(id, _)| id).collect();
-        ids.sort_unstable();
-        listing.strangers.retain(|name| {
-            name.to_str()
-                .is_none_or(|name| ![TABLES, PARTIAL].contains(&name) && parse_name(name).is_none())
-        });
-        let is_database = listing.files.iter().any(|&name| name != FileName::Lock);
-        if is_database || ids.is_empty() && listing.has_other_files() {
-            let message = "this folder holds other files and is not a store of backups";
-            return Err(Error::new(ErrorKind::NotADatabase, message).in_file(self.dir.path()));
+    fn remove_lists(&self, ids: &[u64]) -> Result<()> {
+        for &id in ids {
+            self.dir.remove(list_name(id))?;
         }
-        Ok(Some(ids))
+        // No list may come back, after a power cut, without its files.
+        self.dir.sync()
     }
 
     fn existing_ids(&self) -> Result<Vec<u64>> {
         let missing = || Error::new(ErrorKind::NotFound, "there are no backups here");
-        self.ids()?.ok_or_else(|| missing().in_file(self.dir.path()))
+        let contents =
+            Contents::read(&self.dir)?.ok_or_else(|| missing().in_file(self.dir.path()))?;
+        Ok(contents.ids)
     }
 
     fn read_list(&self, id: u64) -> Result<FileList> {
@@ -224,12 +229,17 @@ impl BackupStore {
     }
 
     /// Gives a stored file to `read`, which returns its CRC-32.
-    fn read(&self, id: u64, entry: &Entry, read: impl FnOnce(&Input) -> Result<u32>) -> Result<()> {
-        let input = self.dir.open(entry.path(id)).map_err(Error::without_advice)?;
+    fn read(
+        &self,
+        id: u64,
+        stored: &StoredFile,
+        read: impl FnOnce(&Input) -> Result<u32>,
+    ) -> Result<()> {
+        let input = self.dir.open(stored.path(id)).map_err(Error::without_advice)?;
         match read(&input)? {
-            found if found == entry.crc => Ok(()),
+            found if found == stored.crc => Ok(()),
             found => {
-                let message = format!("its CRC-32 is {found:08X}, expected {:08X}", entry.crc);
+                let message = format!("its CRC-32 is {found:08X}, expected {:08X}", stored.crc);
                 Err(Error::corruption(message).in_file(input.path()).without_advice())
             }
         }
@@ -238,12 +248,12 @@ impl BackupStore {
     fn describe(&self, id: u64) -> Result<Backup> {
         let list = self.read_list(id)?;
         // A missing file is for `verify` to report: it must not hide the other backups.
-        let sizes = list.entries.iter().map(|entry| match self.dir.size_of(entry.path(id)) {
+        let sizes = list.files.iter().map(|stored| match self.dir.size_of(stored.path(id)) {
             Err(error) if error.is_io(std::io::ErrorKind::NotFound) => Ok(0),
             size => size,
         });
         let created = SystemTime::UNIX_EPOCH + Duration::from_secs(list.created);
-        Ok(Backup { id, created, files: list.entries.len(), bytes: sizes.sum::<Result<_>>()? })
+        Ok(Backup { id, created, files: list.files.len(), bytes: sizes.sum::<Result<_>>()? })
     }
 }
 
@@ -251,21 +261,6 @@ impl fmt::Debug for BackupStore {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("BackupStore").field("path", &self.dir.path()).finish()
     }
-}
-
-fn list_name(id: u64) -> String {
-    format!("{}.sfv", folder_name(id))
-}
-
-/// The names that are not a database's.
-fn names_in(dir: &Directory) -> Result<Vec<String>> {
-    let names = dir.list()?.unwrap_or_default().strangers;
-    Ok(names.into_iter().filter_map(|name| name.into_string().ok()).collect())
-}
-
-fn remove_folder(dir: &Directory) -> Result<()> {
-    dir.list()?.unwrap_or_default().files.into_iter().try_for_each(|name| dir.remove(name))?;
-    dir.remove_if_empty()
 }
 
 fn crc_of(input: &Input) -> Result<u32> {
@@ -284,17 +279,17 @@ fn copy(input: &Input, dir: &Directory, name: impl fmt::Display) -> Result<u32> 
     Ok(crc.finalize())
 }
 
-fn store_table(image: &Image<'_>, file: &TableFile, tables: &Directory) -> Result<Entry> {
+fn store_table(image: &Image<'_>, file: &TableFile, tables: &Directory) -> Result<StoredFile> {
     let (table, name) = (image.open_table(file)?, file.name);
     let input = table.input();
-    let entry = Entry { name, crc: crc_of(input)? };
-    if tables.size_of(entry.stored_name()).ok() == Some(input.size()?) {
-        return Ok(entry);
+    let stored = StoredFile { name, crc: crc_of(input)? };
+    if tables.size_of(stored.stored_name()).ok() == Some(input.size()?) {
+        return Ok(stored);
     }
     // A damaged copy would pass for sound from here on, and a prune would remove the good one.
     verify::check(&table, Some(&file.meta), image.order())?;
     tables.remove(PARTIAL)?;
-    let entry = Entry { name, crc: copy(input, tables, PARTIAL)? };
-    tables.rename(PARTIAL, entry.stored_name())?;
-    Ok(entry)
+    let stored = StoredFile { name, crc: copy(input, tables, PARTIAL)? };
+    tables.rename(PARTIAL, stored.stored_name())?;
+    Ok(stored)
 }

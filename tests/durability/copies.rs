@@ -122,6 +122,51 @@ fn every_listed_backup_restores_after_a_cut_in_a_backup_prune_or_restore() {
 }
 
 #[test]
+fn no_id_is_used_again_after_a_cut_in_a_prune_of_every_backup() {
+    let scenario = |rng: &mut Rng, conditions: &Conditions| {
+        let workload = filled(rng, conditions)?;
+        let (disk, db) = (&workload.disk, workload.db());
+        let check = |disk: &Disk, _| {
+            store(disk).list()?.iter().try_for_each(|backup| store(disk).verify(backup.id))?;
+            let id = store(disk).create(&db)?.id;
+            ensure(id == 4, || format!("the backup after the third is number {id}"))
+        };
+        store(disk).create(&db)?;
+        store(disk).prune(0)?;
+        store(disk).create(&db)?;
+        store(disk).create(&db)?;
+        cut_during(disk, rng, || store(disk).prune(0).map(drop), check)
+    };
+    power_cuts::run(scenario, 2, 60);
+}
+
+#[test]
+fn every_listed_backup_is_whole_after_a_cut_while_a_failed_one_is_removed() {
+    for_each_seed(1, |rng| {
+        let mut workload = filled(rng, &Conditions::default()).unwrap();
+        store(&workload.disk).create(&workload.db()).unwrap();
+        write_more(&mut workload).unwrap();
+        let (db, image) = (workload.db(), workload.disk.image());
+        let sound = image.restore();
+        let files = store(&sound).create(&db).unwrap().files as u64;
+        let check = |disk: &Disk, _| {
+            store(disk).verify(1)?;
+            Ok(store(disk).list()?.iter().try_for_each(|backup| store(disk).verify(backup.id))?)
+        };
+        // The last calls rename the list, sync its name, read it back, and measure each file.
+        for skipped in sound.calls() - files - 10..sound.calls() {
+            let disk = image.restore();
+            disk.fail_after(skipped, 1);
+            let fail = || {
+                assert_eq!(store(&disk).create(&db).unwrap_err().kind(), ErrorKind::Io);
+                Ok(())
+            };
+            cut_during(&disk, rng, fail, check).unwrap();
+        }
+    });
+}
+
+#[test]
 fn a_restore_in_which_any_call_fails_says_so_and_can_be_run_again() {
     for_each_seed(1, |rng| {
         let workload = filled(rng, &Conditions::default()).unwrap();

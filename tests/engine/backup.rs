@@ -1,8 +1,10 @@
 //! Checkpoints and backups.
 
 use std::fs;
+use std::path::Path;
 
 use stepwell::{BackupStore, Db, ErrorKind, MemoryFileSystem};
+use stepwell_testkit::disk::Disk;
 use stepwell_testkit::{files, pairs_of};
 
 use crate::{fill, tiny};
@@ -85,4 +87,71 @@ fn damage_to_any_file_of_a_backup_is_found_and_a_failed_restore_leaves_nothing()
         fs::write(path.join(name), bytes).unwrap();
     }
     store.verify(id).unwrap();
+}
+
+#[test]
+fn an_id_is_never_used_again_after_every_backup_is_pruned() {
+    let (db, disk) = (crate::tiny_in_memory().open("db").unwrap(), Disk::new());
+    let store = || BackupStore::with_file_system("store", disk.clone());
+    for round in 0..3 {
+        let ids = [(); 2].map(|()| store().create(&db).unwrap().id);
+        assert_eq!(ids, [2 * round + 1, 2 * round + 2]);
+        assert_eq!(store().prune(0).unwrap(), ids);
+        assert_eq!(store().prune(0).unwrap(), []);
+        assert_eq!(store().list().unwrap(), []);
+        let left = disk.contents("store");
+        let marker = format!("backup-{:06}.pruned", ids[1]);
+        assert!(left.keys().eq(["LOCK", &marker].map(Path::new)), "{:?}", left.keys());
+    }
+}
+
+/// A store with one backup, and a database that has both tables of that backup and newer ones.
+fn store_and_newer_database() -> (Disk, Db) {
+    let (db, disk) = (crate::tiny_in_memory().open("db").unwrap(), Disk::new());
+    fill(&db, 200, "old");
+    db.compact(..).unwrap();
+    BackupStore::with_file_system("store", disk.clone()).create(&db).unwrap();
+    (1000..1200).for_each(|number| db.put(crate::key(number), "new").unwrap());
+    db.flush().unwrap();
+    db.put("only in the log", "new").unwrap();
+    db.wait_for_background().unwrap();
+    (disk, db)
+}
+
+#[test]
+fn a_backup_that_fills_the_disk_leaves_the_store_as_it_was() {
+    let (disk, db) = store_and_newer_database();
+    let (store, before) = (BackupStore::with_file_system("store", disk.clone()), disk.contents(""));
+    let mut failures = 0;
+    disk.set_capacity(disk.used());
+    while let Err(error) = store.create(&db) {
+        assert_eq!(error.kind(), ErrorKind::Io, "{error}");
+        assert!(disk.contents("") == before, "{error} left {:?}", disk.contents("").keys());
+        failures += 1;
+        disk.set_capacity(disk.used() + 50 * failures);
+    }
+    assert!(failures > 20, "only {failures} failures");
+    store.verify(2).unwrap();
+}
+
+#[test]
+fn a_backup_in_which_any_call_fails_leaves_the_store_as_it_was() {
+    let (disk, db) = store_and_newer_database();
+    let store = |disk: &Disk| BackupStore::with_file_system("store", disk.clone());
+    let (image, before) = (disk.image(), disk.contents(""));
+    let (sound, mut failures) = (image.restore(), 0);
+    store(&sound).create(&db).unwrap();
+    for skipped in 0..sound.calls() {
+        let disk = image.restore();
+        disk.fail_after(skipped, 1);
+        let created = store(&disk).create(&db);
+        disk.heal();
+        if let Err(error) = created {
+            assert!(disk.contents("") == before, "{error} left {:?}", disk.contents("").keys());
+            failures += 1;
+        } else {
+            store(&disk).verify(2).unwrap();
+        }
+    }
+    assert!(failures > 50, "only {failures} failures");
 }
