@@ -41,7 +41,17 @@ mod table;
 
 mod version;
 
+mod directory;
+
+mod new_directory;
+
 mod compaction;
+
+mod events;
+
+mod file_budget;
+
+mod options;
 
 mod db;
 
@@ -55,15 +65,17 @@ pub use backup::{Backup, BackupStore};
 pub use compaction::Decision;
 pub use comparator::Comparator;
 pub use db::{
-    Cursor, Db, EntryKey, Estimate, Event, Iter, Keys, LevelStats, Loader, Options, Readable,
-    Reader, SetAside, Snapshot, Stats, TableInfo, Transaction,
+    Cursor, Db, EntryKey, Estimate, Iter, Keys, LevelStats, Loader, Readable, Reader, Snapshot,
+    Stats, TableInfo, Transaction,
 };
 pub use error::{Error, ErrorKind, Result};
+pub use events::{Event, SetAside};
 pub use format::batch::{BatchIter, MAX_BATCH_SIZE, MAX_KEY_LEN, MAX_VALUE_LEN, WriteBatch};
 pub use format::codec::Compression;
 pub use format::range::KeyRange;
 pub use fs::{FileSystem, MemoryFileSystem, OsFileSystem, ReadFile, WriteFile};
 pub use memtable::MemtableKind;
+pub use options::Options;
 pub use repair::{AffectedRange, RepairReport};
 pub use table::{BlockCache, BloomFilter, FilterPolicy};
 

@@ -17,10 +17,11 @@ use contents::{
 };
 use list::{FileList, StoredFile, TABLES, directory_name};
 
-use crate::db::{Db, Image, fill_new_directory};
+use crate::db::{Db, Image};
 use crate::error::{Error, ErrorKind, Result};
 use crate::format::file_name::FileName;
 use crate::fs::{Directory, FileSystem, Input, OsFileSystem};
+use crate::new_directory::fill_new_directory;
 use crate::table::{TableFile, verify};
 
 /// Enough for several million tables.

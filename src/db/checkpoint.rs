@@ -7,7 +7,7 @@ use super::log::Log;
 use super::read::ReadState;
 use crate::comparator::KeyOrder;
 use crate::cursor::Cursor;
-use crate::error::{Error, ErrorKind, Result};
+use crate::error::Result;
 use crate::format::batch::WriteBatch;
 use crate::format::file_name::{FileName, FileNumber};
 use crate::format::key::{Kind, SequenceNumber};
@@ -89,31 +89,7 @@ impl<'a> Image<'a> {
     }
 }
 
-/// Creates a database in a missing or empty directory by calling `fill`, and undoes that on failure.
-pub(crate) fn fill_new_directory(dir: &Directory, fill: impl FnOnce() -> Result<()>) -> Result<()> {
-    // A LOCK alone is what an attempt leaves if it fails or is killed right after locking.
-    let check_vacant = || match dir.list()? {
-        Some(found)
-            if found.has_other_files() || found.files.iter().any(|&f| f != FileName::Lock) =>
-        {
-            let message = "this folder is not empty, and nothing in it will be overwritten";
-            Err(Error::new(ErrorKind::AlreadyExists, message).in_file(dir.path()))
-        }
-        found => Ok(found.is_some()),
-    };
-    let existed = check_vacant()?;
-    dir.create_all()?;
-    let _lock = dir.lock()?;
-    check_vacant()?;
-    fill().inspect_err(|_| {
-        let files = dir.list().ok().flatten().unwrap_or_default().files;
-        files.into_iter().for_each(|name| dir.discard(name));
-        if !existed {
-            // The first error is the one to report.
-            let _ = dir.remove_if_empty();
-        }
-    })
-}
+use crate::new_directory::fill_new_directory;
 
 pub(super) fn checkpoint(db: &Db, dir: &Directory) -> Result<()> {
     let image = Image::of(db)?;

@@ -6,7 +6,7 @@ use crate::fs::Directory;
 
 pub(super) fn destroy(dir: &Directory) -> Result<()> {
     let Some(listing) = dir.list()? else { return Ok(()) };
-    listing.check_engine(dir)?;
+    crate::directory::listing::scan(dir)?;
     let is_proof = |name: &FileName| matches!(name, FileName::Current | FileName::Manifest(_));
     if !listing.files.iter().any(is_proof) && listing.has_other_files() {
         let message = "this folder holds other files and no database";

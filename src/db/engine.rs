@@ -103,12 +103,7 @@ impl Engine {
             is_closed: AtomicBool::new(false),
             process: Process::current(),
             factory: opened.factory,
-            tuning: Tuning {
-                write_buffer_size: options.write_buffer_size as u64,
-                table_size: options.table_size as u64,
-                compacts_for_reads: options.seek_compaction,
-                most_slices: super::file_budget::slices(options),
-            },
+            tuning: options.tuning(),
             events: options.events.clone(),
             set_aside: opened.set_aside,
         })

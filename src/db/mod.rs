@@ -3,14 +3,11 @@
 mod background;
 mod bulk_load;
 mod checkpoint;
-pub(crate) mod codec_choice;
 mod cursor;
 mod destroy;
 mod engine;
 mod estimate;
-mod events;
 mod exclusive;
-mod file_budget;
 mod follow;
 mod group_commit;
 mod iter;
@@ -19,7 +16,6 @@ mod log;
 mod manual;
 mod multi_get;
 mod open;
-mod options;
 mod pace;
 mod range_delete;
 mod read;
@@ -39,14 +35,14 @@ use std::fmt;
 use std::path::Path;
 use std::sync::Arc;
 
+use crate::events::{self, Event, SetAside};
+pub(crate) use crate::options::Options;
 pub use bulk_load::Loader;
-pub(crate) use checkpoint::{Image, fill_new_directory};
+pub(crate) use checkpoint::Image;
 pub use cursor::Cursor;
 use engine::Engine;
 pub use estimate::Estimate;
-pub use events::{Event, SetAside};
 pub use iter::{Iter, Keys};
-pub use options::Options;
 pub use read::Reader;
 pub use read_api::Readable;
 use schedule::Awaited;
@@ -268,5 +264,28 @@ impl Db {
 impl fmt::Debug for Db {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("Db").field("path", &self.path()).finish_non_exhaustive()
+    }
+}
+
+impl Options {
+    /// Opens the database in the directory `path`, and recovers it if it was not closed.
+    ///
+    /// # Errors
+    ///
+    /// Each reason to refuse has its own [`ErrorKind`], and a refused directory is left as it was.
+    pub fn open(&self, path: impl AsRef<Path>) -> Result<Db> {
+        self.check()?;
+        open::open(self, self.directory(path.as_ref())?)
+    }
+
+    /// Removes the database at `path`, and the directory if nothing else is in it. Files that are not
+    /// the database's stay, and so does `lost/`. It is no error if there is nothing at `path`.
+    ///
+    /// # Errors
+    ///
+    /// [`ErrorKind::Locked`], [`ErrorKind::OtherEngine`] and [`ErrorKind::NotADatabase`] leave the
+    /// directory as it was.
+    pub fn destroy(&self, path: impl AsRef<Path>) -> Result<()> {
+        destroy::destroy(&self.directory(path.as_ref())?)
     }
 }

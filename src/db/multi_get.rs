@@ -8,7 +8,7 @@ use crate::error::Result;
 use crate::format::key::Lookup;
 use crate::format::try_copy;
 use crate::table::{SortedLookups, TableFile};
-use crate::version::Places;
+use crate::version::LastTables;
 
 impl Reader {
     pub(super) fn get_many(&self, keys: &[&[u8]]) -> Result<Vec<Option<Vec<u8>>>> {
@@ -22,7 +22,7 @@ impl Reader {
         engine.check_open()?;
         // One for each table that the keys are passing through.
         let mut open: Vec<(&Arc<TableFile>, SortedLookups)> = Vec::new();
-        let (mut tally, mut places) = (engine.tally(), Places::default());
+        let (mut tally, mut places) = (engine.tally(), LastTables::default());
         for (_, index) in self.sorted(keys) {
             let (key, value) = (keys[index], &mut values[index]);
             let lend = &mut |found: &[u8]| {

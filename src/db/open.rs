@@ -8,13 +8,13 @@ use super::events::{Event, SetAside};
 use super::log::Log;
 use super::replay::Replay;
 use super::survey::Survey;
-use super::{Db, Options, codec_choice, file_budget, follow};
+use super::{Db, Options, follow};
 use crate::compaction::{self, NewTables, TableFactory};
 use crate::error::{Error, Result, catch_panic};
 use crate::format::codec::Compression;
 use crate::format::file_name::{FileName, FileNumber};
 use crate::fs::Directory;
-use crate::table::{BuildOptions, ReadOptions, TableCache};
+use crate::table::TableCache;
 use crate::version::{Change, FileNumbers, Flushed, VersionSet};
 use crate::wal::{Flaw, FlawKind};
 
@@ -33,7 +33,7 @@ pub(super) fn open(options: &Options, dir: Directory) -> Result<Db> {
 fn recover(options: &Options, dir: Directory) -> Result<Opened> {
     // Locking would create LOCK, so a directory without one is first surveyed unlocked.
     let listing = dir.list()?.unwrap_or_default();
-    listing.check_engine(&dir)?;
+    crate::directory::listing::scan(&dir)?;
     if !listing.files.contains(&FileName::Lock) && vet(options, &dir)?.is_new {
         dir.create_all()?;
     }
@@ -46,14 +46,26 @@ fn recover(options: &Options, dir: Directory) -> Result<Opened> {
 
     let (cache, numbers) =
         (table_cache(options, &dir), FileNumbers::starting_at(survey.next_file()));
-    let compression = codec_choice::choose(options, &survey, &cache)?;
+    let compression = if survey.is_new {
+        options.first_codec()
+    } else {
+        let mut files: Vec<_> = survey.version.tables().map(|(_, file)| file).collect();
+        files.sort_unstable_by_key(|file| std::cmp::Reverse(file.meta.number));
+        let shown = files.iter().take(8).map(|file| {
+            match cache.get_once(file).and_then(|table| table.compression()) {
+                Err(error) if error.is_corruption() => Ok(None),
+                shown => shown,
+            }
+        });
+        options.next_codec(shown, &survey.catalog.pointers)?
+    };
     let factory = table_factory(options, dir.clone(), numbers, cache, compression);
     let (replay, tables) = replay_into_tables(options, &survey, &factory)?;
     let set_aside = set_aside(&dir, &survey, &replay)?;
 
     let flushed = Flushed { next_log: factory.numbers.take(), last_sequence: replay.highest };
     let mut pointers = survey.catalog.pointers.clone();
-    codec_choice::note(factory.options.compression, &mut pointers);
+    crate::version::note::write(factory.options.compression, &mut pointers);
     let (order, numbers) = (options.order.clone(), factory.numbers.clone());
     let mut versions =
         VersionSet::new(dir.clone(), order, numbers, survey.version, pointers, flushed);
@@ -94,14 +106,7 @@ fn vet(options: &Options, dir: &Directory) -> Result<Survey> {
 }
 
 pub(super) fn table_cache(options: &Options, dir: &Directory) -> Arc<TableCache> {
-    let read = ReadOptions {
-        order: options.order.clone(),
-        filtering: options.filtering(),
-        cache: options.cache(),
-        paranoid: options.paranoid_checks,
-    };
-    let limit = file_budget::cached_tables(options);
-    Arc::new(TableCache::new(dir.clone(), read, options.mapped_reads, limit))
+    options.table_cache(dir)
 }
 
 pub(super) fn table_factory(
@@ -111,13 +116,7 @@ pub(super) fn table_factory(
     cache: Arc<TableCache>,
     compression: Compression,
 ) -> TableFactory {
-    let options = BuildOptions {
-        order: options.order.clone(),
-        filtering: options.filtering(),
-        compression,
-        block_size: options.block_size.unwrap_or(codec_choice::default_block_size(compression)),
-        restart_interval: options.block_restart_interval,
-    };
+    let options = options.build_options(compression);
     TableFactory { dir, numbers, options, cache }
 }
 
@@ -148,7 +147,7 @@ fn set_aside(dir: &Directory, survey: &Survey, replay: &Replay) -> Result<Vec<Se
     };
     let logs = replay.unused.iter().map(|(number, flaw)| keep(FileName::Log(*number), flaw));
     // An edit that is torn or gone may have named any table that the others do not.
-    let doubt = survey.catalog.tail.as_ref().or(replay.stop.as_ref());
+    let doubt = survey.tail.as_ref().or(replay.stop.as_ref());
     let tables = survey.listing.files.iter().filter(|name| {
         let is_unlisted = |number| !survey.catalog.lists_table(number);
         doubt.is_some() && name.is_table() && name.number().is_some_and(is_unlisted)

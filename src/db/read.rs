@@ -13,7 +13,7 @@ use crate::format::key::{InternalKey, Lookup, SequenceNumber, Tag, Target};
 use crate::format::range::Bounds;
 use crate::memtable::{Memtable, MemtableCursor};
 use crate::table::{Caching, TableFile};
-use crate::version::{Places, RunCursor, Version};
+use crate::version::{LastTables, RunCursor, Version};
 
 /// One seek in this many is charged, for all of them, to a table that it passed through.
 const SEEK_SAMPLE: u32 = 16;
@@ -163,7 +163,7 @@ impl Engine {
         if let Some(tag) = state.get_from_memtables(lookup, lend) {
             return Ok(Some(tag));
         }
-        self.tally().search(&state.version, lookup, &mut Places::default(), |file| {
+        self.tally().search(&state.version, lookup, &mut LastTables::default(), |file| {
             self.factory.cache.with(file, |table| table.get(lookup, caching, lend))
         })
     }
@@ -175,7 +175,7 @@ impl Engine {
         if SEEKS.replace(SEEKS.get().wrapping_add(1)).is_multiple_of(SEEK_SAMPLE) {
             let mut above = None;
             let target = Target::new(InternalKey::newest(key), self.order());
-            version.search(target, &mut Places::default(), |file| {
+            version.search(target, &mut LastTables::default(), |file| {
                 above.replace(file).inspect(|above| self.charge(above, SEEK_SAMPLE.into()));
                 None::<()>
             });

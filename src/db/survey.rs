@@ -4,11 +4,12 @@ use std::sync::Arc;
 use std::thread;
 
 use super::Options;
+use crate::directory::manifest;
 use crate::error::{Error, ErrorKind, Result};
 use crate::format::file_name::{FileName, FileNumber};
 use crate::fs::{Directory, Listing};
 use crate::table::{TableFile, TableMeta};
-use crate::version::{ManifestState, Version, manifest};
+use crate::version::{ManifestState, Version};
 
 pub(super) struct Survey {
     pub(super) listing: Listing,
@@ -16,6 +17,7 @@ pub(super) struct Survey {
     pub(super) is_new: bool,
     pub(super) catalog: ManifestState,
     pub(super) version: Version,
+    pub(super) tail: Option<crate::wal::Flaw>,
 }
 
 impl Survey {
@@ -39,7 +41,7 @@ impl Survey {
         mut find: impl FnMut(&Listing, &TableMeta) -> Result<Arc<TableFile>>,
     ) -> Result<Self> {
         let listing = dir.list()?.unwrap_or_default();
-        listing.check_engine(dir)?;
+        crate::directory::listing::scan(dir)?;
         let refuse = |kind, message: &str| Err(Error::new(kind, message).in_file(dir.path()));
         if !holds_database(dir, &listing)? {
             return match options.create_if_missing {
@@ -49,7 +51,7 @@ impl Survey {
                 Some(false) => refuse(ErrorKind::NotFound, "there is no database here"),
                 _ => {
                     let (catalog, version) = Default::default();
-                    Ok(Self { listing, is_new: true, catalog, version })
+                    Ok(Self { listing, tail: None, is_new: true, catalog, version })
                 }
             };
         }
@@ -57,7 +59,8 @@ impl Survey {
             return refuse(ErrorKind::AlreadyExists, "there is a database here already");
         }
         let manifest = manifest::read_current(dir)?;
-        let catalog = ManifestState::read(dir.open(manifest)?)?;
+        let read = manifest::Manifest::read(dir.open(manifest)?)?;
+        let (tail, catalog) = (read.end.flaw(), read.state);
         let expected = options.order.name();
         if let Some(found) = catalog.comparator.as_ref().filter(|name| *name != expected.as_bytes())
         {
@@ -72,7 +75,7 @@ impl Survey {
         let version = check_unique(&catalog)
             .and_then(|()| Version::default().changed(&[], &tables, &options.order))
             .map_err(|error| error.in_file(dir.path_of(manifest)))?;
-        Ok(Self { listing, is_new: false, catalog, version })
+        Ok(Self { listing, tail, is_new: false, catalog, version })
     }
 
     /// The logs to replay, oldest first.

@@ -8,7 +8,7 @@ use super::engine::{Engine, Padded};
 use crate::error::Result;
 use crate::format::key::{Lookup, Tag};
 use crate::table::{Probe, TableFile};
-use crate::version::{Places, Version};
+use crate::version::{LastTables, Version};
 
 const STRIPES: usize = 16;
 
@@ -48,7 +48,7 @@ impl Tally<'_> {
         &mut self,
         version: &'a Version,
         lookup: Lookup<'_>,
-        places: &mut Places<'a>,
+        places: &mut LastTables<'a>,
         mut probe: impl FnMut(&'a Arc<TableFile>) -> Result<Probe>,
     ) -> Result<Option<Tag>> {
         // A table in which a block was read in vain. Compacting it helps if another lies below.

@@ -272,6 +272,11 @@ impl<'a> BatchRecord<'a> {
         self.sequence.plus(self.count.into())
     }
 
+    /// The number of its last write, or of the write before an empty batch.
+    pub(crate) fn last_sequence(&self) -> SequenceNumber {
+        SequenceNumber(self.next_sequence().0.saturating_sub(1))
+    }
+
     #[inline]
     pub(crate) fn iter(&self) -> BatchIter<'a> {
         BatchIter(self.writes)

@@ -15,6 +15,8 @@ use crate::format::file_name::{FileName, FileNumber};
 pub(crate) struct Directory {
     fs: Arc<dyn FileSystem>,
     path: PathBuf,
+    /// The file whose owner and mode new files get.
+    model: Option<PathBuf>,
 }
 
 fn named<T>(result: io::Result<T>, action: &str, path: &Path) -> Result<T> {
@@ -23,7 +25,12 @@ fn named<T>(result: io::Result<T>, action: &str, path: &Path) -> Result<T> {
 
 impl Directory {
     pub(crate) fn new(fs: Arc<dyn FileSystem>, path: impl Into<PathBuf>) -> Self {
-        Self { fs, path: path.into() }
+        Self { fs, path: path.into(), model: None }
+    }
+
+    /// The same directory, in which [`create`](Self::create) copies the permissions of `model`.
+    pub(crate) fn with_permissions_of(&self, model: PathBuf) -> Self {
+        Self { model: Some(model), ..self.clone() }
     }
 
     pub(crate) fn path(&self) -> &Path {
@@ -149,7 +156,11 @@ impl Directory {
 
     pub(crate) fn create(&self, name: impl Display) -> Result<Output> {
         let path = self.path_of(name);
-        Output::new(self.fs.create(&path), path)
+        let output = Output::new(self.fs.create(&path), path)?;
+        if let Some(model) = &self.model {
+            self.copy_permissions(model, &output.path)?;
+        }
+        Ok(output)
     }
 
     pub(crate) fn create_log(&self, number: FileNumber) -> Result<Output> {
@@ -247,7 +258,7 @@ impl Listing {
         names.into_iter().find(|name| self.files.contains(name))
     }
 
-    /// Whether anything is here but a database's files and what systems put in empty folders.
+    /// Whether anything is here but a database's files and what systems put in empty directories.
     pub(crate) fn has_other_files(&self) -> bool {
         let harmless = ["lost", "lost+found", ".DS_Store", ".gitkeep", "Thumbs.db", "desktop.ini"];
         self.strangers.iter().any(|name| !harmless.iter().any(|known| name == known))
@@ -256,30 +267,12 @@ impl Listing {
     pub(crate) fn highest_number(&self) -> FileNumber {
         self.files.iter().filter_map(|name| name.number()).max().unwrap_or_default()
     }
-
-    /// Refuses a directory of RocksDB or Pebble. That must not look like damage, because programs
-    /// repair damage unattended.
-    pub(crate) fn check_engine(&self, dir: &Directory) -> Result<()> {
-        let is_options = |name: &&str| {
-            let number = name.strip_prefix("OPTIONS-").unwrap_or_default();
-            number.starts_with(|c: char| c.is_ascii_digit())
-        };
-        match self.strangers.iter().filter_map(|name| name.to_str()).find(is_options) {
-            None => Ok(()),
-            Some(name) => {
-                let name = name.escape_debug();
-                let message = format!(
-                    "this is a RocksDB or Pebble database (it has {name}), not a LevelDB one"
-                );
-                Err(Error::new(ErrorKind::OtherEngine, message).in_file(dir.path()))
-            }
-        }
-    }
 }
 
-/// A file being read.
+/// A file being read. Clones share it.
+#[derive(Clone)]
 pub(crate) struct Input {
-    file: Box<dyn ReadFile>,
+    file: Arc<dyn ReadFile>,
     path: PathBuf,
 }
 
@@ -293,12 +286,21 @@ impl Input {
             Err(cause) if cause.kind() == io::ErrorKind::NotFound => {
                 Err(Error::new(ErrorKind::MissingFile, "the file is missing").in_file(path))
             }
-            opened => Ok(Self { file: named(opened, "open", &path)?, path }),
+            opened => Ok(Self { file: named(opened, "open", &path)?.into(), path }),
         }
     }
 
     pub(crate) fn path(&self) -> &Path {
         &self.path
+    }
+
+    pub(crate) fn identity(&self) -> Option<u128> {
+        self.file.identity()
+    }
+
+    /// False if the two were opened by different names, or the file system tells them apart.
+    pub(crate) fn may_be_same_file(&self, other: &Self) -> bool {
+        self.path == other.path && self.identity() == other.identity()
     }
 
     pub(crate) fn size(&self) -> Result<u64> {

@@ -88,6 +88,13 @@ pub trait ReadFile: Send + Sync {
     fn mapping(&self) -> Option<&[u8]> {
         None
     }
+
+    /// A number that no other open file of this file system has, such as a device and an inode.
+    /// By it [`Db::catch_up`](crate::Db::catch_up) notices that a file was replaced with one that
+    /// looks the same.
+    fn identity(&self) -> Option<u128> {
+        None
+    }
 }
 
 /// A file created by a [`FileSystem`], which is written from front to back.

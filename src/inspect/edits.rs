@@ -5,11 +5,12 @@ use std::ops::ControlFlow;
 use super::{FileKind, Inspector, Standing};
 use crate::comparator::BYTEWISE_NAME;
 use crate::db::{EntryKey, TableInfo};
+use crate::directory::manifest;
 use crate::error::{Error, ErrorKind, Result};
 use crate::format::file_name::FileName;
 use crate::fs::Input;
 use crate::table::TableMeta;
-use crate::version::{ManifestState, VersionEdit, manifest};
+use crate::version::{ManifestState, VersionEdit};
 
 /// One record of a MANIFEST: a change to the set of tables and to the counters.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -64,7 +65,8 @@ impl Inspector {
     /// Visits the edits in order. If one is damaged, this fails after those before it.
     pub fn edits(&self, mut visit: impl FnMut(Edit) -> ControlFlow<()>) -> Result<()> {
         let mut flow = ControlFlow::Continue(());
-        let tail = manifest::read_edits(self.manifest()?, |offset, edit| {
+        let tail = manifest::read_edits(&mut crate::wal::Reader::new(self.manifest()?), |edit| {
+            let (offset, edit) = edit?;
             if flow.is_continue() {
                 flow = visit(Edit::new(offset, edit));
             }

@@ -6,12 +6,13 @@ use std::path::{Path, PathBuf};
 
 use super::Options;
 use super::pinned::Pinned;
+use crate::directory::manifest;
 use crate::error::{Error, ErrorKind, Result};
 use crate::format::batch::BatchRecord;
 use crate::format::file_name::{FileName, FileNumber};
 use crate::fs::{Directory, FileSystem, Input, Listing};
 use crate::table::layout::BlockFile;
-use crate::version::{ManifestState, VersionEdit, manifest};
+use crate::version::{ManifestState, VersionEdit};
 use crate::wal::{self, Item};
 
 /// How often a writer may overtake the reading of its MANIFEST.
@@ -109,7 +110,7 @@ impl View {
             }
             Err(error) => return Err(error),
         };
-        listing.check_engine(&dir)?;
+        crate::directory::listing::scan(&dir)?;
         if !holds_database(&listing) {
             return refuse(ErrorKind::NotADatabase, "this folder holds no database");
         }
@@ -132,8 +133,11 @@ impl View {
         let kind = identify(&view.pinned, path)?;
         view.add(path.to_owned(), kind, Standing::Current, None);
         if kind == FileKind::Manifest {
-            view.catalog =
-                Some(Input::open(&view.pinned, path.to_owned()).and_then(ManifestState::read));
+            view.catalog = Some(
+                Input::open(&view.pinned, path.to_owned())
+                    .and_then(manifest::Manifest::read)
+                    .map(|read| read.state),
+            );
         }
         Ok(view)
     }
@@ -261,7 +265,7 @@ fn unrecorded_table(catalog: &ManifestState, listing: &Listing) -> Option<FileNa
     let is_unrecorded = |number| {
         let is_newer = number >= catalog.next_file
             && oldest_log.is_some_and(|log| has_lost_log || !names_a_log && log > number);
-        (is_newer || has_lost_log && catalog.tail.is_some()) && !catalog.lists_table(number)
+        is_newer && !catalog.lists_table(number)
     };
     listing
         .files
@@ -271,7 +275,7 @@ fn unrecorded_table(catalog: &ManifestState, listing: &Listing) -> Option<FileNa
 }
 
 pub(super) fn read_catalog(dir: &Directory) -> Result<ManifestState> {
-    ManifestState::read(dir.open(manifest::read_current(dir)?)?)
+    Ok(manifest::Manifest::read(dir.open(manifest::read_current(dir)?)?)?.state)
 }
 
 /// The files that the readable start of a MANIFEST has finished with.
@@ -286,7 +290,8 @@ impl Retired {
         let mut retired = Self::default();
         // However far the reading gets, the edits before that point are true.
         let _ = dir.open(name).and_then(|file| {
-            manifest::read_edits(file, |_, edit| {
+            manifest::read_edits(&mut wal::Reader::new(file), |edit| {
+                let (_, edit) = edit?;
                 retired.removed.extend(edit.removed.iter().map(|&(_, number)| number));
                 retired.catalog.apply(edit);
                 Ok(())

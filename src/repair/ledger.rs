@@ -3,12 +3,13 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use crate::comparator::KeyOrder;
+use crate::directory::manifest;
 use crate::error::{Error, ErrorKind, Result};
 use crate::format::file_name::{FileName, FileNumber};
 use crate::fs::{Directory, Listing};
 use crate::table::TableMeta;
 use crate::table::salvage::unless_damaged;
-use crate::version::{ManifestState, VersionEdit, manifest};
+use crate::version::{ManifestState, VersionEdit};
 use crate::wal::{self, FlawKind, Item};
 
 #[derive(Default)]

@@ -128,7 +128,7 @@ impl Options {
 
 fn list(dir: &Directory) -> Result<Listing> {
     let listing = dir.list()?.ok_or_else(|| no_database(dir, &Listing::default()))?;
-    listing.check_engine(dir)?;
+    crate::directory::listing::scan(dir)?;
     Ok(listing)
 }
 

@@ -5,12 +5,12 @@ use super::inventory::Inventory;
 use super::report::{AffectedRange, RepairReport};
 use super::source::{Depth, Source};
 use crate::comparator::KeyOrder;
-use crate::db::{Options, codec_choice};
 use crate::error::{Error, Result};
 use crate::format::codec::Compression;
 use crate::format::file_name::FileNumber;
 use crate::format::key::SequenceNumber;
 use crate::fs::{Directory, Listing};
+use crate::options::Options;
 use crate::version::LEVELS;
 
 /// C++ LevelDB slows writers down at this many tables in level 0.
@@ -188,7 +188,7 @@ fn flatten(sources: &[Source], order: &KeyOrder) -> Vec<Step> {
 /// The codec that opening the database would choose.
 fn compression(options: &Options, inventory: &Inventory) -> Compression {
     let shown = if inventory.codecs.is_empty() {
-        codec_choice::noted(&inventory.ledger.catalog.pointers)
+        crate::version::note::codec(&inventory.ledger.catalog.pointers)
     } else {
         inventory.codecs.values().rev().find_map(|&codec| codec)
     };

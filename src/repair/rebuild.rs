@@ -11,10 +11,10 @@ use std::path::PathBuf;
 use super::merge::for_each_entry;
 use super::plan::{Plan, Step};
 use super::report::RepairReport;
-use crate::db::{Options, codec_choice};
 use crate::error::{Error, ErrorKind, Result};
 use crate::format::file_name::{FileName, FileNumber};
 use crate::fs::{Directory, Output};
+use crate::options::Options;
 use crate::table::{BuildOptions, TableBuilder, TableMeta};
 use crate::version::{Pointers, VersionEdit};
 use crate::wal;
@@ -111,7 +111,7 @@ impl<'a> Writer<'a> {
         target: &'a Directory,
         plan: &'a Plan,
     ) -> Self {
-        let default_block_size = codec_choice::default_block_size(plan.compression);
+        let default_block_size = options.build_options(plan.compression).block_size;
         Self {
             source,
             target,
@@ -223,7 +223,7 @@ impl<'a> Writer<'a> {
         self.name_files()?;
         let (manifest, file) = self.create(FileName::Manifest)?;
         let mut pointers = Pointers::default();
-        codec_choice::note(self.plan.compression, &mut pointers);
+        crate::version::note::write(self.plan.compression, &mut pointers);
         let edit = VersionEdit {
             comparator: Some(self.options.order.name().into()),
             log_number: Some(self.take_number()?),

@@ -1,11 +1,15 @@
 //! One record of a MANIFEST: a change to the set of tables and to the counters.
 
-use super::LEVELS;
 use crate::error::{Error, Result};
 use crate::format::file_name::FileNumber;
 use crate::format::key::{InternalKey, InternalKeyBuf, SequenceNumber, Tag};
 use crate::format::varint;
 use crate::table::TableMeta;
+
+pub(crate) const LEVELS: usize = 7;
+
+/// For each level, the key at which its last compaction ended.
+pub(crate) type Pointers = [Option<InternalKeyBuf>; LEVELS];
 
 const COMPARATOR: u64 = 1;
 const LOG_NUMBER: u64 = 2;
@@ -32,6 +36,16 @@ pub(crate) struct VersionEdit {
 }
 
 impl VersionEdit {
+    /// Whether an edit of ours that begins with this byte has no field but new tables and counters.
+    pub(crate) fn only_adds_tables(first_byte: u8) -> bool {
+        u64::from(first_byte) == ADDED_TABLE
+    }
+
+    /// `pointers` in the form of an edit.
+    pub(crate) fn listed(pointers: &Pointers) -> Vec<(usize, InternalKeyBuf)> {
+        (0..).zip(pointers).filter_map(|(level, key)| Some((level, key.clone()?))).collect()
+    }
+
     pub(crate) fn to_bytes(&self) -> Vec<u8> {
         let mut bytes = Vec::new();
         let out = &mut bytes;

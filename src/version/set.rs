@@ -3,17 +3,14 @@
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 
-use super::{LEVELS, Placed, Version, VersionEdit};
+use super::edit::{Pointers, VersionEdit};
+use super::manifest_file::ManifestFile;
+use super::tables::{Placed, Version};
 use crate::comparator::KeyOrder;
 use crate::error::Result;
 use crate::format::file_name::{FileName, FileNumber};
 use crate::format::key::{InternalKeyBuf, SequenceNumber};
 use crate::fs::Directory;
-use crate::wal;
-
-/// A MANIFEST is replaced at this size, or at `GROWTH` times its first record if that is more.
-const ROLL_SIZE: u64 = 4 << 20;
-const GROWTH: u64 = 4;
 
 /// The counter that numbers new files. Clones share it.
 #[derive(Clone)]
@@ -32,9 +29,6 @@ impl FileNumbers {
         FileNumber(self.0.load(Ordering::Relaxed))
     }
 }
-
-/// For each level, the key at which its last compaction ended.
-pub(crate) type Pointers = [Option<InternalKeyBuf>; LEVELS];
 
 /// How much of the order of writes is in tables.
 #[derive(Clone, Copy, Debug)]
@@ -69,16 +63,10 @@ pub(crate) struct VersionSet {
     numbers: FileNumbers,
     state: State,
     /// `None` at first and after any failure. The next change then starts a fresh file.
-    manifest: Option<Manifest>,
+    manifest: Option<ManifestFile>,
     /// Files that the MANIFEST on disk may need, since a failed write can still have reached it.
     /// They are removed once a fresh one is current.
     doubtful: Vec<FileName>,
-}
-
-struct Manifest {
-    name: FileName,
-    writer: wal::Writer,
-    roll_size: u64,
 }
 
 impl VersionSet {
@@ -147,8 +135,8 @@ impl VersionSet {
         let open = self.manifest.take();
         self.doubtful.extend(open.as_ref().map(|manifest| manifest.name));
         let manifest = match open {
-            Some(mut manifest) if manifest.writer.len() < manifest.roll_size => {
-                append(&mut manifest.writer, &edit)?;
+            Some(mut manifest) if !manifest.is_full() => {
+                manifest.append(&edit)?;
                 manifest
             }
             _ => self.start_manifest(&next)?,
@@ -170,40 +158,15 @@ impl VersionSet {
     }
 
     /// Writes all of `state` to a new MANIFEST, and points CURRENT at it.
-    fn start_manifest(&mut self, state: &State) -> Result<Manifest> {
+    fn start_manifest(&mut self, state: &State) -> Result<ManifestFile> {
         let number = self.numbers.take();
-        let (name, temporary) = (FileName::Manifest(number), FileName::Temporary(number));
-        let pointers = (0..).zip(&state.pointers);
         let edit = VersionEdit {
             comparator: Some(self.order.name().into()),
-            pointers: pointers.filter_map(|(level, key)| Some((level, key.clone()?))).collect(),
+            pointers: VersionEdit::listed(&state.pointers),
             added: state.version.tables().map(|(level, file)| (level, file.meta.clone())).collect(),
             ..self.counters(state.flushed)
         };
-        let prepare = || {
-            let mut writer = wal::Writer::new(self.dir.create(name)?);
-            append(&mut writer, &edit)?;
-            let mut current = self.dir.create(temporary)?;
-            current.append(format!("{name}\n").as_bytes())?;
-            current.sync()?;
-            // Otherwise a power cut could keep the rename and lose the MANIFEST's name.
-            self.dir.sync()?;
-            Ok(writer)
-        };
-        let writer = prepare().inspect_err(|_| {
-            self.dir.discard(name);
-            self.dir.discard(temporary);
-        })?;
-        self.doubtful.push(name);
-        self.dir
-            .rename(temporary, FileName::Current)
-            .inspect_err(|_| self.dir.discard(temporary))?;
-        self.dir.sync()?;
-        Ok(Manifest { name, roll_size: ROLL_SIZE.max(GROWTH * writer.len()), writer })
+        self.doubtful.push(FileName::Manifest(number));
+        ManifestFile::create(&self.dir, number, &edit)
     }
-}
-
-fn append(writer: &mut wal::Writer, edit: &VersionEdit) -> Result<()> {
-    writer.append(&[], &edit.to_bytes())?;
-    writer.file().sync()
 }

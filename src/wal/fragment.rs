@@ -1,8 +1,8 @@
 //! Reading fragments, and telling a write that a crash cut short from bytes that were damaged.
 
-use super::{BLOCK_LEN, FragmentType, HEADER_LEN, LENGTH_AT, TYPE_AT};
+use super::layout::{BLOCK_LEN, FragmentType, HEADER_LEN, LENGTH_AT, TYPE_AT};
 use crate::error::{Error, Result};
-use crate::format::checksum;
+use crate::format::{checksum, u32_at};
 use crate::fs::Input;
 
 /// The unit that a disk writes whole or not at all.
@@ -18,6 +18,19 @@ pub(crate) struct Flaw {
     pub(crate) error: Error,
 }
 
+impl Flaw {
+    pub(crate) fn damaged(error: Error) -> Self {
+        Self { kind: FlawKind::Damaged, error }
+    }
+
+    /// Of equally bad flaws, the first is kept.
+    pub(crate) fn keep_if_worse(self, worst: &mut Option<Self>) {
+        if worst.as_ref().is_none_or(|worst| self.kind > worst.kind) {
+            *worst = Some(self);
+        }
+    }
+}
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) enum FlawKind {
     /// Nothing but zeros to the end of the block: padding, reserved space, or lost pages.
@@ -30,6 +43,7 @@ pub(crate) enum FlawKind {
 
 pub(crate) struct Fragment<'a> {
     pub(crate) offset: u64,
+    pub(super) checksum: u32,
     pub(crate) kind: FragmentType,
     pub(crate) payload: &'a [u8],
 }
@@ -57,6 +71,14 @@ impl FragmentReader {
         }
     }
 
+    pub(super) fn starting_at(file: Input, offset: u64) -> Result<Self> {
+        let position = offset % BLOCK_LEN as u64;
+        let mut reader = Self { block_offset: offset - position, ..Self::new(file) };
+        reader.read_block()?;
+        reader.position = reader.block.len().min(position as usize);
+        Ok(reader)
+    }
+
     pub(crate) fn file(&self) -> &Input {
         &self.file
     }
@@ -74,7 +96,8 @@ impl FragmentReader {
         Ok(Some(match parse(&self.block[start..]) {
             Some((kind, payload)) => {
                 self.position += HEADER_LEN + payload.len();
-                Ok(Fragment { offset, kind, payload })
+                let checksum = u32_at(&self.block, start).unwrap_or_default();
+                Ok(Fragment { offset, checksum, kind, payload })
             }
             None => {
                 let len = self.block.len();

@@ -1,28 +1,13 @@
-//! Records in 32 KiB blocks: the container of logs and MANIFESTs alike.
-//!
-//! A record is stored as one or more fragments, none of which crosses a block boundary. Each has a
-//! header: a checksum of its type and payload (4 bytes), the payload's length (2), and its type (1).
+//! Records in 32 KiB blocks: the container of write-ahead logs and MANIFESTs alike.
 
 mod fragment;
+mod layout;
 mod reader;
 #[cfg(test)]
 mod tests;
 mod writer;
 
 pub(crate) use fragment::{Flaw, FlawKind, FragmentReader, holds_fragment};
-pub(crate) use reader::{Item, Reader};
+pub(crate) use layout::{BLOCK_LEN, FragmentType, HEADER_LEN};
+pub(crate) use reader::{Bookmark, Item, Reader};
 pub(crate) use writer::Writer;
-
-pub(crate) const BLOCK_LEN: usize = 32 << 10;
-pub(crate) const HEADER_LEN: usize = 7;
-const LENGTH_AT: usize = 4;
-const TYPE_AT: usize = 6;
-
-/// Which part of its record a fragment holds.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum FragmentType {
-    Whole = 1,
-    First = 2,
-    Middle = 3,
-    Last = 4,
-}

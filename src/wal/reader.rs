@@ -1,7 +1,7 @@
 //! Joining fragments into records.
 
-use super::FragmentType;
 use super::fragment::{Flaw, FlawKind, FragmentReader};
+use super::layout::{FragmentType, HEADER_LEN};
 use crate::error::{Error, Result};
 use crate::format::try_reserve;
 use crate::fs::Input;
@@ -15,8 +15,34 @@ pub(crate) enum Item<'a> {
     Flaw(Flaw),
 }
 
+/// The place after a whole record, with enough of what came before to know the file again.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Bookmark {
+    offset: u64,
+    /// The offset and the checksum of the first fragment, and of the last.
+    samples: Option<[(u64, u32); 2]>,
+}
+
+impl Bookmark {
+    pub(crate) fn offset(&self) -> u64 {
+        self.offset
+    }
+
+    /// Whether `file` seems to begin with the records that were read.
+    pub(crate) fn fits(&self, file: &Input) -> Result<bool> {
+        for (offset, checksum) in self.samples.into_iter().flatten() {
+            let mut found = [0; 4];
+            file.read_at(&mut found, offset)?;
+            if u32::from_le_bytes(found) != checksum {
+                return Ok(false);
+            }
+        }
+        Ok(file.size()? >= self.offset)
+    }
+}
+
 /// Reads every record that is whole, and reports what lies between them. What a flaw means for
-/// the records behind it is the caller's decision.
+/// the records after it is the caller's decision.
 pub(crate) struct Reader {
     fragments: FragmentReader,
     record: Vec<u8>,
@@ -26,6 +52,8 @@ pub(crate) struct Reader {
     is_after_flaw: bool,
     /// The offset of a record that waits in `record` while the flaw before it is reported.
     held_back: Option<u64>,
+    first_fragment: Option<(u64, u32)>,
+    bookmark: Bookmark,
 }
 
 impl Reader {
@@ -36,10 +64,24 @@ impl Reader {
             started_at: None,
             is_after_flaw: false,
             held_back: None,
+            first_fragment: None,
+            bookmark: Bookmark::default(),
         }
     }
 
-    /// A reader that also finds the records behind a flaw in the same block.
+    /// Reads on at a bookmark that [fits](Bookmark::fits) the file.
+    pub(crate) fn starting_at(file: Input, bookmark: Bookmark) -> Result<Self> {
+        let fragments = FragmentReader::starting_at(file.clone(), bookmark.offset)?;
+        let first_fragment = bookmark.samples.map(|[first, _]| first);
+        Ok(Self { fragments, first_fragment, bookmark, ..Self::new(file) })
+    }
+
+    /// The place after the last record so far.
+    pub(crate) fn bookmark(&self) -> Bookmark {
+        self.bookmark
+    }
+
+    /// A reader that also finds the records after a flaw in the same block.
     pub(crate) fn salvaging(file: Input) -> Self {
         let mut reader = Self::new(file);
         reader.fragments.searches_flawed_blocks = true;
@@ -68,6 +110,8 @@ impl Reader {
                 None => return Ok(self.started_at.take().map(|offset| self.unfinished(offset))),
             };
             let (offset, kind) = (fragment.offset, fragment.kind);
+            let sample = (offset, fragment.checksum);
+            let first_sample = *self.first_fragment.get_or_insert(sample);
             let mut abandoned = None;
             if matches!(kind, FragmentType::Whole | FragmentType::First) {
                 // Early versions of LevelDB left empty first fragments at the ends of blocks.
@@ -84,6 +128,8 @@ impl Reader {
             let is_complete = matches!(kind, FragmentType::Whole | FragmentType::Last);
             if is_complete {
                 self.started_at = None;
+                let end = offset + (HEADER_LEN + fragment.payload.len()) as u64;
+                self.bookmark = Bookmark { offset: end, samples: Some([first_sample, sample]) };
             }
             if let Some(offset) = abandoned {
                 self.held_back = is_complete.then_some(started_at);

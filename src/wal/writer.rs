@@ -1,12 +1,12 @@
 //! Writing records.
 
-use super::{BLOCK_LEN, FragmentType, HEADER_LEN, LENGTH_AT, TYPE_AT};
+use super::layout::{BLOCK_LEN, FragmentType, HEADER_LEN, LENGTH_AT, TYPE_AT};
 use crate::error::Result;
 use crate::format::checksum;
 use crate::fs::Output;
 
 /// Appends records to a new file. After an error it must not be used again: the file may end in
-/// half a record, and readers would not look behind that.
+/// half a record, and readers would not look after that.
 pub(crate) struct Writer {
     file: Output,
     len: u64,

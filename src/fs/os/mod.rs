@@ -127,6 +127,13 @@ impl ReadFile for PlainFile {
         std::os::unix::fs::FileExt::read_at(&self.0, buffer, offset)
     }
 
+    #[cfg(unix)]
+    fn identity(&self) -> Option<u128> {
+        use std::os::unix::fs::MetadataExt;
+        let metadata = self.0.metadata().ok()?;
+        Some(u128::from(metadata.dev()) << 64 | u128::from(metadata.ino()))
+    }
+
     #[cfg(windows)]
     fn read_at(&self, buffer: &mut [u8], offset: u64) -> io::Result<usize> {
         std::os::windows::fs::FileExt::seek_read(&self.0, buffer, offset)

@@ -57,7 +57,7 @@ impl fmt::Display for Event<'_> {
     }
 }
 
-/// A file that recovery could not use in full, and kept in the database's `lost/` folder.
+/// A file that recovery could not use in full, and kept in the database's `lost/` directory.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct SetAside {
@@ -91,7 +91,7 @@ type Sink = dyn Fn(Event<'_>) + Send + Sync;
 pub(crate) struct EventSink(Option<Arc<Sink>>);
 
 impl EventSink {
-    pub(super) fn new(sink: impl Fn(Event<'_>) + Send + Sync + 'static) -> Self {
+    pub(crate) fn new(sink: impl Fn(Event<'_>) + Send + Sync + 'static) -> Self {
         Self(Some(Arc::new(sink)))
     }
 

@@ -5,15 +5,18 @@ use std::ops::RangeInclusive;
 use std::path::Path;
 use std::sync::Arc;
 
-use super::events::{Event, EventSink};
-use super::{Db, destroy, open};
-use crate::compaction::{Decision, UserFilter};
+use crate::compaction::{Decision, Tuning, UserFilter};
 use crate::comparator::{Comparator, KeyOrder};
 use crate::error::{Error, ErrorKind, Result};
+use crate::events::{Event, EventSink};
+use crate::file_budget;
 use crate::format::codec::Compression;
 use crate::fs::{Directory, FileSystem, OsFileSystem};
 use crate::memtable::{MemtableKind, MemtableWriter};
-use crate::table::{BlockCache, BloomFilter, FilterPolicy, Filtering};
+use crate::table::{
+    BlockCache, BloomFilter, BuildOptions, FilterPolicy, Filtering, ReadOptions, TableCache,
+};
+use crate::version::{Pointers, note};
 
 /// Settings for opening a database. The defaults suit most programs.
 ///
@@ -89,29 +92,8 @@ impl Options {
         }
     }
 
-    /// Opens the database in the directory `path`, and recovers it if it was not closed.
-    ///
-    /// # Errors
-    ///
-    /// Each reason to refuse has its own [`ErrorKind`], and a refused directory is left as it was.
-    pub fn open(&self, path: impl AsRef<Path>) -> Result<Db> {
-        self.check()?;
-        open::open(self, self.directory(path.as_ref())?)
-    }
-
-    /// Removes the database at `path`, and the directory if nothing else is in it. Files that are not
-    /// the database's stay, and so does `lost/`. It is no error if there is nothing at `path`.
-    ///
-    /// # Errors
-    ///
-    /// [`ErrorKind::Locked`], [`ErrorKind::OtherEngine`] and [`ErrorKind::NotADatabase`] leave the
-    /// directory as it was.
-    pub fn destroy(&self, path: impl AsRef<Path>) -> Result<()> {
-        destroy::destroy(&self.directory(path.as_ref())?)
-    }
-
     /// Whether to create a database where there is none. By default one is created in a missing or
-    /// empty folder only. `true` creates it among other files too, and `false` never does.
+    /// empty directory only. `true` creates it among other files too, and `false` never does.
     pub fn create_if_missing(mut self, create: bool) -> Self {
         self.create_if_missing = Some(create);
         self
@@ -120,7 +102,7 @@ impl Options {
     /// Whether to open the database only for reading. Nothing is then written and no lock is taken,
     /// so this works on read-only media, in many processes, and beside a running writer.
     ///
-    /// The handle sees the writes up to its opening, or to its last [`Db::catch_up`]. It holds every
+    /// The handle sees the writes up to its opening, or to its last [`catch_up`](crate::Db::catch_up). It holds every
     /// table mapped or open, whatever [`max_open_files`](Self::max_open_files) says, so that the
     /// writer may remove them. Writes fail with [`ErrorKind::ReadOnly`].
     pub fn read_only(mut self, read_only: bool) -> Self {
@@ -134,9 +116,9 @@ impl Options {
         self
     }
 
-    /// Whether to refuse damage that could be worked around: in a log, where by default the writes
-    /// before it are kept and the rest is [reported](Db::recovery_report), or in a table's filter.
-    /// Off by default. Checksums are verified either way.
+    /// Whether to refuse damage that could be worked around: in a table's filter, in a log, or at
+    /// the end of the MANIFEST. By default the writes before it are kept and the rest is
+    /// [reported](crate::Db::recovery_report). Checksums are verified either way.
     pub fn paranoid_checks(mut self, refuse: bool) -> Self {
         self.paranoid_checks = refuse;
         self
@@ -249,7 +231,7 @@ impl Options {
     /// background threads, and must not use the database.
     ///
     /// Open snapshots and cursors do not change. A pair may wait long for a compaction, or meet
-    /// many; [`Db::compact`] passes every pair in its range through the filter.
+    /// many; [`compact`](crate::Db::compact) passes every pair in its range through the filter.
     pub fn compaction_filter(
         mut self,
         decide: impl Fn(&[u8], &[u8]) -> Decision + Send + Sync + 'static,
@@ -285,8 +267,66 @@ impl Options {
         MemtableWriter::new(self.memtable, self.order.clone(), self.write_buffer_size)
     }
 
-    pub(crate) fn cache(&self) -> BlockCache {
-        self.block_cache.clone().unwrap_or_else(|| BlockCache::new(self.cache_size))
+    pub(crate) fn table_cache(&self, dir: &Directory) -> Arc<TableCache> {
+        let read = ReadOptions {
+            order: self.order.clone(),
+            filtering: self.filtering(),
+            cache: self.block_cache.clone().unwrap_or_else(|| BlockCache::new(self.cache_size)),
+            paranoid: self.paranoid_checks,
+        };
+        let limit = self.max_open_files.map(file_budget::cached_tables);
+        Arc::new(TableCache::new(dir.clone(), read, self.mapped_reads, limit))
+    }
+
+    pub(crate) fn tuning(&self) -> Tuning {
+        Tuning {
+            write_buffer_size: self.write_buffer_size as u64,
+            table_size: self.table_size as u64,
+            compacts_for_reads: self.seek_compaction,
+            most_slices: file_budget::subcompactions(self.max_open_files, self.mapped_reads),
+        }
+    }
+
+    /// The codec for the tables of a new database.
+    pub(crate) fn first_codec(&self) -> Compression {
+        self.compression.or(self.fallback_compression).unwrap_or(Compression::Snappy)
+    }
+
+    /// The codec for new tables of an existing database, so that whoever wrote it can still read
+    /// it. `shown` gives the codec that each of its tables shows, newest first.
+    pub(crate) fn next_codec(
+        &self,
+        shown: impl IntoIterator<Item = Result<Option<Compression>>>,
+        pointers: &Pointers,
+    ) -> Result<Compression> {
+        if let Some(codec) = self.compression {
+            return Ok(codec);
+        }
+        // Tables that show no codec were written by someone else, after any note of ours.
+        let mut in_use = note::codec(pointers);
+        for codec in shown {
+            in_use = codec?;
+            if in_use.is_some() {
+                break;
+            }
+        }
+        let compressed = in_use.filter(|&codec| codec != Compression::None);
+        Ok(compressed.or(self.fallback_compression).unwrap_or(Compression::None))
+    }
+
+    pub(crate) fn build_options(&self, compression: Compression) -> BuildOptions {
+        // Small blocks would undo the gain of the slow codecs, which Minecraft relies on.
+        let default_block_size = match compression {
+            Compression::Zlib | Compression::Deflate => 160 << 10,
+            _ => 4 << 10,
+        };
+        BuildOptions {
+            order: self.order.clone(),
+            filtering: self.filtering(),
+            compression,
+            block_size: self.block_size.unwrap_or(default_block_size),
+            restart_interval: self.block_restart_interval,
+        }
     }
 
     pub(crate) fn check(&self) -> Result<()> {
@@ -303,7 +343,7 @@ impl Options {
         check("table_size", Some(self.table_size), 1 << 10..=1 << 30)?;
         check("block_size", self.block_size, 1..=64 << 20)?;
         check("block_restart_interval", Some(self.block_restart_interval), 1..=usize::MAX)?;
-        check("max_open_files", self.max_open_files, super::file_budget::LEAST_FILES..=usize::MAX)
+        check("max_open_files", self.max_open_files, file_budget::LEAST_FILES..=usize::MAX)
     }
 }
 

@@ -1,0 +1,145 @@
+//! Reading CURRENT and a MANIFEST. This needs no comparator.
+
+use std::ffi::OsStr;
+
+use super::lost_edits::prove_lost_edits;
+use crate::error::{Error, Result};
+use crate::format::file_name::FileName;
+use crate::fs::{Directory, Input, Listing};
+use crate::version::{ManifestState, VersionEdit};
+use crate::wal::{self, Bookmark, Flaw, FlawKind, Item};
+
+/// The MANIFEST that CURRENT names.
+pub(crate) fn read_current(dir: &Directory) -> Result<FileName> {
+    let file = dir.open(FileName::Current)?;
+    let mut bytes = [0; 64];
+    let len = file.read_at(&mut bytes, 0)?;
+    // A checkout on Windows makes the line end CRLF, and a repair by hand drops it.
+    let name = std::str::from_utf8(bytes[..len].trim_ascii_end()).ok();
+    match name.and_then(|name| FileName::parse(OsStr::new(name))) {
+        Some(manifest @ FileName::Manifest(_)) => Ok(manifest),
+        _ if len == 0 => Err(Error::corruption("it is empty").at(file.path(), 0)),
+        _ => Err(Error::corruption("it does not name a MANIFEST").at(file.path(), 0)),
+    }
+}
+
+/// Gives `visit` each edit with its offset, and an error for each stretch of damage. Returns the
+/// torn or zero tail, if there is one.
+///
+/// Each edit is synced before the next is written, so any flaw before another edit is damage.
+pub(crate) fn read_edits(
+    reader: &mut wal::Reader,
+    mut visit: impl FnMut(Result<(u64, VersionEdit)>) -> Result<()>,
+) -> Result<Option<Flaw>> {
+    let path = reader.file().path().to_owned();
+    let mut worst: Option<Flaw> = None;
+    while let Some(item) = reader.next()? {
+        let mut flaw = match item {
+            Item::Flaw(flaw) => flaw,
+            Item::Record { offset, bytes } => match VersionEdit::decode(bytes) {
+                Err(error) => Flaw::damaged(error.at(&path, offset)),
+                Ok(edit) => {
+                    if let Some(hole) = worst.take() {
+                        visit(Err(hole.error))?;
+                    }
+                    visit(Ok((offset, edit)))?;
+                    continue;
+                }
+            },
+        };
+        if flaw.kind != FlawKind::Damaged && hides_an_edit(reader.file(), &flaw)? {
+            flaw.kind = FlawKind::Damaged;
+        }
+        flaw.keep_if_worse(&mut worst);
+    }
+    if let Some(damage) = worst.take_if(|flaw| flaw.kind == FlawKind::Damaged) {
+        visit(Err(damage.error))?;
+    }
+    Ok(worst)
+}
+
+/// Whether a record starts in the rest of the flaw's block, which the reader passes over.
+fn hides_an_edit(file: &Input, flaw: &Flaw) -> Result<bool> {
+    let start = flaw.error.offset().unwrap_or_default() + 1;
+    let mut rest = vec![0; (start.next_multiple_of(wal::BLOCK_LEN as u64) - start) as usize];
+    let len = file.read_at(&mut rest, start)?;
+    Ok(wal::holds_fragment(&rest[..len]))
+}
+
+/// How a MANIFEST ends. One that is corrupt cannot be read at all, and gives an error instead.
+#[derive(Clone, Debug, Default)]
+pub(crate) enum End {
+    #[default]
+    Clean,
+    /// In part of an edit, or in zeros, as a crash can leave it.
+    Torn(Flaw),
+    /// Before an edit that had been synced, as other files prove.
+    Truncated(Error),
+}
+
+impl End {
+    /// Why edits may be missing.
+    pub(crate) fn flaw(&self) -> Option<Flaw> {
+        match self {
+            Self::Clean => None,
+            Self::Torn(flaw) => Some(flaw.clone()),
+            Self::Truncated(error) => Some(Flaw::damaged(error.clone())),
+        }
+    }
+}
+
+/// A MANIFEST, as far as it has been read.
+#[derive(Default)]
+pub(crate) struct Manifest {
+    pub(crate) state: ManifestState,
+    pub(crate) end: End,
+    /// The file, and the place after its last edit.
+    read_so_far: Option<(Input, Bookmark)>,
+}
+
+impl Manifest {
+    /// Reads a whole MANIFEST by itself, and so cannot find it [truncated](End::Truncated).
+    pub(crate) fn read(file: Input) -> Result<Self> {
+        Self::default().read_on(wal::Reader::new(file))
+    }
+
+    /// `None` before anything has been read.
+    pub(crate) fn file(&self) -> Option<&Input> {
+        self.read_so_far.as_ref().map(|(file, _)| file)
+    }
+
+    /// Reads the edits that the current MANIFEST has gained, and says whether it is the file that
+    /// was read before. If it is not, or after an error, nothing of the earlier one is kept.
+    pub(super) fn update(&mut self, dir: &Directory, listing: &Listing) -> Result<bool> {
+        let earlier = std::mem::take(self);
+        let file = dir.open(read_current(dir)?)?;
+        let (mut manifest, is_same) = match &earlier.read_so_far {
+            Some((old, bookmark)) if old.may_be_same_file(&file) && bookmark.fits(&file)? => {
+                let reader = wal::Reader::starting_at(file.clone(), *bookmark)?;
+                (earlier.read_on(reader)?, true)
+            }
+            _ => (Self::read(file.clone())?, false),
+        };
+        let tail = manifest.end.flaw();
+        if let Some(error) = prove_lost_edits(dir, listing, &file, &manifest.state, tail.as_ref())?
+        {
+            manifest.end = End::Truncated(error);
+        }
+        *self = manifest;
+        Ok(is_same)
+    }
+
+    fn read_on(mut self, mut reader: wal::Reader) -> Result<Self> {
+        let tail = read_edits(&mut reader, |edit| {
+            self.state.apply(edit?.1);
+            Ok(())
+        })?;
+        if let Some(field) = self.state.missing_field() {
+            let missing = Error::corruption(format!("it has no {field}"));
+            return Err(tail.map_or(missing.at(reader.file().path(), 0), |flaw| flaw.error));
+        }
+        self.end = tail.map_or(End::Clean, End::Torn);
+        self.read_so_far = Some((reader.file().clone(), reader.bookmark()));
+        Ok(self)
+    }
+}
