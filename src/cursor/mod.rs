@@ -1,6 +1,7 @@
 //! The one interface to sorted entries, and the ways of composing it.
 
 mod either;
+pub(crate) mod forward;
 mod interface;
 mod merge;
 mod two_level;

@@ -1,16 +1,16 @@
-//! What the MANIFEST says: edit by edit, and in sum.
+//! A MANIFEST's edits, one by one.
 
 use std::ops::ControlFlow;
 
-use super::{FileKind, Inspector, Standing};
-use crate::comparator::BYTEWISE_NAME;
+use super::file::{FileKind, Standing};
+use super::finding::Reporter;
+use super::view::View;
 use crate::db::{EntryKey, TableInfo};
 use crate::directory::manifest;
-use crate::error::{Error, ErrorKind, Result};
-use crate::format::file_name::FileName;
-use crate::fs::Input;
+use crate::error::Result;
 use crate::table::TableMeta;
-use crate::version::{ManifestState, VersionEdit};
+use crate::version::VersionEdit;
+use crate::wal;
 
 /// One record of a MANIFEST: a change to the set of tables and to the counters.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -53,74 +53,30 @@ impl Edit {
     }
 }
 
-fn table_info(level: usize, meta: &TableMeta) -> TableInfo {
+pub(super) fn table_info(level: usize, meta: &TableMeta) -> TableInfo {
     let (smallest, largest) = (EntryKey::new(&meta.smallest), EntryKey::new(&meta.largest));
     TableInfo { level, number: meta.number.0, bytes: meta.size, smallest, largest }
 }
 
-/// # The MANIFEST
-///
-/// These apply to a directory and to a lone MANIFEST.
-impl Inspector {
-    /// Visits the edits in order. If one is damaged, this fails after those before it.
-    pub fn edits(&self, mut visit: impl FnMut(Edit) -> ControlFlow<()>) -> Result<()> {
+pub(super) fn for_each(
+    view: &View,
+    reporter: &Reporter,
+    mut visit: impl FnMut(Edit) -> ControlFlow<()>,
+) -> Result<()> {
+    if let Some(file) = view.current_files(FileKind::Manifest).next() {
         let mut flow = ControlFlow::Continue(());
-        let tail = manifest::read_edits(&mut crate::wal::Reader::new(self.manifest()?), |edit| {
+        let tail = manifest::read_edits(&mut wal::Reader::new(view.open(file)?), |edit| {
             let (offset, edit) = edit?;
             if flow.is_continue() {
                 flow = visit(Edit::new(offset, edit));
             }
             Ok(())
         })?;
-        tail.iter().for_each(|flaw| self.report_flaw(flaw, Standing::Current));
-        // CURRENT may be the damaged file, and the MANIFEST then a guess.
-        self.catalog().map(drop)
-    }
-
-    /// The tables that the MANIFEST lists, by level and then by number.
-    pub fn tables(&self) -> Result<Vec<TableInfo>> {
-        Ok(self.catalog()?.tables().map(|(level, meta)| table_info(level, meta)).collect())
-    }
-
-    /// The name of the comparator that orders the keys.
-    pub fn comparator(&self) -> Result<Vec<u8>> {
-        Ok(self.catalog()?.comparator.clone().unwrap_or_else(|| BYTEWISE_NAME.into()))
-    }
-
-    fn manifest(&self) -> Result<Input> {
-        let mut manifests = self.files_of(FileKind::Manifest);
-        match (manifests.find(|file| file.standing == Standing::Current), &self.catalog) {
-            (Some(file), _) => self.input(file),
-            (None, Some(Err(error))) => Err(error.clone()),
-            (None, _) => Err(self.is_not("a database or a MANIFEST")),
+        if let Some(flaw) = tail {
+            reporter.flaw(&flaw, Standing::Current);
         }
     }
-
-    pub(super) fn catalog(&self) -> Result<&ManifestState> {
-        let catalog =
-            self.catalog.as_ref().ok_or_else(|| self.is_not("a database or a MANIFEST"))?;
-        catalog.as_ref().map_err(Error::clone)
-    }
-
-    /// The catalog, if it can be read and every table in it is there.
-    pub(super) fn whole_catalog(&self) -> Option<&ManifestState> {
-        let is_there = |(_, meta)| self.position_of(meta).is_some();
-        self.catalog().ok().filter(|catalog| catalog.tables().all(is_there))
-    }
-
-    pub(super) fn position_of(&self, meta: &TableMeta) -> Option<usize> {
-        self.table_positions.get(&meta.number.0).copied()
-    }
-
-    /// Where in `files` a listed table is. Fails if it is missing or has another size.
-    pub(super) fn find_table(&self, meta: &TableMeta) -> Result<usize> {
-        let Some(index) = self.position_of(meta) else {
-            let path = self.path.join(FileName::Table(meta.number).to_string());
-            let message = "the MANIFEST lists this table, and it is missing";
-            return Err(Error::new(ErrorKind::MissingFile, message).in_file(path));
-        };
-        let file = &self.files[index];
-        meta.check_size(file.bytes).map_err(|error| error.in_file(&file.path))?;
-        Ok(index)
-    }
+    // CURRENT may be the damaged file, and the MANIFEST then a guess.
+    view.manifest()?;
+    Ok(())
 }

@@ -2,8 +2,9 @@
 
 use std::fmt;
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
-use super::{FileInfo, Inspector, Standing};
+use super::file::{FileInfo, Standing};
 use crate::error::{Error, Result, ShownPath};
 use crate::wal::{Flaw, FlawKind};
 
@@ -32,31 +33,55 @@ impl fmt::Display for Finding {
     }
 }
 
-impl Inspector {
-    pub(super) fn report(&self, error: &Error, is_damage: bool) {
+pub(super) type FindingSink = Arc<dyn Fn(Finding) + Send + Sync>;
+
+/// Passes findings on, and decides which errors end a call.
+pub(super) struct Reporter {
+    pub(super) sink: FindingSink,
+    /// For errors that name no file.
+    pub(super) path: PathBuf,
+    pub(super) is_salvage: bool,
+}
+
+impl Reporter {
+    fn report(&self, error: &Error, is_damage: bool) {
         let path = error.path().unwrap_or(&self.path).to_owned();
         let (offset, message) = (error.offset(), error.message().to_owned());
-        (self.options.findings)(Finding { is_damage, path, offset, message });
+        (self.sink)(Finding { is_damage, path, offset, message });
+    }
+
+    pub(super) fn damage(&self, error: &Error) {
+        self.report(error, true);
     }
 
     pub(super) fn note(&self, path: &Path, message: impl Into<String>) {
         self.report(&Error::corruption(message).in_file(path), false);
     }
 
-    pub(super) fn report_flaw(&self, flaw: &Flaw, standing: Standing) {
+    pub(super) fn flaw(&self, flaw: &Flaw, standing: Standing) {
         if flaw.kind != FlawKind::Zeros {
             let is_damage = flaw.kind == FlawKind::Damaged && standing == Standing::Current;
             self.report(&flaw.error, is_damage);
         }
     }
 
-    /// Reports an error in `file` and goes on, if this is a salvage or nothing depends on the file.
+    /// Reports the flaw at which recovery would stop.
+    pub(super) fn end_of_replay(&self, flaw: &Flaw) {
+        let error = flaw.error.reworded(|why| format!("{why}; no write from here on is live"));
+        self.report(&error, flaw.kind == FlawKind::Damaged);
+    }
+
+    /// Whether this is a salvage, or nothing depends on the file.
+    pub(super) fn can_skip(&self, file: &FileInfo) -> bool {
+        self.is_salvage || file.standing != Standing::Current
+    }
+
+    /// Reports an error in `file`, or fails with it if it cannot be skipped.
     pub(super) fn skip(&self, file: &FileInfo, error: Error) -> Result<()> {
-        let is_needed = file.standing == Standing::Current;
-        if is_needed && !self.options.salvage {
+        if !self.can_skip(file) {
             return Err(error);
         }
-        self.report(&error.in_file(&file.path), is_needed);
+        self.report(&error.in_file(&file.path), file.standing == Standing::Current);
         Ok(())
     }
 }

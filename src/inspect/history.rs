@@ -1,20 +1,21 @@
 //! The records in the files, and which of them are the database's pairs.
 
-use std::cmp::Ordering;
-use std::ops::ControlFlow;
+use std::ops::{Bound, ControlFlow};
 use std::path::Path;
 
-use super::merge::{Merge, Run, Stamp};
+use super::file::{FileKind, Origin, Standing};
+use super::finding::Reporter;
+use super::log::{self, Scope};
+use super::options::Options;
 use super::sort::Sorter;
-use super::table::TableRun;
-use super::{FileKind, Inspector, Standing};
-use crate::comparator::{KeyOrder, compare_bytes};
+use super::table::{self, Shape, TableRun};
+use super::view::{View, is_bytewise};
+use crate::comparator::KeyOrder;
+use crate::cursor::forward::{ForwardMerge, MergedEntry, Run};
 use crate::error::{Error, Result};
-use crate::format::key::{Kind, SequenceNumber, Tag};
-use crate::format::range::{Bounds, KeyRange};
-use crate::table::TableMeta;
+use crate::format::key::{InternalKey, Kind, SequenceNumber, Tag};
+use crate::format::range::Bounds;
 use crate::table::verify::KeyFormat;
-use crate::version::ManifestState;
 
 const BYTES: &KeyOrder = &KeyOrder::Bytewise;
 
@@ -47,7 +48,7 @@ pub enum State {
     /// The record of a delete.
     Tombstone,
     /// A value that the database does not have, and that nothing is seen to have replaced or
-    /// deleted: it lies behind damage in a log, or only in `lost/` or an unfinished table.
+    /// deleted: it lies after damage in a log, or only in `lost/` or an unfinished table.
     Lost,
 }
 
@@ -64,231 +65,226 @@ impl State {
     }
 }
 
-/// Which records a merge takes in.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum Reach {
-    Current,
-    Everything,
-}
-
-/// What the newer records of a key have shown.
+/// Classifies the versions of one key, newest first.
 #[derive(Default)]
-struct Story {
+struct Classifier {
     newer: Option<(Tag, State)>,
-    /// Whether one of them is the one that a read finds.
+    /// Whether a newer version is the one that a read finds.
     is_decided: bool,
 }
 
-impl Story {
+impl Classifier {
     /// `flushed` is the highest sequence number that the MANIFEST knows.
     #[inline]
-    fn tell(&mut self, stamp: Stamp, flushed: SequenceNumber) -> State {
-        let is_current = stamp.standing == Standing::Current;
+    fn classify(&mut self, tag: Tag, standing: Standing, flushed: SequenceNumber) -> State {
+        let is_current = standing == Standing::Current;
         let state = match self.newer {
-            Some((tag, state)) if tag == stamp.tag => state,
-            _ if stamp.tag.kind() == Kind::Delete => State::Tombstone,
+            Some((newer, state)) if newer == tag => state,
+            _ if tag.kind() == Kind::Delete => State::Tombstone,
             _ if is_current && !self.is_decided => State::Live,
             Some((_, State::Tombstone)) => State::Deleted,
             Some(_) => State::Overwritten,
-            None if stamp.standing == Standing::Lost || stamp.tag.sequence() > flushed => {
-                State::Lost
-            }
+            None if standing == Standing::Lost || tag.sequence() > flushed => State::Lost,
             // The database once had it, and has since compacted the tombstone away.
             None => State::Deleted,
         };
         self.is_decided |= is_current;
-        self.newer = Some((stamp.tag, state));
+        self.newer = Some((tag, state));
         state
     }
 }
 
-/// # Records
-///
-/// Ranges and the order of results go by the bytes of the keys, whatever the comparator. Logs, and
-/// tables in another order, are sorted first: in 32 MiB of memory, and past that in a nameless file
-/// in the system's temporary directory.
-impl Inspector {
-    /// Visits the live pairs in `range`, as a database that was opened now would have them.
-    ///
-    /// If a log is damaged, that is the state before the damage, which is reported as a finding.
-    pub fn pairs(
+/// The records of a view's tables and logs.
+pub(super) struct Records<'a> {
+    view: &'a View,
+    options: &'a Options,
+    reporter: &'a Reporter,
+    format: KeyFormat,
+    /// Whether the current tables can be merged as they are. Otherwise they are sorted first.
+    can_stream: bool,
+}
+
+impl<'a> Records<'a> {
+    pub(super) fn new(
+        view: &'a View,
+        options: &'a Options,
+        reporter: &'a Reporter,
+    ) -> Result<Self> {
+        let (format, is_in_byte_order) = match view.lone_file() {
+            Some(file) if file.kind == FileKind::Table => {
+                let shape = Shape::of(&view.open_table(file)?, options)?;
+                (shape.format, shape.is_in_byte_order)
+            }
+            Some(file) if file.kind == FileKind::Log => (KeyFormat::Internal, false),
+            Some(_) => return Err(view.is_not("a file with keys and values")),
+            None => {
+                check_manifest(view, reporter)?;
+                (KeyFormat::Internal, view.manifest().is_ok_and(is_bytewise))
+            }
+        };
+        Ok(Self {
+            view,
+            options,
+            reporter,
+            format,
+            can_stream: is_in_byte_order && !options.salvage,
+        })
+    }
+
+    pub(super) fn pairs(
         &self,
-        range: impl KeyRange,
+        bounds: &Bounds,
         mut visit: impl FnMut(&[u8], &[u8]) -> ControlFlow<()>,
     ) -> Result<()> {
-        let bounds = Bounds::of(&range);
-        let (merge, _) = self.merge(&bounds, Reach::Current)?;
-        self.walk(merge, &bounds, |key, stamp, value, is_first| {
-            if is_first && stamp.tag.kind() == Kind::Put {
-                visit(key, value)?;
+        self.merge(bounds, Scope::Current, |entry| {
+            if entry.is_newest && entry.key.tag.kind() == Kind::Put {
+                visit(entry.key.user, entry.value)?;
             }
             ControlFlow::Continue(())
         })
     }
 
-    /// Visits every record in `range` that is still on disk, each key's newest first. That includes
-    /// `lost/`, and the files that the MANIFEST no longer lists.
-    pub fn history(
+    pub(super) fn history(
         &self,
-        range: impl KeyRange,
+        bounds: &Bounds,
         mut visit: impl FnMut(Record<'_>, State) -> ControlFlow<()>,
     ) -> Result<()> {
-        let bounds = Bounds::of(&range);
-        let (merge, keys) = self.merge(&bounds, Reach::Everything)?;
-        let flushed = self.whole_catalog().map_or(SequenceNumber::MAX, |c| c.last_sequence);
-        let mut story = Story::default();
-        self.walk(merge, &bounds, |key, stamp, value, is_first| {
-            if is_first {
-                story = Story::default();
-            }
-            visit(self.record(key, stamp, value, keys), story.tell(stamp, flushed))
-        })
+        let flushed = self.view.whole_manifest().map_or(SequenceNumber::MAX, |it| it.last_sequence);
+        let mut classifier = Classifier::default();
+        self.merge(
+            bounds,
+            Scope::Everything,
+            |MergedEntry { key, value, origin, is_newest, .. }| {
+                if is_newest {
+                    classifier = Classifier::default();
+                }
+                let state = classifier.classify(key.tag, origin.standing, flushed);
+                visit(self.record(key, origin, value), state)
+            },
+        )
     }
 
-    /// Visits the entries of a lone table, in the order of the file.
-    pub fn entries(&self, mut visit: impl FnMut(Record<'_>) -> ControlFlow<()>) -> Result<()> {
-        let keys = self.shape(self.lone_table()?)?.keys;
-        self.walk_table(0, keys, |key, stamp, value| {
-            Ok(visit(self.record(key, stamp, value, keys)))
+    /// The view must be a lone table.
+    pub(super) fn entries(
+        &self,
+        mut visit: impl FnMut(Record<'_>) -> ControlFlow<()>,
+    ) -> Result<()> {
+        table::for_each_entry(self.view, self.reporter, 0, self.format, |key, origin, value| {
+            Ok(visit(self.record(key, origin, value)))
         })
     }
 
     #[inline]
-    fn record<'a>(
-        &'a self,
-        key: &'a [u8],
-        stamp: Stamp,
-        value: &'a [u8],
-        keys: KeyFormat,
-    ) -> Record<'a> {
+    fn record<'r>(&'r self, key: InternalKey<'r>, origin: Origin, value: &'r [u8]) -> Record<'r> {
         Record {
-            key,
-            value: (stamp.tag.kind() == Kind::Put).then_some(value),
-            sequence: (keys == KeyFormat::Internal).then_some(stamp.tag.sequence().0),
-            path: &self.files[stamp.file as usize].path,
-            offset: stamp.offset,
+            key: key.user,
+            value: (key.tag.kind() == Kind::Put).then_some(value),
+            sequence: (self.format == KeyFormat::Internal).then_some(key.tag.sequence().0),
+            path: self.view.path_of(origin),
+            offset: origin.offset,
         }
     }
 
-    #[cold]
-    pub(super) fn locate(&self, error: Error, stamp: Stamp) -> Error {
-        error.at(&self.files[stamp.file as usize].path, stamp.offset)
-    }
-
-    /// The last argument of `visit` tells whether the record is its key's first.
-    fn walk(
+    fn merge(
         &self,
-        mut merge: Merge<'_>,
         bounds: &Bounds,
-        mut visit: impl FnMut(&[u8], Stamp, &[u8], bool) -> ControlFlow<()>,
+        scope: Scope,
+        mut visit: impl FnMut(MergedEntry<'_, Origin>) -> ControlFlow<()>,
     ) -> Result<()> {
-        let (mut previous, mut has_started) = (Vec::new(), false);
-        while let Some((key, stamp, value)) = merge.next()? {
-            if !has_started && bounds.starts_after(key, BYTES) {
+        let mut runs = self.sorted_runs(bounds, scope)?;
+        let start = match &bounds.start {
+            Bound::Included(key) | Bound::Excluded(key) => Some(&key[..]),
+            Bound::Unbounded => None,
+        };
+        for tables in self.streamed_tables(bounds)? {
+            runs.push(Box::new(TableRun::new(self.view, tables, self.format, start)));
+        }
+        let (mut merge, mut has_started) = (ForwardMerge::new(runs, BYTES)?, false);
+        while let Some(entry) = merge.next()? {
+            if !has_started && bounds.starts_after(entry.key.user, BYTES) {
                 continue;
             }
-            let order = if has_started { compare_bytes(key, &previous) } else { Ordering::Greater };
-            if order.is_lt() {
-                return Err(self.locate(Error::corruption("a key is out of order"), stamp));
+            has_started = true;
+            if entry.is_out_of_order {
+                let error = Error::corruption("a key is out of order");
+                return Err(error.at(self.view.path_of(entry.origin), entry.origin.offset));
             }
-            if order.is_gt() {
-                if bounds.ends_before(key, BYTES) {
-                    break;
-                }
-                key.clone_into(&mut previous);
-                has_started = true;
-            }
-            if visit(key, stamp, value, order.is_gt()).is_break() {
+            if bounds.ends_before(entry.key.user, BYTES) || visit(entry).is_break() {
                 break;
             }
         }
         Ok(())
     }
 
-    fn merge<'a>(&'a self, bounds: &'a Bounds, reach: Reach) -> Result<(Merge<'a>, KeyFormat)> {
-        let (streams, keys) = self.streams(bounds)?;
-        let mut runs: Vec<Box<dyn Run>> = Vec::new();
+    /// Sorts the logs, and the tables that cannot be streamed.
+    fn sorted_runs(&self, bounds: &Bounds, scope: Scope) -> Result<Vec<Box<dyn Run<Origin> + 'a>>> {
         let mut sorter = Sorter::new(self.options.sort_memory);
-        let mut gather = |key: &[u8], stamp: Stamp, value: &[u8]| {
-            if !bounds.starts_after(key, BYTES) && !bounds.ends_before(key, BYTES) {
-                sorter.push(key, stamp, value)?;
+        let mut gather = |key: InternalKey<'_>, origin: Origin, value: &[u8]| {
+            if !bounds.starts_after(key.user, BYTES) && !bounds.ends_before(key.user, BYTES) {
+                sorter.push(key, origin, value)?;
             }
             Ok(())
         };
-        self.walk_logs(reach, &mut gather)?;
-        for (index, file) in self.files.iter().enumerate() {
+        log::for_each_write(self.view, self.reporter, scope, &mut gather)?;
+        for (position, file) in self.view.files().iter().enumerate() {
             let is_wanted = match file.standing {
-                Standing::Current => streams.is_none(),
-                _ => reach == Reach::Everything,
+                Standing::Current => !self.can_stream,
+                _ => scope == Scope::Everything,
             };
             if file.kind == FileKind::Table && is_wanted {
-                self.walk_table(index, keys, |key, stamp, value| {
-                    gather(key, stamp, value).map(ControlFlow::Continue)
-                })?;
+                let visit = |key: InternalKey<'_>, origin, value: &[u8]| {
+                    gather(key, origin, value).map(ControlFlow::Continue)
+                };
+                table::for_each_entry(self.view, self.reporter, position, self.format, visit)?;
             }
         }
-        for tables in streams.into_iter().flatten() {
-            runs.push(Box::new(TableRun::new(self, tables, keys, bounds)));
-        }
-        runs.extend(sorter.into_runs());
-        Ok((Merge::new(runs)?, keys))
+        Ok(sorter.into_runs())
     }
 
-    /// The current tables as runs that are in byte order already, or `None` if they need sorting.
-    fn streams(&self, bounds: &Bounds) -> Result<(Option<Vec<Vec<usize>>>, KeyFormat)> {
-        let can_stream = !self.options.salvage;
-        match self.lone_file() {
-            Some(FileKind::Manifest) => return Err(self.is_not("a file with keys and values")),
-            Some(FileKind::Log) => return Ok((None, KeyFormat::Internal)),
-            Some(FileKind::Table) => {
-                let shape = self.shape(&self.files[0])?;
-                let streams = (can_stream && shape.is_in_byte_order).then(|| vec![vec![0]]);
-                return Ok((streams, shape.keys));
-            }
-            None => {}
+    /// The positions of the current tables that overlap `bounds`, as lists that are in byte order.
+    fn streamed_tables(&self, bounds: &Bounds) -> Result<Vec<Vec<usize>>> {
+        if !self.can_stream {
+            return Ok(Vec::new());
         }
-        if !can_stream {
-            self.report_catalog();
-            return Ok((None, KeyFormat::Internal));
+        if self.view.lone_file().is_some() {
+            return Ok(vec![vec![0]]);
         }
-        let catalog = self.catalog()?;
-        let mut streams = Vec::new();
-        for (level, tables) in catalog.levels.iter().enumerate() {
-            let tables = tables.values().map(|meta| Ok((meta, self.find_table(meta)?)));
-            let mut tables: Vec<(&TableMeta, usize)> = tables.collect::<Result<_>>()?;
-            tables.retain(|(meta, _)| {
+        let mut lists = Vec::new();
+        for (level, tables) in self.view.manifest()?.levels.iter().enumerate() {
+            let mut tables: Vec<_> = tables.values().collect();
+            tables.retain(|meta| {
                 !bounds.starts_after(&meta.largest.user, BYTES)
                     && !bounds.ends_before(&meta.smallest.user, BYTES)
             });
-            tables
-                .sort_by(|(a, _), (b, _)| a.smallest.as_key().compare(b.smallest.as_key(), BYTES));
-            let indexes = tables.into_iter().map(|(_, index)| index);
+            tables.sort_by(|a, b| a.smallest.as_key().compare(b.smallest.as_key(), BYTES));
+            let positions = tables.into_iter().map(|meta| self.view.position_of(meta));
+            let positions: Vec<_> = positions.collect::<Result<_>>()?;
             match level {
-                0 => streams.extend(indexes.map(|index| vec![index])),
-                _ => streams.push(indexes.collect()),
+                0 => lists.extend(positions.into_iter().map(|position| vec![position])),
+                _ => lists.push(positions),
             }
         }
-        Ok((is_bytewise(catalog).then_some(streams), KeyFormat::Internal))
-    }
-
-    /// Says why a salvage cannot go by the MANIFEST alone.
-    fn report_catalog(&self) {
-        match self.catalog() {
-            Err(error) => self.report(&error, true),
-            Ok(catalog) => {
-                let faults = catalog.tables().filter_map(|(_, meta)| self.find_table(meta).err());
-                faults.for_each(|error| self.report(&error, true));
-            }
-        }
-        if self.whole_catalog().is_none() {
-            self.note(
-                &self.path,
-                "read every table and log that may be live; the newest record wins",
-            );
-        }
+        Ok(lists)
     }
 }
 
-pub(super) fn is_bytewise(catalog: &ManifestState) -> bool {
-    catalog.comparator.as_ref().is_none_or(|name| name == BYTES.name().as_bytes())
+/// Fails unless the MANIFEST and its tables are there. A salvage only reports that.
+fn check_manifest(view: &View, reporter: &Reporter) -> Result<()> {
+    let errors: Vec<_> = match view.manifest() {
+        Ok(state) => {
+            state.tables().filter_map(|(_, it)| view.checked_position_of(it).err()).collect()
+        }
+        Err(error) => vec![error],
+    };
+    for error in errors {
+        if !reporter.is_salvage {
+            return Err(error);
+        }
+        reporter.damage(&error);
+    }
+    if view.whole_manifest().is_none() {
+        let message = "read every table and log that may be live; the newest record wins";
+        reporter.note(view.path(), message);
+    }
+    Ok(())
 }

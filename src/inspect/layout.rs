@@ -2,7 +2,7 @@
 
 use std::ops::ControlFlow;
 
-use super::{FileInfo, FileKind, Inspector};
+use super::finding::Reporter;
 use crate::error::Result;
 use crate::format::codec::Compression;
 use crate::format::key::Kind;
@@ -95,72 +95,45 @@ pub struct TableStats {
     pub filter_bytes: u64,
 }
 
-/// # A lone table
-impl Inspector {
-    /// Visits the data blocks, the meta blocks, the metaindex, the index and the footer. A data
-    /// or meta block that cannot be read is a finding.
-    pub fn layout(&self, mut visit: impl FnMut(BlockInfo) -> ControlFlow<()>) -> Result<()> {
-        let mut flow = ControlFlow::Continue(());
-        self.walk_blocks(|part| {
-            match part {
-                Ok((info, ..)) if flow.is_continue() => flow = visit(info),
-                Ok(_) => {}
-                Err(error) => self.report(&error, true),
+pub(super) fn layout(
+    file: &BlockFile,
+    format: KeyFormat,
+    reporter: &Reporter,
+    mut visit: impl FnMut(BlockInfo) -> ControlFlow<()>,
+) -> Result<()> {
+    let (mut flow, mut block) = (ControlFlow::Continue(()), Block::default());
+    for_each_part(file, format, |role, handle, key| {
+        match measure(file, role, handle, &mut block) {
+            Ok(info) if flow.is_continue() => {
+                flow = visit(BlockInfo { key: key.map(<[u8]>::to_vec), ..info });
             }
-            Ok(())
-        })
-    }
-
-    /// Reads the whole table, and sums it up.
-    pub fn table_stats(&self) -> Result<TableStats> {
-        let mut stats = TableStats { bytes: self.lone_table()?.bytes, ..TableStats::default() };
-        self.walk_blocks(|part| {
-            let (info, block, keys) = part?;
-            let filter = info.key.as_ref().and_then(|name| name.strip_prefix(b"filter."));
-            match (info.role, filter) {
-                (BlockRole::Data, _) => stats.count(&info, block, keys)?,
-                (BlockRole::Index, _) => stats.index_bytes = info.bytes,
-                (BlockRole::Meta, Some(name)) => {
-                    (stats.filter, stats.filter_bytes) = (Some(name.to_vec()), info.bytes);
-                }
-                _ => {}
-            }
-            Ok(())
-        })?;
-        Ok(stats)
-    }
-
-    pub(super) fn lone_table(&self) -> Result<&FileInfo> {
-        let is_table = self.lone_file() == Some(FileKind::Table);
-        self.files.first().filter(|_| is_table).ok_or_else(|| self.is_not("a table"))
-    }
-
-    fn walk_blocks(
-        &self,
-        mut visit: impl FnMut(Result<(BlockInfo, &Block, KeyFormat)>) -> Result<()>,
-    ) -> Result<()> {
-        let table = self.lone_table()?;
-        let (keys, file) = (self.shape(table)?.keys, self.block_file(table)?);
-        let (footer, mut block) = (file.footer()?, Block::default());
-        let mut show = |role, handle, key: Option<&[u8]>| {
-            let info = measure(&file, role, handle, &mut block);
-            visit(
-                info.map(|info| (BlockInfo { key: key.map(<[u8]>::to_vec), ..info }, &block, keys)),
-            )
-        };
-        file.for_each_handle(footer.index, |key, handle| {
-            show(BlockRole::Data, handle, Some(keys.decode(key)?.user))
-        })?;
-        file.for_each_handle(footer.metaindex, |name, handle| {
-            show(BlockRole::Meta, handle, Some(name))
-        })?;
-        show(BlockRole::Metaindex, footer.metaindex, None)?;
-        show(BlockRole::Index, footer.index, None)?;
-        let len = FOOTER_LEN as u64;
-        show(BlockRole::Footer, BlockHandle { offset: file.size() - len, len }, None)
-    }
+            Ok(_) => {}
+            Err(error) => reporter.damage(&error),
+        }
+        Ok(())
+    })
 }
 
+/// Visits each part with its key in the index or metaindex.
+fn for_each_part(
+    file: &BlockFile,
+    format: KeyFormat,
+    mut visit: impl FnMut(BlockRole, BlockHandle, Option<&[u8]>) -> Result<()>,
+) -> Result<()> {
+    let footer = file.footer()?;
+    file.for_each_handle(footer.index, |key, handle| {
+        visit(BlockRole::Data, handle, Some(format.decode(key)?.user))
+    })?;
+    file.for_each_handle(footer.metaindex, |name, handle| {
+        visit(BlockRole::Meta, handle, Some(name))
+    })?;
+    visit(BlockRole::Metaindex, footer.metaindex, None)?;
+    visit(BlockRole::Index, footer.index, None)?;
+    let len = FOOTER_LEN as u64;
+    visit(BlockRole::Footer, BlockHandle { offset: file.size() - len, len }, None)
+}
+
+/// Leaves a block of entries in `block`.
 fn measure(
     file: &BlockFile,
     role: BlockRole,
@@ -198,7 +171,25 @@ fn measure(
 }
 
 impl TableStats {
-    fn count(&mut self, info: &BlockInfo, block: &Block, keys: KeyFormat) -> Result<()> {
+    pub(super) fn of(file: &BlockFile, format: KeyFormat) -> Result<Self> {
+        let (mut stats, mut block) =
+            (Self { bytes: file.size(), ..Self::default() }, Block::default());
+        for_each_part(file, format, |role, handle, key| {
+            let info = measure(file, role, handle, &mut block)?;
+            match (role, key.and_then(|name| name.strip_prefix(b"filter."))) {
+                (BlockRole::Data, _) => stats.count(&info, &block, format)?,
+                (BlockRole::Index, _) => stats.index_bytes = info.bytes,
+                (BlockRole::Meta, Some(name)) => {
+                    (stats.filter, stats.filter_bytes) = (Some(name.to_vec()), info.bytes);
+                }
+                _ => {}
+            }
+            Ok(())
+        })?;
+        Ok(stats)
+    }
+
+    fn count(&mut self, info: &BlockInfo, block: &Block, format: KeyFormat) -> Result<()> {
         self.data_bytes += info.bytes;
         self.raw_data_bytes += info.raw_bytes;
         match self.blocks.iter_mut().find(|(codec, _)| *codec == info.compression) {
@@ -206,14 +197,14 @@ impl TableStats {
             None => self.blocks.push((info.compression, 1)),
         }
         block.for_each(|key, value| {
-            let key = keys.decode(key)?;
+            let key = format.decode(key)?;
             self.entries += 1;
             self.deletes += u64::from(key.tag.kind() == Kind::Delete);
             self.key_bytes += key.user.len() as u64;
             self.value_bytes += value.len() as u64;
             self.longest_key = self.longest_key.max(key.user.len() as u64);
             self.longest_value = self.longest_value.max(value.len() as u64);
-            if keys == KeyFormat::Internal {
+            if format == KeyFormat::Internal {
                 let sequence = key.tag.sequence().0;
                 let (lowest, highest) = self.sequences.unwrap_or((sequence, sequence));
                 self.sequences = Some((lowest.min(sequence), highest.max(sequence)));

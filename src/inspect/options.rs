@@ -1,20 +1,18 @@
-//! How an [`Inspector`] reads.
+//! How an inspector reads.
 
 use std::fmt;
-use std::path::Path;
 use std::sync::Arc;
 
-use super::{Finding, Inspector, view};
-use crate::error::Result;
-use crate::fs::{Directory, FileSystem, OsFileSystem};
+use super::finding::{Finding, FindingSink};
+use crate::fs::{FileSystem, OsFileSystem};
 
-pub(super) type Sink<T> = Arc<dyn Fn(T) + Send + Sync>;
+pub(super) type ProgressSink = Arc<dyn Fn(u64) + Send + Sync>;
 
-/// How to open an [`Inspector`].
+/// How to open an [`Inspector`](super::Inspector).
 ///
 /// ```
-/// # let folder = tempfile::tempdir()?;
-/// # let path = folder.path();
+/// # let dir = tempfile::tempdir()?;
+/// # let path = dir.path();
 /// # stepwell::Db::open(path)?.put("key", "value")?;
 /// let options = stepwell::inspect::Options::new().on_finding(|finding| eprintln!("{finding}"));
 /// assert_eq!(options.open(path)?.verify()?.faults, 0);
@@ -26,8 +24,8 @@ pub struct Options {
     pub(super) fs: Arc<dyn FileSystem>,
     pub(super) salvage: bool,
     pub(super) plain_keys: bool,
-    pub(super) findings: Sink<Finding>,
-    pub(super) progress: Sink<u64>,
+    pub(super) findings: FindingSink,
+    pub(super) progress: ProgressSink,
     /// How many bytes of records are sorted in memory at a time.
     pub(super) sort_memory: usize,
 }
@@ -43,25 +41,6 @@ impl Options {
             progress: Arc::new(|_| {}),
             sort_memory: 32 << 20,
         }
-    }
-
-    /// Opens a database's directory, or one table, log or MANIFEST.
-    ///
-    /// Damage does not make this fail. It shows in the calls that need the damaged file.
-    ///
-    /// # Errors
-    ///
-    /// [`NotFound`](crate::ErrorKind::NotFound), [`NotADatabase`](crate::ErrorKind::NotADatabase) and
-    /// [`OtherEngine`](crate::ErrorKind::OtherEngine) for a path that holds none of those, and
-    /// [`Io`](crate::ErrorKind::Io).
-    pub fn open(&self, path: impl AsRef<Path>) -> Result<Inspector> {
-        Inspector::new(self.clone(), path.as_ref())
-    }
-
-    /// Whether `path` is a directory with a database's files in it, healthy or not.
-    pub fn is_database(&self, path: impl AsRef<Path>) -> bool {
-        let listing = Directory::new(self.fs.clone(), path.as_ref()).list();
-        listing.is_ok_and(|listing| listing.as_ref().is_some_and(view::holds_database))
     }
 
     /// Reads around damage, a missing MANIFEST or a table's lost index, and reports what was

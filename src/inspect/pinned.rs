@@ -6,8 +6,7 @@ use std::io;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use super::Options;
-use super::options::Sink;
+use super::options::{Options, ProgressSink};
 use crate::fs::{FileSystem, Input, ReadFile, WriteFile};
 use crate::sync::Mutex;
 
@@ -19,7 +18,7 @@ const OUT_OF_DESCRIPTORS: [i32; 2] = [23, 24];
 
 pub(super) struct Pinned {
     fs: Arc<dyn FileSystem>,
-    progress: Sink<u64>,
+    progress: ProgressSink,
     /// `None` for a file that is there and could not be held open. It is opened when it is read.
     files: BTreeMap<PathBuf, Option<Arc<dyn ReadFile>>>,
     is_full: bool,
@@ -128,7 +127,7 @@ impl FileSystem for Pinned {
 
 struct Shared {
     file: Arc<dyn ReadFile>,
-    progress: Sink<u64>,
+    progress: ProgressSink,
 }
 
 impl ReadFile for Shared {
@@ -164,7 +163,7 @@ impl ReadFile for ReadAhead {
             bytes.truncate(*read.as_ref().unwrap_or(&0));
             *start = offset;
             if read.is_err() {
-                // The bad sector may lie behind the bytes that were asked for.
+                // The bad sector may lie after the bytes that were asked for.
                 return self.file.read_at(buffer, offset);
             }
         }

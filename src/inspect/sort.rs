@@ -5,10 +5,11 @@
 use std::ops::Range;
 use std::rc::Rc;
 
-use super::Standing;
-use super::merge::{self, Run, Stamp};
+use super::file::{Origin, Standing};
+use crate::comparator::KeyOrder;
+use crate::cursor::forward::{Run, compare_heads};
 use crate::error::Result;
-use crate::format::key::{Kind, SequenceNumber, Tag};
+use crate::format::key::{InternalKey, Tag};
 use crate::format::{try_prefix, try_reserve};
 use crate::fs::Scratch;
 
@@ -17,7 +18,8 @@ const CHUNK_LEN: usize = 32 << 10;
 /// What precedes a record's key and value.
 #[derive(Clone, Copy)]
 struct Header {
-    stamp: Stamp,
+    tag: Tag,
+    origin: Origin,
     key_len: usize,
     value_len: usize,
 }
@@ -27,11 +29,11 @@ impl Header {
 
     /// Lengths in every file format have 32 bits.
     fn encode(self, out: &mut Vec<u8>) {
-        let Stamp { tag, standing, file, offset } = self.stamp;
+        let Origin { standing, file, offset } = self.origin;
         out.extend_from_slice(&(self.key_len as u32).to_le_bytes());
         out.extend_from_slice(&(self.value_len as u32).to_le_bytes());
         out.extend_from_slice(&file.to_le_bytes());
-        out.extend_from_slice(&tag.to_bytes());
+        out.extend_from_slice(&self.tag.to_bytes());
         out.extend_from_slice(&offset.to_le_bytes());
         out.push(standing as u8);
     }
@@ -40,16 +42,18 @@ impl Header {
     fn decode(bytes: &[u8]) -> Self {
         let bytes = &bytes[..Self::LEN];
         let short = |at: usize| u32::from_le_bytes(std::array::from_fn(|n| bytes[at + n]));
-        let long = |at: usize| u64::from_le_bytes(std::array::from_fn(|n| bytes[at + n]));
-        let kind = if bytes[12] == Kind::Put as u8 { Kind::Put } else { Kind::Delete };
+        let long = |at: usize| std::array::from_fn(|n| bytes[at + n]);
         let standing = match bytes[28] {
             byte if byte == Standing::Current as u8 => Standing::Current,
             byte if byte == Standing::Unlisted as u8 => Standing::Unlisted,
             _ => Standing::Lost,
         };
-        let tag = Tag::new(SequenceNumber(long(12) >> 8), kind);
-        let stamp = Stamp { tag, standing, file: short(8), offset: long(20) };
-        Self { stamp, key_len: short(0) as usize, value_len: short(4) as usize }
+        Self {
+            tag: Tag::from_bytes(long(12)).unwrap_or_default(),
+            origin: Origin { standing, file: short(8), offset: u64::from_le_bytes(long(20)) },
+            key_len: short(0) as usize,
+            value_len: short(4) as usize,
+        }
     }
 
     fn value_at(self) -> usize {
@@ -62,16 +66,15 @@ impl Header {
 }
 
 #[inline]
-fn parts(bytes: &[u8]) -> (&[u8], Stamp, &[u8]) {
-    let header = Header::decode(bytes);
-    let (key, value) = bytes[Header::LEN..header.record_len()].split_at(header.key_len);
-    (key, header.stamp, value)
+fn head(record: &[u8]) -> (InternalKey<'_>, Origin) {
+    let header = Header::decode(record);
+    (InternalKey { user: &record[Header::LEN..header.value_at()], tag: header.tag }, header.origin)
 }
 
 #[inline]
-fn head(bytes: &[u8]) -> (&[u8], Stamp) {
-    let header = Header::decode(bytes);
-    (&bytes[Header::LEN..header.value_at()], header.stamp)
+fn value(record: &[u8]) -> &[u8] {
+    let header = Header::decode(record);
+    &record[header.value_at()..header.record_len()]
 }
 
 pub(super) struct Sorter {
@@ -87,23 +90,30 @@ impl Sorter {
         Self { memory, buffer: Vec::new(), starts: Vec::new(), scratch: None, spilled: Vec::new() }
     }
 
-    pub(super) fn push(&mut self, key: &[u8], stamp: Stamp, value: &[u8]) -> Result<()> {
-        let header = Header { stamp, key_len: key.len(), value_len: value.len() };
+    pub(super) fn push(
+        &mut self,
+        key: InternalKey<'_>,
+        origin: Origin,
+        value: &[u8],
+    ) -> Result<()> {
+        let header =
+            Header { tag: key.tag, origin, key_len: key.user.len(), value_len: value.len() };
         if !self.starts.is_empty() && self.buffer.len() + header.record_len() > self.memory {
             self.spill()?;
         }
         try_reserve(&mut self.buffer, header.record_len())?;
         self.starts.push(self.buffer.len());
         header.encode(&mut self.buffer);
-        self.buffer.extend_from_slice(key);
+        self.buffer.extend_from_slice(key.user);
         self.buffer.extend_from_slice(value);
         Ok(())
     }
 
     fn sort(&mut self) {
-        let buffer = &self.buffer;
-        self.starts
-            .sort_unstable_by(|&a, &b| merge::compare(head(&buffer[a..]), head(&buffer[b..])));
+        let head_at = |start: usize| head(&self.buffer[start..]);
+        self.starts.sort_unstable_by(|&a, &b| {
+            compare_heads(&head_at(a), &head_at(b), &KeyOrder::Bytewise)
+        });
     }
 
     fn spill(&mut self) -> Result<()> {
@@ -123,16 +133,16 @@ impl Sorter {
         Ok(())
     }
 
-    pub(super) fn into_runs<'a>(mut self) -> Vec<Box<dyn Run + 'a>> {
+    pub(super) fn into_runs<'a>(mut self) -> Vec<Box<dyn Run<Origin> + 'a>> {
         self.sort();
         let Self { buffer, starts, scratch, spilled, .. } = self;
-        let mut runs: Vec<Box<dyn Run>> =
+        let mut runs: Vec<Box<dyn Run<Origin>>> =
             vec![Box::new(Buffered { buffer, starts: starts.into_iter(), start: 0 })];
         if let Some(scratch) = scratch.map(Rc::new) {
-            runs.extend(spilled.into_iter().map(|rest| {
+            for rest in spilled {
                 let scratch = scratch.clone();
-                Box::new(Spilled { scratch, rest, window: Vec::new(), at: 0, len: 0 }) as _
-            }));
+                runs.push(Box::new(Spilled { scratch, rest, window: Vec::new(), at: 0, len: 0 }));
+            }
         }
         runs
     }
@@ -144,23 +154,25 @@ struct Buffered {
     start: usize,
 }
 
-impl Run for Buffered {
+impl Run<Origin> for Buffered {
     fn advance(&mut self) -> Result<bool> {
-        Ok(self.starts.next().map(|start| self.start = start).is_some())
+        let Some(start) = self.starts.next() else { return Ok(false) };
+        self.start = start;
+        Ok(true)
     }
 
-    fn head(&self) -> (&[u8], Stamp) {
+    fn head(&self) -> (InternalKey<'_>, Origin) {
         head(&self.buffer[self.start..])
     }
 
-    fn record(&mut self) -> Result<(&[u8], Stamp, &[u8])> {
-        Ok(parts(&self.buffer[self.start..]))
+    fn value(&self) -> &[u8] {
+        value(&self.buffer[self.start..])
     }
 }
 
 struct Spilled {
     scratch: Rc<Scratch>,
-    /// The present record and those behind it.
+    /// The present record and those after it.
     rest: Range<u64>,
     /// From `at`, a prefix of `rest`.
     window: Vec<u8>,
@@ -182,7 +194,7 @@ impl Spilled {
     }
 }
 
-impl Run for Spilled {
+impl Run<Origin> for Spilled {
     fn advance(&mut self) -> Result<bool> {
         self.rest.start += self.len as u64;
         self.at += self.len;
@@ -196,12 +208,15 @@ impl Run for Spilled {
         Ok(true)
     }
 
-    fn head(&self) -> (&[u8], Stamp) {
+    fn head(&self) -> (InternalKey<'_>, Origin) {
         head(&self.window[self.at..])
     }
 
-    fn record(&mut self) -> Result<(&[u8], Stamp, &[u8])> {
-        self.need(self.len)?;
-        Ok(parts(&self.window[self.at..]))
+    fn load(&mut self) -> Result<()> {
+        self.need(self.len)
+    }
+
+    fn value(&self) -> &[u8] {
+        value(&self.window[self.at..])
     }
 }

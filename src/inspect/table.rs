@@ -1,13 +1,15 @@
 //! Reading a table's entries from front to back, with no comparator.
 
-use std::ops::{Bound, ControlFlow, Range};
+use std::ops::{ControlFlow, Range};
 
-use super::merge::{Run, Stamp};
-use super::{FileInfo, Inspector, Standing};
+use super::file::{Origin, Standing};
+use super::finding::Reporter;
+use super::options::Options;
+use super::view::View;
 use crate::comparator::KeyOrder;
+use crate::cursor::forward::Run;
 use crate::error::{Error, Result};
 use crate::format::key::{InternalKey, Kind, SequenceNumber, Tag};
-use crate::format::range::Bounds;
 use crate::table::block::Block;
 use crate::table::layout::{BlockFile, BlockHandle};
 use crate::table::salvage::{Gap, Piece, Salvage};
@@ -19,107 +21,107 @@ const IMPLAUSIBLE: SequenceNumber = SequenceNumber(1 << 48);
 /// What the readable keys of a table show.
 #[derive(Clone, Copy)]
 pub(super) struct Shape {
-    pub(super) keys: KeyFormat,
+    pub(super) format: KeyFormat,
     pub(super) is_in_byte_order: bool,
 }
 
-impl Inspector {
-    pub(super) fn block_file(&self, file: &FileInfo) -> Result<BlockFile> {
-        BlockFile::new(self.input(file)?)
-    }
-
-    pub(super) fn shape(&self, file: &FileInfo) -> Result<Shape> {
-        let file = self.block_file(file)?;
-        let is_ours = Verifier::open(&file)?.properties().is_some();
-        let mut salvage = Salvage::open(&file)?;
+impl Shape {
+    pub(super) fn of(file: &BlockFile, options: &Options) -> Result<Self> {
+        let verifier = Verifier::open(file)?;
+        let is_ours = verifier.properties().is_some();
+        let mut salvage = verifier.into_salvage();
         let (mut is_internal, mut rises_as_internal, mut rises_as_plain) = (true, true, true);
         let mut previous: Option<Vec<u8>> = None;
         while let Some(piece) = salvage.next()? {
             let Piece::Block { block, .. } = piece else { continue };
             block.for_each(|key, value| {
-                let split = InternalKey::decode(key).ok();
-                is_internal &= split.is_some_and(|InternalKey { tag, .. }| {
+                let decoded = InternalKey::decode(key).ok();
+                is_internal &= decoded.is_some_and(|InternalKey { tag, .. }| {
                     tag.sequence() < IMPLAUSIBLE && (tag.kind() == Kind::Put || value.is_empty())
                 });
                 if let Some(previous) = &previous {
                     rises_as_plain &= previous[..] < *key;
-                    let pair = InternalKey::decode(previous).ok().zip(split);
-                    rises_as_internal &=
-                        pair.is_some_and(|(a, b)| a.compare(b, &KeyOrder::Bytewise).is_le());
+                    rises_as_internal &= match (InternalKey::decode(previous), decoded) {
+                        (Ok(previous), Some(key)) => {
+                            previous.compare(key, &KeyOrder::Bytewise).is_le()
+                        }
+                        _ => false,
+                    };
                 }
                 key.clone_into(previous.get_or_insert_default());
                 Ok(())
             })?;
         }
-        Ok(if (is_internal || is_ours) && !self.options.plain_keys {
-            Shape { keys: KeyFormat::Internal, is_in_byte_order: rises_as_internal }
+        Ok(if (is_internal || is_ours) && !options.plain_keys {
+            Self { format: KeyFormat::Internal, is_in_byte_order: rises_as_internal }
         } else {
-            Shape { keys: KeyFormat::Plain, is_in_byte_order: rises_as_plain }
+            Self { format: KeyFormat::Plain, is_in_byte_order: rises_as_plain }
         })
-    }
-
-    /// Calls `visit` with each entry in the order of the file. Damage ends the walk, unless
-    /// [`skip`](Self::skip) would pass over it.
-    pub(super) fn walk_table(
-        &self,
-        index: usize,
-        keys: KeyFormat,
-        mut visit: impl FnMut(&[u8], Stamp, &[u8]) -> Result<ControlFlow<()>>,
-    ) -> Result<()> {
-        let file = &self.files[index];
-        if file.standing == Standing::Current && !self.options.salvage {
-            let mut run = TableRun::new(self, vec![index], keys, &Bounds::ALL);
-            while run.advance()? {
-                let (key, stamp, value) = run.record()?;
-                if visit(key, stamp, value)?.is_break() {
-                    break;
-                }
-            }
-            return Ok(());
-        }
-        let blocks = self.block_file(file);
-        let mut salvage = match blocks.as_ref().map_err(Error::clone).and_then(Salvage::open) {
-            Ok(salvage) => salvage,
-            Err(error) => return self.skip(file, error),
-        };
-        if let Some(error) = salvage.index_error() {
-            self.skip(file, error.reworded(|why| format!("{why}; searched for its blocks")))?;
-        }
-        let mut flow = ControlFlow::Continue(());
-        while flow.is_continue() {
-            let (handle, block) = match salvage.next() {
-                Ok(Some(Piece::Block { handle, block, .. })) => (handle, block),
-                Ok(Some(Piece::Gap(gap))) => {
-                    self.skip(file, describe(&gap, keys))?;
-                    continue;
-                }
-                Ok(None) => break,
-                Err(error) => return self.skip(file, error),
-            };
-            let (mut malformed, offset) = (None, handle.offset);
-            block.for_each(|key, value| {
-                match keys.decode(key) {
-                    Ok(InternalKey { user, tag }) if flow.is_continue() => {
-                        let (standing, file) = (file.standing, index as u32);
-                        flow = visit(user, Stamp { tag, standing, file, offset }, value)?;
-                    }
-                    Ok(_) => {}
-                    Err(error) => malformed = Some(error.at(&file.path, offset)),
-                }
-                Ok(())
-            })?;
-            malformed.map_or(Ok(()), |error| self.skip(file, error))?;
-        }
-        Ok(())
     }
 }
 
+/// Visits the entries of the table at `position` in the view, in the order of the file. Damage ends
+/// the walk, unless the reporter can skip it.
+pub(super) fn for_each_entry(
+    view: &View,
+    reporter: &Reporter,
+    position: usize,
+    format: KeyFormat,
+    mut visit: impl FnMut(InternalKey<'_>, Origin, &[u8]) -> Result<ControlFlow<()>>,
+) -> Result<()> {
+    let file = &view.files()[position];
+    if !reporter.can_skip(file) {
+        let mut run = TableRun::new(view, vec![position], format, None);
+        while run.advance()? {
+            let (key, origin) = run.head();
+            if visit(key, origin, run.value())?.is_break() {
+                break;
+            }
+        }
+        return Ok(());
+    }
+    let blocks = view.open_table(file);
+    let mut salvage = match blocks.as_ref().map_err(Error::clone).and_then(Salvage::open) {
+        Ok(salvage) => salvage,
+        Err(error) => return reporter.skip(file, error),
+    };
+    if let Some(error) = salvage.index_error() {
+        reporter.skip(file, error.reworded(|why| format!("{why}; searched for its blocks")))?;
+    }
+    let mut flow = ControlFlow::Continue(());
+    while flow.is_continue() {
+        let (offset, block) = match salvage.next() {
+            Ok(Some(Piece::Block { handle, block, .. })) => (handle.offset, block),
+            Ok(Some(Piece::Gap(gap))) => {
+                reporter.skip(file, describe(&gap, format))?;
+                continue;
+            }
+            Ok(None) => break,
+            Err(error) => return reporter.skip(file, error),
+        };
+        let origin = Origin { standing: file.standing, file: position as u32, offset };
+        let mut malformed = None;
+        block.for_each(|key, value| {
+            match format.decode(key) {
+                Ok(key) if flow.is_continue() => flow = visit(key, origin, value)?,
+                Ok(_) => {}
+                Err(error) => malformed = Some(error),
+            }
+            Ok(())
+        })?;
+        if let Some(error) = malformed {
+            reporter.skip(file, error.at(&file.path, offset))?;
+        }
+    }
+    Ok(())
+}
+
 /// The gap's error, with the bytes and the keys that it costs.
-pub(super) fn describe(gap: &Gap, keys: KeyFormat) -> Error {
+pub(super) fn describe(gap: &Gap, format: KeyFormat) -> Error {
     let show = |key: &Option<Vec<u8>>, edge: &str| match key {
         None => format!("the {edge} of the table"),
         Some(key) => {
-            let key = keys.decode(key).map_or(&key[..], |key| key.user);
+            let key = format.decode(key).map_or(&key[..], |key| key.user);
             let more = if key.len() > 64 { "..." } else { "" };
             format!("\"{}{more}\"", key[..key.len().min(64)].escape_ascii())
         }
@@ -131,9 +133,9 @@ pub(super) fn describe(gap: &Gap, keys: KeyFormat) -> Error {
 
 /// The entries of some tables, one table after the other. It holds one index and one block.
 pub(super) struct TableRun<'a> {
-    inspector: &'a Inspector,
+    view: &'a View,
     tables: std::vec::IntoIter<usize>,
-    keys: KeyFormat,
+    format: KeyFormat,
     /// Blocks that end before this key are passed over.
     start: Option<&'a [u8]>,
     file: Option<BlockFile>,
@@ -143,25 +145,22 @@ pub(super) struct TableRun<'a> {
     key: Vec<u8>,
     user_len: usize,
     value: Range<usize>,
-    stamp: Stamp,
+    tag: Tag,
+    origin: Origin,
 }
 
 impl<'a> TableRun<'a> {
-    /// `bounds` must be [`Bounds::ALL`] unless the tables are in byte order.
+    /// `start` must be `None` unless the tables are in byte order.
     pub(super) fn new(
-        inspector: &'a Inspector,
+        view: &'a View,
         tables: Vec<usize>,
-        keys: KeyFormat,
-        bounds: &'a Bounds,
+        format: KeyFormat,
+        start: Option<&'a [u8]>,
     ) -> Self {
-        let start = match &bounds.start {
-            Bound::Included(key) | Bound::Excluded(key) => Some(&key[..]),
-            Bound::Unbounded => None,
-        };
         Self {
-            inspector,
+            view,
             tables: tables.into_iter(),
-            keys,
+            format,
             start,
             file: None,
             handles: Default::default(),
@@ -169,7 +168,8 @@ impl<'a> TableRun<'a> {
             key: Vec::new(),
             user_len: 0,
             value: 0..0,
-            stamp: Stamp { tag: Tag::OLDEST, standing: Standing::Current, file: 0, offset: 0 },
+            tag: Tag::OLDEST,
+            origin: Origin { standing: Standing::Current, file: 0, offset: 0 },
         }
     }
 
@@ -178,22 +178,22 @@ impl<'a> TableRun<'a> {
         loop {
             if let (Some(file), Some(handle)) = (&self.file, self.handles.next()) {
                 self.key.clear();
-                (self.value, self.stamp.offset) = (0..0, handle.offset);
+                (self.value, self.origin.offset) = (0..0, handle.offset);
                 file.read_into(handle, &mut self.block)?;
                 return Ok(true);
             }
-            let Some(index) = self.tables.next() else { return Ok(false) };
-            let file = self.inspector.block_file(&self.inspector.files[index])?;
+            let Some(position) = self.tables.next() else { return Ok(false) };
+            let file = self.view.open_table(&self.view.files()[position])?;
             let mut handles = Vec::new();
             file.for_each_handle(file.footer()?.index, |last, handle| {
                 match self.start {
-                    Some(start) if self.keys.decode(last)?.user < start => {}
+                    Some(start) if self.format.decode(last)?.user < start => {}
                     _ => handles.push(handle),
                 }
                 Ok(())
             })?;
             (self.file, self.handles) = (Some(file), handles.into_iter());
-            self.stamp.file = index as u32;
+            self.origin.file = position as u32;
         }
     }
 
@@ -202,13 +202,13 @@ impl<'a> TableRun<'a> {
         let entry = self.block.entry(self.value.end, self.key.len())?;
         self.key.truncate(entry.shared);
         self.key.extend_from_slice(self.block.slice(entry.suffix));
-        let key = self.keys.decode(&self.key)?;
-        (self.user_len, self.stamp.tag, self.value) = (key.user.len(), key.tag, entry.value);
+        let key = self.format.decode(&self.key)?;
+        (self.user_len, self.tag, self.value) = (key.user.len(), key.tag, entry.value);
         Ok(())
     }
 }
 
-impl Run for TableRun<'_> {
+impl Run<Origin> for TableRun<'_> {
     #[inline]
     fn advance(&mut self) -> Result<bool> {
         while self.value.end == self.block.entries_len() {
@@ -216,16 +216,19 @@ impl Run for TableRun<'_> {
                 return Ok(false);
             }
         }
-        self.next_entry().map(|()| true).map_err(|error| self.inspector.locate(error, self.stamp))
+        match self.next_entry() {
+            Ok(()) => Ok(true),
+            Err(error) => Err(error.at(self.view.path_of(self.origin), self.origin.offset)),
+        }
     }
 
     #[inline]
-    fn head(&self) -> (&[u8], Stamp) {
-        (&self.key[..self.user_len], self.stamp)
+    fn head(&self) -> (InternalKey<'_>, Origin) {
+        (InternalKey { user: &self.key[..self.user_len], tag: self.tag }, self.origin)
     }
 
     #[inline]
-    fn record(&mut self) -> Result<(&[u8], Stamp, &[u8])> {
-        Ok((&self.key[..self.user_len], self.stamp, self.block.slice(self.value.clone())))
+    fn value(&self) -> &[u8] {
+        self.block.slice(self.value.clone())
     }
 }

@@ -10,6 +10,7 @@ use std::sync::atomic::Ordering::Relaxed;
 use stepwell_testkit::{Pairs, files, random};
 
 use super::*;
+use crate::error::{ErrorKind, Result};
 use crate::format::checksum;
 use crate::sync::Mutex;
 use crate::{Comparator, Compression, Db, FilterPolicy, KeyRange, WriteBatch};
@@ -59,14 +60,14 @@ fn assert_fault(path: &Path, words: &str) {
 }
 
 /// Each record as `value state`.
-fn story(path: &Path, key: &str) -> Vec<String> {
-    let mut story = Vec::new();
+fn versions(path: &Path, key: &str) -> Vec<String> {
+    let mut versions = Vec::new();
     let visit = |record: Record<'_>, state: State| {
-        story.push(format!("{} {}", record.value.unwrap_or(b"-").escape_ascii(), state.name()));
+        versions.push(format!("{} {}", record.value.unwrap_or(b"-").escape_ascii(), state.name()));
         Continue(())
     };
     noting().0.open(path).unwrap().history(key..=key, visit).unwrap();
-    story
+    versions
 }
 
 /// A closed database with one table of several blocks, and the table's path.
@@ -134,19 +135,19 @@ fn a_file_that_the_manifest_dropped_adds_history_and_no_pair() {
     let log = files::named(dir.path(), ".log").remove(0);
     let bytes = fs::read(&log).unwrap();
     db.delete("gone").unwrap();
-    assert_eq!(story(dir.path(), "gone"), ["- tombstone", "2 deleted", "1 overwritten"]);
+    assert_eq!(versions(dir.path(), "gone"), ["- tombstone", "2 deleted", "1 overwritten"]);
     db.compact(..).unwrap();
     db.close().unwrap();
     fs::write(log, bytes).unwrap();
-    assert_eq!(story(dir.path(), "gone"), ["2 deleted", "1 overwritten"]);
-    assert_eq!(story(dir.path(), "kept"), ["2 live", "2 live", "1 overwritten"]);
+    assert_eq!(versions(dir.path(), "gone"), ["2 deleted", "1 overwritten"]);
+    assert_eq!(versions(dir.path(), "kept"), ["2 live", "2 live", "1 overwritten"]);
     for options in [Options::new(), Options::new().salvage(true)] {
         assert_eq!(pairs(&options, dir.path(), ..).unwrap(), [(b"kept".into(), b"2".into())]);
     }
 }
 
 #[test]
-fn writes_behind_damage_in_a_log_are_lost_and_can_be_salvaged() {
+fn writes_after_damage_in_a_log_are_lost_and_can_be_salvaged() {
     let dir = tempfile::tempdir().unwrap();
     let db = Db::open(dir.path()).unwrap();
     db.put("key", "early").unwrap();
@@ -159,11 +160,11 @@ fn writes_behind_damage_in_a_log_are_lost_and_can_be_salvaged() {
     assert_eq!(pairs(&options, dir.path(), ..).unwrap(), only("early"));
     assert!(matches!(&findings.lock()[..], [Finding { is_damage: true, offset: Some(_), .. }]));
     assert_eq!(pairs(&options.salvage(true), dir.path(), ..).unwrap(), only("late"));
-    assert_eq!(story(dir.path(), "key"), ["late lost", "early live"]);
+    assert_eq!(versions(dir.path(), "key"), ["late lost", "early live"]);
     assert_eq!(faults(dir.path()).len(), 1);
 
     Db::open(dir.path()).unwrap().close().unwrap();
-    assert_eq!(story(dir.path(), "key"), ["late lost", "early live", "early live"]);
+    assert_eq!(versions(dir.path(), "key"), ["late lost", "early live", "early live"]);
     assert_eq!(faults(dir.path()), []);
 }
 
@@ -288,12 +289,13 @@ fn a_cut_edit_is_a_fault_if_the_log_that_it_replaced_is_gone() {
 #[test]
 fn tables_that_overlap_in_a_level_or_stand_in_two_are_contradictions() {
     let (dir, _) = one_table(crate::Options::new());
-    let mut catalog = Inspector::open(dir.path()).unwrap().catalog().unwrap().clone();
-    let mut meta = catalog.tables().next().unwrap().1.clone();
-    catalog.levels[6].insert(meta.number, meta.clone());
+    let mut state =
+        view::View::take(&Options::new(), dir.path()).unwrap().manifest().unwrap().clone();
+    let mut meta = state.tables().next().unwrap().1.clone();
+    state.levels[6].insert(meta.number, meta.clone());
     meta.number.0 += 100;
-    catalog.levels[6].insert(meta.number, meta);
-    let problems = verify::contradictions(&catalog);
+    state.levels[6].insert(meta.number, meta);
+    let problems = verify::contradictions(&state);
     assert!(matches!(&problems[..], [a, b] if a.ends_with("twice") && b.ends_with("in level 6")));
 }
 

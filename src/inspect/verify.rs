@@ -3,18 +3,22 @@
 use std::collections::BTreeSet;
 use std::ops::ControlFlow;
 
-use super::history::is_bytewise;
-use super::view::read_catalog;
-use super::{FileInfo, FileKind, Inspector, Standing};
-use crate::comparator::KeyOrder;
+use super::file::{FileInfo, FileKind, Standing};
+use super::finding::Reporter;
+use super::options::Options;
+use super::table::{Shape, describe};
+use super::view::{View, comparator_name, is_bytewise, read_catalog};
+use super::{edits, log};
+use crate::comparator::{BYTEWISE_NAME, KeyOrder};
 use crate::error::{Error, ErrorKind, Result};
 use crate::format::file_name::FileName;
-use crate::fs::Directory;
 use crate::table::TableMeta;
+use crate::table::layout::BlockFile;
+use crate::table::verify::{Fault, KeyFormat, Verifier};
 use crate::version::ManifestState;
 use crate::wal::{Flaw, FlawKind};
 
-/// What [`Inspector::verify`] went through.
+/// What [`Inspector::verify`](super::Inspector::verify) went through.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Verified {
@@ -36,44 +40,42 @@ pub struct Verified {
     pub is_order_checked: bool,
 }
 
+pub(super) fn run(view: &View, options: &Options, reporter: &Reporter) -> Result<Verified> {
+    let verified = Verified { is_order_checked: true, ..Verified::default() };
+    let mut check = Check { view, options, reporter, verified };
+    match view.lone_file() {
+        None => check.directory()?,
+        Some(file) => match file.kind {
+            FileKind::Table => check.lone_table(file)?,
+            FileKind::Log => check.logs()?,
+            FileKind::Manifest => check.manifest()?,
+        },
+    }
+    Ok(check.verified)
+}
+
 /// What the MANIFEST lets one expect of a table.
 #[derive(Clone, Copy)]
-pub(super) struct Listed<'a> {
-    pub(super) catalog: &'a ManifestState,
-    pub(super) meta: &'a TableMeta,
+struct Listed<'a> {
+    state: &'a ManifestState,
+    meta: &'a TableMeta,
 }
 
-pub(super) struct Check<'a> {
-    pub(super) inspector: &'a Inspector,
-    pub(super) verified: Verified,
-}
-
-impl Inspector {
-    /// Checks every checksum, the order of keys, the indexes and filters, and the MANIFEST against
-    /// the files. Each fault is a [finding](super::Options::on_finding), and checking goes on.
-    ///
-    /// Files that the database no longer uses are named and not checked.
-    pub fn verify(&self) -> Result<Verified> {
-        let verified = Verified { is_order_checked: true, ..Verified::default() };
-        let mut check = Check { inspector: self, verified };
-        match self.lone_file() {
-            None => check.directory()?,
-            Some(FileKind::Table) => check.lone_table(&self.files[0])?,
-            Some(FileKind::Log) => check.logs()?,
-            Some(FileKind::Manifest) => check.manifest()?,
-        }
-        Ok(check.verified)
-    }
+struct Check<'a> {
+    view: &'a View,
+    options: &'a Options,
+    reporter: &'a Reporter,
+    verified: Verified,
 }
 
 impl Check<'_> {
-    pub(super) fn fault(&mut self, error: &Error) {
+    fn fault(&mut self, error: &Error) {
         self.verified.faults += 1;
-        self.inspector.report(error, true);
+        self.reporter.damage(error);
     }
 
     /// Counts damage as a fault, and passes on any other error.
-    pub(super) fn attempt<T>(&mut self, result: Result<T>) -> Result<Option<T>> {
+    fn attempt<T>(&mut self, result: Result<T>) -> Result<Option<T>> {
         match result {
             Err(error) if error.is_corruption() || error.kind() == ErrorKind::OtherEngine => {
                 self.fault(&error);
@@ -84,30 +86,29 @@ impl Check<'_> {
     }
 
     fn directory(&mut self) -> Result<()> {
-        let inspector = self.inspector;
+        let view = self.view;
         self.manifest()?;
         let mut checked = BTreeSet::new();
-        if let Ok(catalog) = inspector.catalog() {
-            for (_, meta) in catalog.tables() {
-                if inspector.position_of(meta).is_none() {
-                    self.attempt(inspector.find_table(meta))?;
-                }
-                if let Some(index) = inspector.position_of(meta).filter(|&at| checked.insert(at)) {
-                    self.table(&inspector.files[index], Some(Listed { catalog, meta }))?;
+        if let Ok(state) = view.manifest() {
+            for (_, meta) in state.tables() {
+                if let Some(position) = self.attempt(view.position_of(meta))?
+                    && checked.insert(position)
+                {
+                    self.table(&view.files()[position], Some(Listed { state, meta }))?;
                 }
             }
         }
-        for (index, file) in inspector.files.iter().enumerate() {
-            match (file.standing, file.kind) {
-                (Standing::Current, FileKind::Table) if !checked.contains(&index) => {
+        for (position, file) in view.files().iter().enumerate() {
+            match file.standing {
+                Standing::Current
+                    if file.kind == FileKind::Table && !checked.contains(&position) =>
+                {
                     self.table(file, None)?;
                 }
-                (Standing::Current, _) => {}
-                (Standing::Unlisted, _) => {
-                    inspector.note(&file.path, "not in use, and not checked")
-                }
-                (Standing::Lost, _) => {
-                    inspector.note(&file.path, "set aside earlier, and not checked")
+                Standing::Current => {}
+                Standing::Unlisted => self.reporter.note(&file.path, "not in use, and not checked"),
+                Standing::Lost => {
+                    self.reporter.note(&file.path, "set aside earlier, and not checked")
                 }
             }
         }
@@ -115,56 +116,112 @@ impl Check<'_> {
     }
 
     fn manifest(&mut self) -> Result<()> {
-        let inspector = self.inspector;
-        let edits = &mut self.verified.edits;
-        let read = inspector.edits(|_| {
-            *edits += 1;
+        let view = self.view;
+        let read = edits::for_each(view, self.reporter, |_| {
+            self.verified.edits += 1;
             ControlFlow::Continue(())
         });
         self.attempt(read)?;
-        let mut manifests = inspector.files_of(FileKind::Manifest);
-        let file = manifests.find(|file| file.standing == Standing::Current);
-        let (Ok(catalog), Some(file)) = (inspector.catalog(), file) else { return Ok(()) };
-        for problem in contradictions(catalog) {
+        let file = view.current_files(FileKind::Manifest).next();
+        let (Ok(state), Some(file)) = (view.manifest(), file) else { return Ok(()) };
+        for problem in contradictions(state) {
             self.fault(&Error::corruption(problem).in_file(&file.path));
         }
-        let log = catalog.log_number.0;
-        if log > 0 && inspector.files_of(FileKind::Log).all(|file| file.number != Some(log)) {
+        let log = state.log_number.0;
+        if log > 0 && view.current_files(FileKind::Log).all(|file| file.number != Some(log)) {
             let message =
                 format!("it names log {log}, which is gone, with any writes that it held");
-            inspector.note(&file.path, message);
+            self.reporter.note(&file.path, message);
         }
-        if !is_bytewise(catalog) {
-            self.leave_order(file, &inspector.comparator()?);
-        }
+        self.order_named(file, comparator_name(state));
         Ok(())
     }
 
-    pub(super) fn leave_order(&mut self, file: &FileInfo, comparator: &[u8]) {
-        if std::mem::take(&mut self.verified.is_order_checked) {
-            let name = comparator.escape_ascii();
-            let message = format!("the comparator {name} is unknown, so key order was not checked");
-            self.inspector.note(&file.path, message);
+    /// The order of that name, if it is known. The first that is not is noted.
+    fn order_named(&mut self, file: &FileInfo, name: &[u8]) -> Option<&'static KeyOrder> {
+        if name == BYTEWISE_NAME.as_bytes() {
+            return Some(&KeyOrder::Bytewise);
         }
+        if self.verified.is_order_checked {
+            self.verified.is_order_checked = false;
+            let name = name.escape_ascii();
+            let message = format!("the comparator {name} is unknown, so key order was not checked");
+            self.reporter.note(&file.path, message);
+        }
+        None
+    }
+
+    /// For a table whose comparator nothing names.
+    fn guess_order(
+        &mut self,
+        file: &FileInfo,
+        blocks: &BlockFile,
+    ) -> Result<(KeyFormat, Option<&'static KeyOrder>)> {
+        let shape = Shape::of(blocks, self.options)?;
+        if shape.is_in_byte_order {
+            return Ok((shape.format, Some(&KeyOrder::Bytewise)));
+        }
+        self.verified.is_order_checked = false;
+        let message = "nothing names its comparator, and its keys are not in byte order, \
+                       so key order was not checked";
+        self.reporter.note(&file.path, message);
+        Ok((shape.format, None))
     }
 
     /// A table that still lies in its database is checked against that MANIFEST.
     fn lone_table(&mut self, file: &FileInfo) -> Result<()> {
-        let name = file.path.file_name().and_then(FileName::parse).filter(|name| name.is_table());
-        let folder = file.path.parent().map(|path| Directory::new(self.inspector.fs.clone(), path));
-        let catalog = folder.filter(|_| name.is_some()).and_then(|dir| read_catalog(&dir).ok());
-        let listed = catalog.as_ref().and_then(|catalog| {
-            let number = name?.number()?;
-            let meta = catalog.levels.iter().find_map(|level| level.get(&number))?;
-            Some(Listed { catalog, meta })
-        });
-        self.table(file, listed)
+        if let Some(name) = file.path.file_name().and_then(FileName::parse)
+            && let (true, Some(number), Some(parent)) =
+                (name.is_table(), name.number(), file.path.parent())
+            && let Ok(state) = read_catalog(&self.view.directory(parent))
+            && let Some(meta) = state.levels.iter().find_map(|level| level.get(&number))
+        {
+            return self.table(file, Some(Listed { state: &state, meta }));
+        }
+        self.table(file, None)
+    }
+
+    fn table(&mut self, file: &FileInfo, listed: Option<Listed<'_>>) -> Result<()> {
+        self.verified.tables += 1;
+        let Some(blocks) = self.attempt(self.view.open_table(file))? else { return Ok(()) };
+        let Some(verifier) = self.attempt(Verifier::open(&blocks))? else { return Ok(()) };
+        for policy in verifier.unknown_filters() {
+            let policy = policy.escape_ascii();
+            let message = format!("the filter {policy} is unknown; only its checksum was checked");
+            self.reporter.note(&file.path, message);
+        }
+        let comparator = match listed {
+            Some(listed) => Some(comparator_name(listed.state)),
+            None => verifier.properties().map(|properties| &properties.comparator[..]),
+        };
+        let (format, order) = match comparator {
+            Some(name) => (KeyFormat::Internal, self.order_named(file, name)),
+            None => self.guess_order(file, &blocks)?,
+        };
+        let report = verifier.run(format, order, listed.map(|listed| listed.meta))?;
+        self.verified.blocks += report.blocks.len() as u64;
+        self.verified.records += report.summary.entries;
+        for fault in &report.faults {
+            match fault {
+                Fault::Gap(gap) => self.fault(&describe(gap, format)),
+                fault => self.fault(fault.error()),
+            }
+        }
+        if let Some(Listed { state, .. }) = listed
+            && report.summary.newest > state.last_sequence
+        {
+            let (newest, known) = (report.summary.newest.0, state.last_sequence.0);
+            let message =
+                format!("it has sequence number {newest}, and the MANIFEST ends at {known}");
+            self.fault(&Error::corruption(message).in_file(&file.path));
+        }
+        Ok(())
     }
 
     fn logs(&mut self) -> Result<()> {
-        let inspector = self.inspector;
+        let view = self.view;
         let mut reported = Vec::new();
-        for file in inspector.files_of(FileKind::Log).filter(|f| f.standing == Standing::Current) {
+        for file in view.current_files(FileKind::Log) {
             let (mut flaws, batches, records) = self.read_log(file)?;
             if !flaws.is_empty() {
                 // A read that overlaps a write can show a flaw that is gone a moment later.
@@ -175,19 +232,19 @@ impl Check<'_> {
             }
             for flaw in flaws {
                 self.verified.faults += u64::from(flaw.kind == FlawKind::Damaged);
-                inspector.report_flaw(&flaw, file.standing);
+                self.reporter.flaw(&flaw, file.standing);
                 reported.push(flaw.error.to_string());
             }
             self.verified.logs += 1;
             self.verified.batches += batches;
             self.verified.records += records;
         }
-        if inspector.catalog().is_ok()
-            && let Some(stop) = inspector.replayed_prefix()?.stop
+        if view.manifest().is_ok()
+            && let Some(stop) = log::replayed_prefix(view)?.stop
             && !reported.contains(&stop.error.to_string())
         {
             self.verified.faults += u64::from(stop.kind == FlawKind::Damaged);
-            inspector.report_stop(&stop);
+            self.reporter.end_of_replay(&stop);
         }
         Ok(())
     }
@@ -195,7 +252,7 @@ impl Check<'_> {
     /// The flaws, and the numbers of batches and of writes.
     fn read_log(&self, file: &FileInfo) -> Result<(Vec<Flaw>, u64, u64)> {
         let (mut flaws, mut batches, mut records, mut is_after_flaw) = (Vec::new(), 0, 0, false);
-        self.inspector.walk_log(file, |item| {
+        log::for_each_batch(self.view, file, |item| {
             match item {
                 Ok((_, batch)) => {
                     (batches, records) = (batches + 1, records + u64::from(batch.count));
@@ -216,16 +273,19 @@ impl Check<'_> {
 }
 
 /// What is wrong with a MANIFEST whose every edit is well formed.
-pub(super) fn contradictions(catalog: &ManifestState) -> Vec<String> {
+pub(super) fn contradictions(state: &ManifestState) -> Vec<String> {
     let (mut problems, mut seen) = (Vec::new(), BTreeSet::new());
     let name = |meta: &TableMeta| FileName::Table(meta.number);
-    for (_, meta) in catalog.tables().filter(|(_, meta)| !seen.insert(meta.number)) {
-        problems.push(format!("it lists {} twice", name(meta)));
+    for (_, meta) in state.tables() {
+        if !seen.insert(meta.number) {
+            problems.push(format!("it lists {} twice", name(meta)));
+        }
     }
-    for (level, tables) in
-        catalog.levels.iter().enumerate().skip(1).filter(|_| is_bytewise(catalog))
-    {
-        let order = &KeyOrder::Bytewise;
+    if !is_bytewise(state) {
+        return problems;
+    }
+    let order = &KeyOrder::Bytewise;
+    for (level, tables) in state.levels.iter().enumerate().skip(1) {
         let mut tables: Vec<_> = tables.values().collect();
         tables.sort_by(|a, b| a.smallest.as_key().compare(b.smallest.as_key(), order));
         for pair in tables.windows(2) {

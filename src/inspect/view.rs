@@ -1,105 +1,155 @@
 //! Finding the files at a path, and which of them make up the database at one moment.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeSet, HashMap};
 use std::io;
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
-use super::Options;
+use super::file::{FileInfo, FileKind, Origin, Standing};
+use super::options::Options;
 use super::pinned::Pinned;
-use crate::directory::manifest;
+use crate::comparator::BYTEWISE_NAME;
+use crate::directory::manifest::{self, Manifest};
 use crate::error::{Error, ErrorKind, Result};
-use crate::format::batch::BatchRecord;
 use crate::format::file_name::{FileName, FileNumber};
 use crate::fs::{Directory, FileSystem, Input, Listing};
+use crate::table::TableMeta;
 use crate::table::layout::BlockFile;
-use crate::version::{ManifestState, VersionEdit};
-use crate::wal::{self, Item};
+use crate::version::ManifestState;
 
 /// How often a writer may overtake the reading of its MANIFEST.
 const ATTEMPTS: usize = 200;
-/// How many folders deep `lost/` is searched.
+/// How many directories deep `lost/` is searched.
 const LOST_DEPTH: usize = 2;
 
-/// One file of a database.
-#[derive(Clone, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub struct FileInfo {
-    /// The inspected path, joined with the file's name if that is a directory.
-    pub path: PathBuf,
-    /// What the file is.
-    pub kind: FileKind,
-    /// Whether the database still uses it.
-    pub standing: Standing,
-    /// Its size.
-    pub bytes: u64,
-    /// The number in its name, if it is in a database's directory.
-    pub number: Option<u64>,
-}
-
-/// The kinds of file that hold data.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-#[non_exhaustive]
-pub enum FileKind {
-    /// Sorted entries: `*.ldb` or `*.sst`.
-    Table,
-    /// Batches in the order of writing: `*.log`.
-    Log,
-    /// Edits to the set of tables: `MANIFEST-*`.
-    Manifest,
-}
-
-impl FileKind {
-    /// `table`, `log` or `MANIFEST`.
-    pub fn name(self) -> &'static str {
-        match self {
-            Self::Table => "table",
-            Self::Log => "log",
-            Self::Manifest => "MANIFEST",
-        }
-    }
-
-    fn of(name: FileName) -> Option<Self> {
-        match name {
-            FileName::Table(_) | FileName::OldTable(_) => Some(Self::Table),
-            FileName::Log(_) => Some(Self::Log),
-            FileName::Manifest(_) => Some(Self::Manifest),
-            _ => None,
-        }
-    }
-
-    /// Also knows the names in `lost/`, which may have a prefix: `2-000007.log`.
-    fn by_name(path: &Path) -> Option<Self> {
-        let name = path.file_name()?.to_str()?;
-        let names = [name, name.split_once('-').unwrap_or_default().1];
-        names.into_iter().find_map(|name| Self::of(FileName::parse(name.as_ref())?))
-    }
-}
-
-/// What a file means to its database.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-#[non_exhaustive]
-pub enum Standing {
-    /// The database needs it. Where the MANIFEST cannot tell, every file that it does not rule
-    /// out is taken to be needed. So is a lone file.
-    Current,
-    /// The MANIFEST does not list it: it is obsolete, or still being written.
-    Unlisted,
-    /// Recovery or repair put it into `lost/`.
-    Lost,
-}
-
+/// The files at a path, held open.
 pub(super) struct View {
-    pub(super) pinned: Pinned,
-    pub(super) files: Vec<FileInfo>,
-    pub(super) catalog: Option<Result<ManifestState>>,
+    path: PathBuf,
+    fs: Arc<Pinned>,
+    files: Vec<FileInfo>,
+    /// Where in `files` the table of each number is.
+    table_positions: HashMap<u64, usize>,
+    /// `None` for a lone table or log.
+    manifest: Option<Result<ManifestState>>,
+}
+
+impl View {
+    pub(super) fn take(options: &Options, path: &Path) -> Result<Self> {
+        let Found { pinned, files, catalog } = Found::take(options, path)?;
+        let mut table_positions = HashMap::new();
+        for (position, file) in files.iter().enumerate() {
+            if let (FileKind::Table, Some(number)) = (file.kind, file.number) {
+                // The first wins: `.ldb` over `.sst`.
+                table_positions.entry(number).or_insert(position);
+            }
+        }
+        Ok(Self {
+            path: path.to_owned(),
+            fs: pinned.into(),
+            files,
+            table_positions,
+            manifest: catalog,
+        })
+    }
+
+    pub(super) fn path(&self) -> &Path {
+        &self.path
+    }
+
+    pub(super) fn directory(&self, path: &Path) -> Directory {
+        Directory::new(self.fs.clone(), path)
+    }
+
+    pub(super) fn files(&self) -> &[FileInfo] {
+        &self.files
+    }
+
+    pub(super) fn current_files(&self, kind: FileKind) -> impl Iterator<Item = &FileInfo> {
+        self.files
+            .iter()
+            .filter(move |file| file.kind == kind && file.standing == Standing::Current)
+    }
+
+    pub(super) fn lone_file(&self) -> Option<&FileInfo> {
+        self.files.first().filter(|file| file.path == self.path)
+    }
+
+    pub(super) fn lone_table(&self) -> Result<&FileInfo> {
+        let table = self.lone_file().filter(|file| file.kind == FileKind::Table);
+        table.ok_or_else(|| self.is_not("a table"))
+    }
+
+    pub(super) fn path_of(&self, origin: Origin) -> &Path {
+        &self.files[origin.file as usize].path
+    }
+
+    pub(super) fn open(&self, file: &FileInfo) -> Result<Input> {
+        Input::open(&*self.fs, file.path.clone())
+    }
+
+    pub(super) fn open_table(&self, file: &FileInfo) -> Result<BlockFile> {
+        BlockFile::new(self.fs.open_table(&file.path)?)
+    }
+
+    /// The error for a call that does not apply to this path.
+    pub(super) fn is_not(&self, wanted: &str) -> Error {
+        let found = self.lone_file().map_or("directory", |file| file.kind.name());
+        let message = format!("this is a {found}, not {wanted}");
+        Error::new(ErrorKind::InvalidArgument, message).in_file(&self.path)
+    }
+
+    pub(super) fn manifest(&self) -> Result<&ManifestState> {
+        match &self.manifest {
+            Some(Ok(state)) => Ok(state),
+            Some(Err(error)) => Err(error.clone()),
+            None => Err(self.is_not("a database or a MANIFEST")),
+        }
+    }
+
+    /// The MANIFEST's state, if it can be read and every table in it is there.
+    pub(super) fn whole_manifest(&self) -> Option<&ManifestState> {
+        let state = self.manifest().ok()?;
+        state.tables().all(|(_, meta)| self.position_of(meta).is_ok()).then_some(state)
+    }
+
+    /// Where in `files` a listed table is. Fails if it is missing.
+    pub(super) fn position_of(&self, meta: &TableMeta) -> Result<usize> {
+        self.table_positions.get(&meta.number.0).copied().ok_or_else(|| {
+            let path = self.path.join(FileName::Table(meta.number).to_string());
+            let message = "the MANIFEST lists this table, and it is missing";
+            Error::new(ErrorKind::MissingFile, message).in_file(path)
+        })
+    }
+
+    /// Also fails if the table has another size than the MANIFEST says.
+    pub(super) fn checked_position_of(&self, meta: &TableMeta) -> Result<usize> {
+        let position = self.position_of(meta)?;
+        let file = &self.files[position];
+        meta.check_size(file.bytes).map_err(|error| error.in_file(&file.path))?;
+        Ok(position)
+    }
+}
+
+pub(super) fn comparator_name(state: &ManifestState) -> &[u8] {
+    state.comparator.as_deref().unwrap_or(BYTEWISE_NAME.as_bytes())
+}
+
+pub(super) fn is_bytewise(state: &ManifestState) -> bool {
+    comparator_name(state) == BYTEWISE_NAME.as_bytes()
+}
+
+struct Found {
+    pinned: Pinned,
+    files: Vec<FileInfo>,
+    catalog: Option<Result<ManifestState>>,
 }
 
 pub(super) fn holds_database(listing: &Listing) -> bool {
     listing.files.iter().any(|&name| name == FileName::Current || FileKind::of(name).is_some())
 }
 
-impl View {
-    pub(super) fn take(options: &Options, path: &Path) -> Result<Self> {
+impl Found {
+    fn take(options: &Options, path: &Path) -> Result<Self> {
         let dir = Directory::new(options.fs.clone(), path);
         let refuse = |kind, message: &str| Err(Error::new(kind, message).in_file(path));
         let listing = match dir.list() {
@@ -112,7 +162,7 @@ impl View {
         };
         crate::directory::listing::scan(&dir)?;
         if !holds_database(&listing) {
-            return refuse(ErrorKind::NotADatabase, "this folder holds no database");
+            return refuse(ErrorKind::NotADatabase, "this directory holds no database");
         }
         let mut pinned = Pinned::new(options);
         for _ in 0..ATTEMPTS {
@@ -130,13 +180,13 @@ impl View {
     fn of_file(options: &Options, path: &Path) -> Result<Self> {
         let mut view = Self { pinned: Pinned::new(options), files: Vec::new(), catalog: None };
         view.pinned.pin(path.to_owned());
-        let kind = identify(&view.pinned, path)?;
+        let kind = FileKind::identify(&view.pinned, path)?;
         view.add(path.to_owned(), kind, Standing::Current, None);
         if kind == FileKind::Manifest {
             view.catalog = Some(
                 Input::open(&view.pinned, path.to_owned())
-                    .and_then(manifest::Manifest::read)
-                    .map(|read| read.state),
+                    .and_then(Manifest::read)
+                    .map(|it| it.state),
             );
         }
         Ok(view)
@@ -186,16 +236,16 @@ impl View {
         self.catalog = Some(catalog);
     }
 
-    fn add_lost(&mut self, folder: &Path, depth: usize) -> Result<()> {
+    fn add_lost(&mut self, lost: &Path, depth: usize) -> Result<()> {
         use io::ErrorKind::{NotADirectory, NotFound, PermissionDenied};
-        let mut names = match self.pinned.list(folder) {
+        let mut names = match self.pinned.list(lost) {
             Err(cause) if matches!(cause.kind(), NotFound | NotADirectory | PermissionDenied) => {
                 return Ok(());
             }
-            listed => listed.map_err(|e| Error::io("list the directory", e).in_file(folder))?,
+            listed => listed.map_err(|e| Error::io("list the directory", e).in_file(lost))?,
         };
         names.sort();
-        for path in names.into_iter().map(|name| folder.join(name)) {
+        for path in names.into_iter().map(|name| lost.join(name)) {
             match FileKind::by_name(&path) {
                 Some(kind) => self.add(path, kind, Standing::Lost, None),
                 None if depth > 1 => self.add_lost(&path, depth - 1)?,
@@ -275,7 +325,7 @@ fn unrecorded_table(catalog: &ManifestState, listing: &Listing) -> Option<FileNa
 }
 
 pub(super) fn read_catalog(dir: &Directory) -> Result<ManifestState> {
-    Ok(manifest::Manifest::read(dir.open(manifest::read_current(dir)?)?)?.state)
+    Ok(Manifest::read(dir.open(manifest::read_current(dir)?)?)?.state)
 }
 
 /// The files that the readable start of a MANIFEST has finished with.
@@ -290,7 +340,7 @@ impl Retired {
         let mut retired = Self::default();
         // However far the reading gets, the edits before that point are true.
         let _ = dir.open(name).and_then(|file| {
-            manifest::read_edits(&mut wal::Reader::new(file), |edit| {
+            manifest::read_edits(&mut crate::wal::Reader::new(file), |edit| {
                 let (_, edit) = edit?;
                 retired.removed.extend(edit.removed.iter().map(|&(_, number)| number));
                 retired.catalog.apply(edit);
@@ -303,30 +353,4 @@ impl Retired {
     fn has_table(&self, number: FileNumber) -> bool {
         self.removed.contains(&number) && !self.catalog.lists_table(number)
     }
-}
-
-/// Goes by the contents first, since people rename the files that they copy.
-fn identify(fs: &Pinned, path: &Path) -> Result<FileKind> {
-    let open = || Input::open(fs, path.to_owned());
-    match BlockFile::new(open()?)?.footer() {
-        Ok(_) => return Ok(FileKind::Table),
-        Err(error) if !error.is_corruption() => return Err(error),
-        Err(_) => {}
-    }
-    let by_content = match wal::Reader::new(open()?).next()? {
-        Some(Item::Record { bytes, .. }) if BatchRecord::decode(bytes).is_ok() => {
-            Some(FileKind::Log)
-        }
-        Some(Item::Record { bytes, .. }) => {
-            VersionEdit::decode(bytes).ok().map(|_| FileKind::Manifest)
-        }
-        _ => None,
-    };
-    let is_table = path.extension().is_some_and(|suffix| suffix == "ldb" || suffix == "sst");
-    by_content.or(FileKind::by_name(path)).or(is_table.then_some(FileKind::Table)).ok_or_else(
-        || {
-            let message = "this is not a table, a log or a MANIFEST";
-            Error::new(ErrorKind::NotADatabase, message).in_file(path)
-        },
-    )
 }

@@ -1,18 +1,18 @@
 //! Rebuilding a database from what is readable of its files.
 //!
-//! Repair reads everything before it writes anything. The `ledger` is what remains of the MANIFEST,
-//! and says which files are live. Those make the `inventory`. A `census` of all their entries
-//! checks them against each other, the `plan` decides which tables can stay, and `rebuild` writes the
-//! others and switches to a new MANIFEST in one step.
+//! Repair reads everything before it writes anything. The `scan` finds the live files by what
+//! remains of the MANIFEST, and reads each. The `cross_check` merges all their entries to check them
+//! against each other, the `plan` decides which tables can stay, and `rebuild` writes the others and
+//! switches to a new MANIFEST in one step.
 
-mod census;
-mod inventory;
-mod ledger;
+mod cross_check;
 mod logs;
+mod manifest;
 mod merge;
 mod plan;
 mod rebuild;
 mod report;
+mod scan;
 mod source;
 mod tables;
 
@@ -24,8 +24,8 @@ use crate::db::Options;
 use crate::error::{Error, ErrorKind, Result, catch_panic};
 use crate::format::file_name::FileName;
 use crate::fs::{Directory, Listing};
-use inventory::Inventory;
 use plan::Plan;
+use scan::{DirectoryScan, no_database};
 
 type Lock = Box<dyn Send + Sync>;
 
@@ -42,8 +42,8 @@ impl Options {
     ///
     /// ```
     /// use stepwell::{Db, Options};
-    /// # let folder = tempfile::tempdir()?;
-    /// # let path = folder.path().join("orders.db");
+    /// # let dir = tempfile::tempdir()?;
+    /// # let path = dir.path().join("orders.db");
     ///
     /// Db::open(&path)?.put("user:1", "Ada")?;
     /// std::fs::remove_file(path.join("CURRENT"))?;
@@ -107,7 +107,7 @@ impl Options {
 
     fn plan_repair(&self, dir: &Directory) -> Result<Plan> {
         self.check()?;
-        Plan::new(self, dir, Inventory::take(dir, list(dir)?, &self.order)?)
+        Plan::new(self, dir, DirectoryScan::take(dir, list(dir)?, &self.order)?)
     }
 
     fn lock_and_plan(&self, dir: &Directory) -> Result<(Lock, Plan)> {
@@ -130,15 +130,6 @@ fn list(dir: &Directory) -> Result<Listing> {
     let listing = dir.list()?.ok_or_else(|| no_database(dir, &Listing::default()))?;
     crate::directory::listing::scan(dir)?;
     Ok(listing)
-}
-
-fn no_database(dir: &Directory, listing: &Listing) -> Error {
-    let error = if listing.has_other_files() {
-        Error::new(ErrorKind::NotADatabase, "this folder holds other files and no database")
-    } else {
-        Error::new(ErrorKind::NotFound, "there is no database here")
-    };
-    error.in_file(dir.path())
 }
 
 /// Takes the lock if that changes nothing and is allowed.

@@ -1,9 +1,11 @@
 //! Deciding which tables stay, which are merged into new ones, and in which level each ends up.
 
-use super::census::Census;
-use super::inventory::Inventory;
+use std::collections::BTreeSet;
+
+use super::cross_check::CrossCheck;
 use super::report::{AffectedRange, RepairReport};
-use super::source::{Depth, Source};
+use super::scan::DirectoryScan;
+use super::source::{Depth, Salvaged, Source};
 use crate::comparator::KeyOrder;
 use crate::error::{Error, Result};
 use crate::format::codec::Compression;
@@ -43,71 +45,70 @@ impl Step {
 }
 
 impl Plan {
-    pub(super) fn new(
-        options: &Options,
-        dir: &Directory,
-        mut inventory: Inventory,
-    ) -> Result<Self> {
+    pub(super) fn new(options: &Options, dir: &Directory, mut scan: DirectoryScan) -> Result<Self> {
         let order = &options.order;
-        if let Some(source) = overlap_within_level(&inventory.sources, order) {
-            distrust_levels(dir, &mut inventory, source, "it overlaps another table of its level");
+        if let Some(source) = overlap_within_level(&scan.found.sources, order) {
+            distrust_levels(dir, &mut scan, source, "it overlaps another table of its level");
         }
-        let mut report = cross_check(dir, &mut inventory, order)?;
-        let steps = if inventory.has_levels {
-            keep_levels(&inventory.sources)
+        let mut report = cross_check(dir, &mut scan, order)?;
+        let steps = if scan.has_levels {
+            keep_levels(&scan.found.sources)
         } else {
-            flatten(&inventory.sources, order)
+            flatten(&scan.found.sources, order)
         };
-        let compression = compression(options, &inventory);
-        let Inventory { listing, ledger, sources, losses, damage, newest, .. } = inventory;
+        let compression = compression(options, &scan);
+        let DirectoryScan { listing, manifest, found, .. } = scan;
+        let Salvaged { sources, losses, damage, newest, .. } = found;
         report.damage.splice(..0, damage);
         report.lost = losses.into_iter().map(|it| AffectedRange::new(it.keys, &it.cause)).collect();
         report.tables_kept = steps.iter().filter_map(|step| step.kept(&sources)).count();
         report.logs_converted = sources.iter().filter(|it| it.depth == Depth::Log).count();
         report.tables_rewritten = sources.len() - report.tables_kept - report.logs_converted;
         // A counter that has run away would leave no room for new files.
-        let recorded = Some(ledger.catalog.next_file).filter(|next| next.0 < FileNumber::MAX.0 / 2);
+        let recorded = Some(manifest.state.next_file).filter(|next| next.0 < FileNumber::MAX.0 / 2);
         let next_file =
             FileNumber(listing.highest_number().0 + 1).max(recorded.unwrap_or_default());
         Ok(Self { listing, sources, steps, compression, next_file, last_sequence: newest, report })
     }
 }
 
-/// Takes the census, and drops the tables that it shows to be obsolete.
+/// Checks the sources against each other, and drops the tables that prove obsolete.
 fn cross_check(
     dir: &Directory,
-    inventory: &mut Inventory,
+    scan: &mut DirectoryScan,
     order: &KeyOrder,
 ) -> Result<RepairReport> {
     loop {
-        let census = Census::take(dir, inventory, order)?;
-        if let (true, Some(source)) = (inventory.has_levels, census.buried_in) {
-            distrust_levels(dir, inventory, source, "older versions of its keys lie above it");
+        let check = CrossCheck::run(dir, scan, order)?;
+        if let (true, Some(source)) = (scan.has_levels, check.buried_in) {
+            distrust_levels(dir, scan, source, "older versions of its keys lie above it");
             continue;
         }
-        if let (true, Some(source)) = (inventory.has_levels, census.doubled_in) {
-            distrust_levels(dir, inventory, source, "another live file has one of its writes too");
+        if let (true, Some(source)) = (scan.has_levels, check.doubled_in) {
+            distrust_levels(dir, scan, source, "another live file has one of its writes too");
             continue;
         }
-        let may_drop = !inventory.has_levels && inventory.losses.is_empty();
-        let indexes = 0..inventory.sources.len();
-        let replaced: Vec<_> = indexes.map(|it| may_drop && census.was_replaced(it)).collect();
-        if replaced.contains(&true) {
-            let mut replaced = replaced.into_iter();
-            inventory.sources.retain(|_| replaced.next() == Some(false));
+        let mut replaced = BTreeSet::new();
+        if !scan.has_levels && scan.found.losses.is_empty() {
+            let sources = scan.found.sources.iter().enumerate();
+            replaced
+                .extend(sources.filter(|&(at, _)| check.was_replaced(at)).map(|(_, it)| it.name));
+        }
+        if !replaced.is_empty() {
+            scan.found.sources.retain(|source| !replaced.contains(&source.name));
             continue;
         }
-        let mut report = RepairReport { pairs: census.pairs, ..RepairReport::default() };
-        for (loss, extent) in inventory.losses.iter().zip(&census.stale) {
+        let mut report = RepairReport { pairs: check.pairs, ..RepairReport::default() };
+        for (loss, extent) in scan.found.losses.iter().zip(&check.stale) {
             report.stale.extend(extent.bounds().map(|keys| AffectedRange::new(keys, &loss.cause)));
         }
-        for (source, tally) in inventory.sources.iter().zip(&census.tallies) {
-            let is_ancestor = !inventory.has_levels && !tally.descendants.is_empty();
+        for (source, lineage) in scan.found.sources.iter().zip(&check.lineages) {
+            let is_ancestor = !scan.has_levels && !lineage.descendants.is_empty();
             let suspicion = source.suspicion.clone().or_else(|| {
                 let message = "a compaction may have replaced it";
                 is_ancestor.then(|| Error::corruption(message).in_file(dir.path_of(source.name)))
             });
-            if let (Some(cause), Some(keys)) = (suspicion, tally.sole_pairs.bounds()) {
+            if let (Some(cause), Some(keys)) = (suspicion, lineage.sole_pairs.bounds()) {
                 report.stale.push(AffectedRange::new(keys, &cause));
                 report.damage.push(cause);
             }
@@ -116,10 +117,10 @@ fn cross_check(
     }
 }
 
-fn distrust_levels(dir: &Directory, inventory: &mut Inventory, source: usize, reason: &str) {
-    if std::mem::take(&mut inventory.has_levels) {
-        let path = dir.path_of(inventory.sources[source].name);
-        inventory.damage.push(Error::corruption(reason).in_file(path));
+fn distrust_levels(dir: &Directory, scan: &mut DirectoryScan, source: usize, reason: &str) {
+    if std::mem::take(&mut scan.has_levels) {
+        let path = dir.path_of(scan.found.sources[source].name);
+        scan.found.damage.push(Error::corruption(reason).in_file(path));
     }
 }
 
@@ -186,11 +187,11 @@ fn flatten(sources: &[Source], order: &KeyOrder) -> Vec<Step> {
 }
 
 /// The codec that opening the database would choose.
-fn compression(options: &Options, inventory: &Inventory) -> Compression {
-    let shown = if inventory.codecs.is_empty() {
-        crate::version::note::codec(&inventory.ledger.catalog.pointers)
+fn compression(options: &Options, scan: &DirectoryScan) -> Compression {
+    let shown = if scan.found.codecs.is_empty() {
+        crate::version::note::codec(&scan.manifest.state.pointers)
     } else {
-        inventory.codecs.values().rev().find_map(|&codec| codec)
+        scan.found.codecs.values().rev().find_map(|&codec| codec)
     };
     let compressed = shown.filter(|&codec| codec != Compression::None);
     options.compression.or(compressed).or(options.fallback_compression).unwrap_or(Compression::None)

@@ -8,7 +8,7 @@ use std::collections::BTreeSet;
 use std::mem;
 use std::path::PathBuf;
 
-use super::merge::for_each_entry;
+use super::merge::merge;
 use super::plan::{Plan, Step};
 use super::report::RepairReport;
 use crate::error::{Error, ErrorKind, Result};
@@ -73,7 +73,7 @@ pub(super) fn elsewhere(
 pub(super) fn check_empty(output: &Directory) -> Result<()> {
     let listing = output.list()?.unwrap_or_default();
     if listing.has_other_files() || listing.files.iter().any(|&name| name != FileName::Lock) {
-        let message = "the output of a repair must be a new or empty folder";
+        let message = "the output of a repair must be a new or empty directory";
         return Err(Error::new(ErrorKind::AlreadyExists, message).in_file(output.path()));
     }
     Ok(())
@@ -178,35 +178,26 @@ impl<'a> Writer<'a> {
     fn merge(&mut self, step: &Step) -> Result<Vec<TableMeta>> {
         let (options, mut finished) = (self.options.clone(), Vec::new());
         let table_size = if step.level == 0 { u64::MAX } else { self.table_size };
-        let mut finish = |(number, builder): (FileNumber, TableBuilder<'_>)| {
-            let (meta, _, mut file) = builder.finish(number)?;
-            finished.push(meta);
-            file.sync()
-        };
-        let (plan, mut open): (_, Option<(_, TableBuilder<'_>)>) = (self.plan, None);
-        for_each_entry(
-            self.source,
-            &plan.sources,
-            step.sources.clone(),
-            &options.order,
-            |entry| {
-                if !entry.is_newest {
-                    return Ok(());
+        let chosen = step.sources.iter().copied();
+        let mut entries = merge(self.source, &self.plan.sources, chosen, &options.order)?;
+        let mut next = entries.next()?;
+        while next.is_some() {
+            let (number, file) = self.create(FileName::Table)?;
+            let mut table = TableBuilder::new(file, &options);
+            while let Some(entry) = &next {
+                if entry.is_newest {
+                    table.add(entry.key, entry.value)?;
                 }
-                let full =
-                    open.take_if(|(_, table)| table.size() >= table_size || table.is_index_full());
-                full.map_or(Ok(()), &mut finish)?;
-                let (_, builder) = match &mut open {
-                    Some(open) => open,
-                    None => {
-                        let (number, file) = self.create(FileName::Table)?;
-                        open.insert((number, TableBuilder::new(file, &options)))
-                    }
-                };
-                builder.add(entry.key, entry.value)
-            },
-        )?;
-        open.map_or(Ok(()), finish)?;
+                next = entries.next()?;
+                let is_full = table.size() >= table_size || table.is_index_full();
+                if is_full && next.as_ref().is_some_and(|entry| entry.is_newest) {
+                    break;
+                }
+            }
+            let (meta, _, mut file) = table.finish(number)?;
+            file.sync()?;
+            finished.push(meta);
+        }
         Ok(finished)
     }
 

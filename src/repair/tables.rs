@@ -3,9 +3,8 @@
 use std::ops::Bound::{self, Excluded, Included, Unbounded};
 use std::path::Path;
 
-use super::inventory::Inventory;
-use super::ledger::check_comparator;
-use super::source::{Content, Depth, Loss, Source};
+use super::manifest::check_comparator;
+use super::source::{Content, Depth, Loss, Salvaged, Source};
 use crate::comparator::KeyOrder;
 use crate::error::{Error, ErrorKind, Result};
 use crate::format::file_name::FileName;
@@ -16,14 +15,14 @@ use crate::table::TableMeta;
 use crate::table::layout::BlockFile;
 use crate::table::verify::{Fault, Hole, KeyFormat, TableReport, Verifier};
 
-/// Adds a table to the inventory. `listed` is what the MANIFEST says of it.
+/// Adds a table to what has been found. `listed` is what the MANIFEST says of it.
 pub(super) fn examine(
     dir: &Directory,
     name: FileName,
     listed: Option<&(usize, TableMeta)>,
     suspicion: Option<Error>,
     order: &KeyOrder,
-    inventory: &mut Inventory,
+    found: &mut Salvaged,
 ) -> Result<()> {
     let (path, number) = (dir.path_of(name), name.number().unwrap_or_default());
     let depth = listed.map_or(Depth::Unknown, |(level, _)| Depth::of_table(*level, number));
@@ -54,10 +53,10 @@ pub(super) fn examine(
     }
     for hole in &report.holes {
         let keys = lost_keys(&report, hole, listed, order);
-        inventory.losses.push(Loss { keys, cause: hole.cause.clone(), depth, below });
+        found.losses.push(Loss { keys, cause: hole.cause.clone(), depth, below });
     }
-    inventory.newest = inventory.newest.max(report.summary.newest);
-    inventory.codecs.insert(number, report.codec);
+    found.newest = found.newest.max(report.summary.newest);
+    found.codecs.insert(number, report.codec);
     if let (Some(first), Some(last)) = (report.blocks.first(), report.blocks.last()) {
         let (smallest, largest) = (first.first.clone(), last.last.clone());
         let meta = TableMeta { number, size: file.size(), smallest, largest };
@@ -66,9 +65,9 @@ pub(super) fn examine(
         } else {
             Content::Blocks(report.blocks.iter().map(|block| block.handle).collect())
         };
-        inventory.sources.push(Source { name, depth, meta, content, suspicion });
+        found.sources.push(Source { name, depth, meta, content, suspicion });
     }
-    inventory.damage.extend(damage);
+    found.damage.extend(damage);
     Ok(())
 }
 
@@ -77,11 +76,11 @@ fn damage_or_refusal(faults: &[Fault], path: &Path, order: &KeyOrder) -> Result<
     let mut damage = Vec::new();
     for fault in faults {
         match fault {
-            Fault::Order(found) => {
+            Fault::Order(cause) => {
                 let name = order.name().escape_debug();
                 let message = format!("its keys are not in the order of the comparator {name}");
                 let error = Error::new(ErrorKind::ComparatorMismatch, message);
-                return Err(error.at(path, found.offset().unwrap_or_default()));
+                return Err(error.at(path, cause.offset().unwrap_or_default()));
             }
             Fault::Gap(gap) if gap.error.kind() == ErrorKind::UnknownCodec => {
                 return Err(gap.error.clone());

@@ -147,6 +147,11 @@ impl<'a> Verifier<'a> {
         &self.meta.other_filters
     }
 
+    /// The data blocks, for a caller that cannot yet say how to check them.
+    pub(crate) fn into_salvage(self) -> Salvage<'a> {
+        self.salvage
+    }
+
     /// Reads every data block. Without an `order`, neither the keys' order nor the index is checked.
     pub(crate) fn run(
         self,

@@ -13,9 +13,9 @@ use crate::version::{ManifestState, VersionEdit};
 use crate::wal::{self, FlawKind, Item};
 
 #[derive(Default)]
-pub(super) struct Ledger {
+pub(super) struct SalvagedManifest {
     /// The counters, the comparator and the pointers. Its levels are empty.
-    pub(super) catalog: ManifestState,
+    pub(super) state: ManifestState,
     /// By number, since the edit that moved a table may be among the lost ones.
     pub(super) listed: BTreeMap<FileNumber, (usize, TableMeta)>,
     pub(super) removed: BTreeSet<FileNumber>,
@@ -29,7 +29,7 @@ pub(super) struct Ledger {
     pub(super) path: Option<FileName>,
 }
 
-impl Ledger {
+impl SalvagedManifest {
     /// Reads the MANIFEST that CURRENT names, or else the newest one that has an edit.
     pub(super) fn read(
         dir: &Directory,
@@ -43,19 +43,19 @@ impl Ledger {
             |name: &FileName| matches!(name, FileName::Manifest(_)) && Some(*name) != current;
         let others = listing.files.iter().rev().copied().filter(is_other);
         for name in current.into_iter().chain(others) {
-            let mut ledger = match unless_damaged(Self::read_file(dir, name, damage))? {
-                Ok(Some(ledger)) => ledger,
+            let mut salvaged = match unless_damaged(Self::read_file(dir, name, damage))? {
+                Ok(Some(salvaged)) => salvaged,
                 Ok(None) => continue,
                 Err(error) => {
                     damage.push(error);
                     continue;
                 }
             };
-            if let Some(found) = &ledger.catalog.comparator {
+            if let Some(found) = &salvaged.state.comparator {
                 check_comparator(found, order).map_err(|error| error.in_file(dir.path()))?;
             }
-            ledger.is_whole &= current.is_none_or(|current| current == name);
-            return Ok(ledger);
+            salvaged.is_whole &= current.is_none_or(|current| current == name);
+            return Ok(salvaged);
         }
         Ok(Self::default())
     }
@@ -64,7 +64,7 @@ impl Ledger {
     fn read_file(dir: &Directory, name: FileName, damage: &mut Vec<Error>) -> Result<Option<Self>> {
         let path = dir.path_of(name);
         let mut reader = wal::Reader::salvaging(dir.open(name)?);
-        let mut ledger = Self { is_whole: true, ..Self::default() };
+        let mut salvaged = Self { is_whole: true, ..Self::default() };
         let (mut has_first_edit, mut first_log) = (false, None);
         let mut flaw: Option<(FlawKind, Error)> = None;
         while let Some(item) = reader.next()? {
@@ -77,33 +77,33 @@ impl Ledger {
             match edit {
                 Ok(edit) => {
                     if let Some((_, error)) = flaw.take() {
-                        ledger.is_whole = false;
+                        salvaged.is_whole = false;
                         damage.push(error);
                     }
-                    first_log = first_log.or(edit.log_number.filter(|_| ledger.is_whole));
-                    ledger.path = Some(name);
-                    ledger.apply(edit);
+                    first_log = first_log.or(edit.log_number.filter(|_| salvaged.is_whole));
+                    salvaged.path = Some(name);
+                    salvaged.apply(edit);
                 }
                 Err(next) => flaw = flaw.filter(|first| first.0 >= next.0).or(Some(next)),
             }
         }
         match (flaw, first_log) {
-            (Some((FlawKind::Torn, error)), Some(_)) => ledger.torn_tail = Some(error),
+            (Some((FlawKind::Torn, error)), Some(_)) => salvaged.torn_tail = Some(error),
             (Some((FlawKind::Zeros, _)) | None, Some(_)) => {}
             (Some((_, error)), _) => {
-                ledger.is_whole = false;
+                salvaged.is_whole = false;
                 damage.push(error);
             }
-            (None, None) if ledger.is_whole => {
-                ledger.is_whole = false;
+            (None, None) if salvaged.is_whole => {
+                salvaged.is_whole = false;
                 damage.push(Error::corruption("it has no log number").at(&path, 0));
             }
             (None, None) => {}
         }
         if has_first_edit {
-            ledger.first_unborn = first_log.min(name.number()).unwrap_or_default();
+            salvaged.first_unborn = first_log.min(name.number()).unwrap_or_default();
         }
-        Ok(ledger.path.is_some().then_some(ledger))
+        Ok(salvaged.path.is_some().then_some(salvaged))
     }
 
     fn apply(&mut self, mut edit: VersionEdit) {
@@ -115,7 +115,7 @@ impl Ledger {
             self.removed.remove(&table.number);
             self.listed.insert(table.number, (level, table));
         }
-        self.catalog.apply(edit);
+        self.state.apply(edit);
     }
 }
 

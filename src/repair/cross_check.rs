@@ -2,10 +2,11 @@
 //! order of age, and which tables a compaction had already replaced.
 
 use std::collections::BTreeSet;
+use std::ops::Bound::{Excluded, Included, Unbounded};
 
-use super::inventory::Inventory;
-use super::merge::for_each_entry;
-use super::source::Loss;
+use super::merge::merge;
+use super::scan::DirectoryScan;
+use super::source::{Depth, Loss, Salvaged};
 use crate::comparator::KeyOrder;
 use crate::error::Result;
 use crate::format::key::{Kind, Tag};
@@ -18,7 +19,8 @@ pub(super) struct Extent(Option<(Vec<u8>, Vec<u8>)>);
 
 impl Extent {
     fn extend_to(&mut self, key: &[u8]) {
-        key.clone_into(&mut self.0.get_or_insert_with(|| (key.to_vec(), Vec::new())).1);
+        let (_, last) = self.0.get_or_insert_with(|| (key.to_vec(), Vec::new()));
+        key.clone_into(last);
     }
 
     pub(super) fn bounds(&self) -> Option<Bounds> {
@@ -26,9 +28,9 @@ impl Extent {
     }
 }
 
-/// What was seen of one source.
+/// How one source relates to the others.
 #[derive(Clone, Default)]
-pub(super) struct Tally {
+pub(super) struct Lineage {
     /// The live pairs that no other source has.
     pub(super) sole_pairs: Extent,
     /// The tables of higher numbers that share an entry with it, and so were made from it.
@@ -39,8 +41,8 @@ pub(super) struct Tally {
     was_passed_over: bool,
 }
 
-pub(super) struct Census<'a> {
-    inventory: &'a Inventory,
+pub(super) struct CrossCheck<'a> {
+    scan: &'a DirectoryScan,
     order: &'a KeyOrder,
     pub(super) pairs: u64,
     /// A key whose newest version a lookup would not meet first is in this source.
@@ -49,19 +51,19 @@ pub(super) struct Census<'a> {
     pub(super) doubled_in: Option<usize>,
     /// For each loss, the live pairs that may be older than what was lost.
     pub(super) stale: Vec<Extent>,
-    pub(super) tallies: Vec<Tally>,
+    pub(super) lineages: Vec<Lineage>,
     /// The losses that lie ahead, the next one last, and those that have begun.
     ahead: Vec<usize>,
     begun: Vec<usize>,
 }
 
-impl<'a> Census<'a> {
-    pub(super) fn take(
+impl<'a> CrossCheck<'a> {
+    pub(super) fn run(
         dir: &Directory,
-        inventory: &'a Inventory,
+        scan: &'a DirectoryScan,
         order: &'a KeyOrder,
     ) -> Result<Self> {
-        let Inventory { sources, losses, .. } = inventory;
+        let Salvaged { sources, losses, .. } = &scan.found;
         let mut ahead: Vec<_> = (0..losses.len()).collect();
         ahead.sort_by(|&a, &b| match (start_of(&losses[b]), start_of(&losses[a])) {
             (Some((b, b_is_out)), Some((a, a_is_out))) => {
@@ -69,75 +71,88 @@ impl<'a> Census<'a> {
             }
             (b, a) => b.is_some().cmp(&a.is_some()),
         });
-        let mut census = Self {
-            inventory,
+        let mut check = Self {
+            scan,
             order,
             pairs: 0,
             buried_in: None,
             doubled_in: None,
             stale: vec![Extent::default(); losses.len()],
-            tallies: vec![Tally::default(); sources.len()],
+            lineages: vec![Lineage::default(); sources.len()],
             ahead,
             begun: Vec::new(),
         };
         let (mut key, mut versions) = (Vec::new(), Vec::new());
-        for_each_entry(dir, sources, (0..sources.len()).collect(), order, |entry| {
+        let mut entries = merge(dir, sources, 0..sources.len(), order)?;
+        while let Some(entry) = entries.next()? {
             if entry.is_newest {
-                census.count(&key, &versions);
+                check.count(&key, &versions);
                 entry.key.user.clone_into(&mut key);
                 versions.clear();
             }
-            versions.push((entry.source, entry.key.tag));
-            Ok(())
-        })?;
-        census.count(&key, &versions);
-        Ok(census)
+            versions.push((entry.origin.source, entry.key.tag));
+        }
+        check.count(&key, &versions);
+        Ok(check)
     }
 
     /// `versions` are those of `key` with their sources, newest first.
     fn count(&mut self, key: &[u8], versions: &[(usize, Tag)]) {
         let Some(&(winner, tag)) = versions.first() else { return };
-        let sources = &self.inventory.sources;
+        let sources = &self.scan.found.sources;
         let depth = sources[winner].depth;
         if versions.iter().any(|&(source, _)| sources[source].depth < depth) {
             self.buried_in.get_or_insert(winner);
         }
-        if versions.get(1).is_some_and(|next| next.1 == tag && next.0 != winner) {
+        let copy_in = versions.get(1).filter(|(_, next)| *next == tag).map(|&(source, _)| source);
+        if copy_in.is_some_and(|source| source != winner) {
             self.doubled_in.get_or_insert(winner);
         }
-        for copies in versions.chunk_by(|a, b| a.1 == b.1) {
-            let age =
-                |source: usize| (sources[source].name.is_table(), sources[source].meta.number);
-            let holders = copies.iter().map(|&(source, _)| source);
-            for source in holders.clone() {
-                let tally = &mut self.tallies[source];
-                tally.has_own_entry |= holders.clone().all(|other| age(other) >= age(source));
-                if sources[source].name.is_table() {
-                    tally.descendants.extend(holders.clone().filter(|&o| age(o) > age(source)));
-                }
-            }
+        for copies in versions.chunk_by(|(_, a), (_, b)| a == b) {
+            self.trace_lineage(copies);
         }
         if tag.kind() == Kind::Delete {
             return;
         }
         self.pairs += 1;
-        if versions.get(1).is_none_or(|next| next.1 != tag) {
-            let tally = &mut self.tallies[winner];
-            tally.sole_pairs.extend_to(key);
+        if copy_in.is_none_or(|source| source == winner) {
+            let lineage = &mut self.lineages[winner];
+            lineage.sole_pairs.extend_to(key);
             // A descendant is known by an earlier key, so it has begun.
             let goes_on = |&it: &usize| self.order.compare(key, sources[it].last_key()).is_lt();
-            tally.was_passed_over |= tally.descendants.iter().any(goes_on);
+            lineage.was_passed_over |= lineage.descendants.iter().any(goes_on);
         }
-        let (losses, order) = (&self.inventory.losses, self.order);
-        while let Some(loss) =
-            self.ahead.pop_if(|next| !losses[*next].keys.starts_after(key, order))
-        {
+        self.mark_if_stale(key, tag, depth);
+    }
+
+    /// `copies` are all those of one write.
+    fn trace_lineage(&mut self, copies: &[(usize, Tag)]) {
+        let sources = &self.scan.found.sources;
+        // Logs come before the tables that are made from them, whatever their numbers.
+        let birth = |source: usize| (sources[source].name.is_table(), sources[source].meta.number);
+        for &(source, _) in copies {
+            let (lineage, mut is_first_holder) = (&mut self.lineages[source], true);
+            for &(other, _) in copies {
+                is_first_holder &= birth(other) >= birth(source);
+                if sources[source].name.is_table() && birth(other) > birth(source) {
+                    lineage.descendants.insert(other);
+                }
+            }
+            lineage.has_own_entry |= is_first_holder;
+        }
+    }
+
+    /// Notes a live pair with each loss that may have held a newer version of it.
+    fn mark_if_stale(&mut self, key: &[u8], tag: Tag, depth: Depth) {
+        let (losses, order) = (&self.scan.found.losses, self.order);
+        let has_begun = |loss: &mut usize| !losses[*loss].keys.starts_after(key, order);
+        while let Some(loss) = self.ahead.pop_if(has_begun) {
             self.begun.push(loss);
         }
         self.begun.retain(|&loss| !losses[loss].keys.ends_before(key, order));
         for &index in &self.begun {
             let loss = &losses[index];
-            let is_shallower = self.inventory.has_levels && depth < loss.depth;
+            let is_shallower = self.scan.has_levels && depth < loss.depth;
             if tag.sequence() < loss.below && !is_shallower {
                 self.stale[index].extend_to(key);
             }
@@ -150,14 +165,14 @@ impl<'a> Census<'a> {
     /// An unfinished one leaves all of its inputs, and its outputs are just their merge. So it was
     /// finished if an output has an entry from nowhere, or lacks a live pair from within its range.
     pub(super) fn was_replaced(&self, source: usize) -> bool {
-        let tally = &self.tallies[source];
-        tally.was_passed_over || tally.descendants.iter().any(|&it| self.tallies[it].has_own_entry)
+        let lineage = &self.lineages[source];
+        lineage.was_passed_over
+            || lineage.descendants.iter().any(|&it| self.lineages[it].has_own_entry)
     }
 }
 
 /// The key at which a loss starts, and whether that key is left out.
 fn start_of(loss: &Loss) -> Option<(&[u8], bool)> {
-    use std::ops::Bound::{Excluded, Included, Unbounded};
     match &loss.keys.start {
         Included(key) => Some((key, false)),
         Excluded(key) => Some((key, true)),
