@@ -28,6 +28,11 @@ impl<'a> Call<'a> {
     fn new(kind: CallKind, path: &'a Path) -> Self {
         Self { kind, path, caller: Location::caller() }
     }
+
+    /// Whether this is a call of `kind` on a file whose name ends in `.extension`.
+    pub fn is(&self, kind: CallKind, extension: &str) -> bool {
+        self.kind == kind && self.path.extension() == Some(extension.as_ref())
+    }
 }
 
 /// The methods of the `FileSystem` traits. Those from `Lock` on change or sync something.
@@ -235,6 +240,7 @@ impl ReadFile for Handle {
         let (data, zeros) = buffer[..len].split_at_mut(len.min(stored.len()));
         data.copy_from_slice(&stored[..data.len()]);
         zeros.fill(0);
+        state.bytes_read += len as u64;
         Ok(len)
     }
 

@@ -49,6 +49,7 @@ type Interceptor = dyn Fn(Call<'_>) -> Verdict + Send + Sync;
 struct State {
     tree: Tree,
     calls: u64,
+    bytes_read: u64,
     rng: Rng,
     interceptor: Option<Arc<Interceptor>>,
     recording: Option<Vec<Image>>,
@@ -84,6 +85,7 @@ impl Disk {
         Self(Arc::new(Mutex::new(State {
             tree,
             calls: 0,
+            bytes_read: 0,
             rng: Rng::with_seed(seed),
             interceptor: None,
             recording: None,
@@ -101,6 +103,11 @@ impl Disk {
     /// How many calls the disk has had: the clock by which an [`Image`] is dated.
     pub fn calls(&self) -> u64 {
         self.state().calls
+    }
+
+    /// How many bytes its reads have returned. Those taken from a mapping do not count.
+    pub fn bytes_read(&self) -> u64 {
+        self.state().bytes_read
     }
 
     /// The disk as it is now.
@@ -124,7 +131,13 @@ impl Disk {
     /// Asks `judge` about each call, on the caller's thread and with no lock held, so it may also
     /// block or panic. It replaces the one before.
     pub fn intercept(&self, judge: impl Fn(Call<'_>) -> Verdict + Send + Sync + 'static) {
-        self.state().interceptor = Some(Arc::new(judge));
+        self.set_interceptor(Some(Arc::new(judge)));
+    }
+
+    fn set_interceptor(&self, interceptor: Option<Arc<Interceptor>>) {
+        let old = std::mem::replace(&mut self.state().interceptor, interceptor);
+        // It may own open files, and closing those takes the lock.
+        drop(old);
     }
 
     /// Lets `skipped` calls pass, and fails the next `count`. `u64::MAX` fails them for good.
@@ -143,8 +156,8 @@ impl Disk {
 
     /// Ends all interception, and lifts the capacity.
     pub fn heal(&self) {
-        let mut state = self.state();
-        (state.interceptor, state.capacity) = (None, None);
+        self.set_interceptor(None);
+        self.state().capacity = None;
     }
 
     /// The space in use, with that of removed files that are still open.
