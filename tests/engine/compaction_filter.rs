@@ -2,9 +2,10 @@
 
 use std::collections::BTreeMap;
 
-use stepwell::{Decision, ErrorKind, Options};
+use stepwell::{Decision, ErrorKind, Options, Transaction};
 use stepwell_testkit::pairs_of;
 use stepwell_testkit::random::for_each_seed;
+use stepwell_testkit::threads::{Gate, Task, eventually};
 
 use crate::key;
 
@@ -44,13 +45,85 @@ fn no_older_value_comes_back_and_no_snapshot_changes() {
     });
 }
 
+/// Whether a transaction that has made a read can commit.
+fn commits(mut transaction: Transaction) -> bool {
+    transaction.put("result", "value").unwrap();
+    let outcome = transaction.commit();
+    outcome.inspect_err(|error| assert_eq!(error.kind(), ErrorKind::Conflict)).is_ok()
+}
+
 #[test]
-fn a_pair_that_the_filter_changed_is_a_conflict_for_who_read_it() {
+fn it_conflicts_with_exactly_the_transactions_that_read_a_key_that_it_changed() {
+    type Read = fn(&Transaction);
+    let reads: [(&str, Read, bool); 11] = [
+        ("a removed key", |t| drop(t.get("b")), false),
+        ("a replaced key", |t| drop(t.contains_key("f")), false),
+        ("several keys", |t| drop(t.multi_get(&["a", "h"])), false),
+        ("a range with a removed key", |t| _ = t.range("a".."c").count(), false),
+        ("a range with a replaced key", |t| _ = t.range("e"..="f").rev().count(), false),
+        ("a kept key outside the changed ones", |t| drop(t.get("a")), true),
+        ("a kept key between them", |t| drop(t.get("d")), true),
+        ("an absent key between them", |t| drop(t.get("c")), true),
+        ("several kept keys", |t| drop(t.multi_get(&["a", "d", "g"])), true),
+        ("a range between them", |t| _ = t.range("c".."f").count(), true),
+        ("a scan that stops short", |t| _ = t.range("c"..).next(), true),
+    ];
     let db = filtered().open("db").unwrap();
-    db.put("expired", "-").unwrap();
-    let mut transaction = db.transaction();
-    let value = transaction.get("expired").unwrap().unwrap();
-    transaction.put("copy", value).unwrap();
+    for (key, value) in [("a", ""), ("b", "-"), ("d", ""), ("f", "+"), ("g", ""), ("h", "-")] {
+        db.put(key, value).unwrap();
+    }
+    let begin = |read: Read| {
+        let transaction = db.transaction();
+        read(&transaction);
+        transaction
+    };
+    let earlier = reads.map(|(_, read, _)| begin(read));
     db.compact(..).unwrap();
-    assert_eq!(transaction.commit().unwrap_err().kind(), ErrorKind::Conflict);
+    for ((name, read, expected), transaction) in reads.into_iter().zip(earlier) {
+        assert_eq!(commits(transaction), expected, "after reading {name}");
+        assert!(commits(begin(read)), "after reading {name} once it was filtered");
+    }
+}
+
+#[test]
+fn its_conflicts_stay_exact_when_it_changes_thousands_of_keys() {
+    const KEYS: usize = 10_000;
+    let db = filtered().write_buffer_size(4 << 20).open("db").unwrap();
+    (0..KEYS).for_each(|n| db.put(key(n), ["-", "kept", "+", "kept"][n % 4]).unwrap());
+    let read = |n| {
+        let transaction = db.transaction();
+        transaction.get(key(n)).unwrap().unwrap();
+        (n, transaction)
+    };
+    let transactions: Vec<_> = (0..KEYS).step_by(99).map(read).collect();
+    db.compact(..).unwrap();
+    for (n, transaction) in transactions {
+        assert_eq!(commits(transaction), n % 2 == 1, "after reading {}", key(n));
+    }
+}
+
+#[test]
+fn it_conflicts_with_a_transaction_that_began_while_the_compaction_ran() {
+    let in_filter = Gate::default();
+    let gate = in_filter.clone();
+    let options = crate::tiny_in_memory().compaction_filter(move |key, _| {
+        if key == b"c" {
+            gate.pass();
+        }
+        if key == b"b" { Decision::Keep } else { Decision::Remove }
+    });
+    let db = options.open("db").unwrap();
+    ["a", "b", "c"].iter().for_each(|key| db.put(key, "value").unwrap());
+    in_filter.close();
+    let own = db.clone();
+    let compaction = Task::spawn("compact", move || own.compact(..).unwrap());
+    eventually("the last key", || in_filter.is_holding());
+    let transactions = ["a", "b", "c"].map(|key| {
+        let transaction = db.transaction();
+        assert!(transaction.contains_key(key).unwrap());
+        transaction
+    });
+    in_filter.open();
+    compaction.finish();
+    assert_eq!(transactions.map(commits), [false, true, false]);
 }

@@ -3,19 +3,25 @@
 mod backup;
 mod bad_input;
 mod bulk;
+mod catch_up;
 mod codecs;
 mod compaction_filter;
 mod corpus;
 mod fixtures;
+mod group_commit;
 mod handles;
+mod interleavings;
 mod interop;
+mod manual_compaction;
 mod measures;
 mod model;
 mod read_only;
+mod retries;
 mod threads;
 mod transactions;
 
 use stepwell::{Db, MemoryFileSystem, Options};
+use stepwell_testkit::random::Rng;
 
 /// Buffers so small that a few thousand writes reach several levels.
 fn tiny() -> Options {
@@ -32,6 +38,13 @@ fn tiny_in_memory() -> Options {
 
 fn key(number: usize) -> String {
     format!("key{number:06}")
+}
+
+/// Bytes that do not compress.
+fn noise(seed: usize, len: usize) -> Vec<u8> {
+    let mut bytes = vec![0; len];
+    Rng::with_seed(seed as u64).fill(&mut bytes);
+    bytes
 }
 
 /// Writes the keys `0..count` in a scattered order, each with `value` and its own number.
