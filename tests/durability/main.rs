@@ -1,9 +1,11 @@
 //! The guarantees in `docs/durability.md`, under power cuts, kills, I/O errors and damage.
 
+mod advice;
 mod agreement;
 mod child;
 mod copies;
 mod damage;
+mod empty_writes;
 mod expiry;
 mod faults;
 mod full_disk;
@@ -15,6 +17,7 @@ mod hostile;
 mod io_errors;
 mod kills;
 mod locks;
+mod lost_edits;
 mod operations;
 mod power_cuts;
 mod removal;
@@ -26,10 +29,10 @@ mod workload;
 mod zstd;
 
 use std::fmt;
-use std::time::{Duration, Instant};
 
 use stepwell::{MemtableKind, Options};
 use stepwell_testkit::random::Rng;
+use stepwell_testkit::threads::eventually;
 
 /// Where a database lies on a simulated disk. Its parent has to be created too.
 const PATH: &str = "data/db";
@@ -58,16 +61,6 @@ fn ensure(holds: bool, complaint: impl FnOnce() -> String) -> Check {
 /// Adds to a violation where it was found.
 fn within<T>(place: impl FnOnce() -> String, check: Check<T>) -> Check<T> {
     check.map_err(|Violation(text)| Violation(format!("{text}\n  in: {}", place())))
-}
-
-/// Waits for what the engine does by itself. The limit only turns a hang into a failure.
-#[track_caller]
-fn eventually(what: &str, mut holds: impl FnMut() -> bool) {
-    let start = Instant::now();
-    while !holds() {
-        assert!(start.elapsed() < Duration::from_secs(60), "never happened: {what}");
-        std::thread::sleep(Duration::from_millis(1));
-    }
 }
 
 /// Keys that sort as their numbers do.

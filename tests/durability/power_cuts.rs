@@ -7,7 +7,7 @@ use stepwell_testkit::random::{Rng, for_each_seed};
 use crate::faults::Conditions;
 use crate::history::Crash::{self, Kill, PowerCut};
 use crate::workload::Workload;
-use crate::{Check, PATH, Violation, operations, within};
+use crate::{Check, PATH, Violation, key, operations, within};
 
 /// A finished workload, with an image from before each call that changed its disk.
 fn record(rng: &mut Rng, rounds: usize, conditions: &Conditions) -> Check<(Workload, Vec<Image>)> {
@@ -67,6 +67,26 @@ pub(crate) fn while_creating(rng: &mut Rng, conditions: &Conditions) -> Check<us
     crashes.map(|(image, first)| crash_twice(&mut workload, image, first)).sum()
 }
 
+/// Nothing is synced until the first flush, so a cut may take the first log's name and keep a later
+/// log or a table. That is also how a MANIFEST looks that has lost the flush's edit.
+pub(crate) fn before_the_first_sync(rng: &mut Rng, conditions: &Conditions) -> Check<usize> {
+    let mut workload = Workload::new(rng.u64(..), conditions);
+    // The log is that of a new database, or of a reopened one.
+    for _ in 0..rng.usize(1..=2) {
+        workload.open()?;
+    }
+    workload.disk.start_recording();
+    let hold = workload.faults.hold_background();
+    let last_log = workload.faults.logs_created() + rng.u64(1..=2);
+    while workload.faults.logs_created() < last_log {
+        operations::put_pair(&mut workload, &key(rng.usize(..50)), &[b'v'; 40_000])?;
+    }
+    drop(hold);
+    workload.settle()?;
+    let images = workload.disk.stop_recording();
+    crash_at_each(&mut workload, &images, &[PowerCut; 12])
+}
+
 /// Each edit names a table's first and last key, so long keys fill the MANIFEST quickly.
 pub(crate) fn while_rolling_the_manifest(rng: &mut Rng, conditions: &Conditions) -> Check<usize> {
     let mut workload = Workload::new(rng.u64(..), conditions);
@@ -112,6 +132,11 @@ fn so_does_a_second_crash_at_any_call_of_the_recovery() {
 #[test]
 fn so_does_a_crash_while_the_database_is_half_created() {
     run(while_creating, 2, 400);
+}
+
+#[test]
+fn so_does_a_crash_before_the_first_log_was_ever_synced() {
+    run(before_the_first_sync, 8, 100);
 }
 
 #[test]

@@ -32,6 +32,7 @@ fn soak() {
             images += removal::while_destroying(rng, &conditions).unwrap();
             images += removal::while_setting_aside(rng, &conditions).unwrap();
             images += power_cuts::while_creating(rng, &conditions).unwrap();
+            images += power_cuts::before_the_first_sync(rng, &conditions).unwrap();
             images += power_cuts::while_rolling_the_manifest(rng, &conditions).unwrap();
         }
         for kind in [Once, ForGood, DiskFull, NoDescriptors] {

@@ -2,10 +2,11 @@
 
 use std::sync::Arc;
 
-use stepwell::{Compression, Db, ErrorKind, Options};
-use stepwell_testkit::Pairs;
+use parking_lot::Mutex;
+use stepwell::{Compression, Db, ErrorKind, Options, inspect};
 use stepwell_testkit::disk::{Disk, Image};
 use stepwell_testkit::random::Rng;
+use stepwell_testkit::{Pairs, inspected_pairs};
 
 use crate::faults::{Conditions, Faults};
 use crate::history::{Contents, Crash, History, is_same};
@@ -44,28 +45,61 @@ impl Workload {
         Self::on(disk, self.history.after(crash, image.calls()), self.rng.fork(), &conditions)
     }
 
-    /// Crashes at `image`, and checks what an open then finds.
+    /// Crashes at `image`, and checks what each reader and a paranoid open then find.
     pub(crate) fn check_crash(&mut self, image: &Image, crash: Crash) -> Check {
         let mut after = self.crashed(image, crash);
         let before_recovery = after.disk.image();
+        let paranoid = after.options().paranoid_checks(true);
         within(
             || format!("{crash:?} {image:?}, leaving {:?}", before_recovery.restore()),
-            after.look().and_then(|()| after.open()),
+            after.look().and_then(|()| after.open_with(&paranoid)),
         )
     }
 
-    /// Now and then, checks a read-only open of a database that has crashed.
+    /// Checks the readers that take no lock on a database that has crashed. All must find the same
+    /// allowed state, and none may take the crash for damage.
     fn look(&mut self) -> Check {
-        if self.rng.u8(..8) > 0 {
-            return Ok(());
-        }
         let before = self.disk.contents("");
-        let pairs = match self.options().read_only(true).open(PATH) {
-            Err(error) if error.kind() == ErrorKind::NotFound => Vec::new(),
-            opened => opened?.iter().collect::<stepwell::Result<_>>()?,
+        let pairs = within(|| "a read-only open".into(), self.look_read_only())?;
+        within(|| "inspection".into(), self.inspect(&pairs))?;
+        ensure(self.disk.contents("") == before, || "a reader changed a file".into())
+    }
+
+    /// `None` if the crash came before there was a database.
+    fn look_read_only(&mut self) -> Check<Option<Pairs>> {
+        let db = match self.options().read_only(true).open(PATH) {
+            Err(error) if error.kind() == ErrorKind::NotFound => {
+                return self.history.identify(&Vec::new()).map(|_| None);
+            }
+            opened => opened?,
         };
-        within(|| "a read-only open".into(), self.history.identify(&pairs))?;
-        ensure(self.disk.contents("") == before, || "a read-only open changed a file".into())
+        check_no_damage(&db)?;
+        let pairs = db.iter().collect::<stepwell::Result<_>>()?;
+        self.history.identify(&pairs).map(|_| Some(pairs))
+    }
+
+    fn inspect(&self, expected: &Option<Pairs>) -> Check {
+        let damage = Arc::new(Mutex::new(Vec::new()));
+        let found = damage.clone();
+        let options = inspect::Options::new().file_system(self.disk.clone());
+        let options = options.on_finding(move |finding| {
+            if finding.is_damage {
+                found.lock().push(finding.to_string());
+            }
+        });
+        let is_absent = |kind| matches!(kind, ErrorKind::NotFound | ErrorKind::NotADatabase);
+        let inspector = match options.open(PATH) {
+            Err(error) if expected.is_none() && is_absent(error.kind()) => return Ok(()),
+            opened => opened?,
+        };
+        let faults = inspector.verify()?.faults;
+        let complaint = || format!("a crash was taken for damage: {:?}", damage.lock());
+        ensure(faults == 0, complaint)?;
+        let pairs = inspected_pairs(&inspector)?;
+        let has_no_damage = damage.lock().is_empty();
+        ensure(has_no_damage, complaint)?;
+        let is_same = pairs == expected.as_deref().unwrap_or_default();
+        ensure(is_same, || "the pairs differ from those of a read-only open".into())
     }
 
     pub(crate) fn options(&mut self) -> Options {
@@ -105,12 +139,16 @@ impl Workload {
 
     /// Opens the database and checks it. What an open has shown, no later crash may take back.
     pub(crate) fn open(&mut self) -> Check {
+        let options = self.options();
+        self.open_with(&options)
+    }
+
+    fn open_with(&mut self, options: &Options) -> Check {
         self.close()?;
-        let opened = self.options().open(PATH);
+        let opened = options.open(PATH);
         let Some(db) = self.excuse(opened)? else { return Ok(()) };
         let now = self.disk.calls();
-        let damage = db.recovery_report().iter().find(|file| file.is_damage);
-        ensure(damage.is_none(), || format!("a crash was taken for damage: {damage:?}"))?;
+        check_no_damage(&db)?;
         let Some(pairs) = self.excuse(db.iter().collect())? else { return Ok(()) };
         self.history.add(self.history.identify(&pairs)?, now, Some(now));
         self.history.mark_synced(now);
@@ -160,4 +198,9 @@ impl Workload {
     pub(crate) fn settle(&self) -> Check {
         self.excuse(self.db.as_ref().map_or(Ok(()), Db::wait_for_background)).map(drop)
     }
+}
+
+fn check_no_damage(db: &Db) -> Check {
+    let damage = db.recovery_report().iter().find(|file| file.is_damage);
+    ensure(damage.is_none(), || format!("a crash was taken for damage: {damage:?}"))
 }
