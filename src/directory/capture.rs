@@ -1,6 +1,7 @@
 //! One consistent view of a database, under its lock or beside its writer.
 
 use std::io;
+use std::path::Path;
 
 use super::listing;
 use super::logs::Prefix;
@@ -76,13 +77,26 @@ impl Capture {
 
     /// Brings the view up to date beside a writer, and reads only what is new. It then has every
     /// write that was finished before this call, unless there is a gap before that.
-    ///
+    pub(crate) fn follow(&mut self, dir: &Directory, follower: &mut impl Follower) -> Result<()> {
+        self.retry(dir.path(), |capture| capture.attempt(dir, follower))
+    }
+
+    /// The prefix of a log that has no MANIFEST, and may have a writer. Its number is taken to be 0.
+    pub(crate) fn prefix_of_lone_log(file: &Input) -> Result<Prefix> {
+        let mut capture = Self::default();
+        capture.retry(file.path(), |capture| {
+            capture.prefix = Prefix::default();
+            capture.prefix.extend(FileNumber::default(), file, |_| Ok(())).map(drop)
+        })?;
+        Ok(capture.prefix)
+    }
+
     /// A writer that gets in between two reads can make a file seem missing, damaged or cut short.
     /// So a fault counts only if it is met twice in a row.
-    pub(crate) fn follow(&mut self, dir: &Directory, follower: &mut impl Follower) -> Result<()> {
+    fn retry(&mut self, path: &Path, mut read: impl FnMut(&mut Self) -> Result<()>) -> Result<()> {
         let (mut last_fault, mut had_gap) = (None, false);
         for _ in 0..ATTEMPTS {
-            let attempt = self.attempt(dir, follower);
+            let attempt = read(self);
             let fault = match &attempt {
                 Err(error) if error.is_corruption() || error.is_io(io::ErrorKind::NotFound) => {
                     error
@@ -108,7 +122,7 @@ impl Capture {
             (last_fault, had_gap) = (fault, is_gap);
         }
         let cause = io::Error::other("its writer replaces files faster than they can be opened");
-        Err(Error::io("read the database", cause).in_file(dir.path()))
+        Err(Error::io("read the database", cause).in_file(path))
     }
 
     fn attempt(&mut self, dir: &Directory, follower: &mut impl Follower) -> Result<()> {

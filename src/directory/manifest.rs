@@ -134,12 +134,20 @@ impl Manifest {
             self.state.apply(edit?.1);
             Ok(())
         })?;
-        if let Some(field) = self.state.missing_field() {
-            let missing = Error::corruption(format!("it has no {field}"));
-            return Err(tail.map_or(missing.at(reader.file().path(), 0), |flaw| flaw.error));
-        }
+        check_fields(&self.state, reader.file(), tail.as_ref())?;
         self.end = tail.map_or(End::Clean, End::Torn);
         self.read_so_far = Some((reader.file().clone(), reader.bookmark()));
         Ok(self)
+    }
+}
+
+/// Fails if the edits of `file`, which `tail` follows, leave out a field that is required.
+pub(super) fn check_fields(state: &ManifestState, file: &Input, tail: Option<&Flaw>) -> Result<()> {
+    match (state.missing_field(), tail) {
+        (None, _) => Ok(()),
+        (Some(_), Some(flaw)) => Err(flaw.error.clone()),
+        (Some(field), None) => {
+            Err(Error::corruption(format!("it has no {field}")).at(file.path(), 0))
+        }
     }
 }

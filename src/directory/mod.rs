@@ -14,13 +14,14 @@
 //!
 //! Under the lock, [`Capture::take`] and [`Capture::replay`] give a database's state. Beside a writer,
 //! [`Capture::follow`] does. A reader that goes on past damage uses the parts:
-//! [`manifest::read_edits`], [`prove_lost_edits`], [`logs::decode`] and [`logs::SequenceTracker`].
+//! [`SalvagedManifest`], [`logs::decode`] and [`logs::SequenceTracker`].
 
 mod capture;
 pub(crate) mod listing;
 pub(crate) mod logs;
 mod lost_edits;
 pub(crate) mod manifest;
+mod salvage;
 
 pub(crate) use capture::{Capture, Follower};
-pub(crate) use lost_edits::prove_lost_edits;
+pub(crate) use salvage::SalvagedManifest;

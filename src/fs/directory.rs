@@ -294,6 +294,10 @@ impl Input {
         &self.path
     }
 
+    pub(crate) fn file(&self) -> &Arc<dyn ReadFile> {
+        &self.file
+    }
+
     pub(crate) fn identity(&self) -> Option<u128> {
         self.file.identity()
     }

@@ -64,15 +64,20 @@ pub(super) fn for_each(
     mut visit: impl FnMut(Edit) -> ControlFlow<()>,
 ) -> Result<()> {
     if let Some(file) = view.current_files(FileKind::Manifest).next() {
-        let mut flow = ControlFlow::Continue(());
+        let known = view.manifest().map_or(u64::MAX, |state| state.edits);
+        let (mut flow, mut count) = (ControlFlow::Continue(()), 0);
         let tail = manifest::read_edits(&mut wal::Reader::new(view.open(file)?), |edit| {
-            let (offset, edit) = edit?;
-            if flow.is_continue() {
-                flow = visit(Edit::new(offset, edit));
+            count += 1;
+            // The others were written after the view was taken.
+            if count <= known {
+                let (offset, edit) = edit?;
+                if flow.is_continue() {
+                    flow = visit(Edit::new(offset, edit));
+                }
             }
             Ok(())
         })?;
-        if let Some(flaw) = tail {
+        if let Some(flaw) = tail.filter(|_| count <= known) {
             reporter.flaw(&flaw, Standing::Current);
         }
     }

@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use crate::error::{Error, ErrorKind, Result};
 use crate::format::batch::BatchRecord;
 use crate::format::file_name::FileName;
-use crate::fs::{FileSystem, Input};
+use crate::fs::Input;
 use crate::table::layout::BlockFile;
 use crate::table::salvage::unless_damaged;
 use crate::version::VersionEdit;
@@ -66,12 +66,12 @@ impl FileKind {
     }
 
     /// Goes by the contents first, since people rename the files that they copy.
-    pub(super) fn identify(fs: &dyn FileSystem, path: &Path) -> Result<Self> {
-        let open = || Input::open(fs, path.to_owned());
-        if unless_damaged(BlockFile::new(open()?)?.footer())?.is_ok() {
+    pub(super) fn identify(file: &Input) -> Result<Self> {
+        let path = file.path();
+        if unless_damaged(BlockFile::new(file.clone())?.footer())?.is_ok() {
             return Ok(Self::Table);
         }
-        if let Some(Item::Record { bytes, .. }) = wal::Reader::new(open()?).next()? {
+        if let Some(Item::Record { bytes, .. }) = wal::Reader::new(file.clone()).next()? {
             if BatchRecord::decode(bytes).is_ok() {
                 return Ok(Self::Log);
             }

@@ -15,7 +15,8 @@ use super::table::Shape;
 use super::verify::{self, Verified};
 use super::view::{self, View};
 use crate::db::TableInfo;
-use crate::error::Result;
+use crate::directory::listing;
+use crate::error::{ErrorKind, Result};
 use crate::format::range::{Bounds, KeyRange};
 use crate::fs::Directory;
 
@@ -25,10 +26,10 @@ use crate::fs::Directory;
 ///
 /// # Errors
 ///
-/// A call fails if it cannot give a true answer: with [`Corruption`](crate::ErrorKind::Corruption),
-/// [`MissingFile`](crate::ErrorKind::MissingFile), [`UnknownCodec`](crate::ErrorKind::UnknownCodec) or
-/// [`Io`](crate::ErrorKind::Io) for a file that it needs, and with
-/// [`InvalidArgument`](crate::ErrorKind::InvalidArgument) if the path is not the kind that it reads.
+/// A call fails if it cannot give a true answer: with [`ErrorKind::Corruption`],
+/// [`ErrorKind::MissingFile`], [`ErrorKind::UnknownCodec`] or
+/// [`ErrorKind::Io`] for a file that it needs, and with
+/// [`ErrorKind::InvalidArgument`] if the path is not the kind that it reads.
 /// What it can work around, it reports to [`Options::on_finding`].
 pub struct Inspector {
     view: View,
@@ -43,9 +44,9 @@ impl Options {
     ///
     /// # Errors
     ///
-    /// [`NotFound`](crate::ErrorKind::NotFound), [`NotADatabase`](crate::ErrorKind::NotADatabase) and
-    /// [`OtherEngine`](crate::ErrorKind::OtherEngine) for a path that holds none of those, and
-    /// [`Io`](crate::ErrorKind::Io).
+    /// [`ErrorKind::NotFound`], [`ErrorKind::NotADatabase`] and
+    /// [`ErrorKind::OtherEngine`] for a path that holds none of those, and
+    /// [`ErrorKind::Io`].
     pub fn open(&self, path: impl AsRef<Path>) -> Result<Inspector> {
         let (view, path) = (View::take(self, path.as_ref())?, path.as_ref().to_owned());
         let reporter = Reporter { sink: self.findings.clone(), path, is_salvage: self.salvage };
@@ -54,8 +55,11 @@ impl Options {
 
     /// Whether `path` is a directory with a database's files in it, healthy or not.
     pub fn is_database(&self, path: impl AsRef<Path>) -> bool {
-        let listing = Directory::new(self.fs.clone(), path.as_ref()).list();
-        listing.is_ok_and(|listing| listing.as_ref().is_some_and(view::holds_database))
+        let dir = Directory::new(self.fs.clone(), path.as_ref());
+        match listing::scan(&dir) {
+            Ok((_, contents)) => view::can_inspect(contents),
+            Err(error) => error.kind() == ErrorKind::OtherEngine,
+        }
     }
 }
 

@@ -6,15 +6,12 @@ use std::path::Path;
 use super::file::{FileInfo, FileKind, Origin, Standing};
 use super::finding::Reporter;
 use super::view::View;
-use crate::db::replay::Replay;
+use crate::directory::logs::decode;
 use crate::error::Result;
 use crate::format::batch::{BatchIter, BatchRecord};
 use crate::format::file_name::FileNumber;
 use crate::format::key::{InternalKey, Kind, Tag};
 use crate::wal::{self, Flaw, FlawKind, FragmentReader, FragmentType, Item};
-
-/// How often logs are read again to tell a flaw from a write in progress.
-const ATTEMPTS: usize = 8;
 
 /// A fragment or a batch, and its place.
 #[derive(Clone, Debug)]
@@ -52,13 +49,6 @@ pub enum LogPart<'a> {
     },
 }
 
-/// The part of the current logs that recovery would replay.
-pub(super) struct Prefix {
-    /// How many batches, not counting empty ones.
-    batches: u64,
-    pub(super) stop: Option<Flaw>,
-}
-
 /// Which records a call takes in.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum Scope {
@@ -75,7 +65,7 @@ pub(super) fn for_each_item(
     if kind == FileKind::Table {
         return Err(view.is_not("a log"));
     }
-    for file in view.files().iter().filter(|file| file.kind == kind) {
+    'files: for file in view.files().iter().filter(|file| file.kind == kind) {
         let path = &file.path;
         let mut fragments = FragmentReader::new(view.open(file)?);
         let mut records = wal::Reader::new(view.open(file)?);
@@ -86,6 +76,7 @@ pub(super) fn for_each_item(
                 Item::Flaw(_) => 0,
             };
             match decode(item, path) {
+                item if is_newer_than(view, file, &item) => continue 'files,
                 Ok((offset, batch)) => {
                     let part = LogPart::Batch { sequence: batch.sequence.0, writes: batch.iter() };
                     if visit_fragments(&mut fragments, path, offset, &mut visit)?.is_break()
@@ -128,34 +119,6 @@ fn visit_fragments(
     Ok(ControlFlow::Continue(()))
 }
 
-/// Asks recovery's own rule, so that the answer is that of [`Db`](crate::Db).
-pub(super) fn replayed_prefix(view: &View) -> Result<Prefix> {
-    let flushed = view.manifest()?.last_sequence;
-    let dir = view.directory(view.path());
-    let logs = view.current_files(FileKind::Log);
-    let logs: Vec<_> = logs.filter_map(|file| file.number.map(FileNumber)).collect();
-    let replay = || -> Result<Prefix> {
-        let mut batches = 0;
-        let replay = Replay::run(&dir, &logs, flushed, |batch| {
-            batches += u64::from(batch.count > 0);
-            Ok(())
-        })?;
-        Ok(Prefix { batches, stop: replay.stop })
-    };
-    // A read that overlaps a write can show a flaw that is gone a moment later.
-    let mut prefix = replay()?;
-    for _ in 0..ATTEMPTS {
-        if prefix.stop.is_none() {
-            return Ok(prefix);
-        }
-        let earlier = std::mem::replace(&mut prefix, replay()?);
-        if earlier.batches == prefix.batches {
-            return Ok(prefix);
-        }
-    }
-    Ok(Prefix { stop: None, ..prefix })
-}
-
 /// Visits each write in the logs.
 pub(super) fn for_each_write(
     view: &View,
@@ -165,36 +128,30 @@ pub(super) fn for_each_write(
 ) -> Result<()> {
     // A salvage takes every intact batch, and so does a lone log.
     let is_replay = view.lone_file().is_none() && !reporter.is_salvage;
-    let mut prefix = is_replay.then(|| replayed_prefix(view)).transpose()?;
-    if let Some(stop) = prefix.as_ref().and_then(|prefix| prefix.stop.as_ref()) {
-        reporter.end_of_replay(stop);
+    if is_replay && let Some(gap) = &view.prefix()?.gap {
+        reporter.end_of_replay(gap);
     }
     for (position, file) in view.files().iter().enumerate() {
         let is_current = file.standing == Standing::Current;
         if file.kind != FileKind::Log || !is_current && scope == Scope::Current {
             continue;
         }
-        let mut prefix = prefix.as_mut().filter(|_| is_current);
+        let prefix = view.prefix().ok().filter(|_| is_replay && is_current);
         let read = for_each_batch(view, file, |batch| {
             let (offset, batch) = match batch {
                 Ok(batch) => batch,
+                Err(_) if prefix.is_some() => return Ok(()),
                 Err(flaw) => {
-                    if prefix.is_none() {
-                        reporter.flaw(&flaw, file.standing);
-                    }
+                    reporter.flaw(&flaw, file.standing);
                     return Ok(());
                 }
             };
-            let standing = match &mut prefix {
-                None => file.standing,
-                Some(Prefix { batches: left @ 1.., .. }) => {
-                    *left -= u64::from(batch.count > 0);
-                    Standing::Current
-                }
-                Some(Prefix { stop: Some(_), .. }) if scope == Scope::Everything => Standing::Lost,
-                // Not wanted, or written since the prefix was measured.
-                Some(_) => return Ok(()),
-            };
+            let is_after_gap =
+                prefix.is_some_and(|prefix| !prefix.contains(number_of(file), offset));
+            if is_after_gap && scope == Scope::Current {
+                return Ok(());
+            }
+            let standing = if is_after_gap { Standing::Lost } else { file.standing };
             let origin = Origin { standing, file: position as u32, offset };
             for (place, (user, value)) in (0..).zip(batch.iter()) {
                 let kind = if value.is_some() { Kind::Put } else { Kind::Delete };
@@ -211,7 +168,7 @@ pub(super) fn for_each_write(
     Ok(())
 }
 
-/// Visits each batch with its offset, and each flaw between them.
+/// Visits each batch with its offset, and each flaw between them, as of when the view was taken.
 pub(super) fn for_each_batch(
     view: &View,
     file: &FileInfo,
@@ -219,17 +176,29 @@ pub(super) fn for_each_batch(
 ) -> Result<()> {
     let mut reader = wal::Reader::new(view.open(file)?);
     while let Some(item) = reader.next()? {
-        visit(decode(item, &file.path))?;
+        let item = decode(item, &file.path);
+        if is_newer_than(view, file, &item) {
+            break;
+        }
+        visit(item)?;
     }
     Ok(())
 }
 
-fn decode<'a>(item: Item<'a>, path: &Path) -> Result<(u64, BatchRecord<'a>), Flaw> {
-    match item {
-        Item::Flaw(flaw) => Err(flaw),
-        Item::Record { offset, bytes } => match BatchRecord::decode(bytes) {
-            Ok(batch) => Ok((offset, batch)),
-            Err(error) => Err(Flaw { kind: FlawKind::Damaged, error: error.at(path, offset) }),
-        },
-    }
+/// Whether a writer has put `item` into `log` since the view was taken. Where there was no gap
+/// then, the prefix was followed by a torn end at most.
+fn is_newer_than(view: &View, log: &FileInfo, item: &Result<(u64, BatchRecord<'_>), Flaw>) -> bool {
+    let offset = match item {
+        Ok((offset, _)) => *offset,
+        Err(flaw) if flaw.kind == FlawKind::Damaged => flaw.error.offset().unwrap_or_default(),
+        Err(_) => return false,
+    };
+    let Ok(prefix) = view.prefix() else { return false };
+    (log.kind, log.standing) == (FileKind::Log, Standing::Current)
+        && prefix.gap.is_none()
+        && !prefix.contains(number_of(log), offset)
+}
+
+fn number_of(log: &FileInfo) -> FileNumber {
+    FileNumber(log.number.unwrap_or_default())
 }

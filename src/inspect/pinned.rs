@@ -1,13 +1,13 @@
-//! A file system that can only read, and keeps files readable after a writer removes them.
+//! Files that are held open, so that they stay readable after a writer removes them.
 
 use std::collections::BTreeMap;
-use std::ffi::OsString;
 use std::io;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use super::options::{Options, ProgressSink};
-use crate::fs::{FileSystem, Input, ReadFile, WriteFile};
+use crate::error::Result;
+use crate::fs::{FileSystem, Input, ReadFile};
 use crate::sync::Mutex;
 
 const READ_AHEAD: usize = 64 << 10;
@@ -30,34 +30,57 @@ impl Pinned {
         Self { fs, progress, files: BTreeMap::new(), is_full: false }
     }
 
-    /// Holds a file open, unless it is gone.
-    pub(super) fn pin(&mut self, path: PathBuf) {
-        if self.holds(&path) {
-            return;
+    /// Holds a file open. False if it is gone.
+    pub(super) fn pin(&mut self, path: PathBuf) -> bool {
+        if self.files.contains_key(&path) {
+            return true;
         }
-        let file = match (!self.is_full).then(|| self.fs.open(&path)) {
-            Some(Ok(file)) => Some(file.into()),
-            Some(Err(cause)) if cause.kind() == io::ErrorKind::NotFound => return,
-            Some(Err(cause)) => {
-                if cause.raw_os_error().is_some_and(|code| OUT_OF_DESCRIPTORS.contains(&code)) {
-                    // The oldest tables are the least likely to be compacted soon.
-                    self.files.values_mut().take(SPARE_DESCRIPTORS).for_each(|file| *file = None);
-                    self.is_full = true;
-                }
-                None
-            }
-            None => None,
+        let opened = if self.is_full {
+            self.fs.file_size(&path).map(|_| None)
+        } else {
+            self.fs.open(&path).map(|file| Some(file.into()))
         };
-        self.files.insert(path, file);
+        match &opened {
+            Err(cause) if cause.kind() == io::ErrorKind::NotFound => return false,
+            Err(cause)
+                if cause.raw_os_error().is_some_and(|it| OUT_OF_DESCRIPTORS.contains(&it)) =>
+            {
+                // The oldest tables are the least likely to be compacted soon.
+                self.files.values_mut().take(SPARE_DESCRIPTORS).for_each(|file| *file = None);
+                self.is_full = true;
+            }
+            _ => {}
+        }
+        self.files.insert(path, opened.unwrap_or_default());
+        true
     }
 
-    pub(super) fn holds(&self, path: &Path) -> bool {
-        self.files.contains_key(path)
+    /// Holds a file that is open already.
+    pub(super) fn adopt(&mut self, file: &Input) {
+        self.files.insert(file.path().to_owned(), Some(file.file().clone()));
     }
 
-    /// Opens a file that is read from front to back in small pieces, and never changes.
-    pub(super) fn open_table(&self, path: &Path) -> crate::Result<Input> {
-        Input::new(self.open_mapped(path), path.to_owned())
+    pub(super) fn clear(&mut self) {
+        self.files.clear();
+        self.is_full = false;
+    }
+
+    pub(super) fn size_of(&self, path: &Path) -> io::Result<u64> {
+        match self.files.get(path) {
+            Some(Some(file)) => file.size(),
+            _ => self.fs.file_size(path),
+        }
+    }
+
+    pub(super) fn open(&self, path: &Path) -> Result<Input> {
+        Input::new(self.share(path).map(|file| Box::new(file) as _), path.to_owned())
+    }
+
+    /// Opens a file that is read from front to back in small pieces, and never changes. It is not
+    /// mapped: under a mapping, a device's read error would end the process.
+    pub(super) fn open_table(&self, path: &Path) -> Result<Input> {
+        let file = self.share(path).map(|file| ReadAhead { file, window: Mutex::default() });
+        Input::new(file.map(|file| Box::new(file) as _), path.to_owned())
     }
 
     fn share(&self, path: &Path) -> io::Result<Shared> {
@@ -75,54 +98,6 @@ fn explain_removal(cause: io::Error) -> io::Error {
         return cause;
     }
     io::Error::other("a writer removed it, and the limit on open files was too low to hold it open")
-}
-
-fn refuse<T>() -> io::Result<T> {
-    Err(io::ErrorKind::ReadOnlyFilesystem.into())
-}
-
-impl FileSystem for Pinned {
-    fn open(&self, path: &Path) -> io::Result<Box<dyn ReadFile>> {
-        Ok(Box::new(self.share(path)?))
-    }
-
-    /// Never maps: under a mapping, a device's read error would end the process.
-    fn open_mapped(&self, path: &Path) -> io::Result<Box<dyn ReadFile>> {
-        Ok(Box::new(ReadAhead { file: self.share(path)?, window: Mutex::default() }))
-    }
-
-    fn file_size(&self, path: &Path) -> io::Result<u64> {
-        match self.files.get(path) {
-            Some(Some(file)) => file.size(),
-            _ => self.fs.file_size(path),
-        }
-    }
-
-    fn list(&self, path: &Path) -> io::Result<Vec<OsString>> {
-        self.fs.list(path)
-    }
-
-    fn create(&self, _: &Path) -> io::Result<Box<dyn WriteFile>> {
-        refuse()
-    }
-    fn rename(&self, _: &Path, _: &Path) -> io::Result<()> {
-        refuse()
-    }
-    fn remove_file(&self, _: &Path) -> io::Result<()> {
-        refuse()
-    }
-    fn create_dir(&self, _: &Path) -> io::Result<()> {
-        refuse()
-    }
-    fn sync_dir(&self, _: &Path) -> io::Result<()> {
-        refuse()
-    }
-    fn remove_dir(&self, _: &Path) -> io::Result<()> {
-        refuse()
-    }
-    fn lock(&self, _: &Path) -> io::Result<Box<dyn Send + Sync>> {
-        refuse()
-    }
 }
 
 struct Shared {

@@ -340,3 +340,41 @@ fn an_open_inspector_outlives_the_files_that_a_compaction_removes() {
     assert!(!table.exists());
     assert_eq!(inspector.verify().unwrap().records, 40);
 }
+
+#[test]
+fn an_inspector_shows_the_state_as_of_its_opening() {
+    let dir = tempfile::tempdir().unwrap();
+    let db = Db::open(dir.path()).unwrap();
+    db.put("flushed", "").and_then(|()| db.flush()).and_then(|()| db.put("logged", "")).unwrap();
+    let inspectors = [false, true].map(|it| Options::new().salvage(it).open(dir.path()).unwrap());
+    let verified = inspectors[0].verify().unwrap();
+    db.put("later", "").unwrap();
+    db.delete_range("f".."g").unwrap();
+    db.put("last", "").unwrap();
+    for inspector in inspectors {
+        let (mut live, mut all) = (Vec::new(), Vec::new());
+        let visit = |key: &[u8], _: &[u8]| {
+            live.push(key.to_vec());
+            Continue(())
+        };
+        inspector.pairs(.., visit).unwrap();
+        let visit = |record: Record<'_>, _| {
+            all.push(record.key.to_vec());
+            Continue(())
+        };
+        inspector.history(.., visit).unwrap();
+        all.dedup();
+        assert_eq!(live, [&b"flushed"[..], b"logged"]);
+        assert_eq!(all, live);
+        let mut last_key = Vec::new();
+        let visit = |item: LogItem<'_>| {
+            if let LogPart::Batch { writes, .. } = item.part {
+                last_key = writes.last().map(|(key, _)| key.to_vec()).unwrap_or_default();
+            }
+            Continue(())
+        };
+        inspector.log_items(visit).unwrap();
+        assert_eq!(last_key, b"logged");
+        assert_eq!(inspector.verify().unwrap(), verified);
+    }
+}

@@ -7,16 +7,18 @@ use super::file::{FileInfo, FileKind, Standing};
 use super::finding::Reporter;
 use super::options::Options;
 use super::table::{Shape, describe};
-use super::view::{View, comparator_name, is_bytewise, read_catalog};
+use super::view::{View, comparator_name, is_bytewise};
 use super::{edits, log};
 use crate::comparator::{BYTEWISE_NAME, KeyOrder};
+use crate::directory::manifest::{Manifest, read_current};
 use crate::error::{Error, ErrorKind, Result};
 use crate::format::file_name::FileName;
+use crate::fs::Directory;
 use crate::table::TableMeta;
 use crate::table::layout::BlockFile;
 use crate::table::verify::{Fault, KeyFormat, Verifier};
 use crate::version::ManifestState;
-use crate::wal::{Flaw, FlawKind};
+use crate::wal::FlawKind;
 
 /// What [`Inspector::verify`](super::Inspector::verify) went through.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -170,13 +172,16 @@ impl Check<'_> {
 
     /// A table that still lies in its database is checked against that MANIFEST.
     fn lone_table(&mut self, file: &FileInfo) -> Result<()> {
-        if let Some(name) = file.path.file_name().and_then(FileName::parse)
-            && let (true, Some(number), Some(parent)) =
-                (name.is_table(), name.number(), file.path.parent())
-            && let Ok(state) = read_catalog(&self.view.directory(parent))
-            && let Some(meta) = state.levels.iter().find_map(|level| level.get(&number))
+        let name = file.path.file_name().and_then(FileName::parse).filter(|name| name.is_table());
+        if let (Some(number), Some(parent)) = (name.and_then(FileName::number), file.path.parent())
         {
-            return self.table(file, Some(Listed { state: &state, meta }));
+            let dir = Directory::new(self.options.fs.clone(), parent);
+            let manifest = read_current(&dir).and_then(|name| Manifest::read(dir.open(name)?));
+            if let Ok(Manifest { state, .. }) = &manifest
+                && let Some(meta) = state.levels.iter().find_map(|level| level.get(&number))
+            {
+                return self.table(file, Some(Listed { state, meta }));
+            }
         }
         self.table(file, None)
     }
@@ -219,68 +224,44 @@ impl Check<'_> {
     }
 
     fn logs(&mut self) -> Result<()> {
-        let view = self.view;
-        let mut reported = Vec::new();
+        let Self { view, reporter, verified, .. } = self;
+        let mut gap = view.manifest().and(view.prefix()).ok().and_then(|it| it.gap.as_ref());
         for file in view.current_files(FileKind::Log) {
-            let (mut flaws, batches, records) = self.read_log(file)?;
-            if !flaws.is_empty() {
-                // A read that overlaps a write can show a flaw that is gone a moment later.
-                let (again, ..) = self.read_log(file)?;
-                let places: BTreeSet<_> =
-                    again.iter().map(|f| (f.error.offset(), f.kind)).collect();
-                flaws.retain(|flaw| places.contains(&(flaw.error.offset(), flaw.kind)));
-            }
-            for flaw in flaws {
-                self.verified.faults += u64::from(flaw.kind == FlawKind::Damaged);
-                self.reporter.flaw(&flaw, file.standing);
-                reported.push(flaw.error.to_string());
-            }
-            self.verified.logs += 1;
-            self.verified.batches += batches;
-            self.verified.records += records;
+            let mut is_after_flaw = false;
+            log::for_each_batch(view, file, |item| {
+                match item {
+                    Ok((_, batch)) => {
+                        verified.batches += 1;
+                        verified.records += u64::from(batch.count);
+                        is_after_flaw = false;
+                    }
+                    Err(flaw) if flaw.kind == FlawKind::Zeros => {}
+                    // The rest of a record that has been reported already.
+                    Err(flaw) if flaw.kind == FlawKind::Torn && is_after_flaw => {}
+                    Err(flaw) => {
+                        verified.faults += u64::from(flaw.kind == FlawKind::Damaged);
+                        reporter.flaw(&flaw, file.standing);
+                        gap.take_if(|gap| gap.error.to_string() == flaw.error.to_string());
+                        is_after_flaw = true;
+                    }
+                }
+                Ok(())
+            })?;
+            verified.logs += 1;
         }
-        if view.manifest().is_ok()
-            && let Some(stop) = log::replayed_prefix(view)?.stop
-            && !reported.contains(&stop.error.to_string())
-        {
-            self.verified.faults += u64::from(stop.kind == FlawKind::Damaged);
-            self.reporter.end_of_replay(&stop);
+        // One that no flaw has shown: lost pages, or a jump in the sequence numbers.
+        if let Some(gap) = gap {
+            verified.faults += u64::from(gap.kind == FlawKind::Damaged);
+            reporter.end_of_replay(gap);
         }
         Ok(())
-    }
-
-    /// The flaws, and the numbers of batches and of writes.
-    fn read_log(&self, file: &FileInfo) -> Result<(Vec<Flaw>, u64, u64)> {
-        let (mut flaws, mut batches, mut records, mut is_after_flaw) = (Vec::new(), 0, 0, false);
-        log::for_each_batch(self.view, file, |item| {
-            match item {
-                Ok((_, batch)) => {
-                    (batches, records) = (batches + 1, records + u64::from(batch.count));
-                    is_after_flaw = false;
-                }
-                Err(flaw) if flaw.kind == FlawKind::Zeros => {}
-                // The rest of a record that has been reported already.
-                Err(flaw) if flaw.kind == FlawKind::Torn && is_after_flaw => {}
-                Err(flaw) => {
-                    flaws.push(flaw);
-                    is_after_flaw = true;
-                }
-            }
-            Ok(())
-        })?;
-        Ok((flaws, batches, records))
     }
 }
 
 /// What is wrong with a MANIFEST whose every edit is well formed.
 pub(super) fn contradictions(state: &ManifestState) -> Vec<String> {
-    let (mut problems, mut seen) = (Vec::new(), BTreeSet::new());
+    let mut problems: Vec<_> = state.duplicates().map(|error| error.message().to_owned()).collect();
     let name = |meta: &TableMeta| FileName::Table(meta.number);
-    for (_, meta) in state.tables() {
-        if !seen.insert(meta.number) {
-            problems.push(format!("it lists {} twice", name(meta)));
-        }
-    }
     if !is_bytewise(state) {
         return problems;
     }

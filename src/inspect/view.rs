@@ -3,61 +3,175 @@
 use std::collections::{BTreeSet, HashMap};
 use std::io;
 use std::path::{Path, PathBuf};
-use std::sync::Arc;
 
 use super::file::{FileInfo, FileKind, Origin, Standing};
 use super::options::Options;
 use super::pinned::Pinned;
 use crate::comparator::BYTEWISE_NAME;
-use crate::directory::manifest::{self, Manifest};
+use crate::directory::listing::{self, Contents};
+use crate::directory::logs::Prefix;
+use crate::directory::manifest::{End, Manifest, read_current};
+use crate::directory::{Capture, Follower, SalvagedManifest};
 use crate::error::{Error, ErrorKind, Result};
+use crate::format::batch::BatchRecord;
 use crate::format::file_name::{FileName, FileNumber};
 use crate::fs::{Directory, FileSystem, Input, Listing};
 use crate::table::TableMeta;
 use crate::table::layout::BlockFile;
 use crate::version::ManifestState;
 
-/// How often a writer may overtake the reading of its MANIFEST.
-const ATTEMPTS: usize = 200;
 /// How many directories deep `lost/` is searched.
 const LOST_DEPTH: usize = 2;
 
 /// The files at a path, held open.
 pub(super) struct View {
     path: PathBuf,
-    fs: Arc<Pinned>,
+    pinned: Pinned,
     files: Vec<FileInfo>,
     /// Where in `files` the table of each number is.
     table_positions: HashMap<u64, usize>,
-    /// `None` for a lone table or log.
-    manifest: Option<Result<ManifestState>>,
+    manifest: Result<ManifestState>,
+    /// What recovery would have replayed of the current logs when the view was taken.
+    prefix: Result<Prefix>,
 }
 
 impl View {
     pub(super) fn take(options: &Options, path: &Path) -> Result<Self> {
-        let Found { pinned, files, catalog } = Found::take(options, path)?;
-        let mut table_positions = HashMap::new();
-        for (position, file) in files.iter().enumerate() {
-            if let (FileKind::Table, Some(number)) = (file.kind, file.number) {
-                // The first wins: `.ldb` over `.sst`.
-                table_positions.entry(number).or_insert(position);
+        let dir = Directory::new(options.fs.clone(), path);
+        let (kind, message) = match listing::scan(&dir) {
+            Ok((listing, contents)) if can_inspect(contents) => {
+                return Self::of_directory(options, &dir, listing);
+            }
+            Ok((_, Contents::Missing)) => {
+                (ErrorKind::NotFound, "there is no such file or directory")
+            }
+            Ok(_) => (ErrorKind::NotADatabase, "this directory holds no database"),
+            Err(error) if error.kind() == ErrorKind::NotADatabase => {
+                return Self::of_file(options, path);
+            }
+            Err(error) => return Err(error),
+        };
+        Err(Error::new(kind, message).in_file(path))
+    }
+
+    fn new(
+        path: &Path,
+        pinned: Pinned,
+        manifest: Result<ManifestState>,
+        prefix: Result<Prefix>,
+    ) -> Self {
+        let (files, table_positions) = Default::default();
+        Self { path: path.to_owned(), pinned, files, table_positions, manifest, prefix }
+    }
+
+    fn of_file(options: &Options, path: &Path) -> Result<Self> {
+        let (file, mut pinned) =
+            (Input::open(&*options.fs, path.to_owned())?, Pinned::new(options));
+        pinned.adopt(&file);
+        let kind = FileKind::identify(&file)?;
+        let prefix = match kind {
+            FileKind::Log => Capture::prefix_of_lone_log(&file),
+            _ => Ok(Prefix::default()),
+        };
+        let manifest = match kind {
+            FileKind::Manifest => Manifest::read(file).map(|manifest| manifest.state),
+            _ => Err(wrong_kind(path, kind.name(), "a database or a MANIFEST")),
+        };
+        let mut view = Self::new(path, pinned, manifest, prefix);
+        view.add(path.to_owned(), kind, Standing::Current, None);
+        Ok(view)
+    }
+
+    fn of_directory(options: &Options, dir: &Directory, listing: Listing) -> Result<Self> {
+        let mut holder = TableHolder { dir, pinned: Pinned::new(options), held: BTreeSet::new() };
+        let mut capture = Capture { listing, ..Capture::default() };
+        // A fault in a file shows in the calls that need the file.
+        let fault = read_current(dir).and_then(|_| capture.follow(dir, &mut holder)).err();
+        if let Some(error) = fault.as_ref().filter(|error| error.path() == Some(dir.path())) {
+            return Err(error.clone());
+        }
+        let Capture { mut listing, manifest, logs, prefix, .. } = capture;
+        let TableHolder { mut pinned, mut held, .. } = holder;
+        for file in logs.iter().map(|(_, file)| file).chain(manifest.file()) {
+            pinned.adopt(file);
+        }
+        let in_use = manifest.file().and_then(|file| FileName::parse(file.path().file_name()?));
+        listing.files.append(&mut held);
+        listing.files.extend(in_use);
+        listing.files.retain(|&name| FileKind::of(name).is_some() && pinned.pin(dir.path_of(name)));
+
+        let state = match (manifest.end, &fault) {
+            (End::Truncated(error), _) => Err(error),
+            (_, Some(error)) if in_use.is_none() => Err(error.clone()),
+            _ => Ok(manifest.state),
+        };
+        let prefix = match fault.or_else(|| state.as_ref().err().cloned()) {
+            Some(error) => Err(error),
+            None => Ok(prefix),
+        };
+        let mut view = Self::new(dir.path(), pinned, state, prefix);
+        view.add_directory(dir, &listing, in_use.or_else(|| guess_manifest(dir, &listing)));
+        view.add_lost(&*options.fs, dir.lost().path(), LOST_DEPTH)?;
+        Ok(view)
+    }
+
+    fn add(&mut self, path: PathBuf, kind: FileKind, standing: Standing, number: Option<u64>) {
+        if let (FileKind::Table, Some(number)) = (kind, number) {
+            // The first wins: `.ldb` over `.sst`.
+            self.table_positions.entry(number).or_insert(self.files.len());
+        }
+        // A file that cannot be measured cannot be read either, and that is where it is reported.
+        let bytes = self.pinned.size_of(&path).unwrap_or_default();
+        self.files.push(FileInfo { path, kind, standing, bytes, number });
+    }
+
+    fn add_directory(&mut self, dir: &Directory, listing: &Listing, manifest: Option<FileName>) {
+        let has_tables = |state: &ManifestState| {
+            state.tables().all(|(_, meta)| listing.table(meta.number).is_some())
+        };
+        let trusted = self.manifest.clone().ok().filter(has_tables);
+        // Otherwise a file is taken to be needed unless a readable edit has retired it.
+        let salvaged = match trusted {
+            Some(_) => SalvagedManifest::default(),
+            None => SalvagedManifest::read(dir, listing).unwrap_or_default(),
+        };
+        for &name in &listing.files {
+            let (Some(kind), Some(number)) = (FileKind::of(name), name.number()) else { continue };
+            let is_needed = match (kind, &trusted) {
+                (FileKind::Manifest, _) => Some(name) == manifest,
+                (FileKind::Log, Some(state)) => state.needs_log(number),
+                (FileKind::Log, None) => salvaged.state.needs_log(number),
+                (FileKind::Table, _) if listing.table(number) != Some(name) => false,
+                (FileKind::Table, Some(state)) => state.lists_table(number),
+                (FileKind::Table, None) => !salvaged.removed.contains(&number),
+            };
+            let standing = if is_needed { Standing::Current } else { Standing::Unlisted };
+            self.add(dir.path_of(name), kind, standing, Some(number.0));
+        }
+    }
+
+    fn add_lost(&mut self, fs: &dyn FileSystem, lost: &Path, depth: usize) -> Result<()> {
+        use io::ErrorKind::{NotADirectory, NotFound, PermissionDenied};
+        let mut names = match fs.list(lost) {
+            Ok(names) => names,
+            Err(cause) if matches!(cause.kind(), NotFound | NotADirectory | PermissionDenied) => {
+                return Ok(());
+            }
+            Err(cause) => return Err(Error::io("list the directory", cause).in_file(lost)),
+        };
+        names.sort();
+        for path in names.into_iter().map(|name| lost.join(name)) {
+            match FileKind::by_name(&path) {
+                Some(kind) => self.add(path, kind, Standing::Lost, None),
+                None if depth > 1 => self.add_lost(fs, &path, depth - 1)?,
+                None => {}
             }
         }
-        Ok(Self {
-            path: path.to_owned(),
-            fs: pinned.into(),
-            files,
-            table_positions,
-            manifest: catalog,
-        })
+        Ok(())
     }
 
     pub(super) fn path(&self) -> &Path {
         &self.path
-    }
-
-    pub(super) fn directory(&self, path: &Path) -> Directory {
-        Directory::new(self.fs.clone(), path)
     }
 
     pub(super) fn files(&self) -> &[FileInfo] {
@@ -84,26 +198,25 @@ impl View {
     }
 
     pub(super) fn open(&self, file: &FileInfo) -> Result<Input> {
-        Input::open(&*self.fs, file.path.clone())
+        self.pinned.open(&file.path)
     }
 
     pub(super) fn open_table(&self, file: &FileInfo) -> Result<BlockFile> {
-        BlockFile::new(self.fs.open_table(&file.path)?)
+        BlockFile::new(self.pinned.open_table(&file.path)?)
     }
 
     /// The error for a call that does not apply to this path.
     pub(super) fn is_not(&self, wanted: &str) -> Error {
         let found = self.lone_file().map_or("directory", |file| file.kind.name());
-        let message = format!("this is a {found}, not {wanted}");
-        Error::new(ErrorKind::InvalidArgument, message).in_file(&self.path)
+        wrong_kind(&self.path, found, wanted)
+    }
+
+    pub(super) fn prefix(&self) -> Result<&Prefix> {
+        self.prefix.as_ref().map_err(Error::clone)
     }
 
     pub(super) fn manifest(&self) -> Result<&ManifestState> {
-        match &self.manifest {
-            Some(Ok(state)) => Ok(state),
-            Some(Err(error)) => Err(error.clone()),
-            None => Err(self.is_not("a database or a MANIFEST")),
-        }
+        self.manifest.as_ref().map_err(Error::clone)
     }
 
     /// The MANIFEST's state, if it can be read and every table in it is there.
@@ -114,11 +227,8 @@ impl View {
 
     /// Where in `files` a listed table is. Fails if it is missing.
     pub(super) fn position_of(&self, meta: &TableMeta) -> Result<usize> {
-        self.table_positions.get(&meta.number.0).copied().ok_or_else(|| {
-            let path = self.path.join(FileName::Table(meta.number).to_string());
-            let message = "the MANIFEST lists this table, and it is missing";
-            Error::new(ErrorKind::MissingFile, message).in_file(path)
-        })
+        let position = self.table_positions.get(&meta.number.0);
+        position.copied().ok_or_else(|| missing_table(&self.path, meta))
     }
 
     /// Also fails if the table has another size than the MANIFEST says.
@@ -138,219 +248,53 @@ pub(super) fn is_bytewise(state: &ManifestState) -> bool {
     comparator_name(state) == BYTEWISE_NAME.as_bytes()
 }
 
-struct Found {
+/// Unlike an open, inspection also shows what an interrupted creation left.
+pub(super) fn can_inspect(contents: Contents) -> bool {
+    contents.has_data() || contents == Contents::Unfinished
+}
+
+fn wrong_kind(path: &Path, found: &str, wanted: &str) -> Error {
+    Error::new(ErrorKind::InvalidArgument, format!("this is a {found}, not {wanted}")).in_file(path)
+}
+
+/// The MANIFEST to show where none can be read to its end.
+fn guess_manifest(dir: &Directory, listing: &Listing) -> Option<FileName> {
+    let named = read_current(dir).ok().filter(|name| listing.files.contains(name));
+    named.or(listing.files.iter().copied().rfind(|name| matches!(name, FileName::Manifest(_))))
+}
+
+/// Pins the tables of a capture. The logs are read again by each call that needs them.
+struct TableHolder<'a> {
+    dir: &'a Directory,
     pinned: Pinned,
-    files: Vec<FileInfo>,
-    catalog: Option<Result<ManifestState>>,
+    held: BTreeSet<FileName>,
 }
 
-pub(super) fn holds_database(listing: &Listing) -> bool {
-    listing.files.iter().any(|&name| name == FileName::Current || FileKind::of(name).is_some())
-}
-
-impl Found {
-    fn take(options: &Options, path: &Path) -> Result<Self> {
-        let dir = Directory::new(options.fs.clone(), path);
-        let refuse = |kind, message: &str| Err(Error::new(kind, message).in_file(path));
-        let listing = match dir.list() {
-            Ok(Some(listing)) => listing,
-            Ok(None) => return refuse(ErrorKind::NotFound, "there is no such file or directory"),
-            Err(error) if error.kind() == ErrorKind::NotADatabase => {
-                return Self::of_file(options, path);
-            }
-            Err(error) => return Err(error),
-        };
-        crate::directory::listing::scan(&dir)?;
-        if !holds_database(&listing) {
-            return refuse(ErrorKind::NotADatabase, "this directory holds no database");
-        }
-        let mut pinned = Pinned::new(options);
-        for _ in 0..ATTEMPTS {
-            if let Some((names, catalog)) = hold_still(&dir, &mut pinned)? {
-                let mut view = Self { pinned, files: Vec::new(), catalog: None };
-                view.add_directory(&dir, &names, catalog);
-                view.add_lost(dir.lost().path(), LOST_DEPTH)?;
-                return Ok(view);
-            }
-        }
-        let cause = io::Error::other("a writer keeps replacing its files");
-        Err(Error::io("read the database", cause).in_file(path))
+impl Follower for TableHolder<'_> {
+    fn start_over(&mut self) {
+        self.pinned.clear();
     }
 
-    fn of_file(options: &Options, path: &Path) -> Result<Self> {
-        let mut view = Self { pinned: Pinned::new(options), files: Vec::new(), catalog: None };
-        view.pinned.pin(path.to_owned());
-        let kind = FileKind::identify(&view.pinned, path)?;
-        view.add(path.to_owned(), kind, Standing::Current, None);
-        if kind == FileKind::Manifest {
-            view.catalog = Some(
-                Input::open(&view.pinned, path.to_owned())
-                    .and_then(Manifest::read)
-                    .map(|it| it.state),
-            );
-        }
-        Ok(view)
-    }
-
-    fn add(&mut self, path: PathBuf, kind: FileKind, standing: Standing, number: Option<u64>) {
-        // A file that cannot be measured cannot be read either, and that is where it is reported.
-        let bytes = self.pinned.file_size(&path).unwrap_or_default();
-        self.files.push(FileInfo { path, kind, standing, bytes, number });
-    }
-
-    fn add_directory(
-        &mut self,
-        dir: &Directory,
-        listing: &Listing,
-        catalog: Result<ManifestState>,
-    ) {
-        let manifests = listing.files.iter().filter(|name| matches!(name, FileName::Manifest(_)));
-        let named = manifest::read_current(dir).ok().filter(|name| listing.files.contains(name));
-        let manifest = named.or(manifests.max().copied());
-        let catalog = catalog.and_then(|catalog| match unrecorded_table(&catalog, listing) {
-            None => Ok(catalog),
-            Some(table) => {
-                let error =
-                    Error::corruption(format!("it ends before the edit that added {table}"));
-                Err(error.in_file(dir.path_of(manifest.unwrap_or(FileName::Current))))
-            }
-        });
-        let is_whole = |catalog: &&ManifestState| {
-            catalog.tables().all(|(_, meta)| listing.table(meta.number).is_some())
-        };
-        let trusted = catalog.as_ref().ok().filter(is_whole);
-        let retired = manifest.filter(|_| trusted.is_none()).map(|name| Retired::read(dir, name));
-        let retired = retired.unwrap_or_default();
-        for &name in &listing.files {
-            let (Some(kind), Some(number)) = (FileKind::of(name), name.number()) else { continue };
-            let is_needed = match (kind, trusted) {
-                (FileKind::Manifest, _) => Some(name) == manifest,
-                (FileKind::Log, _) => trusted.unwrap_or(&retired.catalog).needs_log(number),
-                (FileKind::Table, _) if listing.table(number) != Some(name) => false,
-                (FileKind::Table, Some(catalog)) => catalog.lists_table(number),
-                (FileKind::Table, None) => !retired.has_table(number),
-            };
-            let standing = if is_needed { Standing::Current } else { Standing::Unlisted };
-            self.add(dir.path_of(name), kind, standing, Some(number.0));
-        }
-        self.catalog = Some(catalog);
-    }
-
-    fn add_lost(&mut self, lost: &Path, depth: usize) -> Result<()> {
-        use io::ErrorKind::{NotADirectory, NotFound, PermissionDenied};
-        let mut names = match self.pinned.list(lost) {
-            Err(cause) if matches!(cause.kind(), NotFound | NotADirectory | PermissionDenied) => {
-                return Ok(());
-            }
-            listed => listed.map_err(|e| Error::io("list the directory", e).in_file(lost))?,
-        };
-        names.sort();
-        for path in names.into_iter().map(|name| lost.join(name)) {
-            match FileKind::by_name(&path) {
-                Some(kind) => self.add(path, kind, Standing::Lost, None),
-                None if depth > 1 => self.add_lost(&path, depth - 1)?,
-                None => {}
+    fn hold_tables(&mut self, manifest: &Manifest, _: &Listing) -> Result<()> {
+        self.held.clear();
+        let mut result = Ok(());
+        for (_, meta) in manifest.state.tables() {
+            let names = [FileName::Table(meta.number), FileName::OldTable(meta.number)];
+            match names.into_iter().find(|&name| self.pinned.pin(self.dir.path_of(name))) {
+                Some(name) => _ = self.held.insert(name),
+                None => result = Err(missing_table(self.dir.path(), meta)),
             }
         }
+        result
+    }
+
+    fn apply(&mut self, _: FileNumber, _: BatchRecord<'_>) -> Result<()> {
         Ok(())
     }
 }
 
-/// Pins the files that one state of the MANIFEST needs. `None` if a writer got in between.
-fn hold_still(
-    dir: &Directory,
-    pinned: &mut Pinned,
-) -> Result<Option<(Listing, Result<ManifestState>)>> {
-    let mut pin_all = || {
-        let mut listing = dir.list()?.unwrap_or_default();
-        listing.files.retain(|&name| {
-            let path = dir.path_of(name);
-            if FileKind::of(name).is_some() {
-                pinned.pin(path.clone());
-            }
-            pinned.holds(&path)
-        });
-        Ok(listing)
-    };
-    // The first round does the slow part, so that the second follows the reading closely.
-    let earlier = pin_all()?;
-    let before = read_catalog(dir);
-    let mut listing: Listing = pin_all()?;
-    if let Ok(before) = &before {
-        // Logs are removed oldest first, so the others were there too. This spares a second reading,
-        // which a long MANIFEST makes slower than a busy writer's flushes.
-        let has_logs = dir.size_of(FileName::Log(before.log_number)).is_ok()
-            && listing.files.contains(&FileName::Log(before.log_number))
-            && before.previous_log == FileNumber::default();
-        let is_listed = |name: &FileName| {
-            name.is_table() && name.number().is_some_and(|number| before.lists_table(number))
-        };
-        listing.files.extend(earlier.files.into_iter().filter(is_listed));
-        if has_logs && before.tables().all(|(_, meta)| listing.table(meta.number).is_some()) {
-            return Ok(Some((listing, Ok(before.clone()))));
-        }
-    }
-    // Something is absent, and was so all along unless the MANIFEST has moved on.
-    let is_still = match (&before, &read_catalog(dir)) {
-        (Ok(before), Ok(after)) => {
-            let has_logs =
-                (before.log_number, before.previous_log) == (after.log_number, after.previous_log);
-            let was_removed =
-                |number| listing.table(number).is_none() && !after.lists_table(number);
-            has_logs && !before.tables().any(|(_, meta)| was_removed(meta.number))
-        }
-        (Err(before), Err(after)) => before.to_string() == after.to_string(),
-        _ => false,
-    };
-    Ok(is_still.then_some((listing, before)))
-}
-
-/// A table that shows the MANIFEST to have lost its last edits. A crash can leave a table that is
-/// newer than the MANIFEST too, but then the log that it was written from is still there.
-fn unrecorded_table(catalog: &ManifestState, listing: &Listing) -> Option<FileName> {
-    let oldest_log = listing.logs().find(|&number| catalog.needs_log(number));
-    // A new database's MANIFEST may say log 0, which never exists.
-    let names_a_log = catalog.log_number > FileNumber::default();
-    let has_lost_log = names_a_log && oldest_log.is_none_or(|log| log > catalog.log_number);
-    let is_unrecorded = |number| {
-        let is_newer = number >= catalog.next_file
-            && oldest_log.is_some_and(|log| has_lost_log || !names_a_log && log > number);
-        is_newer && !catalog.lists_table(number)
-    };
-    listing
-        .files
-        .iter()
-        .copied()
-        .find(|name| name.is_table() && name.number().is_some_and(is_unrecorded))
-}
-
-pub(super) fn read_catalog(dir: &Directory) -> Result<ManifestState> {
-    Ok(Manifest::read(dir.open(manifest::read_current(dir)?)?)?.state)
-}
-
-/// The files that the readable start of a MANIFEST has finished with.
-#[derive(Default)]
-struct Retired {
-    catalog: ManifestState,
-    removed: BTreeSet<FileNumber>,
-}
-
-impl Retired {
-    fn read(dir: &Directory, name: FileName) -> Self {
-        let mut retired = Self::default();
-        // However far the reading gets, the edits before that point are true.
-        let _ = dir.open(name).and_then(|file| {
-            manifest::read_edits(&mut crate::wal::Reader::new(file), |edit| {
-                let (_, edit) = edit?;
-                retired.removed.extend(edit.removed.iter().map(|&(_, number)| number));
-                retired.catalog.apply(edit);
-                Ok(())
-            })
-        });
-        retired
-    }
-
-    fn has_table(&self, number: FileNumber) -> bool {
-        self.removed.contains(&number) && !self.catalog.lists_table(number)
-    }
+fn missing_table(dir: &Path, meta: &TableMeta) -> Error {
+    let error =
+        Error::new(ErrorKind::MissingFile, "the MANIFEST lists this table, and it is missing");
+    error.in_file(dir.join(FileName::Table(meta.number).to_string()))
 }

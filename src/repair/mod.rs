@@ -7,7 +7,6 @@
 
 mod cross_check;
 mod logs;
-mod manifest;
 mod merge;
 mod plan;
 mod rebuild;
@@ -20,12 +19,13 @@ use std::path::Path;
 
 pub use report::{AffectedRange, RepairReport};
 
-use crate::db::Options;
+use crate::directory::listing;
 use crate::error::{Error, ErrorKind, Result, catch_panic};
 use crate::format::file_name::FileName;
-use crate::fs::{Directory, Listing};
+use crate::fs::Directory;
+use crate::options::Options;
 use plan::Plan;
-use scan::{DirectoryScan, no_database};
+use scan::DirectoryScan;
 
 type Lock = Box<dyn Send + Sync>;
 
@@ -86,7 +86,7 @@ impl Options {
     ) -> Result<RepairReport> {
         let (dir, output) = (self.directory(path.as_ref())?, self.directory(output.as_ref())?);
         catch_panic(|| {
-            rebuild::check_empty(&output)?;
+            listing::check_vacant(&output)?;
             let _lock = keep_writers_out(&dir)?;
             rebuild::elsewhere(self, &dir, &output, self.plan_repair(&dir)?)
         })
@@ -107,16 +107,16 @@ impl Options {
 
     fn plan_repair(&self, dir: &Directory) -> Result<Plan> {
         self.check()?;
-        Plan::new(self, dir, DirectoryScan::take(dir, list(dir)?, &self.order)?)
+        Plan::new(self, dir, DirectoryScan::take(dir, &self.order)?)
     }
 
     fn lock_and_plan(&self, dir: &Directory) -> Result<(Lock, Plan)> {
-        if list(dir)?.files.contains(&FileName::Lock) {
+        if has_lock_file(dir)? {
             return Ok((dir.lock()?, self.plan_repair(dir)?));
         }
         // Locking would create LOCK, which a refusal must not leave behind.
         let plan = self.plan_repair(dir)?;
-        let was_opened_meanwhile = list(dir)?.files != plan.listing.files;
+        let was_opened_meanwhile = listing::scan(dir)?.0.files != plan.listing.files;
         let lock = dir.lock()?;
         if was_opened_meanwhile {
             return Ok((lock, self.plan_repair(dir)?));
@@ -126,17 +126,18 @@ impl Options {
     }
 }
 
-fn list(dir: &Directory) -> Result<Listing> {
-    let listing = dir.list()?.ok_or_else(|| no_database(dir, &Listing::default()))?;
-    crate::directory::listing::scan(dir)?;
-    Ok(listing)
+fn has_lock_file(dir: &Directory) -> Result<bool> {
+    Ok(listing::scan(dir)?.0.files.contains(&FileName::Lock))
 }
 
 /// Takes the lock if that changes nothing and is allowed.
 fn keep_writers_out(dir: &Directory) -> Result<Option<Lock>> {
     use std::io::ErrorKind::{PermissionDenied, ReadOnlyFilesystem};
-    match list(dir)?.files.contains(&FileName::Lock).then(|| dir.lock()).transpose() {
+    if !has_lock_file(dir)? {
+        return Ok(None);
+    }
+    match dir.lock() {
         Err(error) if error.is_io(PermissionDenied) || error.is_io(ReadOnlyFilesystem) => Ok(None),
-        locked => locked,
+        locked => locked.map(Some),
     }
 }

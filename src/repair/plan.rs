@@ -56,7 +56,8 @@ impl Plan {
         } else {
             flatten(&scan.found.sources, order)
         };
-        let compression = compression(options, &scan);
+        let shown = scan.found.codecs.values().rev().map(|&codec| Ok(codec));
+        let compression = options.next_codec(shown, &scan.manifest.pointers)?;
         let DirectoryScan { listing, manifest, found, .. } = scan;
         let Salvaged { sources, losses, damage, newest, .. } = found;
         report.damage.splice(..0, damage);
@@ -65,7 +66,7 @@ impl Plan {
         report.logs_converted = sources.iter().filter(|it| it.depth == Depth::Log).count();
         report.tables_rewritten = sources.len() - report.tables_kept - report.logs_converted;
         // A counter that has run away would leave no room for new files.
-        let recorded = Some(manifest.state.next_file).filter(|next| next.0 < FileNumber::MAX.0 / 2);
+        let recorded = Some(manifest.next_file).filter(|next| next.0 < FileNumber::MAX.0 / 2);
         let next_file =
             FileNumber(listing.highest_number().0 + 1).max(recorded.unwrap_or_default());
         Ok(Self { listing, sources, steps, compression, next_file, last_sequence: newest, report })
@@ -184,15 +185,4 @@ fn flatten(sources: &[Source], order: &KeyOrder) -> Vec<Step> {
         }
     }
     steps
-}
-
-/// The codec that opening the database would choose.
-fn compression(options: &Options, scan: &DirectoryScan) -> Compression {
-    let shown = if scan.found.codecs.is_empty() {
-        crate::version::note::codec(&scan.manifest.state.pointers)
-    } else {
-        scan.found.codecs.values().rev().find_map(|&codec| codec)
-    };
-    let compressed = shown.filter(|&codec| codec != Compression::None);
-    options.compression.or(compressed).or(options.fallback_compression).unwrap_or(Compression::None)
 }

@@ -1,11 +1,10 @@
 //! Carrying a plan out.
 //!
-//! A file gets its real name only when it is complete and synced, and the MANIFEST only when its
-//! tables have theirs. So whatever an interruption leaves, a second repair meets no half-written
-//! file, and no MANIFEST that is ahead of the directory.
+//! A table gets its real name only when it is complete and synced, and the MANIFEST is written only
+//! when its tables have theirs. So whatever an interruption leaves, a second repair meets no
+//! half-written table, and no MANIFEST that is ahead of the directory.
 
 use std::collections::BTreeSet;
-use std::mem;
 use std::path::PathBuf;
 
 use super::merge::merge;
@@ -13,16 +12,15 @@ use super::plan::{Plan, Step};
 use super::report::RepairReport;
 use crate::error::{Error, ErrorKind, Result};
 use crate::format::file_name::{FileName, FileNumber};
-use crate::fs::{Directory, Output};
+use crate::fs::Directory;
+use crate::new_directory::fill_new_directory;
 use crate::options::Options;
 use crate::table::{BuildOptions, TableBuilder, TableMeta};
-use crate::version::{Pointers, VersionEdit};
-use crate::wal;
+use crate::version::{ManifestFile, Pointers, VersionEdit, note};
 
 pub(super) fn in_place(options: &Options, dir: &Directory, plan: Plan) -> Result<RepairReport> {
     let mut writer = Writer::new(options, dir, dir, &plan);
-    let kept = plan.steps.iter().filter_map(|step| step.kept(&plan.sources));
-    let kept: BTreeSet<_> = kept.map(|source| source.name).collect();
+    let kept: BTreeSet<_> = kept_tables(&plan).collect();
     let is_retired = |name: &FileName| match name {
         FileName::Current | FileName::Manifest(_) | FileName::Log(_) => true,
         _ => name.is_table() && !kept.contains(name),
@@ -42,7 +40,6 @@ pub(super) fn in_place(options: &Options, dir: &Directory, plan: Plan) -> Result
         dir.remove(name)?;
     }
     dir.sync()?;
-    drop(writer);
     Ok(RepairReport { set_aside, ..plan.report })
 }
 
@@ -52,31 +49,24 @@ pub(super) fn elsewhere(
     output: &Directory,
     plan: Plan,
 ) -> Result<RepairReport> {
-    if output.list()?.is_none() {
-        output.create_all()?;
-        dir.copy_permissions(dir.path(), output.path())?;
-    }
-    let _lock = output.lock()?;
-    check_empty(output)?;
-    let mut writer = Writer::new(options, dir, output, &plan);
-    dir.copy_permissions(&writer.model, &output.path_of(FileName::Lock))?;
-    for source in plan.steps.iter().filter_map(|step| step.kept(&plan.sources)) {
-        writer.copy(source.name)?;
-    }
-    let tables = writer.write_tables()?;
-    writer.switch_to(tables)?;
-    drop(writer);
+    let is_new = output.list()?.is_none();
+    fill_new_directory(output, || {
+        if is_new {
+            dir.copy_permissions(dir.path(), output.path())?;
+        }
+        dir.copy_permissions(&model(dir, &plan), &output.path_of(FileName::Lock))?;
+        let mut writer = Writer::new(options, dir, output, &plan);
+        for name in kept_tables(&plan) {
+            dir.open(name)?.copy_to(writer.target.create(name)?, |_| ())?;
+        }
+        let tables = writer.write_tables()?;
+        writer.switch_to(tables)
+    })?;
     Ok(plan.report)
 }
 
-/// A LOCK alone is what a failed attempt leaves.
-pub(super) fn check_empty(output: &Directory) -> Result<()> {
-    let listing = output.list()?.unwrap_or_default();
-    if listing.has_other_files() || listing.files.iter().any(|&name| name != FileName::Lock) {
-        let message = "the output of a repair must be a new or empty directory";
-        return Err(Error::new(ErrorKind::AlreadyExists, message).in_file(output.path()));
-    }
-    Ok(())
+fn kept_tables(plan: &Plan) -> impl Iterator<Item = FileName> {
+    plan.steps.iter().filter_map(|step| Some(step.kept(&plan.sources)?.name))
 }
 
 /// Gives a LOCK that repair has just created to the database's owner.
@@ -93,41 +83,25 @@ fn model(dir: &Directory, plan: &Plan) -> PathBuf {
 /// Until the switch, dropping this removes what it has written.
 struct Writer<'a> {
     source: &'a Directory,
-    target: &'a Directory,
+    target: Directory,
     plan: &'a Plan,
     options: BuildOptions,
     table_size: u64,
-    model: PathBuf,
     next_file: FileNumber,
-    /// The files under temporary names, each with its real one.
-    unnamed: Vec<(FileName, FileName)>,
-    named: Vec<FileName>,
+    /// The new tables that no MANIFEST can list yet.
+    written: Vec<FileNumber>,
 }
 
 impl<'a> Writer<'a> {
-    fn new(
-        options: &Options,
-        source: &'a Directory,
-        target: &'a Directory,
-        plan: &'a Plan,
-    ) -> Self {
-        let default_block_size = options.build_options(plan.compression).block_size;
+    fn new(options: &Options, source: &'a Directory, target: &Directory, plan: &'a Plan) -> Self {
         Self {
             source,
-            target,
+            target: target.with_permissions_of(model(source, plan)),
             plan,
-            options: BuildOptions {
-                order: options.order.clone(),
-                filtering: options.filtering(),
-                compression: plan.compression,
-                block_size: options.block_size.unwrap_or(default_block_size),
-                restart_interval: options.block_restart_interval,
-            },
+            options: options.build_options(plan.compression),
             table_size: options.table_size as u64,
-            model: model(source, plan),
             next_file: plan.next_file,
-            unnamed: Vec::new(),
-            named: Vec::new(),
+            written: Vec::new(),
         }
     }
 
@@ -139,26 +113,6 @@ impl<'a> Writer<'a> {
         }
         self.next_file = FileNumber(number.0 + 1);
         Ok(number)
-    }
-
-    /// Creates the file that will be `name(number)`, under a temporary name.
-    fn create(&mut self, name: impl Fn(FileNumber) -> FileName) -> Result<(FileNumber, Output)> {
-        let number = self.take_number()?;
-        let temporary = FileName::Temporary(number);
-        self.unnamed.push((temporary, name(number)));
-        let file = self.target.create(temporary)?;
-        self.target.copy_permissions(&self.model, &self.target.path_of(temporary))?;
-        Ok((number, file))
-    }
-
-    fn copy(&mut self, name: FileName) -> Result<()> {
-        let (input, (_, mut output)) = (self.source.open(name)?, self.create(|_| name)?);
-        let (mut buffer, mut offset) = (vec![0; 256 << 10], 0);
-        while let len @ 1.. = input.read_at(&mut buffer, offset)? {
-            output.append(&buffer[..len])?;
-            offset += len as u64;
-        }
-        output.sync()
     }
 
     /// Returns every table of the repaired database, with its level.
@@ -182,7 +136,9 @@ impl<'a> Writer<'a> {
         let mut entries = merge(self.source, &self.plan.sources, chosen, &options.order)?;
         let mut next = entries.next()?;
         while next.is_some() {
-            let (number, file) = self.create(FileName::Table)?;
+            let number = self.take_number()?;
+            self.written.push(number);
+            let file = self.target.create(FileName::Temporary(number))?;
             let mut table = TableBuilder::new(file, &options);
             while let Some(entry) = &next {
                 if entry.is_newest {
@@ -201,49 +157,35 @@ impl<'a> Writer<'a> {
         Ok(finished)
     }
 
-    fn name_files(&mut self) -> Result<()> {
-        self.named.extend(self.unnamed.iter().map(|&(_, name)| name));
-        for &(temporary, name) in &self.unnamed {
-            self.target.rename(temporary, name)?;
+    fn switch_to(mut self, tables: Vec<(usize, TableMeta)>) -> Result<()> {
+        let (manifest, log) = (self.take_number()?, self.take_number()?);
+        for &number in &self.written {
+            self.target.rename(FileName::Temporary(number), FileName::Table(number))?;
         }
-        self.unnamed.clear();
-        self.target.sync()
-    }
-
-    fn switch_to(&mut self, tables: Vec<(usize, TableMeta)>) -> Result<()> {
-        self.name_files()?;
-        let (manifest, file) = self.create(FileName::Manifest)?;
+        self.target.sync()?;
+        // From here on the next repair may find a MANIFEST that lists them.
+        self.written.clear();
         let mut pointers = Pointers::default();
-        crate::version::note::write(self.plan.compression, &mut pointers);
+        note::write(self.plan.compression, &mut pointers);
         let edit = VersionEdit {
             comparator: Some(self.options.order.name().into()),
-            log_number: Some(self.take_number()?),
+            log_number: Some(log),
             next_file: Some(self.next_file),
             last_sequence: Some(self.plan.last_sequence),
-            pointers: (0..).zip(pointers).filter_map(|(level, key)| Some((level, key?))).collect(),
+            pointers: VersionEdit::listed(&pointers),
             added: tables,
             ..VersionEdit::default()
         };
-        let mut writer = wal::Writer::new(file);
-        writer.append(&[], &edit.to_bytes())?;
-        writer.file().sync()?;
-        drop(writer);
-        // From here on the next repair may go by this MANIFEST, so its tables must stay.
-        self.named.clear();
-        self.name_files()?;
-
-        let (_, mut current) = self.create(|_| FileName::Current)?;
-        current.append(format!("{}\n", FileName::Manifest(manifest)).as_bytes())?;
-        current.sync()?;
-        drop(current);
-        self.name_files()
+        ManifestFile::create(&self.target, manifest, &edit)?;
+        Ok(())
     }
 }
 
 impl Drop for Writer<'_> {
     fn drop(&mut self) {
-        let temporaries = mem::take(&mut self.unnamed).into_iter().map(|(temporary, _)| temporary);
-        let tables = self.named.iter().copied().filter(|name| name.is_table());
-        temporaries.chain(tables).for_each(|name| self.target.discard(name));
+        for &number in &self.written {
+            self.target.discard(FileName::Temporary(number));
+            self.target.discard(FileName::Table(number));
+        }
     }
 }

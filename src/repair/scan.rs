@@ -1,144 +1,135 @@
 //! Which files are live, and what each of them still holds.
 //!
-//! File numbers are no guide to age, and a crash can leave any of a compaction's inputs behind. Such
+//! File numbers are no guide to age, and a crash can leave any of a compaction's inputs there. Such
 //! a table may hold a value whose tombstone is gone. So a table that the MANIFEST does not list is
 //! used only if there is a sign that the MANIFEST has lost the edit that listed it.
 
 use std::collections::BTreeSet;
 
-use super::manifest::SalvagedManifest;
 use super::source::{Depth, Loss, Salvaged, Source};
 use super::{logs, tables};
 use crate::comparator::KeyOrder;
+use crate::directory::SalvagedManifest;
+use crate::directory::listing::{self, Contents};
 use crate::error::{Error, ErrorKind, Result};
 use crate::format::file_name::FileName;
 use crate::format::key::SequenceNumber;
 use crate::format::range::Bounds;
 use crate::fs::{Directory, Listing};
+use crate::version::{ManifestState, check_comparator};
 
 pub(super) struct DirectoryScan {
     pub(super) listing: Listing,
-    pub(super) manifest: SalvagedManifest,
+    pub(super) manifest: ManifestState,
     /// Whether the MANIFEST accounts for every source, so that their levels can be relied on.
     pub(super) has_levels: bool,
     pub(super) found: Salvaged,
 }
 
 impl DirectoryScan {
-    pub(super) fn take(dir: &Directory, listing: Listing, order: &KeyOrder) -> Result<Self> {
-        let mut found = Salvaged::default();
-        let manifest = SalvagedManifest::read(dir, &listing, order, &mut found.damage)?;
-        found.newest = manifest.state.last_sequence;
+    pub(super) fn take(dir: &Directory, order: &KeyOrder) -> Result<Self> {
+        let (listing, contents) = listing::scan(dir)?;
+        if contents == Contents::OtherFiles || listing.files.iter().all(|it| it.number().is_none())
+        {
+            return Err(listing::no_database(dir, &listing));
+        }
+        let manifest = SalvagedManifest::read(dir, &listing)?;
+        if let Some(name) = &manifest.state.comparator {
+            check_comparator(name, order).map_err(|error| error.in_file(dir.path()))?;
+        }
+        let (damage, newest) = (manifest.damage.clone(), manifest.state.last_sequence);
+        let mut found = Salvaged { damage, newest, ..Salvaged::default() };
         let mut missing = Vec::new();
-        for (&number, listed) in &manifest.listed {
+        for (&number, listed @ (level, meta)) in &manifest.listed {
             match listing.table(number) {
                 Some(name) => tables::examine(dir, name, Some(listed), None, order, &mut found)?,
                 None => missing.push(Loss {
-                    keys: Bounds::spanning(&listed.1.smallest.user, &listed.1.largest.user),
+                    keys: Bounds::spanning(&meta.smallest.user, &meta.largest.user),
                     cause: Error::new(ErrorKind::MissingFile, "the file is missing")
                         .in_file(dir.path_of(FileName::Table(number))),
-                    depth: Depth::of_table(listed.0, number),
+                    depth: Depth::of_table(*level, number),
                     below: SequenceNumber::MAX,
                 }),
             }
         }
-        let has_lost_edits = found.adopt_unlisted(dir, &listing, &manifest, &missing, order)?;
-        let has_levels = !has_lost_edits && found.sources.iter().all(|s| s.depth != Depth::Unknown);
-        // A compaction in a lost edit explains a missing table, if what it wrote is there.
-        let is_replaced = |loss: &Loss| {
-            has_lost_edits && found.unlisted().any(|source| overlaps(source, loss, order))
-        };
-        missing.retain(|loss| !is_replaced(loss));
+        adopt_unlisted(dir, &listing, &manifest, &missing, order, &mut found)?;
+        let has_unlisted = unlisted(&found).next().is_some();
+        if has_lost_edits(&manifest) {
+            // A compaction in a lost edit explains a missing table, if what it wrote is there.
+            missing.retain(|loss| !unlisted(&found).any(|source| overlaps(source, loss, order)));
+        }
         found.damage.extend(missing.iter().map(|loss| loss.cause.clone()));
         found.losses.append(&mut missing);
 
+        // A lost edit that added tables may have taken sequence numbers that no entry shows.
+        let knows_last_flush = manifest.is_whole && !(manifest.is_truncated && has_unlisted);
+        let flushed = knows_last_flush.then_some(manifest.state.last_sequence);
         let live_logs = listing.logs().filter(|&number| manifest.state.needs_log(number));
-        let flushed = (!has_lost_edits).then_some(manifest.state.last_sequence);
         logs::examine(dir, live_logs, flushed, order, &mut found)?;
 
-        let has_no_files = listing.files.iter().all(|name| name.number().is_none());
-        let has_no_data = manifest.path.is_none() && found.sources.is_empty();
-        if has_no_files
-            || has_no_data && listing.has_other_files() && !looks_like_database(&listing)
-        {
-            return Err(no_database(dir, &listing));
+        let has_tables = listing.files.iter().any(|name| name.is_table());
+        if contents == Contents::Doubtful && !has_tables && found.sources.is_empty() {
+            return Err(listing::no_database(dir, &listing));
         }
-        Ok(Self { listing, manifest, has_levels, found })
+        let has_levels = !has_lost_edits(&manifest) && !has_unlisted;
+        Ok(Self { listing, manifest: manifest.state, has_levels, found })
     }
 }
 
-impl Salvaged {
-    /// Examines the unlisted tables that may be live, and says whether the MANIFEST has lost edits.
-    fn adopt_unlisted(
-        &mut self,
-        dir: &Directory,
-        listing: &Listing,
-        manifest: &SalvagedManifest,
-        missing: &[Loss],
-        order: &KeyOrder,
-    ) -> Result<bool> {
-        let numbers =
-            listing.files.iter().filter(|name| name.is_table()).filter_map(|n| n.number());
-        let unlisted: BTreeSet<_> = numbers
-            .filter(|number| {
-                !manifest.listed.contains_key(number) && !manifest.removed.contains(number)
-            })
-            .collect();
-        let names = unlisted.into_iter().filter_map(|number| listing.table(number));
-        let (older, younger): (Vec<_>, Vec<_>) =
-            names.partition(|name| name.number() < Some(manifest.first_unborn));
+fn has_lost_edits(manifest: &SalvagedManifest) -> bool {
+    !manifest.is_whole || manifest.is_truncated
+}
 
-        // A log is removed only after the edit of its flush, and a table after that of its compaction.
-        let lacks_log = !listing.logs().any(|number| number <= manifest.state.log_number)
-            && !younger.is_empty();
-        let is_cut_short = lacks_log || manifest.torn_tail.is_some() && !missing.is_empty();
-        if let (true, true, Some(name)) = (manifest.is_whole, is_cut_short, manifest.path) {
-            let error = Error::corruption("its last edits are missing").in_file(dir.path_of(name));
-            self.damage.push(manifest.torn_tail.clone().unwrap_or(error));
+/// Examines the tables that the MANIFEST does not know, and that may be live.
+fn adopt_unlisted(
+    dir: &Directory,
+    listing: &Listing,
+    manifest: &SalvagedManifest,
+    missing: &[Loss],
+    order: &KeyOrder,
+    found: &mut Salvaged,
+) -> Result<()> {
+    let tables = listing.files.iter().filter(|name| name.is_table());
+    let mut numbers: BTreeSet<_> = tables.filter_map(|name| name.number()).collect();
+    numbers.retain(|it| !manifest.listed.contains_key(it) && !manifest.removed.contains(it));
+    let newer = numbers.split_off(&manifest.first_new_file);
+    let suspicion = |name: FileName, reason: &str| {
+        let message = format!("the MANIFEST does not list it, and {reason}");
+        Some(Error::corruption(message).in_file(dir.path_of(name)))
+    };
+    let has_log = listing.logs().any(|number| number <= manifest.state.log_number);
+    for name in newer.into_iter().filter_map(|number| listing.table(number)) {
+        if has_lost_edits(manifest) || !missing.is_empty() {
+            tables::examine(dir, name, None, None, order, found)?;
+        } else if !has_log {
+            // This proves no lost edit, but the table may be the only copy of the log's writes.
+            let suspicion = suspicion(name, "it may stand in for a missing log");
+            tables::examine(dir, name, None, suspicion, order, found)?;
         }
-        let has_lost_edits = !manifest.is_whole || is_cut_short;
-        if has_lost_edits || !missing.is_empty() {
-            for name in younger {
-                tables::examine(dir, name, None, None, order, self)?;
-            }
-        }
-        // An older one is live only if it is the output of a compaction whose inputs are missing.
-        for name in older.into_iter().filter(|_| !missing.is_empty()) {
-            let message = "the MANIFEST does not list it, and it may stand in for a missing table";
-            let suspicion = Error::corruption(message).in_file(dir.path_of(name));
-            let mut trial = Self::default();
-            tables::examine(dir, name, None, Some(suspicion), order, &mut trial)?;
-            if trial.unlisted().any(|found| missing.iter().any(|loss| overlaps(found, loss, order)))
-            {
-                self.newest = self.newest.max(trial.newest);
-                self.sources.append(&mut trial.sources);
-                self.losses.append(&mut trial.losses);
-                self.damage.append(&mut trial.damage);
-            }
-        }
-        Ok(has_lost_edits)
     }
+    if missing.is_empty() {
+        return Ok(());
+    }
+    // An older one is live only if it is the output of a compaction whose inputs are missing.
+    for name in numbers.into_iter().filter_map(|number| listing.table(number)) {
+        let suspicion = suspicion(name, "it may stand in for a missing table");
+        let mut trial = Salvaged::default();
+        tables::examine(dir, name, None, suspicion, order, &mut trial)?;
+        if trial.sources.iter().any(|it| missing.iter().any(|loss| overlaps(it, loss, order))) {
+            found.newest = found.newest.max(trial.newest);
+            found.sources.append(&mut trial.sources);
+            found.losses.append(&mut trial.losses);
+            found.damage.append(&mut trial.damage);
+        }
+    }
+    Ok(())
+}
 
-    fn unlisted(&self) -> impl Iterator<Item = &Source> {
-        self.sources.iter().filter(|source| source.depth == Depth::Unknown)
-    }
+fn unlisted(found: &Salvaged) -> impl Iterator<Item = &Source> {
+    found.sources.iter().filter(|source| source.depth == Depth::Unknown)
 }
 
 fn overlaps(source: &Source, loss: &Loss, order: &KeyOrder) -> bool {
     !loss.keys.starts_after(source.last_key(), order)
         && !loss.keys.ends_before(source.first_key(), order)
-}
-
-/// Other programs number their `.log` files too.
-fn looks_like_database(listing: &Listing) -> bool {
-    listing.files.iter().any(|name| matches!(name, FileName::Manifest(_)) || name.is_table())
-}
-
-pub(super) fn no_database(dir: &Directory, listing: &Listing) -> Error {
-    let error = if listing.has_other_files() {
-        Error::new(ErrorKind::NotADatabase, "this directory holds other files and no database")
-    } else {
-        Error::new(ErrorKind::NotFound, "there is no database here")
-    };
-    error.in_file(dir.path())
 }

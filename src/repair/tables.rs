@@ -3,7 +3,6 @@
 use std::ops::Bound::{self, Excluded, Included, Unbounded};
 use std::path::Path;
 
-use super::manifest::check_comparator;
 use super::source::{Content, Depth, Loss, Salvaged, Source};
 use crate::comparator::KeyOrder;
 use crate::error::{Error, ErrorKind, Result};
@@ -14,6 +13,7 @@ use crate::fs::Directory;
 use crate::table::TableMeta;
 use crate::table::layout::BlockFile;
 use crate::table::verify::{Fault, Hole, KeyFormat, TableReport, Verifier};
+use crate::version::check_comparator;
 
 /// Adds a table to what has been found. `listed` is what the MANIFEST says of it.
 pub(super) fn examine(

@@ -101,3 +101,33 @@ fn repair_after_a_crash_at_any_point_finds_what_opening_does() {
         }
     });
 }
+
+#[test]
+fn an_unlisted_table_is_kept_and_reported_if_its_log_is_gone() {
+    let mut before = Files::new();
+    let mut files = built(tiny(), |db, disk| {
+        db.put("key", "value").unwrap();
+        before = disk.contents(DB);
+        db.flush().unwrap();
+    });
+    let manifest = named(&files, "MANIFEST").remove(0);
+    files.insert(manifest.clone(), before[&manifest].clone());
+    let (report, pairs) = repaired(&without(&files, ".log"));
+    assert_eq!(pairs, [(b"key".to_vec(), b"value".to_vec())]);
+    assert!(!report.damage.is_empty() && report.lost.is_empty(), "{report:#?}");
+}
+
+#[test]
+fn a_log_that_is_gone_before_another_is_a_loss() {
+    let mut before = Files::new();
+    let mut files = built(tiny(), |db, disk| {
+        db.put("gone", "value").unwrap();
+        before = disk.contents(DB);
+        db.flush().unwrap();
+        db.put("kept", "value").unwrap();
+    });
+    let manifest = named(&files, "MANIFEST").remove(0);
+    files.insert(manifest.clone(), before[&manifest].clone());
+    let (report, pairs) = repaired(&without(&files, ".ldb"));
+    assert_eq!((pairs.len(), report.lost.len()), (1, 1), "{report:#?}");
+}
