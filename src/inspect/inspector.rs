@@ -57,7 +57,7 @@ impl Options {
     pub fn is_database(&self, path: impl AsRef<Path>) -> bool {
         let dir = Directory::new(self.fs.clone(), path.as_ref());
         match listing::scan(&dir) {
-            Ok((_, contents)) => view::can_inspect(contents),
+            Ok((_, contents)) => contents.has_data(),
             Err(error) => error.kind() == ErrorKind::OtherEngine,
         }
     }

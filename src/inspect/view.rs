@@ -39,8 +39,8 @@ impl View {
     pub(super) fn take(options: &Options, path: &Path) -> Result<Self> {
         let dir = Directory::new(options.fs.clone(), path);
         let (kind, message) = match listing::scan(&dir) {
-            Ok((listing, contents)) if can_inspect(contents) => {
-                return Self::of_directory(options, &dir, listing);
+            Ok((_, contents)) if contents.has_data() => {
+                return Self::of_directory(options, &dir);
             }
             Ok((_, Contents::Missing)) => {
                 (ErrorKind::NotFound, "there is no such file or directory")
@@ -82,11 +82,11 @@ impl View {
         Ok(view)
     }
 
-    fn of_directory(options: &Options, dir: &Directory, listing: Listing) -> Result<Self> {
+    fn of_directory(options: &Options, dir: &Directory) -> Result<Self> {
         let mut holder = TableHolder { dir, pinned: Pinned::new(options), held: BTreeSet::new() };
-        let mut capture = Capture { listing, ..Capture::default() };
+        let mut capture = Capture::default();
         // A fault in a file shows in the calls that need the file.
-        let fault = read_current(dir).and_then(|_| capture.follow(dir, &mut holder)).err();
+        let fault = capture.follow(dir, &mut holder).err();
         if let Some(error) = fault.as_ref().filter(|error| error.path() == Some(dir.path())) {
             return Err(error.clone());
         }
@@ -246,11 +246,6 @@ pub(super) fn comparator_name(state: &ManifestState) -> &[u8] {
 
 pub(super) fn is_bytewise(state: &ManifestState) -> bool {
     comparator_name(state) == BYTEWISE_NAME.as_bytes()
-}
-
-/// Unlike an open, inspection also shows what an interrupted creation left.
-pub(super) fn can_inspect(contents: Contents) -> bool {
-    contents.has_data() || contents == Contents::Unfinished
 }
 
 fn wrong_kind(path: &Path, found: &str, wanted: &str) -> Error {

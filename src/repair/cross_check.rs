@@ -9,6 +9,7 @@ use super::scan::DirectoryScan;
 use super::source::{Depth, Loss, Salvaged};
 use crate::comparator::KeyOrder;
 use crate::error::Result;
+use crate::format::file_name::FileName;
 use crate::format::key::{Kind, Tag};
 use crate::format::range::Bounds;
 use crate::fs::Directory;
@@ -159,15 +160,22 @@ impl<'a> CrossCheck<'a> {
         }
     }
 
-    /// Whether a finished compaction had replaced this table. That can be told only if no entry has
+    /// The tables that a finished compaction had replaced. That can be told only if no entry has
     /// been lost.
     ///
     /// An unfinished one leaves all of its inputs, and its outputs are just their merge. So it was
     /// finished if an output has an entry from nowhere, or lacks a live pair from within its range.
-    pub(super) fn was_replaced(&self, source: usize) -> bool {
-        let lineage = &self.lineages[source];
-        lineage.was_passed_over
-            || lineage.descendants.iter().any(|&it| self.lineages[it].has_own_entry)
+    pub(super) fn replaced_tables(&self) -> BTreeSet<FileName> {
+        let Salvaged { sources, losses, .. } = &self.scan.found;
+        let mut replaced = BTreeSet::new();
+        for (source, lineage) in sources.iter().zip(&self.lineages) {
+            let has_new_entry =
+                lineage.descendants.iter().any(|&it| self.lineages[it].has_own_entry);
+            if losses.is_empty() && (has_new_entry || lineage.was_passed_over) {
+                replaced.insert(source.name);
+            }
+        }
+        replaced
     }
 }
 

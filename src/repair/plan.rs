@@ -1,7 +1,5 @@
 //! Deciding which tables stay, which are merged into new ones, and in which level each ends up.
 
-use std::collections::BTreeSet;
-
 use super::cross_check::CrossCheck;
 use super::report::{AffectedRange, RepairReport};
 use super::scan::DirectoryScan;
@@ -47,7 +45,9 @@ impl Step {
 impl Plan {
     pub(super) fn new(options: &Options, dir: &Directory, mut scan: DirectoryScan) -> Result<Self> {
         let order = &options.order;
-        if let Some(source) = overlap_within_level(&scan.found.sources, order) {
+        if scan.has_levels
+            && let Some(source) = overlap_within_level(&scan.found.sources, order)
+        {
             distrust_levels(dir, &mut scan, source, "it overlaps another table of its level");
         }
         let mut report = cross_check(dir, &mut scan, order)?;
@@ -65,10 +65,11 @@ impl Plan {
         report.tables_kept = steps.iter().filter_map(|step| step.kept(&sources)).count();
         report.logs_converted = sources.iter().filter(|it| it.depth == Depth::Log).count();
         report.tables_rewritten = sources.len() - report.tables_kept - report.logs_converted;
+        let mut next_file = FileNumber(listing.highest_number().0 + 1);
         // A counter that has run away would leave no room for new files.
-        let recorded = Some(manifest.next_file).filter(|next| next.0 < FileNumber::MAX.0 / 2);
-        let next_file =
-            FileNumber(listing.highest_number().0 + 1).max(recorded.unwrap_or_default());
+        if manifest.next_file.0 < FileNumber::MAX.0 / 2 {
+            next_file = next_file.max(manifest.next_file);
+        }
         Ok(Self { listing, sources, steps, compression, next_file, last_sequence: newest, report })
     }
 }
@@ -81,48 +82,46 @@ fn cross_check(
 ) -> Result<RepairReport> {
     loop {
         let check = CrossCheck::run(dir, scan, order)?;
-        if let (true, Some(source)) = (scan.has_levels, check.buried_in) {
-            distrust_levels(dir, scan, source, "older versions of its keys lie above it");
+        if scan.has_levels {
+            let (source, reason) = match (check.buried_in, check.doubled_in) {
+                (Some(source), _) => (source, "older versions of its keys lie above it"),
+                (None, Some(source)) => (source, "another live file has one of its writes too"),
+                (None, None) => return Ok(report_stale(dir, scan, &check)),
+            };
+            distrust_levels(dir, scan, source, reason);
             continue;
         }
-        if let (true, Some(source)) = (scan.has_levels, check.doubled_in) {
-            distrust_levels(dir, scan, source, "another live file has one of its writes too");
-            continue;
+        let replaced = check.replaced_tables();
+        if replaced.is_empty() {
+            return Ok(report_stale(dir, scan, &check));
         }
-        let mut replaced = BTreeSet::new();
-        if !scan.has_levels && scan.found.losses.is_empty() {
-            let sources = scan.found.sources.iter().enumerate();
-            replaced
-                .extend(sources.filter(|&(at, _)| check.was_replaced(at)).map(|(_, it)| it.name));
-        }
-        if !replaced.is_empty() {
-            scan.found.sources.retain(|source| !replaced.contains(&source.name));
-            continue;
-        }
-        let mut report = RepairReport { pairs: check.pairs, ..RepairReport::default() };
-        for (loss, extent) in scan.found.losses.iter().zip(&check.stale) {
-            report.stale.extend(extent.bounds().map(|keys| AffectedRange::new(keys, &loss.cause)));
-        }
-        for (source, lineage) in scan.found.sources.iter().zip(&check.lineages) {
-            let is_ancestor = !scan.has_levels && !lineage.descendants.is_empty();
-            let suspicion = source.suspicion.clone().or_else(|| {
-                let message = "a compaction may have replaced it";
-                is_ancestor.then(|| Error::corruption(message).in_file(dir.path_of(source.name)))
-            });
-            if let (Some(cause), Some(keys)) = (suspicion, lineage.sole_pairs.bounds()) {
-                report.stale.push(AffectedRange::new(keys, &cause));
-                report.damage.push(cause);
-            }
-        }
-        return Ok(report);
+        scan.found.sources.retain(|source| !replaced.contains(&source.name));
     }
 }
 
-fn distrust_levels(dir: &Directory, scan: &mut DirectoryScan, source: usize, reason: &str) {
-    if std::mem::take(&mut scan.has_levels) {
-        let path = dir.path_of(scan.found.sources[source].name);
-        scan.found.damage.push(Error::corruption(reason).in_file(path));
+fn report_stale(dir: &Directory, scan: &DirectoryScan, check: &CrossCheck<'_>) -> RepairReport {
+    let mut report = RepairReport { pairs: check.pairs, ..RepairReport::default() };
+    for (loss, extent) in scan.found.losses.iter().zip(&check.stale) {
+        report.stale.extend(extent.bounds().map(|keys| AffectedRange::new(keys, &loss.cause)));
     }
+    for (source, lineage) in scan.found.sources.iter().zip(&check.lineages) {
+        let Some(keys) = lineage.sole_pairs.bounds() else { continue };
+        let cause = match &source.suspicion {
+            Some(suspicion) => suspicion.clone(),
+            None if scan.has_levels || lineage.descendants.is_empty() => continue,
+            None => Error::corruption("a compaction may have replaced it")
+                .in_file(dir.path_of(source.name)),
+        };
+        report.stale.push(AffectedRange::new(keys, &cause));
+        report.damage.push(cause);
+    }
+    report
+}
+
+fn distrust_levels(dir: &Directory, scan: &mut DirectoryScan, source: usize, reason: &str) {
+    let path = dir.path_of(scan.found.sources[source].name);
+    scan.found.damage.push(Error::corruption(reason).in_file(path));
+    scan.has_levels = false;
 }
 
 fn by_first_key(sources: &[Source], order: &KeyOrder) -> Vec<usize> {

@@ -143,7 +143,7 @@ fn a_table_without_its_index_loses_nothing() {
 }
 
 #[test]
-fn the_records_behind_damage_in_a_log_are_kept() {
+fn the_records_after_damage_in_a_log_are_kept() {
     let mut files = built(Options::new(), |db, _| {
         (0..10).for_each(|number| db.put(key(number), format!("value {number}")).unwrap());
     });

@@ -1,4 +1,4 @@
-//! Files that contradict themselves or each other behind right checksums. Fuzzing found each kind.
+//! Files that contradict themselves or each other under right checksums. Fuzzing found each kind.
 
 use stepwell_testkit::forge::{self, INTERNAL_KEY, RESTARTS, internal_key, prefixed, varints};
 

@@ -54,7 +54,7 @@ fn another_engines_directory_is_refused_by_its_options_or_by_its_tables() {
 }
 
 #[test]
-fn a_folder_with_no_database_is_refused() {
+fn a_directory_with_no_database_is_refused() {
     let disk = Disk::new();
     assert_refused(tiny(), &disk, ErrorKind::NotFound);
     disk.write("db/notes.txt", "mine");

@@ -1,4 +1,4 @@
-//! Finding the databases below a folder.
+//! Finding the databases below a directory.
 
 use std::path::{Path, PathBuf};
 
@@ -33,9 +33,9 @@ fn search(walk: WalkDir, entries: usize) -> impl Iterator<Item = Result<PathBuf,
     })
 }
 
-/// Lines to add to an error about `folder`, which name the databases below it. Empty if none is.
-pub fn suggestion(folder: &Path) -> String {
-    let walk = WalkDir::new(folder).min_depth(1).max_depth(HINT_DEPTH);
+/// Lines to add to an error about `dir`, which name the databases below it. Empty if none is.
+pub fn suggestion(dir: &Path) -> String {
+    let walk = WalkDir::new(dir).min_depth(1).max_depth(HINT_DEPTH);
     let found: Vec<_> = search(walk, HINT_ENTRIES).flatten().collect();
     if found.is_empty() {
         return String::new();

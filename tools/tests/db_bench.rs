@@ -13,7 +13,7 @@ const EVERY_WORKLOAD: &str = "fillsync,fill100K,opentables,tinydb,deleterange,bu
     ycsbe,ycsbf,readwhilewriting,compact,crc32c,snappycomp,snappyuncomp,zstdcomp,zstduncomp,stats,\
     sstables";
 
-/// Small, and with `dir` as the temporary folder. `flags` has spaces between them.
+/// Small, and with `dir` as the temporary directory. `flags` has spaces between them.
 fn command(dir: &Path, flags: &str) -> Command {
     let mut command = Command::new(env!("CARGO_BIN_EXE_db_bench"));
     command.current_dir(dir).env("TMPDIR", dir).args(["--num=2000", "--tables=20"]);
@@ -43,14 +43,14 @@ fn record<'a>(records: &'a [Value], benchmark: &str) -> &'a Value {
     records.iter().find(|record| record["benchmark"] == benchmark).unwrap()
 }
 
-fn folder() -> tempfile::TempDir {
+fn temp_dir() -> tempfile::TempDir {
     tempfile::tempdir().unwrap()
 }
 
 #[test]
 fn leveldbs_flags_are_taken_and_its_lines_are_printed() {
     let text = run(
-        folder().path(),
+        temp_dir().path(),
         "--benchmarks=fillseq,readrandom,fillsync,stats,sstables, --reads=500 --threads=1 \
          --value_size=50 --compression_ratio=0.3 --compression=1 --histogram=0 --use_existing_db=0 \
          --reuse_logs=1 --write_buffer_size=65536 --max_file_size=65536 --block_size=1024 \
@@ -79,7 +79,7 @@ fn leveldbs_flags_are_taken_and_its_lines_are_printed() {
 fn every_workload_does_the_work_that_it_is_named_for() {
     for memtable in ["skiplist", "btree"] {
         let flags = format!("--benchmarks={EVERY_WORKLOAD} --memtable={memtable}");
-        let all = records(folder().path(), &flags);
+        let all = records(temp_dir().path(), &flags);
         assert_eq!(all.len(), EVERY_WORKLOAD.split(',').count());
         assert!(all.iter().all(|it| it["ops"].as_u64() > Some(0) || it["text"].is_string()));
         for name in ["readrandom", "readhot", "seekrandom", "seekordered", "multiget", "ycsbc"] {
@@ -103,7 +103,7 @@ fn every_workload_does_the_work_that_it_is_named_for() {
 #[test]
 fn the_database_holds_what_the_flags_describe() {
     let pairs_after = |flags: &str| {
-        let dir = folder();
+        let dir = temp_dir();
         run(dir.path(), &format!("--db=db {flags}"));
         pairs_of(&Db::open(dir.path().join("db")).unwrap())
     };
@@ -128,7 +128,7 @@ fn the_database_holds_what_the_flags_describe() {
 #[test]
 fn the_options_reach_the_engine() {
     let size_with = |flags: &str| {
-        let all = records(folder().path(), &format!("--benchmarks=fillseq,compact,open {flags}"));
+        let all = records(temp_dir().path(), &format!("--benchmarks=fillseq,compact,open {flags}"));
         all[2]["disk_mb"].as_f64().unwrap()
     };
     let usual = size_with("");
@@ -140,13 +140,13 @@ fn the_options_reach_the_engine() {
 #[test]
 fn histograms_comparisons_and_resources_are_reported_on_request() {
     let flags = "--benchmarks=fillseq --threads=2 --histogram=1 --comparisons=1 --resources";
-    let text = run(folder().path(), flags);
+    let text = run(temp_dir().path(), flags);
     for part in
         ["Microseconds per op:\nCount: 4000  Average: ", "100.000%", "P99.9: ", "Resources: "]
     {
         assert!(text.contains(part), "{part}: {text}");
     }
-    let fill = &records(folder().path(), flags)[0];
+    let fill = &records(temp_dir().path(), flags)[0];
     assert!(fill["comparisons"].as_u64() > Some(4000));
     assert!(fill["latency_micros"]["p50"].as_f64() <= fill["latency_micros"]["max"].as_f64());
     assert_eq!(fill["peak_heap_mb"].as_f64() > Some(1.0), cfg!(target_os = "linux"));
@@ -154,7 +154,7 @@ fn histograms_comparisons_and_resources_are_reported_on_request() {
 
 #[test]
 fn a_later_run_finds_the_database_in_the_default_directory() {
-    let dir = folder();
+    let dir = temp_dir();
     run(dir.path(), "--benchmarks=fillseq");
     let text = run(dir.path(), "--benchmarks=fillrandom,readrandom --use_existing_db=1");
     assert!(text.contains("fillrandom   : skipped (--use_existing_db is true)\n"));
@@ -164,7 +164,7 @@ fn a_later_run_finds_the_database_in_the_default_directory() {
 
 #[test]
 fn a_directory_that_it_did_not_make_is_never_wiped() {
-    let dir = folder();
+    let dir = temp_dir();
     Db::open(dir.path().join("world/db")).unwrap().put("mine", "precious").unwrap();
     let before = files::contents(dir.path());
     for flags in ["--db=world/db", "--db=world/db --runs=2", "--db=.", "--db=world/db/CURRENT"] {
@@ -182,7 +182,7 @@ fn a_directory_that_it_did_not_make_is_never_wiped() {
 
 #[test]
 fn its_own_directory_keeps_other_files_and_is_not_wiped_while_in_use() {
-    let dir = folder();
+    let dir = temp_dir();
     run(dir.path(), "--db=db --benchmarks=fillseq");
     std::fs::write(dir.path().join("db/results.txt"), "mine").unwrap();
     run(dir.path(), "--db=db --benchmarks=fillseq");
@@ -194,7 +194,7 @@ fn its_own_directory_keeps_other_files_and_is_not_wiped_while_in_use() {
 
 #[test]
 fn bad_flags_are_refused_before_anything_is_written() {
-    let dir = folder();
+    let dir = temp_dir();
     let cases = [
         ("--benchmarks=fillseq,fillfast", "fillfast"),
         ("--num=0", "--num"),
@@ -213,7 +213,7 @@ fn bad_flags_are_refused_before_anything_is_written() {
 
 #[test]
 fn a_closed_pipe_ends_it_quietly() {
-    let (dir, (reader, writer)) = (folder(), std::io::pipe().unwrap());
+    let (dir, (reader, writer)) = (temp_dir(), std::io::pipe().unwrap());
     drop(reader);
     let output =
         command(dir.path(), "--json").stdout(writer).stderr(Stdio::piped()).output().unwrap();
@@ -226,7 +226,7 @@ fn peers_do_the_same_work_and_the_ratio_is_against_the_best() {
     let library = |name, default: &str| std::env::var(name).unwrap_or_else(|_| default.into());
     let leveldb = library("STEPWELL_LEVELDB", "libleveldb.so.1d");
     let rocksdb = library("STEPWELL_ROCKSDB", "librocksdb.so.7.8");
-    let (dir, against) = (folder(), format!("--against={leveldb} --against={rocksdb}"));
+    let (dir, against) = (temp_dir(), format!("--against={leveldb} --against={rocksdb}"));
     let other = "--random_keys --comparisons --batch_size=9 --delete_ratio=0.3 --bloom_bits=0";
     for shape in ["", other] {
         let all = records(dir.path(), &format!("{against} {shape} --benchmarks={EVERY_WORKLOAD}"));

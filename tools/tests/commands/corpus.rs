@@ -5,16 +5,16 @@ use std::fs;
 use stepwell_testkit::corpus::{self, sha256};
 use stepwell_testkit::files;
 
-use crate::program::Folder;
+use crate::program::WorkDir;
 
 #[test]
 #[ignore = "needs the corpus"]
 fn every_sample_dumps_to_its_digest_and_is_healthy_and_unchanged() {
-    let (folder, samples) = (Folder::new(), corpus::samples());
+    let (work, samples) = (WorkDir::new(), corpus::samples());
     let before = files::contents(&corpus::root());
     assert!(samples.len() >= 28);
     for sample in samples {
-        let run = |line| folder.run_on(line, &sample.path).ok();
+        let run = |line| work.run_on(line, &sample.path).ok();
         for line in ["ldbdump --format hex", "ldbdump --format hex --salvage"] {
             assert_eq!(sha256(run(line).as_bytes()), sample.digest, "{line} {sample:?}");
         }
@@ -45,17 +45,15 @@ fn every_sample_dumps_to_its_digest_and_is_healthy_and_unchanged() {
 fn every_sample_survives_dump_and_load_and_the_loss_of_its_manifest() {
     let formats = ["text", "hex", "jsonl", "csv"].into_iter().cycle();
     for (sample, format) in corpus::samples().into_iter().zip(formats) {
-        let folder = Folder::new();
-        let dump = folder.run_on(&format!("ldbdump --format {format}"), &sample.path).ok();
-        folder
-            .feed(&format!("stepwell load db - --sorted --format {format}"), dump.as_bytes())
-            .ok();
-        assert_eq!(corpus::digest(&folder.pairs("db")), sample.digest, "{format} {sample:?}");
+        let work = WorkDir::new();
+        let dump = work.run_on(&format!("ldbdump --format {format}"), &sample.path).ok();
+        work.feed(&format!("stepwell load db - --sorted --format {format}"), dump.as_bytes()).ok();
+        assert_eq!(corpus::digest(&work.pairs("db")), sample.digest, "{format} {sample:?}");
         if sample.kind != "db" {
             continue;
         }
         let copy = files::copy_of(&sample.path);
-        let scan = folder.run_on("stepwell scan --format hex", copy.path());
+        let scan = work.run_on("stepwell scan --format hex", copy.path());
         match &sample.comparator[..] {
             "idb_cmp1" => drop(scan.fails(2, "ldbdump reads")),
             _ => assert_eq!(sha256(scan.ok().as_bytes()), sample.digest),
@@ -64,7 +62,7 @@ fn every_sample_survives_dump_and_load_and_the_loss_of_its_manifest() {
             .iter()
             .for_each(|path| fs::remove_file(path).unwrap());
         let salvage =
-            folder.run_on("ldbdump --format hex --salvage", copy.path()).fails(3, "MANIFEST");
+            work.run_on("ldbdump --format hex --salvage", copy.path()).fails(3, "MANIFEST");
         assert_eq!(sha256(salvage.out.as_bytes()), sample.digest, "{sample:?}");
     }
 }

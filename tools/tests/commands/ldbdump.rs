@@ -6,12 +6,12 @@ use serde_json::json;
 use stepwell::{Db, Options};
 use stepwell_testkit::files;
 
-use crate::program::{self, Folder, pairs};
+use crate::program::{self, WorkDir, pairs};
 
 #[test]
 fn filters_choose_among_the_live_pairs() {
-    let folder = Folder::with_database();
-    let out = |options: &str| folder.run(&format!("ldbdump db {options}")).ok();
+    let work = WorkDir::with_database();
+    let out = |options: &str| work.run(&format!("ldbdump db {options}")).ok();
     assert_eq!(out("--limit 3"), "key000\tvalue 0\nkey001\tnew\nkey003\tvalue 3\n");
     assert_eq!(out("--from key100 --to key102 --keys-only"), "key100\nkey101\n");
     assert_eq!(out("--prefix key29 --from key298 --keys-only"), "key298\nkey299\n");
@@ -19,30 +19,29 @@ fn filters_choose_among_the_live_pairs() {
     assert_eq!(out("--grep new --format hex"), "6b6579303031\t6e6577\n");
     assert_eq!(out("--count"), "299\n");
     assert_eq!(out("--limit 0"), "");
-    folder.run("ldbdump db --key key002").fails(1, "no such key");
-    folder.run("ldbdump db --from b --to a").fails(2, "--from lies after --to");
-    folder.run(r"ldbdump db --prefix a\q").fails(2, "not an escape");
-    folder.run("ldbdump db --verify --limit 1").fails(2, "cannot be used with");
-    folder.run("ldbdump nothing").fails(2, "no such file");
+    work.run("ldbdump db --key key002").fails(1, "no such key");
+    work.run("ldbdump db --from b --to a").fails(2, "--from lies after --to");
+    work.run(r"ldbdump db --prefix a\q").fails(2, "not an escape");
+    work.run("ldbdump db --verify --limit 1").fails(2, "cannot be used with");
+    work.run("ldbdump nothing").fails(2, "no such file");
 }
 
 #[test]
 fn grep_finds_text_in_each_encoding_that_chrome_uses() {
-    let folder = Folder::new();
+    let work = WorkDir::new();
     let values: [&[u8]; 5] =
         ["<é€>".as_bytes(), b"\xe9\0\xac\x20", b"\0\xe9\x20\xac", b"\xe9", b"e"];
-    folder
-        .store("db", &(b'1'..).zip(values).map(|(n, value)| (vec![0, n], value.into())).collect());
-    assert_eq!(folder.run("ldbdump db --keys-only --grep é€").ok(), "\\x001\n\\x002\n\\x003\n");
-    assert_eq!(folder.run("ldbdump db --count --grep é").ok(), "4\n");
-    assert_eq!(folder.run(r"ldbdump db --key \x005").ok(), "\\x005\te\n");
+    work.store("db", &(b'1'..).zip(values).map(|(n, value)| (vec![0, n], value.into())).collect());
+    assert_eq!(work.run("ldbdump db --keys-only --grep é€").ok(), "\\x001\n\\x002\n\\x003\n");
+    assert_eq!(work.run("ldbdump db --count --grep é").ok(), "4\n");
+    assert_eq!(work.run(r"ldbdump db --key \x005").ok(), "\\x005\te\n");
 }
 
 #[test]
 fn stored_bytes_stay_text_in_every_format() {
-    let folder = Folder::new();
-    folder.store("db", &vec![(b"=1+1".into(), b"\x1b[2J,\n".into()), (b"\xff".into(), b"".into())]);
-    let out = |format| folder.run(&format!("ldbdump db --format {format}"));
+    let work = WorkDir::new();
+    work.store("db", &vec![(b"=1+1".into(), b"\x1b[2J,\n".into()), (b"\xff".into(), b"".into())]);
+    let out = |format| work.run(&format!("ldbdump db --format {format}"));
     assert_eq!(out("text").ok(), "=1+1\t\\x1b[2J,\\n\n\\xff\t\n");
     assert_eq!(out("csv").ok(), "key_escaped,value_escaped\n\\x3d1+1,\"\\x1b[2J,\\n\"\n\\xff,\n");
     let objects =
@@ -52,16 +51,16 @@ fn stored_bytes_stay_text_in_every_format() {
 
 #[test]
 fn history_tells_a_keys_story_with_files_and_offsets() {
-    let folder = Folder::with_database();
-    let (log, table) = (folder.file(".log"), folder.file(".ldb"));
-    let story = folder.run("ldbdump db --history --key key002 --format jsonl").json();
+    let work = WorkDir::with_database();
+    let (log, table) = (work.file(".log"), work.file(".ldb"));
+    let story = work.run("ldbdump db --history --key key002 --format jsonl").json();
     let (log, table) = (&log[3..], &table[3..]);
     let expected = [
         json!({"sequence": 302, "state": "tombstone", "file": log, "offset": 50, "key": "key002"}),
         json!({"sequence": 3, "state": "deleted", "file": table, "offset": 0, "key": "key002", "value": "value 2"}),
     ];
     assert_eq!(story, expected);
-    let space = folder.run("ldbdump db --space").lines();
+    let space = work.run("ldbdump db --space").lines();
     for row in [
         "records live 299 ",
         "records overwritten 1 13 ",
@@ -74,18 +73,18 @@ fn history_tells_a_keys_story_with_files_and_offsets() {
 
 #[test]
 fn the_structure_is_shown_for_a_directory_and_for_lone_files() {
-    let folder = Folder::with_database();
-    let levels = folder.run("ldbdump db --levels --format jsonl").json();
-    let size = fs::metadata(folder.path(&folder.file(".ldb"))).unwrap().len();
+    let work = WorkDir::with_database();
+    let levels = work.run("ldbdump db --levels --format jsonl").json();
+    let size = fs::metadata(work.path(&work.file(".ldb"))).unwrap().len();
     assert!(
         matches!(&levels[..], [table] if table["bytes"] == size && table["largest"] == "key299")
     );
-    let edits = folder.run("ldbdump db --manifest").ok();
+    let edits = work.run("ldbdump db --manifest").ok();
     assert!(edits.contains(&format!("{size} bytes, key000 @1 to key299 @300")), "{edits}");
     // A copy under another name is known by its contents.
     let alone = |part, options| {
-        fs::copy(folder.path(&folder.file(part)), folder.path("copy")).unwrap();
-        folder.run(&format!("ldbdump copy{options}"))
+        fs::copy(work.path(&work.file(part)), work.path("copy")).unwrap();
+        work.run(&format!("ldbdump copy{options}"))
     };
     assert_eq!(alone("MANIFEST", "").ok(), edits);
     assert_eq!(alone(".log", "").ok(), "key001\tnew\n");
@@ -97,9 +96,9 @@ fn the_structure_is_shown_for_a_directory_and_for_lone_files() {
 
 #[test]
 fn records_show_how_a_batch_is_cut_into_fragments() {
-    let folder = Folder::new();
-    folder.store("db", &vec![(b"big".into(), vec![b'x'; 70_000])]);
-    let items = folder.run("ldbdump db --records --format jsonl").json();
+    let work = WorkDir::new();
+    work.store("db", &vec![(b"big".into(), vec![b'x'; 70_000])]);
+    let items = work.run("ldbdump db --records --format jsonl").json();
     let seen: Vec<_> = items
         .iter()
         .map(|item| format!("{} {}", item["item"].as_str().unwrap(), item["offset"]))
@@ -112,80 +111,77 @@ fn records_show_how_a_batch_is_cut_into_fragments() {
 
 #[test]
 fn damage_is_located_and_salvage_prints_the_rest() {
-    let folder = Folder::with_database();
-    let table = folder.file(".ldb");
-    let blocks = folder.run(&format!("sstdump {table} --layout --format jsonl")).json();
+    let work = WorkDir::with_database();
+    let table = work.file(".ldb");
+    let blocks = work.run(&format!("sstdump {table} --layout --format jsonl")).json();
     let number = |block: usize, field| blocks[block][field].as_u64().unwrap();
-    [2, 5].into_iter().for_each(|block| folder.flip(&table, number(block, "offset") as usize + 9));
-    let before = files::contents(&folder.path("db"));
+    [2, 5].into_iter().for_each(|block| work.flip(&table, number(block, "offset") as usize + 9));
+    let before = files::contents(&work.path("db"));
 
-    let verify = folder.run("ldbdump db --verify").fails(3, "");
+    let verify = work.run("ldbdump db --verify").fails(3, "");
     for block in [2, 5] {
         let place = format!("damage: {table} at offset {}: checksum", number(block, "offset"));
         assert!(verify.out.contains(&place), "{verify:?}");
     }
     assert!(verify.out.contains("damaged: db: 2 faults"));
-    assert_eq!(folder.run("ldbdump db --count").fails(3, "--salvage").out, "");
-    let salvage = folder.run("ldbdump db --salvage --count").fails(3, "unreadable between \"key");
+    assert_eq!(work.run("ldbdump db --count").fails(3, "--salvage").out, "");
+    let salvage = work.run("ldbdump db --salvage --count").fails(3, "unreadable between \"key");
     let left = 299 - number(2, "entries") - number(5, "entries");
     assert_eq!(salvage.out, format!("{left}\n"));
-    assert!(files::contents(&folder.path("db")) == before);
+    assert!(files::contents(&work.path("db")) == before);
 }
 
 #[test]
 fn salvage_needs_no_current_no_manifest_and_no_index() {
-    let folder = Folder::with_database();
-    let whole = folder.run("ldbdump db").ok();
-    let table = folder.file(".ldb");
-    let blocks = folder.run(&format!("sstdump {table} --layout --format jsonl")).json();
+    let work = WorkDir::with_database();
+    let whole = work.run("ldbdump db").ok();
+    let table = work.file(".ldb");
+    let blocks = work.run(&format!("sstdump {table} --layout --format jsonl")).json();
     let meta = blocks.iter().find(|block| block["block"] == "meta").unwrap();
-    files::edit(&folder.path(&table), |bytes| {
+    files::edit(&work.path(&table), |bytes| {
         bytes.truncate(meta["offset"].as_u64().unwrap() as usize)
     });
     for part in ["CURRENT", "MANIFEST"] {
-        fs::remove_file(folder.path(&folder.file(part))).unwrap();
-        folder.run("ldbdump db").fails(3, "CURRENT");
-        assert_eq!(
-            folder.run("ldbdump db --salvage").fails(3, "searched for its blocks").out,
-            whole
-        );
+        fs::remove_file(work.path(&work.file(part))).unwrap();
+        work.run("ldbdump db").fails(3, "CURRENT");
+        assert_eq!(work.run("ldbdump db --salvage").fails(3, "searched for its blocks").out, whole);
     }
 }
 
 #[test]
-fn a_folder_above_databases_names_them_and_recursion_covers_them() {
-    let folder = Folder::new();
-    folder.store("profile/a/leveldb", &pairs(&[("k", "1")]));
-    folder.store("profile/b", &pairs(&[("k", "2")]));
+fn a_directory_above_databases_names_them_and_recursion_covers_them() {
+    let work = WorkDir::new();
+    work.store("profile/a/leveldb", &pairs(&[("k", "1")]));
+    work.store("profile/b", &pairs(&[("k", "2")]));
     for line in
         ["ldbdump profile", "sstdump profile", "stepwell scan profile", "stepwell put profile k v"]
     {
-        folder.run(line).fails(2, "Databases below it:\n  profile/a/leveldb\n  profile/b\n");
+        work.run(line).fails(2, "Databases below it:\n  profile/a/leveldb\n  profile/b\n");
     }
-    assert_eq!(folder.run("ldbdump profile -r").ok(), "profile/a/leveldb\tk\t1\nprofile/b\tk\t2\n");
-    fs::write(folder.path("profile/a/leveldb/CURRENT"), "").unwrap();
-    assert_eq!(folder.run("ldbdump profile -r --count").fails(3, "CURRENT").out, "profile/b\t1\n");
-    fs::write(folder.path("profile/b/OPTIONS-000007"), "").unwrap();
-    folder.run("ldbdump profile/b").fails(2, "RocksDB");
+    assert_eq!(work.run("ldbdump profile -r").ok(), "profile/a/leveldb\tk\t1\nprofile/b\tk\t2\n");
+    fs::write(work.path("profile/a/leveldb/CURRENT"), "").unwrap();
+    assert_eq!(work.run("ldbdump profile -r --count").fails(3, "CURRENT").out, "profile/b\t1\n");
+    fs::write(work.path("profile/b/OPTIONS-000007"), "").unwrap();
+    work.run("ldbdump profile/b").fails(2, "RocksDB");
 }
 
 #[test]
 fn a_database_in_use_is_read() {
-    let folder = Folder::with_database();
-    let db = Db::open(folder.path("db")).unwrap();
+    let work = WorkDir::with_database();
+    let db = Db::open(work.path("db")).unwrap();
     db.put("zebra", "just now").unwrap();
-    assert_eq!(folder.run("ldbdump db --from z").ok(), "zebra\tjust now\n");
-    assert!(folder.run("ldbdump db --verify").ok().starts_with("healthy: db"));
+    assert_eq!(work.run("ldbdump db --from z").ok(), "zebra\tjust now\n");
+    assert!(work.run("ldbdump db --verify").ok().starts_with("healthy: db"));
 }
 
 #[test]
 fn a_closed_pipe_ends_a_dump_quietly() {
-    let folder = Folder::new();
-    folder.store("db", &(0..2000u32).map(|n| (n.to_be_bytes().into(), vec![b'v'; 200])).collect());
-    folder.run("stepwell compact db").ok();
-    let table = format!("sstdump {}", folder.file(".ldb"));
+    let work = WorkDir::new();
+    work.store("db", &(0..2000u32).map(|n| (n.to_be_bytes().into(), vec![b'v'; 200])).collect());
+    work.run("stepwell compact db").ok();
+    let table = format!("sstdump {}", work.file(".ldb"));
     for line in ["ldbdump db", "ldbdump db --history", "stepwell scan db", &table] {
-        let mut child = folder.command(line).spawn().unwrap();
+        let mut child = work.command(line).spawn().unwrap();
         drop(child.stdout.take());
         let output = child.wait_with_output().unwrap();
         assert!(output.status.success() && output.stderr.is_empty(), "{line}: {output:?}");
@@ -195,8 +191,8 @@ fn a_closed_pipe_ends_a_dump_quietly() {
 #[test]
 #[cfg(target_os = "linux")]
 fn more_tables_than_descriptors_are_read_and_a_full_disk_is_an_error() {
-    let folder = Folder::new();
-    let db = Options::new().table_size(1 << 10).block_size(256).open(folder.path("db")).unwrap();
+    let work = WorkDir::new();
+    let db = Options::new().table_size(1 << 10).block_size(256).open(work.path("db")).unwrap();
     let mut rng = stepwell_testkit::random::Rng::with_seed(1);
     let mut noise = || std::iter::repeat_with(|| rng.u8(..)).take(20_000).collect::<Vec<_>>();
     db.bulk_load(|loader| (0..120u32).try_for_each(|n| loader.put(n.to_be_bytes(), noise())))
@@ -204,7 +200,7 @@ fn more_tables_than_descriptors_are_read_and_a_full_disk_is_an_error() {
     assert!(db.tables().unwrap().len() > 100);
     db.close().unwrap();
     let shell = |script| {
-        program::finish(folder.command("sh -c").args([script, program::program("ldbdump")]), b"")
+        program::finish(work.command("sh -c").args([script, program::program("ldbdump")]), b"")
     };
     assert_eq!(shell("ulimit -n 64; exec $0 db --count").ok(), "120\n");
     shell("exec $0 db > /dev/full").fails(4, "cannot write the output");

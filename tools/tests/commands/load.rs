@@ -5,13 +5,13 @@ use std::fs;
 
 use stepwell_testkit::{Pairs, random};
 
-use crate::program::{Folder, Ran, pairs};
+use crate::program::{Ran, WorkDir, pairs};
 
 fn load(name_and_options: &str, bytes: impl AsRef<[u8]>) -> (Ran, Option<Pairs>) {
-    let folder = Folder::new();
-    fs::write(folder.path(name_and_options.split(' ').next().unwrap()), bytes).unwrap();
-    let ran = folder.run(&format!("stepwell load db {name_and_options}"));
-    (ran, folder.path("db").exists().then(|| folder.pairs("db")))
+    let work = WorkDir::new();
+    fs::write(work.path(name_and_options.split(' ').next().unwrap()), bytes).unwrap();
+    let ran = work.run(&format!("stepwell load db {name_and_options}"));
+    (ran, work.path("db").exists().then(|| work.pairs("db")))
 }
 
 #[test]
@@ -34,21 +34,20 @@ fn dump_and_load_round_trip_any_bytes_in_every_format() {
             ("key", "value"),
             ("key_escaped", "value_escaped"),
         ]));
-        let (folder, all) = (Folder::new(), Vec::from_iter(model));
-        folder.store("db", &all);
+        let (work, all) = (WorkDir::new(), Vec::from_iter(model));
+        work.store("db", &all);
         for (format, file) in
             [("text", "a.txt"), ("hex", "a.hex"), ("jsonl", "a.jsonl"), ("csv", "a.csv")]
         {
-            let dump = folder.run(&format!("ldbdump db --format {format}")).ok();
+            let dump = work.run(&format!("ldbdump db --format {format}")).ok();
             let (ran, loaded) = load(file, &dump);
             assert!(loaded.as_ref() == Some(&all), "{format}: {ran:?}");
-            folder
-                .feed(
-                    &format!("stepwell load {format} - --sorted --format {format}"),
-                    dump.as_bytes(),
-                )
-                .ok();
-            assert!(folder.pairs(format) == all);
+            work.feed(
+                &format!("stepwell load {format} - --sorted --format {format}"),
+                dump.as_bytes(),
+            )
+            .ok();
+            assert!(work.pairs(format) == all);
         }
     });
 }
@@ -132,17 +131,17 @@ fn a_bad_row_is_named_and_the_message_says_what_is_stored() {
 
 #[test]
 fn a_sorted_load_of_unsorted_keys_leaves_nothing_and_removes_nothing() {
-    let folder = Folder::new();
+    let work = WorkDir::new();
     let fail = || {
-        let ran = folder.feed("stepwell load db - --format csv --sorted", b"a,1\nc,2\nb,3\n");
+        let ran = work.feed("stepwell load db - --format csv --sorted", b"a,1\nc,2\nb,3\n");
         ran.fails(2, "line 3").fails(2, "Nothing was stored");
     };
     fail();
-    assert!(!folder.path("db").exists());
+    assert!(!work.path("db").exists());
     for before in [pairs(&[]), pairs(&[("a", "0")])] {
-        folder.store("db", &before);
+        work.store("db", &before);
         fail();
-        assert_eq!(folder.pairs("db"), before);
+        assert_eq!(work.pairs("db"), before);
     }
 }
 

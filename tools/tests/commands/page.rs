@@ -5,7 +5,7 @@ use std::fs;
 use stepwell::Db;
 use stepwell_testkit::files;
 
-use crate::program::{self, Folder};
+use crate::program::{self, WorkDir};
 
 const HOSTILE: &str = "</script><img src=x onerror=document.title=1><!--";
 
@@ -27,25 +27,25 @@ document.documentElement.textContent = `SEEN${JSON.stringify(seen)}SEEN`;
 #[test]
 #[ignore = "needs Chromium"]
 fn the_page_draws_each_edit_and_shows_keys_as_text() {
-    let folder = Folder::new();
-    let db = Db::open(folder.path("db")).unwrap();
+    let work = WorkDir::new();
+    let db = Db::open(work.path("db")).unwrap();
     for value in ["1", "2"] {
         [HOSTILE, "zebra"].iter().for_each(|key| db.put(key, value).unwrap());
         db.flush().unwrap();
     }
     db.compact(..).unwrap();
     db.close().unwrap();
-    folder.run("ldbdump db --html page.html").ok();
-    files::edit(&folder.path("page.html"), |page| page.extend(VISITOR.bytes()));
+    work.run("ldbdump db --html page.html").ok();
+    files::edit(&work.path("page.html"), |page| page.extend(VISITOR.bytes()));
 
-    let mut chromium = folder.command("chromium --headless --no-sandbox --disable-gpu --dump-dom");
+    let mut chromium = work.command("chromium --headless --no-sandbox --disable-gpu --dump-dom");
     chromium.args(["--disable-background-networking", "--host-resolver-rules=MAP * ~NOTFOUND"]);
-    chromium.arg(format!("--user-data-dir={}", folder.path("profile").display()));
-    let dom = program::finish(chromium.arg(folder.path("page.html")), b"").ok();
+    chromium.arg(format!("--user-data-dir={}", work.path("profile").display()));
+    let dom = program::finish(chromium.arg(work.path("page.html")), b"").ok();
     let seen = dom.split("SEEN").nth(1).unwrap().replace("&lt;", "<").replace("&gt;", ">");
     let seen: serde_json::Value = serde_json::from_str(&seen).expect(&dom);
 
-    let changes = folder.run("ldbdump db --manifest --format jsonl").json();
+    let changes = work.run("ldbdump db --manifest --format jsonl").json();
     let (mut counts, mut count) = (Vec::new(), 0);
     for edit in changes.chunk_by(|a, b| a["edit"] == b["edit"]) {
         let rows = |change| edit.iter().filter(|row| row["change"] == change).count();
@@ -63,14 +63,12 @@ fn the_page_draws_each_edit_and_shows_keys_as_text() {
 
 #[test]
 fn the_page_is_never_written_into_a_database() {
-    let folder = Folder::with_database();
-    let before = files::contents(&folder.path("db"));
+    let work = WorkDir::with_database();
+    let before = files::contents(&work.path("db"));
     for target in ["db/CURRENT", "db/page.html"] {
-        folder.run(&format!("ldbdump db --html {target}")).fails(2, "would change a database");
+        work.run(&format!("ldbdump db --html {target}")).fails(2, "would change a database");
     }
-    assert!(files::contents(&folder.path("db")) == before);
-    folder.run("ldbdump db --html page.html").ok();
-    assert!(
-        fs::read_to_string(folder.path("page.html")).unwrap().contains(r#"["key000","key299"]"#)
-    );
+    assert!(files::contents(&work.path("db")) == before);
+    work.run("ldbdump db --html page.html").ok();
+    assert!(fs::read_to_string(work.path("page.html")).unwrap().contains(r#"["key000","key299"]"#));
 }

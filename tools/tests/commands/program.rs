@@ -1,4 +1,4 @@
-//! Running the programs in a folder of their own.
+//! Running the programs in a directory of their own.
 
 use std::io::Write;
 use std::path::{Path, PathBuf};
@@ -7,7 +7,7 @@ use std::process::{Command, Stdio};
 use stepwell::{Db, Options};
 use stepwell_testkit::{Pairs, files, pairs_of};
 
-pub(crate) struct Folder(tempfile::TempDir);
+pub(crate) struct WorkDir(tempfile::TempDir);
 
 #[derive(Debug)]
 pub(crate) struct Ran {
@@ -45,7 +45,7 @@ impl Ran {
     }
 }
 
-impl Folder {
+impl WorkDir {
     pub(crate) fn new() -> Self {
         Self(tempfile::tempdir().unwrap())
     }
@@ -53,14 +53,14 @@ impl Folder {
     /// With the closed database `db`: `key000` to `key299` in one table, and in the log a new
     /// value for `key001` and a delete of `key002`.
     pub(crate) fn with_database() -> Self {
-        let folder = Self::new();
-        let db = Options::new().block_size(512).open(folder.path("db")).unwrap();
+        let work = Self::new();
+        let db = Options::new().block_size(512).open(work.path("db")).unwrap();
         (0..300).for_each(|n| db.put(format!("key{n:03}"), format!("value {n}")).unwrap());
         db.flush().unwrap();
         db.put("key001", "new").unwrap();
         db.delete("key002").unwrap();
         db.close().unwrap();
-        folder
+        work
     }
 
     pub(crate) fn path(&self, name: &str) -> PathBuf {

@@ -62,7 +62,7 @@ pub(crate) fn run(flags: &Flags) -> Outcome {
     // A mistyped library is better found now than after the first engine's turn. None is loaded
     // here, since two may need different versions of one runtime.
     for library in &flags.against {
-        let dir = folder_in(&env::temp_dir())?;
+        let dir = directory_in(&env::temp_dir())?;
         let trial = ["--benchmarks=crc32c".into(), "--num=1".into(), flag("--db", dir.path())];
         in_child(library, trial.into())?;
     }
@@ -100,13 +100,13 @@ fn flag(name: &str, value: &Path) -> OsString {
     [name.as_ref(), value.as_os_str()].join("=".as_ref())
 }
 
-fn folder_in(parent: &Path) -> Outcome<tempfile::TempDir> {
+fn directory_in(parent: &Path) -> Outcome<tempfile::TempDir> {
     let dir = tempfile::Builder::new().prefix("db_bench-").tempdir_in(parent);
     dir.map_err(|cause| Failure::of_file(parent, &cause))
 }
 
 fn run_once(flags: &Flags, library: &Path, parent: &Path) -> Outcome<Vec<Record>> {
-    let dir = folder_in(parent)?;
+    let dir = directory_in(parent)?;
     // Of a flag that is given twice, the last counts.
     let mut arguments: Vec<OsString> = env::args_os().skip(1).filter(|it| it != "--").collect();
     arguments.extend((!flags.use_existing_db).then(|| flag("--db", dir.path())));

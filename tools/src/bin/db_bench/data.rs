@@ -54,7 +54,7 @@ impl Keys {
         &self.bytes[..len]
     }
 
-    /// A key that sorts right behind that of `id`.
+    /// A key that sorts right after that of `id`.
     #[inline]
     pub(crate) fn missing(&mut self, id: u64) -> &[u8] {
         self.of(id);

@@ -47,7 +47,7 @@ pub(crate) struct Flags {
     #[arg(long, default_value_t = 1, value_parser = within(1, 1024))]
     pub(crate) threads: usize,
     /// The directory: a new or empty one, or one that db_bench made
-    /// [default: one in the temporary folder]
+    /// [default: one in the temporary directory]
     #[arg(long, value_name = "DIR")]
     pub(crate) db: Option<PathBuf>,
     /// Run on the database in --db, and skip the workloads that need a new one

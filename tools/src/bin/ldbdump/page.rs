@@ -18,7 +18,7 @@ const KEY_LEN: usize = 120;
 
 pub(crate) fn write(mut inspection: Inspection, source: &Path, target: &Path) -> Outcome {
     let real = target.canonicalize().unwrap_or_else(|_| Path::new(".").join(target));
-    let is_in_database = real.parent().is_some_and(|folder| Options::new().is_database(folder));
+    let is_in_database = real.parent().is_some_and(|dir| Options::new().is_database(dir));
     if is_in_database || source.canonicalize().is_ok_and(|source| source == real) {
         let target = escape::path(target);
         return Err(Failure::usage(format!(

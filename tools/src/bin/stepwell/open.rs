@@ -36,7 +36,7 @@ pub(crate) enum Missing {
 }
 
 /// Gives `work` the database and closes it. A damaged log is refused: an ordinary open would set
-/// aside the writes behind the damage, and repair recovers them.
+/// aside the writes after the damage, and repair recovers them.
 pub(crate) fn to_write<T>(
     dir: &Path,
     missing: Missing,

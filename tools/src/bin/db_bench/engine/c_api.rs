@@ -120,7 +120,7 @@ impl Api {
     /// The library is never unloaded, since its background threads never end.
     pub(super) fn load(path: &Path) -> Outcome<&'static Self> {
         let shown = escape::path(path);
-        // Without a folder, the loader would look everywhere but here.
+        // Without a directory, the loader would look everywhere but here.
         let path = if path.is_file() { Path::new(".").join(path) } else { path.to_owned() };
         // SAFETY: the user has asked for this library's code to run.
         let library = unsafe { Library::new(&path) }.map_err(|error| {

@@ -28,7 +28,7 @@ impl Drop for Owned {
     }
 }
 
-/// The options, and behind them what they point to, which is dropped later.
+/// The options, and after them what they point to, which is dropped later.
 struct Options(Owned, #[expect(dead_code, reason = "it is only kept alive")] Vec<Owned>);
 
 /// # Safety

@@ -64,7 +64,7 @@ impl Dialect {
     }
 }
 
-/// Moves `at` behind the closing quote, or returns false if the line ends before one.
+/// Moves `at` after the closing quote, or returns false if the line ends before one.
 fn take_quoted(text: &str, at: &mut usize, cell: &mut String) -> bool {
     while let Some(len) = text[*at..].find('"') {
         *cell += &text[*at..*at + len];

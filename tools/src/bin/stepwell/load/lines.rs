@@ -21,7 +21,7 @@ pub(super) struct Line {
     pub(super) ending: &'static str,
 }
 
-/// What lies behind the decoded text.
+/// What lies after the decoded text.
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Rest {
     More,
