@@ -378,3 +378,27 @@ fn an_inspector_shows_the_state_as_of_its_opening() {
         assert_eq!(inspector.verify().unwrap(), verified);
     }
 }
+
+#[test]
+fn a_lone_log_is_read_as_of_its_opening_and_past_its_damage() {
+    let dir = tempfile::tempdir().unwrap();
+    let db = Db::open(dir.path()).unwrap();
+    db.put("filler", vec![1; 40_000]).and_then(|()| db.put("early", "")).unwrap();
+    let log = files::named(dir.path(), ".log").remove(0);
+    let inspector = Inspector::open(&log).unwrap();
+    db.put("late", "").unwrap();
+    assert_eq!(inspector.verify().unwrap().records, 2);
+    db.close().unwrap();
+    files::edit(&log, |bytes| bytes[1000] ^= 1);
+    assert_eq!(faults(&log).len(), 1);
+    assert_eq!(pairs(&Options::new(), &log, ..).unwrap().len(), 2);
+}
+
+#[test]
+fn a_log_that_cannot_be_read_fails_only_the_calls_that_need_it() {
+    let (dir, _) = one_table(crate::Options::new());
+    fs::create_dir(dir.path().join("000099.log")).unwrap();
+    assert_eq!(Inspector::open(dir.path()).unwrap().tables().unwrap().len(), 1);
+    assert_eq!(pairs(&Options::new(), dir.path(), ..).unwrap_err().kind(), ErrorKind::Io);
+    assert_eq!(pairs(&Options::new().salvage(true), dir.path(), ..).unwrap().len(), 40);
+}
