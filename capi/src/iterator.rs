@@ -3,12 +3,12 @@
 use std::ptr;
 use std::sync::Arc;
 
-use stepwell::Cursor;
+use stepwell::{Cursor, Readable};
 
 use crate::db::Database;
 use crate::diagnostics::Diagnostics;
 use crate::memory::array;
-use crate::read::{ReadOptions, read};
+use crate::read::ReadOptions;
 use crate::status::{ErrorOut, Failure, Result, guard};
 
 pub(crate) struct Iterator {
@@ -70,7 +70,7 @@ impl Iterator {
 
 #[unsafe(no_mangle)]
 extern "C" fn leveldb_create_iterator(db: &Database, options: &ReadOptions) -> Box<Iterator> {
-    Iterator::new(&db.diagnostics, || Ok(read!(options.reader(db)?, cursor())))
+    Iterator::new(&db.diagnostics, || Ok(options.reader(db)?.cursor()))
 }
 
 #[unsafe(no_mangle)]

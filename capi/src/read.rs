@@ -5,7 +5,7 @@ use std::ffi::c_void;
 use std::ptr;
 use std::sync::Arc;
 
-use stepwell::Db;
+use stepwell::{Readable, Reader};
 
 use crate::callbacks::State;
 use crate::db::Database;
@@ -36,27 +36,11 @@ pub(crate) struct ReadOptions {
     snapshot: Option<Arc<Slot>>,
 }
 
-pub(crate) enum Reader<'a> {
-    Latest(&'a Db),
-    Frozen(&'a stepwell::Snapshot),
-}
-
-/// Calls a method that [`Db`] and [`stepwell::Snapshot`] both have.
-macro_rules! read {
-    ($reader:expr, $($call:tt)*) => {
-        match $reader {
-            $crate::read::Reader::Latest(db) => db.$($call)*,
-            $crate::read::Reader::Frozen(snapshot) => snapshot.$($call)*,
-        }
-    };
-}
-pub(crate) use read;
-
 impl ReadOptions {
     #[inline(always)]
-    pub(crate) fn reader<'a>(&'a self, db: &'a Database) -> Result<Reader<'a>> {
+    pub(crate) fn reader<'a>(&'a self, db: &'a Database) -> Result<&'a Reader> {
         let Some(snapshot) = &self.snapshot else {
-            return Ok(Reader::Latest(if self.fill_cache { &db.db } else { &db.uncached }));
+            return Ok(if self.fill_cache { db.db.reader() } else { db.uncached.reader() });
         };
         // SAFETY: by the contract the snapshot is not released during this read.
         match unsafe { &*snapshot.0.get() } {
@@ -64,8 +48,8 @@ impl ReadOptions {
             Some(frozen) if frozen.owner != identity(db) => {
                 Err(Failure::invalid("the snapshot belongs to another database"))
             }
-            Some(frozen) if self.fill_cache => Ok(Reader::Frozen(&frozen.cached)),
-            Some(frozen) => Ok(Reader::Frozen(&frozen.uncached)),
+            Some(frozen) if self.fill_cache => Ok(frozen.cached.reader()),
+            Some(frozen) => Ok(frozen.uncached.reader()),
         }
     }
 }
@@ -140,7 +124,7 @@ unsafe extern "C" fn leveldb_get(
 ) -> *mut u8 {
     // SAFETY: by the contract the key has its length.
     let key = unsafe { array(key, key_len) };
-    return_value(value_len, error, || Ok(read!(options.reader(db)?, get_with(key, copy_value))?))
+    return_value(value_len, error, || Ok(options.reader(db)?.get_with(key, copy_value)?))
 }
 
 #[unsafe(no_mangle)]
@@ -157,5 +141,5 @@ unsafe extern "C" fn stepwell_get_with(
     let key = unsafe { array(key, key_len) };
     // SAFETY: the caller's function gets its own state, and a value that outlives the call.
     let lend = |value: &[u8]| unsafe { visit(state, value.as_ptr(), value.len()) };
-    error.catch(|| Ok(read!(options.reader(db)?, get_with(key, lend))?)).flatten().is_some().into()
+    error.catch(|| Ok(options.reader(db)?.get_with(key, lend)?)).flatten().is_some().into()
 }

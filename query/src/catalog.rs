@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use std::sync::Arc;
 
 use parking_lot::RwLock;
-use stepwell::Db;
+use stepwell::{Db, Readable};
 
 use crate::convert::IntoValues;
 use crate::definition::Table;
@@ -113,7 +113,7 @@ impl Catalog {
             return Ok(known);
         }
         let decode = |bytes: &[u8]| Schema::decode(bytes, generation, prefix);
-        let schema = view.get_with(&prefix.schema(), decode)?.flatten();
+        let schema = view.get_with(prefix.schema(), decode)?.flatten();
         let schema = Arc::new(schema.ok_or_else(schema::damaged_catalog)?);
         self.remember(&schema);
         Ok(schema)

@@ -2,6 +2,8 @@
 
 use std::fmt;
 
+use stepwell::Readable;
+
 use crate::catalog::Catalog;
 use crate::encoding::Fields;
 use crate::error::Result;
@@ -143,7 +145,7 @@ impl<'a> Check<'a> {
             let rest = indexed.read(index.space.strip(key), &mut []).unwrap_or_default();
             let owner = owner_in(rest, value);
             let is_row =
-                view.get_with(&table.primary.space.key(owner), |row| self.read_row(owner, row))?;
+                view.get_with(table.primary.space.key(owner), |row| self.read_row(owner, row))?;
             let is_right = is_row == Some(true)
                 && table.encode(index, &self.row, &mut expected).is_ok()
                 && (key, value) == (&expected.key, &expected.value);

@@ -3,6 +3,8 @@
 use std::fmt;
 use std::sync::Arc;
 
+use stepwell::Readable;
+
 use crate::convert::{FromValue, IntoValues};
 use crate::encoding::put_in_key;
 use crate::error::{Error, ErrorKind, Result};

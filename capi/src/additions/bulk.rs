@@ -3,13 +3,13 @@
 use std::ops::Bound::{Excluded, Included};
 use std::ptr;
 
-use stepwell::Db;
+use stepwell::{Db, Readable};
 
 use super::abandoned;
 use crate::callbacks::State;
 use crate::db::Database;
 use crate::memory::{array, arrays, bound};
-use crate::read::{ReadOptions, copy_value, read};
+use crate::read::{ReadOptions, copy_value};
 use crate::status::{ErrorOut, Failure, Result, guard};
 
 #[unsafe(no_mangle)]
@@ -82,7 +82,7 @@ unsafe extern "C" fn stepwell_multi_get(
 ) {
     // SAFETY: by the contract both arrays have `count` items, and each key has its length.
     let keys = unsafe { arrays(keys, key_lens, count) };
-    let copies = error.catch(|| copy_all(read!(options.reader(db)?, multi_get(&keys))?));
+    let copies = error.catch(|| copy_all(options.reader(db)?.multi_get(&keys)?));
     for n in 0..count {
         let (value, len) = copies.as_ref().map_or(ABSENT, |copies| copies[n]);
         // SAFETY: by the contract these arrays have `count` items too.

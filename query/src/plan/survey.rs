@@ -1,5 +1,7 @@
 //! What the store's estimates say about one table of a statement, and the cheapest scan of it.
 
+use stepwell::{KeyRange, Readable};
+
 use super::access::{Access, Stage};
 use super::cost;
 use crate::error::Result;
@@ -27,7 +29,7 @@ impl Survey {
         let is_settled = statement.members.len() == 1
             && scans[0].is_unique
             && scans[0].intervals.list.len() == 1;
-        let total = if is_settled { 1.0 } else { view.estimate(table.primary.space.range())? };
+        let total = if is_settled { 1.0 } else { entries_in(view, table.primary.space.range())? };
         if member.index.is_none() && !is_settled {
             scans.extend(table.ready_indexes().map(access));
         }
@@ -112,8 +114,12 @@ fn entries(view: &View<'_>, scan: &Access, total: f64) -> Result<f64> {
     }
     let sample = list.iter().step_by(list.len().div_ceil(SAMPLE));
     let scale = list.len() as f64 / sample.len() as f64;
-    let counts = sample.map(|part| view.estimate(space.key(&part.start)..space.key(&part.end)));
+    let counts = sample.map(|part| entries_in(view, space.key(&part.start)..space.key(&part.end)));
     Ok((counts.sum::<Result<f64>>()? * scale).max(1.0).min(total))
+}
+
+fn entries_in(view: &View<'_>, range: impl KeyRange) -> Result<f64> {
+    Ok(view.estimate(range)?.entries as f64)
 }
 
 /// Takes the indexes from the narrowest on, each for predicates that none before it has measured,

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use stepwell::Cursor;
+use stepwell::{Cursor, Readable};
 
 use super::records::Records;
 use super::{Context, Operator};
@@ -167,7 +167,7 @@ impl Scan {
             }
             context.tally.scans[walk.access.member].lookups += 1;
             let read = |value: &[u8]| decoder.row(space.strip(key), value, &mut context.row);
-            match context.view.get_with(key, read)?.transpose()? {
+            match context.view.get_with(&*key, read)?.transpose()? {
                 Some(true) => return Ok(true),
                 Some(false) => {}
                 None => decoder.missing(&walk.access)?,
