@@ -10,7 +10,7 @@ use memmap2::MmapMut;
 use crate::format::prefetch;
 use crate::sync::Mutex;
 
-const ALIGN: usize = 8;
+const CHUNK_ALIGN: usize = 8;
 const FIRST_CHUNK_LEN: usize = 4 << 10;
 const LARGEST_CHUNK_LEN: usize = 64 << 10;
 
@@ -27,7 +27,7 @@ pub(crate) fn release_spare_memory() {
 
 /// Owns every piece that a [`Bump`] has taken from it. Pieces never move.
 #[derive(Default)]
-pub(super) struct Arena(Mutex<Chunks>);
+pub(crate) struct Arena(Mutex<Chunks>);
 
 #[derive(Default)]
 struct Chunks {
@@ -67,7 +67,8 @@ impl Arena {
             self.0.lock().mapped.push(map);
             return start;
         }
-        let layout = Layout::from_size_align(len.max(1), ALIGN).expect("a length from a slice");
+        let layout =
+            Layout::from_size_align(len.max(1), CHUNK_ALIGN).expect("a length from a slice");
         // SAFETY: the layout's size is not zero.
         let start = NonNull::new(unsafe { alloc::alloc(layout) });
         let start = start.unwrap_or_else(|| alloc::handle_alloc_error(layout));
@@ -76,8 +77,9 @@ impl Arena {
     }
 }
 
-/// The unused end of a chunk. It must be used with one [`Arena`] only.
-pub(super) struct Bump {
+/// The unused end of a chunk. Every piece taken from it is aligned to `ALIGN`.
+pub(super) struct Bump<'a, const ALIGN: usize = CHUNK_ALIGN> {
+    arena: &'a Arena,
     next: NonNull<u8>,
     room: usize,
     chunk_len: usize,
@@ -85,12 +87,13 @@ pub(super) struct Bump {
 }
 
 // SAFETY: nothing else points into the unused end of a chunk.
-unsafe impl Send for Bump {}
+unsafe impl<const ALIGN: usize> Send for Bump<'_, ALIGN> {}
 
-impl Bump {
-    pub(super) fn new() -> Self {
+impl<'a, const ALIGN: usize> Bump<'a, ALIGN> {
+    pub(super) fn new(arena: &'a Arena) -> Self {
+        const { assert!(CHUNK_ALIGN.is_multiple_of(ALIGN)) };
         let next = NonNull::<u64>::dangling().cast();
-        Self { next, room: 0, chunk_len: FIRST_CHUNK_LEN, used: 0 }
+        Self { arena, next, room: 0, chunk_len: FIRST_CHUNK_LEN, used: 0 }
     }
 
     /// The bytes handed out or wasted so far.
@@ -99,18 +102,18 @@ impl Bump {
         self.used
     }
 
-    /// `len` uninitialised bytes that live as long as `arena`. They are aligned to eight bytes if
-    /// every length so far was a multiple of eight.
+    /// `len` uninitialised bytes that live for `'a`.
     #[inline]
-    pub(super) fn take(&mut self, arena: &Arena, len: usize) -> NonNull<u8> {
+    pub(super) fn take(&mut self, len: usize) -> NonNull<u8> {
+        let len = len.next_multiple_of(ALIGN);
         self.used += len;
         if len > self.room {
             if len > LARGEST_CHUNK_LEN / 8 {
-                return arena.chunk(len);
+                return self.arena.chunk(len);
             }
             self.used += self.room;
             self.room = self.chunk_len.max(len);
-            self.next = arena.chunk(self.room);
+            self.next = self.arena.chunk(self.room);
             self.chunk_len = (self.chunk_len * 2).min(LARGEST_CHUNK_LEN);
         }
         let piece = self.next;
@@ -119,5 +122,17 @@ impl Bump {
         self.room -= len;
         prefetch::ahead(self.next.as_ptr());
         piece
+    }
+
+    /// Moves `value` into the arena, where it is never dropped.
+    #[inline]
+    pub(super) fn store<T>(&mut self, value: T) -> &'a T {
+        const { assert!(align_of::<T>() <= ALIGN) };
+        let piece = self.take(size_of::<T>()).cast::<T>();
+        // SAFETY: the piece is fresh, aligned and long enough, and lives for `'a`.
+        unsafe {
+            piece.write(value);
+            piece.as_ref()
+        }
     }
 }

@@ -1,8 +1,8 @@
 //! A Bloom filter that spares most lookups the search of a memtable.
 
-use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::Relaxed;
 
+use super::atomic::AtomicU64;
 use crate::format::hash::KeyHash;
 
 /// All bits of a key lie in one word. Readers learn of them through the published sequence number,

@@ -1,7 +1,10 @@
 //! Recent writes, sorted in memory.
 
+mod anchored;
 mod arena;
+mod atomic;
 mod btree;
+mod cursor;
 mod key_filter;
 mod skiplist;
 #[cfg(test)]
@@ -9,10 +12,12 @@ mod tests;
 
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
-use std::sync::atomic::{AtomicU64, AtomicUsize};
 
+use anchored::{Anchored, InArena};
 pub(crate) use arena::release_spare_memory;
+use atomic::{AtomicU64, AtomicUsize};
 use btree::{BTree, BTreeCursor, BTreeWriter};
+pub(crate) use cursor::MemtableCursor;
 use key_filter::KeyFilter;
 use skiplist::{Skiplist, SkiplistCursor, SkiplistWriter};
 
@@ -35,17 +40,28 @@ pub enum MemtableKind {
     BPlusTree,
 }
 
-pub(crate) type MemtableCursor = Either<SkiplistCursor, BTreeCursor>;
+enum Index<'a> {
+    Skiplist(&'a Skiplist<'a>),
+    BTree(&'a BTree<'a>),
+}
 
-enum Index<S, B> {
-    Skiplist(S),
-    BTree(B),
+impl InArena for Index<'static> {
+    type Borrowing<'a> = Index<'a>;
+}
+
+enum IndexWriter<'a> {
+    Skiplist(SkiplistWriter<'a>),
+    BTree(BTreeWriter<'a>),
+}
+
+impl InArena for IndexWriter<'static> {
+    type Borrowing<'a> = IndexWriter<'a>;
 }
 
 /// The readers' side. An entry appears as soon as it is inserted: readers ignore those above the
 /// published sequence number, and so never see half a batch.
 pub(crate) struct Memtable {
-    index: Index<Arc<Skiplist>, Arc<BTree>>,
+    index: Anchored<Index<'static>>,
     filter: Option<KeyFilter>,
     counts: Counts,
 }
@@ -66,28 +82,28 @@ impl Memtable {
         if self.filter.as_ref().is_some_and(|filter| !filter.may_contain(lookup.hash)) {
             return None;
         }
-        let answer = |key: InternalKey<'_>, value: &[u8]| lookup.answer(key, value, lend);
-        match &self.index {
-            Index::Skiplist(list) => list.with_entry(lookup.target, answer),
-            Index::BTree(tree) => tree.with_entry(lookup.target, answer),
-        }
+        let (key, value) = self.index.with(|index| match index {
+            Index::Skiplist(list) => list.entry_from(lookup.target),
+            Index::BTree(tree) => tree.entry_from(lookup.target),
+        })?;
+        lookup.answer(key, value, lend)
     }
 
     pub(crate) fn cursor(&self) -> MemtableCursor {
-        match &self.index {
-            Index::Skiplist(list) => Either::Left(SkiplistCursor::new(list.clone())),
-            Index::BTree(tree) => Either::Right(BTreeCursor::new(tree.clone())),
-        }
+        MemtableCursor(self.index.derive(|index, _| match index {
+            Index::Skiplist(list) => Either::Left(SkiplistCursor::new(list)),
+            Index::BTree(tree) => Either::Right(BTreeCursor::new(tree)),
+        }))
     }
 
     /// About how many entries lie at or after `start` and before `end`.
     pub(crate) fn count_between(&self, start: Option<Target<'_>>, end: Option<Target<'_>>) -> u64 {
         let entries = self.entries();
-        match &self.index {
+        self.index.with(|index| match index {
             _ if start.is_none() && end.is_none() => entries,
             Index::Skiplist(list) => list.count_between(start, end).min(entries),
             Index::BTree(tree) => tree.count_between(start, end, entries).min(entries),
-        }
+        })
     }
 
     pub(crate) fn entries(&self) -> u64 {
@@ -106,7 +122,7 @@ impl Memtable {
 /// The writer's side.
 pub(crate) struct MemtableWriter {
     memtable: Arc<Memtable>,
-    index: Index<SkiplistWriter, BTreeWriter>,
+    index: Anchored<IndexWriter<'static>>,
     order: KeyOrder,
 }
 
@@ -123,24 +139,24 @@ impl MemtableWriter {
     }
 
     fn with_filter(kind: MemtableKind, order: KeyOrder, filter: Option<KeyFilter>) -> Self {
-        let index = match kind {
-            MemtableKind::Skiplist => Index::Skiplist(SkiplistWriter::new()),
-            MemtableKind::BPlusTree => Index::BTree(BTreeWriter::new()),
-        };
-        let shared = match &index {
-            Index::Skiplist(writer) => Index::Skiplist(writer.list().clone()),
-            Index::BTree(writer) => Index::BTree(writer.tree().clone()),
-        };
+        let index = Anchored::<IndexWriter<'_>>::new(|arena| match kind {
+            MemtableKind::Skiplist => IndexWriter::Skiplist(SkiplistWriter::new(arena)),
+            MemtableKind::BPlusTree => IndexWriter::BTree(BTreeWriter::new(arena)),
+        });
+        let shared = index.derive(|index, _| match index {
+            IndexWriter::Skiplist(writer) => Index::Skiplist(writer.list()),
+            IndexWriter::BTree(writer) => Index::BTree(writer.tree()),
+        });
         let memtable = Memtable { index: shared, filter, counts: Counts::default() };
         Self { memtable: Arc::new(memtable), index, order }
     }
 
     /// An empty memtable of the same kind.
     pub(crate) fn successor(&self, capacity: usize) -> Self {
-        let kind = match self.index {
-            Index::Skiplist(_) => MemtableKind::Skiplist,
-            Index::BTree(_) => MemtableKind::BPlusTree,
-        };
+        let kind = self.index.with(|index| match index {
+            IndexWriter::Skiplist(_) => MemtableKind::Skiplist,
+            IndexWriter::BTree(_) => MemtableKind::BPlusTree,
+        });
         Self::new(kind, self.order.clone(), capacity)
     }
 
@@ -153,24 +169,25 @@ impl MemtableWriter {
     pub(crate) fn insert(&mut self, batch: BatchRecord<'_>) {
         let Memtable { filter, counts, .. } = &*self.memtable;
         let mut deletions = 0;
-        for (index, (user, value)) in (0..).zip(batch.iter()) {
+        for (offset, (user, value)) in (0..).zip(batch.iter()) {
             let kind = if value.is_some() { Kind::Put } else { Kind::Delete };
-            let key = InternalKey { user, tag: Tag::new(batch.sequence.plus(index), kind) };
+            let key = InternalKey { user, tag: Tag::new(batch.sequence.plus(offset), kind) };
             if let Some(filter) = filter {
                 filter.add(KeyHash::of(user));
             }
-            match &mut self.index {
-                Index::Skiplist(list) => list.insert(key, value.unwrap_or_default(), &self.order),
-                Index::BTree(tree) => tree.insert(key, value.unwrap_or_default(), &self.order),
-            }
             deletions += u64::from(value.is_none());
+            let value = value.unwrap_or_default();
+            self.index.with_mut(|index| match index {
+                IndexWriter::Skiplist(list) => list.insert(key, value, &self.order),
+                IndexWriter::BTree(tree) => tree.insert(key, value, &self.order),
+            });
         }
         counts.entries.store(counts.entries.load(Relaxed) + u64::from(batch.count), Relaxed);
         counts.deletions.store(counts.deletions.load(Relaxed) + deletions, Relaxed);
-        let memory = match &self.index {
-            Index::Skiplist(list) => list.memory(),
-            Index::BTree(tree) => tree.memory(),
-        };
+        let memory = self.index.with(|index| match index {
+            IndexWriter::Skiplist(list) => list.memory(),
+            IndexWriter::BTree(tree) => tree.memory(),
+        });
         counts.memory.store(memory, Relaxed);
     }
 }

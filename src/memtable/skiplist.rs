@@ -4,13 +4,13 @@
 //! keys stored in their nodes, is why this is not `crossbeam-skiplist`: `benches/` compares them.
 #![allow(unsafe_code)]
 
+use std::marker::PhantomData;
 use std::ptr::{self, NonNull};
 use std::slice;
-use std::sync::Arc;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
-use std::sync::atomic::{AtomicPtr, AtomicUsize};
 
 use super::arena::{Arena, Bump};
+use super::atomic::{AtomicPtr, AtomicUsize, WriteOnce};
 use crate::comparator::KeyOrder;
 use crate::cursor::Cursor;
 use crate::error::Result;
@@ -24,67 +24,76 @@ const BRANCHING: u64 = 4;
 const ABBREVIATED_LEN: usize = size_of::<u128>();
 
 /// In memory a node is its links, highest first, then this header, then its key, padded with
-/// zeros to at least `ABBREVIATED_LEN`. The value lies elsewhere, so that the nodes that a search visits are
-/// close together.
+/// zeros to at least `ABBREVIATED_LEN`. The value lies elsewhere, so that the nodes that a search
+/// visits are close together.
 #[repr(C, align(8))]
 struct Header {
-    previous: AtomicPtr<Header>,
+    previous: Link,
+    fixed: WriteOnce<Fixed>,
+}
+
+#[derive(Clone, Copy)]
+struct Fixed {
     value: NonNull<u8>,
     value_len: u32,
     key_len: u32,
     tag: Tag,
 }
 
-/// A fully written node. It must not be used after the list that it came from is dropped.
+/// Null, or a node of the same arena.
+type Link = AtomicPtr<Header>;
+
+/// A fully written node in an arena that lives for `'a`. The lifetime is invariant, because a node
+/// is a cell of links.
 #[derive(Clone, Copy, PartialEq, Eq)]
-struct Node(NonNull<Header>);
+struct Node<'a>(NonNull<Header>, PhantomData<fn(&'a ()) -> &'a ()>);
 
 // SAFETY: only the atomic links of a node change once it is reachable.
-unsafe impl Send for Node {}
+unsafe impl Send for Node<'_> {}
 // SAFETY: as above.
-unsafe impl Sync for Node {}
+unsafe impl Sync for Node<'_> {}
 
-impl Node {
+impl<'a> Node<'a> {
+    /// `height` is at least one.
     fn new(
-        (arena, nodes, values): (&Arena, &mut Bump, &mut Bump),
+        nodes: &mut Bump<'a>,
+        values: &mut Bump<'a, 1>,
         height: usize,
         key: InternalKey<'_>,
         value: &[u8],
     ) -> Self {
         // Batches hold no longer lengths than these.
         let (key_len, value_len) = (key.user.len() as u32, value.len() as u32);
-        let links_len = (height * size_of::<AtomicPtr<Header>>()).next_multiple_of(8);
-        let key_room = (key_len as usize).next_multiple_of(8).max(ABBREVIATED_LEN);
-        let len = links_len + size_of::<Header>() + key_room;
-        let start = nodes.take(arena, len);
-        let stored = values.take(arena, value_len as usize);
-        let previous = AtomicPtr::default();
-        let header = Header { previous, value: stored, value_len, key_len, tag: key.tag };
-        // SAFETY: both pieces are fresh and as long as what is written to them. Every length taken
-        // from `nodes` is a multiple of eight, so the links and the header are aligned.
+        let links_len = (height * size_of::<Link>()).next_multiple_of(8);
+        let key_room = (key_len as usize).max(ABBREVIATED_LEN);
+        let start = nodes.take(links_len + size_of::<Header>() + key_room);
+        let stored = values.take(value_len as usize);
+        let fixed = WriteOnce::new(Fixed { value: stored, value_len, key_len, tag: key.tag });
+        // SAFETY: both pieces are fresh and as long as what is written to them. `start` and
+        // `links_len` are multiples of eight, so the links and the header are aligned.
         unsafe {
             ptr::copy_nonoverlapping(value.as_ptr(), stored.as_ptr(), value_len as usize);
             let node = start.add(links_len).cast::<Header>();
             for level in 0..height {
-                node.cast::<AtomicPtr<Header>>().sub(level + 1).write(AtomicPtr::default());
+                node.cast::<Link>().sub(level + 1).write(Link::default());
             }
-            node.write(header);
+            node.write(Header { previous: Link::default(), fixed });
             let key_start = node.add(1).cast::<u8>().as_ptr();
             key_start.write_bytes(0, ABBREVIATED_LEN);
             ptr::copy_nonoverlapping(key.user.as_ptr(), key_start, key_len as usize);
-            Self(node)
+            Self(node, PhantomData)
         }
     }
 
     #[inline(always)]
-    fn header(&self) -> &Header {
-        // SAFETY: the header is written, and the list is alive.
+    fn header(self) -> &'a Header {
+        // SAFETY: `new` wrote the header, and it lives for `'a`.
         unsafe { self.0.as_ref() }
     }
 
     #[inline(always)]
-    fn key(&self) -> InternalKey<'_> {
-        let Header { key_len, tag, .. } = *self.header();
+    fn key(self) -> InternalKey<'a> {
+        let Fixed { key_len, tag, .. } = self.header().fixed.get();
         // SAFETY: `new` wrote that many bytes after the header.
         let user =
             unsafe { slice::from_raw_parts(self.0.add(1).cast().as_ptr(), key_len as usize) };
@@ -92,7 +101,7 @@ impl Node {
     }
 
     #[inline(always)]
-    fn is_before(&self, sought: Sought<'_>) -> bool {
+    fn is_before(self, sought: Sought<'_>) -> bool {
         // SAFETY: `new` wrote at least that many bytes after the header.
         let abbreviated = u128::from_be_bytes(unsafe { self.0.add(1).cast().read() });
         match sought.abbreviated {
@@ -102,28 +111,46 @@ impl Node {
     }
 
     #[inline(always)]
-    fn value(&self) -> &[u8] {
-        let Header { value, value_len, .. } = *self.header();
+    fn value(self) -> &'a [u8] {
+        let Fixed { value, value_len, .. } = self.header().fixed.get();
         // SAFETY: `new` wrote that many bytes there.
         unsafe { slice::from_raw_parts(value.as_ptr(), value_len as usize) }
     }
 
-    /// The node must be the head, or have been reached at `level` or above, or be that tall.
+    /// # Safety
+    ///
+    /// The node's height must exceed `level`. So it does if a link at `level` or above led to it.
     #[inline(always)]
-    fn link(&self, level: usize) -> &AtomicPtr<Header> {
+    unsafe fn link(self, level: usize) -> &'a Link {
         // SAFETY: such a node has more than `level` links before its header.
-        unsafe { self.0.cast::<AtomicPtr<Header>>().sub(level + 1).as_ref() }
+        unsafe { self.0.cast::<Link>().sub(level + 1).as_ref() }
     }
 
     #[inline(always)]
-    fn next(self, level: usize) -> Option<Self> {
-        NonNull::new(self.link(level).load(Acquire)).map(Self)
+    fn bottom_link(self) -> &'a Link {
+        // SAFETY: every node has one link.
+        unsafe { self.link(0) }
+    }
+
+    /// # Safety
+    ///
+    /// As for [`link`](Self::link).
+    #[inline(always)]
+    unsafe fn next_at(self, level: usize) -> Option<Self> {
+        // SAFETY: the caller's promise.
+        Some(Self(NonNull::new(unsafe { self.link(level) }.load(Acquire))?, PhantomData))
+    }
+
+    #[inline(always)]
+    fn next(self) -> Option<Self> {
+        // SAFETY: every node has one link.
+        unsafe { self.next_at(0) }
     }
 
     /// May pass over a node that is being inserted, whose write no reader can see yet.
     #[inline(always)]
     fn previous(self) -> Option<Self> {
-        NonNull::new(self.header().previous.load(Acquire)).map(Self)
+        Some(Self(NonNull::new(self.header().previous.load(Acquire))?, PhantomData))
     }
 }
 
@@ -141,27 +168,29 @@ impl<'a> Sought<'a> {
     }
 }
 
-pub(super) struct Skiplist {
-    arena: Arena,
-    head: Node,
+pub(super) struct Skiplist<'a> {
+    /// As tall as a node can be.
+    head: Node<'a>,
     height: AtomicUsize,
 }
 
-impl Skiplist {
+impl<'a> Skiplist<'a> {
     /// The last node that `is_before` holds for, or the head, and the node after it. `visit` gets
     /// the last such node of each level.
     #[inline(always)]
     fn search(
         &self,
-        is_before: impl Fn(Node) -> bool,
-        mut visit: impl FnMut(usize, Node),
-    ) -> (Node, Option<Node>) {
+        is_before: impl Fn(Node<'a>) -> bool,
+        mut visit: impl FnMut(usize, Node<'a>),
+    ) -> (Node<'a>, Option<Node<'a>>) {
         let (mut node, mut after) = (self.head, None);
         for level in (0..self.height.load(Relaxed)).rev() {
             after = loop {
                 // Whichever way the comparison goes, the node after it is then on its way.
-                prefetch::line(node.link(level.saturating_sub(1)).load(Relaxed));
-                match node.next(level) {
+                // SAFETY: the node is the head, or a link at this level or above led to it.
+                prefetch::line(unsafe { node.link(level.saturating_sub(1)) }.load(Relaxed));
+                // SAFETY: as above.
+                match unsafe { node.next_at(level) } {
                     Some(next) if Some(next) != after && is_before(next) => node = next,
                     next => break next,
                 }
@@ -172,20 +201,16 @@ impl Skiplist {
     }
 
     #[inline]
-    fn first_from(&self, target: Target<'_>) -> Option<Node> {
+    fn first_from(&self, target: Target<'_>) -> Option<Node<'a>> {
         let sought = Sought::new(target);
         self.search(|node| node.is_before(sought), |_, _| ()).1
     }
 
-    /// Calls `found` with the first entry at or after `target`.
+    /// The first entry at or after `target`.
     #[inline]
-    pub(super) fn with_entry<R>(
-        &self,
-        target: Target<'_>,
-        found: impl FnOnce(InternalKey<'_>, &[u8]) -> Option<R>,
-    ) -> Option<R> {
+    pub(super) fn entry_from(&self, target: Target<'_>) -> Option<(InternalKey<'a>, &'a [u8])> {
         let node = self.first_from(target)?;
-        found(node.key(), node.value())
+        Some((node.key(), node.value()))
     }
 
     /// About how many entries lie at or after `start` and before `end`. They are counted on the
@@ -193,10 +218,12 @@ impl Skiplist {
     pub(super) fn count_between(&self, start: Option<Target<'_>>, end: Option<Target<'_>>) -> u64 {
         const SAMPLE: u64 = 64;
         let mut before = [self.head; MAX_HEIGHT];
-        let is_before = |node: Node| start.is_some_and(|start| start.is_after(node.key()));
+        let is_before = |node: Node<'a>| start.is_some_and(|start| start.is_after(node.key()));
         self.search(is_before, |level, node| before[level] = node);
         let count_on = |level: usize| {
-            let nodes = std::iter::successors(before[level].next(level), |node| node.next(level));
+            // SAFETY: each node is the head, or a link at this level or above led to it.
+            let next = |node: &Node<'a>| unsafe { node.next_at(level) };
+            let nodes = std::iter::successors(next(&before[level]), next);
             nodes.take_while(|node| end.is_none_or(|end| end.is_after(node.key()))).count() as u64
         };
         let mut counts = (1..MAX_HEIGHT).rev().map(|level| (level, count_on(level)));
@@ -208,26 +235,25 @@ impl Skiplist {
 }
 
 /// The one way to add to a list.
-pub(super) struct SkiplistWriter {
-    list: Arc<Skiplist>,
-    nodes: Bump,
-    values: Bump,
+pub(super) struct SkiplistWriter<'a> {
+    list: &'a Skiplist<'a>,
+    nodes: Bump<'a>,
+    values: Bump<'a, 1>,
     /// On each level, the last node at or before the latest insert. Rising keys need no search.
-    latest: [Node; MAX_HEIGHT],
+    latest: [Node<'a>; MAX_HEIGHT],
     random: u64,
 }
 
-impl SkiplistWriter {
-    pub(super) fn new() -> Self {
-        let (arena, mut nodes, mut values) = (Arena::default(), Bump::new(), Bump::new());
-        let memory = (&arena, &mut nodes, &mut values);
-        let head = Node::new(memory, MAX_HEIGHT, InternalKey::newest(&[]), &[]);
-        let list = Arc::new(Skiplist { arena, head, height: AtomicUsize::new(1) });
+impl<'a> SkiplistWriter<'a> {
+    pub(super) fn new(arena: &'a Arena) -> Self {
+        let (mut nodes, mut values) = (Bump::new(arena), Bump::new(arena));
+        let head = Node::new(&mut nodes, &mut values, MAX_HEIGHT, InternalKey::newest(&[]), &[]);
+        let list = nodes.store(Skiplist { head, height: AtomicUsize::new(1) });
         Self { list, nodes, values, latest: [head; MAX_HEIGHT], random: 0x9e37_79b9_7f4a_7c15 }
     }
 
-    pub(super) fn list(&self) -> &Arc<Skiplist> {
-        &self.list
+    pub(super) fn list(&self) -> &'a Skiplist<'a> {
+        self.list
     }
 
     #[inline]
@@ -246,25 +272,27 @@ impl SkiplistWriter {
     #[inline]
     pub(super) fn insert(&mut self, key: InternalKey<'_>, value: &[u8], order: &KeyOrder) {
         let height = self.random_height();
-        let (list, sought) = (&*self.list, Sought::new(Target::new(key, order)));
+        let (list, sought) = (self.list, Sought::new(Target::new(key, order)));
         let latest = self.latest[0];
         let follows_latest = (latest == list.head || latest.is_before(sought))
-            && latest.next(0).is_none_or(|next| !next.is_before(sought));
+            && latest.next().is_none_or(|next| !next.is_before(sought));
         if !follows_latest {
             list.search(|node| node.is_before(sought), |level, node| self.latest[level] = node);
         }
-        let node = Node::new((&list.arena, &mut self.nodes, &mut self.values), height, key, value);
+        let node = Node::new(&mut self.nodes, &mut self.values, height, key, value);
         let before = self.latest[0];
         if before != list.head {
             node.header().previous.store(before.0.as_ptr(), Relaxed);
         }
         // The bottom link comes before any pointer to the node, backward ones included.
         for (level, before) in self.latest[..height].iter_mut().enumerate() {
-            node.link(level).store(before.link(level).load(Relaxed), Relaxed);
-            before.link(level).store(node.0.as_ptr(), Release);
+            // SAFETY: the new node is this tall, and `before` is a node of this level.
+            let (own_link, link_to_it) = unsafe { (node.link(level), before.link(level)) };
+            own_link.store(link_to_it.load(Relaxed), Relaxed);
+            link_to_it.store(node.0.as_ptr(), Release);
             *before = node;
         }
-        if let Some(after) = node.next(0) {
+        if let Some(after) = node.next() {
             after.header().previous.store(node.0.as_ptr(), Release);
         }
         if height > list.height.load(Relaxed) {
@@ -273,36 +301,36 @@ impl SkiplistWriter {
     }
 }
 
-pub(crate) struct SkiplistCursor {
-    list: Arc<Skiplist>,
-    node: Option<Node>,
+pub(super) struct SkiplistCursor<'a> {
+    list: &'a Skiplist<'a>,
+    node: Option<Node<'a>>,
 }
 
-impl SkiplistCursor {
-    pub(super) fn new(list: Arc<Skiplist>) -> Self {
+impl<'a> SkiplistCursor<'a> {
+    pub(super) fn new(list: &'a Skiplist<'a>) -> Self {
         Self { list, node: None }
     }
 
-    fn move_to_last(&mut self, is_before: impl Fn(Node) -> bool) -> Result<()> {
+    fn move_to_last(&mut self, is_before: impl Fn(Node<'a>) -> bool) -> Result<()> {
         let node = self.list.search(is_before, |_, _| ()).0;
         self.node = (node != self.list.head).then_some(node);
         Ok(())
     }
 }
 
-impl Cursor for SkiplistCursor {
+impl Cursor for SkiplistCursor<'_> {
     #[inline(always)]
     fn key(&self) -> Option<InternalKey<'_>> {
-        self.node.as_ref().map(Node::key)
+        self.node.map(Node::key)
     }
 
     #[inline(always)]
     fn value(&self) -> &[u8] {
-        self.node.as_ref().map_or(&[], Node::value)
+        self.node.map_or(&[], Node::value)
     }
 
     fn first(&mut self) -> Result<()> {
-        self.node = self.list.head.next(0);
+        self.node = self.list.head.next();
         Ok(())
     }
 
@@ -322,9 +350,9 @@ impl Cursor for SkiplistCursor {
 
     #[inline(always)]
     fn next(&mut self) -> Result<()> {
-        self.node = self.node.and_then(|node| node.next(0));
-        if let Some(ahead) = self.node.and_then(|node| node.next(0)) {
-            prefetch::line(ahead.link(0).load(Relaxed));
+        self.node = self.node.and_then(Node::next);
+        if let Some(ahead) = self.node.and_then(Node::next) {
+            prefetch::line(ahead.bottom_link().load(Relaxed));
             prefetch::slice(ahead.value());
         }
         Ok(())

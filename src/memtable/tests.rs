@@ -1,3 +1,6 @@
+#[cfg(stepwell_loom)]
+mod publication;
+
 use std::collections::BTreeSet;
 use std::sync::atomic::{AtomicU64, Ordering};
 

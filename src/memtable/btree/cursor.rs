@@ -1,38 +1,37 @@
 //! A cursor over the B+ tree's leaves.
 
-use std::sync::Arc;
-
-use super::page::{PageRef, Record, SLOTS};
-use super::{Aim, BTree};
+use super::page::{Page, Record, RecordCell, SLOTS};
+use super::tree::{Aim, BTree};
 use crate::cursor::Cursor;
 use crate::error::Result;
 use crate::format::key::{InternalKey, Target};
 
 /// It works on a copy of one leaf's slots, so a split cannot disturb it. What the copy lacks was
 /// inserted later, and no reader that began earlier can see it.
-pub(crate) struct BTreeCursor {
-    tree: Arc<BTree>,
-    copy: LeafCopy,
+pub(crate) struct BTreeCursor<'a> {
+    tree: &'a BTree<'a>,
+    copy: LeafCopy<'a>,
     /// Past the end of the copy where there is no position.
     slot: usize,
 }
 
-struct LeafCopy {
-    records: Vec<Record>,
-    leaf: Option<PageRef>,
+struct LeafCopy<'a> {
+    /// Only a copy that the writer disturbed, and that is taken again, can have an empty one.
+    records: Vec<Option<Record<'a>>>,
+    leaf: Option<&'a Page<'a>>,
     /// The leaf that followed when the copy was made.
-    next: Option<PageRef>,
+    next: Option<&'a Page<'a>>,
 }
 
-impl LeafCopy {
+impl<'a> LeafCopy<'a> {
     #[inline]
-    fn take(&mut self, leaf: PageRef) {
+    fn take(&mut self, leaf: &'a Page<'a>) {
         self.records.clear();
-        self.records.extend(leaf.records().iter().filter_map(|cell| cell.get()));
+        self.records.extend(leaf.records().iter().map(RecordCell::get));
         (self.leaf, self.next) = (Some(leaf), leaf.next.get());
     }
 
-    fn take_whole(&mut self, leaf: PageRef) {
+    fn take_whole(&mut self, leaf: &'a Page<'a>) {
         loop {
             let version = leaf.begin_read();
             self.take(leaf);
@@ -43,10 +42,15 @@ impl LeafCopy {
     }
 }
 
-impl BTreeCursor {
-    pub(in crate::memtable) fn new(tree: Arc<BTree>) -> Self {
+impl<'a> BTreeCursor<'a> {
+    pub(crate) fn new(tree: &'a BTree<'a>) -> Self {
         let copy = LeafCopy { records: Vec::with_capacity(SLOTS), leaf: None, next: None };
         Self { tree, copy, slot: 0 }
+    }
+
+    #[inline(always)]
+    fn record(&self) -> Option<Record<'a>> {
+        *self.copy.records.get(self.slot)?
     }
 
     /// Moves to the gap that `aim` names, which may be the end of a leaf.
@@ -93,15 +97,15 @@ impl BTreeCursor {
     }
 }
 
-impl Cursor for BTreeCursor {
+impl Cursor for BTreeCursor<'_> {
     #[inline(always)]
     fn key(&self) -> Option<InternalKey<'_>> {
-        self.copy.records.get(self.slot).map(Record::key)
+        self.record().map(Record::key)
     }
 
     #[inline(always)]
     fn value(&self) -> &[u8] {
-        self.copy.records.get(self.slot).map_or(&[], |record| record.entry().1)
+        self.record().map_or(&[], |record| record.entry().1)
     }
 
     fn first(&mut self) -> Result<()> {

@@ -1,59 +1,51 @@
 //! Inserting into the B+ tree.
 
-use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 
-use super::page::{PageCell, PageRef, Record, SLOTS};
-use super::{Aim, BTree, MAX_LEVELS};
+use super::page::{Page, PageCell, Record, SLOTS};
+use super::tree::{Aim, BTree, MAX_LEVELS};
 use crate::comparator::KeyOrder;
 use crate::format::key::{InternalKey, Target};
 use crate::memtable::arena::{Arena, Bump};
 
 /// The one way to add to a tree.
-pub(in crate::memtable) struct BTreeWriter {
-    tree: Arc<BTree>,
-    pages: Bump,
-    records: Bump,
+pub(crate) struct BTreeWriter<'a> {
+    tree: &'a BTree<'a>,
+    pages: Bump<'a>,
+    records: Bump<'a>,
     /// The leaf of the latest insert, if that went to its end. Rising keys need no descent.
-    tail: Option<PageRef>,
+    tail: Option<&'a Page<'a>>,
 }
 
-impl BTreeWriter {
-    pub(in crate::memtable) fn new() -> Self {
-        let (arena, root, pages_per_level) =
-            (Arena::default(), PageCell::default(), Default::default());
-        let tree = Arc::new(BTree { arena, root, pages_per_level });
-        let mut writer = Self { tree, pages: Bump::new(), records: Bump::new(), tail: None };
-        let root = writer.new_page(0);
-        writer.tree.root.set(Some(root));
+impl<'a> BTreeWriter<'a> {
+    pub(crate) fn new(arena: &'a Arena) -> Self {
+        let mut pages = Bump::new(arena);
+        let tree = pages.store(BTree::default());
+        let mut writer = Self { tree, pages, records: Bump::new(arena), tail: None };
+        tree.root.set(Some(writer.new_page(0)));
         writer
     }
 
-    pub(in crate::memtable) fn tree(&self) -> &Arc<BTree> {
-        &self.tree
+    pub(crate) fn tree(&self) -> &'a BTree<'a> {
+        self.tree
     }
 
     #[inline]
-    pub(in crate::memtable) fn memory(&self) -> usize {
+    pub(crate) fn memory(&self) -> usize {
         self.pages.used() + self.records.used()
     }
 
-    fn new_page(&mut self, level: usize) -> PageRef {
+    fn new_page(&mut self, level: usize) -> &'a Page<'a> {
         self.tree.pages_per_level[level].fetch_add(1, Relaxed);
-        PageRef::new(&self.tree.arena, &mut self.pages, level)
+        Page::new(&mut self.pages, level)
     }
 
     /// Optimistic: it latches only the leaf, and starts again the slow way if that is full.
     #[inline]
-    pub(in crate::memtable) fn insert(
-        &mut self,
-        key: InternalKey<'_>,
-        value: &[u8],
-        order: &KeyOrder,
-    ) {
+    pub(crate) fn insert(&mut self, key: InternalKey<'_>, value: &[u8], order: &KeyOrder) {
         let target = Target::new(key, order);
-        let record = Record::new(&self.tree.arena, &mut self.records, key, value);
-        let ends_tail = |leaf: &PageRef| {
+        let record = Record::new(&mut self.records, key, value);
+        let ends_tail = |leaf: &&Page<'a>| {
             let last = leaf.records().last().and_then(|cell| cell.get());
             last.is_some_and(|last| target.is_after(last.key()))
                 && leaf.high.get().is_none_or(|high| !target.is_after(high.key()))
@@ -73,7 +65,7 @@ impl BTreeWriter {
 
     /// Pessimistic: it latches every page that will change, from the leaf up to the first with room.
     #[cold]
-    fn insert_and_split(&mut self, mut record: Record, target: Target<'_>) {
+    fn insert_and_split(&mut self, mut record: Record<'a>, target: Target<'_>) {
         let mut path = [None; MAX_LEVELS];
         self.tree.descend(
             Aim::Before(target),
@@ -90,14 +82,13 @@ impl BTreeWriter {
         }
         let (parent, slot) = path[full].unwrap_or_else(|| {
             let root = self.new_page(full);
-            root.children()[0].set(self.tree.root.get());
+            root.children[0].set(self.tree.root.get());
             (root, 0)
         });
-        let children = parent.children();
-        (slot + 1..=parent.count())
-            .rev()
-            .for_each(|from| children[from + 1].set(children[from].get()));
-        children[slot + 1].set(child);
+        for from in (slot + 1..=parent.count()).rev() {
+            parent.children[from + 1].set(parent.children[from].get());
+        }
+        parent.children[slot + 1].set(child);
         parent.insert(slot, record, target.order);
         if path[full].is_none() {
             self.tree.root.set(Some(parent));
@@ -109,12 +100,12 @@ impl BTreeWriter {
     /// first entry of its range.
     fn split(
         &mut self,
-        page: PageRef,
+        page: &'a Page<'a>,
         slot: usize,
-        record: Record,
-        child: Option<PageRef>,
+        record: Record<'a>,
+        child: Option<&'a Page<'a>>,
         order: &KeyOrder,
-    ) -> (Record, PageRef) {
+    ) -> (Record<'a>, &'a Page<'a>) {
         let mut records = Vec::with_capacity(SLOTS + 1);
         records.extend(page.records().iter().filter_map(|cell| cell.get()));
         records.insert(slot, record);
@@ -130,12 +121,14 @@ impl BTreeWriter {
         if page.level == 0 {
             right.previous.set(Some(page));
             right.next.set(page.next.get());
-            page.next.get().iter().for_each(|next| next.previous.set(Some(right)));
+            if let Some(next) = page.next.get() {
+                next.previous.set(Some(right));
+            }
             page.next.set(Some(right));
         } else {
-            let mut children: Vec<_> = page.children().iter().map(PageCell::get).collect();
+            let mut children: Vec<_> = page.children.iter().map(PageCell::get).collect();
             children.insert(slot + 1, child);
-            let cells = page.children()[..=middle].iter().chain(right.children());
+            let cells = page.children[..=middle].iter().chain(right.children);
             cells.zip(children).for_each(|(cell, child)| cell.set(child));
         }
         (separator, right)
