@@ -2,7 +2,7 @@
 """Fails if files of src/ import each other in a circle, and prints the circles.
 
 A path counts for the file that it names. So a file that takes an item from its own mod.rs is in a
-circle if that mod.rs re-exports something of the file. Comments and tests do not count.
+circle if that mod.rs re-exports something of the file. Comments, visibilities and tests do not count.
 """
 
 import re
@@ -40,7 +40,7 @@ def paths_in_use_tree(tree: str) -> Iterator[Module]:
 
 
 def paths_in(file: Path) -> Iterator[Module]:
-    code = re.sub(r"//.*", "", file.read_text())
+    code = re.sub(r"//.*|pub\(in [^)]*\)", "", file.read_text())
     code = re.split(r"^#\[cfg\(.*\btest\b.*\)\]\nmod \w+ \{", code, flags=re.MULTILINE)[0]
     use = re.compile(r"^ *(?:pub\S* )?use ([^;]+);", re.MULTILINE)
     for tree in use.findall(code):

@@ -16,7 +16,7 @@ pub enum ErrorKind {
     NotFound,
     /// There is a database at the path, and the caller asked for a new one.
     AlreadyExists,
-    /// The path holds something else: a file, or a folder of other files.
+    /// The path holds something else: a file, or a directory of other files.
     NotADatabase,
     /// The directory belongs to RocksDB or Pebble, which use LevelDB's file names.
     OtherEngine,
@@ -44,6 +44,9 @@ pub enum ErrorKind {
     Io,
     /// A comparator, filter policy or file system panicked. Reopen the database to write again.
     Panicked,
+    /// The directory now holds fewer writes than a read-only handle has shown, so the handle cannot
+    /// [catch up](crate::Db::catch_up). It was restored or rebuilt: open it again.
+    Replaced,
 }
 
 /// A failure, with the file and offset that it concerns where there is one.
@@ -65,8 +68,17 @@ struct Details {
     path: Option<PathBuf>,
     offset: Option<u64>,
     cause: Option<Arc<io::Error>>,
-    /// Whether the file belongs to a database, so that repair can help.
-    is_repairable: bool,
+    repairable: Repairable,
+}
+
+/// Which directory a repair could help, if the error is one of damage.
+#[derive(Clone, Copy)]
+enum Repairable {
+    /// The path is a file of the database.
+    Parent,
+    /// The path is the database.
+    Itself,
+    Nothing,
 }
 
 impl Error {
@@ -78,7 +90,7 @@ impl Error {
             path: None,
             offset: None,
             cause: None,
-            is_repairable: true,
+            repairable: Repairable::Parent,
         }))
     }
 
@@ -109,6 +121,15 @@ impl Error {
         self
     }
 
+    /// For damage that lies in no one file.
+    #[cold]
+    pub(crate) fn in_database(mut self, dir: &Path) -> Self {
+        if self.0.path.is_none() {
+            Arc::make_mut(&mut self.0).repairable = Repairable::Itself;
+        }
+        self.in_file(dir)
+    }
+
     /// Names the file and the offset, unless a deeper layer already has.
     #[cold]
     pub(crate) fn at(mut self, path: impl AsRef<Path>, offset: u64) -> Self {
@@ -120,7 +141,7 @@ impl Error {
 
     #[cold]
     pub(crate) fn without_advice(mut self) -> Self {
-        Arc::make_mut(&mut self.0).is_repairable = false;
+        Arc::make_mut(&mut self.0).repairable = Repairable::Nothing;
         self
     }
 
@@ -191,6 +212,16 @@ impl fmt::Display for ShownPath<'_> {
     }
 }
 
+/// Shows the start of a key in quotes, with its bytes escaped.
+pub(crate) struct ShownKey<'a>(pub(crate) &'a [u8]);
+
+impl fmt::Display for ShownKey<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let (shown, rest) = self.0.split_at(self.0.len().min(100));
+        write!(f, "\"{}{}\"", shown.escape_ascii(), if rest.is_empty() { "" } else { "..." })
+    }
+}
+
 impl fmt::Display for Error {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let Some(path) = self.path() else {
@@ -204,11 +235,13 @@ impl fmt::Display for Error {
             write!(f, " at offset {offset}")?;
         }
         write!(f, ": {}", self.message())?;
-        if self.0.is_repairable
-            && matches!(self.kind(), ErrorKind::Corruption | ErrorKind::MissingFile)
-        {
-            let parent = path.parent().filter(|dir| !dir.as_os_str().is_empty());
-            let dir = ShownPath(parent.unwrap_or(Path::new(".")));
+        let dir = match self.0.repairable {
+            Repairable::Parent => path.parent(),
+            Repairable::Itself => Some(path),
+            Repairable::Nothing => None,
+        };
+        if let (Some(dir), ErrorKind::Corruption | ErrorKind::MissingFile) = (dir, self.kind()) {
+            let dir = ShownPath(if dir.as_os_str().is_empty() { Path::new(".") } else { dir });
             write!(f, ". Run `stepwell repair {dir}` to keep what is still readable.")?;
         }
         Ok(())

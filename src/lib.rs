@@ -53,6 +53,8 @@ mod file_budget;
 
 mod options;
 
+mod engine;
+
 mod db;
 
 mod repair;
@@ -64,10 +66,8 @@ pub mod inspect;
 pub use backup::{Backup, BackupStore};
 pub use compaction::Decision;
 pub use comparator::Comparator;
-pub use db::{
-    Cursor, Db, EntryKey, Estimate, Iter, Keys, LevelStats, Loader, Readable, Reader, Snapshot,
-    Stats, TableInfo, Transaction,
-};
+pub use db::{Cursor, Db, Iter, Keys, Readable, Reader, Snapshot, Transaction};
+pub use engine::{EntryKey, Estimate, LevelStats, Loader, Stats, TableInfo};
 pub use error::{Error, ErrorKind, Result};
 pub use events::{Event, SetAside};
 pub use format::batch::{BatchIter, MAX_BATCH_SIZE, MAX_KEY_LEN, MAX_VALUE_LEN, WriteBatch};

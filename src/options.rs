@@ -283,7 +283,10 @@ impl Options {
             write_buffer_size: self.write_buffer_size as u64,
             table_size: self.table_size as u64,
             compacts_for_reads: self.seek_compaction,
-            most_slices: file_budget::subcompactions(self.max_open_files, self.mapped_reads),
+            most_subcompactions: file_budget::subcompactions(
+                self.max_open_files,
+                self.mapped_reads,
+            ),
         }
     }
 

@@ -17,7 +17,8 @@ use contents::{
 };
 use list::{FileList, StoredFile, TABLES, directory_name};
 
-use crate::db::{Db, Image};
+use crate::db::Db;
+use crate::engine::Image;
 use crate::error::{Error, ErrorKind, Result};
 use crate::format::file_name::FileName;
 use crate::fs::{Directory, FileSystem, Input, OsFileSystem};
@@ -86,7 +87,7 @@ impl BackupStore {
     /// table is damaged. After any error there is no new backup, and the files that this call added
     /// are removed, as far as the disk allows.
     pub fn create(&self, db: &Db) -> Result<Backup> {
-        let image = Image::of(db)?;
+        let image = Image::of(db.engine())?;
         // Before the lock, whose file must not be left in a directory that is no store.
         Contents::read(&self.dir)?;
         self.dir.create_all()?;

@@ -1,5 +1,6 @@
 //! Moving data down the levels. Picking is a pure function of a version; running does the I/O.
 
+mod manual;
 mod output;
 mod picker;
 mod plan;
@@ -11,6 +12,7 @@ mod shape;
 mod tests;
 mod user_filter;
 
+pub(crate) use manual::ManualCompaction;
 pub(crate) use output::{NewTables, TableFactory};
 pub(crate) use picker::Picker;
 pub(crate) use plan::{Action, Claim, Plan};

@@ -89,11 +89,9 @@ impl<'a> NewTables<'a> {
     /// Makes the tables durable, and the caller answerable for them.
     pub(crate) fn finish(mut self) -> Result<Vec<Arc<TableFile>>> {
         self.end_table()?;
-        if !self.finished.is_empty() {
-            // The directory is synced before the edit is logged. Otherwise a power cut could
-            // leave a MANIFEST that names a table with no directory entry.
-            self.factory.dir.sync()?;
-        }
+        // The directory is synced before the edit is logged. Otherwise a power cut could leave a
+        // MANIFEST that names a table or a log with no directory entry.
+        self.factory.dir.sync()?;
         self.created.clear();
         Ok(mem::take(&mut self.finished))
     }

@@ -1,21 +1,19 @@
 //! Choosing the next compaction. Nothing here touches the disk.
 
-use std::ops::{Bound, RangeInclusive};
+use std::ops::RangeInclusive;
 use std::sync::Arc;
 
-use super::plan::range_of;
-use super::shape::Shape;
-use super::{Action, Claim, Garbage, LEVEL0_SLOWDOWN, Plan, Tuning};
+use super::plan::{Action, Claim, Plan, range_of};
+use super::reclaim::Garbage;
+use super::shape::{LEVEL0_SLOWDOWN, Shape, Tuning};
 use crate::comparator::KeyOrder;
 use crate::format::key::SequenceNumber;
 use crate::format::range::Bounds;
 use crate::table::TableFile;
 use crate::version::{LEVELS, Level, Pointers, Version, size_of_tables};
 
-/// A manual compaction goes in steps of about this many tables, to bound the extra disk it needs.
-const MANUAL_STEP: u64 = 128;
-/// The most tables that one move takes from a level.
-const LONGEST_MOVE: usize = 8;
+/// The most tables that one trivial move takes from a level.
+const LONGEST_TRIVIAL_MOVE: usize = 8;
 
 pub(crate) struct Picker<'a> {
     pub(crate) version: &'a Arc<Version>,
@@ -46,7 +44,7 @@ impl Picker<'_> {
         Some(plan)
     }
 
-    pub(crate) fn is_free(&self, plan: &Plan) -> bool {
+    fn is_free(&self, plan: &Plan) -> bool {
         !self.claims.iter().any(|claim| claim.conflicts_with(&plan.claim, self.order))
     }
 
@@ -98,18 +96,18 @@ impl Picker<'_> {
     fn by_overlap(&self, level: usize) -> Option<Plan> {
         let (files, below) = (self.version.levels[level].files(), &self.version.levels[level + 1]);
         let overlap = |keys: &Bounds| size_of_tables(&below.files()[below.span(keys, self.order)]);
-        let is_behind_pointer = |file: &TableFile| {
+        let is_before_pointer = |file: &TableFile| {
             let pointer = self.pointers[level].as_ref();
             pointer.is_some_and(|key| self.order.compare(file.last_key(), &key.user).is_le())
         };
-        let rank = |(index, file): (usize, &Arc<TableFile>)| {
+        let priority = |(index, file): (usize, &Arc<TableFile>)| {
             let cost = overlap(&file.bounds()).saturating_mul(64) / file.meta.size.max(1);
-            (cost, is_behind_pointer(file), index)
+            (cost, is_before_pointer(file), index)
         };
-        let mut ranked: Vec<_> = files.iter().enumerate().map(rank).collect();
-        ranked.sort_unstable();
-        ranked.into_iter().find_map(|(_, _, index)| {
-            let run = files[index..].iter().take(LONGEST_MOVE);
+        let mut candidates: Vec<_> = files.iter().enumerate().map(priority).collect();
+        candidates.sort_unstable();
+        candidates.into_iter().find_map(|(_, _, index)| {
+            let run = files[index..].iter().take(LONGEST_TRIVIAL_MOVE);
             let runs = run.map(|last| Bounds::spanning(files[index].first_key(), last.last_key()));
             let unopposed = runs.take_while(|keys| overlap(keys) == 0).last();
             let keys = unopposed.unwrap_or_else(|| files[index].bounds());
@@ -143,33 +141,5 @@ impl Picker<'_> {
             let output_level = if level == 0 { shape.base } else { level + 1 };
             self.settle(self.merge(level..=output_level, &file.bounds())?)
         })
-    }
-
-    /// The next step in compacting `keys` into the deepest level, and the keys that remain after it.
-    pub(crate) fn manual_step(&self, keys: &Bounds) -> Option<(Plan, Option<Bounds>)> {
-        let deepest = self.version.deepest();
-        let step = MANUAL_STEP * self.tuning.table_size;
-        let whole = self.merge(0..=deepest, keys)?;
-        if whole.inputs.size() <= step {
-            return Some((whole, None));
-        }
-        if !whole.inputs.levels[0].is_empty() {
-            return Some((self.merge(0..=1, keys)?, Some(keys.clone())));
-        }
-        let largest = (1..LEVELS).max_by_key(|&level| whole.inputs.levels[level].size())?;
-        let mut size = 0;
-        let last = self.version.overlapping(largest, keys, self.order).find(|file| {
-            size += file.meta.size;
-            size >= step
-        });
-        match last.map(|file| file.last_key()).filter(|key| !keys.ends_before(key, self.order)) {
-            None => Some((self.merge(1..=deepest, keys)?, None)),
-            Some(key) => {
-                let now = Bounds { start: keys.start.clone(), end: Bound::Included(key.to_vec()) };
-                let rest = Bounds { start: Bound::Excluded(key.to_vec()), end: keys.end.clone() };
-                let rest = Some(rest).filter(|rest| !rest.is_empty(self.order));
-                Some((self.merge(1..=deepest, &now)?, rest))
-            }
-        }
     }
 }

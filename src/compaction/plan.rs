@@ -3,16 +3,16 @@
 use std::ops::{Range, RangeInclusive};
 use std::sync::Arc;
 
-use super::Tuning;
+use super::shape::Tuning;
 use crate::comparator::KeyOrder;
 use crate::format::range::Bounds;
 use crate::table::TableFile;
-use crate::version::{Change, Level, Version, size_of_tables};
+use crate::version::{Change, LEVELS, Level, Version, size_of_tables};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Action {
     /// Every input goes this many levels down as it is.
-    Move(usize),
+    TrivialMove(usize),
     /// The inputs are rewritten into the deepest claimed level.
     Merge,
 }
@@ -25,6 +25,8 @@ pub(crate) struct Claim {
 }
 
 impl Claim {
+    pub(crate) const EVERYTHING: Self = Self { levels: 0..=LEVELS - 1, keys: Bounds::ALL };
+
     pub(crate) fn conflicts_with(&self, other: &Self, order: &KeyOrder) -> bool {
         self.levels.start() <= other.levels.end()
             && other.levels.start() <= self.levels.end()
@@ -78,11 +80,17 @@ impl Plan {
     }
 
     /// Moves whole levels one down. The level after them must be empty.
-    pub(super) fn shift(version: &Arc<Version>, levels: Range<usize>) -> Self {
+    pub(crate) fn shift(version: &Arc<Version>, levels: Range<usize>) -> Self {
         let mut inputs = Version::default();
         inputs.levels[levels.clone()].clone_from_slice(&version.levels[levels.clone()]);
         let claim = Claim { levels: levels.start..=levels.end, keys: Bounds::ALL };
-        Self { action: Action::Move(1), claim, inputs, version: version.clone(), is_urgent: false }
+        Self {
+            action: Action::TrivialMove(1),
+            claim,
+            inputs,
+            version: version.clone(),
+            is_urgent: false,
+        }
     }
 
     pub(crate) fn output_level(&self) -> usize {
@@ -93,7 +101,7 @@ impl Plan {
         self.inputs.tables().any(|(_, file)| file.damage.get().is_some())
     }
 
-    /// Turns a merge into a move if its inputs can stand in the output level as they are.
+    /// Turns a merge into a trivial move if its inputs can stand in the output level as they are.
     pub(crate) fn move_if_possible(&mut self, tuning: &Tuning, order: &KeyOrder) {
         let (level, output_level) = (*self.claim.levels.start(), self.output_level());
         let mut files: Vec<_> = self.inputs.levels[level].files().iter().collect();
@@ -110,7 +118,7 @@ impl Plan {
             && files.windows(2).all(|f| order.compare(f[0].last_key(), f[1].first_key()).is_lt())
             && files.iter().all(is_worth_keeping)
         {
-            self.action = Action::Move(output_level - level);
+            self.action = Action::TrivialMove(output_level - level);
         }
     }
 
@@ -138,7 +146,9 @@ impl Plan {
     pub(crate) fn change(&self, outputs: Vec<Arc<TableFile>>) -> Change {
         let removed: Vec<_> = self.inputs.tables().map(|(at, file)| (at, file.clone())).collect();
         let added = match self.action {
-            Action::Move(by) => removed.iter().map(|(at, file)| (at + by, file.clone())).collect(),
+            Action::TrivialMove(by) => {
+                removed.iter().map(|(at, file)| (at + by, file.clone())).collect()
+            }
             Action::Merge => outputs.into_iter().map(|file| (self.output_level(), file)).collect(),
         };
         let level = *self.claim.levels.start();

@@ -50,7 +50,8 @@ impl<'a> Retention<'a> {
             self.key.clear();
             self.key.extend_from_slice(key.user);
         }
-        let is_spent = key.tag.kind() == Kind::Delete && stripe == 0 && self.is_last_of(key.user);
+        let is_spent =
+            key.tag.kind() == Kind::Delete && stripe == 0 && self.is_base_level_for(key.user);
         match previous {
             _ if is_spent => Verdict::Drop,
             None => Verdict::KeepFirst,
@@ -62,11 +63,11 @@ impl<'a> Retention<'a> {
     /// Whether a tombstone in place of the entry just kept would hide nothing. Older entries of the
     /// oldest stripe are dropped in any case.
     pub(super) fn needs_no_tombstone(&mut self, user: &[u8]) -> bool {
-        self.stripe == Some(0) && self.is_last_of(user)
+        self.stripe == Some(0) && self.is_base_level_for(user)
     }
 
     /// Whether no deeper table can hold `user`.
-    fn is_last_of(&mut self, user: &[u8]) -> bool {
+    fn is_base_level_for(&mut self, user: &[u8]) -> bool {
         let order = self.order;
         self.below.as_mut().is_some_and(|levels| {
             levels.iter_mut().all(|files| {

@@ -4,8 +4,11 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::thread;
 
+use super::output::{NewTables, TableFactory};
+use super::plan::Plan;
 use super::retention::{Retention, Verdict};
-use super::{Decision, NewTables, Plan, TableFactory, Tuning, UserFilter};
+use super::shape::Tuning;
+use super::user_filter::{Decision, UserFilter};
 use crate::comparator::KeyOrder;
 use crate::cursor::{Cursor, Merge};
 use crate::error::{Error, ErrorKind, Result, catch_panic};
@@ -69,27 +72,27 @@ impl<'a> Compaction<'a> {
 
     /// Merges the inputs into durable tables. An input that turns out to be damaged is marked so.
     pub(crate) fn merge(&self) -> Result<Vec<Arc<TableFile>>> {
-        self.merge_slices().map_err(|error| self.blame(error))?.finish()
+        self.run_subcompactions().map_err(|error| self.blame(error))?.finish()
     }
 
-    fn merge_slices(&self) -> Result<NewTables<'a>> {
-        let cuts = self.cuts();
-        let slice = |index: usize| {
-            let start = index.checked_sub(1).map(|before| cuts[before]);
-            catch_panic(|| self.merge_slice(start, cuts.get(index).copied()))
+    fn run_subcompactions(&self) -> Result<NewTables<'a>> {
+        let boundaries = self.boundaries();
+        let subcompaction = |index: usize| {
+            let start = index.checked_sub(1).map(|before| boundaries[before]);
+            catch_panic(|| self.run_subcompaction(start, boundaries.get(index).copied()))
         };
         thread::scope(|scope| {
             let spawn = |index| {
-                let thread = thread::Builder::new().name("stepwell-slice".into());
-                (index, thread.spawn_scoped(scope, move || slice(index)))
+                let thread = thread::Builder::new().name("stepwell-compact".into());
+                (index, thread.spawn_scoped(scope, move || subcompaction(index)))
             };
-            let others: Vec<_> = (1..=cuts.len()).map(spawn).collect();
-            let mut results = vec![slice(0)];
+            let others: Vec<_> = (1..=boundaries.len()).map(spawn).collect();
+            let mut results = vec![subcompaction(0)];
             results.extend(others.into_iter().map(|(index, thread)| match thread {
                 Ok(thread) => {
                     thread.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))
                 }
-                Err(_) => slice(index),
+                Err(_) => subcompaction(index),
             }));
             results.into_iter().try_fold(NewTables::new(self.factory), |mut all, tables| {
                 all.append(tables?);
@@ -98,25 +101,27 @@ impl<'a> Compaction<'a> {
         })
     }
 
-    /// The keys that divide an urgent merge into slices of about equal work.
-    fn cuts(&self) -> Vec<&'a [u8]> {
+    /// The keys that divide an urgent merge into subcompactions of about equal work.
+    fn boundaries(&self) -> Vec<&'a [u8]> {
         let levels = self.plan.inputs.levels[1..].iter();
         let largest = levels.max_by_key(|level| level.size());
         let Some(files) = largest.map(|level| level.files()).filter(|_| self.plan.is_urgent) else {
             return Vec::new();
         };
         let cores = thread::available_parallelism().map_or(1, usize::from);
-        let slices = cores.min(self.tuning.most_slices).min(files.len() / 2);
-        (1..slices).map(|slice| files[files.len() * slice / slices].first_key()).collect()
+        let subcompactions = cores.min(self.tuning.most_subcompactions).min(files.len() / 2);
+        (1..subcompactions)
+            .map(|index| files[files.len() * index / subcompactions].first_key())
+            .collect()
     }
 
     /// Merges the keys from `start` up to but not including `end`.
-    fn merge_slice(&self, start: Option<&[u8]>, end: Option<&[u8]>) -> Result<NewTables<'a>> {
+    fn run_subcompaction(&self, start: Option<&[u8]>, end: Option<&[u8]>) -> Result<NewTables<'a>> {
         let (order, version) = (self.order(), &self.plan.version);
         let below = &version.levels[self.plan.output_level() + 1..];
         let mut retention = Retention::new(order, self.snapshots, Some(below));
-        let next_level = below.first().map_or(&[][..], |level| level.files());
-        let mut cutter = Cutter { order, tuning: self.tuning, next_level, overlap: 0 };
+        let grandparents = below.first().map_or(&[][..], |level| level.files());
+        let mut splitter = OutputSplitter { order, tuning: self.tuning, grandparents, overlap: 0 };
         let runs = self.plan.inputs.cursors(&self.factory.cache, Caching::Bypass);
         let mut cursor = Merge::new(runs.collect(), order.clone());
         match start {
@@ -132,7 +137,7 @@ impl<'a> Compaction<'a> {
             let (verdict, value) = (retention.judge(key), cursor.value());
             if verdict == Verdict::KeepFirst {
                 let open = tables.open_table();
-                if cutter.cuts_before(key.user, open.map_or(0, |table| table.size()))
+                if splitter.should_stop_before(key.user, open.map_or(0, |table| table.size()))
                     || open.is_some_and(|table| table.is_index_full())
                 {
                     tables.end_table()?;
@@ -222,31 +227,31 @@ impl Every {
 
 /// Decides where output tables end. Ending where a table of the next level does keeps later
 /// compactions from rewriting that table twice.
-struct Cutter<'a> {
+struct OutputSplitter<'a> {
     order: &'a KeyOrder,
     tuning: &'a Tuning,
     /// The tables of the level below the output that the keys have not passed yet.
-    next_level: &'a [Arc<TableFile>],
+    grandparents: &'a [Arc<TableFile>],
     /// How much of that level the open table spans.
     overlap: u64,
 }
 
-impl Cutter<'_> {
+impl OutputSplitter<'_> {
     #[inline]
-    fn cuts_before(&mut self, key: &[u8], size: u64) -> bool {
+    fn should_stop_before(&mut self, key: &[u8], size: u64) -> bool {
         let mut is_at_boundary = false;
-        while let Some((file, rest)) = self.next_level.split_first()
+        while let Some((file, rest)) = self.grandparents.split_first()
             && self.order.compare(file.last_key(), key).is_lt()
         {
-            (self.next_level, is_at_boundary) = (rest, true);
+            (self.grandparents, is_at_boundary) = (rest, true);
             self.overlap += file.meta.size;
         }
-        let cuts = size >= self.tuning.table_size
+        let stops = size >= self.tuning.table_size
             || is_at_boundary && size >= self.tuning.table_size / 2
             || is_at_boundary && size > 0 && self.overlap > self.tuning.greatest_overlap();
-        if cuts || size == 0 {
+        if stops || size == 0 {
             self.overlap = 0;
         }
-        cuts
+        stops
     }
 }

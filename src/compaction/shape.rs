@@ -21,7 +21,7 @@ pub(crate) struct Tuning {
     pub(crate) table_size: u64,
     pub(crate) compacts_for_reads: bool,
     /// The most threads that share one urgent merge.
-    pub(crate) most_slices: usize,
+    pub(crate) most_subcompactions: usize,
 }
 
 impl Tuning {

@@ -20,7 +20,7 @@ const TUNING: Tuning = Tuning {
     write_buffer_size: 100 << 10,
     table_size: 100 << 10,
     compacts_for_reads: true,
-    most_slices: 1,
+    most_subcompactions: 1,
 };
 
 fn table(text: &str, number: u64) -> Arc<TableFile> {
@@ -152,15 +152,35 @@ fn level_0_drains_around_damaged_tables() {
     assert_eq!(pick(&["ay:50! az:50 az:50 az:50"]), "move 0ay to 1");
 }
 
+/// The steps of a manual compaction, if each of them finds the version of `later`.
+fn manual_steps(lines: &[&str], later: &[&str]) -> Vec<String> {
+    let mut manual = ManualCompaction::new(&version(lines), Bounds::ALL, ORDER, &TUNING);
+    let steps = std::iter::from_fn(|| {
+        let plan = manual.next_step(&version(later))?;
+        manual.finish_step();
+        Some(describe(&plan))
+    });
+    steps.take(100).collect()
+}
+
 #[test]
 fn a_large_manual_compaction_goes_in_steps_that_cover_the_range() {
     let lines = ["", "bc:100 xy:100", "ab:9000 cd:9000 ef:9000 wz:9000"];
-    let steps = |picker: Picker<'_>| {
-        let (plan, rest) = picker.manual_step(&Bounds::ALL)?;
-        assert_eq!(describe(&plan), "merge 1bc 2ab 2cd to 2");
-        picker.manual_step(&rest?).map(|(plan, _)| plan)
-    };
-    assert_eq!(pick_with(&lines, steps), "merge 1xy 2ef 2wz to 2");
+    assert_eq!(manual_steps(&lines, &lines), ["merge 1bc 2ab 2cd to 2", "merge 1xy 2ef 2wz to 2"]);
+}
+
+#[test]
+fn a_manual_compaction_takes_level_0_once_however_often_it_fills() {
+    let lines = ["az:50", "", "ab:9000 cd:9000 ef:9000 wz:9000"];
+    let steps = ["merge 0az to 1", "merge 2ab 2cd to 2", "merge 2ef 2wz to 2"];
+    assert_eq!(manual_steps(&lines, &lines), steps);
+}
+
+#[test]
+fn a_table_that_would_make_one_step_of_everything_is_pushed_down_first() {
+    let deepest = "ab:9000 cd:9000 ef:9000 wz:9000";
+    let steps = manual_steps(&["", "", "", deepest], &["", "az:50", "", deepest]);
+    assert_eq!(steps, ["merge 1az to 2", "merge 3ab 3cd to 3", "merge 3ef 3wz to 3"]);
 }
 
 #[test]

@@ -2,7 +2,8 @@
 
 use std::iter::FusedIterator;
 
-use super::Cursor;
+use super::cursor::Cursor;
+use crate::cursor::Direction;
 use crate::error::Result;
 use crate::format::try_copy;
 
@@ -15,22 +16,16 @@ use crate::format::try_copy;
 pub struct Iter {
     /// The end that was asked for first gets this cursor.
     first: Cursor,
-    first_end: Option<End>,
+    first_direction: Option<Direction>,
     second: Option<Cursor>,
     /// Under a custom comparator, the keys with a prefix need not lie together.
     prefix: Vec<u8>,
     is_done: bool,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-enum End {
-    Front,
-    Back,
-}
-
 impl Iter {
     pub(super) fn new(first: Cursor, prefix: Vec<u8>) -> Self {
-        Self { first, first_end: None, second: None, prefix, is_done: false }
+        Self { first, first_direction: None, second: None, prefix, is_done: false }
     }
 
     /// Yields the keys alone, and copies no values.
@@ -41,38 +36,40 @@ impl Iter {
     #[inline]
     fn advance<T>(
         &mut self,
-        end: End,
+        direction: Direction,
         copy: impl Fn(&[u8], &[u8]) -> Result<T>,
     ) -> Option<Result<T>> {
         while !self.is_done {
             let (mut cursor, mut other, mut is_new) =
                 (&mut self.first, self.second.as_mut(), false);
-            match self.first_end {
-                None => (self.first_end, is_new) = (Some(end), true),
-                Some(first_end) if first_end == end => {}
+            match self.first_direction {
+                None => (self.first_direction, is_new) = (Some(direction), true),
+                Some(first_direction) if first_direction == direction => {}
                 Some(_) => {
                     is_new = self.second.is_none();
-                    let second = self.second.get_or_insert_with(|| cursor.sibling());
+                    let second = self.second.get_or_insert_with(|| Cursor(cursor.0.sibling()));
                     other = Some(std::mem::replace(&mut cursor, second));
                 }
             }
-            let moved = match (end, is_new) {
-                (End::Front, true) => cursor.first(),
-                (End::Front, false) => cursor.next(),
-                (End::Back, true) => cursor.last(),
-                (End::Back, false) => cursor.prev(),
+            let moved = match (direction, is_new) {
+                (Direction::Forward, true) => cursor.first(),
+                (Direction::Forward, false) => cursor.next(),
+                (Direction::Backward, true) => cursor.last(),
+                (Direction::Backward, false) => cursor.prev(),
             };
             if let Err(error) = moved {
                 self.is_done = true;
                 return Some(Err(error));
             }
             // The other end stands on the last pair that it yielded.
-            let order = cursor.view().handle.0.order();
+            let order = cursor.0.order();
             let met = other.as_ref().and_then(|other| other.key());
             match cursor.entry().filter(|(key, _)| met.is_none_or(|met| !order.equal(key, met))) {
                 None => self.is_done = true,
                 Some((key, value)) if self.prefix.is_empty() || key.starts_with(&self.prefix) => {
-                    return Some(copy(key, value).inspect_err(|_| self.is_done = true));
+                    let copied = copy(key, value).map_err(|error| cursor.0.failed(error));
+                    self.is_done = copied.is_err();
+                    return Some(copied);
                 }
                 Some(_) => {}
             }
@@ -85,7 +82,7 @@ impl Iterator for Iter {
     type Item = Result<(Vec<u8>, Vec<u8>)>;
 
     fn next(&mut self) -> Option<Self::Item> {
-        self.advance(End::Front, |key, value| Ok((key.to_vec(), try_copy(value)?)))
+        self.advance(Direction::Forward, |key, value| Ok((key.to_vec(), try_copy(value)?)))
     }
 
     fn last(mut self) -> Option<Self::Item> {
@@ -95,7 +92,7 @@ impl Iterator for Iter {
 
 impl DoubleEndedIterator for Iter {
     fn next_back(&mut self) -> Option<Self::Item> {
-        self.advance(End::Back, |key, value| Ok((key.to_vec(), try_copy(value)?)))
+        self.advance(Direction::Backward, |key, value| Ok((key.to_vec(), try_copy(value)?)))
     }
 }
 
@@ -110,7 +107,7 @@ impl Iterator for Keys {
     type Item = Result<Vec<u8>>;
 
     fn next(&mut self) -> Option<Self::Item> {
-        self.0.advance(End::Front, |key, _| Ok(key.to_vec()))
+        self.0.advance(Direction::Forward, |key, _| Ok(key.to_vec()))
     }
 
     fn last(mut self) -> Option<Self::Item> {
@@ -120,7 +117,7 @@ impl Iterator for Keys {
 
 impl DoubleEndedIterator for Keys {
     fn next_back(&mut self) -> Option<Self::Item> {
-        self.0.advance(End::Back, |key, _| Ok(key.to_vec()))
+        self.0.advance(Direction::Backward, |key, _| Ok(key.to_vec()))
     }
 }
 

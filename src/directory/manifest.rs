@@ -88,13 +88,31 @@ impl End {
     }
 }
 
+/// A MANIFEST's file, and the place after the last edit that was read.
+#[derive(Clone)]
+pub(crate) struct Place {
+    file: Input,
+    bookmark: Bookmark,
+}
+
+impl Place {
+    /// Whether CURRENT still names this very file.
+    pub(crate) fn is_current(&self, dir: &Directory) -> Result<bool> {
+        self.is_in(&dir.open(read_current(dir)?)?)
+    }
+
+    fn is_in(&self, file: &Input) -> Result<bool> {
+        Ok(self.file.may_be_same_file(file) && self.bookmark.fits(file)?)
+    }
+}
+
 /// A MANIFEST, as far as it has been read.
 #[derive(Default)]
 pub(crate) struct Manifest {
     pub(crate) state: ManifestState,
     pub(crate) end: End,
-    /// The file, and the place after its last edit.
-    read_so_far: Option<(Input, Bookmark)>,
+    /// `None` before anything has been read.
+    pub(crate) place: Option<Place>,
 }
 
 impl Manifest {
@@ -105,7 +123,7 @@ impl Manifest {
 
     /// `None` before anything has been read.
     pub(crate) fn file(&self) -> Option<&Input> {
-        self.read_so_far.as_ref().map(|(file, _)| file)
+        self.place.as_ref().map(|place| &place.file)
     }
 
     /// Reads the edits that the current MANIFEST has gained, and says whether it is the file that
@@ -113,9 +131,9 @@ impl Manifest {
     pub(super) fn update(&mut self, dir: &Directory, listing: &Listing) -> Result<bool> {
         let earlier = std::mem::take(self);
         let file = dir.open(read_current(dir)?)?;
-        let (mut manifest, is_same) = match &earlier.read_so_far {
-            Some((old, bookmark)) if old.may_be_same_file(&file) && bookmark.fits(&file)? => {
-                let reader = wal::Reader::starting_at(file.clone(), *bookmark)?;
+        let (mut manifest, is_same) = match &earlier.place {
+            Some(place) if place.is_in(&file)? => {
+                let reader = wal::Reader::starting_at(file.clone(), place.bookmark)?;
                 (earlier.read_on(reader)?, true)
             }
             _ => (Self::read(file.clone())?, false),
@@ -136,7 +154,7 @@ impl Manifest {
         })?;
         check_fields(&self.state, reader.file(), tail.as_ref())?;
         self.end = tail.map_or(End::Clean, End::Torn);
-        self.read_so_far = Some((reader.file().clone(), reader.bookmark()));
+        self.place = Some(Place { file: reader.file().clone(), bookmark: reader.bookmark() });
         Ok(self)
     }
 }

@@ -85,6 +85,10 @@ impl Bounds {
         self.end != Bound::Unbounded && lies_beyond(key, &self.end, Ordering::Greater, order)
     }
 
+    pub(crate) fn contains(&self, key: &[u8], order: &KeyOrder) -> bool {
+        !self.starts_after(key, order) && !self.ends_before(key, order)
+    }
+
     /// Every key from `first` to `last`, both included.
     pub(crate) fn spanning(first: &[u8], last: &[u8]) -> Self {
         Self { start: Bound::Included(first.to_vec()), end: Bound::Included(last.to_vec()) }

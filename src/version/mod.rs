@@ -13,4 +13,4 @@ pub(crate) use level::{Level, RunCursor, size_of_tables};
 pub(crate) use manifest_file::ManifestFile;
 pub(crate) use set::{Change, FileNumbers, Flushed, VersionSet};
 pub(crate) use state::{ManifestState, check_comparator};
-pub(crate) use tables::{LastTables, Version};
+pub(crate) use tables::{LastTables, Placed, Version};

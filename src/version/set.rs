@@ -11,6 +11,7 @@ use crate::error::Result;
 use crate::format::file_name::{FileName, FileNumber};
 use crate::format::key::{InternalKeyBuf, SequenceNumber};
 use crate::fs::Directory;
+use crate::table::TableFile;
 
 /// The counter that numbers new files. Clones share it.
 #[derive(Clone)]
@@ -47,6 +48,16 @@ pub(crate) struct Change {
     pub(crate) added: Vec<Placed>,
     pub(crate) pointer: Option<(usize, InternalKeyBuf)>,
     pub(crate) flushed: Option<Flushed>,
+}
+
+impl Change {
+    /// The tables that leave the version for good.
+    pub(crate) fn into_dropped_tables(self) -> impl Iterator<Item = Arc<TableFile>> {
+        let mut staying: Vec<_> = self.added.iter().map(|(_, file)| file.meta.number).collect();
+        staying.sort_unstable();
+        let removed = self.removed.into_iter().map(|(_, file)| file);
+        removed.filter(move |file| staying.binary_search(&file.meta.number).is_err())
+    }
 }
 
 /// Everything that a MANIFEST records.
@@ -108,13 +119,8 @@ impl VersionSet {
     }
 
     /// Settles what a failed commit left open, and so frees its space before the next attempt.
-    pub(crate) fn mend(&mut self) -> Result<()> {
+    pub(crate) fn roll_if_failed(&mut self) -> Result<()> {
         if self.manifest.is_none() { self.commit(&Change::default()) } else { Ok(()) }
-    }
-
-    /// Closes the MANIFEST. No change may follow.
-    pub(crate) fn close(&mut self) {
-        self.manifest = None;
     }
 
     fn try_commit(&mut self, change: &Change) -> Result<()> {

@@ -1,0 +1,11 @@
+//! Flushes, compactions and housekeeping. The `scheduler` decides what runs when, `jobs` does the
+//! I/O, and `workers` has the threads and the waiting.
+
+mod jobs;
+mod scheduler;
+#[cfg(test)]
+mod tests;
+mod workers;
+
+pub(super) use jobs::Jobs;
+pub(super) use workers::{Awaited, Background, HeldClaim, MOST_IMMUTABLE_MEMTABLES};

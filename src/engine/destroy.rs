@@ -1,0 +1,32 @@
+//! Removing a database.
+
+use crate::directory::listing::{self, Contents};
+use crate::error::Result;
+use crate::format::file_name::FileName;
+use crate::fs::Directory;
+
+pub(crate) fn destroy(dir: &Directory) -> Result<()> {
+    match listing::scan(dir)? {
+        (_, Contents::Missing) => return Ok(()),
+        (listing, Contents::OtherFiles | Contents::Doubtful) => {
+            return Err(listing::no_database(dir, &listing));
+        }
+        (_, Contents::Empty | Contents::Unfinished | Contents::Database) => {}
+    }
+    let lock = dir.lock()?;
+    let mut names: Vec<_> = dir.list()?.unwrap_or_default().files.into_iter().collect();
+    // CURRENT goes first, so that what an interruption leaves cannot be opened as if it were whole.
+    // The MANIFESTs go last, so that it can still be told from a stranger's directory.
+    names.sort_by_key(|name| (*name != FileName::Current, matches!(name, FileName::Manifest(_))));
+    for name in names.into_iter().filter(|&name| name != FileName::Lock) {
+        dir.remove(name)?;
+        if name == FileName::Current {
+            dir.sync()?;
+        }
+    }
+    // Otherwise a power cut could bring back some of the files, which would look like damage.
+    dir.sync()?;
+    dir.remove(FileName::Lock)?;
+    drop(lock);
+    dir.remove_if_empty()
+}

@@ -1,0 +1,110 @@
+//! Making the tables of a bulk load on two cores: the caller gathers each one's pairs, and a thread
+//! compresses, writes and syncs them.
+
+use std::collections::VecDeque;
+use std::mem;
+use std::sync::Arc;
+use std::thread::{self, JoinHandle};
+
+use crate::compaction::{NewTables, TableFactory};
+use crate::error::{Error, Result, catch_panic};
+use crate::format::batch::WriteBatch;
+use crate::format::key::{InternalKey, SequenceNumber};
+use crate::table::TableFile;
+use crate::version::size_of_tables;
+
+const THREADS: usize = 2;
+/// A table's pairs wait in memory, so it ends at this many bytes however well they compress.
+const MOST_GATHERED: u64 = 16 << 20;
+
+/// A finished table, and the pairs that it was made of.
+type Built = (Vec<Arc<TableFile>>, WriteBatch);
+
+pub(super) struct LoadTables<'a> {
+    factory: &'a Arc<TableFactory>,
+    table_size: u64,
+    /// Every pair has the same one, which is why they all appear at once.
+    pub(super) sequence: SequenceNumber,
+    gathered: WriteBatch,
+    /// The bytes of pairs that are expected to make a table of the wanted size.
+    enough: u64,
+    /// In key order.
+    building: VecDeque<JoinHandle<Result<Built>>>,
+    built: NewTables<'a>,
+}
+
+impl<'a> LoadTables<'a> {
+    pub(super) fn new(
+        factory: &'a Arc<TableFactory>,
+        table_size: u64,
+        sequence: SequenceNumber,
+    ) -> Self {
+        let (gathered, building) = Default::default();
+        let built = NewTables::new(factory);
+        Self { factory, table_size, sequence, gathered, enough: table_size, building, built }
+    }
+
+    /// The pair must be within the limits, and sort after the one before.
+    #[inline]
+    pub(super) fn add(&mut self, key: &[u8], value: &[u8]) -> Result<()> {
+        if self.gathered.size() as u64 >= self.enough.min(MOST_GATHERED) {
+            self.start_table()?;
+        }
+        self.gathered.put(key, value);
+        Ok(())
+    }
+
+    fn start_table(&mut self) -> Result<()> {
+        let spare = if self.building.len() == THREADS { self.wait()? } else { WriteBatch::new() };
+        let pairs = mem::replace(&mut self.gathered, spare);
+        let (factory, sequence) = (self.factory.clone(), self.sequence);
+        let build = move || {
+            let mut table = NewTables::new(&factory);
+            write(&pairs, sequence, &mut table)?;
+            Ok((table.finish()?, pairs))
+        };
+        let thread = thread::Builder::new().name("stepwell-load".into());
+        let thread = thread.spawn(|| catch_panic(build));
+        self.building.push_back(thread.map_err(|cause| Error::io("start a thread", cause))?);
+        Ok(())
+    }
+
+    /// Takes the oldest thread's table, and returns its batch for reuse.
+    fn wait(&mut self) -> Result<WriteBatch> {
+        let Some(thread) = self.building.pop_front() else { return Ok(WriteBatch::new()) };
+        let (table, mut pairs) =
+            thread.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))?;
+        let ratio = pairs.size() as f64 / size_of_tables(&table).max(1) as f64;
+        self.enough = (self.table_size as f64 * ratio.max(1.0)) as u64;
+        self.built.adopt(table);
+        pairs.clear();
+        Ok(pairs)
+    }
+
+    /// All of the tables, in key order.
+    pub(super) fn finish(mut self) -> Result<NewTables<'a>> {
+        let mut last = NewTables::new(self.factory);
+        write(&self.gathered, self.sequence, &mut last)?;
+        while !self.building.is_empty() {
+            self.wait()?;
+        }
+        self.built.append(last);
+        Ok(mem::replace(&mut self.built, NewTables::new(self.factory)))
+    }
+}
+
+impl Drop for LoadTables<'_> {
+    /// Collects the tables that are under way, so that they are removed with the others.
+    fn drop(&mut self) {
+        while !self.building.is_empty() {
+            let _ = self.wait();
+        }
+    }
+}
+
+fn write(pairs: &WriteBatch, sequence: SequenceNumber, table: &mut NewTables<'_>) -> Result<()> {
+    for (key, value) in pairs {
+        table.add(InternalKey::visible_at(key, sequence), value.unwrap_or_default())?;
+    }
+    table.end_table()
+}

@@ -1,0 +1,137 @@
+//! The role of an engine that holds the directory's lock and writes.
+
+use std::panic::resume_unwind;
+use std::sync::{Arc, Weak};
+
+use super::background::{Awaited, Background, Jobs};
+use super::ingest::{self, Loader};
+use super::recovery::Recovered;
+use super::transaction::{Commit, Priority};
+use super::tree::Tree;
+use super::write::{Durability, WritePath, Writer, Writes};
+use crate::error::{Error, Result, catch_panic};
+use crate::format::batch::WriteBatch;
+use crate::format::range::Bounds;
+use crate::options::Options;
+use crate::sync::Mutex;
+
+/// C++ LevelDB takes no writes with this many tables in level 0.
+const LEVEL0_LIMIT_AT_OPEN: usize = 12;
+
+pub(crate) struct Primary {
+    /// The directory's lock. Closing holds the mutex throughout, so a second `close` waits.
+    lock: Mutex<Option<Box<dyn Send + Sync>>>,
+    pub(super) priority: Priority,
+    pub(super) write_path: WritePath,
+    pub(super) background: Arc<Background>,
+    pub(super) tree: Arc<Tree>,
+}
+
+impl Primary {
+    /// Starts whatever work the database was left with.
+    pub(super) fn start(options: &Options, recovered: Recovered) -> Arc<Self> {
+        let Recovered { lock, factory, versions, log, memtable } = recovered;
+        let tree = Tree::new(factory.dir.clone(), factory.cache.clone());
+        let tree = Arc::new(tree.with_manifest(versions, memtable.memtable().clone()));
+        let primary = Arc::new_cyclic(|this: &Weak<Self>| {
+            let this = this.clone();
+            let request_flush = move || match this.upgrade() {
+                Some(primary) => primary.write_path.try_start_flush(),
+                None => Ok(()),
+            };
+            let jobs = Jobs::new(tree.clone(), factory, options);
+            let background = Arc::new(Background::new(tree.clone(), jobs, Box::new(request_flush)));
+            let write_path =
+                WritePath::new(Writer::new(log, memtable, background.clone(), tree.clone()));
+            Self {
+                lock: Mutex::new(Some(lock)),
+                priority: Priority::default(),
+                write_path,
+                background,
+                tree,
+            }
+        });
+        primary.background.check_for_compactions();
+        if primary.tree.read_state().version.size() > 0 {
+            primary.background.check_for_chores();
+        }
+        // Each open adds a table, and a program may close again before a compaction can end. If
+        // this fails, the data is still there to be read, and writers will hear of it.
+        let _ = primary.background.wait_for(Awaited::Level0Below(LEVEL0_LIMIT_AT_OPEN));
+        primary
+    }
+
+    #[inline]
+    pub(crate) fn write(&self, writes: Writes<'_>, durability: Durability) -> Result<()> {
+        self.write_path.write(writes, durability)
+    }
+
+    pub(crate) fn sync(&self) -> Result<()> {
+        self.write(Writes::Batch(&WriteBatch::new()), Durability::Synced)
+    }
+
+    pub(super) fn commit(&self, commit: Commit, durability: Durability) -> Result<()> {
+        let _running = self.priority.begin_commit();
+        self.write_path.commit(commit, durability)
+    }
+
+    pub(crate) fn delete_range(&self, keys: &Bounds) -> Result<()> {
+        if self.is_empty(keys)? {
+            return self.sync();
+        }
+        let deleted = self
+            .write_path
+            .exclusively(|writer| ingest::delete_range(writer, &self.background, keys));
+        self.background.remove_obsolete_files_soon();
+        deleted
+    }
+
+    pub(crate) fn bulk_load<T, E: From<Error>>(
+        &self,
+        fill: impl FnOnce(&mut Loader<'_>) -> Result<T, E>,
+    ) -> Result<T, E> {
+        let loaded =
+            self.write_path.exclusively(|writer| ingest::bulk_load(writer, &self.background, fill));
+        self.background.remove_obsolete_files_soon();
+        loaded?.unwrap_or_else(|panic| resume_unwind(panic))
+    }
+
+    pub(crate) fn flush(&self) -> Result<()> {
+        self.background.wait_for(self.write_path.exclusively(Writer::start_flush)?)?;
+        self.tree.remove_obsolete_logs();
+        Ok(())
+    }
+
+    pub(crate) fn compact(&self, keys: Bounds) -> Result<()> {
+        if self.is_empty(&keys)? {
+            return Ok(());
+        }
+        self.flush()?;
+        self.background.compact_range(keys)
+    }
+
+    fn is_empty(&self, keys: &Bounds) -> Result<bool> {
+        catch_panic(|| Ok(keys.is_empty(self.tree.order())))
+    }
+
+    pub(super) fn wait_for_background(&self) -> Result<()> {
+        self.background.wait_for(Awaited::Rest)?;
+        self.tree.remove_obsolete_tables();
+        Ok(())
+    }
+
+    pub(super) fn close(&self) -> Result<()> {
+        let mut lock = self.lock.lock();
+        if lock.is_none() {
+            return Ok(());
+        }
+        self.tree.begin_closing();
+        self.background.wake_everyone();
+        let writer = self.write_path.take_writer();
+        self.background.join();
+        let closed = catch_panic(|| writer.map_or(Ok(()), Writer::close));
+        self.tree.release();
+        *lock = None;
+        closed
+    }
+}

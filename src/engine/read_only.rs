@@ -1,0 +1,175 @@
+//! The role of an engine that reads a directory which another process may be writing. It stops at
+//! the first gap, as recovery does, but takes no lock and writes nothing.
+
+use std::sync::Arc;
+
+use rustc_hash::FxHashMap;
+
+use super::load_version::{check_may_exist, load_version};
+use super::read_state::ReadState;
+use super::tree::{Edit, Tree};
+use crate::directory::manifest::{Manifest, Place};
+use crate::directory::{Capture, Follower};
+use crate::error::{Error, ErrorKind, Result, catch_panic};
+use crate::events::SetAside;
+use crate::format::batch::BatchRecord;
+use crate::format::file_name::{FileName, FileNumber};
+use crate::fs::{Directory, Listing};
+use crate::memtable::MemtableWriter;
+use crate::options::Options;
+use crate::sync::Mutex;
+use crate::table::TableFile;
+use crate::version::Version;
+
+pub(crate) struct ReadOnly {
+    /// `None` once it is closed.
+    following: Mutex<Option<(Capture, Replica)>>,
+    origin: Mutex<Origin>,
+    pub(super) tree: Arc<Tree>,
+}
+
+/// Where the state that the tree shows came from.
+#[derive(Clone, Default)]
+pub(super) struct Origin {
+    /// Why synced writes may be missing from it.
+    pub(super) damage: Option<Error>,
+    pub(super) manifest: Option<Place>,
+}
+
+/// The capture's tables and writes, in the form that reads need. It may be ahead of the tree, whose
+/// sequence number hides what has been added to the memtables since.
+struct Replica {
+    options: Options,
+    tree: Arc<Tree>,
+    /// The tables that are open already. They stay readable when the writer removes them.
+    tables: FxHashMap<FileNumber, Arc<TableFile>>,
+    version: Arc<Version>,
+    /// How many of the MANIFEST's edits are in `version`.
+    edits: u64,
+    /// One for each live log that has writes, oldest first.
+    memtables: Vec<(FileNumber, MemtableWriter)>,
+}
+
+impl ReadOnly {
+    pub(super) fn open(options: &Options, dir: &Directory) -> Result<(Self, Vec<SetAside>)> {
+        let tree = Arc::new(Tree::new(dir.clone(), options.table_cache(dir)));
+        let (mut capture, mut replica) = (Capture::default(), Replica::new(options, &tree));
+        capture.follow(dir, &mut replica)?;
+        check_may_exist(options, dir)?;
+        let mut set_aside = Vec::new();
+        match (&capture.table_fault, capture.damage()) {
+            (Some(error), _) => return Err(error.clone()),
+            (_, Some(error)) if options.paranoid_checks => return Err(error.clone()),
+            (_, Some(error)) => {
+                let path = error.path().unwrap_or(dir.path()).to_owned();
+                set_aside.push(SetAside { path, cause: error.clone(), is_damage: true });
+            }
+            (None, None) => {}
+        }
+        let read_only = Self { following: Mutex::default(), origin: Mutex::default(), tree };
+        read_only.show(&capture, &replica)?;
+        *read_only.following.lock() = Some((capture, replica));
+        Ok((read_only, set_aside))
+    }
+
+    pub(super) fn catch_up(&self) -> Result<()> {
+        let mut following = self.following.lock();
+        let (capture, replica) = following.as_mut().ok_or_else(Error::closed)?;
+        let followed = catch_panic(|| capture.follow(self.tree.dir(), replica));
+        if followed.as_ref().is_err_and(|error| error.kind() == ErrorKind::Panicked) {
+            // A memtable may hold half a batch.
+            *capture = Capture::default();
+        }
+        followed?;
+        if let Some(error) = capture.table_fault.as_ref().or(capture.damage()) {
+            return Err(error.clone());
+        }
+        let (found, shown) = (capture.prefix.last_applied.0, self.tree.visible().0);
+        if found < shown {
+            let message = format!(
+                "the database now ends at write {found}, and this handle has shown write {shown}. \
+                 Open it again to read what is there"
+            );
+            return Err(Error::new(ErrorKind::Replaced, message).in_file(self.tree.dir().path()));
+        }
+        self.show(capture, replica)
+    }
+
+    fn show(&self, capture: &Capture, replica: &Replica) -> Result<()> {
+        let (manifest, sequence) = (&capture.manifest, capture.prefix.last_applied);
+        let memtables = replica.memtables.iter().rev().map(|(_, writer)| writer.memtable().clone());
+        let state = ReadState {
+            memtables: memtables.collect(),
+            version: replica.version.clone(),
+            flushed: manifest.state.last_sequence,
+        };
+        let mut origin = self.origin.lock();
+        self.tree.install(Edit::CatchUp {
+            state,
+            sequence,
+            pointers: manifest.state.pointers.clone(),
+        })?;
+        *origin = Origin { damage: capture.damage().cloned(), manifest: manifest.place.clone() };
+        self.tree.cache().forget_dropped();
+        Ok(())
+    }
+
+    /// Runs `read` on the tree, and returns where the state that it met came from.
+    pub(super) fn with_origin<R>(&self, read: impl FnOnce() -> R) -> (R, Origin) {
+        let origin = self.origin.lock();
+        (read(), origin.clone())
+    }
+
+    pub(super) fn close(&self) {
+        self.tree.begin_closing();
+        let mut following = self.following.lock();
+        *following = None;
+        *self.origin.lock() = Origin::default();
+        self.tree.release();
+    }
+}
+
+impl Replica {
+    fn new(options: &Options, tree: &Arc<Tree>) -> Self {
+        let (tables, version, memtables) = Default::default();
+        Self { options: options.clone(), tree: tree.clone(), tables, version, edits: 0, memtables }
+    }
+}
+
+impl Follower for Replica {
+    fn start_over(&mut self) {
+        *self = Self::new(&self.options, &self.tree);
+    }
+
+    fn hold_tables(&mut self, manifest: &Manifest, listing: &Listing) -> Result<()> {
+        self.memtables.retain(|(log, _)| manifest.state.needs_log(*log));
+        if self.edits == manifest.state.edits {
+            return Ok(());
+        }
+        self.tables.retain(|&number, _| manifest.state.lists_table(number));
+        let version = load_version(&self.options, self.tree.dir(), manifest, |meta| {
+            if let Some(file) = self.tables.get(&meta.number).filter(|file| file.meta == *meta) {
+                return Ok(file.clone());
+            }
+            let name = listing.table(meta.number).unwrap_or(FileName::Table(meta.number));
+            let file = Arc::new(self.tree.cache().hold(meta.clone(), name)?);
+            self.tables.insert(meta.number, file.clone());
+            Ok(file)
+        })?;
+        (self.version, self.edits) = (Arc::new(version), manifest.state.edits);
+        Ok(())
+    }
+
+    fn apply(&mut self, log: FileNumber, batch: BatchRecord<'_>) -> Result<()> {
+        match self.memtables.last_mut() {
+            _ if batch.count == 0 => {}
+            Some((number, memtable)) if *number == log => memtable.insert(batch),
+            _ => {
+                let mut memtable = self.options.new_memtable();
+                memtable.insert(batch);
+                self.memtables.push((log, memtable));
+            }
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,233 @@
+//! Opening a directory for writing: creating a database in it, or recovering the one that is there.
+//!
+//! Recovery stops at the first gap in the order of writes, and keeps what it cannot use in `lost/`.
+
+use std::cmp::Reverse;
+use std::sync::Arc;
+use std::{mem, thread};
+
+use super::load_version::{check_may_exist, load_version};
+use super::log::Log;
+use crate::compaction::{self, NewTables, TableFactory};
+use crate::directory::manifest::{End, Manifest, read_current};
+use crate::directory::{Capture, listing};
+use crate::error::{Error, ErrorKind, Result};
+use crate::events::SetAside;
+use crate::format::codec::Compression;
+use crate::format::file_name::{FileName, FileNumber};
+use crate::fs::Directory;
+use crate::memtable::MemtableWriter;
+use crate::options::Options;
+use crate::table::{TableCache, TableFile};
+use crate::version::{Change, FileNumbers, Flushed, Version, VersionSet, note};
+use crate::wal::{Flaw, FlawKind};
+
+const FILES_IN_A_LIFETIME: u64 = 1 << 48;
+/// How many of the newest tables are asked for their codec.
+const CODEC_WITNESSES: usize = 8;
+
+/// A database whose every write is in a table, with a fresh MANIFEST, log and memtable.
+pub(super) struct Recovered {
+    pub(super) lock: Box<dyn Send + Sync>,
+    pub(super) factory: TableFactory,
+    pub(super) versions: VersionSet,
+    pub(super) log: Log,
+    pub(super) memtable: MemtableWriter,
+}
+
+/// What a directory holds. The capture and the version of a new database are empty.
+struct Found {
+    is_new: bool,
+    capture: Capture,
+    version: Version,
+}
+
+pub(super) fn recover(options: &Options, dir: &Directory) -> Result<(Recovered, Vec<SetAside>)> {
+    // Locking would create LOCK, so a directory without one is first validated unlocked.
+    let had_lock_file = listing::scan(dir)?.0.files.contains(&FileName::Lock);
+    if !had_lock_file && validate(options, dir)?.is_new {
+        dir.create_all()?;
+    }
+    let lock = dir.lock()?;
+    let found = validate(options, dir)?;
+    if found.is_new && had_lock_file {
+        // Whoever began to create it may have stopped before syncing the parent.
+        dir.create_all()?;
+    }
+
+    let cache = options.table_cache(dir);
+    let codec = choose_codec(options, &found, &cache)?;
+    let Found { mut capture, version, .. } = found;
+    let numbers = FileNumbers::starting_at(next_file(&capture));
+    let build = options.build_options(codec);
+    let factory =
+        TableFactory { dir: dir.clone(), numbers: numbers.clone(), options: build, cache };
+    let (tables, unused_logs) = replay_into_tables(options, &mut capture, &factory)?;
+    capture.logs.clear();
+    let set_aside = set_aside(dir, &capture, unused_logs)?;
+
+    // New writes start above whatever is in `lost/`, so that nothing there ever looks newer.
+    let flushed =
+        Flushed { next_log: numbers.take(), last_sequence: capture.prefix.highest_seen() };
+    let Capture { listing, manifest: Manifest { state, .. }, .. } = mem::take(&mut capture);
+    let mut pointers = state.pointers.clone();
+    note::write(codec, &mut pointers);
+    let mut versions =
+        VersionSet::new(dir.clone(), options.order.clone(), numbers, version, pointers, flushed);
+    let mut log = commit_with_new_log(dir, &mut versions, tables)?;
+
+    for &name in &listing.files {
+        if name.number().is_some_and(|number| !(name.is_table() && state.lists_table(number))) {
+            dir.discard(name);
+        }
+    }
+    // Only now: a log with content beside no CURRENT would make a new database look damaged.
+    log.start(flushed.last_sequence.plus(1))?;
+    Ok((Recovered { lock, factory, versions, log, memtable: options.new_memtable() }, set_aside))
+}
+
+/// The log exists before the MANIFEST names it, so that its absence will prove that it was replaced.
+fn commit_with_new_log(
+    dir: &Directory,
+    versions: &mut VersionSet,
+    tables: NewTables<'_>,
+) -> Result<Log> {
+    let mut change = Change::default();
+    if tables.count() > 0 {
+        change.added = tables.finish()?.into_iter().map(|file| (0, file)).collect();
+    }
+    let number = versions.flushed().next_log;
+    let log = Log::create(dir, number)?;
+    versions.commit(&change).map(|()| log).inspect_err(|_| dir.discard(FileName::Log(number)))
+}
+
+/// Every check that can refuse the directory, before anything is written.
+fn validate(options: &Options, dir: &Directory) -> Result<Found> {
+    let (listing, contents) = listing::scan(dir)?;
+    let mut found = if contents.has_data() {
+        check_may_exist(options, dir)?;
+        let capture = Capture::take(dir, listing)?;
+        Found { is_new: false, version: find_tables(options, dir, &capture)?, capture }
+    } else if options.create_if_missing.unwrap_or(!listing.has_other_files()) {
+        let capture = Capture { listing, ..Capture::default() };
+        Found { is_new: true, capture, version: Version::default() }
+    } else {
+        return Err(listing::no_database(dir, &listing));
+    };
+    // A file with a number past the limit could be written, and would never be read again.
+    if next_file(&found.capture).0 > FileNumber::MAX.0 - FILES_IN_A_LIFETIME {
+        return Err(
+            Error::corruption("the numbers for new files are used up").in_database(dir.path())
+        );
+    }
+    if options.paranoid_checks {
+        found.capture.replay(|_| Ok(()))?;
+        if let Some(damage) = found.capture.damage() {
+            return Err(damage.clone());
+        }
+    }
+    Ok(found)
+}
+
+/// A number above every one that is recorded or on disk.
+fn next_file(capture: &Capture) -> FileNumber {
+    let state = &capture.manifest.state;
+    let highest = capture.listing.highest_number().max(state.log_number);
+    FileNumber(highest.0 + 1).max(state.next_file)
+}
+
+fn find_tables(options: &Options, dir: &Directory, capture: &Capture) -> Result<Version> {
+    let version = load_version(options, dir, &capture.manifest, |meta| {
+        let Some(name) = capture.listing.table(meta.number) else {
+            let error = Error::new(ErrorKind::MissingFile, "the file is missing");
+            return Err(error.in_file(dir.path_of(FileName::Table(meta.number))));
+        };
+        Ok(Arc::new(TableFile::new(meta.clone(), name)))
+    })?;
+    check_sizes(dir, &version.tables().map(|(_, file)| &**file).collect::<Vec<_>>())?;
+    Ok(version)
+}
+
+/// A system call for each table is the larger part of opening many, so two threads share them.
+fn check_sizes(dir: &Directory, files: &[&TableFile]) -> Result<()> {
+    const WORTH_A_THREAD: usize = 512;
+    let check = |files: &[&TableFile]| {
+        files.iter().try_for_each(|file| {
+            let size = dir.size_of(file.name)?;
+            file.meta.check_size(size).map_err(|error| error.in_file(dir.path_of(file.name)))
+        })
+    };
+    if files.len() < WORTH_A_THREAD {
+        return check(files);
+    }
+    let (first, second) = files.split_at(files.len() / 2);
+    thread::scope(|scope| {
+        let helper = thread::Builder::new().spawn_scoped(scope, || check(second));
+        check(first).and(match helper {
+            Ok(helper) => helper.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)),
+            Err(_) => check(second),
+        })
+    })
+}
+
+fn choose_codec(options: &Options, found: &Found, cache: &TableCache) -> Result<Compression> {
+    if found.is_new {
+        return Ok(options.first_codec());
+    }
+    let mut files: Vec<_> = found.version.tables().map(|(_, file)| file).collect();
+    files.sort_unstable_by_key(|file| Reverse(file.meta.number));
+    let shown = files.iter().take(CODEC_WITNESSES).map(|file| {
+        match cache.get_once(file).and_then(|table| table.compression()) {
+            Err(error) if error.is_corruption() => Ok(None),
+            shown => shown,
+        }
+    });
+    options.next_codec(shown, &found.capture.manifest.state.pointers)
+}
+
+fn replay_into_tables<'a>(
+    options: &Options,
+    capture: &mut Capture,
+    factory: &'a TableFactory,
+) -> Result<(NewTables<'a>, Vec<(FileNumber, Flaw)>)> {
+    let (mut tables, mut memtable) = (NewTables::new(factory), options.new_memtable());
+    let unused_logs = capture.replay(|batch| {
+        if memtable.memtable().memory() >= options.write_buffer_size {
+            let full = mem::replace(&mut memtable, options.new_memtable());
+            tables.append(compaction::flush(factory, full.memtable(), &[])?);
+        }
+        memtable.insert(batch);
+        Ok(())
+    })?;
+    tables.append(compaction::flush(factory, memtable.memtable(), &[])?);
+    Ok((tables, unused_logs))
+}
+
+/// Keeps in `lost/` whatever the new MANIFEST is about to make unreachable.
+fn set_aside(
+    dir: &Directory,
+    capture: &Capture,
+    unused_logs: Vec<(FileNumber, Flaw)>,
+) -> Result<Vec<SetAside>> {
+    let mut files = Vec::new();
+    if let End::Truncated(error) = &capture.manifest.end {
+        files.push((read_current(dir)?, Flaw::damaged(error.clone())));
+    }
+    files.extend(unused_logs.into_iter().map(|(number, flaw)| (FileName::Log(number), flaw)));
+    // An edit that is torn or gone may have named any table that the others do not.
+    if let Some(doubt) = capture.manifest.end.flaw().or(capture.prefix.gap.clone()) {
+        for &name in capture.listing.files.iter().filter(|name| name.is_table()) {
+            if name.number().is_some_and(|number| !capture.manifest.state.lists_table(number)) {
+                files.push((name, doubt.clone()));
+            }
+        }
+    }
+    let keep = |(name, Flaw { kind, error })| {
+        Ok(SetAside {
+            path: dir.keep_in_lost(name)?,
+            cause: error,
+            is_damage: kind == FlawKind::Damaged,
+        })
+    };
+    files.into_iter().map(keep).collect()
+}

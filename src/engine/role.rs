@@ -1,0 +1,169 @@
+//! An engine: a tree, and the role that changes it.
+
+use std::mem;
+use std::path::Path;
+use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
+use std::time::Duration;
+
+use super::primary::Primary;
+use super::probe_counts::ProbeCounts;
+use super::read_only::ReadOnly;
+use super::stats::{Stats, TableInfo};
+use super::transaction::{Attempts, ReadSet};
+use super::tree::Tree;
+use crate::compaction::Tuning;
+use crate::error::{Error, ErrorKind, Result};
+use crate::events::{Event, EventSink, SetAside};
+use crate::fs::Process;
+use crate::options::Options;
+use crate::table::TableFile;
+
+#[derive(Clone)]
+pub(super) enum Role {
+    Primary(Arc<Primary>),
+    ReadOnly(Arc<ReadOnly>),
+}
+
+/// What every handle holds. Background threads do not, so the last handle's drop closes it.
+pub(crate) struct Engine {
+    pub(super) tree: Arc<Tree>,
+    pub(super) role: Role,
+    pub(super) probes: ProbeCounts,
+    process: Process,
+    tuning: Tuning,
+    events: EventSink,
+    set_aside: Vec<SetAside>,
+}
+
+impl Engine {
+    pub(super) fn new(
+        options: &Options,
+        tree: Arc<Tree>,
+        role: Role,
+        set_aside: Vec<SetAside>,
+    ) -> Self {
+        let (tuning, events) = (options.tuning(), options.events.clone());
+        let (probes, process) = (ProbeCounts::default(), Process::current());
+        Self { tree, role, probes, process, tuning, events, set_aside }
+    }
+
+    pub(crate) fn path(&self) -> &Path {
+        self.tree.dir().path()
+    }
+
+    pub(crate) fn recovery_report(&self) -> &[SetAside] {
+        &self.set_aside
+    }
+
+    /// For calls that change files or wait for threads, which a forked child does not have.
+    #[inline]
+    pub(super) fn check_owner(&self) -> Result<()> {
+        if self.process.is_current() {
+            return self.tree.check_open();
+        }
+        Err(Error::new(ErrorKind::Closed, "the database belongs to the parent of this process"))
+    }
+
+    /// Fails unless this process can write to the database.
+    #[inline]
+    pub(crate) fn primary(&self) -> Result<&Primary> {
+        self.check_owner()?;
+        match &self.role {
+            Role::Primary(primary) => Ok(primary),
+            Role::ReadOnly(_) => {
+                Err(Error::new(ErrorKind::ReadOnly, "the database is open read-only")
+                    .in_file(self.path()))
+            }
+        }
+    }
+
+    pub(crate) fn attempts(&self) -> Attempts<'_> {
+        Attempts::first(match &self.role {
+            Role::Primary(primary) => Some(&primary.priority),
+            Role::ReadOnly(_) => None,
+        })
+    }
+
+    pub(crate) fn catch_up(&self) -> Result<()> {
+        self.check_owner()?;
+        match &self.role {
+            Role::Primary(_) => Ok(()),
+            Role::ReadOnly(read_only) => read_only.catch_up(),
+        }
+    }
+
+    pub(crate) fn wait_for_background(&self) -> Result<()> {
+        self.check_owner()?;
+        match &self.role {
+            Role::Primary(primary) => primary.wait_for_background(),
+            Role::ReadOnly(_) => Ok(()),
+        }
+    }
+
+    /// Reads have passed through `file` in vain. Enough of them make it due for compaction.
+    pub(super) fn charge_seeks(&self, file: &TableFile, seeks: i64) {
+        if self.tuning.compacts_for_reads
+            && file.charge_seeks(seeks)
+            && let Ok(primary) = self.primary()
+        {
+            primary.background.check_for_compactions();
+        }
+    }
+
+    /// The error to return for a failed read, which also dooms the transaction that made it.
+    pub(super) fn failed_read(&self, reads: Option<&ReadSet>, error: Error) -> Error {
+        // A close during the read may have removed the file.
+        let error = self.tree.check_open().err().unwrap_or(error);
+        if let Some(reads) = reads {
+            reads.note_failure(&error);
+        }
+        error
+    }
+
+    pub(crate) fn stats(&self) -> Result<Stats> {
+        self.check_owner()?;
+        let mut stats = Stats::of_tree(&self.tree.read_state(), self.tree.cache(), &self.tuning);
+        self.probes.add_to(&mut stats);
+        if let Role::Primary(primary) = &self.role {
+            let counters = &primary.write_path.counters;
+            stats.add_writes(counters.bytes.load(Relaxed), &primary.background.jobs.work());
+            stats.stalls = counters.stalls.load(Relaxed);
+            stats.stall_time = Duration::from_nanos(counters.stall_nanoseconds.load(Relaxed));
+            stats.last_background_error = primary.background.last_error();
+        }
+        Ok(stats)
+    }
+
+    pub(crate) fn tables(&self) -> Result<Vec<TableInfo>> {
+        let state = self.tree.read_state();
+        self.tree.check_open()?;
+        Ok(state.version.tables().map(|(level, file)| TableInfo::new(level, &file.meta)).collect())
+    }
+
+    pub(crate) fn close(&self) -> Result<()> {
+        if !self.process.is_current() {
+            // Even dropping the files would act on the parent's lock and log.
+            mem::forget(self.role.clone());
+            self.tree.begin_closing();
+            return Ok(());
+        }
+        let closed = match &self.role {
+            Role::Primary(primary) => primary.close(),
+            Role::ReadOnly(read_only) => {
+                read_only.close();
+                Ok(())
+            }
+        };
+        crate::memtable::release_spare_memory();
+        closed
+    }
+}
+
+impl Drop for Engine {
+    fn drop(&mut self) {
+        if let Err(error) = self.close() {
+            self.events.emit(Event::Failed(&error));
+        }
+    }
+}

@@ -1,0 +1,121 @@
+//! The open snapshots, which compactions must respect.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use super::read_state::ReadState;
+use crate::format::key::SequenceNumber;
+use crate::format::range::Bounds;
+use crate::fs::Process;
+use crate::sync::{Mutex, MutexGuard, OnceLock};
+
+/// A change to the pairs that shows at every sequence number, old ones too.
+#[derive(Clone)]
+pub(super) enum Alteration {
+    RangeDelete(Bounds),
+    /// A compaction filter has changed some of these keys.
+    Filter(Bounds),
+}
+
+/// What a snapshot sees.
+pub(super) struct SnapshotState {
+    pub(super) sequence: SequenceNumber,
+    /// The read state from before the first change that the sequence number does not hide.
+    pub(super) pinned: OnceLock<Arc<ReadState>>,
+    /// Kept only for a transaction.
+    pub(super) alterations: Option<Mutex<Vec<Alteration>>>,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum SnapshotUse {
+    Reads,
+    Transaction,
+}
+
+/// Oldest first. The second part of a key tells snapshots of one sequence number apart.
+#[derive(Default)]
+pub(super) struct SnapshotList(BTreeMap<(SequenceNumber, usize), Arc<SnapshotState>>);
+
+impl SnapshotList {
+    /// Gives `old` to every snapshot that has no read state of its own yet.
+    pub(super) fn pin(&self, old: &Arc<ReadState>, alteration: Option<&Alteration>) {
+        for snapshot in self.0.values() {
+            snapshot.pinned.get_or_init(|| old.clone());
+            if let (Some(alterations), Some(alteration)) = (&snapshot.alterations, alteration) {
+                alterations.lock().push(alteration.clone());
+            }
+        }
+    }
+
+    /// In rising order.
+    pub(super) fn sequences(&self) -> Vec<SequenceNumber> {
+        let mut sequences: Vec<_> = self.0.keys().map(|&(sequence, _)| sequence).collect();
+        sequences.dedup();
+        sequences
+    }
+
+    pub(super) fn oldest(&self) -> SequenceNumber {
+        self.0.keys().next().map_or(SequenceNumber::MAX, |&(sequence, _)| sequence)
+    }
+}
+
+#[derive(Default)]
+pub(super) struct Snapshots(Arc<Mutex<SnapshotList>>);
+
+impl Snapshots {
+    /// No snapshot is taken or released while the guard lives.
+    pub(super) fn lock(&self) -> MutexGuard<'_, SnapshotList> {
+        self.0.lock()
+    }
+
+    /// `sequence` is called under the lock, so that no compaction that has already consulted the
+    /// list can hold a newer write.
+    pub(super) fn take(
+        &self,
+        sequence: impl FnOnce() -> SequenceNumber,
+        purpose: SnapshotUse,
+    ) -> HeldSnapshot {
+        let alterations = (purpose == SnapshotUse::Transaction).then(Mutex::default);
+        let mut list = self.lock();
+        let state =
+            Arc::new(SnapshotState { sequence: sequence(), pinned: OnceLock::new(), alterations });
+        list.0.insert(key_of(&state), state.clone());
+        HeldSnapshot { state, list: self.0.clone(), process: Process::current() }
+    }
+}
+
+fn key_of(state: &Arc<SnapshotState>) -> (SequenceNumber, usize) {
+    (state.sequence, Arc::as_ptr(state).addr())
+}
+
+/// A place in the list of open snapshots, given up on drop.
+pub(super) struct HeldSnapshot {
+    pub(super) state: Arc<SnapshotState>,
+    list: Arc<Mutex<SnapshotList>>,
+    process: Process,
+}
+
+impl Drop for HeldSnapshot {
+    fn drop(&mut self) {
+        // In a forked child, a thread that no longer exists may hold the lock.
+        if self.process.is_current() {
+            self.list.lock().0.remove(&key_of(&self.state));
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_sequence_number_is_listed_once_until_its_last_snapshot_is_released() {
+        let snapshots = Snapshots::default();
+        let take = |number| snapshots.take(|| SequenceNumber(number), SnapshotUse::Reads);
+        let [first, second, _later] = [3, 3, 5].map(take);
+        drop(first);
+        assert_eq!(snapshots.lock().sequences(), [3, 5].map(SequenceNumber));
+        drop(second);
+        assert_eq!(snapshots.lock().oldest(), SequenceNumber(5));
+    }
+}

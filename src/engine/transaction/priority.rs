@@ -1,0 +1,115 @@
+//! Holding back other transactions' commits, so that one that keeps losing can win.
+//!
+//! Every wait here has a deadline. A transaction that has priority may itself be waiting for a
+//! commit that it holds back, and then merely loses its priority.
+
+use std::thread::{self, ThreadId};
+use std::time::{Duration, Instant};
+
+use crate::sync::{Condvar, Mutex, MutexGuard};
+
+#[derive(Default)]
+pub(crate) struct Priority {
+    state: Mutex<State>,
+    changed: Condvar,
+}
+
+#[derive(Default)]
+struct State {
+    holder: Option<Holder>,
+    /// Priority is given in the order of asking. This is the ticket that has it, or is next.
+    serving: u64,
+    next_ticket: u64,
+    /// The commits that are under way, and those that the holder is keeping back. The latter go
+    /// before the next holder, so that a commit waits for one holder at most.
+    running: usize,
+    held_back: usize,
+}
+
+#[derive(Clone, Copy)]
+struct Holder {
+    thread: ThreadId,
+    deadline: Instant,
+}
+
+impl Priority {
+    /// Waits for the transaction that has priority, if another thread's has. Commit before dropping
+    /// what this returns.
+    pub(crate) fn begin_commit(&self) -> RunningCommit<'_> {
+        let mut state = self.state.lock();
+        if state.holder.is_some_and(|holder| holder.thread != thread::current().id()) {
+            state.held_back += 1;
+            let ticket = state.serving;
+            while state.serving == ticket {
+                self.wait_for_holder(&mut state);
+            }
+        } else {
+            state.running += 1;
+        }
+        RunningCommit(self)
+    }
+
+    /// Takes priority for at most `limit`, once the commits that are under way have ended. `None`
+    /// if this thread has it already.
+    pub(super) fn acquire(&self, limit: Duration) -> Option<HeldPriority<'_>> {
+        let (mut state, thread) = (self.state.lock(), thread::current().id());
+        if state.holder.is_some_and(|holder| holder.thread == thread) {
+            return None;
+        }
+        let ticket = state.next_ticket;
+        state.next_ticket += 1;
+        while state.serving < ticket {
+            self.wait_for_holder(&mut state);
+        }
+        let deadline = Instant::now() + limit;
+        state.holder = Some(Holder { thread, deadline });
+        self.changed.notify_all();
+        self.changed.wait_while_until(&mut state, |state| state.running > 0, deadline);
+        if state.serving == ticket {
+            state.holder = Some(Holder { thread, deadline: Instant::now() + limit });
+        }
+        Some(HeldPriority { priority: self, ticket })
+    }
+
+    /// Returns after any change, and ends the holder's priority if its time is up.
+    fn wait_for_holder(&self, state: &mut MutexGuard<'_, State>) {
+        match state.holder {
+            Some(holder) if holder.deadline <= Instant::now() => self.pass_on(state),
+            Some(holder) => drop(self.changed.wait_until(state, holder.deadline)),
+            None => self.changed.wait(state),
+        }
+    }
+
+    fn pass_on(&self, state: &mut State) {
+        state.holder = None;
+        state.serving += 1;
+        state.running += std::mem::take(&mut state.held_back);
+        self.changed.notify_all();
+    }
+}
+
+pub(crate) struct RunningCommit<'a>(&'a Priority);
+
+impl Drop for RunningCommit<'_> {
+    fn drop(&mut self) {
+        let mut state = self.0.state.lock();
+        state.running -= 1;
+        if state.running == 0 && state.holder.is_some() {
+            self.0.changed.notify_all();
+        }
+    }
+}
+
+pub(super) struct HeldPriority<'a> {
+    priority: &'a Priority,
+    ticket: u64,
+}
+
+impl Drop for HeldPriority<'_> {
+    fn drop(&mut self) {
+        let mut state = self.priority.state.lock();
+        if state.serving == self.ticket {
+            self.priority.pass_on(&mut state);
+        }
+    }
+}

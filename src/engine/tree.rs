@@ -1,0 +1,296 @@
+//! The data of an open database: its memtables and tables, and who may still read the old ones.
+
+use std::collections::VecDeque;
+use std::mem;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
+
+use arc_swap::{ArcSwap, Guard};
+
+use super::log::Log;
+use super::read_state::ReadState;
+use super::snapshots::{Alteration, HeldSnapshot, SnapshotUse, Snapshots};
+use crate::comparator::KeyOrder;
+use crate::error::{Error, Result};
+use crate::format::file_name::{FileName, FileNumber};
+use crate::format::key::SequenceNumber;
+use crate::fs::Directory;
+use crate::memtable::Memtable;
+use crate::sync::{Mutex, Padded};
+use crate::table::{TableCache, TableFile};
+use crate::version::{Change, Flushed, Pointers, VersionSet};
+
+/// One change to a [`Tree`].
+pub(super) enum Edit {
+    /// The log takes no more writes. It stays open for syncs until a change of tables replaces it.
+    CloseLog(Log),
+    /// `memtable` takes the writes from now on. The one before becomes immutable, and its flush will
+    /// record `flushed`.
+    SwitchMemtable { memtable: Arc<Memtable>, flushed: Flushed },
+    /// A flush, a compaction, a range delete or a bulk load. It is made durable before it shows.
+    Tables {
+        change: Change,
+        /// The number that a range delete or a load takes in the order of writes.
+        sequence: Option<SequenceNumber>,
+        alteration: Option<Alteration>,
+    },
+    /// What a read-only engine has found on disk.
+    CatchUp { state: ReadState, sequence: SequenceNumber, pointers: Pointers },
+}
+
+/// [`install`](Self::install) is the only way to change which memtables and tables it has. Locks are
+/// taken in the order of the fields.
+pub(super) struct Tree {
+    /// `None` if the database is read-only or closed.
+    versions: Mutex<Option<VersionSet>>,
+    /// Held while logs are removed, so that a second caller returns only when they are gone.
+    log_removal: Mutex<()>,
+    state: Mutex<State>,
+    snapshots: Snapshots,
+    read_state: ArcSwap<ReadState>,
+    /// The last write that readers may see.
+    visible: Padded<AtomicU64>,
+    is_closed: AtomicBool,
+    dir: Directory,
+    order: KeyOrder,
+    cache: Arc<TableCache>,
+}
+
+#[derive(Default)]
+struct State {
+    pointers: Arc<Pointers>,
+    /// What the flush of each immutable memtable will record, oldest first.
+    flushes: VecDeque<Flushed>,
+    /// Oldest first. Those below `first_live_log` are obsolete.
+    closed_logs: Vec<(FileNumber, Arc<Mutex<Log>>)>,
+    first_live_log: FileNumber,
+    /// Tables that have left the version, and stay on disk until no reader holds them.
+    obsolete_tables: Vec<Arc<TableFile>>,
+}
+
+impl Tree {
+    /// An empty tree, for a read-only engine to fill.
+    pub(super) fn new(dir: Directory, cache: Arc<TableCache>) -> Self {
+        Self {
+            versions: Mutex::default(),
+            log_removal: Mutex::default(),
+            state: Mutex::default(),
+            snapshots: Snapshots::default(),
+            read_state: ArcSwap::default(),
+            visible: Padded::default(),
+            is_closed: AtomicBool::new(false),
+            order: cache.options().order.clone(),
+            dir,
+            cache,
+        }
+    }
+
+    /// A tree that records its changes in `versions`, whose tables hold every write so far.
+    pub(super) fn with_manifest(mut self, versions: VersionSet, memtable: Arc<Memtable>) -> Self {
+        let (version, flushed) = (versions.current().clone(), versions.flushed().last_sequence);
+        self.read_state.store(Arc::new(ReadState { memtables: vec![memtable], version, flushed }));
+        self.publish(flushed);
+        self.state.get_mut().pointers = Arc::new(versions.pointers().clone());
+        Self { versions: Mutex::new(Some(versions)), ..self }
+    }
+
+    pub(super) fn dir(&self) -> &Directory {
+        &self.dir
+    }
+
+    #[inline]
+    pub(super) fn order(&self) -> &KeyOrder {
+        &self.order
+    }
+
+    #[inline]
+    pub(super) fn cache(&self) -> &Arc<TableCache> {
+        &self.cache
+    }
+
+    /// Load this before the [sequence number](Self::visible) to read at. In a later state, a
+    /// compaction could have dropped a version that an earlier number needs.
+    #[inline]
+    pub(super) fn read_state(&self) -> Guard<Arc<ReadState>> {
+        self.read_state.load()
+    }
+
+    #[inline]
+    pub(super) fn visible(&self) -> SequenceNumber {
+        SequenceNumber(self.visible.0.load(Ordering::Acquire))
+    }
+
+    /// The state and the sequence number for a read of several keys. A range delete or a load is in
+    /// the state alone, so a state from before one must not be read with a later write's number.
+    pub(super) fn latest(&self) -> (Arc<ReadState>, SequenceNumber) {
+        loop {
+            let (state, sequence) = (self.read_state.load_full(), self.visible());
+            if Arc::ptr_eq(&state, &self.read_state.load()) {
+                return (state, sequence);
+            }
+        }
+    }
+
+    /// Shows readers the writes up to `sequence`, which are in the memtables.
+    #[inline]
+    pub(super) fn publish(&self, sequence: SequenceNumber) {
+        self.visible.0.store(sequence.0, Ordering::Release);
+    }
+
+    pub(super) fn snapshot(&self, purpose: SnapshotUse) -> HeldSnapshot {
+        self.snapshots.take(|| self.visible(), purpose)
+    }
+
+    /// In rising order.
+    pub(super) fn snapshot_sequences(&self) -> Vec<SequenceNumber> {
+        self.snapshots.lock().sequences()
+    }
+
+    pub(super) fn oldest_snapshot(&self) -> SequenceNumber {
+        self.snapshots.lock().oldest()
+    }
+
+    pub(super) fn compact_pointers(&self) -> Arc<Pointers> {
+        self.state.lock().pointers.clone()
+    }
+
+    /// The memtable to flush next, and what that flush must record.
+    pub(super) fn oldest_immutable(&self) -> Option<(Arc<Memtable>, Flushed)> {
+        let state = self.state.lock();
+        let flushed = *state.flushes.front()?;
+        Some((self.read_state().memtables.last()?.clone(), flushed))
+    }
+
+    /// The closed logs whose writes are not in tables yet, oldest first.
+    pub(super) fn live_closed_logs(&self) -> Vec<Arc<Mutex<Log>>> {
+        let state = self.state.lock();
+        let live = state.closed_logs.iter().filter(|(number, _)| *number >= state.first_live_log);
+        live.map(|(_, log)| log.clone()).collect()
+    }
+
+    /// Only a change of tables can fail, and nothing has then changed in memory.
+    pub(super) fn install(&self, edit: Edit) -> Result<()> {
+        match edit {
+            Edit::CloseLog(log) => {
+                self.state.lock().closed_logs.push((log.number(), Arc::new(Mutex::new(log))));
+            }
+            Edit::SwitchMemtable { memtable, flushed } => {
+                let mut state = self.state.lock();
+                state.flushes.push_back(flushed);
+                let mut next = ReadState::clone(&self.read_state());
+                next.memtables.insert(0, memtable);
+                self.read_state.store(Arc::new(next));
+            }
+            Edit::Tables { change, sequence, alteration } => {
+                self.change_tables(change, sequence, alteration)?;
+            }
+            Edit::CatchUp { state: next, sequence, pointers } => {
+                let mut state = self.state.lock();
+                state.pointers = Arc::new(pointers);
+                let snapshots = self.snapshots.lock();
+                snapshots.pin(&self.read_state(), None);
+                self.publish(sequence);
+                self.read_state.store(Arc::new(next));
+            }
+        }
+        Ok(())
+    }
+
+    fn change_tables(
+        &self,
+        change: Change,
+        sequence: Option<SequenceNumber>,
+        alteration: Option<Alteration>,
+    ) -> Result<()> {
+        let mut versions = self.versions.lock();
+        let versions = versions.as_mut().ok_or_else(Error::closed)?;
+        versions.commit(&change)?;
+
+        let mut state = self.state.lock();
+        let old = self.read_state.load_full();
+        let mut next = ReadState { version: versions.current().clone(), ..ReadState::clone(&old) };
+        if let Some(flushed) = change.flushed {
+            while state.flushes.front().is_some_and(|it| it.next_log <= flushed.next_log) {
+                state.flushes.pop_front();
+                next.memtables.pop();
+            }
+            state.first_live_log = flushed.next_log;
+            next.flushed = flushed.last_sequence;
+        }
+        state.pointers = Arc::new(versions.pointers().clone());
+        state.obsolete_tables.extend(change.into_dropped_tables());
+
+        // No snapshot may get the new sequence number without the new tables, or the altered tables
+        // without having been pinned to the old ones.
+        let snapshots = self.snapshots.lock();
+        if let Some(alteration) = &alteration {
+            snapshots.pin(&old, Some(alteration));
+        }
+        if let Some(sequence) = sequence {
+            self.publish(sequence);
+        }
+        self.read_state.store(Arc::new(next));
+        Ok(())
+    }
+
+    /// Replaces a MANIFEST whose last write failed, which frees the tables that it may have named.
+    pub(super) fn roll_failed_manifest(&self) -> Result<()> {
+        self.versions.lock().as_mut().map_or(Ok(()), VersionSet::roll_if_failed)
+    }
+
+    /// The one place where logs are retired.
+    pub(super) fn remove_obsolete_logs(&self) {
+        let _removal = self.log_removal.lock();
+        let mut state = self.state.lock();
+        let count = state.closed_logs.partition_point(|(number, _)| *number < state.first_live_log);
+        let obsolete: Vec<_> = state.closed_logs.drain(..count).collect();
+        drop(state);
+        for (number, log) in obsolete {
+            drop(log);
+            self.dir.discard(FileName::Log(number));
+        }
+    }
+
+    /// Removes the obsolete tables that no reader holds any more.
+    pub(super) fn remove_obsolete_tables(&self) {
+        let is_unused = |file: &mut Arc<TableFile>| Arc::strong_count(file) == 1;
+        let unused: Vec<_> = self.state.lock().obsolete_tables.extract_if(.., is_unused).collect();
+        if !unused.is_empty() {
+            // Dropping a table closes its file, which some systems need before they remove it.
+            for name in unused.into_iter().map(|file| file.name) {
+                self.dir.discard(name);
+            }
+            self.cache.forget_dropped();
+        }
+    }
+
+    #[inline]
+    pub(super) fn check_open(&self) -> Result<()> {
+        if self.is_closed.load(Ordering::Acquire) { Err(Error::closed()) } else { Ok(()) }
+    }
+
+    /// For long work, which looks at it now and then.
+    pub(super) fn closed_flag(&self) -> &AtomicBool {
+        &self.is_closed
+    }
+
+    /// From now on reads and new work fail.
+    pub(super) fn begin_closing(&self) {
+        self.is_closed.store(true, Ordering::Release);
+    }
+
+    /// Lets go of all data, once nothing changes it any more. Cursors that outlive the database
+    /// keep no file open, and none on disk.
+    pub(super) fn release(&self) {
+        *self.versions.lock() = None;
+        self.remove_obsolete_logs();
+        let state = mem::take(&mut *self.state.lock());
+        for (_, file) in self.read_state.swap(Arc::default()).version.tables() {
+            self.cache.close(file);
+        }
+        for file in state.obsolete_tables {
+            self.cache.close(&file);
+            self.dir.discard(file.name);
+        }
+    }
+}
