@@ -1,10 +1,12 @@
 //! What the tests of Stepwell's crates share. Its functions panic where a test should fail.
 
+pub mod check;
 pub mod corpus;
 pub mod disk;
 pub mod files;
 pub mod forge;
 pub mod leveldb;
+pub mod model;
 pub mod random;
 pub mod threads;
 

@@ -2,10 +2,10 @@
 
 use stepwell::{BackupStore, ErrorKind};
 use stepwell_testkit::disk::{Disk, Image};
+use stepwell_testkit::model::{Harness, Model};
 use stepwell_testkit::random::{Rng, for_each_seed};
 
 use crate::faults::Conditions;
-use crate::history::{Contents, is_same};
 use crate::workload::Workload;
 use crate::{Check, ensure, operations, power_cuts, within};
 
@@ -13,18 +13,18 @@ pub(crate) fn store(disk: &Disk) -> BackupStore {
     BackupStore::with_file_system("backups", disk.clone())
 }
 
-fn holds(disk: &Disk, path: &str, expected: &Contents) -> stepwell::Result<bool> {
+fn holds(disk: &Disk, path: &str, expected: &Model) -> stepwell::Result<bool> {
     let options = crate::tiny().file_system(disk.clone()).create_if_missing(false);
     let pairs = options.paranoid_checks(true).open(path)?.iter().collect::<Result<_, _>>()?;
-    Ok(is_same(expected, &pairs))
+    Ok(expected.matches(&pairs))
 }
 
-pub(crate) fn check_whole(disk: &Disk, path: &str, expected: &Contents) -> Check {
+pub(crate) fn check_whole(disk: &Disk, path: &str, expected: &Model) -> Check {
     ensure(holds(disk, path, expected)?, || format!("{path} differs from the model"))
 }
 
 /// Part of a database must never pass for the whole. Without CURRENT, it cannot.
-pub(crate) fn check_whole_or_refused(disk: &Disk, path: &str, expected: &Contents) -> Check {
+pub(crate) fn check_whole_or_refused(disk: &Disk, path: &str, expected: &Model) -> Check {
     match holds(disk, path, expected) {
         Err(error) if error.kind() == ErrorKind::NotFound => Ok(()),
         Err(error) if error.path().is_some_and(|path| path.ends_with("CURRENT")) => {
@@ -67,7 +67,7 @@ pub(crate) fn cut_during(
     Ok(images.len() * CUTS)
 }
 
-fn check_copy(disk: &Disk, has_returned: bool, expected: &Contents) -> Check {
+fn check_copy(disk: &Disk, has_returned: bool, expected: &Model) -> Check {
     if has_returned {
         check_whole(disk, "copy", expected)
     } else {

@@ -1,13 +1,12 @@
-//! The model: every state that a database has been in, and which of them a crash may leave.
+//! Every state that a database has been in, and which of them a crash may leave.
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use stepwell_testkit::Pairs;
+use stepwell_testkit::model::Model;
 
-use crate::{Check, Violation, ensure, expiry};
-
-pub(crate) type Contents = BTreeMap<Vec<u8>, Arc<[u8]>>;
+use crate::{Check, Violation, ensure};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Crash {
@@ -18,7 +17,7 @@ pub(crate) enum Crash {
 /// Times are counts of the disk's calls.
 #[derive(Clone)]
 struct State {
-    contents: Arc<Contents>,
+    contents: Arc<Model>,
     /// When the write that leads here began.
     began: u64,
     /// When it returned. A write that failed never did, and the next one does not build on it.
@@ -29,23 +28,14 @@ struct State {
 #[derive(Clone)]
 pub(crate) struct History(Vec<State>);
 
-pub(crate) fn is_same(contents: &Contents, pairs: &Pairs) -> bool {
-    let pairs = expiry::applied(pairs);
-    contents.len() == pairs.len()
-        && contents.iter().zip(pairs).all(|(a, b)| a.0 == b.0 && **a.1 == *b.1)
-}
-
-/// A value of `None` is a delete.
-pub(crate) fn set(contents: &mut Contents, key: &[u8], value: Option<&[u8]>) {
-    match value.and_then(expiry::outcome) {
-        Some(value) => contents.insert(key.to_vec(), value.into()),
-        None => contents.remove(key),
-    };
-}
-
 impl History {
-    pub(crate) fn new() -> Self {
-        Self(vec![State { contents: Arc::default(), began: 0, returned: Some(0), synced: Some(0) }])
+    pub(crate) fn new(empty: Model) -> Self {
+        Self(vec![State {
+            contents: Arc::new(empty),
+            began: 0,
+            returned: Some(0),
+            synced: Some(0),
+        }])
     }
 
     fn last_returned(&self) -> usize {
@@ -53,11 +43,11 @@ impl History {
     }
 
     /// What reads must show.
-    pub(crate) fn current(&self) -> &Arc<Contents> {
+    pub(crate) fn current(&self) -> &Arc<Model> {
         &self.0[self.last_returned()].contents
     }
 
-    pub(crate) fn add(&mut self, contents: Arc<Contents>, began: u64, returned: Option<u64>) {
+    pub(crate) fn add(&mut self, contents: Arc<Model>, began: u64, returned: Option<u64>) {
         self.0.push(State { contents, began, returned, synced: None });
     }
 
@@ -81,14 +71,14 @@ impl History {
     }
 
     /// The states that opening the database may bring up, oldest first.
-    fn candidates(&self) -> impl Iterator<Item = &Arc<Contents>> + Clone {
+    fn candidates(&self) -> impl Iterator<Item = &Arc<Model>> + Clone {
         self.0[self.last_returned()..].iter().map(|state| &state.contents)
     }
 
     /// The state that a newly opened database is in, if it is allowed to be.
-    pub(crate) fn identify(&self, pairs: &Pairs) -> Check<Arc<Contents>> {
-        self.candidates().find(|contents| is_same(contents, pairs)).cloned().ok_or_else(|| {
-            let older = self.0.iter().any(|state| is_same(&state.contents, pairs));
+    pub(crate) fn identify(&self, pairs: &Pairs) -> Check<Arc<Model>> {
+        self.candidates().find(|contents| contents.matches(pairs)).cloned().ok_or_else(|| {
+            let older = self.0.iter().any(|state| state.contents.matches(pairs));
             let (found, count) = (pairs.len(), self.candidates().count());
             let verdict = if older { "an older state than" } else { "none of" };
             Violation(format!("the {found} pairs are {verdict} the {count} allowed states"))
@@ -98,11 +88,13 @@ impl History {
     /// The weaker promise that C++ LevelDB keeps, as it replays whatever lies behind a gap: each key
     /// on its own is as it was in some allowed state.
     pub(crate) fn check_each_key(&self, pairs: &Pairs) -> Check {
-        let found: BTreeMap<_, _> = expiry::applied(pairs).into_iter().collect();
-        found.keys().copied().chain(self.current().keys()).try_for_each(|key| {
-            let is_as_in = |state: &Arc<Contents>| {
-                state.get(key).map(|value| &value[..]) == found.get(key).map(|value| &value[..])
-            };
+        let current = self.current();
+        let filtered =
+            pairs.iter().filter_map(|(key, value)| Some((key, current.filtered(value)?)));
+        let found: BTreeMap<_, _> = filtered.collect();
+        found.keys().copied().chain(current.iter().map(|(key, _)| key)).try_for_each(|key| {
+            let is_as_in =
+                |state: &Arc<Model>| state.get(key) == found.get(key).map(|value| &value[..]);
             let complaint = || format!("{} lost a synced write", key.escape_ascii());
             ensure(self.candidates().any(is_as_in), complaint)
         })

@@ -1,10 +1,12 @@
 //! Each call of a workload fails in turn.
 
+use stepwell_testkit::model::Harness;
+use stepwell_testkit::model::operations::Operation;
 use stepwell_testkit::random::{Rng, for_each_seed};
 
 use crate::faults::{Conditions, Fault, FaultKind};
 use crate::history::Crash::{Kill, PowerCut};
-use crate::operations::{self, Operation};
+use crate::operations;
 use crate::workload::Workload;
 use crate::{Check, PATH, ensure, within};
 
@@ -12,21 +14,21 @@ use crate::{Check, PATH, ensure, within};
 const OPERATIONS_UNDER_FAULT: usize = 3;
 
 /// Says whether the fault struck, which it does not if the workload ends before.
-fn survive(seed: u64, script: &[&Operation], fault: Fault) -> Check<bool> {
+fn survive(seed: u64, script: &[Operation<Workload>], fault: Fault) -> Check<bool> {
     let mut workload =
         Workload::new(seed, &Conditions { fault: Some(fault), ..Default::default() });
     let mut script = script.iter();
     while !workload.faults.has_struck() {
         workload.disk.start_recording();
         match script.next() {
-            Some(operation) => operation.apply(&mut workload)?,
+            Some(operation) => workload.run(operation)?,
             None if workload.is_open() => workload.close()?,
             None => return Ok(false),
         }
     }
     workload.rng = Rng::with_seed(seed ^ fault.after);
     let more = workload.rng.usize(..=OPERATIONS_UNDER_FAULT);
-    script.take(more).try_for_each(|operation| operation.apply(&mut workload))?;
+    script.take(more).try_for_each(|operation| workload.run(operation))?;
     if workload.rng.u8(..4) == 0 {
         workload.close()?;
     }

@@ -6,7 +6,6 @@ mod child;
 mod copies;
 mod damage;
 mod empty_writes;
-mod expiry;
 mod faults;
 mod full_disk;
 mod growth;
@@ -28,40 +27,13 @@ mod syncs;
 mod workload;
 mod zstd;
 
-use std::fmt;
-
 use stepwell::{MemtableKind, Options};
+use stepwell_testkit::check::{Check, Violation, ensure, within};
 use stepwell_testkit::random::Rng;
 use stepwell_testkit::threads::eventually;
 
 /// Where a database lies on a simulated disk. Its parent has to be created too.
 const PATH: &str = "data/db";
-
-/// A broken guarantee. It is a value and not a panic, because some tests expect one.
-struct Violation(String);
-
-type Check<T = ()> = Result<T, Violation>;
-
-impl fmt::Debug for Violation {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(&self.0)
-    }
-}
-
-impl From<stepwell::Error> for Violation {
-    fn from(error: stepwell::Error) -> Self {
-        Self(format!("{error:?}"))
-    }
-}
-
-fn ensure(holds: bool, complaint: impl FnOnce() -> String) -> Check {
-    if holds { Ok(()) } else { Err(Violation(complaint())) }
-}
-
-/// Adds to a violation where it was found.
-fn within<T>(place: impl FnOnce() -> String, check: Check<T>) -> Check<T> {
-    check.map_err(|Violation(text)| Violation(format!("{text}\n  in: {}", place())))
-}
 
 /// Keys that sort as their numbers do.
 fn key(number: usize) -> Vec<u8> {

@@ -15,7 +15,7 @@ fn record(rng: &mut Rng, rounds: usize, conditions: &Conditions) -> Check<(Workl
     workload.settles = rng.bool();
     workload.disk.start_recording();
     for _ in 0..rounds {
-        operations::round(rng).iter().try_for_each(|operation| operation.apply(&mut workload))?;
+        operations::round(rng).iter().try_for_each(|operation| workload.run(operation))?;
     }
     workload.close()?;
     let images = workload.disk.stop_recording();

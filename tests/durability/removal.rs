@@ -3,6 +3,7 @@
 use std::path::Path;
 
 use stepwell_testkit::disk::Disk;
+use stepwell_testkit::model::Harness;
 use stepwell_testkit::pairs_of;
 use stepwell_testkit::random::Rng;
 

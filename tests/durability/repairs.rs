@@ -2,6 +2,7 @@
 
 use stepwell::FileSystem;
 use stepwell_testkit::disk::Disk;
+use stepwell_testkit::model::Harness;
 use stepwell_testkit::random::Rng;
 
 use crate::copies::{check_whole, check_whole_or_refused, cut_during, filled, write_more};

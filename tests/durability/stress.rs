@@ -8,9 +8,10 @@ use parking_lot::Mutex;
 use stepwell::{Db, Decision, ErrorKind, MemtableKind, Options, Snapshot, WriteBatch};
 use stepwell_testkit::Pairs;
 use stepwell_testkit::disk::{CallKind, Disk, Verdict};
+use stepwell_testkit::model::expiry;
 use stepwell_testkit::random::{self, Rng, for_each_seed};
 
-use crate::{MEMTABLES, PATH, copies, expiry, tiny};
+use crate::{MEMTABLES, PATH, copies, tiny};
 
 const WRITERS: usize = 3;
 /// The writers go on until each has made this many writes, and every kind of copy has been checked.

@@ -3,14 +3,30 @@
 use std::sync::Arc;
 
 use parking_lot::Mutex;
-use stepwell::{Compression, Db, ErrorKind, Options, inspect};
+use stepwell::{Compression, Db, ErrorKind, FileSystem, Options, inspect};
 use stepwell_testkit::disk::{Disk, Image};
-use stepwell_testkit::random::Rng;
+use stepwell_testkit::model::operations::Operation;
+use stepwell_testkit::model::{Durability, Filter, Harness, Model, Order, Profile, Readers};
+use stepwell_testkit::random::{self, Rng};
 use stepwell_testkit::{Pairs, inspected_pairs};
 
 use crate::faults::{Conditions, Faults};
-use crate::history::{Contents, Crash, History, is_same};
-use crate::{Check, MEMTABLES, PATH, ensure, expiry, within};
+use crate::history::{Crash, History};
+use crate::{Check, MEMTABLES, PATH, ensure, within};
+
+const PROFILE: Profile =
+    Profile { order: Order::Bytewise, filter: Filter::AnyTime, key_space: None, keys: 120, value };
+
+/// Most values are short. Some span sectors or log blocks, and some look like lost pages.
+fn value(rng: &mut Rng) -> Vec<u8> {
+    let (len, byte) = match rng.u8(..200) {
+        0 => (rng.usize(30_000..70_000), rng.u8(1..)),
+        1..5 => (rng.usize(..1500), 0),
+        5..15 => (rng.usize(..1500), rng.u8(1..)),
+        _ => return random::value(rng),
+    };
+    [&rng.u32(..).to_le_bytes()[..], &vec![byte; len]].concat()
+}
 
 pub(crate) struct Workload {
     pub(crate) disk: Disk,
@@ -23,16 +39,18 @@ pub(crate) struct Workload {
     pub(crate) conditions: Conditions,
     /// `None` before the first open, and after one that failed.
     db: Option<Db>,
+    readers: Readers,
 }
 
 impl Workload {
     pub(crate) fn new(seed: u64, conditions: &Conditions) -> Self {
-        Self::on(Disk::new(), History::new(), Rng::with_seed(seed), conditions)
+        Self::on(Disk::new(), History::new(Model::new(PROFILE)), Rng::with_seed(seed), conditions)
     }
 
     fn on(disk: Disk, history: History, rng: Rng, conditions: &Conditions) -> Self {
         let (faults, conditions) = (Faults::install(&disk, conditions), conditions.clone());
-        Self { disk, faults, history, rng, settles: true, conditions, db: None }
+        let readers = Readers::default();
+        Self { disk, faults, history, rng, settles: true, conditions, db: None, readers }
     }
 
     /// The machine as it comes back from a crash at `image`. The database is not open yet.
@@ -102,38 +120,24 @@ impl Workload {
         ensure(is_same, || "the pairs differ from those of a read-only open".into())
     }
 
-    pub(crate) fn options(&mut self) -> Options {
-        let rng = &mut self.rng;
-        let codec = if rng.bool() { Compression::Snappy } else { Compression::None };
-        let options = crate::tiny().file_system(self.disk.clone()).compression(codec);
-        let options = options.compaction_filter(|_, value| expiry::decide(value));
-        let options = options.memtable(MEMTABLES[rng.usize(..2)]);
-        // A crash is not damage, so a paranoid open must do as well as any.
-        let options = options.paranoid_checks(rng.u8(..4) > 0).mapped_reads(rng.u8(..4) > 0);
-        if rng.u8(..6) == 0 { options.write_buffer_size(100 << 10) } else { options }
-    }
-
-    pub(crate) fn db(&self) -> Db {
-        self.db.clone().expect("an open database")
+    /// Runs `operation`, after opening the database if need be.
+    pub(crate) fn run(&mut self, operation: &Operation<Self>) -> Check {
+        if !self.is_open() {
+            self.open()?;
+        }
+        if self.is_open() {
+            operation.apply(self)?;
+        }
+        if self.settles { self.settle() } else { Ok(()) }
     }
 
     pub(crate) fn is_open(&self) -> bool {
         self.db.is_some()
     }
 
-    /// `None` for an error that an injected fault explains.
-    pub(crate) fn excuse<T>(&self, result: stepwell::Result<T>) -> Check<Option<T>> {
-        match result {
-            Err(error) if error.kind() == ErrorKind::Io && self.faults.has_struck() => {
-                ensure(error.path().is_some(), || format!("no file is named in: {error}"))?;
-                Ok(None)
-            }
-            result => Ok(Some(result?)),
-        }
-    }
-
     pub(crate) fn close(&mut self) -> Check {
         let closed = self.db.take().map_or(Ok(()), |db| db.close());
+        self.readers = Readers::default();
         self.excuse(closed).map(drop)
     }
 
@@ -141,6 +145,18 @@ impl Workload {
     pub(crate) fn open(&mut self) -> Check {
         let options = self.options();
         self.open_with(&options)
+    }
+
+    /// Like [`open`](Self::open), and a read-only handle stays open meanwhile.
+    pub(crate) fn reopen(&mut self) -> Check {
+        let mut readers = std::mem::take(&mut self.readers);
+        self.close()?;
+        readers.release_snapshots();
+        self.open()?;
+        if self.is_open() {
+            self.readers = readers;
+        }
+        Ok(())
     }
 
     fn open_with(&mut self, options: &Options) -> Check {
@@ -156,47 +172,85 @@ impl Workload {
         Ok(())
     }
 
-    /// Runs a write whose effect on the model is `effect`, and says whether it succeeded.
-    pub(crate) fn change(
-        &mut self,
-        effect: impl FnOnce(&mut Contents),
-        write: impl FnOnce(&Db) -> stepwell::Result<()>,
-    ) -> Check<bool> {
-        let (mut contents, began) = (Contents::clone(self.history.current()), self.disk.calls());
-        effect(&mut contents);
-        let returned = self.excuse(write(&self.db()))?.map(|()| self.disk.calls());
-        self.history.add(Arc::new(contents), began, returned);
-        Ok(returned.is_some())
+    pub(crate) fn settle(&self) -> Check {
+        self.excuse(self.db.as_ref().map_or(Ok(()), Db::wait_for_background)).map(drop)
+    }
+}
+
+impl Harness for Workload {
+    fn db(&self) -> Db {
+        self.db.clone().expect("an open database")
     }
 
-    /// Like [`change`](Self::change), for a write that promises to survive a power cut.
-    pub(crate) fn change_durably(
+    fn model(&self) -> &Model {
+        self.history.current()
+    }
+
+    fn rng(&mut self) -> &mut Rng {
+        &mut self.rng
+    }
+
+    fn readers(&mut self) -> &mut Readers {
+        &mut self.readers
+    }
+
+    fn options(&mut self) -> Options {
+        let rng = &mut self.rng;
+        let codec = if rng.bool() { Compression::Snappy } else { Compression::None };
+        let options = crate::tiny().file_system(self.disk.clone()).compression(codec);
+        let options = PROFILE.configure(options).memtable(MEMTABLES[rng.usize(..2)]);
+        // A crash is not damage, so a paranoid open must do as well as any.
+        let options = options.paranoid_checks(rng.u8(..4) > 0).mapped_reads(rng.u8(..4) > 0);
+        if rng.u8(..6) == 0 { options.write_buffer_size(100 << 10) } else { options }
+    }
+
+    fn file_system(&self) -> Arc<dyn FileSystem> {
+        Arc::new(self.disk.clone())
+    }
+
+    fn change(
         &mut self,
-        effect: impl FnOnce(&mut Contents),
-        write: impl FnOnce(&Db) -> stepwell::Result<()>,
+        durability: Durability,
+        effect: impl FnOnce(&mut Model),
+        call: impl FnOnce(&Db) -> stepwell::Result<()>,
     ) -> Check {
-        if self.change(effect, write)? {
-            self.history.mark_synced(self.disk.calls());
+        let (mut contents, began) = (self.model().clone(), self.disk.calls());
+        effect(&mut contents);
+        let returned = self.excuse(call(&self.db()))?.map(|()| self.disk.calls());
+        self.history.add(Arc::new(contents), began, returned);
+        if let (Durability::Synced, Some(now)) = (durability, returned) {
+            self.history.mark_synced(now);
         }
         Ok(())
     }
 
-    /// Runs a call after which every write so far must survive a power cut.
-    pub(crate) fn make_durable(&mut self, call: impl FnOnce(&Db) -> stepwell::Result<()>) -> Check {
+    /// It adds no state: a failed write before it may still turn up after a crash.
+    fn make_durable(&mut self, call: impl FnOnce(&Db) -> stepwell::Result<()>) -> Check {
         if self.excuse(call(&self.db()))?.is_some() {
             self.history.mark_synced(self.disk.calls());
         }
         Ok(())
     }
 
-    pub(crate) fn check_scan(&self, scan: stepwell::Result<Pairs>) -> Check {
-        let is_right =
-            self.excuse(scan)?.is_none_or(|pairs| is_same(self.history.current(), &pairs));
-        ensure(is_right, || "a scan differs from the model".into())
+    /// `None` for an error that an injected fault explains.
+    fn excuse<T>(&self, result: stepwell::Result<T>) -> Check<Option<T>> {
+        match result {
+            Err(error) if error.kind() == ErrorKind::Io && self.faults.has_struck() => {
+                ensure(error.path().is_some(), || format!("no file is named in: {error}"))?;
+                Ok(None)
+            }
+            result => Ok(Some(result?)),
+        }
     }
 
-    pub(crate) fn settle(&self) -> Check {
-        self.excuse(self.db.as_ref().map_or(Ok(()), Db::wait_for_background)).map(drop)
+    /// A copy must survive a power cut as soon as it is made.
+    fn file_system_for_copies(&mut self) -> Arc<dyn FileSystem> {
+        Arc::new(self.disk.image().after_power_cut(&mut self.rng))
+    }
+
+    /// The files may hold a write that failed, as a crash may keep one.
+    fn check_pairs_on_disk(&self, pairs: &Pairs) -> Check {
+        self.history.identify(pairs).map(drop)
     }
 }
 
