@@ -7,6 +7,7 @@ mod catch_up;
 mod codecs;
 mod compaction_filter;
 mod corpus;
+mod feature_pairs;
 mod fixtures;
 mod group_commit;
 mod handles;
