@@ -2,7 +2,6 @@
 
 use std::path::Path;
 
-use stepwell::inspect::Inspector;
 use stepwell::{Db, ErrorKind, Options};
 use stepwell_tools::exit::{Failure, Outcome, Status, say};
 
@@ -54,13 +53,6 @@ pub(crate) fn to_write<T>(
 }
 
 fn open(options: &Options, dir: &Path) -> Outcome<Db> {
-    // An open takes a MANIFEST that has lost its end for one that a crash tore. Inspection also
-    // looks at which files are gone.
-    if let Err(error) = Inspector::open(dir).and_then(|inspector| inspector.comparator())
-        && error.kind() == ErrorKind::Corruption
-    {
-        return Err(Failure::of_opening(dir, error));
-    }
     options.open(dir).map_err(|error| {
         let is_other_order = error.kind() == ErrorKind::ComparatorMismatch;
         let mut failure = Failure::of_opening(dir, error);
