@@ -7,8 +7,6 @@ mod merge;
 mod two_level;
 
 pub(crate) use either::Either;
-pub(crate) use interface::Cursor;
-#[allow(unused_imports)]
-pub(crate) use interface::Direction;
+pub(crate) use interface::{Cursor, Direction};
 pub(crate) use merge::Merge;
 pub(crate) use two_level::{Parts, TwoLevel};
