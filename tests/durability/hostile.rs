@@ -90,6 +90,7 @@ fn an_absurd_length_is_an_error_and_allocates_next_to_nothing() {
 
 #[test]
 fn counters_at_their_limits_do_not_wrap() {
+    let mut outcomes = Vec::new();
     for (tag, number) in [2, 3, 4, 9].into_iter().flat_map(|tag| {
         [(1 << 56) - 2, (1 << 56) - 1, (1 << 61) - 1, (1 << 62) - 1, 1 << 62, u64::MAX]
             .map(|number| (tag, number))
@@ -103,7 +104,9 @@ fn counters_at_their_limits_do_not_wrap() {
         let db = db.unwrap_or_else(|error| panic!("{number} in field {tag}: {error}"));
         assert!(db.contains_key("key").unwrap());
         assert_eq!(db.contains_key("new").unwrap(), is_written, "{number} in field {tag}");
+        outcomes.push(is_written);
     }
+    assert!(outcomes.contains(&true) && outcomes.contains(&false), "{outcomes:?}");
 }
 
 fn assert_out_of_memory_or_damaged(errors: Vec<Error>) {

@@ -97,6 +97,7 @@ fn kill_repeatedly(read: impl Fn(&Path) -> Pairs) {
             applied = count;
             assert!(pairs == Vec::from_iter(model.clone()), "wrong pairs after {count} writes");
         }
+        assert!(applied > 0, "every writer was killed before its first write");
     });
 }
 

@@ -14,9 +14,10 @@ use stepwell_testkit::random::{self, Rng, for_each_seed};
 use crate::{MEMTABLES, PATH, copies, tiny};
 
 const WRITERS: usize = 3;
-/// The writers go on until each has made this many writes, and every kind of copy has been checked.
+/// The writers go on until each has made this many writes, and each other kind of thread has
+/// gone round its loop this often.
 const ROUNDS: u64 = 1500;
-const COPIES: u64 = 30;
+const LOOPS: u64 = 30;
 const SLOTS: u64 = 24;
 
 /// Writer `id` makes each of these states in turn, in one step. The pair under `/count` gives its
@@ -70,7 +71,11 @@ struct Race {
     has_faults: bool,
     returned: Counts,
     synced: Counts,
+    reads: AtomicU64,
+    disturbances: AtomicU64,
     copies: AtomicU64,
+    /// How many calls an injected fault has failed.
+    failures: AtomicU64,
     is_over: AtomicBool,
 }
 
@@ -79,6 +84,7 @@ impl Race {
     fn insist(&self, mut call: impl FnMut() -> stepwell::Result<()>) {
         while let Err(error) = call() {
             assert!(self.has_faults && error.kind() == ErrorKind::Io, "{error}");
+            self.failures.fetch_add(1, SeqCst);
         }
     }
 
@@ -109,7 +115,8 @@ impl Race {
                 self.synced.raise_to(earlier);
             }
             assert_eq!(count_of(db.get(&count_key).unwrap().as_deref()), count);
-            if earlier.iter().all(|&n| n >= ROUNDS) && self.copies.load(SeqCst) >= COPIES {
+            let loops = [&self.reads, &self.disturbances, &self.copies].map(|n| n.load(SeqCst));
+            if earlier.iter().all(|&n| n >= ROUNDS) && loops.iter().all(|&n| n >= LOOPS) {
                 return;
             }
         }
@@ -134,6 +141,7 @@ impl Race {
                 assert_eq!(found.into_iter().flatten().collect::<Vec<_>>(), values);
                 assert_eq!(snapshot.prefix(format!("{id}/")).count(), keys.len());
             }
+            self.reads.fetch_add(1, SeqCst);
             thread::yield_now();
         }
     }
@@ -152,6 +160,7 @@ impl Race {
                 }),
                 _ => (0..50).try_for_each(|n| db.put(format!("{id}c{n}"), &value)),
             });
+            self.disturbances.fetch_add(1, SeqCst);
         }
     }
 
@@ -222,8 +231,20 @@ pub(crate) fn race(rng: &mut Rng, memtable: MemtableKind, has_faults: bool) {
     if has_faults {
         make_unreliable(&disk, rng.fork());
     }
-    let (returned, synced, copies, is_over) = Default::default();
-    let race = &Race { disk, options, db, has_faults, returned, synced, copies, is_over };
+    let (returned, synced, reads, disturbances, copies, failures, is_over) = Default::default();
+    let race = &Race {
+        disk,
+        options,
+        db,
+        has_faults,
+        returned,
+        synced,
+        reads,
+        disturbances,
+        copies,
+        failures,
+        is_over,
+    };
     thread::scope(|scope| {
         for part in [Race::read, Race::read, Race::disturb, Race::copy] {
             let rng = rng.fork();
@@ -234,6 +255,7 @@ pub(crate) fn race(rng: &mut Rng, memtable: MemtableKind, has_faults: bool) {
             scope.spawn(move || race.take_part(|race| race.write(id, rng)));
         }
     });
+    assert_eq!(race.failures.load(SeqCst) > 0, has_faults);
     race.disk.heal();
     race.insist(|| race.db.close());
     let db = race.options.clone().file_system(race.disk.clone()).open(PATH).unwrap();

@@ -49,7 +49,8 @@ impl Queue {
     fn plain_write(&self, key: &str, value: &str) -> Member {
         let (db, mut batch) = (self.db.clone(), WriteBatch::new());
         batch.put(key, value);
-        Box::new(move || db.write_sync(&batch))
+        let key = key.to_owned();
+        Box::new(move || db.write_sync(&batch).inspect(|()| assert!(db.contains_key(key).unwrap())))
     }
 
     /// Transactions that conflict with nothing.

@@ -1,15 +1,20 @@
 //! Reading beside a writer.
 
 use std::path::Path;
+use std::sync::atomic::{AtomicUsize, Ordering::SeqCst};
 use std::thread;
 
 use stepwell::{Db, ErrorKind, Options};
 use stepwell_testkit::leveldb::{LevelDb, Settings};
+use stepwell_testkit::threads::eventually;
 use stepwell_testkit::{files, pairs_of};
 
 use crate::{fill, key, tiny};
 
 const SLOTS: usize = 300;
+const WRITES: usize = 40_000;
+/// The writer gets at most twice this far ahead of the reader, so that it cannot finish unwatched.
+const LEAD: usize = 2000;
 
 #[test]
 fn it_changes_no_file_and_refuses_every_write() {
@@ -56,8 +61,13 @@ fn it_reads_on_after_the_writer_has_removed_its_files() {
 }
 
 /// Write number `n` goes to slot `n % SLOTS`, so a prefix of the writes holds consecutive numbers.
-fn write_in_turn(count: usize, put: impl Fn(&[u8], &[u8])) {
-    (0..count).for_each(|n| put(key(n % SLOTS).as_bytes(), format!("{n:0200}").as_bytes()));
+fn write_in_turn(seen: &AtomicUsize, put: impl Fn(&[u8], &[u8])) {
+    for n in 0..WRITES {
+        if n % LEAD == 0 {
+            eventually("the reader keeps up", || seen.load(SeqCst) + LEAD >= n);
+        }
+        put(key(n % SLOTS).as_bytes(), format!("{n:0200}").as_bytes());
+    }
 }
 
 fn writes_seen(db: &Db) -> usize {
@@ -69,32 +79,30 @@ fn writes_seen(db: &Db) -> usize {
     count
 }
 
-fn follow(dir: &Path, count: usize, write: impl FnOnce() + Send) {
+fn follow(dir: &Path, write: impl FnOnce(&AtomicUsize) + Send) {
     let options = Options::new().read_only(true).paranoid_checks(true);
-    let (reader, mut seen) = (options.open(dir).unwrap(), 0);
+    let (reader, seen) = (options.open(dir).unwrap(), AtomicUsize::new(0));
     thread::scope(|scope| {
-        let writer = scope.spawn(write);
+        let writer = scope.spawn(|| write(&seen));
         while !writer.is_finished() {
             reader.catch_up().unwrap();
             let copy = tempfile::tempdir().unwrap();
             reader.checkpoint(&copy).unwrap();
             let now = writes_seen(&reader);
-            assert!(now >= seen && writes_seen(&options.open(dir).unwrap()) >= now);
+            assert!(now >= seen.load(SeqCst) && writes_seen(&options.open(dir).unwrap()) >= now);
             assert_eq!(writes_seen(&Db::open(&copy).unwrap()), now);
-            seen = now;
+            seen.store(now, SeqCst);
         }
     });
     reader.catch_up().unwrap();
-    assert_eq!(writes_seen(&reader), count);
+    assert_eq!(writes_seen(&reader), WRITES);
 }
 
 #[test]
 fn beside_a_running_writer_it_sees_growing_prefixes() {
     let dir = tempfile::tempdir().unwrap();
     let writer = Options::new().write_buffer_size(64 << 10).open(&dir).unwrap();
-    follow(dir.path(), 40_000, || {
-        write_in_turn(40_000, |key, value| writer.put(key, value).unwrap())
-    });
+    follow(dir.path(), |seen| write_in_turn(seen, |key, value| writer.put(key, value).unwrap()));
 }
 
 #[test]
@@ -104,8 +112,8 @@ fn beside_a_running_leveldb_it_sees_growing_prefixes() {
     let open =
         || LevelDb::open(dir.path(), Settings { create: true, ..Default::default() }).unwrap();
     drop(open());
-    follow(dir.path(), 40_000, || {
+    follow(dir.path(), |seen| {
         let writer = open();
-        write_in_turn(40_000, |key, value| writer.put(key, value));
+        write_in_turn(seen, |key, value| writer.put(key, value));
     });
 }

@@ -1,5 +1,7 @@
 //! Serializable transactions.
 
+use std::sync::Barrier;
+use std::sync::atomic::{AtomicUsize, Ordering::SeqCst};
 use std::thread;
 
 use stepwell::{Db, Decision, Error, ErrorKind, Options, Transaction};
@@ -196,6 +198,7 @@ fn concurrent_transfers_neither_make_nor_lose_money() {
         thread::yield_now();
         transaction.put(key, (old + amount).to_le_bytes())
     };
+    let (attempts, all_have_read) = (&AtomicUsize::new(0), &Barrier::new(4));
     thread::scope(|scope| {
         for mut rng in (0..4).map(Rng::with_seed) {
             scope.spawn(move || {
@@ -205,7 +208,12 @@ fn concurrent_transfers_neither_make_nor_lose_money() {
                     let transfer = db.transact::<_, Error>(|transaction| {
                         add(transaction, &from, -amount)?;
                         add(transaction, &to, amount)?;
-                        add(transaction, "transfers", 1)
+                        add(transaction, "transfers", 1)?;
+                        // However the threads are scheduled, their first attempts collide.
+                        if attempts.fetch_add(1, SeqCst) < 4 {
+                            all_have_read.wait();
+                        }
+                        Ok(())
                     });
                     transfer.unwrap();
                     assert_eq!(total(), 0);
@@ -214,4 +222,5 @@ fn concurrent_transfers_neither_make_nor_lose_money() {
         }
     });
     assert_eq!(db.get("transfers").unwrap().map(balance), Some(1200));
+    assert!(attempts.load(SeqCst) >= 1203);
 }

@@ -52,6 +52,7 @@ fn a_failed_call_is_an_error_and_never_a_loss() {
             let disk = disk_with(&files);
             on(&disk).repair(DB).unwrap();
             let (calls, expected) = (disk.calls(), read_back(&disk, DB));
+            let mut failures = 0;
             for (skipped, count) in (0..calls).flat_map(|call| [(call, 1), (call, u64::MAX)]) {
                 let disk = disk_with(&files);
                 disk.fail_after(skipped, count);
@@ -59,11 +60,13 @@ fn a_failed_call_is_an_error_and_never_a_loss() {
                 disk.heal();
                 if let Err(error) = first {
                     assert_eq!(error.kind(), ErrorKind::Io, "{error}");
+                    failures += 1;
                     on(&disk).repair(DB).unwrap();
                 }
                 assert!(read_back(&disk, DB) == expected, "{count} failures after {skipped} calls");
                 assert_nothing_deleted(&files, &disk);
             }
+            assert!(failures > calls, "only {failures} repairs failed, with {calls} calls each");
         }
     });
 }

@@ -94,9 +94,25 @@ fn every_workload_does_the_work_that_it_is_named_for() {
         assert_eq!(record(&all, "readmissing")["found"], 0);
         assert_eq!(record(&all, "readreverse")["ops"], 2000);
         assert_eq!(record(&all, "opentables")["note"], "(20 tables)");
-        for name in ["bulkload", "deleterange", "multiget"] {
-            assert!(record(&all, name)["speedup"].as_f64() > Some(0.0), "{name}");
-        }
+        let compared = all.iter().filter(|it| it["speedup"].is_number());
+        let compared: Vec<_> = compared.map(|it| it["benchmark"].as_str().unwrap()).collect();
+        assert_eq!(compared, ["deleterange", "bulkload", "multiget"]);
+    }
+}
+
+#[test]
+fn each_feature_does_its_work_and_names_the_ordinary_way_that_it_is_compared_with() {
+    for (before, name, ops, pairs_left, ordinary) in [
+        ("", "bulkload", 2000, 2000, "batched writes"),
+        ("", "deleterange", 1960, 40, "deleting each key"),
+        ("fillseq,", "multiget", 2000, 2000, "a loop of gets"),
+    ] {
+        let (dir, flags) = (folder(), format!("--db=db --benchmarks={before}{name}"));
+        assert_eq!(record(&records(dir.path(), &flags), name)["ops"], ops, "{name}");
+        assert_eq!(pairs_of(&Db::open(dir.path().join("db")).unwrap()).len(), pairs_left, "{name}");
+        let text = run(folder().path(), &flags);
+        let line = text.lines().find(|line| line.starts_with(name)).unwrap();
+        assert!(line.ends_with(&format!("x as fast as {ordinary})")), "{line}");
     }
 }
 

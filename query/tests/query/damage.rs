@@ -68,6 +68,7 @@ fn use_everything(db: &Db) -> Result<()> {
 
 #[test]
 fn no_bytes_under_the_prefix_cause_a_panic() {
+    let (mut trials, mut refusals) = (0, 0);
     for_each_seed(600, |rng| {
         let (db, _) = with_users(2);
         let pairs = pairs_of(&db);
@@ -84,6 +85,10 @@ fn no_bytes_under_the_prefix_cause_a_panic() {
         db.put(key, value).unwrap();
         if let Err(error) = use_everything(&db) {
             assert!(matches!(error.kind(), ErrorKind::Corruption | ErrorKind::Incompatible));
+            refusals += 1;
         }
+        trials += 1;
     });
+    // One seed alone is a replay.
+    assert!(trials == 1 || (1..trials).contains(&refusals), "{refusals} of {trials} were refused");
 }

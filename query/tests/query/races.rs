@@ -1,12 +1,16 @@
 //! Several threads on one catalog.
 
-use std::sync::Barrier;
-use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::SeqCst};
+use std::sync::{Arc, Barrier};
 use std::thread;
 
-use stepwell_query::{ErrorKind, Index, Query, Table, Type, col};
+use stepwell::{Db, Options};
+use stepwell_query::{Catalog, ErrorKind, Index, Query, Table, Type, col};
+use stepwell_testkit::disk::{CallKind, Disk, Verdict};
+use stepwell_testkit::pairs_of;
+use stepwell_testkit::threads::eventually;
 
-use crate::{for_each_seed, in_memory, with_users};
+use crate::{PREFIX, for_each_seed, in_memory, with_users};
 
 #[test]
 fn of_two_transactions_that_claim_one_value_the_second_conflicts() {
@@ -55,14 +59,39 @@ fn inserts_with_hidden_ids_do_not_conflict_even_across_blocks() {
     assert_eq!(catalog.count(&Query::new("events")).unwrap(), 9000);
 }
 
+/// Opens a copy of `source` whose rows are in tables. Now and then, a read of those by this thread
+/// waits for `writes` to grow, and counts that in `waits`.
+fn slowed_by(source: &Db, writes: Arc<AtomicU64>, waits: Arc<AtomicU64>) -> Catalog {
+    let disk = Disk::new();
+    let db = Options::new().file_system(disk.clone()).mapped_reads(false).open("db").unwrap();
+    let pairs = pairs_of(source);
+    db.bulk_load(|loader| pairs.iter().try_for_each(|(key, value)| loader.put(key, value)))
+        .unwrap();
+    let catalog = Catalog::open(&db, PREFIX).unwrap();
+    let (builder, reads) = (thread::current().id(), AtomicU64::new(0));
+    disk.intercept(move |call| {
+        let is_builders = call.kind == CallKind::Read && thread::current().id() == builder;
+        if is_builders && reads.fetch_add(1, SeqCst) % 4 == 0 && waits.load(SeqCst) < WAITS {
+            let seen = writes.load(SeqCst);
+            eventually("a write beside the build", || writes.load(SeqCst) > seen + 2);
+            waits.fetch_add(1, SeqCst);
+        }
+        Verdict::Proceed
+    });
+    catalog
+}
+
+const WAITS: u64 = 5;
+
 #[test]
 fn an_index_that_is_built_beside_writers_ends_up_whole() {
     for_each_seed(3, |rng| {
-        let (_db, catalog) = with_users(4000);
+        let (writes, waits) = (Arc::new(AtomicU64::new(0)), Arc::new(AtomicU64::new(0)));
+        let catalog = slowed_by(&with_users(4000).0, writes.clone(), waits.clone());
         let is_built = AtomicBool::new(false);
         thread::scope(|scope| {
             for mut rng in [rng.fork(), rng.fork()] {
-                let (catalog, is_built) = (&catalog, &is_built);
+                let (catalog, is_built, writes) = (&catalog, &is_built, &writes);
                 scope.spawn(move || {
                     while !is_built.load(SeqCst) {
                         let (id, score) = (rng.i64(0..5000), rng.i64(0..10));
@@ -72,14 +101,20 @@ fn an_index_that_is_built_beside_writers_ends_up_whole() {
                             2 => catalog.update("users", col("id").eq(id), [("id", 5000 - id)]),
                             _ => catalog.update("users", col("id").eq(id), [("score", score)]),
                         };
-                        assert!(written.err().is_none_or(|e| e.kind() == ErrorKind::Duplicate));
+                        match written {
+                            Ok(rows) => _ = writes.fetch_add(rows, SeqCst),
+                            Err(error) => assert_eq!(error.kind(), ErrorKind::Duplicate),
+                        }
                     }
                 });
             }
             let built = [Index::new("plain", ["score"]), Index::unique("both", ["score", "email"])]
-                .map(|index| catalog.create_index("users", &index));
+                .map(|index| {
+                    waits.store(0, SeqCst);
+                    catalog.create_index("users", &index).map(|_| waits.swap(WAITS, SeqCst))
+                });
             is_built.store(true, SeqCst);
-            built.into_iter().for_each(Result::unwrap);
+            assert_eq!(built.map(Result::unwrap), [WAITS; 2], "writes did not reach each build");
         });
         assert_eq!(catalog.table("users").unwrap().unwrap().indexes().len(), 3);
         assert_eq!(catalog.check().unwrap(), []);

@@ -44,7 +44,9 @@ fn every_sample_dumps_to_its_digest_and_is_healthy_and_unchanged() {
 #[ignore = "needs the corpus"]
 fn every_sample_survives_dump_and_load_and_the_loss_of_its_manifest() {
     let formats = ["text", "hex", "jsonl", "csv"].into_iter().cycle();
-    for (sample, format) in corpus::samples().into_iter().zip(formats) {
+    let samples = corpus::samples();
+    assert!(samples.len() >= 28 && samples.iter().any(|sample| sample.kind == "db"));
+    for (sample, format) in samples.into_iter().zip(formats) {
         let work = WorkDir::new();
         let dump = work.run_on(&format!("ldbdump --format {format}"), &sample.path).ok();
         work.feed(&format!("stepwell load db - --sorted --format {format}"), dump.as_bytes()).ok();

@@ -167,5 +167,7 @@ fn line_ends_and_characters_may_straddle_the_chunks_of_a_large_file() {
     let rows: String = (0..150_000).map(|n| format!("{n:06},é\r\n")).collect();
     let (ran, loaded) = load("a.csv", rows + "bad");
     ran.fails(2, "line 150001:").fails(2, "Stored 150000 pairs");
-    assert!(loaded.unwrap().iter().all(|(key, value)| key.len() == 6 && value == "é".as_bytes()));
+    let loaded = loaded.unwrap();
+    assert_eq!(loaded.len(), 150_000);
+    assert!(loaded.iter().all(|(key, value)| key.len() == 6 && value == "é".as_bytes()));
 }

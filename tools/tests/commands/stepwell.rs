@@ -80,7 +80,9 @@ fn compaction_leaves_only_live_records_and_stats_show_the_table() {
     for (indent, object) in [(4, &stats), (12, &stats["levels"][0])] {
         let is_field =
             |line: &&str| line.len() - line.trim_start().len() == indent && line.contains(": ");
-        for line in debug.lines().filter(is_field) {
+        let fields: Vec<_> = debug.lines().filter(is_field).collect();
+        assert!(fields.len() >= 4, "{debug}");
+        for line in fields {
             let name = line.trim().split(':').next().unwrap().replace("time", "seconds");
             assert!(object.get(&name).is_some(), "{name}");
         }
