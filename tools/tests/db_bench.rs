@@ -107,10 +107,10 @@ fn each_feature_does_its_work_and_names_the_ordinary_way_that_it_is_compared_wit
         ("", "deleterange", 1960, 40, "deleting each key"),
         ("fillseq,", "multiget", 2000, 2000, "a loop of gets"),
     ] {
-        let (dir, flags) = (folder(), format!("--db=db --benchmarks={before}{name}"));
+        let (dir, flags) = (temp_dir(), format!("--db=db --benchmarks={before}{name}"));
         assert_eq!(record(&records(dir.path(), &flags), name)["ops"], ops, "{name}");
         assert_eq!(pairs_of(&Db::open(dir.path().join("db")).unwrap()).len(), pairs_left, "{name}");
-        let text = run(folder().path(), &flags);
+        let text = run(temp_dir().path(), &flags);
         let line = text.lines().find(|line| line.starts_with(name)).unwrap();
         assert!(line.ends_with(&format!("x as fast as {ordinary})")), "{line}");
     }
