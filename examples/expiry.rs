@@ -25,6 +25,10 @@ fn get(db: &Db, key: &str) -> stepwell::Result<Option<Vec<u8>>> {
     Ok(db.get_with(key, |stored| if_fresh(stored).map(<[u8]>::to_vec))?.flatten())
 }
 
+fn count(db: &Db) -> stepwell::Result<usize> {
+    db.iter().keys().try_fold(0, |count, key| key.map(|_| count + 1))
+}
+
 fn main() -> stepwell::Result<()> {
     let db = Options::new()
         .file_system(MemoryFileSystem::new())
@@ -37,8 +41,8 @@ fn main() -> stepwell::Result<()> {
     for key in ["token:old", "token:new"] {
         println!("{key} is {}", if get(&db, key)?.is_some() { "valid" } else { "expired" });
     }
-    println!("{} pairs are stored", db.iter().count());
+    println!("{} pairs are stored", count(&db)?);
     db.compact(..)?;
-    println!("{} after a compaction", db.iter().count());
+    println!("{} after a compaction", count(&db)?);
     Ok(())
 }

@@ -4,8 +4,8 @@
 //!
 //! ```
 //! use stepwell::{Db, WriteBatch};
-//! # let folder = tempfile::tempdir()?;
-//! # let path = folder.path().join("orders.db");
+//! # let dir = tempfile::tempdir()?;
+//! # let path = dir.path().join("orders.db");
 //!
 //! let db = Db::open(path)?;
 //! let mut batch = WriteBatch::new();

@@ -25,8 +25,8 @@ use crate::version::{Pointers, note};
 ///
 /// ```
 /// use stepwell::Options;
-/// # let folder = tempfile::tempdir()?;
-/// # let path = folder.path().join("big.db");
+/// # let dir = tempfile::tempdir()?;
+/// # let path = dir.path().join("big.db");
 ///
 /// let db = Options::new().cache_size(256 << 20).write_buffer_size(64 << 20).open(path)?;
 /// # Ok::<(), Box<dyn std::error::Error>>(())

@@ -19,8 +19,8 @@ use crate::options::Options;
 /// [`close`](Self::close), or when its last handle, snapshot, iterator and cursor are dropped.
 ///
 /// ```
-/// # let folder = tempfile::tempdir()?;
-/// # let path = folder.path().join("orders.db");
+/// # let dir = tempfile::tempdir()?;
+/// # let path = dir.path().join("orders.db");
 /// let db = stepwell::Db::open(path)?;
 /// db.put("user:1", "Ada")?;
 /// assert_eq!(db.get("user:1")?, Some(b"Ada".to_vec()));
@@ -151,8 +151,8 @@ impl Db {
     /// Removes every key in `range` at once, by dropping the tables inside it. When this returns, it
     /// would survive a power cut. Open snapshots and cursors still see the old pairs.
     ///
-    /// Other writes wait meanwhile, for a flush and for the compaction steps that are running. For a few thousand keys
-    /// a batch of deletes is cheaper.
+    /// Other writes wait meanwhile, for a flush and for the compaction steps that are running. For a
+    /// few thousand keys a batch of deletes is cheaper.
     pub fn delete_range(&self, range: impl KeyRange) -> Result<()> {
         self.engine().primary()?.delete_range(&Bounds::of(&range))
     }
@@ -244,8 +244,8 @@ impl Db {
         self.engine().primary()?.compact(Bounds::of(&range))
     }
 
-    /// Waits until no flush or compaction is running or due. Beside a writer that never pauses, that
-    /// may never be.
+    /// Waits until no flush or compaction is running or due. Beside a writer that never lets that
+    /// happen, it returns once about as much has been written again as the database holds.
     pub fn wait_for_background(&self) -> Result<()> {
         self.engine().wait_for_background()
     }

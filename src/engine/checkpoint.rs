@@ -67,10 +67,8 @@ impl<'a> Image<'a> {
             let (linked, mut to_copy): (Vec<_>, Vec<_>) =
                 self.tables().partition(|file| dir.link_from(source, file.name).is_ok());
             // In a database that has been rebuilt since, the same names are other tables.
-            if self
-                .manifest
-                .as_ref()
-                .is_some_and(|place| !place.is_current(source).unwrap_or(false))
+            if let Some(manifest) = &self.manifest
+                && !manifest.is_current(source).unwrap_or(false)
             {
                 linked.iter().try_for_each(|file| dir.remove(file.name))?;
                 to_copy.extend(linked);

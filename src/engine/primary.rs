@@ -9,6 +9,7 @@ use super::recovery::Recovered;
 use super::transaction::{Commit, Priority};
 use super::tree::Tree;
 use super::write::{Durability, WritePath, Writer, Writes};
+use crate::compaction::LEVEL0_STOP;
 use crate::error::{Error, Result, catch_panic};
 use crate::format::batch::WriteBatch;
 use crate::format::range::Bounds;
@@ -115,7 +116,11 @@ impl Primary {
     }
 
     pub(super) fn wait_for_background(&self) -> Result<()> {
-        self.background.wait_for(Awaited::Rest)?;
+        // A busy writer may never let the work end. So the wait is also over once it has written
+        // as much again as the tables hold, and a full level 0.
+        let size = self.tree.read_state().version.size();
+        let buffers = size / self.background.jobs.tuning.write_buffer_size;
+        self.background.wait_for(Awaited::Rest { most_flushes: LEVEL0_STOP as u64 + buffers })?;
         self.tree.remove_obsolete_tables();
         Ok(())
     }

@@ -29,7 +29,7 @@ impl KeyIndex {
     }
 
     /// Call after the last `push`.
-    pub(crate) fn seal(&mut self, order: &KeyOrder) {
+    pub(crate) fn finish(&mut self, order: &KeyOrder) {
         self.bytes.shrink_to_fit();
         self.keys.shrink_to_fit();
         if order.is_bytewise() && self.len() > 1 {
@@ -126,7 +126,7 @@ mod tests {
             let order = KeyOrder::Bytewise;
             let mut index = KeyIndex::default();
             keys.iter().for_each(|key| index.push(InternalKey::oldest(key)));
-            index.seal(&order);
+            index.finish(&order);
             for wanted in keys.iter().chain([&wanted]) {
                 let found = index.find(Target::new(InternalKey::newest(wanted), &order));
                 prop_assert_eq!(found, keys.iter().filter(|key| *key < wanted).count());

@@ -8,7 +8,6 @@ use super::view::View;
 use crate::directory::manifest;
 use crate::engine::{EntryKey, TableInfo};
 use crate::error::Result;
-use crate::table::TableMeta;
 use crate::version::VersionEdit;
 use crate::wal;
 
@@ -48,14 +47,9 @@ impl Edit {
             last_sequence: edit.last_sequence.map(|sequence| sequence.0),
             compact_pointers: pointers.collect(),
             removed: edit.removed.iter().map(|(level, number)| (*level, number.0)).collect(),
-            added: edit.added.iter().map(|(level, meta)| table_info(*level, meta)).collect(),
+            added: edit.added.iter().map(|(level, meta)| TableInfo::new(*level, meta)).collect(),
         }
     }
-}
-
-pub(super) fn table_info(level: usize, meta: &TableMeta) -> TableInfo {
-    let (smallest, largest) = (EntryKey::new(&meta.smallest), EntryKey::new(&meta.largest));
-    TableInfo { level, number: meta.number.0, bytes: meta.size, smallest, largest }
 }
 
 pub(super) fn for_each(

@@ -4,7 +4,7 @@ use std::fmt;
 use std::ops::ControlFlow;
 use std::path::Path;
 
-use super::edits::{self, Edit, table_info};
+use super::edits::{self, Edit};
 use super::file::{FileInfo, FileKind};
 use super::finding::Reporter;
 use super::history::{Record, Records, State};
@@ -149,7 +149,12 @@ impl Inspector {
 
     /// The tables that the MANIFEST lists, by level and then by number.
     pub fn tables(&self) -> Result<Vec<TableInfo>> {
-        Ok(self.view.manifest()?.tables().map(|(level, meta)| table_info(level, meta)).collect())
+        Ok(self
+            .view
+            .manifest()?
+            .tables()
+            .map(|(level, meta)| TableInfo::new(level, meta))
+            .collect())
     }
 
     /// The name of the comparator that orders the keys.

@@ -173,17 +173,17 @@ impl BlockWriter {
         let start = self.buffer.len();
         try_reserve(&mut self.buffer, stored.len() + TRAILER_LEN)?;
         self.buffer.extend_from_slice(stored);
-        self.seal(start, codec)
+        self.add_trailer(start, codec)
     }
 
     fn store(&mut self, block: &[u8]) -> Result<BlockHandle> {
         let start = self.buffer.len();
         self.buffer.extend_from_slice(block);
-        self.seal(start, Compression::None)
+        self.add_trailer(start, Compression::None)
     }
 
-    /// Adds the trailer of the block that begins at `start` in the buffer.
-    fn seal(&mut self, start: usize, codec: Compression) -> Result<BlockHandle> {
+    /// The block begins at `start` in the buffer.
+    fn add_trailer(&mut self, start: usize, codec: Compression) -> Result<BlockHandle> {
         let handle = BlockHandle { offset: self.size, len: (self.buffer.len() - start) as u64 };
         self.buffer.push(codec.id());
         let checksum = checksum::masked(&self.buffer[start..]);

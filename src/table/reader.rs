@@ -81,7 +81,7 @@ impl Table {
             handles.push(handle);
             Ok(())
         })?;
-        index.seal(&options.order);
+        index.finish(&options.order);
         handles.shrink_to_fit();
         let (cache, filter, properties) = (options.cache.clone(), None, None);
         let mut table = Self { file, footer, index, handles, filter, properties, cache, cache_id };

@@ -29,7 +29,7 @@ impl Level {
     pub(super) fn indexed(files: Vec<Arc<TableFile>>, order: &KeyOrder) -> Self {
         let mut index = KeyIndex::default();
         files.iter().for_each(|file| index.push(file.meta.largest.as_key()));
-        index.seal(order);
+        index.finish(order);
         Self { index: Some(index), ..Self::new(files) }
     }
 

@@ -1,7 +1,7 @@
 //! `compact` beside other work: it ends, and it holds nobody up for more than a step.
 
 use std::sync::Arc;
-use std::sync::atomic::{AtomicU64, Ordering::SeqCst};
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::SeqCst};
 use std::thread;
 
 use stepwell::{Db, Decision, Event, MemoryFileSystem, Options};
@@ -156,4 +156,32 @@ fn a_load_and_the_writers_after_it_wait_only_for_the_running_step() {
         db.bulk_load(|loader| [10, PAIRS - 10].iter().try_for_each(|&n| loader.put(key(n), "new")))
     });
     assert_eq!(db.iter().filter(|pair| pair.as_ref().unwrap().1 == b"new").count(), 2);
+}
+
+#[test]
+fn waiting_for_the_background_ends_although_a_writer_never_lets_it_rest() {
+    let (puts, flushes) = (Arc::new(AtomicU64::new(0)), Arc::new(AtomicU64::new(0)));
+    let is_done = Arc::new(AtomicBool::new(false));
+    let shared = (puts.clone(), flushes.clone(), is_done.clone());
+    // Each put fills a memtable, and no flush ends before the next is due.
+    let options = crate::tiny_in_memory().on_event(move |event| {
+        if let Event::Flushed { .. } = event {
+            let (puts, flushes, is_done) = &shared;
+            let needed = flushes.fetch_add(1, SeqCst) + 3;
+            eventually("a flush is due", || puts.load(SeqCst) >= needed || is_done.load(SeqCst));
+        }
+    });
+    let db = options.open("db").unwrap();
+    let (own, stop) = (db.clone(), is_done.clone());
+    let writer = Task::spawn("the writer", move || {
+        while !stop.load(SeqCst) {
+            own.put("key", [0; 4 << 10]).unwrap();
+            puts.fetch_add(1, SeqCst);
+        }
+    });
+    eventually("the flushes begin", || flushes.load(SeqCst) > 0);
+    Task::spawn("wait_for_background", move || db.wait_for_background()).finish().unwrap();
+    assert!(!writer.is_finished());
+    is_done.store(true, SeqCst);
+    writer.finish();
 }

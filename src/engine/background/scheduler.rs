@@ -38,6 +38,7 @@ pub(super) struct Scheduler {
     pub(super) flushes: Retries,
     pub(super) compactions: Retries,
     chore: Option<Chore>,
+    flushes_done: u64,
     has_obsolete_files: bool,
     next_housekeeping: Instant,
     /// The claims that are held, each with its holder.
@@ -53,6 +54,7 @@ impl Scheduler {
             flushes: Retries::default(),
             compactions: Retries::default(),
             chore: None,
+            flushes_done: 0,
             has_obsolete_files: false,
             next_housekeeping: now + HOUSEKEEPING_INTERVAL,
             claims: Vec::new(),
@@ -85,12 +87,17 @@ impl Scheduler {
         match self.chore.take() {
             Some(Chore::Flush) => {
                 self.flushes.record(result, now);
+                self.flushes_done += u64::from(result.is_ok());
                 self.has_obsolete_files = true;
             }
             // Whatever failed in it comes up again the next time.
             Some(Chore::Housekeeping) => self.next_housekeeping = now + HOUSEKEEPING_INTERVAL,
             Some(Chore::RemoveObsoleteFiles) | None => {}
         }
+    }
+
+    pub(super) fn flushes_done(&self) -> u64 {
+        self.flushes_done
     }
 
     pub(super) fn note_obsolete_files(&mut self) {

@@ -28,8 +28,10 @@ pub(crate) enum Awaited {
     FlushOfLogsBelow(FileNumber),
     /// Until level 0 has fewer tables than this.
     Level0Below(usize),
-    /// Until nothing is running and nothing is due.
-    Rest,
+    /// Until nothing is running and nothing is due, or else until this many more flushes are done.
+    Rest {
+        most_flushes: u64,
+    },
 }
 
 /// Asks for the memtable to be flushed, if that needs no waiting. It is the background's one request
@@ -111,12 +113,18 @@ impl Background {
         let mut state = self.state.lock();
         let failed_flushes = state.scheduler.flushes.failures();
         let failed_compactions = state.scheduler.compactions.failures();
+        let flushes_before = state.scheduler.flushes_done();
+        let awaits_rest = matches!(awaited, Awaited::Rest { .. });
         let mut has_waited = false;
         loop {
             self.tree.check_open()?;
+            if let Awaited::Rest { most_flushes } = awaited
+                && state.scheduler.flushes_done() - flushes_before > most_flushes
+            {
+                return Ok(has_waited);
+            }
             let (needs_flush, needs_compaction) = self.needs(awaited);
-            let needs_chore =
-                needs_flush || awaited == Awaited::Rest && state.scheduler.is_changing_files();
+            let needs_chore = needs_flush || awaits_rest && state.scheduler.is_changing_files();
             // Each is demanded again after the start, which fails if there is no thread for it.
             if needs_chore {
                 state.scheduler.flushes.demand(failed_flushes)?;
@@ -129,7 +137,7 @@ impl Background {
                 state.scheduler.compactions.demand(failed_compactions)?;
             }
             let awaits_compaction = needs_compaction && state.scheduler.is_compacting();
-            if needs_compaction && !awaits_compaction && awaited != Awaited::Rest {
+            if needs_compaction && !awaits_compaction && !awaits_rest {
                 self.tree.check_open()?;
                 return Err(blocking_damage(&self.tree.read_state().version));
             }
@@ -156,7 +164,7 @@ impl Background {
                 (oldest.is_some_and(|(_, flushed)| flushed.next_log <= log), false)
             }
             Awaited::Level0Below(tables) => (false, level0_tables >= tables),
-            Awaited::Rest => (immutables > 0, true),
+            Awaited::Rest { .. } => (immutables > 0, true),
         }
     }
 

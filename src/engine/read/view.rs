@@ -68,10 +68,10 @@ impl View {
         match (writes.batch.is_empty(), durability) {
             (true, Durability::Logged) => self.engine.tree.check_open(),
             (true, Durability::Synced) => self.engine.primary()?.sync(),
-            _ => self
-                .engine
-                .primary()?
-                .commit(Commit::new(writes.batch, &reads, snapshot), durability),
+            (false, _) => {
+                let commit = Commit::new(writes.batch, &reads, snapshot);
+                self.engine.primary()?.commit(commit, durability)
+            }
         }
     }
 

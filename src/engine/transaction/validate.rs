@@ -73,11 +73,9 @@ impl Commit {
         }
         let mut entries = state.entries(tree.cache(), Caching::Peek);
         for range in self.ranges.iter().filter(|range| !range.is_empty(order)) {
-            match &range.start {
-                Bound::Unbounded => entries.first()?,
-                Bound::Included(key) | Bound::Excluded(key) => {
-                    entries.seek(Target::new(InternalKey::newest(key), order))?;
-                }
+            match key_at(&range.start) {
+                None => entries.first()?,
+                Some(key) => entries.seek(Target::new(InternalKey::newest(key), order))?,
             }
             while let Some(key) = entries.key().filter(|key| !range.ends_before(key.user, order)) {
                 if key.tag.sequence() > sequence && !range.starts_after(key.user, order) {
@@ -113,17 +111,19 @@ impl Commit {
             }
             // Like a delete, it conflicts even where there was no pair.
             if let Some(deleted) = deleted {
-                let starts =
-                    [&read.start, &deleted.start].into_iter().filter_map(|start| match start {
-                        Bound::Included(key) | Bound::Excluded(key) => Some(&key[..]),
-                        Bound::Unbounded => None,
-                    });
-                return Err(conflict(
-                    starts.max_by(|a, b| order.compare(a, b)).unwrap_or_default(),
-                ));
+                let starts = [&read.start, &deleted.start].into_iter().filter_map(key_at);
+                let first_in_both = starts.max_by(|a, b| order.compare(a, b));
+                return Err(conflict(first_in_both.unwrap_or_default()));
             }
         }
         Ok(())
+    }
+}
+
+fn key_at(bound: &Bound<Vec<u8>>) -> Option<&[u8]> {
+    match bound {
+        Bound::Included(key) | Bound::Excluded(key) => Some(key),
+        Bound::Unbounded => None,
     }
 }
 
@@ -153,13 +153,13 @@ fn newest_write(tree: &Tree, state: &ReadState, key: &[u8]) -> Result<Option<Tag
     if let Some(tag) = state.get_from_memtables(lookup, &mut |_| ()) {
         return Ok(Some(tag));
     }
-    let found = state.version.search(lookup.target, &mut LastTables::default(), |file| match tree
-        .cache()
-        .with(file, |table| table.get(lookup, Caching::Peek, &mut |_| ()))
-    {
-        Ok(Probe::Found(tag)) => Some(Ok(tag)),
-        Ok(Probe::RuledOut | Probe::Missed) => None,
-        Err(error) => Some(Err(error)),
+    let found = state.version.search(lookup.target, &mut LastTables::default(), |file| {
+        let probe = tree.cache().with(file, |table| table.get(lookup, Caching::Peek, &mut |_| ()));
+        match probe {
+            Ok(Probe::Found(tag)) => Some(Ok(tag)),
+            Ok(Probe::RuledOut | Probe::Missed) => None,
+            Err(error) => Some(Err(error)),
+        }
     });
     found.transpose()
 }

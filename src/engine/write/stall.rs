@@ -43,7 +43,7 @@ pub(super) struct WriteStall {
 }
 
 impl WriteStall {
-    /// Sleeps if the background is behind. `fullness` gives the used share of the write buffer.
+    /// Sleeps if background work lags. `fullness` gives the used share of the write buffer.
     #[inline]
     pub(super) fn admit(
         &mut self,

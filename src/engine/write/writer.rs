@@ -63,7 +63,7 @@ enum Health {
     /// second sync would not bring back, so nothing that follows could be recovered.
     ///
     /// Or the edit of a [`TableEdit`] failed, and may have reached the disk all the same. It must
-    /// not turn up before writes that were made without it. A flush mends both.
+    /// not turn up before writes that were made without it. A flush ends both dangers.
     Failed,
     /// There is a fresh log, and writes wait until the older ones are in tables.
     AwaitingFlush,
