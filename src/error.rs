@@ -108,6 +108,11 @@ impl Error {
     }
 
     #[cold]
+    pub(crate) fn missing(path: impl AsRef<Path>) -> Self {
+        Self::new(ErrorKind::MissingFile, "the file is missing").in_file(path)
+    }
+
+    #[cold]
     pub(crate) fn closed() -> Self {
         Self::new(ErrorKind::Closed, "the database is closed")
     }

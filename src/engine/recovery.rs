@@ -11,7 +11,7 @@ use super::log::Log;
 use crate::compaction::{self, NewTables, TableFactory};
 use crate::directory::manifest::{End, Manifest, read_current};
 use crate::directory::{Capture, listing};
-use crate::error::{Error, ErrorKind, Result};
+use crate::error::{Error, Result};
 use crate::events::SetAside;
 use crate::format::codec::Compression;
 use crate::format::file_name::{FileName, FileNumber};
@@ -138,10 +138,8 @@ fn next_file(capture: &Capture) -> FileNumber {
 
 fn find_tables(options: &Options, dir: &Directory, capture: &Capture) -> Result<Version> {
     let version = load_version(options, dir, &capture.manifest, |meta| {
-        let Some(name) = capture.listing.table(meta.number) else {
-            let error = Error::new(ErrorKind::MissingFile, "the file is missing");
-            return Err(error.in_file(dir.path_of(FileName::Table(meta.number))));
-        };
+        let missing = || Error::missing(dir.path_of(FileName::Table(meta.number)));
+        let name = capture.listing.table(meta.number).ok_or_else(missing)?;
         Ok(Arc::new(TableFile::new(meta.clone(), name)))
     })?;
     check_sizes(dir, &version.tables().map(|(_, file)| &**file).collect::<Vec<_>>())?;
@@ -216,11 +214,8 @@ fn set_aside(
     files.extend(unused_logs.into_iter().map(|(number, flaw)| (FileName::Log(number), flaw)));
     // An edit that is torn or gone may have named any table that the others do not.
     if let Some(doubt) = capture.manifest.end.flaw().or(capture.prefix.gap.clone()) {
-        for &name in capture.listing.files.iter().filter(|name| name.is_table()) {
-            if name.number().is_some_and(|number| !capture.manifest.state.lists_table(number)) {
-                files.push((name, doubt.clone()));
-            }
-        }
+        let unlisted = capture.manifest.state.unlisted_tables(&capture.listing);
+        files.extend(unlisted.map(|name| (name, doubt.clone())));
     }
     let keep = |(name, Flaw { kind, error })| {
         Ok(SetAside {

@@ -283,9 +283,7 @@ impl Input {
 
     pub(crate) fn new(opened: io::Result<Box<dyn ReadFile>>, path: PathBuf) -> Result<Self> {
         match opened {
-            Err(cause) if cause.kind() == io::ErrorKind::NotFound => {
-                Err(Error::new(ErrorKind::MissingFile, "the file is missing").in_file(path))
-            }
+            Err(cause) if cause.kind() == io::ErrorKind::NotFound => Err(Error::missing(path)),
             opened => Ok(Self { file: named(opened, "open", &path)?.into(), path }),
         }
     }

@@ -162,6 +162,8 @@ impl<'a> Writer<'a> {
         for &number in &self.written {
             self.target.rename(FileName::Temporary(number), FileName::Table(number))?;
         }
+        // It exists before the MANIFEST names it, so that its absence will prove that it was replaced.
+        self.target.create(FileName::Log(log))?;
         self.target.sync()?;
         // From here on the next repair may find a MANIFEST that lists them.
         self.written.clear();

@@ -11,7 +11,7 @@ use super::{logs, tables};
 use crate::comparator::KeyOrder;
 use crate::directory::SalvagedManifest;
 use crate::directory::listing::{self, Contents};
-use crate::error::{Error, ErrorKind, Result};
+use crate::error::{Error, Result};
 use crate::format::file_name::FileName;
 use crate::format::key::SequenceNumber;
 use crate::format::range::Bounds;
@@ -45,8 +45,7 @@ impl DirectoryScan {
                 Some(name) => tables::examine(dir, name, Some(listed), None, order, &mut found)?,
                 None => missing.push(Loss {
                     keys: Bounds::spanning(&meta.smallest.user, &meta.largest.user),
-                    cause: Error::new(ErrorKind::MissingFile, "the file is missing")
-                        .in_file(dir.path_of(FileName::Table(number))),
+                    cause: Error::missing(dir.path_of(FileName::Table(number))),
                     depth: Depth::of_table(*level, number),
                     below: SequenceNumber::MAX,
                 }),

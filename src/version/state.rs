@@ -7,13 +7,14 @@ use crate::comparator::KeyOrder;
 use crate::error::{Error, ErrorKind, Result};
 use crate::format::file_name::{FileName, FileNumber};
 use crate::format::key::SequenceNumber;
+use crate::fs::Listing;
 use crate::table::TableMeta;
 
 #[derive(Clone, Debug, Default)]
 pub(crate) struct ManifestState {
     pub(crate) comparator: Option<Vec<u8>>,
     pub(crate) log_number: FileNumber,
-    pub(crate) previous_log: FileNumber,
+    pub(crate) previous_log: Option<FileNumber>,
     pub(crate) next_file: FileNumber,
     pub(crate) last_sequence: SequenceNumber,
     pub(crate) pointers: Pointers,
@@ -39,7 +40,7 @@ impl ManifestState {
             self.log_number = log;
         }
         self.comparator = edit.comparator.or(self.comparator.take());
-        self.previous_log = edit.previous_log.unwrap_or(self.previous_log);
+        self.previous_log = edit.previous_log.or(self.previous_log);
         self.next_file = edit.next_file.unwrap_or(self.next_file);
         self.last_sequence = edit.last_sequence.unwrap_or(self.last_sequence);
         for (level, key) in edit.pointers {
@@ -67,9 +68,15 @@ impl ManifestState {
         self.levels.iter().any(|tables| tables.contains_key(&number))
     }
 
+    /// The tables in `listing` that are not part of this state.
+    pub(crate) fn unlisted_tables(&self, listing: &Listing) -> impl Iterator<Item = FileName> {
+        let tables = listing.files.iter().copied().filter(|name| name.is_table());
+        tables.filter(|name| name.number().is_some_and(|number| !self.lists_table(number)))
+    }
+
     /// Whether a log may hold writes that no table does.
     pub(crate) fn needs_log(&self, number: FileNumber) -> bool {
-        number >= self.log_number || number == self.previous_log
+        number >= self.log_number || Some(number) == self.previous_log
     }
 
     /// An error for each table that stands in two levels. It would be removed while one of them

@@ -1,10 +1,11 @@
 //! A MANIFEST that has lost synced edits is damage to every reader, where other files prove the loss.
 //! `power_cuts` has the other half: nothing that a crash leaves counts as such proof.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use stepwell::{BackupStore, Db, Error, ErrorKind, Options, Result, inspect};
 use stepwell_testkit::disk::Disk;
+use stepwell_testkit::forge;
 
 use crate::{Check, PATH, Violation, ensure, key, noise};
 
@@ -202,4 +203,49 @@ fn a_read_only_handle_that_met_a_damaged_log_gives_no_backup() {
     let reader = options(&disk).read_only(true).open(PATH).unwrap();
     reports_damage(&reader).unwrap();
     refuses_backup(&disk, &reader).unwrap();
+}
+
+/// A MANIFEST as goleveldb writes it, which ends at write 1 and names a log that is gone. The next
+/// log begins with the write `logged`, and an unlisted table holds the write `unlisted`.
+fn without_its_log(logged: Option<u64>, unlisted: Option<u64>) -> Disk {
+    let disk = forge::database(forge::table(0, &forge::block(b"value"), None), &[]);
+    let batch = |sequence: u64| [&sequence.to_le_bytes()[..], b"\x01\0\0\0\x01\x01k\x01v"].concat();
+    disk.write("db/000005.log", logged.map_or(Vec::new(), |at| forge::record(&batch(at))));
+    if let Some(sequence) = unlisted {
+        let block = forge::block_of([(forge::internal_key(b"key", sequence, 1), b"value")]);
+        disk.write("db/000006.ldb", forge::table(0, &block, None));
+    }
+    disk
+}
+
+#[test]
+fn a_log_that_goleveldb_dropped_is_proof_only_if_writes_went_with_it() {
+    for (logged, unlisted, is_proof) in [
+        (Some(2), None, false),
+        // The output of a compaction that has not ended.
+        (Some(2), Some(1), false),
+        (None, Some(1), false),
+        (Some(3), None, true),
+        (None, Some(2), true),
+    ] {
+        let disk = without_its_log(logged, unlisted);
+        let opened = options(&disk).paranoid_checks(true).open(forge::PATH);
+        let refusal = opened.err().map(|error| error.kind());
+        assert_eq!(refusal, is_proof.then_some(ErrorKind::Corruption), "{logged:?} {unlisted:?}");
+    }
+}
+
+#[test]
+fn a_repaired_database_has_the_log_that_its_manifest_names() {
+    let disk = database(2, LastEdit::Flush, true).unwrap();
+    options(&disk).repair(PATH).unwrap();
+    // Another engine has appended to the MANIFEST, and the power failed.
+    let (path, bytes) =
+        disk.contents(PATH).into_iter().find(|(path, _)| is_manifest(path)).unwrap();
+    disk.write(Path::new(PATH).join(path), [&bytes[..], &forge::record(b"an edit")[..9]].concat());
+    options(&disk).paranoid_checks(true).open(PATH).unwrap();
+}
+
+fn is_manifest(path: &Path) -> bool {
+    path.to_string_lossy().starts_with("MANIFEST")
 }
