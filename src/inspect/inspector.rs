@@ -89,13 +89,21 @@ impl Inspector {
     ///
     /// Files that the database no longer uses are named and not checked.
     pub fn verify(&self) -> Result<Verified> {
-        verify::run(&self.view, &self.options, &self.reporter)
+        self.answer(|| verify::run(&self.view, &self.options, &self.reporter))
     }
 
     /// Visits the fragments of each log in order, and each batch after its last fragment. What is
     /// torn or damaged is a finding. Of a lone MANIFEST, it visits the fragments.
     pub fn log_items(&self, visit: impl FnMut(LogItem<'_>) -> ControlFlow<()>) -> Result<()> {
-        log::for_each_item(&self.view, &self.reporter, visit)
+        self.answer(|| log::for_each_item(&self.view, &self.reporter, visit))
+    }
+
+    /// A lone file may lie anywhere, so its errors must not advise a repair of its directory.
+    fn answer<T>(&self, call: impl FnOnce() -> Result<T>) -> Result<T> {
+        call().map_err(|error| match self.view.lone_file() {
+            Some(_) => error.without_advice(),
+            None => error,
+        })
     }
 }
 
@@ -114,7 +122,7 @@ impl Inspector {
         range: impl KeyRange,
         visit: impl FnMut(&[u8], &[u8]) -> ControlFlow<()>,
     ) -> Result<()> {
-        self.records()?.pairs(&Bounds::of(&range), visit)
+        self.answer(|| self.records()?.pairs(&Bounds::of(&range), visit))
     }
 
     /// Visits every record in `range` that is still on disk, each key's newest first. That includes
@@ -124,13 +132,13 @@ impl Inspector {
         range: impl KeyRange,
         visit: impl FnMut(Record<'_>, State) -> ControlFlow<()>,
     ) -> Result<()> {
-        self.records()?.history(&Bounds::of(&range), visit)
+        self.answer(|| self.records()?.history(&Bounds::of(&range), visit))
     }
 
     /// Visits the entries of a lone table, in the order of the file.
     pub fn entries(&self, visit: impl FnMut(Record<'_>) -> ControlFlow<()>) -> Result<()> {
         self.view.lone_table()?;
-        self.records()?.entries(visit)
+        self.answer(|| self.records()?.entries(visit))
     }
 
     fn records(&self) -> Result<Records<'_>> {
@@ -144,22 +152,18 @@ impl Inspector {
 impl Inspector {
     /// Visits the edits in order. If one is damaged, this fails after those before it.
     pub fn edits(&self, visit: impl FnMut(Edit) -> ControlFlow<()>) -> Result<()> {
-        edits::for_each(&self.view, &self.reporter, visit)
+        self.answer(|| edits::for_each(&self.view, &self.reporter, visit))
     }
 
     /// The tables that the MANIFEST lists, by level and then by number.
     pub fn tables(&self) -> Result<Vec<TableInfo>> {
-        Ok(self
-            .view
-            .manifest()?
-            .tables()
-            .map(|(level, meta)| TableInfo::new(level, meta))
-            .collect())
+        let state = self.answer(|| self.view.manifest())?;
+        Ok(state.tables().map(|(level, meta)| TableInfo::new(level, meta)).collect())
     }
 
     /// The name of the comparator that orders the keys.
     pub fn comparator(&self) -> Result<Vec<u8>> {
-        Ok(view::comparator_name(self.view.manifest()?).to_vec())
+        self.answer(|| Ok(view::comparator_name(self.view.manifest()?).to_vec()))
     }
 }
 
@@ -168,14 +172,18 @@ impl Inspector {
     /// Visits the data blocks, the meta blocks, the metaindex, the index and the footer. A data
     /// or meta block that cannot be read is a finding.
     pub fn layout(&self, visit: impl FnMut(BlockInfo) -> ControlFlow<()>) -> Result<()> {
-        let file = self.view.open_table(self.view.lone_table()?)?;
-        layout::layout(&file, Shape::of(&file, &self.options)?.format, &self.reporter, visit)
+        self.answer(|| {
+            let file = self.view.open_table(self.view.lone_table()?)?;
+            layout::layout(&file, Shape::of(&file, &self.options)?.format, &self.reporter, visit)
+        })
     }
 
     /// Reads the whole table, and sums it up.
     pub fn table_stats(&self) -> Result<TableStats> {
-        let file = self.view.open_table(self.view.lone_table()?)?;
-        TableStats::of(&file, Shape::of(&file, &self.options)?.format)
+        self.answer(|| {
+            let file = self.view.open_table(self.view.lone_table()?)?;
+            TableStats::of(&file, Shape::of(&file, &self.options)?.format)
+        })
     }
 }
 

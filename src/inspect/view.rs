@@ -235,7 +235,9 @@ impl View {
     pub(super) fn checked_position_of(&self, meta: &TableMeta) -> Result<usize> {
         let position = self.position_of(meta)?;
         let file = &self.files[position];
-        meta.check_size(file.bytes).map_err(|error| error.in_file(&file.path))?;
+        // Zero also stands for a failed measurement, which is no damage.
+        let size = if file.bytes == 0 { self.open(file)?.size()? } else { file.bytes };
+        meta.check_size(size).map_err(|error| error.in_file(&file.path))?;
         Ok(position)
     }
 }
