@@ -145,7 +145,7 @@ impl Db {
 
     /// Waits until every write so far would survive a power cut.
     pub fn sync(&self) -> Result<()> {
-        self.engine().primary()?.sync()
+        self.engine().primary()?.sync_writes()
     }
 
     /// Removes every key in `range` at once, by dropping the tables inside it. When this returns, it
@@ -193,7 +193,8 @@ impl Db {
     /// so `work` should have no other effects.
     ///
     /// After three conflicts an attempt has priority: the commits of other transactions wait for it,
-    /// for a little more than twice as long as `work` has taken so far. Plain writes never wait.
+    /// for a little more than twice as long as `work` has taken so far, and at most a minute.
+    /// Plain writes never wait.
     ///
     /// # Errors
     ///
@@ -244,8 +245,9 @@ impl Db {
         self.engine().primary()?.compact(Bounds::of(&range))
     }
 
-    /// Waits until no flush or compaction is running or due. Beside a writer that never lets that
-    /// happen, it returns once about as much has been written again as the database holds.
+    /// Waits until no flush or compaction is running or due. Another thread's writes may never let
+    /// that happen. It then returns after a bounded number of flushes, when the work that was running
+    /// at the call has ended.
     pub fn wait_for_background(&self) -> Result<()> {
         self.engine().wait_for_background()
     }

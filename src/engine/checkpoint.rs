@@ -23,6 +23,9 @@ use crate::version::{Change, FileNumbers, Flushed, Pointers, Version, VersionSet
 
 const BATCH_SIZE: usize = 256 << 10;
 
+/// A write's sequence number, and where its bytes lie in a buffer.
+type PlacedWrite = (SequenceNumber, Range<usize>);
+
 /// A database at one moment. Its tables stay readable while this lives.
 pub(crate) struct Image<'a> {
     tree: &'a Tree,
@@ -127,7 +130,7 @@ impl<'a> Image<'a> {
     }
 
     /// The memtables' writes as a log holds them, and the place of each in order.
-    fn unflushed_writes(&self) -> Result<(Vec<u8>, Vec<(SequenceNumber, Range<usize>)>)> {
+    fn unflushed_writes(&self) -> Result<(Vec<u8>, Vec<PlacedWrite>)> {
         let (mut bytes, mut writes, mut batch) = (Vec::new(), Vec::new(), WriteBatch::new());
         for memtable in &self.state.memtables {
             let mut cursor = memtable.cursor();

@@ -67,7 +67,7 @@ impl Primary {
         self.write_path.write(writes, durability)
     }
 
-    pub(crate) fn sync(&self) -> Result<()> {
+    pub(crate) fn sync_writes(&self) -> Result<()> {
         self.write(Writes::Batch(&WriteBatch::new()), Durability::Synced)
     }
 
@@ -78,7 +78,7 @@ impl Primary {
 
     pub(crate) fn delete_range(&self, keys: &Bounds) -> Result<()> {
         if self.is_empty(keys)? {
-            return self.sync();
+            return self.sync_writes();
         }
         let deleted = self
             .write_path
@@ -116,11 +116,13 @@ impl Primary {
     }
 
     pub(super) fn wait_for_background(&self) -> Result<()> {
-        // A busy writer may never let the work end. So the wait is also over once it has written
-        // as much again as the tables hold, and a full level 0.
+        // A busy writer may never let the work end. So the wait is also over after enough flushes
+        // to fill level 0 and to write the whole database again.
         let size = self.tree.read_state().version.size();
         let buffers = size / self.background.jobs.tuning.write_buffer_size;
         self.background.wait_for(Awaited::Rest { most_flushes: LEVEL0_STOP as u64 + buffers })?;
+        // Even then, no compaction that was running at the call is left.
+        drop(self.background.claim_whole_tree()?);
         self.tree.remove_obsolete_tables();
         Ok(())
     }

@@ -3,7 +3,7 @@
 use std::collections::VecDeque;
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicBool, AtomicI64};
-use std::sync::{Arc, OnceLock, Weak};
+use std::sync::{Arc, Weak};
 
 use arc_swap::ArcSwapOption;
 
@@ -16,7 +16,7 @@ use crate::format::file_name::{FileName, FileNumber};
 use crate::format::key::InternalKeyBuf;
 use crate::format::range::Bounds;
 use crate::fs::Directory;
-use crate::sync::Mutex;
+use crate::sync::{Mutex, OnceLock};
 
 /// Without a limit from the caller: how many tables stay mapped, and how many hold a descriptor.
 /// The second suits the smallest common limit of a process, 256.

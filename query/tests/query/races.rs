@@ -63,7 +63,8 @@ fn inserts_with_hidden_ids_do_not_conflict_even_across_blocks() {
 /// waits for `writes` to grow, and counts that in `waits`.
 fn slowed_by(source: &Db, writes: Arc<AtomicU64>, waits: Arc<AtomicU64>) -> Catalog {
     let disk = Disk::new();
-    let db = Options::new().file_system(disk.clone()).mapped_reads(false).open("db").unwrap();
+    let options = Options::new().file_system(disk.clone()).mapped_reads(false).cache_size(0);
+    let db = options.open("db").unwrap();
     let pairs = pairs_of(source);
     db.bulk_load(|loader| pairs.iter().try_for_each(|(key, value)| loader.put(key, value)))
         .unwrap();

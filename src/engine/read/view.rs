@@ -67,7 +67,7 @@ impl View {
         reads.check_reads_succeeded()?;
         match (writes.batch.is_empty(), durability) {
             (true, Durability::Logged) => self.engine.tree.check_open(),
-            (true, Durability::Synced) => self.engine.primary()?.sync(),
+            (true, Durability::Synced) => self.engine.primary()?.sync_writes(),
             (false, _) => {
                 let commit = Commit::new(writes.batch, &reads, snapshot);
                 self.engine.primary()?.commit(commit, durability)

@@ -13,7 +13,7 @@ const FIRST_WITH_PRIORITY: u32 = 4;
 /// Priority lasts twice as long as the longest attempt without it, plus room for a few time slices
 /// of a busy machine, and never longer than the limit.
 const PRIORITY_MARGIN: Duration = Duration::from_millis(100);
-const PRIORITY_LIMIT: Duration = Duration::from_secs(10);
+const PRIORITY_LIMIT: Duration = Duration::from_secs(60);
 
 pub(crate) struct Attempts<'a> {
     /// `None` if the database takes no writes.
