@@ -7,7 +7,8 @@ use std::sync::Arc;
 
 /// Where a database keeps its files.
 ///
-/// [`OsFileSystem`] is the default, and [`MemoryFileSystem`] serves tests. Implement this to count,
+/// [`OsFileSystem`](crate::OsFileSystem) is the default, and
+/// [`MemoryFileSystem`](crate::MemoryFileSystem) serves tests. Implement this to count,
 /// encrypt or fail I/O. The engine assumes only what POSIX promises: a file's bytes survive a power
 /// cut after [`WriteFile::sync`], and a new, renamed or removed name after
 /// [`sync_dir`](Self::sync_dir).
