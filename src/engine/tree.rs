@@ -235,7 +235,10 @@ impl Tree {
 
     /// Replaces a MANIFEST whose last write failed, which frees the tables that it may have named.
     pub(super) fn roll_failed_manifest(&self) -> Result<()> {
-        self.versions.lock().as_mut().map_or(Ok(()), VersionSet::roll_if_failed)
+        match &mut *self.versions.lock() {
+            Some(versions) => versions.roll_if_failed(),
+            None => Ok(()),
+        }
     }
 
     /// The one place where logs are retired.

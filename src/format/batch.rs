@@ -6,7 +6,7 @@
 use std::fmt;
 use std::iter::FusedIterator;
 
-use super::key::{Kind, SequenceNumber};
+use super::key::{InternalKey, Kind, SequenceNumber, Tag};
 use super::varint;
 use crate::error::{Error, ErrorKind, Result};
 
@@ -235,6 +235,16 @@ pub(crate) struct BatchRecord<'a> {
 }
 
 impl<'a> BatchRecord<'a> {
+    /// Each write as a table would hold it. A deletion has an empty value.
+    #[inline]
+    pub(crate) fn entries(self) -> impl Iterator<Item = (InternalKey<'a>, &'a [u8])> {
+        (0..).zip(self.iter()).map(move |(offset, (user, value))| {
+            let kind = if value.is_some() { Kind::Put } else { Kind::Delete };
+            let tag = Tag::new(self.sequence.plus(offset), kind);
+            (InternalKey { user, tag }, value.unwrap_or_default())
+        })
+    }
+
     /// Checks the whole record first, so that a caller never applies half of one.
     pub(crate) fn decode(record: &'a [u8]) -> Result<Self> {
         let parts = record.split_first_chunk().and_then(|(sequence, rest)| {

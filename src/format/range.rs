@@ -89,6 +89,14 @@ impl Bounds {
         !self.starts_after(key, order) && !self.ends_before(key, order)
     }
 
+    /// The key at which it starts, whether or not that is included.
+    pub(crate) fn start_key(&self) -> Option<&[u8]> {
+        match &self.start {
+            Bound::Included(key) | Bound::Excluded(key) => Some(key),
+            Bound::Unbounded => None,
+        }
+    }
+
     /// Every key from `first` to `last`, both included.
     pub(crate) fn spanning(first: &[u8], last: &[u8]) -> Self {
         Self { start: Bound::Included(first.to_vec()), end: Bound::Included(last.to_vec()) }

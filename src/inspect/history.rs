@@ -1,6 +1,6 @@
 //! The records in the files, and which of them are the database's pairs.
 
-use std::ops::{Bound, ControlFlow};
+use std::ops::ControlFlow;
 use std::path::Path;
 
 use super::file::{FileKind, Origin, Standing};
@@ -151,17 +151,14 @@ impl<'a> Records<'a> {
     ) -> Result<()> {
         let flushed = self.view.whole_manifest().map_or(SequenceNumber::MAX, |it| it.last_sequence);
         let mut classifier = Classifier::default();
-        self.merge(
-            bounds,
-            Scope::Everything,
-            |MergedEntry { key, value, origin, is_newest, .. }| {
-                if is_newest {
-                    classifier = Classifier::default();
-                }
-                let state = classifier.classify(key.tag, origin.standing, flushed);
-                visit(self.record(key, origin, value), state)
-            },
-        )
+        self.merge(bounds, Scope::Everything, |entry| {
+            let MergedEntry { key, value, origin, is_newest, .. } = entry;
+            if is_newest {
+                classifier = Classifier::default();
+            }
+            let state = classifier.classify(key.tag, origin.standing, flushed);
+            visit(self.record(key, origin, value), state)
+        })
     }
 
     /// The view must be a lone table.
@@ -192,12 +189,8 @@ impl<'a> Records<'a> {
         mut visit: impl FnMut(MergedEntry<'_, Origin>) -> ControlFlow<()>,
     ) -> Result<()> {
         let mut runs = self.sorted_runs(bounds, scope)?;
-        let start = match &bounds.start {
-            Bound::Included(key) | Bound::Excluded(key) => Some(&key[..]),
-            Bound::Unbounded => None,
-        };
         for tables in self.streamed_tables(bounds)? {
-            runs.push(Box::new(TableRun::new(self.view, tables, self.format, start)));
+            runs.push(Box::new(TableRun::new(self.view, tables, self.format, bounds.start_key())));
         }
         let (mut merge, mut has_started) = (ForwardMerge::new(runs, BYTES)?, false);
         while let Some(entry) = merge.next()? {

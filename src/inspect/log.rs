@@ -10,7 +10,7 @@ use crate::directory::logs::decode;
 use crate::error::Result;
 use crate::format::batch::{BatchIter, BatchRecord};
 use crate::format::file_name::FileNumber;
-use crate::format::key::{InternalKey, Kind, Tag};
+use crate::format::key::InternalKey;
 use crate::wal::{self, Flaw, FlawKind, FragmentReader, FragmentType, Item};
 
 /// A fragment or a batch, and its place.
@@ -153,12 +153,7 @@ pub(super) fn for_each_write(
             }
             let standing = if is_after_gap { Standing::Lost } else { file.standing };
             let origin = Origin { standing, file: position as u32, offset };
-            for (place, (user, value)) in (0..).zip(batch.iter()) {
-                let kind = if value.is_some() { Kind::Put } else { Kind::Delete };
-                let tag = Tag::new(batch.sequence.plus(place), kind);
-                visit(InternalKey { user, tag }, origin, value.unwrap_or_default())?;
-            }
-            Ok(())
+            batch.entries().try_for_each(|(key, value)| visit(key, origin, value))
         });
         match read {
             Err(error) if error.path() == Some(&file.path) => reporter.skip(file, error)?,

@@ -25,7 +25,7 @@ use crate::comparator::KeyOrder;
 use crate::cursor::Either;
 use crate::format::batch::BatchRecord;
 use crate::format::hash::KeyHash;
-use crate::format::key::{InternalKey, Kind, Lookup, Tag, Target};
+use crate::format::key::{Kind, Lookup, Tag, Target};
 
 /// The structure that sorts recent writes in memory. It leaves no trace on disk, so it can differ
 /// from one open to the next.
@@ -169,14 +169,11 @@ impl MemtableWriter {
     pub(crate) fn insert(&mut self, batch: BatchRecord<'_>) {
         let Memtable { filter, counts, .. } = &*self.memtable;
         let mut deletions = 0;
-        for (offset, (user, value)) in (0..).zip(batch.iter()) {
-            let kind = if value.is_some() { Kind::Put } else { Kind::Delete };
-            let key = InternalKey { user, tag: Tag::new(batch.sequence.plus(offset), kind) };
+        for (key, value) in batch.entries() {
             if let Some(filter) = filter {
-                filter.add(KeyHash::of(user));
+                filter.add(KeyHash::of(key.user));
             }
-            deletions += u64::from(value.is_none());
-            let value = value.unwrap_or_default();
+            deletions += u64::from(key.tag.kind() == Kind::Delete);
             self.index.with_mut(|index| match index {
                 IndexWriter::Skiplist(list) => list.insert(key, value, &self.order),
                 IndexWriter::BTree(tree) => tree.insert(key, value, &self.order),

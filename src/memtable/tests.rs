@@ -9,7 +9,7 @@ use stepwell_testkit::random::{Rng, for_each_seed};
 use super::*;
 use crate::cursor::Cursor;
 use crate::format::batch::WriteBatch;
-use crate::format::key::SequenceNumber;
+use crate::format::key::{InternalKey, SequenceNumber};
 
 const KINDS: [MemtableKind; 2] = [MemtableKind::Skiplist, MemtableKind::BPlusTree];
 const ORDER: &KeyOrder = &KeyOrder::Bytewise;

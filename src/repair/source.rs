@@ -8,7 +8,7 @@ use crate::error::{Error, Result};
 use crate::format::batch::BatchRecord;
 use crate::format::codec::Compression;
 use crate::format::file_name::{FileName, FileNumber};
-use crate::format::key::{InternalKey, Kind, SequenceNumber, Tag};
+use crate::format::key::{InternalKey, SequenceNumber, Tag};
 use crate::format::range::Bounds;
 use crate::format::try_reserve;
 use crate::table::TableMeta;
@@ -117,14 +117,12 @@ impl LogEntries {
 
     pub(super) fn push(&mut self, batch: BatchRecord<'_>) -> Result<()> {
         try_reserve(&mut self.bytes, batch.writes.len())?;
-        for (index, (key, value)) in (0..).zip(batch.iter()) {
-            let kind = if value.is_some() { Kind::Put } else { Kind::Delete };
-            let value = value.unwrap_or_default();
+        for (InternalKey { user: key, tag }, value) in batch.entries() {
             self.slots.push(Slot {
                 start: self.bytes.len(),
                 key_len: key.len() as u32,
                 value_len: value.len() as u32,
-                tag: Tag::new(batch.sequence.plus(index), kind),
+                tag,
             });
             self.bytes.extend_from_slice(key);
             self.bytes.extend_from_slice(value);

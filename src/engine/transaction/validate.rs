@@ -73,7 +73,7 @@ impl Commit {
         }
         let mut entries = state.entries(tree.cache(), Caching::Peek);
         for range in self.ranges.iter().filter(|range| !range.is_empty(order)) {
-            match key_at(&range.start) {
+            match range.start_key() {
                 None => entries.first()?,
                 Some(key) => entries.seek(Target::new(InternalKey::newest(key), order))?,
             }
@@ -111,19 +111,12 @@ impl Commit {
             }
             // Like a delete, it conflicts even where there was no pair.
             if let Some(deleted) = deleted {
-                let starts = [&read.start, &deleted.start].into_iter().filter_map(key_at);
+                let starts = read.start_key().into_iter().chain(deleted.start_key());
                 let first_in_both = starts.max_by(|a, b| order.compare(a, b));
                 return Err(conflict(first_in_both.unwrap_or_default()));
             }
         }
         Ok(())
-    }
-}
-
-fn key_at(bound: &Bound<Vec<u8>>) -> Option<&[u8]> {
-    match bound {
-        Bound::Included(key) | Bound::Excluded(key) => Some(key),
-        Bound::Unbounded => None,
     }
 }
 
