@@ -148,6 +148,26 @@ fn a_closure_may_wait_for_a_transaction_that_wants_priority_too() {
     }
 }
 
+/// Every priority lapses here, since it holds back the commit that its holder waits for. If each
+/// conflict could cost one, this would take hours.
+#[test]
+fn many_threads_whose_closures_wait_for_other_commits_keep_going() {
+    const COMMITS: u64 = 300;
+    let db = open();
+    let threads = [(); 8].map(|()| {
+        let db = db.clone();
+        let work = move |transaction: &mut Transaction, db: Db| {
+            increment(transaction, "stock")?;
+            let audit = move || db.transact(|transaction| transaction.put("audit", "entry"));
+            thread::spawn(audit).join().unwrap()
+        };
+        let repeat = move || (0..COMMITS).try_for_each(|_| db.transact(|it| work(it, db.clone())));
+        Task::spawn("a thread's transactions", repeat)
+    });
+    threads.into_iter().try_for_each(Task::finish).unwrap();
+    assert_eq!(count(db.get("stock").unwrap()), 8 * COMMITS);
+}
+
 #[test]
 fn it_gives_up_after_500_attempts_if_plain_writes_keep_conflicting() {
     let (db, mut attempts) = (open(), 0);

@@ -1,12 +1,23 @@
 //! Holding back other transactions' commits, so that one that keeps losing can win.
 //!
 //! Every wait here has a deadline. A transaction that has priority may itself be waiting for a
-//! commit that it holds back, and then merely loses its priority.
+//! commit that it holds back. Its priority then lapses, and none is given for a while.
 
 use std::thread::{self, ThreadId};
 use std::time::{Duration, Instant};
 
 use crate::sync::{Condvar, Mutex, MutexGuard};
+
+/// After a lapse, priority is suspended for this many times as long as it lasted. So closures that
+/// always wait for other commits hold everyone up for less than a tenth of the time.
+const SUSPENSION: u32 = 10;
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Need {
+    Ordinary,
+    /// The transaction is running out of attempts, and gets priority even while that is suspended.
+    Urgent,
+}
 
 #[derive(Default)]
 pub(crate) struct Priority {
@@ -24,12 +35,16 @@ struct State {
     /// before the next holder, so that a commit waits for one holder at most.
     running: usize,
     held_back: usize,
+    suspended_until: Option<Instant>,
+    /// How long all the priorities that lapsed have lasted.
+    time_lost: Duration,
 }
 
 #[derive(Clone, Copy)]
 struct Holder {
     thread: ThreadId,
-    deadline: Instant,
+    since: Instant,
+    limit: Duration,
 }
 
 impl Priority {
@@ -50,8 +65,8 @@ impl Priority {
     }
 
     /// Takes priority for at most `limit`, once the commits that are under way have ended. `None`
-    /// if this thread has it already.
-    pub(super) fn acquire(&self, limit: Duration) -> Option<HeldPriority<'_>> {
+    /// if this thread has it already, or if it is suspended.
+    pub(super) fn acquire(&self, limit: Duration, need: Need) -> Option<HeldPriority<'_>> {
         let (mut state, thread) = (self.state.lock(), thread::current().id());
         if state.holder.is_some_and(|holder| holder.thread == thread) {
             return None;
@@ -61,21 +76,33 @@ impl Priority {
         while state.serving < ticket {
             self.wait_for_holder(&mut state);
         }
-        let deadline = Instant::now() + limit;
-        state.holder = Some(Holder { thread, deadline });
+        let since = Instant::now();
+        if need == Need::Ordinary && state.suspended_until.is_some_and(|until| since < until) {
+            self.pass_on(&mut state);
+            return None;
+        }
+        state.holder = Some(Holder { thread, since, limit });
         self.changed.notify_all();
-        self.changed.wait_while_until(&mut state, |state| state.running > 0, deadline);
+        self.changed.wait_while_until(&mut state, |state| state.running > 0, since + limit);
         if state.serving == ticket {
-            state.holder = Some(Holder { thread, deadline: Instant::now() + limit });
+            state.holder = Some(Holder { thread, since: Instant::now(), limit });
         }
         Some(HeldPriority { priority: self, ticket })
+    }
+
+    pub(super) fn time_lost(&self) -> Duration {
+        self.state.lock().time_lost
     }
 
     /// Returns after any change, and ends the holder's priority if its time is up.
     fn wait_for_holder(&self, state: &mut MutexGuard<'_, State>) {
         match state.holder {
-            Some(holder) if holder.deadline <= Instant::now() => self.pass_on(state),
-            Some(holder) => drop(self.changed.wait_until(state, holder.deadline)),
+            Some(Holder { since, limit, .. }) if since.elapsed() >= limit => {
+                state.time_lost += limit;
+                state.suspended_until = Some(Instant::now() + SUSPENSION * limit);
+                self.pass_on(state);
+            }
+            Some(Holder { since, limit, .. }) => _ = self.changed.wait_until(state, since + limit),
             None => self.changed.wait(state),
         }
     }
