@@ -45,7 +45,8 @@ pub enum ErrorKind {
     /// A comparator, filter policy or file system panicked. Reopen the database to write again.
     Panicked,
     /// The directory now holds fewer writes than a read-only handle has shown, so the handle cannot
-    /// [catch up](crate::Db::catch_up). It was restored or rebuilt: open it again.
+    /// [catch up](crate::Db::catch_up). It was restored, rebuilt or recovered from damage: open it
+    /// again.
     Replaced,
 }
 

@@ -5,10 +5,11 @@ use std::path::Path;
 
 use super::listing;
 use super::logs::Prefix;
-use super::manifest::{End, Manifest};
+use super::manifest::{End, Manifest, Place};
 use crate::error::{Error, Result};
 use crate::format::batch::BatchRecord;
 use crate::format::file_name::{FileName, FileNumber};
+use crate::format::key::SequenceNumber;
 use crate::fs::{Directory, Input, Listing};
 use crate::wal::{Flaw, FlawKind};
 
@@ -38,6 +39,33 @@ pub(crate) struct Capture {
     pub(crate) prefix: Prefix,
     /// Why [`Follower::hold_tables`] failed, if no writer was the cause.
     pub(crate) table_fault: Option<Error>,
+}
+
+/// The files that a view was read from. They stay readable after a writer has replaced them.
+#[derive(Clone)]
+pub(crate) struct Basis {
+    pub(crate) manifest: Place,
+    logs: Vec<(FileNumber, Input)>,
+    /// The last write in the tables, and the last of the view.
+    flushed: SequenceNumber,
+    last_applied: SequenceNumber,
+}
+
+impl Basis {
+    /// Whether `later` may lack writes of this view, because its files were damaged and a writer has
+    /// recovered from them since. That writer's sequence numbers go on above the loss, and hide it.
+    pub(crate) fn is_undercut_by(&self, later: &Capture) -> Result<bool> {
+        if let Some(file) = later.manifest.file()
+            && self.manifest.is_in(file)?
+        {
+            return Ok(false);
+        }
+        let mut prefix = Prefix::after(self.flushed);
+        for (number, file) in &self.logs {
+            prefix.extend(*number, file, |_| Ok(()))?;
+        }
+        Ok(prefix.last_applied < self.last_applied || !self.manifest.is_still_whole()?)
+    }
 }
 
 impl Capture {
@@ -73,6 +101,16 @@ impl Capture {
             (_, Some(gap)) if gap.kind == FlawKind::Damaged => Some(&gap.error),
             _ => None,
         }
+    }
+
+    /// `None` before anything has been read.
+    pub(crate) fn basis(&self) -> Option<Basis> {
+        Some(Basis {
+            manifest: self.manifest.place.clone()?,
+            logs: self.logs.clone(),
+            flushed: self.manifest.state.last_sequence,
+            last_applied: self.prefix.last_applied,
+        })
     }
 
     /// Brings the view up to date beside a writer, and reads only what is new. It then has every

@@ -92,6 +92,11 @@ struct LastBatch {
 }
 
 impl Prefix {
+    /// For logs that continue tables whose last write is `flushed`.
+    pub(super) fn after(flushed: SequenceNumber) -> Self {
+        Self { last_applied: flushed, tracker: SequenceTracker::after(flushed), ..Self::default() }
+    }
+
     /// The highest sequence number in the tables or anywhere in the logs, after a gap too.
     pub(crate) fn highest_seen(&self) -> SequenceNumber {
         self.tracker.highest
@@ -112,8 +117,7 @@ impl Prefix {
         self.gap = None;
         self.last_batch.take_if(|last| !manifest.state.needs_log(last.log));
         let Some(last) = &self.last_batch else {
-            self.last_applied = manifest.state.last_sequence;
-            self.tracker = SequenceTracker::after(self.last_applied);
+            *self = Self::after(manifest.state.last_sequence);
             if let End::Truncated(error) = &manifest.end {
                 self.tracker.note(Flaw::damaged(error.clone()));
             }

@@ -101,7 +101,17 @@ impl Place {
         self.is_in(&dir.open(read_current(dir)?)?)
     }
 
-    fn is_in(&self, file: &Input) -> Result<bool> {
+    /// Whether the file still has every edit that was read from it.
+    pub(super) fn is_still_whole(&self) -> Result<bool> {
+        match Manifest::read(self.file.clone()) {
+            Err(error) if error.is_corruption() => Ok(false),
+            read => {
+                Ok(read?.place.is_some_and(|end| end.bookmark.offset() >= self.bookmark.offset()))
+            }
+        }
+    }
+
+    pub(super) fn is_in(&self, file: &Input) -> Result<bool> {
         Ok(self.file.may_be_same_file(file) && self.bookmark.fits(file)?)
     }
 }

@@ -23,5 +23,5 @@ mod lost_edits;
 pub(crate) mod manifest;
 mod salvage;
 
-pub(crate) use capture::{Capture, Follower};
+pub(crate) use capture::{Basis, Capture, Follower};
 pub(crate) use salvage::SalvagedManifest;

@@ -47,7 +47,9 @@ impl<'a> Image<'a> {
         tree.check_open()?;
         match origin.damage {
             Some(damage) => Err(damage),
-            None => Ok(Self { tree, state, sequence, manifest: origin.manifest }),
+            None => {
+                Ok(Self { tree, state, sequence, manifest: origin.basis.map(|it| it.manifest) })
+            }
         }
     }
 

@@ -8,8 +8,8 @@ use rustc_hash::FxHashMap;
 use super::load_version::{check_may_exist, load_version};
 use super::read_state::ReadState;
 use super::tree::{Edit, Tree};
-use crate::directory::manifest::{Manifest, Place};
-use crate::directory::{Capture, Follower};
+use crate::directory::manifest::Manifest;
+use crate::directory::{Basis, Capture, Follower};
 use crate::error::{Error, ErrorKind, Result, catch_panic};
 use crate::events::SetAside;
 use crate::format::batch::BatchRecord;
@@ -33,7 +33,7 @@ pub(crate) struct ReadOnly {
 pub(super) struct Origin {
     /// Why synced writes may be missing from it.
     pub(super) damage: Option<Error>,
-    pub(super) manifest: Option<Place>,
+    pub(super) basis: Option<Basis>,
 }
 
 /// The capture's tables and writes, in the form that reads need. It may be ahead of the tree, whose
@@ -84,12 +84,13 @@ impl ReadOnly {
         if let Some(error) = capture.table_fault.as_ref().or(capture.damage()) {
             return Err(error.clone());
         }
-        let (found, shown) = (capture.prefix.last_applied.0, self.tree.visible().0);
-        if found < shown {
-            let message = format!(
-                "the database now ends at write {found}, and this handle has shown write {shown}. \
-                 Open it again to read what is there"
-            );
+        // Files that can no longer be read, as on a network share, are no sign of a loss.
+        let basis = self.origin.lock().basis.clone();
+        if capture.prefix.last_applied < self.tree.visible()
+            || basis.is_some_and(|basis| basis.is_undercut_by(capture).unwrap_or(false))
+        {
+            let message = "the database was restored, rebuilt or recovered from damage, and may \
+                           lack writes that this handle has shown. Open it again to read what is there";
             return Err(Error::new(ErrorKind::Replaced, message).in_file(self.tree.dir().path()));
         }
         self.show(capture, replica)
@@ -109,7 +110,7 @@ impl ReadOnly {
             sequence,
             pointers: manifest.state.pointers.clone(),
         })?;
-        *origin = Origin { damage: capture.damage().cloned(), manifest: manifest.place.clone() };
+        *origin = Origin { damage: capture.damage().cloned(), basis: capture.basis() };
         self.tree.cache().forget_dropped();
         Ok(())
     }

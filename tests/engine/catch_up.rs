@@ -122,7 +122,13 @@ fn it_never_goes_backwards_when_files_lose_what_it_has_read() {
         writer.close().unwrap();
         let mut follower = Follower::open(&Options::new(), dir.path());
         files::edit(&newest(dir.path(), file), lose);
-        follower.assert_fails_or_shows(&follower.first.clone(), &format!("{file} with {name}"));
+        let first = follower.first.clone();
+        follower.assert_fails_or_shows(&first, &format!("{file} with {name}"));
+        // Recovery drops what is lost, and its new writes take the sequence numbers past it.
+        let writer = Db::open(&dir).unwrap();
+        put(&writer, 100..200, 2);
+        assert_eq!(follower.db.catch_up().unwrap_err().kind(), ErrorKind::Replaced, "{name}");
+        follower.assert_fails_or_shows(&first, &format!("{file} with {name}, recovered"));
     }
 }
 
