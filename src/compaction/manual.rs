@@ -13,18 +13,17 @@ use crate::comparator::KeyOrder;
 use crate::format::range::Bounds;
 use crate::version::{LEVELS, Version};
 
-/// A step merges about this many tables.
-const TABLES_PER_STEP: u64 = 128;
-
 pub(crate) struct ManualCompaction<'a> {
     order: &'a KeyOrder,
-    step_size: u64,
+    tuning: &'a Tuning,
     /// The keys of each step that has yet to merge `top` and all below it into the deepest level.
     steps: VecDeque<Bounds>,
     /// Once `pushes` are done, nothing that was written before the call lies above this level.
     top: usize,
     /// The keys of each step that has yet to merge the level above `top` into `top`.
     pushes: VecDeque<Bounds>,
+    /// Whether the last plan only splits a table for the step that it stands in for.
+    is_splitting: bool,
 }
 
 impl<'a> ManualCompaction<'a> {
@@ -32,11 +31,10 @@ impl<'a> ManualCompaction<'a> {
         version: &Version,
         keys: Bounds,
         order: &'a KeyOrder,
-        tuning: &Tuning,
+        tuning: &'a Tuning,
     ) -> Self {
-        let step_size = TABLES_PER_STEP * tuning.table_size;
-        let mut manual =
-            Self { order, step_size, steps: VecDeque::new(), top: 0, pushes: VecDeque::new() };
+        let (steps, pushes) = Default::default();
+        let mut manual = Self { order, tuning, steps, top: 0, pushes, is_splitting: false };
         manual.steps = manual.divide(version, 0..=LEVELS - 1, keys);
         manual
     }
@@ -45,6 +43,7 @@ impl<'a> ManualCompaction<'a> {
     /// [finished](Self::finish_step).
     pub(crate) fn next_step(&mut self, version: &Arc<Version>) -> Option<Plan> {
         let deepest = version.deepest().max(self.top);
+        self.is_splitting = false;
         loop {
             let plan = match self.pushes.front() {
                 Some(keys) => Plan::merge(version, self.top - 1..=self.top, keys, self.order)
@@ -55,15 +54,16 @@ impl<'a> ManualCompaction<'a> {
                 None => self.finish_step(),
                 Some(plan) if self.is_too_wide(&plan, deepest) => self.push_top_down(version),
                 Some(mut plan) => {
-                    plan.is_urgent = true;
-                    return Some(plan);
+                    let split = plan.split_of_wide_input(self.tuning, self.order);
+                    (self.is_splitting, plan.is_urgent) = (split.is_some(), true);
+                    return split.or(Some(plan));
                 }
             }
         }
     }
 
     pub(crate) fn finish_step(&mut self) {
-        if self.pushes.pop_front().is_none() {
+        if !self.is_splitting && self.pushes.pop_front().is_none() {
             self.steps.pop_front();
         }
     }
@@ -71,7 +71,7 @@ impl<'a> ManualCompaction<'a> {
     /// A plan grows to cover each table that it takes, and one table of an upper level can span the
     /// whole database. A writer keeps adding such tables to level 0, so only a last step takes that.
     fn is_too_wide(&self, plan: &Plan, deepest: usize) -> bool {
-        let is_large = plan.inputs.size() > 2 * self.step_size;
+        let is_large = plan.inputs.size() > 2 * self.tuning.step_size();
         self.pushes.is_empty()
             && (self.top == 0 && self.steps.len() > 1 || is_large && self.top + 1 < deepest)
     }
@@ -101,7 +101,7 @@ impl<'a> ManualCompaction<'a> {
         for pair in files.windows(2) {
             size += pair[0].meta.size;
             let boundary = pair[0].last_key();
-            if size >= self.step_size
+            if size >= self.tuning.step_size()
                 && !self.order.equal(boundary, pair[1].last_key())
                 && !keys.ends_before(boundary, self.order)
             {

@@ -20,4 +20,4 @@ pub(crate) use reclaim::Garbage;
 pub(crate) use run::{Compaction, flush};
 pub(crate) use shape::{LEVEL0_SLOWDOWN, LEVEL0_STOP, Tuning, pending_bytes};
 pub use user_filter::Decision;
-pub(crate) use user_filter::UserFilter;
+pub(crate) use user_filter::{ChangedKeys, UserFilter};

@@ -63,7 +63,10 @@ impl Picker<'_> {
             if plan.has_damaged_input() {
                 return None;
             }
-            plan.absorb_neighbours(self.tuning, self.order);
+            match plan.split_of_wide_input(self.tuning, self.order) {
+                Some(split) => plan = split,
+                None => plan.absorb_neighbours(self.tuning, self.order),
+            }
         }
         self.is_free(&plan).then_some(plan)
     }

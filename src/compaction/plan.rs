@@ -122,6 +122,23 @@ impl Plan {
         }
     }
 
+    /// One input can span most of the next level, as a sparse load does, and would take all of that
+    /// into this merge. If so, returns the merge that first cuts it into pieces in its own level.
+    pub(super) fn split_of_wide_input(&self, tuning: &Tuning, order: &KeyOrder) -> Option<Self> {
+        let is_wide = |&(level, file): &(usize, &Arc<TableFile>)| {
+            let below = &self.version.levels[level + 1];
+            let spanned = &below.files()[below.span(&file.bounds(), order)];
+            // Only a table that ends before this one gives a place to cut.
+            let is_passed =
+                |it: &Arc<TableFile>| order.compare(it.last_key(), file.last_key()).is_lt();
+            size_of_tables(&spanned[..spanned.partition_point(is_passed)]) > tuning.step_size()
+        };
+        let upper_levels = 1..self.output_level();
+        let mut upper = self.inputs.tables().filter(|(level, _)| upper_levels.contains(level));
+        let (level, file) = upper.find(is_wide)?;
+        Self::merge(&self.version, level..=level, &file.bounds(), order)
+    }
+
     /// Adds a tiny neighbour on each side in the output level, so that tiny tables do not pile up.
     pub(super) fn absorb_neighbours(&mut self, tuning: &Tuning, order: &KeyOrder) {
         let output_level = self.output_level();

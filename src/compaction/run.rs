@@ -8,13 +8,12 @@ use super::output::{NewTables, TableFactory};
 use super::plan::Plan;
 use super::retention::{Retention, Verdict};
 use super::shape::Tuning;
-use super::user_filter::{Decision, UserFilter};
+use super::user_filter::{ChangedKeys, Decision, UserFilter};
 use crate::comparator::KeyOrder;
 use crate::cursor::{Cursor, Merge};
 use crate::error::{Error, ErrorKind, Result, catch_panic};
 use crate::format::batch::MAX_VALUE_LEN;
 use crate::format::key::{InternalKey, Kind, SequenceNumber, Tag, Target};
-use crate::format::range::Bounds;
 use crate::memtable::Memtable;
 use crate::sync::Mutex;
 use crate::table::{Caching, TableFile, verify};
@@ -61,8 +60,8 @@ pub(crate) struct Compaction<'a> {
     pub(crate) snapshots: &'a [SequenceNumber],
     pub(crate) is_closing: &'a AtomicBool,
     pub(crate) filter: Option<&'a UserFilter>,
-    /// The keys among which the filter has changed something.
-    pub(crate) altered: Mutex<Option<Bounds>>,
+    /// The keys that the filter has changed, from all subcompactions.
+    pub(crate) altered: Mutex<ChangedKeys>,
 }
 
 impl<'a> Compaction<'a> {
@@ -128,7 +127,7 @@ impl<'a> Compaction<'a> {
             Some(start) => cursor.seek(Target::new(InternalKey::newest(start), order))?,
             None => cursor.first()?,
         }
-        let mut tables = NewTables::new(self.factory);
+        let (mut tables, mut altered) = (NewTables::new(self.factory), ChangedKeys::default());
         let (mut pause, mut check) =
             (Every::new(BYTES_BETWEEN_YIELDS), Every::new(BYTES_BETWEEN_CHECKS));
         while let Some(key) = cursor.key()
@@ -137,7 +136,7 @@ impl<'a> Compaction<'a> {
             let (verdict, value) = (retention.judge(key), cursor.value());
             if verdict == Verdict::KeepFirst {
                 let open = tables.open_table();
-                if splitter.should_stop_before(key.user, open.map_or(0, |table| table.size()))
+                if splitter.should_stop_before(key.user, open.map(|table| table.size()))
                     || open.is_some_and(|table| table.is_index_full())
                 {
                     tables.end_table()?;
@@ -146,7 +145,9 @@ impl<'a> Compaction<'a> {
             match self.filter {
                 _ if verdict == Verdict::Drop => {}
                 Some(filter) if verdict == Verdict::KeepFirst && key.tag.kind() == Kind::Put => {
-                    self.add_filtered(filter, (key, value), &mut retention, &mut tables)?;
+                    if add_filtered(filter, key, value, &mut retention, &mut tables)? {
+                        altered.push(key.user);
+                    }
                 }
                 _ => tables.add(key, value)?,
             }
@@ -159,28 +160,8 @@ impl<'a> Compaction<'a> {
             cursor.next()?;
         }
         tables.end_table()?;
+        self.altered.lock().append(altered, order);
         Ok(tables)
-    }
-
-    fn add_filtered(
-        &self,
-        filter: &UserFilter,
-        (key, value): (InternalKey<'_>, &[u8]),
-        retention: &mut Retention<'_>,
-        tables: &mut NewTables<'_>,
-    ) -> Result<()> {
-        match (filter.0)(key.user, value) {
-            Decision::Replace(new) if new.len() <= MAX_VALUE_LEN => tables.add(key, &new)?,
-            Decision::Keep | Decision::Replace(_) => return tables.add(key, value),
-            Decision::Remove if retention.needs_no_tombstone(key.user) => {}
-            Decision::Remove => {
-                let tag = Tag::new(key.tag.sequence(), Kind::Delete);
-                tables.add(InternalKey { tag, ..key }, &[])?;
-            }
-        }
-        let (mut altered, this) = (self.altered.lock(), Bounds::spanning(key.user, key.user));
-        *altered = Some(this.union(altered.as_ref().unwrap_or(&this), self.order()));
-        Ok(())
     }
 
     /// Marks the input that caused `error`, if one did, and returns the error that names it.
@@ -201,6 +182,26 @@ impl<'a> Compaction<'a> {
     fn check_order(&self, file: &TableFile) -> Result<()> {
         verify::check(&*self.factory.cache.open_file(file)?, Some(&file.meta), self.order())
     }
+}
+
+/// Returns whether the filter has changed the pair.
+fn add_filtered(
+    filter: &UserFilter,
+    key: InternalKey<'_>,
+    value: &[u8],
+    retention: &mut Retention<'_>,
+    tables: &mut NewTables<'_>,
+) -> Result<bool> {
+    match (filter.0)(key.user, value) {
+        Decision::Replace(new) if new.len() <= MAX_VALUE_LEN => tables.add(key, &new)?,
+        Decision::Keep | Decision::Replace(_) => return tables.add(key, value).map(|()| false),
+        Decision::Remove if retention.needs_no_tombstone(key.user) => {}
+        Decision::Remove => {
+            let tag = Tag::new(key.tag.sequence(), Kind::Delete);
+            tables.add(InternalKey { tag, ..key }, &[])?;
+        }
+    }
+    Ok(true)
 }
 
 /// Something to do each time that so many bytes of entries have passed.
@@ -237,8 +238,9 @@ struct OutputSplitter<'a> {
 }
 
 impl OutputSplitter<'_> {
+    /// `size` is that of the open table, which is 0 until its first block is full.
     #[inline]
-    fn should_stop_before(&mut self, key: &[u8], size: u64) -> bool {
+    fn should_stop_before(&mut self, key: &[u8], size: Option<u64>) -> bool {
         let mut is_at_boundary = false;
         while let Some((file, rest)) = self.grandparents.split_first()
             && self.order.compare(file.last_key(), key).is_lt()
@@ -246,10 +248,14 @@ impl OutputSplitter<'_> {
             (self.grandparents, is_at_boundary) = (rest, true);
             self.overlap += file.meta.size;
         }
+        let Some(size) = size else {
+            self.overlap = 0;
+            return false;
+        };
         let stops = size >= self.tuning.table_size
             || is_at_boundary && size >= self.tuning.table_size / 2
-            || is_at_boundary && size > 0 && self.overlap > self.tuning.greatest_overlap();
-        if stops || size == 0 {
+            || is_at_boundary && self.overlap > self.tuning.greatest_overlap();
+        if stops {
             self.overlap = 0;
         }
         stops

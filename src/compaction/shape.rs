@@ -39,6 +39,11 @@ impl Tuning {
     pub(super) fn greatest_overlap(&self) -> u64 {
         12 * self.table_size
     }
+
+    /// About the most that one merge should read, since a range delete or a load waits for it.
+    pub(super) fn step_size(&self) -> u64 {
+        128 * self.table_size
+    }
 }
 
 pub(super) struct Shape {

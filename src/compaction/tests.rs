@@ -101,6 +101,13 @@ fn a_deeper_level_opens_only_when_the_data_needs_it() {
 }
 
 #[test]
+fn a_table_that_spans_too_much_of_the_next_level_is_first_split_where_that_can_help() {
+    let pick_above = |deepest| pick(&["", "", "", "az:1~", deepest]);
+    assert_eq!(pick_above("ab:7000 cd:7000 yz:90"), "merge 3az to 3");
+    assert_eq!(pick_above("ab:90 yz:7000 zz:7000"), "merge 3az 4ab 4yz 4zz to 4");
+}
+
+#[test]
 fn the_least_overlap_wins_and_the_pointer_breaks_ties() {
     assert_eq!(pick(&["", "ac:500 df:500", "ab:900 cc:900 df:900"]), "merge 1df 2df to 2");
     let tied = ["", "ac:500 df:500", "ac:900 df:900"];

@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use super::read_state::ReadState;
+use crate::compaction::ChangedKeys;
 use crate::format::key::SequenceNumber;
 use crate::format::range::Bounds;
 use crate::fs::Process;
@@ -13,8 +14,7 @@ use crate::sync::{Mutex, MutexGuard, OnceLock};
 #[derive(Clone)]
 pub(super) enum Alteration {
     RangeDelete(Bounds),
-    /// A compaction filter has changed some of these keys.
-    Filter(Bounds),
+    Filter(Arc<ChangedKeys>),
 }
 
 /// What a snapshot sees.

@@ -136,6 +136,15 @@ impl Bounds {
         }
     }
 
+    /// The keys that lie in both.
+    pub(crate) fn intersection(&self, other: &Self, order: &KeyOrder) -> Self {
+        let union = self.union(other, order);
+        Self {
+            start: if union.start == self.start { &other.start } else { &self.start }.clone(),
+            end: if union.end == self.end { &other.end } else { &self.end }.clone(),
+        }
+    }
+
     pub(crate) fn overlaps(&self, other: &Self, order: &KeyOrder) -> bool {
         !ends_before_start(&self.end, &other.start, order)
             && !ends_before_start(&other.end, &self.start, order)

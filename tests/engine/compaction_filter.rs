@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 
 use stepwell::{Decision, ErrorKind, Options, Transaction};
+use stepwell_testkit::disk::Disk;
 use stepwell_testkit::pairs_of;
 use stepwell_testkit::random::for_each_seed;
 use stepwell_testkit::threads::{Gate, Task, eventually};
@@ -126,4 +127,21 @@ fn it_conflicts_with_a_transaction_that_began_while_the_compaction_ran() {
     in_filter.open();
     compaction.finish();
     assert_eq!(transactions.map(commits), [false, true, false]);
+}
+
+#[test]
+fn a_commit_does_not_read_a_scanned_range_again_because_keys_around_it_changed() {
+    let disk = Disk::new();
+    let options = filtered().file_system(disk.clone()).mapped_reads(false).cache_size(0);
+    let db = options.open("db").unwrap();
+    let value = |n| if n == 0 || n == 99 { b"-".to_vec() } else { b"kept".repeat(100) };
+    db.bulk_load(|loader| (0..100).try_for_each(|n| loader.put(key(n), value(n)))).unwrap();
+    let transaction = db.transaction();
+    assert_eq!(transaction.range(key(1)..key(99)).map(Result::unwrap).count(), 98);
+    db.compact(..).unwrap();
+    db.wait_for_background().unwrap();
+    assert!(!db.contains_key(key(0)).unwrap() && !db.contains_key(key(99)).unwrap());
+    let before = disk.bytes_read();
+    assert!(commits(transaction));
+    assert_eq!(disk.bytes_read(), before);
 }

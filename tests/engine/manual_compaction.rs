@@ -159,6 +159,42 @@ fn a_load_and_the_writers_after_it_wait_only_for_the_running_step() {
 }
 
 #[test]
+fn no_step_takes_the_whole_database_because_one_small_table_spans_it() {
+    const ENDS: [usize; 2] = [0, PAIRS - 1];
+    let changes: [fn(&Db); 2] = [
+        |db| ENDS.iter().for_each(|&n| db.put(key(n), "new").unwrap()),
+        |db| db.bulk_load(|to| ENDS.iter().try_for_each(|&n| to.put(key(n), "new"))).unwrap(),
+    ];
+    for (change, is_manual) in [(changes[0], true), (changes[1], true), (changes[1], false)] {
+        let largest = Arc::new(AtomicU64::new(0));
+        let own = largest.clone();
+        let options = crate::tiny_in_memory().block_size(4 << 10).on_event(move |event| {
+            if let Event::Compacted { bytes_read, .. } = event {
+                own.fetch_max(bytes_read, SeqCst);
+            }
+        });
+        let db = options.open("db").unwrap();
+        db.bulk_load(|to| (0..PAIRS).try_for_each(|n| to.put(key(n), unfiltered(n)))).unwrap();
+        db.wait_for_background().unwrap();
+        change(&db);
+        if is_manual {
+            db.compact(..).unwrap();
+        } else {
+            // Seeks that pass through the table make it due.
+            eventually("a compaction", || {
+                (0..1000).for_each(|n| db.cursor().seek_ge(key(n)).unwrap());
+                largest.load(SeqCst) > 0
+            });
+            db.wait_for_background().unwrap();
+        }
+        let (largest, size) = (largest.load(SeqCst), table_bytes(&db));
+        assert!(largest > 0 && largest < size / 4, "one step read {largest} of {size} bytes");
+        assert!(ENDS.iter().all(|&n| db.get(key(n)).unwrap().unwrap() == b"new"));
+        assert_eq!(stepwell_testkit::pairs_of(&db).len(), PAIRS);
+    }
+}
+
+#[test]
 fn waiting_for_the_background_ends_although_a_writer_never_lets_it_rest() {
     let (puts, flushes) = (Arc::new(AtomicU64::new(0)), Arc::new(AtomicU64::new(0)));
     let is_done = Arc::new(AtomicBool::new(false));

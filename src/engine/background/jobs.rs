@@ -82,7 +82,8 @@ impl Jobs {
             };
             outputs = compaction.merge()?;
             bytes_read = plan.inputs.size();
-            alteration = compaction.altered.into_inner().map(Alteration::Filter);
+            let altered = compaction.altered.into_inner();
+            alteration = (!altered.is_empty()).then(|| Alteration::Filter(Arc::new(altered)));
         } else {
             plan.inputs.tables().for_each(|(_, file)| file.reset_allowed_seeks());
         }

@@ -96,24 +96,21 @@ impl Commit {
         let alterations = alterations.lock().clone();
         let keys = self.keys.iter().map(|key| Bounds::spanning(key, key));
         for read in keys.chain(self.ranges.iter().cloned()).filter(|read| !read.is_empty(order)) {
-            let (mut deleted, mut is_altered) = (None, false);
             for alteration in &alterations {
                 match alteration {
-                    Alteration::RangeDelete(keys) if keys.overlaps(&read, order) => {
-                        (deleted, is_altered) = (Some(keys), true);
+                    Alteration::Filter(changed) => {
+                        for keys in changed.within(&read, order) {
+                            check_same_pairs(tree, [old, state], snapshot.sequence, &keys)?;
+                        }
                     }
-                    Alteration::Filter(keys) => is_altered |= keys.overlaps(&read, order),
+                    Alteration::RangeDelete(deleted) if deleted.overlaps(&read, order) => {
+                        let keys = deleted.intersection(&read, order);
+                        check_same_pairs(tree, [old, state], snapshot.sequence, &keys)?;
+                        // Like a delete, it conflicts even where there was no pair.
+                        return Err(conflict(keys.start_key().unwrap_or_default()));
+                    }
                     Alteration::RangeDelete(_) => {}
                 }
-            }
-            if is_altered {
-                check_same_pairs(tree, [old, state], snapshot.sequence, &read)?;
-            }
-            // Like a delete, it conflicts even where there was no pair.
-            if let Some(deleted) = deleted {
-                let starts = read.start_key().into_iter().chain(deleted.start_key());
-                let first_in_both = starts.max_by(|a, b| order.compare(a, b));
-                return Err(conflict(first_in_both.unwrap_or_default()));
             }
         }
         Ok(())
