@@ -26,6 +26,10 @@ pub(crate) fn prove_lost_edits(
 ) -> Result<Option<Error>> {
     let log = state.log_number;
     let torn_at = tail.filter(|flaw| flaw.kind == FlawKind::Torn).and_then(|f| f.error.offset());
+    let has_log = listing.files.contains(&FileName::Log(log));
+    if has_log && torn_at.is_none() {
+        return Ok(None);
+    }
     let unlisted = state.unlisted_tables(listing).filter(|name| name.number() > Some(log));
     let evidence = Evidence {
         dir,
@@ -36,7 +40,7 @@ pub(crate) fn prove_lost_edits(
         unlisted: unlisted.collect(),
     };
     let mut listed = state.tables().map(|(_, table)| table.number);
-    let gone = if !listing.files.contains(&FileName::Log(log)) && evidence.was_log_replaced()? {
+    let gone = if !has_log && evidence.was_log_replaced()? {
         FileName::Log(log)
     } else if torn_at.is_some()
         && let Some(table) = listed.find(|&table| listing.table(table).is_none())
