@@ -44,6 +44,11 @@ pub(crate) fn scan(dir: &Directory) -> Result<(Listing, Contents)> {
     Ok((listing, contents))
 }
 
+/// Where there is none, taking the lock would change the directory.
+pub(crate) fn has_lock_file(dir: &Directory) -> Result<bool> {
+    Ok(scan(dir)?.0.files.contains(&FileName::Lock))
+}
+
 fn has_data(dir: &Directory, listing: &Listing) -> Result<bool> {
     if listing.files.iter().any(|name| name.is_table()) {
         return Ok(true);

@@ -44,7 +44,7 @@ struct Found {
 
 pub(super) fn recover(options: &Options, dir: &Directory) -> Result<(Recovered, Vec<SetAside>)> {
     // Locking would create LOCK, so a directory without one is first validated unlocked.
-    let had_lock_file = listing::scan(dir)?.0.files.contains(&FileName::Lock);
+    let had_lock_file = listing::has_lock_file(dir)?;
     if !had_lock_file && validate(options, dir)?.is_new {
         dir.create_all()?;
     }

@@ -21,7 +21,6 @@ pub use report::{AffectedRange, RepairReport};
 
 use crate::directory::listing;
 use crate::error::{Error, ErrorKind, Result, catch_panic};
-use crate::format::file_name::FileName;
 use crate::fs::Directory;
 use crate::options::Options;
 use plan::Plan;
@@ -111,7 +110,7 @@ impl Options {
     }
 
     fn lock_and_plan(&self, dir: &Directory) -> Result<(Lock, Plan)> {
-        if has_lock_file(dir)? {
+        if listing::has_lock_file(dir)? {
             return Ok((dir.lock()?, self.plan_repair(dir)?));
         }
         // Locking would create LOCK, which a refusal must not leave behind.
@@ -126,14 +125,10 @@ impl Options {
     }
 }
 
-fn has_lock_file(dir: &Directory) -> Result<bool> {
-    Ok(listing::scan(dir)?.0.files.contains(&FileName::Lock))
-}
-
 /// Takes the lock if that changes nothing and is allowed.
 fn keep_writers_out(dir: &Directory) -> Result<Option<Lock>> {
     use std::io::ErrorKind::{PermissionDenied, ReadOnlyFilesystem};
-    if !has_lock_file(dir)? {
+    if !listing::has_lock_file(dir)? {
         return Ok(None);
     }
     match dir.lock() {
