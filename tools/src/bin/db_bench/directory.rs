@@ -1,19 +1,36 @@
 //! The directory that a run may wipe.
 
-use std::fs::{self, File, TryLockError};
+use std::fs::{self, File, Metadata, TryLockError};
 use std::path::{Path, PathBuf};
 use std::{env, io};
 
 use stepwell_tools::exit::{Failure, Outcome, Status};
 use stepwell_tools::{escape, nearby};
 
+use crate::flags::Flags;
+
 /// The file that marks a directory as one that `db_bench` made.
 const MARK: &str = "DB_BENCH";
 
 /// The same from run to run, so that `--use_existing_db` finds what the last one left.
-pub(crate) fn default_path() -> PathBuf {
+fn default_path() -> PathBuf {
     let user = env::var("USER").or_else(|_| env::var("USERNAME")).unwrap_or_default();
     env::temp_dir().join(format!("db_bench-{}", user.replace(|c: char| !c.is_alphanumeric(), "")))
+}
+
+pub(crate) fn of(flags: &Flags) -> PathBuf {
+    flags.db.clone().unwrap_or_else(default_path)
+}
+
+/// Fails if the source of the values is the directory that the workloads write to.
+pub(crate) fn keep_apart(source: &Path, dir: &Path) -> Outcome {
+    match (source.canonicalize(), dir.canonicalize()) {
+        (Ok(source), Ok(dir)) if source == dir => Err(Failure::usage(format!(
+            "the run would change {}, which --values_from names. Name another directory with --db.",
+            escape::path(&source)
+        ))),
+        _ => Ok(()),
+    }
 }
 
 /// The right to wipe a directory. No other run gets it meanwhile.
@@ -58,8 +75,22 @@ pub(crate) fn holds_database(dir: &Path) -> bool {
 
 /// The sizes of the files whose names end in `suffix`.
 pub(crate) fn sizes(dir: &Path, suffix: &str) -> impl Iterator<Item = u64> {
+    files(dir, suffix).map(|file| file.len())
+}
+
+/// The space that the files take. It differs from their sizes where an engine reserves space past
+/// the end of a file, or leaves a hole in one.
+pub(crate) fn allocated(dir: &Path) -> u64 {
+    #[cfg(unix)]
+    let space = |file: Metadata| std::os::unix::fs::MetadataExt::blocks(&file) * 512;
+    #[cfg(not(unix))]
+    let space = |file: Metadata| file.len();
+    files(dir, "").map(space).sum()
+}
+
+fn files(dir: &Path, suffix: &str) -> impl Iterator<Item = Metadata> {
     let entries = fs::read_dir(dir).into_iter().flatten().flatten();
     let named = entries.filter(move |entry| entry.file_name().to_string_lossy().ends_with(suffix));
     // A compaction may remove a file between the listing and this.
-    named.filter_map(|entry| Some(entry.metadata().ok().filter(|file| file.is_file())?.len()))
+    named.filter_map(|entry| entry.metadata().ok().filter(Metadata::is_file))
 }

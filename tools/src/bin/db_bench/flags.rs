@@ -1,10 +1,13 @@
 //! The command line. LevelDB's flags keep their spelling and their meaning.
 
 use std::path::PathBuf;
+use std::sync::Arc;
 
 use clap::builder::{BoolishValueParser, RangedU64ValueParser};
 use clap::{Arg, ArgAction, Parser, ValueEnum, value_parser};
 
+use crate::sample::Sample;
+use crate::suite::Suite;
 use crate::workload::Workloads;
 
 const LEVELDBS_LIST: &str = "fillseq,fillsync,fillrandom,overwrite,readrandom,readrandom,readseq,\
@@ -12,37 +15,54 @@ const LEVELDBS_LIST: &str = "fillseq,fillsync,fillrandom,overwrite,readrandom,re
     zstdcomp,zstduncomp";
 
 const AFTER_HELP: &str = "Workloads:
-  in a new database  fillseq fillbatch fillrandom fillsync fill100K opentables tinydb
-                     bulkload deleterange
-  writes             overwrite deleteseq deleterandom compact open
+  in a new database  fillseq fillbatch fillrandom filluniquerandom filluniquebatch fillsync
+                     fill100K queue queuereverse hotkeys opentables tinydb bulkload deleterange
+  writes             overwrite overwriteunique deleteseq deleterandom compact open
   reads              readseq readreverse readrandom readmissing readhot readrandomsmall
                      seekrandom seekordered multiget
-  mixes              readwhilewriting ycsba ycsbb ycsbc ycsbd ycsbe ycsbf
+  reads from disk    readrandomcold seekrandomcold readseqcold multigetcold (Linux only)
+  mixes              readwhilewriting readrandomwriterandom ycsba ycsbb ycsbc ycsbd ycsbe ycsbf
   no database        crc32c snappycomp snappyuncomp zstdcomp zstduncomp
   reports            stats sstables
+
+Suites:
+  warm    writes, reads and scans of a million pairs, in the page cache
+  large   the same with ten million pairs
+  hard    many writers, reads from disk, hot keys and a queue (Linux only)
+  shapes  other shapes of data; one alone is shapes:1k, shapes:4k, shapes:prefix,
+          shapes:hashed, shapes:100k or, with --values_from, shapes:real
 
 Examples:
   db_bench --benchmarks=fillrandom,readrandom --num=100000 --histogram=1
   db_bench --benchmarks=fillseq,ycsba,ycsbb --json
   db_bench --benchmarks=fillrandom,readrandom --against=libleveldb.so.1d --runs=3
+  db_bench --suite=hard --against=libleveldb.so.1d --runs=3 --chart=hard.svg
 
 Exit status:
   0 success   2 wrong usage   3 damage or a wrong value   4 lock or I/O error";
 
 /// Time Stepwell with LevelDB's workloads and others, alone or against LevelDB and RocksDB.
-#[derive(Debug, Parser)]
+#[derive(Clone, Debug, Parser)]
 #[command(name = "db_bench", version, after_help = AFTER_HELP, rename_all = "snake_case")]
 #[command(args_override_self = true, allow_negative_numbers = true, mut_args = as_switch)]
 pub(crate) struct Flags {
     /// The workloads to run in turn, with commas between them [default: LevelDB's list]
     #[arg(long, value_name = "LIST", default_value = LEVELDBS_LIST, hide_default_value = true)]
     pub(crate) benchmarks: Workloads,
+    /// Run a whole plan of workloads, and print a table of its times and costs; with no name, warm
+    #[arg(long, value_name = "NAME", num_args = 0..=1, default_missing_value = "warm")]
+    #[arg(conflicts_with_all = ["benchmarks", "threads", "batch_size", "delete_ratio", "seek_nexts"])]
+    pub(crate) suite: Option<Suite>,
     /// How many keys there are, and how many writes each thread makes
+    #[arg(default_value_if("suite", "large", "10000000"))]
     #[arg(long, default_value_t = 1_000_000, value_parser = value_parser!(u64).range(1..=1 << 40))]
     pub(crate) num: u64,
-    /// How many reads each thread makes; negative means --num
+    /// How many reads each thread makes; negative means --num, or fewer in a suite or from disk
     #[arg(long, default_value_t = -1)]
-    reads: i64,
+    pub(crate) reads: i64,
+    /// How many steps follow each seek [default: 0 for seekrandom, and 50 for seekrandomcold]
+    #[arg(long, value_parser = value_parser!(u64).range(..=1 << 40))]
+    pub(crate) seek_nexts: Option<u64>,
     /// How many threads run each workload
     #[arg(long, default_value_t = 1, value_parser = within(1, 1024))]
     pub(crate) threads: usize,
@@ -63,13 +83,20 @@ pub(crate) struct Flags {
     /// The part of its size that a value compresses to
     #[arg(long, help_heading = "Data", default_value_t = 0.5, value_parser = fraction)]
     pub(crate) compression_ratio: f64,
+    /// Take the values in turn from this LevelDB directory, which is only read
+    #[arg(long, help_heading = "Data", value_name = "DIR")]
+    #[arg(conflicts_with_all = ["value_size", "compression_ratio"])]
+    pub(crate) values_from: Option<PathBuf>,
+    /// What was read from `values_from`.
+    #[arg(skip)]
+    pub(crate) sample: Option<Arc<Sample>>,
     /// The length of a prefix that all keys share
     #[arg(long, help_heading = "Data", default_value_t = 0, value_parser = within(0, 1 << 20))]
     pub(crate) key_prefix: usize,
     /// Make each key a 32-byte hash, in place of 16 digits
     #[arg(long, help_heading = "Data", default_value = "0")]
     pub(crate) random_keys: bool,
-    /// The writes in a batch [default: 1, and 1000 for fillbatch and bulkload]
+    /// The writes in a batch [default: 1, and 1000 for fillbatch, filluniquebatch and bulkload]
     #[arg(long, help_heading = "Data", value_parser = within(1, 1 << 24))]
     pub(crate) batch_size: Option<usize>,
     /// The part of the writes of overwrite that are deletes
@@ -111,7 +138,7 @@ pub(crate) struct Flags {
     pub(crate) memtable: Memtable,
     /// Has no effect: Stepwell always starts a new log, and the C APIs lack the option
     #[arg(long, help_heading = "Options of the engines", default_value = "0")]
-    reuse_logs: bool,
+    pub(crate) reuse_logs: bool,
 
     /// Time each operation, and print a histogram and percentiles
     #[arg(long, help_heading = "Output", default_value = "0")]
@@ -125,6 +152,9 @@ pub(crate) struct Flags {
     /// Print one JSON object for each result
     #[arg(long, help_heading = "Output", default_value = "0")]
     pub(crate) json: bool,
+    /// Draw the ratios of --suite as a bar chart in this file
+    #[arg(long, help_heading = "Output", value_name = "FILE.svg", requires_all = ["suite", "against"])]
+    pub(crate) chart: Option<PathBuf>,
 
     /// Run the same work on a library with LevelDB's or RocksDB's C API too, and print ratios;
     /// may be repeated
@@ -146,7 +176,27 @@ pub(crate) enum Memtable {
 
 impl Flags {
     pub(crate) fn reads(&self) -> u64 {
-        self.reads.try_into().unwrap_or(self.num)
+        self.reads_or(self.num)
+    }
+
+    pub(crate) fn reads_or(&self, default: u64) -> u64 {
+        self.reads.try_into().unwrap_or(default)
+    }
+
+    pub(crate) fn with_reads(&self, reads: u64) -> Self {
+        Self { reads: reads.try_into().unwrap_or(i64::MAX), ..self.clone() }
+    }
+
+    /// Makes the sample the source of values, and has the other flags describe it.
+    pub(crate) fn use_sample(&mut self, sample: Sample) {
+        self.value_size = sample.mean_len();
+        self.compression_ratio = sample.compression_ratio();
+        self.sample = Some(Arc::new(sample));
+    }
+
+    /// A suite reads only keys that it has written, so it can tell when one is lost.
+    pub(crate) fn expects_every_key(&self) -> bool {
+        self.suite.is_some()
     }
 }
 

@@ -4,11 +4,15 @@ mod contest;
 mod data;
 mod directory;
 mod engine;
+mod entrant;
 mod flags;
 mod meter;
 mod output;
+mod page_cache;
 mod resources;
+mod sample;
 mod session;
+mod suite;
 mod workload;
 
 use std::path::Path;
@@ -17,20 +21,40 @@ use std::process::ExitCode;
 use clap::Parser;
 use stepwell_tools::exit::{self, Outcome};
 
-use engine::{CLibrary, Native};
+use engine::{CLibrary, Engine, Native};
 use flags::Flags;
+use sample::Sample;
+use session::Step;
 
 fn main() -> ExitCode {
     let flags = Flags::parse();
-    exit::run("db_bench", || run(&flags))
+    exit::run("db_bench", || run(flags))
 }
 
-fn run(flags: &Flags) -> Outcome {
-    match &flags.engine {
-        None if !flags.against.is_empty() || flags.runs > 1 => contest::run(flags),
-        Some(library) if library != Path::new(Native::NAME) => {
-            session::run(flags, &CLibrary::load(library)?)
-        }
-        _ => session::run(flags, &Native),
+fn run(mut flags: Flags) -> Outcome {
+    if let Some(source) = &flags.values_from {
+        directory::keep_apart(source, &directory::of(&flags))?;
+        flags.use_sample(Sample::read(source)?);
     }
+    match (&flags.engine, flags.suite) {
+        (None, Some(suite)) => suite::run(&flags, suite),
+        (None, None) if !flags.against.is_empty() || flags.runs > 1 => contest::run(&flags),
+        (Some(library), _) if library != Path::new(Native::NAME) => {
+            run_here(&flags, &CLibrary::load(library)?)
+        }
+        _ => run_here(&flags, &Native),
+    }
+}
+
+/// Runs one engine once, in this process.
+fn run_here(flags: &Flags, engine: &impl Engine) -> Outcome {
+    let Some(suite) = flags.suite else {
+        let step = |&(name, workload)| Step { name, workload, flags: flags.clone() };
+        let steps: Vec<_> = flags.benchmarks.0.iter().map(step).collect();
+        return session::run(flags, &steps, engine);
+    };
+    for plan in suite.plans(flags)? {
+        session::run(&plan.flags, &plan.steps, engine)?;
+    }
+    Ok(())
 }

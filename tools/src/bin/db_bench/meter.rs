@@ -21,6 +21,13 @@ pub(crate) struct Meter {
     /// The sum over the threads, and the time of the slowest.
     pub(crate) busy: Duration,
     pub(crate) elapsed: Duration,
+    /// From the start of the first thread to the end of the last. With more threads than cores
+    /// this exceeds `elapsed`, since some start late.
+    pub(crate) wall: Duration,
+    /// The longest time that a hundred writes in a row took in one thread.
+    pub(crate) stall: Option<Duration>,
+    /// The bytes that were read from storage.
+    pub(crate) bytes_fetched: Option<u64>,
     pub(crate) latencies: Option<Latencies>,
     pub(crate) note: String,
     /// The time for each operation when the same work is done the ordinary way, and its name.
@@ -39,6 +46,9 @@ impl Meter {
             lookups: 0,
             busy: Duration::ZERO,
             elapsed: Duration::ZERO,
+            wall: Duration::ZERO,
+            stall: None,
+            bytes_fetched: None,
             latencies: flags.histogram.then(|| Histogram::new_with_max(DAY, 3).ok()).flatten(),
             note: String::new(),
             baseline: None,
@@ -53,6 +63,7 @@ impl Meter {
         let result = work(self);
         let took = start.elapsed();
         (self.busy, self.elapsed) = (self.busy + took, self.elapsed + took);
+        self.wall += took;
         result
     }
 
@@ -81,6 +92,7 @@ impl Meter {
         self.lookups += other.lookups;
         self.busy += other.busy;
         self.elapsed = self.elapsed.max(other.elapsed);
+        self.stall = self.stall.max(other.stall);
         if let (Some(own), Some(others)) = (&mut self.latencies, other.latencies) {
             *own += others;
         }

@@ -14,13 +14,16 @@ use crate::workload::Done;
 
 /// As in LevelDB's output, where MB stands for this.
 const MB: f64 = (1 << 20) as f64;
+const KB: f64 = (1 << 10) as f64;
 
 /// What was observed around a workload, in bytes.
 #[derive(Default)]
 pub(crate) struct Figures {
     pub(crate) written: Option<u64>,
     pub(crate) peak_heap: Option<u64>,
+    pub(crate) final_heap: Option<u64>,
     pub(crate) disk: u64,
+    pub(crate) allocated: u64,
     pub(crate) comparisons: Option<u64>,
 }
 
@@ -29,6 +32,7 @@ pub(crate) struct Figures {
 pub(crate) struct Record {
     pub(crate) engine: String,
     pub(crate) benchmark: String,
+    pub(crate) suite: Option<String>,
     pub(crate) run: Option<usize>,
     pub(crate) skipped: Option<String>,
     pub(crate) text: Option<String>,
@@ -44,6 +48,12 @@ pub(crate) struct Record {
     pub(crate) peak_heap_mb: Option<f64>,
     pub(crate) disk_mb: Option<f64>,
     pub(crate) comparisons: Option<u64>,
+    pub(crate) wall_seconds: Option<f64>,
+    pub(crate) stall_ms: Option<f64>,
+    pub(crate) read_kb_per_op: Option<f64>,
+    pub(crate) written_mb: Option<f64>,
+    pub(crate) final_heap_mb: Option<f64>,
+    pub(crate) allocated_mb: Option<f64>,
     pub(crate) note: Option<String>,
 }
 
@@ -88,6 +98,12 @@ impl Record {
             peak_heap_mb: figures.peak_heap.map(|bytes| bytes as f64 / MB),
             disk_mb: Some(figures.disk as f64 / MB),
             comparisons: figures.comparisons,
+            wall_seconds: Some(meter.wall.as_secs_f64()),
+            stall_ms: meter.stall.map(|stall| stall.as_secs_f64() * 1e3),
+            read_kb_per_op: meter.bytes_fetched.map(|it| it as f64 / KB / meter.ops.max(1) as f64),
+            written_mb: written.map(|bytes| bytes as f64 / MB),
+            final_heap_mb: figures.final_heap.map(|bytes| bytes as f64 / MB),
+            allocated_mb: Some(figures.allocated as f64 / MB),
             note: (!meter.note.is_empty()).then(|| meter.note.clone()),
             ..named
         }
@@ -129,6 +145,10 @@ pub(crate) fn write_header(out: &mut impl Write, flags: &Flags) -> io::Result<()
     writeln!(out, "Entries:    {}", flags.num)?;
     writeln!(out, "RawSize:    {:.1} MB (estimated)", total(key + value))?;
     writeln!(out, "FileSize:   {:.1} MB (estimated)", total(key + compressed))?;
+    end_header(out)
+}
+
+pub(crate) fn end_header(out: &mut impl Write) -> io::Result<()> {
     if cfg!(debug_assertions) {
         writeln!(
             out,
@@ -153,6 +173,7 @@ pub(crate) fn write_text(
     let extras = [
         record.mb_per_second.map(|rate| format!(" {rate:6.1} MB/s")),
         record.note.as_ref().map(|note| format!(" {note}")),
+        record.read_kb_per_op.map(|size| format!(" ({size:.1} KB read/op)")),
         speedup(meter).map(|(times, other)| format!(" ({times:.1}x as fast as {other})")),
     ];
     let extras: String = extras.into_iter().flatten().collect();

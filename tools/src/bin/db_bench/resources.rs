@@ -22,8 +22,13 @@ pub(crate) fn bytes_written() -> Option<u64> {
     field("/proc/self/io", "write_bytes")?.parse().ok()
 }
 
+/// The bytes fetched from storage so far, with what the kernel has read ahead.
+pub(crate) fn bytes_fetched() -> Option<u64> {
+    field("/proc/self/io", "read_bytes")?.parse().ok()
+}
+
 /// Resident memory that no file backs: the heap and the stacks.
-fn heap() -> Option<u64> {
+pub(crate) fn heap() -> Option<u64> {
     let kibibytes: u64 =
         field("/proc/self/status", "RssAnon")?.strip_suffix(" kB")?.parse().ok()?;
     Some(kibibytes << 10)

@@ -11,8 +11,16 @@ use crate::directory::{self, Claim};
 use crate::engine::{self, Engine, Settings};
 use crate::flags::Flags;
 use crate::output::{self, Figures, Record};
-use crate::resources;
 use crate::workload::{Done, Workload};
+use crate::{page_cache, resources};
+
+/// A workload, with the flags that it runs under. The steps of one session agree on the keys, the
+/// values and the options of the engine.
+pub(crate) struct Step {
+    pub(crate) name: &'static str,
+    pub(crate) workload: Workload,
+    pub(crate) flags: Flags,
+}
 
 pub(crate) struct Session<'a, E: Engine> {
     pub(crate) flags: &'a Flags,
@@ -28,8 +36,8 @@ pub(crate) struct Session<'a, E: Engine> {
     written_before: Option<u64>,
 }
 
-pub(crate) fn run<E: Engine>(flags: &Flags, engine: &E) -> Outcome {
-    let dir = flags.db.clone().unwrap_or_else(directory::default_path);
+pub(crate) fn run<E: Engine>(flags: &Flags, steps: &[Step], engine: &E) -> Outcome {
+    let dir = directory::of(flags);
     let mut session = Session {
         flags,
         engine,
@@ -41,6 +49,10 @@ pub(crate) fn run<E: Engine>(flags: &Flags, engine: &E) -> Outcome {
         seed: flags.seed,
         written_before: None,
     };
+    // A directory that is missing is reported when it is opened.
+    if dir.is_dir() && steps.iter().any(|step| step.workload.reads_from_disk()) {
+        page_cache::check_support(&dir)?;
+    }
     session.wipe()?;
     session.store()?;
     let out = &mut io::stdout().lock();
@@ -48,13 +60,15 @@ pub(crate) fn run<E: Engine>(flags: &Flags, engine: &E) -> Outcome {
         output::describe_machine(&engine.version());
         output::write_header(out, flags)?;
     }
-    for (position, &(name, workload)) in (0..).zip(&flags.benchmarks.0) {
+    for (position, step) in (0..).zip(steps) {
+        session.flags = &step.flags;
         // From the position alone, so that a skipped workload does not change the later ones.
         session.seed = scramble(flags.seed).wrapping_add(position << 32);
-        let progress = Progress::new(name);
-        let (done, figures) = session.measure(workload)?;
+        let progress = Progress::new(step.name);
+        let (done, figures) = session.measure(step.workload)?;
         drop(progress);
-        let record = Record::new(engine.name(), name, &done, figures);
+        let mut record = Record::new(engine.name(), step.name, &done, figures);
+        record.suite = flags.suite.map(|suite| suite.to_string());
         if flags.json {
             output::write_json(out, &record)?;
         } else {
@@ -119,6 +133,8 @@ impl<E: Engine> Session<'_, E> {
                 .map(|(now, before)| now - before)
                 .filter(|&bytes| bytes > 0 && workload.counts_its_writes()),
             peak_heap,
+            final_heap: resources::heap(),
+            allocated: directory::allocated(self.dir),
             disk: directory::sizes(self.dir, "").sum(),
             comparisons: take_comparisons(),
         };

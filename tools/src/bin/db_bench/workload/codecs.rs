@@ -26,7 +26,7 @@ impl Codec {
     }
 
     fn repeat<S>(self, worker: &mut Worker<'_, S>) -> io::Result<()> {
-        let block = worker.values.of(0, BLOCK_LEN);
+        let block = worker.values.with_len(0, BLOCK_LEN);
         let (mut encoder, mut decoder) = (snap::raw::Encoder::new(), snap::raw::Decoder::new());
         let zstd =
             |block: &[u8]| ruzstd::encoding::compress_to_vec(block, CompressionLevel::Fastest);

@@ -14,14 +14,14 @@ use crate::session::Session;
 /// A multi-get asks for this many keys, out of twice as many that follow each other.
 const GROUP_LEN: u64 = 1000;
 
-fn native<E: Engine>(session: &mut Session<'_, E>) -> Outcome<Db> {
+pub(super) fn native<E: Engine>(session: &mut Session<'_, E>) -> Outcome<Db> {
     session.store()?.as_native().cloned().ok_or_else(|| Failure::usage("only Stepwell runs this"))
 }
 
 fn load(db: &Db, flags: &Flags, values: &Values) -> Outcome {
     let mut keys = Keys::new(flags);
     Ok(db.bulk_load(|loader| {
-        (0..flags.num).try_for_each(|id| loader.put(keys.of(id), values.of(id, flags.value_size)))
+        (0..flags.num).try_for_each(|id| loader.put(keys.of(id), values.of(id)))
     })?)
 }
 

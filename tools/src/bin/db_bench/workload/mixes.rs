@@ -1,4 +1,4 @@
-//! Reads and writes together: `readwhilewriting`, and the core workloads of YCSB.
+//! Reads and writes together: `readwhilewriting`, `readrandomwriterandom`, and the core workloads of YCSB.
 
 use std::hint::black_box;
 use std::sync::atomic::Ordering::Relaxed;
@@ -32,6 +32,20 @@ pub(super) fn read_while_writing<E: Engine>(session: &mut Session<'_, E>) -> Out
         is_over.store(true, Relaxed);
         writer.join().unwrap_or_else(|payload| panic::resume_unwind(payload)).and(read)
     })
+}
+
+/// Lookups and puts of random keys take turns.
+pub(super) fn read_and_write<S: Store>(worker: &mut Worker<'_, S>) -> Outcome {
+    for index in 0..worker.flags.reads() {
+        let id = worker.rng.u64(..worker.flags.num);
+        if index % 2 == 0 {
+            worker.get(id)?;
+        } else {
+            worker.put(id)?;
+        }
+        worker.meter.done(1);
+    }
+    Ok(())
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]

@@ -1,21 +1,28 @@
 //! The workloads by name, and running one.
 
+mod churn;
 mod codecs;
+mod cold;
 mod features;
 mod mixes;
 mod opening;
+mod scans;
+mod shuffled;
 mod worker;
 
 use std::str::FromStr;
 
 use stepwell_tools::exit::Outcome;
 
-use crate::data::LARGE_VALUE_LEN;
+use crate::data::{LARGE_VALUE_LEN, wrong_answer};
 use crate::engine::{Durability, Engine, Move, Report, Store};
+use crate::flags::Flags;
 use crate::meter::Meter;
 use crate::session::Session;
 use codecs::Codec;
+pub(crate) use cold::{COLD_READS, Cold};
 use mixes::Mix;
+pub(crate) use scans::{Direction, SEEK_STEPS};
 use worker::{Order, Writes, in_threads};
 
 const BATCH_LEN: usize = 1000;
@@ -25,19 +32,30 @@ pub(crate) enum Workload {
     FillSeq,
     FillBatch,
     FillRandom,
+    FillUnique,
+    FillUniqueBatch,
     FillSync,
     FillLarge,
     Overwrite,
+    OverwriteUnique,
     Delete(Order),
     Compact,
+    /// For suites: a compaction that counts as one operation for each pair.
+    CompactPairs,
     ReadSeq,
     ReadReverse,
+    /// For suites: a scan that ignores `--reads`, and checks every pair.
+    FullScan(Direction),
     ReadRandom,
     ReadRandomSmall,
     ReadMissing,
     ReadHot,
     SeekRandom,
     SeekOrdered,
+    Cold(Cold),
+    Queue(Direction),
+    HotKeys,
+    ReadAndWrite,
     ReadWhileWriting,
     Ycsb(Mix),
     Open,
@@ -54,9 +72,12 @@ const NAMES: &[(&str, Workload)] = &[
     ("fillseq", Workload::FillSeq),
     ("fillbatch", Workload::FillBatch),
     ("fillrandom", Workload::FillRandom),
+    ("filluniquerandom", Workload::FillUnique),
+    ("filluniquebatch", Workload::FillUniqueBatch),
     ("fillsync", Workload::FillSync),
     ("fill100K", Workload::FillLarge),
     ("overwrite", Workload::Overwrite),
+    ("overwriteunique", Workload::OverwriteUnique),
     ("deleteseq", Workload::Delete(Order::Rising)),
     ("deleterandom", Workload::Delete(Order::Random)),
     ("compact", Workload::Compact),
@@ -68,6 +89,14 @@ const NAMES: &[(&str, Workload)] = &[
     ("readhot", Workload::ReadHot),
     ("seekrandom", Workload::SeekRandom),
     ("seekordered", Workload::SeekOrdered),
+    ("readrandomcold", Workload::Cold(Cold::Lookups)),
+    ("seekrandomcold", Workload::Cold(Cold::Seeks)),
+    ("readseqcold", Workload::Cold(Cold::Scan)),
+    ("multigetcold", Workload::Cold(Cold::MultiGet)),
+    ("queue", Workload::Queue(Direction::Forward)),
+    ("queuereverse", Workload::Queue(Direction::Backward)),
+    ("hotkeys", Workload::HotKeys),
+    ("readrandomwriterandom", Workload::ReadAndWrite),
     ("readwhilewriting", Workload::ReadWhileWriting),
     ("ycsba", Workload::Ycsb(Mix::A)),
     ("ycsbb", Workload::Ycsb(Mix::B)),
@@ -120,6 +149,11 @@ impl Workload {
         use Workload::*;
         matches!(self, FillSeq | FillBatch | FillRandom | FillSync | FillLarge)
             || matches!(self, OpenTables | TinyDb | BulkLoad | DeleteRange)
+            || matches!(self, FillUnique | FillUniqueBatch | Queue(_) | HotKeys)
+    }
+
+    pub(crate) fn reads_from_disk(self) -> bool {
+        matches!(self, Self::Cold(_))
     }
 
     /// Whether all that is stored while it runs is counted, so that it has a write amplification.
@@ -132,15 +166,18 @@ impl Workload {
         session: &mut Session<'_, E>,
     ) -> Outcome<Option<&'static str>> {
         let is_feature = matches!(self, Self::BulkLoad | Self::DeleteRange | Self::MultiGet);
+        let needs_ordered_keys = is_feature || matches!(self, Self::Queue(_) | Self::HotKeys);
         let is_native = session.store()?.as_native().is_some();
         Ok(match self {
             _ if self.needs_new_database() && session.flags.use_existing_db => {
                 Some("--use_existing_db is true")
             }
-            _ if !is_native && (is_feature || matches!(self, Self::Codec(_))) => {
+            _ if !is_native
+                && (is_feature || matches!(self, Self::Codec(_) | Self::Cold(Cold::MultiGet))) =>
+            {
                 Some("only Stepwell runs it")
             }
-            _ if is_feature && session.flags.random_keys => Some("--random_keys is true"),
+            _ if needs_ordered_keys && session.flags.random_keys => Some("--random_keys is true"),
             Self::OpenTables if !session.engine.has_leveldbs_format() => {
                 Some("it needs LevelDB's format")
             }
@@ -161,21 +198,32 @@ impl Workload {
             Self::FillBatch => write(batches),
             Self::FillRandom => write(random),
             Self::FillSync => write(Writes { durability: Durability::Synced, ..few }),
-            Self::FillLarge => write(Writes { value_len: LARGE_VALUE_LEN, ..few }),
+            Self::FillLarge => write(Writes { value_len: Some(LARGE_VALUE_LEN), ..few }),
             Self::Overwrite => write(Writes { deletes: flags.delete_ratio, ..random }),
             Self::Delete(order) => write(Writes { order, deletes: 1.0, ..random }),
-            Self::Compact => {
+            Self::FillUnique | Self::OverwriteUnique => shuffled::write(session, random.batch_len),
+            Self::FillUniqueBatch => shuffled::write(session, batches.batch_len),
+            Self::Compact | Self::CompactPairs => {
+                let ops = if self == Self::Compact { 1 } else { num };
                 let (store, mut meter) = (session.store()?, Meter::new(flags));
-                meter.time(|meter| store.compact().map(|()| meter.done(1))).map(|()| meter)
+                meter.time(|meter| store.compact().map(|()| meter.done(ops))).map(|()| meter)
             }
             Self::ReadSeq => in_threads(session, |it| it.scan(Move::First, Move::Next)),
             Self::ReadReverse => in_threads(session, |it| it.scan(Move::Last, Move::Prev)),
+            Self::FullScan(direction) => in_threads(session, |it| scans::scan_all(it, direction)),
             Self::ReadRandom => in_threads(session, |it| it.read(reads, num)),
             Self::ReadRandomSmall => in_threads(session, |it| it.read(reads / 1000, num)),
             Self::ReadHot => in_threads(session, |it| it.read(reads, num.div_ceil(100))),
             Self::ReadMissing => in_threads(session, |it| it.read_missing()),
-            Self::SeekRandom => in_threads(session, |it| it.seek_random()),
+            Self::SeekRandom => match flags.seek_nexts {
+                None | Some(0) => in_threads(session, |it| it.seek_random()),
+                Some(steps) => in_threads(session, |it| scans::seek_random(it, reads, steps)),
+            },
             Self::SeekOrdered => in_threads(session, |it| it.seek_ordered()),
+            Self::Cold(cold) => cold.run(session),
+            Self::Queue(direction) => churn::queue(session, direction),
+            Self::HotKeys => in_threads(session, churn::hot_keys),
+            Self::ReadAndWrite => in_threads(session, mixes::read_and_write),
             Self::ReadWhileWriting => mixes::read_while_writing(session),
             Self::Ycsb(mix) => mixes::ycsb(session, mix),
             Self::Open => opening::reopen(session),
@@ -188,6 +236,7 @@ impl Workload {
             Self::Report(report) => return session.store()?.report(report).map(Done::Text),
         };
         let mut meter = meter?;
+        self.check_found(flags, &meter)?;
         match self {
             Self::FillSync | Self::FillLarge => meter.note = format!("({} ops)", few.count),
             // LevelDB's lines for these say no more.
@@ -198,5 +247,16 @@ impl Workload {
             _ => {}
         }
         Ok(Done::Timed(Box::new(meter)))
+    }
+
+    fn check_found(self, flags: &Flags, meter: &Meter) -> Outcome {
+        let Meter { found, lookups, .. } = *meter;
+        let expected = if self == Self::ReadMissing { 0 } else { lookups };
+        if flags.expects_every_key() && found != expected {
+            let message =
+                format!("{found} of {lookups} lookups found a key, and {expected} should");
+            return Err(wrong_answer(message));
+        }
+        Ok(())
     }
 }

@@ -41,7 +41,7 @@ pub(super) fn open_tables<E: Engine>(session: &mut Session<'_, E>) -> Outcome<Me
     pairs.sort();
     let writing = Settings { block_size: 1, snappy: false, ..settings.clone() };
     Native.open(session.dir, &writing)?.bulk_load(|loader| {
-        pairs.iter().try_for_each(|(key, id)| loader.put(key, values.of(*id, SMALL_TABLE)))
+        pairs.iter().try_for_each(|(key, id)| loader.put(key, values.with_len(*id, SMALL_TABLE)))
     })?;
     let mut meter = Meter::new(flags);
     meter.time(|meter| {

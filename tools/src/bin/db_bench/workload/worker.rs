@@ -2,6 +2,7 @@
 
 use std::hint::black_box;
 use std::sync::RwLock;
+use std::time::Instant;
 use std::{panic, thread};
 
 use fastrand::Rng;
@@ -24,7 +25,8 @@ pub(crate) enum Order {
 pub(super) struct Writes {
     pub(super) count: u64,
     pub(super) order: Order,
-    pub(super) value_len: usize,
+    /// In place of the length that each value has by the flags.
+    pub(super) value_len: Option<usize>,
     pub(super) batch_len: usize,
     /// The part of them that are deletes.
     pub(super) deletes: f64,
@@ -36,7 +38,7 @@ impl Writes {
         Self {
             count: flags.num,
             order: Order::Random,
-            value_len: flags.value_size,
+            value_len: None,
             batch_len: flags.batch_size.unwrap_or(1),
             deletes: 0.0,
             durability: Durability::Buffered,
@@ -67,7 +69,7 @@ impl<'a, S: Store> Team<'a, S> {
     {
         let Self { flags, store, values, seed } = *self;
         let rng = Rng::with_seed(scramble(seed.wrapping_add(index as u64)));
-        Worker { flags, store, values, keys: Keys::new(flags), rng, meter }
+        Worker { index, flags, store, values, keys: Keys::new(flags), rng, meter }
     }
 
     /// Runs `work` in `--threads` threads that start together.
@@ -85,13 +87,19 @@ impl<'a, S: Store> Team<'a, S> {
             let closed = gate.write();
             let spawn = |index| thread::Builder::new().spawn_scoped(scope, move || one(index));
             let others = (1..self.flags.threads).map(spawn).collect::<Result<Vec<_>, _>>();
+            let start = Instant::now();
             drop(closed);
             let others = others.map_err(|cause| {
                 Failure::new(Status::System, format!("cannot start a thread: {cause}"))
             })?;
             let mut total = one(0)?;
+            let join = |other: thread::ScopedJoinHandle<'_, Outcome<Meter>>| {
+                other.join().unwrap_or_else(|payload| panic::resume_unwind(payload))
+            };
+            let others = others.into_iter().map(join).collect::<Outcome<Vec<_>>>()?;
+            total.wall = start.elapsed();
             for other in others {
-                total.merge(other.join().unwrap_or_else(|payload| panic::resume_unwind(payload))?);
+                total.merge(other);
             }
             Ok(total)
         })
@@ -106,6 +114,8 @@ pub(super) fn in_threads<E: Engine>(
 }
 
 pub(super) struct Worker<'a, S> {
+    /// Which of the workload's threads this is.
+    pub(super) index: usize,
     pub(super) flags: &'a Flags,
     pub(super) store: &'a S,
     pub(super) values: &'a Values,
@@ -117,7 +127,7 @@ pub(super) struct Worker<'a, S> {
 impl<S: Store> Worker<'_, S> {
     #[inline]
     pub(super) fn put(&mut self, id: u64) -> Outcome {
-        let (key, value) = (self.keys.of(id), self.values.of(id, self.flags.value_size));
+        let (key, value) = (self.keys.of(id), self.values.of(id));
         self.meter.bytes_stored += (key.len() + value.len()) as u64;
         self.store.set(key, Some(value))
     }
@@ -138,7 +148,10 @@ impl<S: Store> Worker<'_, S> {
                 Order::Random => self.rng.u64(..self.flags.num),
             };
             let is_delete = writes.deletes > 0.0 && self.rng.f64() < writes.deletes;
-            let value = (!is_delete).then(|| self.values.of(id, writes.value_len));
+            let value = (!is_delete).then(|| match writes.value_len {
+                Some(len) => self.values.with_len(id, len),
+                None => self.values.of(id),
+            });
             let key = self.keys.of(id);
             let len = (key.len() + value.map_or(0, <[u8]>::len)) as u64;
             self.meter.bytes_stored += len;

@@ -1,5 +1,8 @@
 //! `db_bench`, run as its users run it. No test looks at how long anything took.
 
+mod suites;
+mod workloads;
+
 use std::path::Path;
 use std::process::{Command, Output, Stdio};
 
@@ -7,8 +10,9 @@ use serde_json::Value;
 use stepwell::{Db, Options};
 use stepwell_testkit::{files, pairs_of};
 
-const EVERY_WORKLOAD: &str = "fillsync,fill100K,opentables,tinydb,deleterange,bulkload,fillbatch,\
-    deleteseq,fillrandom,deleterandom,fillseq,overwrite,open,readseq,readreverse,readrandom,\
+const EVERY_WORKLOAD: &str = "queue,queuereverse,hotkeys,filluniquebatch,filluniquerandom,\
+    overwriteunique,readrandomwriterandom,fillsync,fill100K,opentables,tinydb,deleterange,bulkload,\
+    fillbatch,deleteseq,fillrandom,deleterandom,fillseq,overwrite,open,readseq,readreverse,readrandom,\
     readrandomsmall,readmissing,readhot,seekrandom,seekordered,multiget,ycsba,ycsbb,ycsbc,ycsbd,\
     ycsbe,ycsbf,readwhilewriting,compact,crc32c,snappycomp,snappyuncomp,zstdcomp,zstduncomp,stats,\
     sstables";
@@ -47,6 +51,19 @@ fn record<'a>(records: &'a [Value], benchmark: &str) -> &'a Value {
 
 fn temp_dir() -> tempfile::TempDir {
     tempfile::tempdir().unwrap()
+}
+
+/// The system's temporary directory may be in memory.
+fn dir_on_disk() -> tempfile::TempDir {
+    tempfile::tempdir_in(env!("CARGO_TARGET_TMPDIR")).unwrap()
+}
+
+/// The flags that add C++ LevelDB and RocksDB.
+fn against_peers() -> String {
+    let library = |name, default: &str| std::env::var(name).unwrap_or_else(|_| default.into());
+    let leveldb = library("STEPWELL_LEVELDB", "libleveldb.so.1d");
+    let rocksdb = library("STEPWELL_ROCKSDB", "librocksdb.so.7.8");
+    format!("--against={leveldb} --against={rocksdb}")
 }
 
 #[test]
@@ -242,10 +259,7 @@ fn a_closed_pipe_ends_it_quietly() {
 #[test]
 #[ignore = "needs C++ LevelDB and RocksDB: apt-get install libleveldb-dev librocksdb7.8"]
 fn peers_do_the_same_work_and_the_ratio_is_against_the_best() {
-    let library = |name, default: &str| std::env::var(name).unwrap_or_else(|_| default.into());
-    let leveldb = library("STEPWELL_LEVELDB", "libleveldb.so.1d");
-    let rocksdb = library("STEPWELL_ROCKSDB", "librocksdb.so.7.8");
-    let (dir, against) = (temp_dir(), format!("--against={leveldb} --against={rocksdb}"));
+    let (dir, against) = (temp_dir(), against_peers());
     let other = "--random_keys --comparisons --batch_size=9 --delete_ratio=0.3 --bloom_bits=0";
     for shape in ["", other] {
         let all = records(dir.path(), &format!("{against} {shape} --benchmarks={EVERY_WORKLOAD}"));
