@@ -308,6 +308,7 @@ impl Options {
             order: self.order.clone(),
             filtering: self.filtering(),
             cache: self.block_cache.clone().unwrap_or_else(|| BlockCache::new(self.cache_size)),
+            residency: Arc::default(),
             paranoid: self.paranoid_checks,
         };
         let limit = self.max_open_files.map(file_budget::cached_tables);

@@ -9,8 +9,8 @@
 
 pub(crate) use std::sync::{MutexGuard, OnceLock, RwLockReadGuard, RwLockWriteGuard};
 
-use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::Relaxed;
+use std::sync::atomic::{AtomicU64, AtomicUsize};
 use std::sync::{PoisonError, TryLockError};
 use std::time::{Duration, Instant};
 
@@ -18,6 +18,35 @@ use std::time::{Duration, Instant};
 #[derive(Default)]
 #[repr(align(64))]
 pub(crate) struct Padded<T>(pub(crate) T);
+
+/// `N` counts that many threads add to. Each thread has a stripe, so that they do not fight over a
+/// cache line.
+pub(crate) struct Counters<const N: usize>([Padded<[AtomicU64; N]>; STRIPES]);
+
+const STRIPES: usize = 16;
+
+impl<const N: usize> Default for Counters<N> {
+    fn default() -> Self {
+        Self([const { Padded([const { AtomicU64::new(0) }; N]) }; STRIPES])
+    }
+}
+
+impl<const N: usize> Counters<N> {
+    #[inline]
+    pub(crate) fn add(&self, counts: [u64; N]) {
+        static THREADS: AtomicUsize = AtomicUsize::new(0);
+        thread_local!(static STRIPE: usize = THREADS.fetch_add(1, Relaxed) % STRIPES);
+        for (total, count) in self.0[STRIPE.with(|stripe| *stripe)].0.iter().zip(counts) {
+            if count > 0 {
+                total.fetch_add(count, Relaxed);
+            }
+        }
+    }
+
+    pub(crate) fn totals(&self) -> [u64; N] {
+        std::array::from_fn(|index| self.0.iter().map(|stripe| stripe.0[index].load(Relaxed)).sum())
+    }
+}
 
 #[derive(Default)]
 pub(crate) struct Mutex<T>(std::sync::Mutex<T>);

@@ -14,7 +14,7 @@ pub(crate) trait Parts {
     fn find(&self, target: Target<'_>) -> usize;
 
     /// Points `cursor` at a part, reusing its memory if it has been at another.
-    fn open(&self, index: usize, cursor: &mut Option<Self::Cursor>) -> Result<()>;
+    fn open(&mut self, index: usize, cursor: &mut Option<Self::Cursor>) -> Result<()>;
 
     /// Adds what is known about the place of an error in a part.
     fn locate(&self, index: usize, error: Error) -> Error {
@@ -35,13 +35,10 @@ impl<P: Parts> TwoLevel<P> {
         Self { parts, index: 0, part: None }
     }
 
-    pub(crate) fn parts(&self) -> &P {
-        &self.parts
-    }
-
     /// The position means nothing until the next seek.
-    pub(crate) fn replace_parts(&mut self, parts: P) {
-        (self.parts, self.index) = (parts, usize::MAX);
+    pub(crate) fn change_parts(&mut self, change: impl FnOnce(&mut P)) {
+        change(&mut self.parts);
+        self.index = usize::MAX;
     }
 
     /// Runs `movement` in the part at `index`, and says whether it found an entry.

@@ -17,7 +17,6 @@ mod log;
 mod obsolete;
 mod open;
 mod primary;
-mod probe_counts;
 mod read;
 mod read_only;
 mod read_state;

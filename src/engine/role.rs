@@ -7,7 +7,6 @@ use std::sync::atomic::Ordering::Relaxed;
 use std::time::Duration;
 
 use super::primary::Primary;
-use super::probe_counts::ProbeCounts;
 use super::read_only::ReadOnly;
 use super::stats::{Stats, TableInfo};
 use super::transaction::{Attempts, ReadSet};
@@ -16,6 +15,7 @@ use crate::compaction::Tuning;
 use crate::error::{Error, ErrorKind, Result};
 use crate::events::{Event, EventSink, SetAside};
 use crate::options::Options;
+use crate::sync::Counters;
 use crate::table::TableFile;
 
 #[derive(Clone)]
@@ -28,7 +28,9 @@ pub(super) enum Role {
 pub(crate) struct Engine {
     pub(super) tree: Arc<Tree>,
     pub(super) role: Role,
-    pub(super) probes: ProbeCounts,
+    /// How often lookups found their key in a table, were turned away by its filter, and read a
+    /// block in vain.
+    pub(super) probes: Counters<3>,
     tuning: Tuning,
     events: EventSink,
     set_aside: Vec<SetAside>,
@@ -42,7 +44,7 @@ impl Engine {
         set_aside: Vec<SetAside>,
     ) -> Self {
         let (tuning, events) = (options.tuning(), options.events.clone());
-        Self { tree, role, probes: ProbeCounts::default(), tuning, events, set_aside }
+        Self { tree, role, probes: Counters::default(), tuning, events, set_aside }
     }
 
     pub(crate) fn path(&self) -> &Path {
@@ -115,7 +117,7 @@ impl Engine {
     pub(crate) fn stats(&self) -> Result<Stats> {
         self.tree.check_owner()?;
         let mut stats = Stats::of_tree(&self.tree.read_state(), self.tree.cache(), &self.tuning);
-        self.probes.add_to(&mut stats);
+        [stats.table_hits, stats.filter_hits, stats.filter_misses] = self.probes.totals();
         if let Role::Primary(primary) = &self.role {
             let counters = &primary.write_path.counters;
             stats.add_writes(counters.bytes.load(Relaxed), &primary.background.jobs.work());

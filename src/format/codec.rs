@@ -3,12 +3,14 @@
 use std::fmt;
 use std::io::{Read, Write};
 
-use super::{try_prefix, try_reserve};
+use super::{snappy, try_prefix, try_reserve, varint};
 use crate::error::{Error, ErrorKind, Result, catch_panic};
 
 const ZSTD_MAGIC: [u8; 4] = [0x28, 0xb5, 0x2f, 0xfd];
 /// The format's offsets within a block have 32 bits.
 const MAX_BLOCK_LEN: u64 = u32::MAX as u64;
+/// Three bytes copy 64.
+pub(crate) const GREATEST_SNAPPY_RATIO: usize = 22;
 
 /// How the blocks of new tables are compressed. Every kind is read, whichever is written.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -79,12 +81,7 @@ impl Compression {
                 out.extend_from_slice(stored);
                 Ok(stored.len())
             }
-            Self::Snappy => {
-                let len = snap::raw::decompress_len(stored).map_err(|e| self.malformed(e))?;
-                self.check_len(len as u64, stored)?;
-                let decoded = snap::raw::Decoder::new().decompress(stored, try_prefix(out, len)?);
-                decoded.map_err(|e| self.malformed(e))
-            }
+            Self::Snappy => start_snappy(stored, out)?.finish(),
             Self::Zstd => self.decompress_zstd(stored, out),
             Self::Zlib => self.drain(flate2::bufread::ZlibDecoder::new(stored), stored, out),
             Self::Deflate => self.drain(flate2::bufread::DeflateDecoder::new(stored), stored, out),
@@ -125,8 +122,7 @@ impl Compression {
     fn check_len(self, len: u64, stored: &[u8]) -> Result<()> {
         let greatest_ratio = match self {
             Self::None => 1,
-            // Three bytes copy 64.
-            Self::Snappy => 22,
+            Self::Snappy => GREATEST_SNAPPY_RATIO as u64,
             // Two bits copy 258 bytes.
             Self::Zlib | Self::Deflate => 1032,
             // Four bytes repeat one byte 128 Ki times.
@@ -142,6 +138,19 @@ impl Compression {
     fn malformed(self, reason: impl fmt::Display) -> Error {
         Error::corruption(format!("a {self} block does not decode: {reason}"))
     }
+}
+
+/// A decoder that will write `stored` into the front of `out`.
+#[inline]
+pub(crate) fn start_snappy<'a>(
+    stored: &'a [u8],
+    out: &'a mut Vec<u8>,
+) -> Result<snappy::Decoder<'a>> {
+    let mut elements = stored;
+    let len =
+        varint::take_len(&mut elements).ok_or_else(|| snappy::malformed("it states no length"))?;
+    Compression::Snappy.check_len(len as u64, stored)?;
+    Ok(snappy::Decoder::new(elements, try_prefix(out, len.saturating_add(snappy::SLACK))?))
 }
 
 /// How much to ask of a decoder that has given `len` bytes so far.

@@ -11,6 +11,7 @@ pub(crate) mod key;
 pub(crate) mod key_index;
 pub(crate) mod prefetch;
 pub(crate) mod range;
+pub(crate) mod snappy;
 pub(crate) mod varint;
 
 use crate::error::{Error, Result};

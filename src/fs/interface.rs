@@ -2,8 +2,11 @@
 
 use std::ffi::OsString;
 use std::io;
+use std::ops::Range;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
+
+use super::pages;
 
 /// Where a database keeps its files.
 ///
@@ -98,6 +101,20 @@ pub trait ReadFile: Send + Sync {
         None
     }
 
+    /// Starts to fetch `range` from storage, since it will be read soon, and does not wait for it.
+    ///
+    /// Returns whether its start was missing from memory, if that can be told. While many are, the
+    /// engine announces every read in this way. By default only a [mapping](Self::mapping) is fetched.
+    fn prefetch(&self, range: Range<u64>) -> bool {
+        self.mapping().is_some_and(|file| pages::fetch(part_of(file, range)))
+    }
+
+    /// Says that a long scan has passed `range`, which need not stay in the process's memory. It
+    /// must stay readable, also for a thread that is reading it now.
+    fn release(&self, range: Range<u64>) {
+        let _ = range;
+    }
+
     /// A number that no other open file of this file system has, such as a device and an inode.
     /// By it [`Db::catch_up`](crate::Db::catch_up) notices that a file was replaced with one that
     /// looks the same.
@@ -182,9 +199,15 @@ impl<F: FileSystem + ?Sized> FileSystem for Arc<F> {
     }
 }
 
+/// What a file that is in memory has of `range`.
+pub(super) fn part_of(file: &[u8], range: Range<u64>) -> &[u8] {
+    let within = |offset: u64| offset.min(file.len() as u64) as usize;
+    file.get(within(range.start)..within(range.end)).unwrap_or_default()
+}
+
 /// [`ReadFile::read_at`] for a file that is in memory.
 pub(super) fn read_from_slice(file: &[u8], buffer: &mut [u8], offset: u64) -> usize {
-    let rest = usize::try_from(offset).ok().and_then(|at| file.get(at..)).unwrap_or_default();
+    let rest = part_of(file, offset..u64::MAX);
     let len = rest.len().min(buffer.len());
     buffer[..len].copy_from_slice(&rest[..len]);
     len

@@ -6,6 +6,8 @@ mod file;
 mod interface;
 mod memory;
 mod os;
+mod pages;
+mod read_ahead;
 mod scratch;
 
 pub(crate) use directory::{Directory, Listing};
@@ -14,4 +16,5 @@ pub use interface::{FileSystem, ReadFile, WriteFile};
 pub use memory::MemoryFileSystem;
 pub use os::OsFileSystem;
 pub(crate) use os::is_out_of_descriptors;
+pub(crate) use read_ahead::{ReadAhead, Residency};
 pub(crate) use scratch::Scratch;

@@ -96,7 +96,7 @@ impl Pinned {
     /// Opens a file that is read from front to back in small pieces, and never changes. It is not
     /// mapped: under a mapping, a device's read error would end the process.
     pub(super) fn open_table(&self, path: &Path) -> Result<Input> {
-        let file = self.share(path).map(|file| ReadAhead { file, window: Mutex::default() });
+        let file = self.share(path).map(|file| Buffered { file, window: Mutex::default() });
         Input::new(file.map(|file| Box::new(file) as _), path.to_owned())
     }
 
@@ -133,13 +133,13 @@ impl ReadFile for Shared {
 }
 
 /// Serves many blocks from one system call.
-struct ReadAhead {
+struct Buffered {
     file: Shared,
     /// Bytes of the file, and their offset.
     window: Mutex<(Vec<u8>, u64)>,
 }
 
-impl ReadFile for ReadAhead {
+impl ReadFile for Buffered {
     fn size(&self) -> io::Result<u64> {
         self.file.size()
     }

@@ -29,24 +29,69 @@ pub(crate) struct EntryLayout {
     pub(crate) value: Range<usize>,
 }
 
+impl EntryLayout {
+    /// The entry at `offset`, after a key of `previous_len` bytes, if all of it lies in `entries`.
+    #[inline(always)]
+    pub(super) fn at(entries: &[u8], offset: usize, previous_len: usize) -> Option<Self> {
+        let (start, [shared, suffix_len, value_len]) = match *entries.get(offset..)? {
+            [a, b, c, ..] if a | b | c < 0x80 => (offset + 3, [a, b, c].map(usize::from)),
+            [a, b, c, d, ..] if a | b | d < 0x80 => {
+                (offset + 4, [a.into(), b.into(), usize::from(c & 0x7f) | usize::from(d) << 7])
+            }
+            _ => Self::long_lengths(entries, offset)?,
+        };
+        let room = entries.len() - start;
+        if shared > previous_len || suffix_len > room || value_len > room - suffix_len {
+            return None;
+        }
+        let middle = start + suffix_len;
+        Some(Self { shared, suffix: start..middle, value: middle..middle + value_len })
+    }
+
+    /// The offset after an entry's lengths, and those.
+    #[inline(never)]
+    fn long_lengths(entries: &[u8], offset: usize) -> Option<(usize, [usize; 3])> {
+        let mut rest = entries.get(offset..)?;
+        let mut len = || varint::take_len(&mut rest);
+        let lengths = [len()?, len()?, len()?];
+        Some((entries.len() - rest.len(), lengths))
+    }
+
+    #[inline(always)]
+    pub(super) fn key_len(&self) -> usize {
+        self.shared + self.suffix.len()
+    }
+}
+
+/// How many bytes of a block are its entries, and how many restart points follow them.
+#[inline]
+pub(super) fn layout_of(block: &[u8]) -> Result<(usize, usize)> {
+    let layout = block.len().checked_sub(4).and_then(|count_at| {
+        let count = u32_at(block, count_at)? as usize;
+        let entries_len = count_at.checked_sub(count.checked_mul(4)?)?;
+        (count > 0 || entries_len == 0).then_some((entries_len, count))
+    });
+    layout.ok_or_else(|| Error::corruption("a block's restart points do not fit in it"))
+}
+
 impl Block {
     /// Replaces the contents. After an error the block is empty.
     #[inline]
     pub(crate) fn decode(&mut self, codec: Compression, stored: &[u8]) -> Result<()> {
         self.clear();
         let len = codec.decompress(stored, &mut self.bytes)?;
-        let layout = len.checked_sub(4).and_then(|count_at| {
-            let count = u32_at(&self.bytes, count_at)? as usize;
-            let entries_len = count_at.checked_sub(count.checked_mul(4)?)?;
-            (count > 0 || entries_len == 0).then_some((entries_len, count))
-        });
-        (self.entries_len, self.restart_count) =
-            layout.ok_or_else(|| Error::corruption("a block's restart points do not fit in it"))?;
+        (self.entries_len, self.restart_count) = layout_of(&self.bytes[..len])?;
         if len > MAX_KEY_LEN {
             self.check_key_lengths()
                 .inspect_err(|_| (self.entries_len, self.restart_count) = (0, 0))?;
         }
         Ok(())
+    }
+
+    /// Empties the block, and lends its buffer.
+    pub(super) fn scratch(&mut self) -> &mut Vec<u8> {
+        self.clear();
+        &mut self.bytes
     }
 
     pub(super) fn clear(&mut self) {
@@ -63,11 +108,6 @@ impl Block {
         spare.bytes.clear();
         spare.bytes.extend_from_slice(&self.bytes[..self.len()]);
         (spare.entries_len, spare.restart_count) = (self.entries_len, self.restart_count);
-    }
-
-    /// The most memory that such a copy takes.
-    pub(super) fn copy_memory(&self) -> usize {
-        self.len().next_multiple_of(COPY_ROUNDING) + COPY_ROUNDING
     }
 
     pub(crate) fn len(&self) -> usize {
@@ -108,26 +148,12 @@ impl Block {
     /// `None` at the end of the block too.
     #[inline(always)]
     pub(super) fn try_entry(&self, offset: usize, previous_len: usize) -> Option<EntryLayout> {
-        let rest = self.bytes.get(offset..self.entries_len)?;
-        let (start, [shared, suffix_len, value_len]) = match *rest {
-            [a, b, c, ..] if a | b | c < 0x80 => (offset + 3, [a, b, c].map(usize::from)),
-            _ => self.long_lengths(offset)?,
-        };
-        let room = self.entries_len - start;
-        if shared > previous_len || suffix_len > room || value_len > room - suffix_len {
-            return None;
-        }
-        let middle = start + suffix_len;
-        Some(EntryLayout { shared, suffix: start..middle, value: middle..middle + value_len })
+        EntryLayout::at(self.entries(), offset, previous_len)
     }
 
-    /// The offset after an entry's lengths, and those.
-    #[inline(never)]
-    fn long_lengths(&self, offset: usize) -> Option<(usize, [usize; 3])> {
-        let mut rest = self.bytes.get(offset..self.entries_len)?;
-        let mut len = || varint::take_len(&mut rest);
-        let lengths = [len()?, len()?, len()?];
-        Some((self.entries_len - rest.len(), lengths))
+    #[inline(always)]
+    pub(super) fn entries(&self) -> &[u8] {
+        &self.bytes[..self.entries_len]
     }
 
     /// The block, and whatever its buffer holds after it.
@@ -158,7 +184,7 @@ impl Block {
         while offset < self.entries_len {
             restarts.next_if_eq(&offset);
             let entry = self.entry(offset, key_len)?;
-            (offset, key_len) = (entry.value.end, entry.shared + entry.suffix.len());
+            (offset, key_len) = (entry.value.end, entry.key_len());
             if key_len > MAX_KEY_LEN + Tag::LEN {
                 let len = key_len - Tag::LEN;
                 let message = format!("a key has {len} bytes, and the limit is {MAX_KEY_LEN}");

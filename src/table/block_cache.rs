@@ -1,18 +1,25 @@
 //! The cache of decompressed blocks.
+//!
+//! A cached block hangs on its table, so a read that finds it there takes no lock. Only adding one
+//! does, to make room.
 
 use std::collections::VecDeque;
-use std::fmt;
-use std::sync::Arc;
-use std::sync::atomic::{AtomicU64, Ordering};
+use std::sync::atomic::{AtomicU16, AtomicU64, Ordering::Relaxed};
+use std::sync::{Arc, Weak};
+use std::{fmt, mem};
 
-use rustc_hash::FxHashMap;
+use arc_swap::{ArcSwapOption, Guard};
 
 use super::block::Block;
+use super::cached_block::CachedBlock;
+use crate::comparator::KeyOrder;
 use crate::process::PerProcess;
-use crate::sync::Mutex;
+use crate::sync::{Counters, Mutex, OnceLock, Padded};
 
-/// What a cached block costs besides its bytes.
-const OVERHEAD: usize = 128;
+/// A miss is remembered for about as many further misses as the cache holds pieces of this size.
+const BYTES_FOR_A_MISS: usize = 8 << 10;
+/// A spare block is not counted, so no large one is kept.
+const LARGEST_SPARE: usize = 32 << 10;
 
 /// A bounded cache of decompressed blocks. Clones share it, and so can several databases.
 ///
@@ -30,60 +37,60 @@ const OVERHEAD: usize = 128;
 /// ```
 #[derive(Clone)]
 pub struct BlockCache {
-    shards: Arc<PerProcess<Box<[Shard]>>>,
+    contents: Arc<PerProcess<Contents>>,
     capacity: usize,
 }
 
-/// Names a table among those of every database in the process.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub(super) struct CacheId(u64);
-
-impl CacheId {
-    pub(super) fn unique() -> Self {
-        static NEXT: AtomicU64 = AtomicU64::new(1);
-        Self(NEXT.fetch_add(1, Ordering::Relaxed))
-    }
+struct Contents {
+    shards: Box<[Padded<Mutex<Clock>>]>,
+    /// Fingerprints of recent misses, from when the cache first fills.
+    missed: OnceLock<Box<[AtomicU16]>>,
+    hits_and_misses: Counters<2>,
 }
-
-/// A table and an offset in it.
-pub(super) type BlockKey = (CacheId, u64);
-
-pub(super) enum Cached {
-    Hit(Arc<Block>),
-    /// Absent, and worth inserting.
-    Wanted,
-    Unwanted,
-}
-
-#[repr(align(64))]
-struct Shard(Mutex<Clock>);
 
 #[derive(Default)]
 struct Clock {
-    capacity: usize,
     size: usize,
-    /// Each block, and whether it was read since the hand last passed.
-    blocks: FxHashMap<BlockKey, (Arc<Block>, bool)>,
     /// The hand is at the front.
-    ring: VecDeque<BlockKey>,
-    /// Fingerprints of recent misses. Empty until the shard first fills.
-    missed: Vec<u16>,
-    hits: u64,
-    misses: u64,
+    ring: VecDeque<Place>,
+    /// The last block to be evicted. Reusing it keeps the cache's memory from spreading over the
+    /// allocator's per-thread arenas, each of which would hold on to its share.
+    spare: Option<Arc<CachedBlock>>,
+}
+
+/// Where a block hangs, and what it is counted as. That of a closed table counts until the hand comes.
+struct Place {
+    slots: Weak<Slots>,
+    index: usize,
+    size: usize,
+}
+
+/// A slot for each block of a table.
+struct Slots(Vec<ArcSwapOption<CachedBlock>>);
+
+impl Drop for Slots {
+    /// Dropping a slot has to visit every thread that reads, and most slots hold nothing to free.
+    fn drop(&mut self) {
+        self.0.drain(..).filter(|slot| slot.load().is_none()).for_each(mem::forget);
+    }
 }
 
 impl BlockCache {
     /// A cache that holds up to `capacity` bytes. Memory is taken only as blocks arrive.
     pub fn new(capacity: usize) -> Self {
-        Self { shards: Arc::default(), capacity }
+        Self { contents: Arc::default(), capacity }
     }
 
     #[inline]
-    fn shards(&self) -> &[Shard] {
-        self.shards.get_or_init(|| {
+    fn contents(&self) -> &Contents {
+        self.contents.get_or_init(|| {
             let count = 1 << (self.capacity >> 20).clamp(1, 64).ilog2();
-            let clock = || Clock { capacity: self.capacity / count, ..Clock::default() };
-            (0..count).map(|_| Shard(Mutex::new(clock()))).collect()
+            let (missed, hits_and_misses) = Default::default();
+            Contents {
+                shards: (0..count).map(|_| Padded::default()).collect(),
+                missed,
+                hits_and_misses,
+            }
         })
     }
 
@@ -94,76 +101,119 @@ impl BlockCache {
 
     /// The bytes that it holds now.
     pub fn size(&self) -> usize {
-        self.shards().iter().map(|shard| shard.0.lock().size).sum()
+        self.contents().shards.iter().map(|shard| shard.0.lock().size).sum()
     }
 
     pub(crate) fn hits_and_misses(&self) -> (u64, u64) {
-        let clocks = self.shards().iter().map(|shard| shard.0.lock());
-        clocks.fold((0, 0), |(hits, misses), clock| (hits + clock.hits, misses + clock.misses))
+        self.contents().hits_and_misses.totals().into()
+    }
+}
+
+/// The part of a [`BlockCache`] that holds the blocks of one open table.
+pub(super) struct TableBlocks {
+    cache: BlockCache,
+    slots: PerProcess<Arc<Slots>>,
+    count: usize,
+    /// Differs for every table in the process.
+    id: u64,
+}
+
+impl TableBlocks {
+    pub(super) fn new(cache: BlockCache, count: usize) -> Self {
+        static TABLES: AtomicU64 = AtomicU64::new(0);
+        Self { cache, slots: PerProcess::new(), count, id: TABLES.fetch_add(1, Relaxed) }
     }
 
     #[inline]
-    fn shard(&self, key: BlockKey) -> (&Mutex<Clock>, u64) {
-        let mixed = (key.0.0.rotate_left(40) ^ key.1).wrapping_mul(0x9e37_79b9_7f4a_7c15);
-        let hash = (mixed ^ mixed >> 32).wrapping_mul(0x9e37_79b9_7f4a_7c15);
-        let shards = self.shards();
-        (&shards[(hash >> 58) as usize & (shards.len() - 1)].0, hash)
+    fn slots(&self) -> &Arc<Slots> {
+        self.slots.get_or_init(|| Arc::new(Slots((0..self.count).map(|_| None.into()).collect())))
     }
 
     #[inline]
-    pub(super) fn get(&self, key: BlockKey) -> Cached {
-        let (shard, hash) = self.shard(key);
-        let clock = &mut *shard.lock();
-        if let Some((block, was_read)) = clock.blocks.get_mut(&key) {
-            *was_read = true;
-            clock.hits += 1;
-            return Cached::Hit(block.clone());
+    pub(super) fn get(&self, index: usize) -> Guard<Option<Arc<CachedBlock>>> {
+        let found = self.slots().0[index].load();
+        if let Some(block) = &*found {
+            block.mark_as_read();
         }
-        clock.misses += 1;
-        if clock.missed.is_empty() {
-            return if clock.capacity > 0 { Cached::Wanted } else { Cached::Unwanted };
-        }
-        let (slot, fingerprint) = ((hash >> 32) as usize & (clock.missed.len() - 1), hash >> 16);
-        let earlier = std::mem::replace(&mut clock.missed[slot], fingerprint as u16);
-        if earlier == fingerprint as u16 { Cached::Wanted } else { Cached::Unwanted }
+        self.cache.contents().hits_and_misses.add([found.is_some().into(), found.is_none().into()]);
+        found
     }
 
-    pub(super) fn insert(&self, key: BlockKey, block: &Block) {
-        let needed = block.copy_memory() + OVERHEAD;
-        let clock = &mut *self.shard(key).0.lock();
-        if needed > clock.capacity || clock.blocks.contains_key(&key) {
+    /// Whether the block is there, which does not count as a read of it.
+    pub(super) fn contains(&self, index: usize) -> bool {
+        self.slots().0[index].load().is_some()
+    }
+
+    #[inline]
+    fn hash(&self, index: usize) -> u64 {
+        let mixed = (self.id.rotate_left(40) ^ index as u64).wrapping_mul(0x9e37_79b9_7f4a_7c15);
+        (mixed ^ mixed >> 32).wrapping_mul(0x9e37_79b9_7f4a_7c15)
+    }
+
+    /// Call after a miss: whether the block is worth inserting.
+    #[inline]
+    pub(super) fn wants(&self, index: usize) -> bool {
+        let Some(missed) = self.cache.contents().missed.get() else {
+            return self.cache.capacity > 0;
+        };
+        let hash = self.hash(index);
+        let (slot, fingerprint) =
+            (&missed[(hash >> 32) as usize & (missed.len() - 1)], (hash >> 16) as u16);
+        let earlier = slot.load(Relaxed);
+        slot.store(fingerprint, Relaxed);
+        earlier == fingerprint
+    }
+
+    pub(super) fn insert(&self, index: usize, block: &Block, order: &KeyOrder) {
+        let (contents, slots) = (self.cache.contents(), self.slots());
+        let shard = (self.hash(index) >> 58) as usize & (contents.shards.len() - 1);
+        let capacity = self.cache.capacity / contents.shards.len();
+        let clock = &mut *contents.shards[shard].0.lock();
+        if block.len() > capacity || self.contains(index) {
             return;
         }
-        // Reusing an evicted block keeps the cache's memory from spreading over the allocator's
-        // per-thread arenas, each of which would hold on to its share.
-        let mut spare = None;
-        while clock.size + needed > clock.capacity {
-            spare = clock.advance().and_then(Arc::into_inner).or(spare);
+        let mut cached = clock.spare.take().unwrap_or_default();
+        let Some(unshared) = Arc::get_mut(&mut cached) else { return };
+        unshared.fill(block, order);
+        let size = cached.memory();
+        if size > capacity {
+            return;
         }
-        let mut copy = spare.unwrap_or_default();
-        block.copy_into(&mut copy);
-        clock.size += copy.memory() + OVERHEAD;
-        let block = Arc::new(copy);
-        clock.blocks.insert(key, (block, false));
-        clock.ring.push_back(key);
+        // Readers may mark blocks as fast as the hand clears them.
+        let mut second_chances = clock.ring.len();
+        while clock.size + size > capacity {
+            contents.missed.get_or_init(|| {
+                let count = (self.cache.capacity / BYTES_FOR_A_MISS).max(64).next_power_of_two();
+                (0..count).map(|_| AtomicU16::new(0)).collect()
+            });
+            clock.advance(&mut second_chances);
+        }
+        clock.size += size;
+        clock.ring.push_back(Place { slots: Arc::downgrade(slots), index, size });
+        slots.0[index].store(Some(cached));
+    }
+
+    /// The heap that the slots take, once the table has been read.
+    pub(super) fn memory(&self) -> usize {
+        self.count * size_of::<ArcSwapOption<CachedBlock>>()
     }
 }
 
 impl Clock {
     /// Evicts the block under the hand, or spares it once if it has been read.
-    fn advance(&mut self) -> Option<Arc<Block>> {
-        if self.missed.len() < self.ring.len() / 2 + 1 {
-            self.missed = vec![0; self.ring.len().next_power_of_two()];
+    fn advance(&mut self, second_chances: &mut usize) {
+        let Some(place) = self.ring.pop_front() else { return };
+        if let Some(slots) = place.slots.upgrade() {
+            let slot = &slots.0[place.index];
+            if *second_chances > 0 && slot.load().as_ref().is_some_and(|block| block.take_mark()) {
+                *second_chances -= 1;
+                return self.ring.push_back(place);
+            }
+            self.spare = slot
+                .swap(None)
+                .filter(|block| Arc::strong_count(block) == 1 && block.memory() <= LARGEST_SPARE);
         }
-        let key = self.ring.pop_front()?;
-        if let Some((_, was_read @ true)) = self.blocks.get_mut(&key) {
-            *was_read = false;
-            self.ring.push_back(key);
-            return None;
-        }
-        let (block, _) = self.blocks.remove(&key)?;
-        self.size -= block.memory() + OVERHEAD;
-        Some(block)
+        self.size -= place.size;
     }
 }
 

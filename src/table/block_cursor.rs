@@ -4,6 +4,8 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use super::block::{Block, EntryLayout, malformed};
+use super::block_search::{Search, is_less_at};
+use super::cached_block::CachedBlock;
 use super::key_buffer::KeyBuffer;
 use crate::comparator::common_prefix_len;
 use crate::cursor::Cursor;
@@ -14,7 +16,7 @@ use crate::format::key::{InternalKey, Tag, Target};
 #[derive(Default)]
 pub(crate) struct BlockCursor {
     /// The block, if it is the cache's. Otherwise it is `own`.
-    shared: Option<Arc<Block>>,
+    shared: Option<Arc<CachedBlock>>,
     own: Block,
     /// The encoded key. Empty where there is no position.
     key: KeyBuffer,
@@ -37,7 +39,7 @@ struct Step {
 }
 
 impl BlockCursor {
-    pub(super) fn share(&mut self, block: Arc<Block>) {
+    pub(super) fn share(&mut self, block: Arc<CachedBlock>) {
         self.leave();
         self.shared = Some(block);
     }
@@ -64,7 +66,7 @@ impl BlockCursor {
 
     #[inline(always)]
     fn block(&self) -> &Block {
-        self.shared.as_deref().unwrap_or(&self.own)
+        either(&self.shared, &self.own)
     }
 
     #[inline(always)]
@@ -77,7 +79,7 @@ impl BlockCursor {
     /// Moves to the entry at `offset`, which is a restart point or follows the present entry.
     #[inline(always)]
     fn read(&mut self, offset: usize) -> Result<()> {
-        let block = self.shared.as_deref().unwrap_or(&self.own);
+        let block = either(&self.shared, &self.own);
         if offset == block.entries_len() {
             self.key.clear();
             return Ok(());
@@ -88,7 +90,7 @@ impl BlockCursor {
 
     #[inline(always)]
     fn enter(&mut self, offset: usize, entry: EntryLayout) -> Result<()> {
-        let block = self.shared.as_deref().unwrap_or(&self.own);
+        let block = either(&self.shared, &self.own);
         self.key.splice(entry.shared, block.buffer(), entry.suffix);
         (self.offset, self.value) = (offset, entry.value);
         self.tag = InternalKey::decode(self.key.get())?.tag;
@@ -114,40 +116,26 @@ impl BlockCursor {
 
     /// Goes from `offset`, which is a restart point or follows the present entry, past the entries
     /// whose bytes are less than `wanted`'s. Gives up, and stays, after `most` of them.
-    ///
-    /// It rebuilds none of their keys. An entry that shares the byte in which the one before fell
-    /// short is less too, and any other begins as `wanted` does.
     #[inline(always)]
-    fn skip_lesser_keys(&mut self, mut offset: usize, wanted: &[u8], most: usize) -> Result<bool> {
-        let block = self.shared.as_deref().unwrap_or(&self.own);
+    fn skip_lesser_keys(&mut self, offset: usize, wanted: &[u8], most: usize) -> Result<bool> {
+        let entries = either(&self.shared, &self.own).entries();
         let held = common_prefix_len(self.key.get(), wanted);
         if !self.key.is_empty() && !is_less_at(held, self.key.get(), wanted) {
             return Ok(true);
         }
-        let (mut matched, mut key_len) = (held, self.key.len());
-        for _ in 0..most {
-            if offset == block.entries_len() {
-                self.leave();
-                return Ok(true);
-            }
-            let entry = block.entry(offset, key_len)?;
-            if entry.shared <= matched {
-                let (suffix, rest) = (block.slice(entry.suffix.clone()), &wanted[entry.shared..]);
-                let is_less_at = |at| is_less_at(at, suffix, rest);
-                let equal = if is_less_at(0) { 0 } else { common_prefix_len(suffix, rest) };
-                if !is_less_at(equal) {
-                    if held < entry.shared {
-                        self.key.splice(held, wanted, held..entry.shared);
-                    }
-                    self.trail.clear();
-                    self.enter(offset, entry)?;
-                    return Ok(true);
+        let mut search = Search { offset, matched: held, key_len: self.key.len() };
+        match search.skip_lesser_keys(entries, wanted, most) {
+            Some(entry) => {
+                if held < entry.shared {
+                    self.key.splice(held, wanted, held..entry.shared);
                 }
-                matched = entry.shared + equal;
+                self.trail.clear();
+                self.enter(search.offset, entry)?;
             }
-            (offset, key_len) = (entry.value.end, entry.shared + entry.suffix.len());
+            None if search.offset == entries.len() => self.leave(),
+            None => return self.block().entry(search.offset, search.key_len).map(|_| false),
         }
-        Ok(false)
+        Ok(true)
     }
 
     /// Seeks a target that lies after every entry before the position. A near one needs no search.
@@ -187,9 +175,10 @@ impl BlockCursor {
     }
 }
 
+/// A function and not a method, so that the cursor's other fields can change meanwhile.
 #[inline(always)]
-fn is_less_at(at: usize, a: &[u8], b: &[u8]) -> bool {
-    a.get(at).zip(b.get(at)).is_some_and(|(a, b)| a < b)
+fn either<'a>(shared: &'a Option<Arc<CachedBlock>>, own: &'a Block) -> &'a Block {
+    shared.as_ref().map_or(own, |cached| &cached.block)
 }
 
 impl Cursor for BlockCursor {
@@ -254,7 +243,7 @@ impl Cursor for BlockCursor {
 
     #[inline(always)]
     fn try_next_key(&mut self) -> Option<InternalKey<'_>> {
-        let (block, offset) = (self.shared.as_deref().unwrap_or(&self.own), self.value.end);
+        let (block, offset) = (either(&self.shared, &self.own), self.value.end);
         let (user, _) = self.key.get().split_last_chunk::<{ Tag::LEN }>()?;
         let entry = block.try_entry(offset, user.len())?;
         let (suffix, tag) = block.slice(entry.suffix.clone()).split_last_chunk()?;

@@ -8,7 +8,6 @@ use std::sync::{Arc, Weak};
 
 use arc_swap::ArcSwapOption;
 
-use super::block_cache::CacheId;
 use super::layout::BlockFile;
 use super::properties::Summary;
 use super::reader::{ReadOptions, Table};
@@ -65,7 +64,6 @@ pub(crate) struct TableFile {
     /// Set once the table has left the version.
     last_use: OnceLock<Arc<dyn LastUse>>,
     was_used: AtomicBool,
-    cache_id: CacheId,
 }
 
 impl TableFile {
@@ -81,7 +79,6 @@ impl TableFile {
             tenure: Tenure::Owned,
             last_use: OnceLock::new(),
             was_used: AtomicBool::new(false),
-            cache_id: CacheId::unique(),
         };
         file.reset_allowed_seeks();
         file
@@ -248,7 +245,7 @@ impl TableCache {
     }
 
     fn open(&self, file: &TableFile) -> Result<Arc<Table>> {
-        Table::open(self.open_file(file)?, &self.options, file.cache_id).map(Arc::new)
+        Table::open(self.open_file(file)?, &self.options).map(Arc::new)
     }
 
     #[cold]

@@ -1,10 +1,12 @@
 //! Where blocks lie in a table, and reading them from there.
 
+use std::ops::Range;
+
 use super::block::Block;
 use crate::error::{Error, ErrorKind, Result};
 use crate::format::codec::Compression;
 use crate::format::{checksum, prefetch, try_prefix, u32_at, varint};
-use crate::fs::Input;
+use crate::fs::{Input, ReadFile};
 
 /// How much of a block is asked for ahead of its decoder. The processor's prefetcher does the rest.
 const LEAD: usize = 1 << 10;
@@ -40,6 +42,11 @@ impl BlockHandle {
     /// The offset after the trailer.
     pub(crate) fn end(self) -> u64 {
         self.offset.saturating_add(self.len).saturating_add(TRAILER_LEN as u64)
+    }
+
+    /// With the trailer.
+    pub(super) fn range(self) -> Range<u64> {
+        self.offset..self.end()
     }
 }
 
@@ -85,6 +92,11 @@ impl BlockFile {
 
     pub(crate) fn input(&self) -> &Input {
         &self.input
+    }
+
+    #[inline]
+    pub(super) fn file(&self) -> &dyn ReadFile {
+        &**self.input.file()
     }
 
     pub(crate) fn size(&self) -> u64 {
@@ -136,7 +148,7 @@ impl BlockFile {
 
     /// Starts the slowest part of a mapped read, which is finding the page.
     #[inline]
-    pub(super) fn prefetch(&self, handle: BlockHandle) {
+    pub(super) fn prefetch_line(&self, handle: BlockHandle) {
         let at = usize::try_from(handle.offset).unwrap_or(usize::MAX);
         if let Some(first) = self.input.mapping().and_then(|bytes| bytes.get(at)) {
             prefetch::line(first);
@@ -152,6 +164,7 @@ impl BlockFile {
     ) -> Result<R> {
         self.with_bytes(handle.offset, handle.end(), |bytes| {
             let (stored, id) = split_trailer(bytes);
+            prefetch::slice(bytes);
             verify(bytes)?;
             read(Compression::detect(id, stored)?, stored)
         })
@@ -178,12 +191,21 @@ impl BlockFile {
 
     /// The contents of a block that holds no entries, such as a filter block.
     pub(crate) fn read_bytes(&self, handle: BlockHandle) -> Result<Vec<u8>> {
+        self.fetch_if_large(handle);
         self.with_stored(handle, |codec, stored| {
             let mut bytes = Vec::new();
             let len = codec.decompress(stored, &mut bytes)?;
             bytes.truncate(len);
+            bytes.shrink_to_fit();
             Ok(bytes)
         })
+    }
+
+    /// A mapping would fetch an index or a filter page by page.
+    fn fetch_if_large(&self, handle: BlockHandle) {
+        if handle.len > 4 << 10 && self.input.mapping().is_some() {
+            self.file().prefetch(handle.range());
+        }
     }
 
     pub(super) fn verify_checksum(&self, handle: BlockHandle) -> Result<()> {
@@ -197,6 +219,7 @@ impl BlockFile {
         mut visit: impl FnMut(&[u8], BlockHandle) -> Result<()>,
     ) -> Result<()> {
         let mut block = Block::default();
+        self.fetch_if_large(index);
         self.read_into(index, &mut block)?;
         // Writers share no prefixes in an index. One that does could unfold to any size.
         let mut allowance = block.len().saturating_mul(32);

@@ -3,17 +3,21 @@
 use std::cell::Cell;
 use std::sync::Arc;
 
-use super::block_cache::{BlockCache, CacheId, Cached};
+use arc_swap::Guard;
+
+use super::block_cache::{BlockCache, TableBlocks};
 use super::block_cursor::BlockCursor;
+use super::block_search::search_stored;
 use super::filter::{FilterBlock, Filtering};
 use super::layout::{BlockFile, BlockHandle, Footer};
 use super::properties::{self, Properties, Summary};
 use crate::comparator::KeyOrder;
-use crate::cursor::{Cursor, Parts, TwoLevel};
+use crate::cursor::Cursor;
 use crate::error::{Error, Result};
 use crate::format::codec::Compression;
 use crate::format::key::{InternalKey, Lookup, Tag, Target};
 use crate::format::key_index::KeyIndex;
+use crate::fs::{ReadAhead, Residency};
 
 /// How many blocks of a foreign table stand for all of them.
 const SAMPLE_BLOCKS: usize = 8;
@@ -25,6 +29,7 @@ pub(crate) struct ReadOptions {
     pub(crate) order: KeyOrder,
     pub(crate) filtering: Option<Filtering>,
     pub(crate) cache: BlockCache,
+    pub(crate) residency: Arc<Residency>,
     /// Refuse a table whose filter or properties are damaged, though it can be read without them.
     pub(crate) paranoid: bool,
 }
@@ -50,8 +55,18 @@ pub(crate) enum Probe {
 
 impl Probe {
     #[inline]
-    fn at(cursor: &BlockCursor, lookup: Lookup<'_>, lend: &mut dyn FnMut(&[u8])) -> Self {
-        let tag = cursor.key().and_then(|key| lookup.answer(key, cursor.value(), lend));
+    pub(super) fn at(
+        cursor: &BlockCursor,
+        lookup: Lookup<'_>,
+        lend: &mut dyn FnMut(&[u8]),
+    ) -> Self {
+        cursor.key().and_then(|key| lookup.answer(key, cursor.value(), lend)).into()
+    }
+}
+
+/// What a search of a block has found.
+impl From<Option<Tag>> for Probe {
+    fn from(tag: Option<Tag>) -> Self {
         tag.map_or(Self::Missed, Self::Found)
     }
 }
@@ -64,16 +79,13 @@ pub(crate) struct Table {
     handles: Vec<BlockHandle>,
     filter: Option<FilterBlock>,
     properties: Option<Properties>,
-    cache: BlockCache,
-    cache_id: CacheId,
+    cached: TableBlocks,
+    residency: Arc<Residency>,
+    order: KeyOrder,
 }
 
 impl Table {
-    pub(super) fn open(
-        file: Arc<BlockFile>,
-        options: &ReadOptions,
-        cache_id: CacheId,
-    ) -> Result<Self> {
+    pub(super) fn open(file: Arc<BlockFile>, options: &ReadOptions) -> Result<Self> {
         let footer = file.footer()?;
         let (mut index, mut handles) = (KeyIndex::default(), Vec::new());
         file.for_each_handle(footer.index, |key, handle| {
@@ -83,8 +95,17 @@ impl Table {
         })?;
         index.finish(&options.order);
         handles.shrink_to_fit();
-        let (cache, filter, properties) = (options.cache.clone(), None, None);
-        let mut table = Self { file, footer, index, handles, filter, properties, cache, cache_id };
+        let mut table = Self {
+            cached: TableBlocks::new(options.cache.clone(), handles.len()),
+            residency: options.residency.clone(),
+            order: options.order.clone(),
+            filter: None,
+            properties: None,
+            file,
+            footer,
+            index,
+            handles,
+        };
         match table.read_meta_blocks(options) {
             Err(error) if error.is_corruption() && !options.paranoid => {
                 log::warn!("reading a table without its filter: {error}");
@@ -118,29 +139,69 @@ impl Table {
     /// The heap that the index and the filter take.
     pub(super) fn memory(&self) -> usize {
         let filter = self.filter.as_ref().map_or(0, FilterBlock::memory);
-        self.index.memory() + size_of_val(&self.handles[..]) + filter
+        self.index.memory() + size_of_val(&self.handles[..]) + self.cached.memory() + filter
+    }
+
+    pub(super) fn block_count(&self) -> usize {
+        self.handles.len()
+    }
+
+    /// The first block that may hold an entry at or after `target`, or their number.
+    #[inline]
+    pub(super) fn find_block(&self, target: Target<'_>) -> usize {
+        self.index.find_for(target, &self.handles)
+    }
+
+    /// Whether every entry of `block` lies before `target`.
+    #[inline]
+    pub(super) fn ends_before(&self, block: usize, target: Target<'_>) -> bool {
+        target.is_after(self.index.get(block))
+    }
+
+    /// Points `cursor` at a block. A reader of many blocks brings its `ahead`.
+    #[inline]
+    pub(super) fn load(
+        &self,
+        block: usize,
+        caching: Caching,
+        ahead: Option<&mut ReadAhead>,
+        cursor: &mut BlockCursor,
+    ) -> Result<()> {
+        let (handle, file) = (self.handles[block], self.file.file());
+        self.file.prefetch_line(handle);
+        let data_len = self.handles.last().map_or(0, |last| last.end());
+        let ahead = ahead.map(|ahead| {
+            ahead.move_to(file, handle.range(), data_len);
+            ahead
+        });
+        if caching != Caching::Bypass
+            && let Some(cached) = Guard::into_inner(self.cached.get(block))
+        {
+            cursor.share(cached);
+            return Ok(());
+        }
+        if let Some(ahead) = ahead {
+            ahead.before_read(file, &self.residency);
+        }
+        self.read(block, caching == Caching::Fill && self.cached.wants(block), cursor)
     }
 
     #[inline]
-    fn load(&self, block: usize, caching: Caching, cursor: &mut BlockCursor) -> Result<()> {
-        let handle = self.handles[block];
-        self.file.prefetch(handle);
-        let key = (self.cache_id, handle.offset);
-        let cached =
-            if caching == Caching::Bypass { Cached::Unwanted } else { self.cache.get(key) };
-        if let Cached::Hit(block) = cached {
-            cursor.share(block);
-            return Ok(());
-        }
+    fn read(&self, block: usize, is_wanted: bool, cursor: &mut BlockCursor) -> Result<()> {
         let own = cursor.own_block();
-        self.file.read_into(handle, own)?;
-        if matches!((cached, caching), (Cached::Wanted, Caching::Fill)) {
-            self.cache.insert(key, own);
+        self.file.read_into(self.handles[block], own)?;
+        if is_wanted {
+            self.cached.insert(block, own, &self.order);
         }
         Ok(())
     }
 
-    fn locate(&self, block: usize, error: Error) -> Error {
+    /// A reader that brought `ahead` has finished with this table.
+    pub(super) fn leave(&self, ahead: &mut ReadAhead) {
+        ahead.leave(self.file.file());
+    }
+
+    pub(super) fn locate(&self, block: usize, error: Error) -> Error {
         self.file.locate(self.handles[block].offset, error)
     }
 
@@ -153,30 +214,59 @@ impl Table {
         lend: &mut dyn FnMut(&[u8]),
     ) -> Result<Probe> {
         let Some(block) = self.candidate_block(lookup) else { return Ok(Probe::RuledOut) };
+        let handle = self.handles[block];
+        self.file.prefetch_line(handle);
+        let cached = self.cached.get(block);
+        if let Some(cached) = &*cached
+            && let Some(answer) = cached.find(lookup.target.key)
+        {
+            return Ok(answer.lend_from(cached.block.entries(), lend).into());
+        }
         with_spare_cursor(|cursor| {
-            self.load(block, caching, cursor)?;
+            if let Some(cached) = Guard::into_inner(cached) {
+                cursor.share(cached);
+            } else {
+                self.residency.before_read(self.file.file(), handle.range());
+                let is_wanted = caching == Caching::Fill && self.cached.wants(block);
+                if !is_wanted && self.order.is_bytewise() {
+                    let (wanted, buffer) = (lookup.target.key, cursor.own_block().scratch());
+                    let probe = self.file.with_stored(handle, |codec, stored| {
+                        let found = search_stored(codec, stored, wanted, buffer)?;
+                        Ok(found.map(|(answer, bytes)| answer.lend_from(bytes, lend).into()))
+                    });
+                    if let Some(probe) = probe? {
+                        return Ok(probe);
+                    }
+                }
+                self.read(block, is_wanted, cursor)?;
+            }
             cursor.seek(lookup.target).map_err(|error| self.locate(block, error))?;
             Ok(Probe::at(cursor, lookup, lend))
         })
     }
 
+    /// Starts to fetch the block that `lookup` will need. False if it will need none.
+    pub(crate) fn prefetch(&self, lookup: Lookup<'_>) -> bool {
+        let Some(block) = self.candidate_block(lookup) else { return false };
+        if !self.cached.contains(block) {
+            self.residency.prefetch(self.file.file(), self.handles[block].range());
+        }
+        true
+    }
+
     /// The one block that can answer `lookup`, unless the filter rules it out.
     #[inline]
-    fn candidate_block(&self, lookup: Lookup<'_>) -> Option<usize> {
+    pub(super) fn candidate_block(&self, lookup: Lookup<'_>) -> Option<usize> {
         let verdict = self.filter.as_ref().and_then(|filter| filter.table_may_contain(lookup.hash));
         if verdict == Some(false) {
             return None;
         }
-        let block = self.index.find_for(lookup.target, &self.handles);
+        let block = self.find_block(lookup.target);
         let (offset, key) = (self.handles.get(block)?.offset, lookup.target.key.user);
         match (&self.filter, verdict) {
             (Some(filter), None) if !filter.block_may_contain(offset, key, lookup.hash) => None,
             _ => Some(block),
         }
-    }
-
-    pub(crate) fn cursor(self: Arc<Self>, caching: Caching) -> TableCursor {
-        TwoLevel::new(Blocks { table: self, caching })
     }
 
     /// How much of the table's data lies before `target`, from 0 to 1.
@@ -186,7 +276,7 @@ impl Table {
             return Ok(1.0);
         };
         let within = with_spare_cursor(|cursor| {
-            self.load(block, Caching::Peek, cursor)?;
+            self.load(block, Caching::Peek, None, cursor)?;
             cursor.seek(target).map_err(|error| self.locate(block, error))?;
             Ok(cursor.fraction())
         })?;
@@ -205,7 +295,7 @@ impl Table {
         }
         let (mut summary, mut cursor) = (Summary::EMPTY, BlockCursor::default());
         for block in self.sample() {
-            self.load(block, Caching::Bypass, &mut cursor)?;
+            self.load(block, Caching::Bypass, None, &mut cursor)?;
             cursor.first().map_err(|error| self.locate(block, error))?;
             while let Some(key) = cursor.key() {
                 summary.count(key.tag);
@@ -247,74 +337,4 @@ fn with_spare_cursor<R>(read: impl FnOnce(&mut BlockCursor) -> Result<R>) -> Res
         let _ = SPARE.try_with(|spare| spare.set(Some(cursor)));
     }
     result
-}
-
-/// Lookups in one table, in ascending key order. Each reuses the position of the last.
-pub(crate) struct SortedLookups {
-    table: Arc<Table>,
-    block: Option<usize>,
-    cursor: BlockCursor,
-}
-
-impl SortedLookups {
-    /// Takes over the buffers of `spare`.
-    pub(crate) fn new(table: Arc<Table>, spare: Option<Self>) -> Self {
-        Self { table, block: None, cursor: spare.map(|spare| spare.cursor).unwrap_or_default() }
-    }
-
-    #[inline]
-    pub(crate) fn get(
-        &mut self,
-        lookup: Lookup<'_>,
-        caching: Caching,
-        lend: &mut dyn FnMut(&[u8]),
-    ) -> Result<Probe> {
-        let Self { table, cursor, .. } = self;
-        match self.block.filter(|&block| !lookup.target.is_after(table.index.get(block))) {
-            Some(block) => cursor.advance_to(lookup.target).map_err(|e| table.locate(block, e))?,
-            None => {
-                let Some(block) = table.candidate_block(lookup) else { return Ok(Probe::RuledOut) };
-                table.load(block, caching, cursor)?;
-                cursor.seek(lookup.target).map_err(|error| table.locate(block, error))?;
-                self.block = Some(block);
-            }
-        }
-        Ok(Probe::at(cursor, lookup, lend))
-    }
-}
-
-pub(crate) type TableCursor = TwoLevel<Blocks>;
-
-pub(crate) struct Blocks {
-    table: Arc<Table>,
-    caching: Caching,
-}
-
-impl TableCursor {
-    /// Turns to another table, and keeps the buffers.
-    pub(crate) fn reopen(&mut self, table: Arc<Table>) {
-        let caching = self.parts().caching;
-        self.replace_parts(Blocks { table, caching });
-    }
-}
-
-impl Parts for Blocks {
-    type Cursor = BlockCursor;
-
-    fn count(&self) -> usize {
-        self.table.handles.len()
-    }
-
-    fn find(&self, target: Target<'_>) -> usize {
-        self.table.index.find_for(target, &self.table.handles)
-    }
-
-    fn open(&self, index: usize, cursor: &mut Option<BlockCursor>) -> Result<()> {
-        self.table.load(index, self.caching, cursor.get_or_insert_default())
-    }
-
-    #[cold]
-    fn locate(&self, index: usize, error: Error) -> Error {
-        self.table.locate(index, error)
-    }
 }

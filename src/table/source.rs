@@ -2,6 +2,7 @@
 //! mapping, or else a descriptor, or else by opening it for each read.
 
 use std::io;
+use std::ops::Range;
 use std::sync::Arc;
 
 use super::layout::BlockFile;
@@ -118,6 +119,14 @@ impl ReadFile for Counted {
     fn mapping(&self) -> Option<&[u8]> {
         self.file.mapping()
     }
+
+    fn prefetch(&self, range: Range<u64>) -> bool {
+        self.file.prefetch(range)
+    }
+
+    fn release(&self, range: Range<u64>) {
+        self.file.release(range);
+    }
 }
 
 struct Reopened {
@@ -135,5 +144,10 @@ impl ReadFile for Reopened {
     fn read_at(&self, buffer: &mut [u8], offset: u64) -> io::Result<usize> {
         let input = self.source.find(self.name, &self.tenure, false).map_err(pass_through)?;
         input.file().read_at(buffer, offset)
+    }
+
+    fn prefetch(&self, range: Range<u64>) -> bool {
+        let found = self.source.find(self.name, &self.tenure, false);
+        found.is_ok_and(|input| input.file().prefetch(range))
     }
 }

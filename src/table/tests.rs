@@ -56,9 +56,15 @@ fn open(bytes: &[u8], cache: &BlockCache) -> Result<Arc<Table>> {
     let dir = directory();
     dir.create(NAME)?.append(bytes)?;
     let BuildOptions { order, filtering, .. } = build_options();
-    let options = ReadOptions { order, filtering, cache: cache.clone(), paranoid: false };
+    let options = ReadOptions {
+        order,
+        filtering,
+        cache: cache.clone(),
+        residency: Arc::default(),
+        paranoid: false,
+    };
     let file = Arc::new(BlockFile::new(dir.open(NAME)?)?);
-    Table::open(file, &options, block_cache::CacheId::unique()).map(Arc::new)
+    Table::open(file, &options).map(Arc::new)
 }
 
 fn probe(table: &Table, key: &[u8]) -> Result<Probe> {
@@ -99,7 +105,7 @@ proptest! {
         }
         let table = open(&table_of(keys.iter().map(internal)), &BlockCache::new(0)).unwrap();
         let (mut lookups, mut cursor) =
-            (SortedLookups::new(table.clone(), None), table.cursor(Caching::Bypass));
+            (SortedLookups::new(table.clone(), None), TableCursor::over(table.clone(), Caching::Bypass));
         let rising: BTreeSet<_> = keys.iter().step_by(3).chain(&others).collect();
         for wanted @ (user, sequence) in rising {
             let lookup = Lookup::new(user, SequenceNumber(sequence.0), &KeyOrder::Bytewise);
@@ -154,7 +160,7 @@ fn a_scan_does_not_push_hot_blocks_out_of_a_full_cache() {
     let cache = BlockCache::new(16 << 10);
     let table = open(&table_bytes(5000), &cache).unwrap();
     let scan = || {
-        let mut cursor = table.clone().cursor(Caching::Fill);
+        let mut cursor = TableCursor::over(table.clone(), Caching::Fill);
         cursor.first().unwrap();
         while cursor.key().is_some() {
             cursor.next().unwrap();

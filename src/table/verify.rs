@@ -24,8 +24,10 @@ use crate::format::key::{InternalKey, InternalKeyBuf, Kind, SequenceNumber};
 
 /// Fails with the table's first fault. `listed` is what the MANIFEST says of it.
 pub(crate) fn check(file: &BlockFile, listed: Option<&TableMeta>, order: &KeyOrder) -> Result<()> {
+    file.file().prefetch(0..file.size());
     let report =
         Verifier::open(file).and_then(|it| it.run(KeyFormat::Internal, Some(order), listed));
+    file.file().release(0..file.size());
     let error = match report {
         Ok(report) => match report.faults.first() {
             Some(fault) => fault.error().clone(),

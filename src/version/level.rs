@@ -92,7 +92,7 @@ impl Parts for Run {
         }
     }
 
-    fn open(&self, index: usize, cursor: &mut Option<TableCursor>) -> Result<()> {
+    fn open(&mut self, index: usize, cursor: &mut Option<TableCursor>) -> Result<()> {
         let file = &self.level.files[self.only.unwrap_or(index)];
         let table = match self.caching {
             Caching::Bypass => self.cache.get_once(file)?,
@@ -100,7 +100,7 @@ impl Parts for Run {
         };
         match cursor {
             Some(cursor) => cursor.reopen(table),
-            None => *cursor = Some(table.cursor(self.caching)),
+            None => *cursor = Some(TableCursor::over(table, self.caching)),
         }
         Ok(())
     }

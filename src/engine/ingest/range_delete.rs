@@ -11,7 +11,7 @@ use crate::engine::tree::Tree;
 use crate::engine::write::{TableEdit, Writer};
 use crate::error::Result;
 use crate::format::range::Bounds;
-use crate::table::{Caching, TableFile};
+use crate::table::{Caching, TableCursor, TableFile};
 use crate::version::LEVELS;
 
 /// `keys` must not be empty.
@@ -57,7 +57,7 @@ fn copy_outside(
     keys: &Bounds,
     tables: &mut NewTables<'_>,
 ) -> Result<()> {
-    let mut cursor = tree.cache().get_once(file)?.cursor(Caching::Bypass);
+    let mut cursor = TableCursor::over(tree.cache().get_once(file)?, Caching::Bypass);
     cursor.first()?;
     while let Some(key) = cursor.key() {
         if !keys.contains(key.user, tree.order()) {

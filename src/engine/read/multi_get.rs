@@ -10,7 +10,12 @@ use crate::engine::transaction::ReadSet;
 use crate::error::Result;
 use crate::format::key::{Lookup, SequenceNumber};
 use crate::format::try_copy;
-use crate::table::{Caching, SortedLookups, TableFile};
+use crate::table::{Caching, SortedLookups, TableCache, TableFile};
+use crate::version::{LastTables, Version};
+
+/// About the depth of a device's queue.
+const MOST_IN_FLIGHT: usize = 128;
+const SAMPLE: usize = 64;
 
 pub(super) fn multi_get(
     engine: &Engine,
@@ -24,7 +29,11 @@ pub(super) fn multi_get(
     let mut search = TableSearch::new(engine, &state.version);
     // One for each table that the keys are passing through.
     let mut open: Vec<(&Arc<TableFile>, SortedLookups)> = Vec::new();
-    for (_, index) in sorted(keys, order) {
+    let sorted = sorted(keys, order);
+    let lookups = sorted.iter().map(|&(_, index)| Lookup::new(keys[index], sequence, order));
+    let mut ahead = Prefetcher::new(engine, state, lookups);
+    for (done, &(_, index)) in sorted.iter().enumerate() {
+        ahead.keep_ahead_of(done);
         let (key, mut copy) = (keys[index], None);
         let lend = &mut |value: &[u8]| copy = Some(try_copy(value));
         let lookup = Lookup::new(key, sequence, order);
@@ -49,6 +58,47 @@ pub(super) fn multi_get(
         values[index] = copy.transpose()?;
     }
     Ok(values)
+}
+
+/// Asks storage for the blocks of later lookups, so that those reads are in flight together.
+struct Prefetcher<'a, I> {
+    cache: &'a TableCache,
+    version: &'a Version,
+    last_tables: LastTables<'a>,
+    lookups: I,
+    /// How many of the lookups are prefetched or done.
+    passed: usize,
+}
+
+impl<'a, I: Iterator<Item = Lookup<'a>>> Prefetcher<'a, I> {
+    fn new(engine: &'a Engine, state: &'a ReadState, lookups: I) -> Self {
+        let (cache, version) = (&**engine.tree.cache(), &*state.version);
+        Self { cache, version, last_tables: LastTables::default(), lookups, passed: 0 }
+    }
+
+    /// Call before each lookup, with the number of those before it.
+    #[inline]
+    fn keep_ahead_of(&mut self, done: usize) {
+        // A lookup now and then is prefetched in any case, which shows whether it was in memory.
+        if done.is_multiple_of(SAMPLE) && self.passed <= done {
+            self.prefetch(done);
+        }
+        while self.cache.options().residency.is_cold() && self.passed < done + MOST_IN_FLIGHT {
+            self.prefetch(self.passed.max(done));
+        }
+    }
+
+    /// The first table that its filter does not rule out nearly always has the key. An error is left
+    /// for the lookup itself to meet.
+    fn prefetch(&mut self, index: usize) {
+        if let Some(lookup) = self.lookups.nth(index - self.passed) {
+            self.version.search(lookup.target, &mut self.last_tables, |file| {
+                let is_candidate = self.cache.with(file, |table| Ok(table.prefetch(lookup)));
+                is_candidate.unwrap_or(true).then_some(())
+            });
+        }
+        self.passed = index + 1;
+    }
 }
 
 /// The indexes of `keys` in key order, each after its abbreviated key. Under bytewise order, most of

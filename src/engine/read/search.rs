@@ -106,7 +106,7 @@ impl<'a> TableSearch<'a> {
 impl Drop for TableSearch<'_> {
     #[inline]
     fn drop(&mut self) {
-        self.engine.probes.count(self.found, self.ruled_out, self.missed);
+        self.engine.probes.add([self.found, self.ruled_out, self.missed]);
     }
 }
 

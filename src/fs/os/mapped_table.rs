@@ -27,6 +27,10 @@ impl MappedTable {
         // one again. A program that does is outside what a mapping can guard against, which is why
         // `Options::mapped_reads` can turn this off.
         let map = unsafe { MmapOptions::new().len(len).map(file) }.ok()?;
+        // The kernel would read hundreds of kilobytes around each fault, for a block of two. Whoever
+        // reads more than a block has a `ReadAhead`.
+        #[cfg(target_os = "linux")]
+        let _ = map.advise(memmap2::Advice::Random);
         Some(Self { map, identity, _budget })
     }
 }
@@ -42,6 +46,18 @@ impl ReadFile for MappedTable {
 
     fn mapping(&self) -> Option<&[u8]> {
         Some(&self.map)
+    }
+
+    /// The pages stay in the page cache, where the kernel can drop them without unmapping any.
+    #[cfg(target_os = "linux")]
+    fn release(&self, range: std::ops::Range<u64>) {
+        let len = crate::fs::interface::part_of(&self.map, range.clone()).len();
+        if len > 0 {
+            let advice = memmap2::UncheckedAdvice::DontNeed;
+            // SAFETY: the mapping is of a file and is never written to, so the next access finds the
+            // same bytes.
+            let _ = unsafe { self.map.unchecked_advise_range(advice, range.start as usize, len) };
+        }
     }
 
     fn identity(&self) -> Option<u128> {

@@ -1,4 +1,5 @@
-//! The operating system's file system. All code for one system is in this directory.
+//! The operating system's file system. Code for one system is in this directory, or in
+//! [`pages`].
 
 mod lock;
 #[cfg(target_os = "linux")]
@@ -11,9 +12,11 @@ mod windows;
 use std::ffi::OsString;
 use std::fs::{self, File};
 use std::io::{self, Write};
+use std::ops::Range;
 use std::path::{Path, PathBuf};
 
 use super::interface::{FileSystem, ReadFile, WriteFile};
+use super::pages;
 use crate::error::ShownPath;
 #[cfg(not(windows))]
 use std::fs::{read_dir, rename};
@@ -191,6 +194,10 @@ impl ReadFile for PlainFile {
     #[cfg(windows)]
     fn identity(&self) -> Option<u128> {
         windows::identity(&self.0)
+    }
+
+    fn prefetch(&self, range: Range<u64>) -> bool {
+        pages::fetch_from(&self.0, range)
     }
 
     fn holds_descriptor(&self) -> bool {
