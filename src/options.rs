@@ -17,7 +17,8 @@ use crate::fs::{Directory, FileSystem, OsFileSystem};
 use crate::memtable::{MemtableKind, MemtableWriter};
 use crate::process::PerProcess;
 use crate::table::{
-    BlockCache, BloomFilter, BuildOptions, FilterPolicy, Filtering, ReadOptions, TableCache,
+    BlockCache, BlockSize, BloomFilter, BuildOptions, FilterPolicy, Filtering, ReadOptions,
+    TableCache,
 };
 use crate::version::{Pointers, note};
 
@@ -49,6 +50,7 @@ pub struct Options {
     pub(crate) write_buffer_size: usize,
     pub(crate) table_size: usize,
     pub(crate) block_size: Option<usize>,
+    fallback_block_size: Option<usize>,
     pub(crate) block_restart_interval: usize,
     pub(crate) compression: Option<Compression>,
     pub(crate) fallback_compression: Option<Compression>,
@@ -85,6 +87,7 @@ impl Options {
             write_buffer_size: 4 << 20,
             table_size: 2 << 20,
             block_size: None,
+            fallback_block_size: None,
             block_restart_interval: 16,
             compression: None,
             fallback_compression: None,
@@ -156,10 +159,19 @@ impl Options {
         self
     }
 
-    /// The size of a block before compression: from 1 byte to 64 MiB. The default is 4 KiB, or
-    /// 160 KiB under zlib and deflate, as in Minecraft. A lookup decodes one whole block.
+    /// The size of a block before compression: from 1 byte to 64 MiB. A lookup reads one block.
+    ///
+    /// The default is 4 KiB, or 2 KiB where that takes under 4% more space. Under zlib and deflate
+    /// it is 160 KiB, as in Minecraft.
     pub fn block_size(mut self, bytes: usize) -> Self {
         self.block_size = Some(bytes);
+        self
+    }
+
+    /// The [size of a block](Self::block_size), except under zlib and deflate, which keep their
+    /// large blocks.
+    pub fn fallback_block_size(mut self, bytes: usize) -> Self {
+        self.fallback_block_size = Some(bytes);
         self
     }
 
@@ -356,16 +368,12 @@ impl Options {
     }
 
     pub(crate) fn build_options(&self, compression: Compression) -> BuildOptions {
-        // Small blocks would undo the gain of the slow codecs, which Minecraft relies on.
-        let default_block_size = match compression {
-            Compression::Zlib | Compression::Deflate => 160 << 10,
-            _ => 4 << 10,
-        };
+        let default_block_size = BlockSize::for_codec(compression, self.fallback_block_size);
         BuildOptions {
             order: self.order.clone(),
             filtering: self.filtering(),
             compression,
-            block_size: self.block_size.unwrap_or(default_block_size),
+            block_size: self.block_size.map_or(default_block_size, BlockSize::Fixed),
             restart_interval: self.block_restart_interval,
         }
     }
@@ -397,6 +405,7 @@ impl Options {
         check("write_buffer_size", Some(self.write_buffer_size), 1 << 10..=2 << 30)?;
         check("table_size", Some(self.table_size), 1 << 10..=1 << 30)?;
         check("block_size", self.block_size, 1..=64 << 20)?;
+        check("fallback_block_size", self.fallback_block_size, 1..=64 << 20)?;
         check("block_restart_interval", Some(self.block_restart_interval), 1..=usize::MAX)?;
         check("background_threads", self.background_threads, 1..=usize::MAX)?;
         check("max_open_files", self.max_open_files, file_budget::LEAST_FILES..=usize::MAX)

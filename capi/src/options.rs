@@ -40,9 +40,9 @@ pub(crate) struct Options {
     paranoid_checks: bool,
     write_buffer_size: usize,
     max_open_files: c_int,
-    block_size: usize,
+    block_size: Option<usize>,
     block_restart_interval: c_int,
-    max_file_size: usize,
+    max_file_size: Option<usize>,
     compression: c_int,
     codec: c_int,
     mapped_reads: bool,
@@ -107,14 +107,18 @@ impl Options {
     fn sizes_and_codec(&self) -> Result<stepwell::Options> {
         let mut options = stepwell::Options::new()
             .write_buffer_size(self.write_buffer_size.clamp(64 << 10, 1 << 30))
-            .table_size(self.max_file_size.clamp(1 << 20, 1 << 30))
             .max_open_files(self.max_open_files.clamp(74, 50_000) as usize)
             .block_restart_interval(self.block_restart_interval.max(1) as usize);
+        if let Some(bytes) = self.max_file_size {
+            options = options.table_size(bytes.clamp(1 << 20, 1 << 30));
+        }
         // Bindings pass LevelDB's defaults explicitly, so neither 4 KiB nor Snappy shows a wish to
         // convert a directory that was written in another way.
-        if self.block_size != DEFAULT_BLOCK_SIZE {
-            options = options.block_size(self.block_size.clamp(1 << 10, 4 << 20));
-        }
+        options = match self.block_size {
+            None => options,
+            Some(DEFAULT_BLOCK_SIZE) => options.fallback_block_size(DEFAULT_BLOCK_SIZE),
+            Some(bytes) => options.block_size(bytes.clamp(1 << 10, 4 << 20)),
+        };
         match usize::try_from(self.codec).ok().and_then(|index| CODECS.get(index)) {
             Some(Some(codec)) => return Ok(options.compression(*codec)),
             Some(None) => {}
@@ -148,9 +152,9 @@ extern "C" fn leveldb_options_create() -> Box<Options> {
         paranoid_checks: false,
         write_buffer_size: 4 << 20,
         max_open_files: 1000,
-        block_size: DEFAULT_BLOCK_SIZE,
+        block_size: None,
         block_restart_interval: 16,
-        max_file_size: 2 << 20,
+        max_file_size: None,
         compression: SNAPPY,
         codec: 0,
         mapped_reads: true,
@@ -182,9 +186,9 @@ setters! {
     leveldb_options_set_paranoid_checks: paranoid_checks = |on: u8| on != 0;
     leveldb_options_set_write_buffer_size: write_buffer_size = |bytes: usize| bytes;
     leveldb_options_set_max_open_files: max_open_files = |files: c_int| files;
-    leveldb_options_set_block_size: block_size = |bytes: usize| bytes;
+    leveldb_options_set_block_size: block_size = |bytes: usize| Some(bytes);
     leveldb_options_set_block_restart_interval: block_restart_interval = |keys: c_int| keys;
-    leveldb_options_set_max_file_size: max_file_size = |bytes: usize| bytes;
+    leveldb_options_set_max_file_size: max_file_size = |bytes: usize| Some(bytes);
     leveldb_options_set_compression: compression = |codec: c_int| codec;
     stepwell_options_set_read_only: read_only = |on: u8| on != 0;
     stepwell_options_set_mapped_reads: mapped_reads = |on: u8| on != 0;

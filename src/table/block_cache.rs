@@ -131,17 +131,22 @@ impl TableBlocks {
 
     #[inline]
     pub(super) fn get(&self, index: usize) -> Guard<Option<Arc<CachedBlock>>> {
-        let found = self.slots().0[index].load();
+        let found = self.peek(index);
         if let Some(block) = &*found {
             block.mark_as_read();
         }
-        self.cache.contents().hits_and_misses.add([found.is_some().into(), found.is_none().into()]);
         found
     }
 
-    /// Whether the block is there, which does not count as a read of it.
-    pub(super) fn contains(&self, index: usize) -> bool {
-        self.slots().0[index].load().is_some()
+    /// Like `get`, but no reason to keep the block.
+    #[inline]
+    pub(super) fn peek(&self, index: usize) -> Guard<Option<Arc<CachedBlock>>> {
+        self.slots().0[index].load()
+    }
+
+    #[inline]
+    pub(super) fn count(&self, is_hit: bool) {
+        self.cache.contents().hits_and_misses.add([is_hit.into(), (!is_hit).into()]);
     }
 
     #[inline]
@@ -169,7 +174,7 @@ impl TableBlocks {
         let shard = (self.hash(index) >> 58) as usize & (contents.shards.len() - 1);
         let capacity = self.cache.capacity / contents.shards.len();
         let clock = &mut *contents.shards[shard].0.lock();
-        if block.len() > capacity || self.contains(index) {
+        if block.len() > capacity || self.peek(index).is_some() {
             return;
         }
         let mut cached = clock.spare.take().unwrap_or_default();

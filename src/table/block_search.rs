@@ -103,7 +103,7 @@ fn judge(entries: &[u8], entry: EntryLayout, wanted: InternalKey<'_>) -> Option<
 /// that the answer refers to, or `None` if the block needs a cursor.
 #[inline]
 pub(super) fn search_stored<'a>(
-    codec: Compression,
+    codec_id: u8,
     stored: &'a [u8],
     wanted: InternalKey<'_>,
     buffer: &'a mut Vec<u8>,
@@ -112,7 +112,7 @@ pub(super) fn search_stored<'a>(
     if stored.len() > MAX_KEY_LEN / codec::GREATEST_SNAPPY_RATIO {
         return Ok(None);
     }
-    match codec {
+    match Compression::detect(codec_id, stored)? {
         Compression::None => {
             let entries = &stored[..block::layout_of(stored)?.0];
             Ok(Search::default().finish(entries, wanted).map(|answer| (answer, entries)))

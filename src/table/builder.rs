@@ -5,6 +5,7 @@ use std::collections::BTreeMap;
 use std::mem;
 
 use super::block_builder::BlockBuilder;
+use super::block_size::{BlockSize, BlockSizer};
 use super::file::TableMeta;
 use super::filter::{FilterBuilder, Filtering};
 use super::layout::{BlockHandle, Footer, TRAILER_LEN};
@@ -27,7 +28,7 @@ pub(crate) struct BuildOptions {
     pub(crate) order: KeyOrder,
     pub(crate) filtering: Option<Filtering>,
     pub(crate) compression: Compression,
-    pub(crate) block_size: usize,
+    pub(crate) block_size: BlockSize,
     pub(crate) restart_interval: usize,
 }
 
@@ -35,6 +36,7 @@ pub(crate) struct TableBuilder<'a> {
     options: &'a BuildOptions,
     blocks: BlockWriter,
     data: BlockBuilder,
+    sizer: BlockSizer,
     index: BlockBuilder,
     filter: Option<FilterBuilder>,
     /// A block that is written and not yet in the index. Its key there depends on the next key.
@@ -54,6 +56,7 @@ impl<'a> TableBuilder<'a> {
             options,
             blocks: BlockWriter { file, compressor, buffer, size: 0 },
             data: BlockBuilder::new(options.restart_interval),
+            sizer: BlockSizer::new(options.block_size),
             index: BlockBuilder::new(1),
             filter: options.filtering.as_ref().map(FilterBuilder::new),
             unindexed: None,
@@ -105,15 +108,23 @@ impl<'a> TableBuilder<'a> {
         }
         self.data.add(&self.last, &self.next, value);
         mem::swap(&mut self.last, &mut self.next);
-        if self.data.len() >= self.options.block_size {
+        if self.data.len() >= self.sizer.limit {
             self.end_block()?;
         }
         Ok(())
     }
 
     fn end_block(&mut self) -> Result<()> {
-        self.unindexed = Some(self.data.finish(|block| self.blocks.compress(block))?);
-        Ok(())
+        self.data.finish(|block| {
+            let handle = *self.unindexed.insert(self.blocks.compress(block)?);
+            self.sizer.note(
+                block,
+                handle.len as usize,
+                self.last.len(),
+                &mut self.blocks.compressor,
+            );
+            Ok(())
+        })
     }
 
     fn index_block(&mut self, next: Option<&[u8]>) -> Result<()> {

@@ -30,7 +30,7 @@ impl SortedLookups {
         lend: &mut dyn FnMut(&[u8]),
     ) -> Result<Probe> {
         let Self { table, cursor, .. } = self;
-        match self.block.filter(|&block| !table.ends_before(block, lookup.target)) {
+        match self.block.filter(|&block| !table.index().ends_before(block, lookup.target)) {
             Some(block) => cursor.advance_to(lookup.target).map_err(|e| table.locate(block, e))?,
             None => {
                 let Some(block) = table.candidate_block(lookup) else { return Ok(Probe::RuledOut) };
@@ -74,11 +74,11 @@ impl Parts for Blocks {
     type Cursor = BlockCursor;
 
     fn count(&self) -> usize {
-        self.table.block_count()
+        self.table.index().len()
     }
 
     fn find(&self, target: Target<'_>) -> usize {
-        self.table.find_block(target)
+        self.table.index().find(target)
     }
 
     fn open(&mut self, index: usize, cursor: &mut Option<BlockCursor>) -> Result<()> {

@@ -169,10 +169,16 @@ impl FilterBlock {
         self.bytes.capacity()
     }
 
-    /// The answer for the whole table, if the filter can give it without knowing the block.
+    /// Whether it can answer without knowing the block.
     #[inline]
-    pub(super) fn table_may_contain(&self, hash: KeyHash) -> Option<bool> {
-        Some(self.whole_table?.may_contain(&self.bytes, hash))
+    pub(super) fn is_for_whole_table(&self) -> bool {
+        self.whole_table.is_some()
+    }
+
+    /// Always true, unless it [is for the whole table](Self::is_for_whole_table).
+    #[inline]
+    pub(super) fn table_may_contain(&self, hash: KeyHash) -> bool {
+        self.whole_table.is_none_or(|probing| probing.may_contain(&self.bytes, hash))
     }
 
     /// The answer for the data block at `offset`. Whatever is malformed matches every key.

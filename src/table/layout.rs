@@ -3,8 +3,10 @@
 use std::ops::Range;
 
 use super::block::Block;
+use super::block_search::search_stored;
 use crate::error::{Error, ErrorKind, Result};
 use crate::format::codec::Compression;
+use crate::format::key::{InternalKey, Tag};
 use crate::format::{checksum, prefetch, try_prefix, u32_at, varint};
 use crate::fs::{Input, ReadFile};
 
@@ -146,13 +148,38 @@ impl BlockFile {
         }
     }
 
-    /// Starts the slowest part of a mapped read, which is finding the page.
+    /// Starts the slowest part of a mapped read, which is finding its pages.
     #[inline]
-    pub(super) fn prefetch_line(&self, handle: BlockHandle) {
-        let at = usize::try_from(handle.offset).unwrap_or(usize::MAX);
-        if let Some(first) = self.input.mapping().and_then(|bytes| bytes.get(at)) {
-            prefetch::line(first);
+    pub(super) fn prefetch_ends(&self, handle: BlockHandle) {
+        if let Some(file) = self.input.mapping() {
+            for offset in [handle.offset, handle.end() - 1] {
+                prefetch::line(file.as_ptr().wrapping_add(offset as usize));
+            }
         }
+    }
+
+    /// Looks `wanted` up in a block of keys in bytewise order, and lends the value of a put. `None`
+    /// if that takes a cursor.
+    #[inline]
+    pub(super) fn search(
+        &self,
+        handle: BlockHandle,
+        wanted: InternalKey<'_>,
+        buffer: &mut Vec<u8>,
+        lend: &mut dyn FnMut(&[u8]),
+    ) -> Result<Option<Option<Tag>>> {
+        self.with_bytes(handle.offset, handle.end(), |bytes| {
+            let (stored, id) = split_trailer(bytes);
+            // The search hides the wait for memory, and the checksum would not. So that comes
+            // second, and still decides whether anything that was found is used.
+            prefetch::slice(bytes);
+            let searched = search_stored(id, stored, wanted, buffer);
+            if matches!(searched, Ok(None)) {
+                return Ok(None);
+            }
+            verify(bytes)?;
+            Ok(searched?.map(|(answer, block)| answer.lend_from(block, lend)))
+        })
     }
 
     /// Verifies a block's checksum, and lends it as it is stored.
@@ -164,7 +191,6 @@ impl BlockFile {
     ) -> Result<R> {
         self.with_bytes(handle.offset, handle.end(), |bytes| {
             let (stored, id) = split_trailer(bytes);
-            prefetch::slice(bytes);
             verify(bytes)?;
             read(Compression::detect(id, stored)?, stored)
         })

@@ -7,16 +7,15 @@ use arc_swap::Guard;
 
 use super::block_cache::{BlockCache, TableBlocks};
 use super::block_cursor::BlockCursor;
-use super::block_search::search_stored;
 use super::filter::{FilterBlock, Filtering};
-use super::layout::{BlockFile, BlockHandle, Footer};
+use super::index::TableIndex;
+use super::layout::{BlockFile, Footer};
 use super::properties::{self, Properties, Summary};
 use crate::comparator::KeyOrder;
 use crate::cursor::Cursor;
 use crate::error::{Error, Result};
 use crate::format::codec::Compression;
-use crate::format::key::{InternalKey, Lookup, Tag, Target};
-use crate::format::key_index::KeyIndex;
+use crate::format::key::{Lookup, Tag, Target};
 use crate::fs::{ReadAhead, Residency};
 
 /// How many blocks of a foreign table stand for all of them.
@@ -74,9 +73,7 @@ impl From<Option<Tag>> for Probe {
 pub(crate) struct Table {
     file: Arc<BlockFile>,
     footer: Footer,
-    /// For each block, a key at or after its last one and before the next block's first.
-    index: KeyIndex,
-    handles: Vec<BlockHandle>,
+    index: TableIndex,
     filter: Option<FilterBlock>,
     properties: Option<Properties>,
     cached: TableBlocks,
@@ -87,16 +84,9 @@ pub(crate) struct Table {
 impl Table {
     pub(super) fn open(file: Arc<BlockFile>, options: &ReadOptions) -> Result<Self> {
         let footer = file.footer()?;
-        let (mut index, mut handles) = (KeyIndex::default(), Vec::new());
-        file.for_each_handle(footer.index, |key, handle| {
-            index.push(InternalKey::decode(key)?);
-            handles.push(handle);
-            Ok(())
-        })?;
-        index.finish(&options.order);
-        handles.shrink_to_fit();
+        let index = TableIndex::read(&file, footer.index, &options.order)?;
         let mut table = Self {
-            cached: TableBlocks::new(options.cache.clone(), handles.len()),
+            cached: TableBlocks::new(options.cache.clone(), index.len()),
             residency: options.residency.clone(),
             order: options.order.clone(),
             filter: None,
@@ -104,7 +94,6 @@ impl Table {
             file,
             footer,
             index,
-            handles,
         };
         match table.read_meta_blocks(options) {
             Err(error) if error.is_corruption() && !options.paranoid => {
@@ -139,23 +128,12 @@ impl Table {
     /// The heap that the index and the filter take.
     pub(super) fn memory(&self) -> usize {
         let filter = self.filter.as_ref().map_or(0, FilterBlock::memory);
-        self.index.memory() + size_of_val(&self.handles[..]) + self.cached.memory() + filter
+        self.index.memory() + self.cached.memory() + filter
     }
 
-    pub(super) fn block_count(&self) -> usize {
-        self.handles.len()
-    }
-
-    /// The first block that may hold an entry at or after `target`, or their number.
     #[inline]
-    pub(super) fn find_block(&self, target: Target<'_>) -> usize {
-        self.index.find_for(target, &self.handles)
-    }
-
-    /// Whether every entry of `block` lies before `target`.
-    #[inline]
-    pub(super) fn ends_before(&self, block: usize, target: Target<'_>) -> bool {
-        target.is_after(self.index.get(block))
+    pub(super) fn index(&self) -> &TableIndex {
+        &self.index
     }
 
     /// Points `cursor` at a block. A reader of many blocks brings its `ahead`.
@@ -167,18 +145,19 @@ impl Table {
         ahead: Option<&mut ReadAhead>,
         cursor: &mut BlockCursor,
     ) -> Result<()> {
-        let (handle, file) = (self.handles[block], self.file.file());
-        self.file.prefetch_line(handle);
-        let data_len = self.handles.last().map_or(0, |last| last.end());
+        let (handle, file) = (self.index.handle(block), self.file.file());
+        self.file.prefetch_ends(handle);
         let ahead = ahead.map(|ahead| {
-            ahead.move_to(file, handle.range(), data_len);
+            ahead.move_to(file, handle.range(), self.index.data_len());
             ahead
         });
-        if caching != Caching::Bypass
-            && let Some(cached) = Guard::into_inner(self.cached.get(block))
-        {
-            cursor.share(cached);
-            return Ok(());
+        if caching != Caching::Bypass {
+            let cached = Guard::into_inner(self.cached.get(block));
+            self.cached.count(cached.is_some());
+            if let Some(cached) = cached {
+                cursor.share(cached);
+                return Ok(());
+            }
         }
         if let Some(ahead) = ahead {
             ahead.before_read(file, &self.residency);
@@ -189,7 +168,7 @@ impl Table {
     #[inline]
     fn read(&self, block: usize, is_wanted: bool, cursor: &mut BlockCursor) -> Result<()> {
         let own = cursor.own_block();
-        self.file.read_into(self.handles[block], own)?;
+        self.file.read_into(self.index.handle(block), own)?;
         if is_wanted {
             self.cached.insert(block, own, &self.order);
         }
@@ -202,7 +181,7 @@ impl Table {
     }
 
     pub(super) fn locate(&self, block: usize, error: Error) -> Error {
-        self.file.locate(self.handles[block].offset, error)
+        self.file.locate(self.index.handle(block).offset, error)
     }
 
     /// Finds the version that `lookup` asks for, and lends its value if it is a put.
@@ -213,29 +192,39 @@ impl Table {
         caching: Caching,
         lend: &mut dyn FnMut(&[u8]),
     ) -> Result<Probe> {
-        let Some(block) = self.candidate_block(lookup) else { return Ok(Probe::RuledOut) };
-        let handle = self.handles[block];
-        self.file.prefetch_line(handle);
+        // A lookup that is likely to find its key asks the filter late, while the block is on its
+        // way from memory, and not at all if the block is cached.
+        let asks_filter_late = FilterHistory::is_all_passes();
+        if !asks_filter_late && !self.table_may_contain(lookup) {
+            return Ok(Probe::RuledOut);
+        }
+        let Some(block) = self.block_for(lookup) else { return Ok(Probe::RuledOut) };
+        self.file.prefetch_ends(self.index.handle(block));
         let cached = self.cached.get(block);
+        if cached.is_none() && asks_filter_late && !self.table_may_contain(lookup) {
+            return Ok(Probe::RuledOut);
+        }
+        self.cached.count(cached.is_some());
         if let Some(cached) = &*cached
             && let Some(answer) = cached.find(lookup.target.key)
         {
-            return Ok(answer.lend_from(cached.block.entries(), lend).into());
+            let tag = answer.lend_from(cached.block.entries(), lend);
+            if tag.is_none() && asks_filter_late && !self.table_may_contain(lookup) {
+                return Ok(Probe::RuledOut);
+            }
+            return Ok(tag.into());
         }
         with_spare_cursor(|cursor| {
             if let Some(cached) = Guard::into_inner(cached) {
                 cursor.share(cached);
             } else {
+                let handle = self.index.handle(block);
                 self.residency.before_read(self.file.file(), handle.range());
                 let is_wanted = caching == Caching::Fill && self.cached.wants(block);
                 if !is_wanted && self.order.is_bytewise() {
-                    let (wanted, buffer) = (lookup.target.key, cursor.own_block().scratch());
-                    let probe = self.file.with_stored(handle, |codec, stored| {
-                        let found = search_stored(codec, stored, wanted, buffer)?;
-                        Ok(found.map(|(answer, bytes)| answer.lend_from(bytes, lend).into()))
-                    });
-                    if let Some(probe) = probe? {
-                        return Ok(probe);
+                    let buffer = cursor.own_block().scratch();
+                    if let Some(tag) = self.file.search(handle, lookup.target.key, buffer, lend)? {
+                        return Ok(tag.into());
                     }
                 }
                 self.read(block, is_wanted, cursor)?;
@@ -248,8 +237,8 @@ impl Table {
     /// Starts to fetch the block that `lookup` will need. False if it will need none.
     pub(crate) fn prefetch(&self, lookup: Lookup<'_>) -> bool {
         let Some(block) = self.candidate_block(lookup) else { return false };
-        if !self.cached.contains(block) {
-            self.residency.prefetch(self.file.file(), self.handles[block].range());
+        if self.cached.peek(block).is_none() {
+            self.residency.prefetch(self.file.file(), self.index.handle(block).range());
         }
         true
     }
@@ -257,36 +246,47 @@ impl Table {
     /// The one block that can answer `lookup`, unless the filter rules it out.
     #[inline]
     pub(super) fn candidate_block(&self, lookup: Lookup<'_>) -> Option<usize> {
-        let verdict = self.filter.as_ref().and_then(|filter| filter.table_may_contain(lookup.hash));
-        if verdict == Some(false) {
-            return None;
-        }
-        let block = self.find_block(lookup.target);
-        let (offset, key) = (self.handles.get(block)?.offset, lookup.target.key.user);
-        match (&self.filter, verdict) {
-            (Some(filter), None) if !filter.block_may_contain(offset, key, lookup.hash) => None,
-            _ => Some(block),
-        }
+        self.table_may_contain(lookup).then(|| self.block_for(lookup))?
+    }
+
+    #[inline]
+    fn table_may_contain(&self, lookup: Lookup<'_>) -> bool {
+        let may = self.filter.as_ref().is_none_or(|filter| filter.table_may_contain(lookup.hash));
+        FilterHistory::record(may);
+        may
+    }
+
+    /// The same for a table that may contain the key.
+    #[inline]
+    fn block_for(&self, lookup: Lookup<'_>) -> Option<usize> {
+        let block =
+            Some(self.index.find(lookup.target)).filter(|&block| block < self.index.len())?;
+        let (offset, key) = (self.index.handle(block).offset, lookup.target.key.user);
+        let filter = self.filter.as_ref().filter(|filter| !filter.is_for_whole_table());
+        filter
+            .is_none_or(|filter| filter.block_may_contain(offset, key, lookup.hash))
+            .then_some(block)
     }
 
     /// How much of the table's data lies before `target`, from 0 to 1.
     pub(crate) fn fraction_before(&self, target: Target<'_>) -> Result<f64> {
         let block = self.index.find(target);
-        let (Some(handle), Some(last)) = (self.handles.get(block), self.handles.last()) else {
+        if block == self.index.len() {
             return Ok(1.0);
-        };
+        }
+        let handle = self.index.handle(block);
         let within = with_spare_cursor(|cursor| {
             self.load(block, Caching::Peek, None, cursor)?;
             cursor.seek(target).map_err(|error| self.locate(block, error))?;
             Ok(cursor.fraction())
         })?;
         let before = handle.offset as f64 + within * (handle.end() - handle.offset) as f64;
-        Ok((before / last.end() as f64).min(1.0))
+        Ok((before / self.index.data_len() as f64).min(1.0))
     }
 
     /// Blocks spread evenly over the table.
     fn sample(&self) -> impl Iterator<Item = usize> {
-        (0..self.handles.len()).step_by(self.handles.len().div_ceil(SAMPLE_BLOCKS).max(1))
+        (0..self.index.len()).step_by(self.index.len().div_ceil(SAMPLE_BLOCKS).max(1))
     }
 
     pub(super) fn summary(&self) -> Result<Summary> {
@@ -304,7 +304,7 @@ impl Table {
         }
         let sampled = self.sample().count().max(1) as u64;
         for count in [&mut summary.entries, &mut summary.deletions] {
-            *count = count.saturating_mul(self.handles.len() as u64) / sampled;
+            *count = count.saturating_mul(self.index.len() as u64) / sampled;
         }
         Ok(summary)
     }
@@ -314,13 +314,31 @@ impl Table {
         if let Some(properties) = &self.properties {
             return Ok(Some(properties.compression));
         }
-        for handle in self.sample().map(|block| self.handles[block]).chain([self.footer.index]) {
+        for handle in self.sample().map(|block| self.index.handle(block)).chain([self.footer.index])
+        {
             match self.file.with_stored(handle, |codec, _| Ok(codec))? {
                 Compression::None => {}
                 codec => return Ok(Some(codec)),
             }
         }
         Ok(None)
+    }
+}
+
+/// What the filters have answered this thread's last lookups, one bit for each.
+struct FilterHistory;
+
+thread_local!(static FILTER_PASSES: Cell<u8> = const { Cell::new(0) });
+
+impl FilterHistory {
+    #[inline]
+    fn record(has_passed: bool) {
+        FILTER_PASSES.set(FILTER_PASSES.get() << 1 | u8::from(has_passed));
+    }
+
+    #[inline]
+    fn is_all_passes() -> bool {
+        FILTER_PASSES.get() == u8::MAX
     }
 }
 

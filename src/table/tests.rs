@@ -23,7 +23,7 @@ fn build_options() -> BuildOptions {
         order: KeyOrder::Bytewise,
         filtering: Some(Filtering::Bloom(BloomFilter::default())),
         compression: Compression::None,
-        block_size: 128,
+        block_size: BlockSize::Fixed(128),
         restart_interval: 4,
     }
 }

@@ -27,10 +27,8 @@ impl Level {
     }
 
     pub(super) fn indexed(files: Vec<Arc<TableFile>>, order: &KeyOrder) -> Self {
-        let mut index = KeyIndex::default();
-        files.iter().for_each(|file| index.push(file.meta.largest.as_key()));
-        index.finish(order);
-        Self { index: Some(index), ..Self::new(files) }
+        let keys: Vec<_> = files.iter().map(|file| file.meta.largest.as_key()).collect();
+        Self { index: KeyIndex::new(&keys, order), ..Self::new(files) }
     }
 
     #[inline]

@@ -72,7 +72,10 @@ void leveldb_options_set_paranoid_checks(leveldb_options_t* options, uint8_t on)
  *   max_file_size            2 MiB     1 MiB to 1 GiB
  *   block_size               4 KiB     1 KiB to 4 MiB
  *   block_restart_interval   16        1 and up
- *   max_open_files           1000      74 to 50000 */
+ *   max_open_files           1000      74 to 50000
+ *
+ * Unless their size is set, tables grow with the database, and blocks are
+ * halved where that takes little more space. */
 void leveldb_options_set_write_buffer_size(leveldb_options_t* options, size_t bytes);
 void leveldb_options_set_max_file_size(leveldb_options_t* options, size_t bytes);
 void leveldb_options_set_block_size(leveldb_options_t* options, size_t bytes);

@@ -43,13 +43,14 @@ struct Options {
   // If null, the database has 8 MiB of its own.
   Cache* block_cache = nullptr;
 
-  // From 1 KiB to 4 MiB, before compression.
+  // From 1 KiB to 4 MiB, before compression. Left as it is, it lets the engine halve blocks
+  // where that takes little more space.
   size_t block_size = size_t{4} << 10;
 
   // How often a block stores a key in full: 1 and up.
   int block_restart_interval = 16;
 
-  // From 1 MiB to 1 GiB.
+  // From 1 MiB to 1 GiB. Left as it is, it lets tables grow with the database.
   size_t max_file_size = size_t{2} << 20;
 
   // Under Snappy, a database that already uses deflate, zlib or zstd keeps that codec.

@@ -25,9 +25,13 @@ class Settings {
     leveldb_options_set_paranoid_checks(to, from.paranoid_checks);
     leveldb_options_set_write_buffer_size(to, from.write_buffer_size);
     leveldb_options_set_max_open_files(to, from.max_open_files);
-    leveldb_options_set_block_size(to, from.block_size);
     leveldb_options_set_block_restart_interval(to, from.block_restart_interval);
-    leveldb_options_set_max_file_size(to, from.max_file_size);
+    // A field that still has its default shows no choice, and leaves the size to the engine.
+    const Options unset;
+    if (from.block_size != unset.block_size) leveldb_options_set_block_size(to, from.block_size);
+    if (from.max_file_size != unset.max_file_size) {
+      leveldb_options_set_max_file_size(to, from.max_file_size);
+    }
     leveldb_options_set_compression(to, from.compression);
     if (from.block_cache) leveldb_options_set_cache(to, from.block_cache->blocks_.get());
     if (from.env) leveldb_options_set_env(to, from.env->handle_.get());
