@@ -48,7 +48,7 @@ pub struct Options {
     pub(crate) error_if_exists: bool,
     pub(crate) paranoid_checks: bool,
     pub(crate) write_buffer_size: usize,
-    pub(crate) table_size: usize,
+    table_size: Option<usize>,
     pub(crate) block_size: Option<usize>,
     fallback_block_size: Option<usize>,
     pub(crate) block_restart_interval: usize,
@@ -85,7 +85,7 @@ impl Options {
             error_if_exists: false,
             paranoid_checks: false,
             write_buffer_size: 4 << 20,
-            table_size: 2 << 20,
+            table_size: None,
             block_size: None,
             fallback_block_size: None,
             block_restart_interval: 16,
@@ -153,9 +153,11 @@ impl Options {
         self
     }
 
-    /// The size at which compaction ends a table: from 1 KiB to 1 GiB, and 2 MiB by default.
+    /// The size at which compaction ends a table: from 1 KiB to 1 GiB.
+    ///
+    /// By default that is 2 MiB, and grows to 64 MiB as a level grows from half a gigabyte to sixteen.
     pub fn table_size(mut self, bytes: usize) -> Self {
-        self.table_size = bytes;
+        self.table_size = Some(bytes);
         self
     }
 
@@ -265,7 +267,8 @@ impl Options {
         self
     }
 
-    /// Whether a table is compacted when many reads pass through it in vain. On by default.
+    /// Whether a table is compacted when many reads pass through it in vain, or step over its
+    /// deleted keys. On by default.
     pub fn seek_compaction(mut self, compact: bool) -> Self {
         self.seek_compaction = compact;
         self
@@ -323,20 +326,25 @@ impl Options {
             residency: Arc::default(),
             paranoid: self.paranoid_checks,
         };
-        let limit = self.max_open_files.map(file_budget::cached_tables);
+        let subcompactions = self.tuning().most_subcompactions;
+        let limit =
+            self.max_open_files.map(|files| file_budget::cached_tables(files, subcompactions));
         Arc::new(TableCache::new(dir.clone(), read, self.mapped_reads, limit))
     }
 
     pub(crate) fn tuning(&self) -> Tuning {
+        let pool_size = self.background_threads.unwrap_or_else(cores);
         Tuning {
             write_buffer_size: self.write_buffer_size as u64,
-            table_size: self.table_size as u64,
+            least_table_size: self.table_size.unwrap_or(2 << 20) as u64,
+            greatest_table_size: self.table_size.unwrap_or(64 << 20) as u64,
             compacts_for_reads: self.seek_compaction,
             most_subcompactions: file_budget::subcompactions(
                 self.max_open_files,
                 self.mapped_reads,
+                pool_size,
             ),
-            pool_size: self.background_threads.unwrap_or_else(cores),
+            pool_size,
         }
     }
 
@@ -403,7 +411,7 @@ impl Options {
             Err(Error::new(ErrorKind::InvalidArgument, message))
         };
         check("write_buffer_size", Some(self.write_buffer_size), 1 << 10..=2 << 30)?;
-        check("table_size", Some(self.table_size), 1 << 10..=1 << 30)?;
+        check("table_size", self.table_size, 1 << 10..=1 << 30)?;
         check("block_size", self.block_size, 1..=64 << 20)?;
         check("fallback_block_size", self.fallback_block_size, 1..=64 << 20)?;
         check("block_restart_interval", Some(self.block_restart_interval), 1..=usize::MAX)?;

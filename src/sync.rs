@@ -9,9 +9,10 @@
 
 pub(crate) use std::sync::{MutexGuard, OnceLock, RwLockReadGuard, RwLockWriteGuard};
 
+use std::collections::VecDeque;
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicU64, AtomicUsize};
-use std::sync::{PoisonError, TryLockError};
+use std::sync::{Arc, PoisonError, TryLockError};
 use std::time::{Duration, Instant};
 
 /// Keeps what every write changes off the cache lines that other threads only read.
@@ -83,14 +84,14 @@ impl<T> Mutex<T> {
 ///
 /// A plain mutex goes to whoever is running, so a loop of synced writes would keep it from a
 /// sleeping waiter for ever. Strict turns would cost a context switch for each write. Here a
-/// thread may go ahead of the first waiter only until that one has waited for a millisecond.
+/// thread may go ahead of the first waiter only until that one has been first for a millisecond.
 pub(crate) struct FairMutex<T> {
     value: Mutex<T>,
     /// When the first waiter may no longer be overtaken, in microseconds since `created`. Zero if
     /// nobody waits.
     overtake_until: AtomicU64,
-    /// Held by the first waiter. The others sleep here.
-    turnstile: Mutex<()>,
+    /// In the order of arrival. Each sleeps until its cell is set, which makes it the first.
+    waiters: Mutex<VecDeque<Arc<OnceLock<()>>>>,
     created: Instant,
 }
 
@@ -98,8 +99,8 @@ impl<T> FairMutex<T> {
     const PATIENCE: Duration = Duration::from_millis(1);
 
     pub(crate) fn new(value: T) -> Self {
-        let (overtake_until, turnstile) = Default::default();
-        Self { value: Mutex::new(value), overtake_until, turnstile, created: Instant::now() }
+        let (overtake_until, waiters) = Default::default();
+        Self { value: Mutex::new(value), overtake_until, waiters, created: Instant::now() }
     }
 
     #[inline]
@@ -118,12 +119,26 @@ impl<T> FairMutex<T> {
 
     #[cold]
     fn wait(&self) -> MutexGuard<'_, T> {
-        let _first = self.turnstile.lock();
-        let until = self.created.elapsed() + Self::PATIENCE;
-        self.overtake_until.store(until.as_micros() as u64, Relaxed);
+        let turn = Arc::<OnceLock<()>>::default();
+        let mut waiters = self.waiters.lock();
+        waiters.push_back(turn.clone());
+        if waiters.len() == 1 {
+            self.start_turn(Some(&turn));
+        }
+        drop(waiters);
+        turn.wait();
         let guard = self.value.lock();
-        self.overtake_until.store(0, Relaxed);
+        let mut waiters = self.waiters.lock();
+        waiters.pop_front();
+        self.start_turn(waiters.front());
         guard
+    }
+
+    fn start_turn(&self, first: Option<&Arc<OnceLock<()>>>) {
+        let until =
+            first.map_or(0, |_| (self.created.elapsed() + Self::PATIENCE).as_micros() as u64);
+        self.overtake_until.store(until, Relaxed);
+        first.inspect(|turn| _ = turn.set(()));
     }
 }
 

@@ -71,7 +71,7 @@ impl<'a> ManualCompaction<'a> {
     /// A plan grows to cover each table that it takes, and one table of an upper level can span the
     /// whole database. A writer keeps adding such tables to level 0, so only a last step takes that.
     fn is_too_wide(&self, plan: &Plan, deepest: usize) -> bool {
-        let is_large = plan.inputs.size() > 2 * self.tuning.step_size();
+        let is_large = plan.inputs.size() > 2 * self.tuning.step_size(&plan.version);
         self.pushes.is_empty()
             && (self.top == 0 && self.steps.len() > 1 || is_large && self.top + 1 < deepest)
     }
@@ -101,7 +101,7 @@ impl<'a> ManualCompaction<'a> {
         for pair in files.windows(2) {
             size += pair[0].meta.size;
             let boundary = pair[0].last_key();
-            if size >= self.tuning.step_size()
+            if size >= self.tuning.step_size(version)
                 && !self.order.equal(boundary, pair[1].last_key())
                 && !keys.ends_before(boundary, self.order)
             {

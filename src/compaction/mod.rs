@@ -1,5 +1,6 @@
 //! Moving data down the levels. Picking is a pure function of a version; running does the I/O.
 
+mod hidden;
 mod manual;
 mod output;
 mod picker;
@@ -12,6 +13,7 @@ mod shape;
 mod tests;
 mod user_filter;
 
+pub(crate) use hidden::{hidden_by_memtable, hidden_by_table};
 pub(crate) use manual::ManualCompaction;
 pub(crate) use output::{NewTables, TableFactory};
 pub(crate) use picker::Picker;

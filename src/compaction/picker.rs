@@ -14,6 +14,10 @@ use crate::version::{LEVELS, Level, Pointers, Version, size_of_tables};
 
 /// The most tables that one trivial move takes from a level.
 const LONGEST_TRIVIAL_MOVE: usize = 8;
+/// So many tiny tables in a row are merged.
+const TINY_TABLES: usize = 8;
+/// Rewriting a table of this size costs less than the syncs of the merge.
+const ALWAYS_MERGED: u64 = 16 << 10;
 
 pub(crate) struct Picker<'a> {
     pub(crate) version: &'a Arc<Version>,
@@ -38,9 +42,11 @@ impl Picker<'_> {
         full.sort_by(|&a, &b| shape.scores[b].total_cmp(&shape.scores[a]));
         let by_size = |level| if level == 0 { self.level0(&shape) } else { self.by_overlap(level) };
         let plan = full.into_iter().find_map(by_size);
-        let mut plan =
-            plan.or_else(|| self.for_space(&shape)).or_else(|| self.for_reads(&shape))?;
-        plan.is_urgent = self.version.levels[0].files().len() + 2 >= LEVEL0_SLOWDOWN;
+        let plan = plan.or_else(|| self.for_space(&shape)).or_else(|| self.for_reads(&shape));
+        let mut plan = plan.or_else(|| self.for_tiny_tables())?;
+        // The limit on open files allows for two merges that are divided, and no more.
+        let may_divide = self.claims.is_empty() || !plan.inputs.levels[0].is_empty();
+        plan.is_urgent = may_divide && self.version.levels[0].files().len() + 2 >= LEVEL0_SLOWDOWN;
         Some(plan)
     }
 
@@ -128,8 +134,8 @@ impl Picker<'_> {
             let garbage = Some(Garbage::in_tables(files, self.oldest_snapshot));
             let (garbage, keys) =
                 (garbage.filter(Garbage::is_dense)?, range_of(files, self.order)?);
-            let below = levels.start() + 1;
-            let is_worth_it = garbage.is_worth_reclaiming(self.version, below, &keys, self.order);
+            let below = Garbage::below(self.version, levels.start() + 1, &keys, self.order);
+            let is_worth_it = garbage.is_worth_reclaiming(&below);
             self.check(self.merge(levels, &is_worth_it.then_some(keys)?)?)
         };
         reclaim(0..=shape.base, self.version.levels[0].files()).or_else(|| {
@@ -140,14 +146,39 @@ impl Picker<'_> {
         })
     }
 
-    /// A table that reads keep passing through on their way to the levels below it.
+    /// A table on which reads have wasted as much work as the compaction will take: on their way to
+    /// the levels below it, or on its tombstones.
     fn for_reads(&self, shape: &Shape) -> Option<Plan> {
-        let upper = self.version.tables().take_while(|&(level, _)| level < shape.deepest);
-        let mut wasteful =
-            upper.filter(|(_, f)| self.tuning.compacts_for_reads && f.is_out_of_seeks());
-        wasteful.find_map(|(level, file)| {
-            let output_level = if level == 0 { shape.base } else { level + 1 };
-            self.settle(self.merge(level..=output_level, &file.bounds())?)
+        let tables = self.version.tables().filter(|_| self.tuning.compacts_for_reads);
+        tables.filter(|(_, file)| file.waste().is_some()).find_map(|(level, file)| {
+            let drops_tombstones = Garbage::in_tables([file], self.oldest_snapshot).deletions > 0.0;
+            let output_level = match level {
+                0 => shape.base,
+                _ if level < shape.deepest => level + 1,
+                _ => drops_tombstones.then_some(level)?,
+            };
+            let plan = self.settle(self.merge(level..=output_level, &file.bounds())?)?;
+            let waste: u64 = plan.inputs.tables().filter_map(|(_, file)| file.waste()).sum();
+            (waste >= plan.inputs.size()).then_some(plan)
+        })
+    }
+
+    /// Small bulk loads and range deletes leave tiny tables where no other compaction may ever come.
+    fn for_tiny_tables(&self) -> Option<Plan> {
+        let is_tiny = |file: &Arc<TableFile>| self.tuning.is_tiny(file.meta.size, 0);
+        (1..LEVELS).find_map(|level| {
+            let runs = self.version.levels[level].files().split(|file| !is_tiny(file));
+            runs.flat_map(|run| run.windows(TINY_TABLES)).find_map(|files| {
+                let largest = files.iter().map(|file| file.meta.size).max()?;
+                // Tables of like size go together, so that a growing one is not rewritten each time.
+                if largest > ALWAYS_MERGED && 2 * largest > size_of_tables(files) {
+                    return None;
+                }
+                let plan = self.merge(level..=level, &range_of(files, self.order)?)?;
+                // A table that spans too much would be cut into the same pieces again.
+                let is_narrow = !plan.spans_too_much(&plan.claim.keys, self.tuning, self.order);
+                (is_narrow && !plan.has_damaged_input() && self.is_free(&plan)).then_some(plan)
+            })
         })
     }
 }

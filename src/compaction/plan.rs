@@ -97,6 +97,18 @@ impl Plan {
         *self.claim.levels.end()
     }
 
+    pub(super) fn output_level_size(&self) -> u64 {
+        self.version.levels[self.output_level()].size()
+    }
+
+    /// Whether a table of `keys` in the output level would overlap too much of the level below.
+    pub(super) fn spans_too_much(&self, keys: &Bounds, tuning: &Tuning, order: &KeyOrder) -> bool {
+        self.version.levels.get(self.output_level() + 1).is_some_and(|below| {
+            size_of_tables(&below.files()[below.span(keys, order)])
+                > tuning.greatest_overlap(below.size())
+        })
+    }
+
     pub(crate) fn has_damaged_input(&self) -> bool {
         self.inputs.tables().any(|(_, file)| file.damage.get().is_some())
     }
@@ -107,11 +119,9 @@ impl Plan {
         let mut files: Vec<_> = self.inputs.levels[level].files().iter().collect();
         files.sort_by(|a, b| order.compare(a.first_key(), b.first_key()));
         let is_worth_keeping = |file: &&Arc<TableFile>| {
-            let overlap = self.version.levels.get(output_level + 1).map_or(0, |below| {
-                size_of_tables(&below.files()[below.span(&file.bounds(), order)])
-            });
+            let is_tiny = tuning.is_tiny(file.meta.size, self.output_level_size());
             file.damage.get().is_some()
-                || !tuning.is_tiny(file.meta.size) && overlap <= tuning.greatest_overlap()
+                || !is_tiny && !self.spans_too_much(&file.bounds(), tuning, order)
         };
         if level < output_level
             && files.len() == self.inputs.tables().count()
@@ -131,7 +141,8 @@ impl Plan {
             // Only a table that ends before this one gives a place to cut.
             let is_passed =
                 |it: &Arc<TableFile>| order.compare(it.last_key(), file.last_key()).is_lt();
-            size_of_tables(&spanned[..spanned.partition_point(is_passed)]) > tuning.step_size()
+            size_of_tables(&spanned[..spanned.partition_point(is_passed)])
+                > tuning.step_size(&self.version)
         };
         let upper_levels = 1..self.output_level();
         let mut upper = self.inputs.tables().filter(|(level, _)| upper_levels.contains(level));
@@ -150,7 +161,10 @@ impl Plan {
             let wider = keys.union(&file.bounds(), order);
             let adds_only_itself =
                 level.span(&wider, order).len() == level.span(&keys, order).len() + 1;
-            if tuning.is_tiny(file.meta.size) && file.damage.get().is_none() && adds_only_itself {
+            if tuning.is_tiny(file.meta.size, level.size())
+                && file.damage.get().is_none()
+                && adds_only_itself
+            {
                 keys = wider;
             }
         }

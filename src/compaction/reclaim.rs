@@ -21,11 +21,15 @@ pub(crate) struct Garbage {
     pub(crate) entries: f64,
     pub(crate) deletions: f64,
     pub(crate) shadowed: f64,
+    /// The bytes that the deletions are [known](super::hidden) to hide.
+    pub(crate) hidden: f64,
+    /// No entry is larger.
+    pub(crate) largest_block: f64,
 }
 
 impl Garbage {
     /// A table that an open snapshot reaches into counts as all live.
-    pub(super) fn in_tables<'a>(
+    pub(crate) fn in_tables<'a>(
         files: impl IntoIterator<Item = &'a Arc<TableFile>>,
         oldest_snapshot: SequenceNumber,
     ) -> Self {
@@ -38,7 +42,9 @@ impl Garbage {
             if let Some(summary) = summary.filter(|summary| summary.newest <= oldest_snapshot) {
                 sum.deletions += summary.deletions as f64;
                 sum.shadowed += summary.shadowed as f64;
+                sum.hidden += file.hidden_bytes.get().map_or(0.0, |&bytes| bytes as f64);
             }
+            sum.largest_block = sum.largest_block.max(file.largest_block() as f64);
         }
         sum
     }
@@ -46,22 +52,29 @@ impl Garbage {
     /// A cheap test that rules most tables out.
     pub(super) fn is_dense(&self) -> bool {
         let dead = 2.0 * self.deletions + self.shadowed;
-        dead > 0.0 && dead * GREATEST_COST >= self.entries
+        dead > 0.0 && dead * GREATEST_COST >= self.entries || self.hidden >= LEAST_FREED
     }
 
-    /// Whether to carry these entries down through what `version` holds of `keys` from `level` on.
-    /// Each deletion is taken to free an entry of average size there.
-    pub(crate) fn is_worth_reclaiming(
-        &self,
-        version: &Version,
-        level: usize,
-        keys: &Bounds,
-        order: &KeyOrder,
-    ) -> bool {
-        let below = (level..LEVELS).flat_map(|level| version.overlapping(level, keys, order));
-        let below = Self::in_tables(below, SequenceNumber::MAX);
+    /// What `version` holds of `keys` from `level` on.
+    pub(crate) fn below(version: &Version, level: usize, keys: &Bounds, order: &KeyOrder) -> Self {
+        let files = (level..LEVELS).flat_map(|level| version.overlapping(level, keys, order));
+        Self::in_tables(files, SequenceNumber::MAX)
+    }
+
+    /// Whether to carry these entries down through `below`. Each deletion is taken to free an entry
+    /// of average size there, unless it is known to free more.
+    pub(crate) fn is_worth_reclaiming(&self, below: &Self) -> bool {
         let share = |part: f64, whole: &Self| whole.size * (part / whole.entries.max(1.0)).min(1.0);
-        let freed = share(self.deletions + self.shadowed, self) + share(self.deletions, &below);
+        let freed = share(self.deletions + self.shadowed, self) + share(self.deletions, below);
+        self.repays(freed.max(self.hidden), below)
+    }
+
+    /// Whether it could be worth reclaiming, if the deleted values turned out to be the largest.
+    pub(crate) fn is_worth_measuring(&self, below: &Self) -> bool {
+        self.repays(self.deletions * self.largest_block.max(below.largest_block), below)
+    }
+
+    fn repays(&self, freed: f64, below: &Self) -> bool {
         freed >= LEAST_FREED && freed * GREATEST_COST >= self.size + below.size
     }
 }

@@ -104,8 +104,13 @@ impl<'a> Compaction<'a> {
         let (order, version) = (self.order(), &self.plan.version);
         let below = &version.levels[self.plan.output_level() + 1..];
         let mut retention = Retention::new(order, self.snapshots, Some(below));
-        let grandparents = below.first().map_or(&[][..], |level| level.files());
-        let mut splitter = OutputSplitter { order, tuning: self.tuning, grandparents, overlap: 0 };
+        let mut splitter = OutputSplitter {
+            order,
+            table_size: self.tuning.table_size(self.plan.output_level_size()),
+            greatest_overlap: self.tuning.greatest_overlap(below.first().map_or(0, |it| it.size())),
+            grandparents: below.first().map_or(&[], |level| level.files()),
+            overlap: 0,
+        };
         let runs = self.plan.inputs.cursors(&self.factory.cache, Caching::Bypass);
         let mut cursor = Merge::new(runs.collect(), order.clone());
         match start {
@@ -215,7 +220,8 @@ impl Every {
 /// compactions from rewriting that table twice.
 struct OutputSplitter<'a> {
     order: &'a KeyOrder,
-    tuning: &'a Tuning,
+    table_size: u64,
+    greatest_overlap: u64,
     /// The tables of the level below the output that the keys have not passed yet.
     grandparents: &'a [Arc<TableFile>],
     /// How much of that level the open table spans.
@@ -237,9 +243,9 @@ impl OutputSplitter<'_> {
             self.overlap = 0;
             return false;
         };
-        let stops = size >= self.tuning.table_size
-            || is_at_boundary && size >= self.tuning.table_size / 2
-            || is_at_boundary && self.overlap > self.tuning.greatest_overlap();
+        let stops = size >= self.table_size
+            || is_at_boundary && size >= self.table_size / 2
+            || is_at_boundary && self.overlap > self.greatest_overlap;
         if stops {
             self.overlap = 0;
         }

@@ -14,13 +14,18 @@ pub(crate) const LEVEL0_STOP: usize = 16;
 
 /// A further level is opened when the factor between levels would pass this.
 const GREATEST_FACTOR: f64 = 6.0;
+/// Tables grow so that a level has about this many, which is fine enough for compaction to pick from.
+const TABLES_IN_A_LEVEL: u64 = 256;
 
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Tuning {
     pub(crate) write_buffer_size: u64,
-    pub(crate) table_size: u64,
+    /// The size of the tables in a small level, and in the largest. They are equal if the caller has
+    /// chosen one.
+    pub(crate) least_table_size: u64,
+    pub(crate) greatest_table_size: u64,
     pub(crate) compacts_for_reads: bool,
-    /// The most threads that share one urgent merge.
+    /// The most threads that share one urgent merge. One more compaction than this may run at a time.
     pub(crate) most_subcompactions: usize,
     /// No extra compaction starts while this many run in the process.
     pub(crate) pool_size: usize,
@@ -29,22 +34,29 @@ pub(crate) struct Tuning {
 impl Tuning {
     /// About what one compaction takes from level 0, if tables compress to half.
     fn level0_batch(&self) -> f64 {
-        (self.write_buffer_size * LEVEL0_TRIGGER as u64 / 2).max(self.table_size) as f64
+        (self.write_buffer_size * LEVEL0_TRIGGER as u64 / 2).max(self.least_table_size) as f64
     }
 
-    /// A table so small that rewriting it with its neighbours is better than keeping it.
-    pub(super) fn is_tiny(&self, size: u64) -> bool {
-        size < self.table_size / 4
+    /// The size at which a table ends, in a level that holds `level_size` bytes.
+    pub(crate) fn table_size(&self, level_size: u64) -> u64 {
+        (level_size / TABLES_IN_A_LEVEL).clamp(self.least_table_size, self.greatest_table_size)
     }
 
-    /// A table that overlaps more of the next level than this is too costly to compact later.
-    pub(super) fn greatest_overlap(&self) -> u64 {
-        12 * self.table_size
+    /// A table so small for such a level that rewriting it with its neighbours is better than
+    /// keeping it.
+    pub(super) fn is_tiny(&self, size: u64, level_size: u64) -> bool {
+        size < self.table_size(level_size) / 4
     }
 
-    /// About the most that one merge should read, since a range delete or a load waits for it.
-    pub(super) fn step_size(&self) -> u64 {
-        128 * self.table_size
+    /// A table that overlaps more than this of the next level is too costly to compact later.
+    pub(super) fn greatest_overlap(&self, next_level_size: u64) -> u64 {
+        12 * self.table_size(next_level_size)
+    }
+
+    /// About the most that one merge should read, since a range delete or a load waits for it. It is
+    /// above the greatest overlap in any level.
+    pub(super) fn step_size(&self, version: &Version) -> u64 {
+        (128 * self.least_table_size).max(16 * self.table_size(version.size()))
     }
 }
 

@@ -18,7 +18,8 @@ const ORDER: &KeyOrder = &KeyOrder::Bytewise;
 /// Level 1 alone may hold 1,200 KiB.
 const TUNING: Tuning = Tuning {
     write_buffer_size: 100 << 10,
-    table_size: 100 << 10,
+    least_table_size: 100 << 10,
+    greatest_table_size: 100 << 10,
     compacts_for_reads: true,
     pool_size: 1,
     most_subcompactions: 1,
@@ -42,7 +43,7 @@ fn table(text: &str, number: u64) -> Arc<TableFile> {
         file.damage.get_or_init(|| Error::corruption("damaged"));
     }
     if text.ends_with('~') {
-        file.charge_seeks(1 << 40);
+        file.charge(1 << 40);
     }
     Arc::new(file)
 }

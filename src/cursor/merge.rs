@@ -81,6 +81,37 @@ impl<C: Cursor> Merge<C> {
         queue[place] = Due { child, abbreviated };
     }
 
+    /// [Seeks](Cursor::seek) a target that lies ahead, and moves only the children that it must.
+    pub(crate) fn advance_to(&mut self, target: Target<'_>) -> Result<()> {
+        if self.direction != Direction::Forward {
+            return self.seek(target);
+        }
+        // Each moves once at most, even in a damaged table whose keys are out of order.
+        for _ in 0..self.children.len() {
+            let Some(child) = self.front_if(|key| target.is_after(key)) else { break };
+            self.children[child].seek(target)?;
+            self.requeue(child, Direction::Forward);
+        }
+        Ok(())
+    }
+
+    /// The same for [`seek_before`](Cursor::seek_before), when going backward.
+    pub(crate) fn retreat_to(&mut self, target: Target<'_>) -> Result<()> {
+        if self.direction != Direction::Backward {
+            return self.seek_before(target);
+        }
+        for _ in 0..self.children.len() {
+            let Some(child) = self.front_if(|key| !target.is_after(key)) else { break };
+            self.children[child].seek_before(target)?;
+            self.requeue(child, Direction::Backward);
+        }
+        Ok(())
+    }
+
+    fn front_if(&self, holds: impl FnOnce(InternalKey<'_>) -> bool) -> Option<usize> {
+        self.queue.first().map(|due| due.child).filter(|_| self.key().is_some_and(holds))
+    }
+
     /// Steps against the present direction, for which every child must cross the current key.
     #[cold]
     fn reverse(&mut self) -> Result<()> {

@@ -10,6 +10,7 @@
 mod background;
 mod checkpoint;
 mod db_iterator;
+mod dead_spans;
 mod destroy;
 mod ingest;
 mod load_version;

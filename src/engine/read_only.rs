@@ -105,6 +105,7 @@ impl ReadOnly {
             memtables: memtables.collect(),
             version: replica.version.clone(),
             flushed: manifest.state.last_sequence,
+            generation: 0,
         };
         let mut origin = self.origin.lock();
         self.tree.install(Edit::CatchUp {

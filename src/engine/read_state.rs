@@ -17,6 +17,8 @@ pub(super) struct ReadState {
     pub(super) version: Arc<Version>,
     /// No table holds a later write than this.
     pub(super) flushed: SequenceNumber,
+    /// Rises when pairs change by other means than the write path's batches.
+    pub(super) generation: u64,
 }
 
 /// Every version of every key, visible or not.

@@ -14,6 +14,7 @@ use super::tree::Tree;
 use crate::compaction::Tuning;
 use crate::error::{Error, ErrorKind, Result};
 use crate::events::{Event, EventSink, SetAside};
+use crate::memtable::Memtable;
 use crate::options::Options;
 use crate::sync::Counters;
 use crate::table::TableFile;
@@ -91,13 +92,23 @@ impl Engine {
         }
     }
 
-    /// Reads have passed through `file` in vain. Enough of them make it due for compaction.
-    pub(super) fn charge_seeks(&self, file: &TableFile, seeks: i64) {
+    /// Reads have [wasted](TableFile::waste) work on `file`. Enough of it makes a compaction due.
+    pub(super) fn charge(&self, file: &TableFile, waste: u64) {
         if self.tuning.compacts_for_reads
-            && file.charge_seeks(seeks)
+            && file.charge(waste)
             && let Ok(primary) = self.primary()
         {
             primary.background.check_for_compactions();
+        }
+    }
+
+    /// Cursors have stepped over tombstones in `memtable`. Enough of them make a flush due.
+    pub(super) fn charge_memtable(&self, memtable: &Memtable, tombstones: u32) {
+        if self.tuning.compacts_for_reads && self.primary().is_ok() {
+            memtable.count_skipped(tombstones);
+            if memtable.slows_cursors() {
+                self.tree.request_housekeeping();
+            }
         }
     }
 

@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
+use super::dead_spans::DeadSpans;
 use super::read_state::ReadState;
 use crate::compaction::ChangedKeys;
 use crate::format::key::SequenceNumber;
@@ -91,7 +92,7 @@ impl Snapshots {
         let state =
             Arc::new(SnapshotState { sequence: sequence(), pinned: OnceLock::new(), alterations });
         list.0.insert(key_of(&state), state.clone());
-        HeldSnapshot { state, snapshots: self.clone() }
+        HeldSnapshot { state, dead_spans: Arc::default(), snapshots: self.clone() }
     }
 }
 
@@ -102,6 +103,7 @@ fn key_of(state: &Arc<SnapshotState>) -> (SequenceNumber, usize) {
 /// A place in the list of open snapshots, given up on drop.
 pub(super) struct HeldSnapshot {
     pub(super) state: Arc<SnapshotState>,
+    pub(super) dead_spans: Arc<DeadSpans>,
     snapshots: Snapshots,
 }
 

@@ -7,6 +7,7 @@ use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 
 use arc_swap::{ArcSwap, Guard};
 
+use super::dead_spans::DeadSpans;
 use super::log::Log;
 use super::obsolete::ObsoleteFiles;
 use super::read_state::ReadState;
@@ -50,6 +51,7 @@ pub(super) struct Tree {
     state: Mutex<State>,
     snapshots: Snapshots,
     obsolete: Arc<ObsoleteFiles>,
+    dead_spans: Arc<DeadSpans>,
     /// `None` if the database is read-only.
     housekeeping: Option<Reminder>,
     read_state: ArcSwap<ReadState>,
@@ -85,6 +87,7 @@ impl Tree {
             state: Mutex::default(),
             snapshots: Snapshots::new(housekeeping.clone()),
             obsolete: ObsoleteFiles::new(dir.clone(), housekeeping.clone()),
+            dead_spans: Arc::default(),
             housekeeping,
             read_state: ArcSwap::default(),
             visible: Padded::default(),
@@ -99,7 +102,12 @@ impl Tree {
     /// A tree that records its changes in `versions`, whose tables hold every write so far.
     pub(super) fn with_manifest(mut self, versions: VersionSet, memtable: Arc<Memtable>) -> Self {
         let (version, flushed) = (versions.current().clone(), versions.flushed().last_sequence);
-        self.read_state.store(Arc::new(ReadState { memtables: vec![memtable], version, flushed }));
+        self.read_state.store(Arc::new(ReadState {
+            memtables: vec![memtable],
+            version,
+            flushed,
+            generation: 0,
+        }));
         self.publish(flushed);
         self.state.get_mut().pointers = Arc::new(versions.pointers().clone());
         Self { versions: Mutex::new(Some(versions)), ..self }
@@ -117,6 +125,11 @@ impl Tree {
     #[inline]
     pub(super) fn cache(&self) -> &Arc<TableCache> {
         &self.cache
+    }
+
+    #[inline]
+    pub(super) fn dead_spans(&self) -> &Arc<DeadSpans> {
+        &self.dead_spans
     }
 
     /// Load this before the [sequence number](Self::visible) to read at. In a later state, a
@@ -195,8 +208,9 @@ impl Tree {
             Edit::Tables { change, sequence, alteration } => {
                 self.change_tables(change, sequence, alteration)?;
             }
-            Edit::CatchUp { state: next, sequence, pointers } => {
+            Edit::CatchUp { state: mut next, sequence, pointers } => {
                 let mut state = self.state.lock();
+                next.generation = self.read_state().generation + 1;
                 state.pointers = Arc::new(pointers);
                 let snapshots = self.snapshots.lock();
                 snapshots.pin(&self.read_state(), None);
@@ -228,6 +242,7 @@ impl Tree {
             state.first_live_log = flushed.next_log;
             next.flushed = flushed.last_sequence;
         }
+        next.generation += u64::from(sequence.is_some() || alteration.is_some());
         state.pointers = Arc::new(versions.pointers().clone());
         change.into_dropped_tables().for_each(|file| self.obsolete.add_table(file));
 

@@ -64,6 +64,8 @@ pub(crate) struct Memtable {
     index: Anchored<Index<'static>>,
     filter: Option<KeyFilter>,
     counts: Counts,
+    /// How many of its tombstones cursors have stepped over.
+    skipped: AtomicU64,
 }
 
 /// On a cache line of their own, since every write changes them.
@@ -114,6 +116,15 @@ impl Memtable {
         self.counts.deletions.load(Relaxed)
     }
 
+    pub(crate) fn count_skipped(&self, tombstones: u32) {
+        self.skipped.fetch_add(tombstones.into(), Relaxed);
+    }
+
+    /// Whether its tombstones have cost cursors several times what a flush would.
+    pub(crate) fn slows_cursors(&self) -> bool {
+        self.skipped.load(Relaxed) > (16 * self.entries()).max(1 << 18)
+    }
+
     pub(crate) fn memory(&self) -> usize {
         self.counts.memory.load(Relaxed)
     }
@@ -147,7 +158,12 @@ impl MemtableWriter {
             IndexWriter::Skiplist(writer) => Index::Skiplist(writer.list()),
             IndexWriter::BTree(writer) => Index::BTree(writer.tree()),
         });
-        let memtable = Memtable { index: shared, filter, counts: Counts::default() };
+        let memtable = Memtable {
+            index: shared,
+            filter,
+            counts: Counts::default(),
+            skipped: AtomicU64::new(0),
+        };
         Self { memtable: Arc::new(memtable), index, order }
     }
 

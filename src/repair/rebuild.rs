@@ -10,6 +10,7 @@ use std::path::PathBuf;
 use super::merge::merge;
 use super::plan::{Plan, Step};
 use super::report::RepairReport;
+use crate::compaction::Tuning;
 use crate::error::{Error, ErrorKind, Result};
 use crate::format::file_name::{FileName, FileNumber};
 use crate::fs::Directory;
@@ -89,7 +90,7 @@ struct Writer<'a> {
     target: Directory,
     plan: &'a Plan,
     options: BuildOptions,
-    table_size: u64,
+    tuning: Tuning,
     next_file: FileNumber,
     /// The new tables that no MANIFEST can list yet.
     written: Vec<FileNumber>,
@@ -102,7 +103,7 @@ impl<'a> Writer<'a> {
             target: target.with_permissions_of(model(source, plan)),
             plan,
             options: options.build_options(plan.compression),
-            table_size: options.table_size as u64,
+            tuning: options.tuning(),
             next_file: plan.next_file,
             written: Vec::new(),
         }
@@ -134,7 +135,8 @@ impl<'a> Writer<'a> {
     /// Tombstones are kept, since a table that is not part of this step may hold what they hide.
     fn merge(&mut self, step: &Step) -> Result<Vec<TableMeta>> {
         let (options, mut finished) = (self.options.clone(), Vec::new());
-        let table_size = if step.level == 0 { u64::MAX } else { self.table_size };
+        let size = step.sources.iter().map(|&index| self.plan.sources[index].meta.size).sum();
+        let table_size = if step.level == 0 { u64::MAX } else { self.tuning.table_size(size) };
         let chosen = step.sources.iter().copied();
         let mut entries = merge(self.source, &self.plan.sources, chosen, &options.order)?;
         let mut next = entries.next()?;

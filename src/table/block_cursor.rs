@@ -64,6 +64,11 @@ impl BlockCursor {
         }
     }
 
+    /// How much of the block the entry takes, from 0 to 1.
+    pub(super) fn share_of_block(&self) -> f64 {
+        (self.value.end - self.offset) as f64 / self.block().entries_len() as f64
+    }
+
     #[inline(always)]
     fn block(&self) -> &Block {
         either(&self.shared, &self.own)

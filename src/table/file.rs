@@ -3,7 +3,7 @@
 use std::collections::VecDeque;
 use std::mem;
 use std::sync::atomic::Ordering::Relaxed;
-use std::sync::atomic::{AtomicBool, AtomicI64};
+use std::sync::atomic::{AtomicBool, AtomicU64};
 use std::sync::{Arc, Weak};
 
 use arc_swap::ArcSwapOption;
@@ -57,8 +57,12 @@ pub(crate) struct TableFile {
     pub(crate) summary: OnceLock<Summary>,
     /// Why a compaction could not read it. Later ones go around it.
     pub(crate) damage: OnceLock<Error>,
-    /// How many more block reads may be wasted on it before it is worth compacting.
-    allowed_seeks: AtomicI64,
+    /// The stored bytes of the values that its tombstones hide, if that has been measured.
+    pub(crate) hidden_bytes: OnceLock<u64>,
+    /// The stored size of its largest block, once it has been open.
+    largest_block: AtomicU64,
+    /// The work that reads have wasted on it, as the bytes that a compaction rewrites in that time.
+    waste: AtomicU64,
     table: ArcSwapOption<Table>,
     tenure: Tenure,
     /// Set once the table has left the version.
@@ -68,20 +72,20 @@ pub(crate) struct TableFile {
 
 impl TableFile {
     pub(crate) fn new(meta: TableMeta, name: FileName) -> Self {
-        let file = Self {
+        Self {
             true_size: meta.size,
             meta,
             name,
             summary: OnceLock::new(),
             damage: OnceLock::new(),
-            allowed_seeks: AtomicI64::new(0),
+            hidden_bytes: OnceLock::new(),
+            largest_block: AtomicU64::new(0),
+            waste: AtomicU64::new(0),
             table: ArcSwapOption::empty(),
             tenure: Tenure::Owned,
             last_use: OnceLock::new(),
             was_used: AtomicBool::new(false),
-        };
-        file.reset_allowed_seeks();
-        file
+        }
     }
 
     /// The same table, not yet opened, as a MANIFEST with this size would list it.
@@ -103,19 +107,29 @@ impl TableFile {
         Bounds::spanning(self.first_key(), self.last_key())
     }
 
-    pub(crate) fn reset_allowed_seeks(&self) {
-        // Compacting this many bytes takes about as long as reading a block.
-        const BYTES_PER_READ: u64 = 256;
-        self.allowed_seeks.store((self.meta.size / BYTES_PER_READ).max(1000) as i64, Relaxed);
+    pub(crate) fn largest_block(&self) -> u64 {
+        self.largest_block.load(Relaxed)
     }
 
-    /// Says whether these were the reads that used up its allowed seeks.
-    pub(crate) fn charge_seeks(&self, reads: i64) -> bool {
-        !self.is_out_of_seeks() && self.allowed_seeks.fetch_sub(reads, Relaxed) <= reads
+    /// Adds to its [waste](Self::waste). Says whether that has grown enough for another look.
+    pub(crate) fn charge(&self, waste: u64) -> bool {
+        let before = self.waste.fetch_add(waste, Relaxed);
+        before / self.allowed_waste() != (before + waste) / self.allowed_waste()
     }
 
-    pub(crate) fn is_out_of_seeks(&self) -> bool {
-        self.allowed_seeks.load(Relaxed) <= 0
+    /// What reads have wasted on it, once that is enough to consider a compaction. It takes the
+    /// place of LevelDB's allowed seeks.
+    pub(crate) fn waste(&self) -> Option<u64> {
+        Some(self.waste.load(Relaxed)).filter(|&waste| waste >= self.allowed_waste())
+    }
+
+    pub(crate) fn forgive_waste(&self) {
+        self.waste.store(0, Relaxed);
+    }
+
+    /// However small a compaction is, its syncs take as long as rewriting a quarter of a megabyte.
+    fn allowed_waste(&self) -> u64 {
+        self.meta.size.max(256 << 10)
     }
 
     pub(crate) fn is_held(&self) -> bool {
@@ -245,7 +259,9 @@ impl TableCache {
     }
 
     fn open(&self, file: &TableFile) -> Result<Arc<Table>> {
-        Table::open(self.open_file(file)?, &self.options).map(Arc::new)
+        let table = Table::open(self.open_file(file)?, &self.options)?;
+        file.largest_block.store(table.index().largest_block(), Relaxed);
+        Ok(Arc::new(table))
     }
 
     #[cold]

@@ -59,6 +59,10 @@ impl TableIndex {
         }
     }
 
+    pub(super) fn largest_block(&self) -> u64 {
+        (0..self.len()).map(|block| self.handle(block).len).max().unwrap_or(0)
+    }
+
     /// Where the last block ends.
     #[inline]
     pub(super) fn data_len(&self) -> u64 {

@@ -15,7 +15,7 @@ use crate::comparator::KeyOrder;
 use crate::cursor::Cursor;
 use crate::error::{Error, Result};
 use crate::format::codec::Compression;
-use crate::format::key::{Lookup, Tag, Target};
+use crate::format::key::{InternalKey, Lookup, Tag, Target};
 use crate::fs::{ReadAhead, Residency};
 
 /// How many blocks of a foreign table stand for all of them.
@@ -284,25 +284,46 @@ impl Table {
         Ok((before / self.index.data_len() as f64).min(1.0))
     }
 
-    /// Blocks spread evenly over the table.
-    fn sample(&self) -> impl Iterator<Item = usize> {
-        (0..self.index.len()).step_by(self.index.len().div_ceil(SAMPLE_BLOCKS).max(1))
+    /// The stored bytes of the version that `lookup` asks for: its share of its block.
+    pub(crate) fn stored_size(&self, lookup: Lookup<'_>) -> Result<Option<u64>> {
+        let Some(block) = self.candidate_block(lookup) else { return Ok(None) };
+        let mut cursor = BlockCursor::default();
+        self.load(block, Caching::Bypass, None, &mut cursor)?;
+        cursor.seek(lookup.target).map_err(|error| self.locate(block, error))?;
+        let is_found = cursor.key().is_some_and(|key| lookup.target.matches(key));
+        Ok(is_found.then(|| (cursor.share_of_block() * self.index.handle(block).len as f64) as u64))
+    }
+
+    /// At most `count` blocks, spread evenly over the table.
+    fn sample(&self, count: usize) -> impl Iterator<Item = usize> {
+        (0..self.index.len()).step_by(self.index.len().div_ceil(count).max(1))
+    }
+
+    /// Calls `visit` with the keys of at most `blocks` blocks.
+    pub(crate) fn sample_keys(
+        &self,
+        blocks: usize,
+        mut visit: impl FnMut(InternalKey<'_>),
+    ) -> Result<()> {
+        let mut cursor = BlockCursor::default();
+        for block in self.sample(blocks) {
+            self.load(block, Caching::Bypass, None, &mut cursor)?;
+            cursor.first().map_err(|error| self.locate(block, error))?;
+            while let Some(key) = cursor.key() {
+                visit(key);
+                cursor.next().map_err(|error| self.locate(block, error))?;
+            }
+        }
+        Ok(())
     }
 
     pub(super) fn summary(&self) -> Result<Summary> {
         if let Some(properties) = &self.properties {
             return Ok(properties.summary);
         }
-        let (mut summary, mut cursor) = (Summary::EMPTY, BlockCursor::default());
-        for block in self.sample() {
-            self.load(block, Caching::Bypass, None, &mut cursor)?;
-            cursor.first().map_err(|error| self.locate(block, error))?;
-            while let Some(key) = cursor.key() {
-                summary.count(key.tag);
-                cursor.next().map_err(|error| self.locate(block, error))?;
-            }
-        }
-        let sampled = self.sample().count().max(1) as u64;
+        let mut summary = Summary::EMPTY;
+        self.sample_keys(SAMPLE_BLOCKS, |key| summary.count(key.tag))?;
+        let sampled = self.sample(SAMPLE_BLOCKS).count().max(1) as u64;
         for count in [&mut summary.entries, &mut summary.deletions] {
             *count = count.saturating_mul(self.index.len() as u64) / sampled;
         }
@@ -314,7 +335,10 @@ impl Table {
         if let Some(properties) = &self.properties {
             return Ok(Some(properties.compression));
         }
-        for handle in self.sample().map(|block| self.index.handle(block)).chain([self.footer.index])
+        for handle in self
+            .sample(SAMPLE_BLOCKS)
+            .map(|block| self.index.handle(block))
+            .chain([self.footer.index])
         {
             match self.file.with_stored(handle, |codec, _| Ok(codec))? {
                 Compression::None => {}

@@ -1,25 +1,18 @@
-//! The I/O of flushes, compactions and housekeeping, on whichever thread calls it.
+//! The I/O of flushes and compactions, on whichever thread calls it.
 
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use crate::compaction::{
-    self, Action, Compaction, Garbage, Plan, TableFactory, Tuning, UserFilter,
-};
-use crate::cursor::Cursor;
+use crate::compaction::{self, Action, Compaction, Plan, TableFactory, Tuning, UserFilter};
 use crate::engine::snapshots::Alteration;
 use crate::engine::stats::LevelStats;
 use crate::engine::tree::{Edit, Tree};
-use crate::error::{ErrorKind, Result};
+use crate::error::Result;
 use crate::events::{Event, EventSink};
-use crate::format::range::Bounds;
 use crate::options::Options;
 use crate::sync::Mutex;
-use crate::table::Summary;
+use crate::table::TableFile;
 use crate::version::{Change, LEVELS, size_of_tables};
-
-/// How long table summaries are read at a time. A flush waits no longer than for one table.
-const SUMMARY_TIME: Duration = Duration::from_millis(100);
 
 pub(crate) struct Jobs {
     tree: Arc<Tree>,
@@ -55,10 +48,13 @@ impl Jobs {
         self.tree.roll_failed_manifest()?;
         let snapshots = self.tree.snapshot_sequences();
         let tables = compaction::flush(&self.factory, &memtable, &snapshots)?.finish()?;
-        let bytes_written = size_of_tables(&tables);
+        let (bytes_written, has_deletions) = (size_of_tables(&tables), has_deletions(&tables));
         let added = tables.into_iter().map(|file| (0, file)).collect();
         let change = Change { added, flushed: Some(flushed), ..Change::default() };
         self.tree.install(Edit::Tables { change, sequence: None, alteration: None })?;
+        if has_deletions {
+            self.tree.request_housekeeping();
+        }
         let duration = start.elapsed();
         self.count(0, 0, bytes_written, duration);
         self.events.emit(Event::Flushed { bytes_written, duration });
@@ -85,14 +81,18 @@ impl Jobs {
             let altered = compaction.altered.into_inner();
             alteration = (!altered.is_empty()).then(|| Alteration::Filter(Arc::new(altered)));
         } else {
-            plan.inputs.tables().for_each(|(_, file)| file.reset_allowed_seeks());
+            plan.inputs.tables().for_each(|(_, file)| file.forgive_waste());
         }
         let (level, bytes_written) = (plan.output_level(), size_of_tables(&outputs));
+        let has_deletions = has_deletions(&outputs);
         self.tree.install(Edit::Tables {
             change: plan.change(outputs),
             sequence: None,
             alteration,
         })?;
+        if has_deletions {
+            self.tree.request_housekeeping();
+        }
         let duration = start.elapsed();
         self.count(level, bytes_read, bytes_written, duration);
         self.events.emit(Event::Compacted { level, bytes_read, bytes_written, duration });
@@ -109,44 +109,9 @@ impl Jobs {
     pub(crate) fn work(&self) -> [LevelStats; LEVELS] {
         *self.work.lock()
     }
+}
 
-    /// Tells the picker about tables that were there before this open. False if some are left.
-    pub(super) fn read_summaries(&self) -> Result<bool> {
-        let (version, start) = (self.tree.read_state().version.clone(), Instant::now());
-        for (_, file) in version.tables().filter(|(_, file)| file.summary.get().is_none()) {
-            let is_flush_due = self.tree.read_state().immutable_memtables() > 0;
-            if is_flush_due || start.elapsed() > SUMMARY_TIME {
-                return Ok(false);
-            }
-            self.tree.check_open()?;
-            if let Err(error) = self.tree.cache().summary(file) {
-                // Only a failed call is worth repeating. A block may take seconds to fail.
-                if error.kind() != ErrorKind::Io || error.is_io(std::io::ErrorKind::OutOfMemory) {
-                    file.summary.get_or_init(|| Summary::EMPTY);
-                }
-                return Err(error);
-            }
-        }
-        Ok(true)
-    }
-
-    /// Whether the memtable's deletions would free enough space to be worth an early flush.
-    pub(super) fn memtable_hides_garbage(&self) -> Result<bool> {
-        let (state, visible) = self.tree.latest();
-        let Some(memtable) = state.memtables.first().filter(|memtable| memtable.deletions() > 0)
-        else {
-            return Ok(false);
-        };
-        let (mut first, mut last) = (memtable.cursor(), memtable.cursor());
-        first.first()?;
-        last.last()?;
-        let (Some(first), Some(last)) = (first.key(), last.key()) else { return Ok(false) };
-        let (entries, deletions) = (memtable.entries() as f64, memtable.deletions() as f64);
-        // Each deletion may shadow a put in the same memtable.
-        let shadowed = deletions.min(entries - deletions);
-        let garbage = Garbage { size: memtable.memory() as f64, entries, deletions, shadowed };
-        let keys = Bounds::spanning(first.user, last.user);
-        Ok(self.tree.oldest_snapshot() >= visible
-            && garbage.is_worth_reclaiming(&state.version, 0, &keys, self.tree.order()))
-    }
+/// Housekeeping measures what those hide.
+fn has_deletions(tables: &[Arc<TableFile>]) -> bool {
+    tables.iter().any(|file| file.summary.get().is_some_and(|summary| summary.deletions > 0))
 }

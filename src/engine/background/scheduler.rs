@@ -9,8 +9,6 @@ use crate::compaction::{Claim, Plan};
 use crate::comparator::KeyOrder;
 use crate::error::{Error, ErrorKind, Result};
 
-/// No automatic compaction starts while this many claims are held.
-const MOST_COMPACTIONS: usize = 2;
 pub(super) const FIRST_RETRY: Duration = Duration::from_millis(100);
 const LAST_RETRY: Duration = Duration::from_secs(30);
 
@@ -114,10 +112,12 @@ impl Scheduler {
         self.has_obsolete_files || self.chore.is_some_and(|chore| chore != Chore::Housekeeping)
     }
 
-    /// The automatic compactions that start now. `pick` is given the claims to keep clear of.
+    /// The automatic compactions that start now, until `most` claims are held. `pick` is given
+    /// the claims to keep clear of.
     pub(super) fn start_compactions(
         &mut self,
         now: Instant,
+        most: usize,
         mut pick: impl FnMut(&[Claim]) -> Result<Option<Plan>>,
     ) -> Vec<Plan> {
         let mut plans = Vec::new();
@@ -129,7 +129,7 @@ impl Scheduler {
             }
             self.queue.pop_front();
         }
-        while self.claims.len() < MOST_COMPACTIONS && self.compactions.may_start(now) {
+        while self.claims.len() < most && self.compactions.may_start(now) {
             let held: Vec<_> = self.claims.iter().map(|(_, claim)| claim.clone()).collect();
             match pick(&held) {
                 Ok(Some(plan)) => {

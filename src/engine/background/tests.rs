@@ -10,7 +10,7 @@ const ORDER: &KeyOrder = &KeyOrder::Bytewise;
 
 /// Starts what it may of the moves of levels 1, 3 and 5, which do not conflict with each other.
 fn start(scheduler: &mut Scheduler) -> Vec<Claim> {
-    let plans = scheduler.start_compactions(Instant::now(), |held| {
+    let plans = scheduler.start_compactions(Instant::now(), 2, |held| {
         let mut plans =
             [1, 3, 5].map(|level| Plan::shift(&Arc::default(), level..level + 1)).into_iter();
         Ok(plans.find(|plan| !held.iter().any(|claim| claim.conflicts_with(&plan.claim, ORDER))))

@@ -6,6 +6,7 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::time::Instant;
 
+use super::garbage;
 use super::jobs::Jobs;
 use super::scheduler::{Chore, Scheduler};
 use crate::compaction::{Action, Claim, LEVEL0_STOP, ManualCompaction, Picker, Plan};
@@ -307,14 +308,15 @@ impl Background {
         }
     }
 
-    /// A database may always run one compaction, and a second if the pool has a slot to spare.
+    /// A database may always run one compaction, and more while the pool has slots to spare.
     fn start_compactions(&self, state: &mut State) {
         if self.tree.check_open().is_err() {
             return;
         }
         let (pool, mut slots) = (Pool::shared(), Vec::new());
         let State { scheduler, automatic_compactions, ready, .. } = state;
-        let plans = scheduler.start_compactions(Instant::now(), |claims| {
+        let most = self.jobs.tuning.most_subcompactions.saturating_add(1);
+        let plans = scheduler.start_compactions(Instant::now(), most, |claims| {
             let slot = match *automatic_compactions + slots.len() {
                 0 => Some(pool.compaction_slot()),
                 _ => pool.extra_compaction_slot(self.jobs.tuning.pool_size),
@@ -429,11 +431,14 @@ impl Background {
     /// Asks for another round only while something is left to do.
     fn keep_house(&self) -> Result<()> {
         self.tree.remove_obsolete_tables();
-        let has_all_summaries = self.jobs.read_summaries()?;
+        let knows_all_tables = garbage::study_tables(&self.tree)?;
         let was_written = self.was_written.swap(false, Relaxed);
-        let awaits_flush =
-            !was_written && self.jobs.memtable_hides_garbage()? && (self.request_flush)()?;
-        if was_written || awaits_flush || !has_all_summaries {
+        let slows_cursors =
+            self.tree.read_state().memtables.first().is_some_and(|it| it.slows_cursors());
+        let wants_flush =
+            slows_cursors || !was_written && garbage::memtable_hides_garbage(&self.tree)?;
+        let awaits_flush = wants_flush && (self.request_flush)()?;
+        if was_written || awaits_flush || !knows_all_tables {
             self.tree.request_housekeeping();
         }
         Ok(())

@@ -72,7 +72,8 @@ pub(in crate::engine) fn bulk_load<T, E>(
     // Level 0 is ordered by file number, so the flush must take its numbers before the load does.
     background.wait_for(writer.start_flush()?)?;
     let (tree, jobs) = (writer.tree().clone(), &background.jobs);
-    let tables = LoadTables::new(&jobs.factory, jobs.tuning, writer.next_sequence()?);
+    let size = tree.read_state().version.size();
+    let tables = LoadTables::new(&jobs.factory, jobs.tuning, writer.next_sequence()?, size);
     let mut loader =
         Loader { tree: &tree, tables, count: 0, bytes: 0, last_key: Vec::new(), failure: None };
     let filled = catch_unwind(AssertUnwindSafe(|| fill(&mut loader)));

@@ -14,7 +14,8 @@ use crate::table::TableFile;
 use crate::version::size_of_tables;
 
 const THREADS: usize = 2;
-/// A table's pairs wait in memory, so it ends at this many bytes however well they compress.
+/// A table's pairs wait in memory, so it ends at this many bytes however well they compress. Only the
+/// large tables of a large database may take more.
 const MOST_GATHERED: u64 = 16 << 20;
 
 /// A finished table, and the pairs that it was made of.
@@ -28,6 +29,8 @@ pub(super) struct LoadTables<'a> {
     gathered: WriteBatch,
     /// The bytes of pairs that are expected to make a table of the wanted size.
     enough: u64,
+    /// The size of the database, with the tables that have been built.
+    size: u64,
     /// In key order.
     building: VecDeque<Task<Result<Built>>>,
     built: NewTables<'a>,
@@ -38,16 +41,18 @@ impl<'a> LoadTables<'a> {
         factory: &'a Arc<TableFactory>,
         tuning: Tuning,
         sequence: SequenceNumber,
+        size: u64,
     ) -> Self {
         let (gathered, building) = Default::default();
         let built = NewTables::new(factory);
-        Self { factory, tuning, sequence, gathered, enough: tuning.table_size, building, built }
+        let enough = bytes_for_a_table(&tuning, size, 1.0);
+        Self { factory, tuning, sequence, gathered, enough, size, building, built }
     }
 
     /// The pair must be within the limits, and sort after the one before.
     #[inline]
     pub(super) fn add(&mut self, key: &[u8], value: &[u8]) -> Result<()> {
-        if self.gathered.size() as u64 >= self.enough.min(MOST_GATHERED) {
+        if self.gathered.size() as u64 >= self.enough {
             self.start_table()?;
         }
         self.gathered.put(key, value);
@@ -85,7 +90,8 @@ impl<'a> LoadTables<'a> {
         let Some(task) = self.building.pop_front() else { return Ok(WriteBatch::new()) };
         let (table, mut pairs) = task.join()?;
         let ratio = pairs.size() as f64 / size_of_tables(&table).max(1) as f64;
-        self.enough = (self.tuning.table_size as f64 * ratio.max(1.0)) as u64;
+        self.size += size_of_tables(&table);
+        self.enough = bytes_for_a_table(&self.tuning, self.size, ratio.max(1.0));
         self.built.adopt(table);
         pairs.clear();
         Ok(pairs)
@@ -110,6 +116,13 @@ impl Drop for LoadTables<'_> {
             let _ = self.wait();
         }
     }
+}
+
+/// `ratio` is how many bytes of pairs have made one of a table.
+fn bytes_for_a_table(tuning: &Tuning, database_size: u64, ratio: f64) -> u64 {
+    let table_size = tuning.table_size(database_size);
+    let grown = if table_size > tuning.least_table_size { table_size } else { 0 };
+    ((table_size as f64 * ratio) as u64).min(MOST_GATHERED.max(grown))
 }
 
 fn write(pairs: &WriteBatch, sequence: SequenceNumber, table: &mut NewTables<'_>) -> Result<()> {

@@ -1,5 +1,6 @@
 //! The read path. A read takes no lock that is held across I/O.
 
+mod charge;
 mod estimate;
 mod multi_get;
 mod scan;

@@ -3,57 +3,60 @@
 use std::ops::Bound;
 use std::sync::Arc;
 
-use super::search::charge_seek;
+use super::charge::{TOMBSTONE_SAMPLE, charge_seek, charge_tombstones};
 use crate::comparator::KeyOrder;
 use crate::cursor::Direction;
 use crate::engine::db_iterator::{DbIterator, ReadSequence};
-use crate::engine::read_state::{Entries, ReadState};
+use crate::engine::dead_spans::{DeadSpans, ReadPoint, Walk};
+use crate::engine::read_state::ReadState;
 use crate::engine::role::Engine;
 use crate::engine::transaction::{FIRST_OWN_SEQUENCE, ReadSet, ScanRecorder};
 use crate::error::{Error, Result};
-use crate::format::key::SequenceNumber;
 use crate::format::range::Bounds;
 use crate::table::Caching;
 
 /// It keeps its tables on disk, and so needs no place among the snapshots.
 pub(crate) struct Scan {
-    pairs: DbIterator<Entries>,
+    pairs: DbIterator,
     recorder: Option<ScanRecorder>,
     source: Source,
 }
 
 #[derive(Clone)]
-struct Source {
-    state: Arc<ReadState>,
-    sequence: ReadSequence,
-    reads: Option<Arc<ReadSet>>,
-    caching: Caching,
+pub(super) struct Source {
+    pub(super) state: Arc<ReadState>,
+    pub(super) sequence: ReadSequence,
+    pub(super) reads: Option<Arc<ReadSet>>,
+    pub(super) snapshot_spans: Option<Arc<DeadSpans>>,
+    pub(super) caching: Caching,
     /// Last, so that the files are let go before the last handle closes the database.
-    engine: Arc<Engine>,
+    pub(super) engine: Arc<Engine>,
 }
 
 impl Scan {
-    pub(super) fn new(
-        engine: Arc<Engine>,
-        mut state: Arc<ReadState>,
-        sequence: SequenceNumber,
-        reads: Option<Arc<ReadSet>>,
-        caching: Caching,
-        bounds: Bounds,
-    ) -> Self {
-        let mut sequence = ReadSequence::from(sequence);
-        if let Some(reads) = &reads {
-            Arc::make_mut(&mut state).memtables.push(reads.own_writes.clone());
-            sequence.own = FIRST_OWN_SEQUENCE..FIRST_OWN_SEQUENCE.plus(reads.own_writes.entries());
+    /// Adds a transaction's own writes to `source`.
+    pub(super) fn new(mut source: Source, bounds: Bounds) -> Self {
+        if let Some(ReadSet { own_writes, .. }) = source.reads.as_deref() {
+            Arc::make_mut(&mut source.state).memtables.push(own_writes.clone());
+            source.sequence.own = FIRST_OWN_SEQUENCE..FIRST_OWN_SEQUENCE.plus(own_writes.entries());
         }
-        Self::over(Source { state, sequence, reads, caching, engine }, bounds)
+        Self::over(source, bounds)
     }
 
     fn over(source: Source, bounds: Bounds) -> Self {
-        let tree = &source.engine.tree;
-        let entries = source.state.entries(tree.cache(), source.caching);
-        let pairs = DbIterator::new(entries, tree.order().clone(), source.sequence.clone(), bounds);
-        Self { pairs, recorder: source.reads.clone().map(ScanRecorder::new), source }
+        let Source { state, sequence, reads, snapshot_spans, caching, engine } = &source;
+        let tree = &engine.tree;
+        let own_writes = reads.as_ref().filter(|_| !sequence.own.is_empty());
+        let walk = Walk::new(
+            tree.dead_spans().clone(),
+            snapshot_spans.clone(),
+            own_writes.map(|reads| reads.own_writes.clone()),
+            ReadPoint { generation: state.generation, sequence: sequence.database },
+        );
+        let entries = state.entries(tree.cache(), *caching);
+        let pairs =
+            DbIterator::new(entries, tree.order().clone(), sequence.clone(), bounds, Some(walk));
+        Self { pairs, recorder: reads.clone().map(ScanRecorder::new), source }
     }
 
     /// Another cursor over the same pairs, with no position.
@@ -104,6 +107,9 @@ impl Scan {
         if let Err(error) = moved {
             pairs.leave();
             return Err(self.failed(error));
+        }
+        if let Some((count, key)) = pairs.take_tombstones(TOMBSTONE_SAMPLE) {
+            charge_tombstones(&self.source.engine, &self.source.state, key, count);
         }
         if is_recorded && let Some(recorder) = &mut self.recorder {
             let key = pairs.pair().map(|(key, _)| key);

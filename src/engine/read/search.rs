@@ -1,17 +1,14 @@
 //! Searching the tables for a key, and charging those that were read in vain.
 
-use std::cell::Cell;
 use std::sync::Arc;
 
+use super::charge::WASTE_OF_A_READ;
 use crate::engine::role::Engine;
 use crate::error::Result;
 use crate::format::file_name::FileNumber;
-use crate::format::key::{InternalKey, Lookup, Tag, Target};
+use crate::format::key::{Lookup, Tag};
 use crate::table::{Caching, Probe, TableFile};
 use crate::version::{LastTables, Version};
-
-/// One seek in this many is charged, for all of them, to a table that it passed through.
-const SEEK_SAMPLE: u32 = 16;
 
 /// The lookups of one call. Their counts join the engine's on drop.
 pub(super) struct TableSearch<'a> {
@@ -56,7 +53,7 @@ impl<'a> TableSearch<'a> {
                 return None;
             }
             if let Some(above) = read_in_vain.take() {
-                self.engine.charge_seeks(above, 1);
+                self.engine.charge(above, WASTE_OF_A_READ);
             }
             match probe(file) {
                 Ok(Probe::Found(tag)) => {
@@ -107,21 +104,5 @@ impl Drop for TableSearch<'_> {
     #[inline]
     fn drop(&mut self) {
         self.engine.probes.add([self.found, self.ruled_out, self.missed]);
-    }
-}
-
-/// A seek reads a block in every table that spans its key, whatever the filters say.
-#[inline]
-pub(super) fn charge_seek(engine: &Engine, version: &Version, key: &[u8]) {
-    thread_local!(static SEEKS: Cell<u32> = const { Cell::new(0) });
-    if SEEKS.replace(SEEKS.get().wrapping_add(1)).is_multiple_of(SEEK_SAMPLE) {
-        let mut above = None;
-        let target = Target::new(InternalKey::newest(key), engine.tree.order());
-        version.search(target, &mut LastTables::default(), |file| {
-            if let Some(above) = above.replace(file) {
-                engine.charge_seeks(above, SEEK_SAMPLE.into());
-            }
-            None::<()>
-        });
     }
 }

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::estimate::{Estimate, estimate};
 use super::multi_get::multi_get;
-use super::scan::Scan;
+use super::scan::{Scan, Source};
 use super::search::TableSearch;
 use crate::comparator::KeyOrder;
 use crate::engine::read_state::ReadState;
@@ -134,7 +134,12 @@ impl View {
             let version = Arc::new(state.version.narrowed(&bounds, self.order()));
             Arc::make_mut(&mut state).version = version;
         }
-        Scan::new(self.engine.clone(), state, sequence, self.reads.clone(), self.caching, bounds)
+        let snapshot_spans = self.snapshot.as_ref().map(|snapshot| snapshot.dead_spans.clone());
+        let (reads, caching, engine) = (self.reads.clone(), self.caching, self.engine.clone());
+        Scan::new(
+            Source { state, sequence: sequence.into(), reads, snapshot_spans, caching, engine },
+            bounds,
+        )
     }
 
     pub(crate) fn estimate(&self, keys: &Bounds) -> Result<Estimate> {

@@ -163,7 +163,7 @@ fn check_same_pairs(
 ) -> Result<()> {
     let [mut old, mut new] = states.map(|state| {
         let entries = state.entries(tree.cache(), Caching::Peek);
-        DbIterator::new(entries, tree.order().clone(), sequence.into(), keys.clone())
+        DbIterator::new(entries, tree.order().clone(), sequence.into(), keys.clone(), None)
     });
     old.seek_forward(Bound::Unbounded)?;
     new.seek_forward(Bound::Unbounded)?;

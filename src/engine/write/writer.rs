@@ -165,6 +165,7 @@ impl Writer {
             self.sync_logs().inspect_err(|_| self.health = Health::Failed)?;
         }
         self.memtable.insert(record);
+        self.tree.dead_spans().note_writes(record, self.tree.order());
         self.tree.publish(self.last_sequence);
         self.counters.count_bytes(batch.size() as u64);
         if self.memtable.memtable().deletions() > 0 {

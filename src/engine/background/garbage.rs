@@ -1,0 +1,84 @@
+//! The part of housekeeping that finds out how much space a compaction could free.
+
+use std::io;
+use std::time::{Duration, Instant};
+
+use crate::compaction::{Garbage, hidden_by_memtable, hidden_by_table};
+use crate::cursor::Cursor;
+use crate::engine::tree::Tree;
+use crate::error::{Error, ErrorKind, Result};
+use crate::format::key::SequenceNumber;
+use crate::format::range::Bounds;
+use crate::table::Summary;
+
+/// How long tables are studied at a time. A flush waits no longer than for one table.
+const STUDY_TIME: Duration = Duration::from_millis(100);
+
+/// Tells the picker about the tables that were there before this open, and what the tombstones in any
+/// table hide. False if some are left.
+pub(super) fn study_tables(tree: &Tree) -> Result<bool> {
+    let (version, start) = (tree.read_state().version.clone(), Instant::now());
+    let must_pause = || tree.read_state().immutable_memtables() > 0 || start.elapsed() > STUDY_TIME;
+    for (_, file) in version.tables().filter(|(_, file)| file.summary.get().is_none()) {
+        if must_pause() {
+            return Ok(false);
+        }
+        tree.check_open()?;
+        tree.cache().summary(file).inspect_err(|error| {
+            if !is_worth_repeating(error) {
+                file.summary.get_or_init(|| Summary::EMPTY);
+            }
+        })?;
+    }
+    for (level, file) in version.tables().filter(|(_, file)| file.hidden_bytes.get().is_none()) {
+        let garbage = Garbage::in_tables([file], SequenceNumber::MAX);
+        let below = || Garbage::below(&version, level + 1, &file.bounds(), tree.order());
+        if garbage.deletions == 0.0 || !garbage.is_worth_measuring(&below()) {
+            continue;
+        }
+        if must_pause() {
+            return Ok(false);
+        }
+        tree.check_open()?;
+        let hidden = unless_unreadable(hidden_by_table(file, &version, tree.cache()))?;
+        file.hidden_bytes.get_or_init(|| hidden);
+    }
+    Ok(true)
+}
+
+/// Whether the memtable's deletions would free enough space to be worth an early flush.
+pub(super) fn memtable_hides_garbage(tree: &Tree) -> Result<bool> {
+    let (state, visible) = tree.latest();
+    let Some(memtable) = state.memtables.first().filter(|memtable| memtable.deletions() > 0) else {
+        return Ok(false);
+    };
+    let (mut first, mut last) = (memtable.cursor(), memtable.cursor());
+    first.first()?;
+    last.last()?;
+    let (Some(first), Some(last)) = (first.key(), last.key()) else { return Ok(false) };
+    if tree.oldest_snapshot() < visible {
+        return Ok(false);
+    }
+    let (entries, deletions) = (memtable.entries() as f64, memtable.deletions() as f64);
+    // Each deletion may shadow a put in the same memtable.
+    let shadowed = deletions.min(entries - deletions);
+    let size = memtable.memory() as f64;
+    let mut garbage = Garbage { size, entries, deletions, shadowed, ..Garbage::default() };
+    let below =
+        Garbage::below(&state.version, 0, &Bounds::spanning(first.user, last.user), tree.order());
+    if !garbage.is_worth_reclaiming(&below) && garbage.is_worth_measuring(&below) {
+        let hidden = hidden_by_memtable(memtable, &state.version, tree.cache());
+        garbage.hidden = unless_unreadable(hidden)? as f64;
+    }
+    Ok(garbage.is_worth_reclaiming(&below))
+}
+
+/// Only a failed call is. A damaged block may take seconds to fail.
+fn is_worth_repeating(error: &Error) -> bool {
+    error.kind() == ErrorKind::Io && !error.is_io(io::ErrorKind::OutOfMemory)
+}
+
+/// What cannot be read counts as nothing. The reads and compactions that need it report the damage.
+fn unless_unreadable(hidden: Result<u64>) -> Result<u64> {
+    hidden.or_else(|error| if is_worth_repeating(&error) { Err(error) } else { Ok(0) })
+}
