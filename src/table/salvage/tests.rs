@@ -20,7 +20,7 @@ fn table(compression: Compression, values: impl Iterator<Item = Vec<u8>>) -> Vec
     let filtering = Some(Filtering::Bloom(BloomFilter::default()));
     let order = KeyOrder::Bytewise;
     let options =
-        BuildOptions { order, filtering, compression, block_size: 200, restart_interval: 4 };
+        BuildOptions { order, filtering, compression, block_size: BlockSize::Fixed(200), restart_interval: 4 };
     let dir = directory();
     let mut builder = TableBuilder::new(dir.create(NAME).unwrap(), &options);
     for (number, value) in values.enumerate() {
