@@ -7,6 +7,7 @@ use crate::error::Result;
 use crate::format::file_name::{FileName, FileNumber, TableSuffix};
 use crate::format::key::InternalKey;
 use crate::fs::Directory;
+use crate::process::{Purpose, Task};
 use crate::table::{BuildOptions, TableBuilder, TableCache, TableFile};
 use crate::version::FileNumbers;
 
@@ -25,11 +26,13 @@ pub(crate) struct NewTables<'a> {
     finished: Vec<Arc<TableFile>>,
     open: Option<(FileNumber, TableBuilder<'a>)>,
     created: Vec<FileName>,
+    /// The sync of the last table to be ended, if that is still under way.
+    syncing: Option<Task<Result<()>>>,
 }
 
 impl<'a> NewTables<'a> {
     pub(crate) fn new(factory: &'a TableFactory) -> Self {
-        Self { factory, finished: Vec::new(), open: None, created: Vec::new() }
+        Self { factory, finished: Vec::new(), open: None, created: Vec::new(), syncing: None }
     }
 
     /// The tables that have been ended.
@@ -64,16 +67,34 @@ impl<'a> NewTables<'a> {
 
     /// Ends the open table. It must not fall between two versions of one key.
     pub(crate) fn end_table(&mut self) -> Result<()> {
-        let Some((number, builder)) = self.open.take() else { return Ok(()) };
+        self.close_table()?.map_or(Ok(()), |sync| sync())?;
+        self.wait_for_sync()
+    }
+
+    /// The same where another table follows, which is built while this one is synced. A sync takes
+    /// about as long as the building.
+    pub(crate) fn cut_table(&mut self) -> Result<()> {
+        if let Some(sync) = self.close_table()? {
+            self.wait_for_sync()?;
+            self.syncing = Some(Task::start(Purpose::Other, sync));
+        }
+        Ok(())
+    }
+
+    /// Returns the sync that the table still needs.
+    fn close_table(&mut self) -> Result<Option<impl FnOnce() -> Result<()> + use<>>> {
+        let Some((number, builder)) = self.open.take() else { return Ok(None) };
         let (meta, summary, mut output) = builder.finish(number)?;
-        output.sync()?;
-        drop(output);
         let file = Arc::new(TableFile::new(meta, self.factory.suffix.name(number)));
         file.summary.get_or_init(|| summary);
         // Opening it here shows that it can be read, and spares the first reader the wait.
         self.factory.cache.get(&file)?;
         self.finished.push(file);
-        Ok(())
+        Ok(Some(move || output.sync()))
+    }
+
+    fn wait_for_sync(&mut self) -> Result<()> {
+        self.syncing.take().map_or(Ok(()), Task::join)
     }
 
     /// Takes over the tables of `other`, whose last one has been ended.
@@ -101,7 +122,7 @@ impl<'a> NewTables<'a> {
 
 impl Drop for NewTables<'_> {
     fn drop(&mut self) {
-        self.open = None;
+        (self.open, self.syncing) = (None, None);
         self.finished.clear();
         self.created.iter().for_each(|&name| self.factory.dir.discard(name));
     }

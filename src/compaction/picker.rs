@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use super::plan::{Action, Claim, Plan, range_of};
 use super::reclaim::Garbage;
-use super::shape::{LEVEL0_SLOWDOWN, Shape, Tuning};
+use super::shape::{LEVEL0_BEHIND, Shape, Tuning};
 use crate::comparator::KeyOrder;
 use crate::format::key::SequenceNumber;
 use crate::format::range::Bounds;
@@ -46,7 +46,7 @@ impl Picker<'_> {
         let mut plan = plan.or_else(|| self.for_tiny_tables())?;
         // The limit on open files allows for two merges that are divided, and no more.
         let may_divide = self.claims.is_empty() || !plan.inputs.levels[0].is_empty();
-        plan.is_urgent = may_divide && self.version.levels[0].files().len() + 2 >= LEVEL0_SLOWDOWN;
+        plan.is_urgent = may_divide && self.version.levels[0].files().len() >= LEVEL0_BEHIND;
         Some(plan)
     }
 

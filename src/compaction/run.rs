@@ -129,7 +129,7 @@ impl<'a> Compaction<'a> {
                 if splitter.should_stop_before(key.user, open.map(|table| table.size()))
                     || open.is_some_and(|table| table.is_index_full())
                 {
-                    tables.end_table()?;
+                    tables.cut_table()?;
                 }
             }
             match self.filter {

@@ -1,6 +1,5 @@
 //! Encoding a block.
 
-use crate::comparator::common_prefix_len;
 use crate::error::Result;
 use crate::format::{try_reserve, varint};
 
@@ -34,24 +33,28 @@ impl BlockBuilder {
         try_reserve(&mut self.bytes, LENGTHS + len + 4 * (self.restarts.len() + 2))
     }
 
-    /// `previous` is the key of the last call, or empty to share nothing.
-    #[inline]
-    pub(super) fn add(&mut self, previous: &[u8], key: &[u8], value: &[u8]) {
-        let shared = if self.until_restart == 0 {
+    /// The entry's key is `key` and then `tag`. Its first `shared` bytes are those of the last key.
+    #[inline(always)]
+    pub(super) fn add<const TAG: usize>(
+        &mut self,
+        mut shared: usize,
+        key: &[u8],
+        tag: &[u8; TAG],
+        value: &[u8],
+    ) {
+        if self.until_restart == 0 {
             self.restarts.push(self.bytes.len() as u32);
-            self.until_restart = self.restart_interval;
-            0
-        } else {
-            common_prefix_len(previous, key)
-        };
+            (self.until_restart, shared) = (self.restart_interval, 0);
+        }
         self.until_restart -= 1;
-        let lens = [shared, key.len() - shared, value.len()];
+        let lens = [shared, key.len() + TAG - shared, value.len()];
         if lens[0] | lens[1] | lens[2] < 0x80 {
             self.bytes.extend_from_slice(&lens.map(|len| len as u8));
         } else {
             lens.iter().for_each(|&len| varint::put(&mut self.bytes, len as u64));
         }
         self.bytes.extend_from_slice(&key[shared..]);
+        self.bytes.extend_from_slice(tag);
         self.bytes.extend_from_slice(value);
     }
 

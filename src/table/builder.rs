@@ -2,7 +2,6 @@
 
 use std::cmp::Ordering;
 use std::collections::BTreeMap;
-use std::mem;
 
 use super::block_builder::BlockBuilder;
 use super::block_size::{BlockSize, BlockSizer};
@@ -10,7 +9,7 @@ use super::file::TableMeta;
 use super::filter::{FilterBuilder, Filtering};
 use super::layout::{BlockHandle, Footer, TRAILER_LEN};
 use super::properties::{self, Properties, Summary};
-use crate::comparator::KeyOrder;
+use crate::comparator::{KeyOrder, common_prefix_len};
 use crate::error::{Error, ErrorKind, Result};
 use crate::format::codec::{Compression, Compressor};
 use crate::format::file_name::FileNumber;
@@ -42,9 +41,7 @@ pub(crate) struct TableBuilder<'a> {
     /// A block that is written and not yet in the index. Its key there depends on the next key.
     unindexed: Option<BlockHandle>,
     smallest: InternalKeyBuf,
-    /// The last key, encoded, and a buffer for the next.
-    last: Vec<u8>,
-    next: Vec<u8>,
+    last: InternalKeyBuf,
     summary: Summary,
 }
 
@@ -61,8 +58,7 @@ impl<'a> TableBuilder<'a> {
             filter: options.filtering.as_ref().map(FilterBuilder::new),
             unindexed: None,
             smallest: InternalKeyBuf::default(),
-            last: Vec::new(),
-            next: Vec::new(),
+            last: InternalKeyBuf::default(),
             summary: Summary::EMPTY,
         }
     }
@@ -82,32 +78,34 @@ impl<'a> TableBuilder<'a> {
     /// Refuses a key that does not sort after the one before.
     #[inline]
     pub(crate) fn add(&mut self, key: InternalKey<'_>, value: &[u8]) -> Result<()> {
+        let shared = common_prefix_len(&self.last.user, key.user);
         let mut is_new_key = true;
-        if self.last.is_empty() {
+        if self.summary.entries == 0 {
             self.smallest.set(key);
         } else {
-            let last = InternalKey::decode(&self.last)?;
-            match self.options.order.compare(last.user, key.user) {
+            let step = match &self.options.order {
+                KeyOrder::Bytewise => self.last.user.get(shared).cmp(&key.user.get(shared)),
+                order => order.compare(&self.last.user, key.user),
+            };
+            match step {
                 Ordering::Less => {}
-                Ordering::Equal if key.tag < last.tag => is_new_key = false,
+                Ordering::Equal if key.tag < self.last.tag => is_new_key = false,
                 _ => return Err(Error::new(ErrorKind::InvalidArgument, "keys are out of order")),
             }
         }
         if self.unindexed.is_some() {
-            self.index_block(Some(key.user))?;
+            self.index_block(Some(key.user));
         }
         if is_new_key && let Some(filter) = &mut self.filter {
             filter.add(key.user);
         }
         self.summary.count(key.tag);
         self.summary.shadowed += u64::from(!is_new_key);
-        self.next.clear();
-        key.encode(&mut self.next);
         if value.len() >= LARGE_VALUE {
-            self.data.reserve(self.next.len() + value.len())?;
+            self.data.reserve(key.user.len() + Tag::LEN + value.len())?;
         }
-        self.data.add(&self.last, &self.next, value);
-        mem::swap(&mut self.last, &mut self.next);
+        self.data.add(shared, key.user, &key.tag.to_bytes(), value);
+        self.last.set(key);
         if self.data.len() >= self.sizer.limit {
             self.end_block()?;
         }
@@ -120,29 +118,30 @@ impl<'a> TableBuilder<'a> {
             self.sizer.note(
                 block,
                 handle.len as usize,
-                self.last.len(),
+                self.last.user.len(),
                 &mut self.blocks.compressor,
             );
             Ok(())
         })
     }
 
-    fn index_block(&mut self, next: Option<&[u8]>) -> Result<()> {
-        let Some(handle) = self.unindexed.take() else { return Ok(()) };
-        let last = InternalKey::decode(&self.last)?;
+    fn index_block(&mut self, next: Option<&[u8]>) {
+        let Some(handle) = self.unindexed.take() else { return };
+        let last = self.last.as_key();
         let order = &self.options.order;
-        let (mut separator, tag) = match order.separator(last.user, next) {
-            Some(short) => (short, Tag::NEWEST),
-            None if next.is_some_and(|next| order.equal(last.user, next)) => {
-                (last.user.to_vec(), last.tag)
-            }
+        let (separator, tag) = match order.separator(last.user, next) {
+            Some(short) => (Some(short), Tag::NEWEST),
+            None if next.is_some_and(|next| order.equal(last.user, next)) => (None, last.tag),
             // Not the last entry itself: rusty-leveldb finds nothing where its lookup equals an
             // index key, and after a bulk load every entry has the sequence number that it asks for.
-            None => (last.user.to_vec(), Tag::OLDEST),
+            None => (None, Tag::OLDEST),
         };
-        separator.extend_from_slice(&tag.to_bytes());
-        self.index.add(&[], &separator, &handle.to_bytes());
-        Ok(())
+        self.index.add(
+            0,
+            separator.as_deref().unwrap_or(last.user),
+            &tag.to_bytes(),
+            &handle.to_bytes(),
+        );
     }
 
     /// Writes the rest of a table that has at least one entry. The file is not yet synced.
@@ -150,7 +149,7 @@ impl<'a> TableBuilder<'a> {
         if !self.data.is_empty() {
             self.end_block()?;
         }
-        self.index_block(None)?;
+        self.index_block(None);
         let Self { options, mut blocks, summary, .. } = self;
 
         let mut meta_blocks = BTreeMap::new();
@@ -166,7 +165,7 @@ impl<'a> TableBuilder<'a> {
         meta_blocks.insert(properties::BLOCK_NAME.into(), blocks.store(&properties.to_bytes())?);
         let mut metaindex = BlockBuilder::new(1);
         for (name, handle) in meta_blocks {
-            metaindex.add(&[], name.as_bytes(), &handle.to_bytes());
+            metaindex.add(0, name.as_bytes(), &[], &handle.to_bytes());
         }
 
         let footer = Footer {
@@ -177,8 +176,11 @@ impl<'a> TableBuilder<'a> {
         blocks.buffer.extend_from_slice(&footer);
         blocks.file.append(&blocks.buffer)?;
         let size = blocks.size + footer.len() as u64;
-        let largest = InternalKey::decode(&self.last)?.to_buf();
-        Ok((TableMeta { number, size, smallest: self.smallest, largest }, summary, blocks.file))
+        Ok((
+            TableMeta { number, size, smallest: self.smallest, largest: self.last },
+            summary,
+            blocks.file,
+        ))
     }
 }
 

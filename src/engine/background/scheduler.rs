@@ -40,6 +40,8 @@ pub(super) struct Scheduler {
     chore: Option<Chore>,
     flushes_done: u64,
     has_obsolete_files: bool,
+    /// Whether a thread is removing the inputs of a compaction that has ended.
+    is_removing_inputs: bool,
     wants_housekeeping: bool,
     /// The claims that are held, each with its holder.
     claims: Vec<(Waiter, Claim)>,
@@ -103,13 +105,24 @@ impl Scheduler {
         self.wants_housekeeping = true;
     }
 
+    /// False if another thread is at it.
+    pub(super) fn start_removing_inputs(&mut self) -> bool {
+        !mem::replace(&mut self.is_removing_inputs, true)
+    }
+
+    pub(super) fn finish_removing_inputs(&mut self) {
+        self.is_removing_inputs = false;
+    }
+
     pub(super) fn is_doing_chore(&self) -> bool {
-        self.chore.is_some()
+        self.chore.is_some() || self.is_removing_inputs
     }
 
     /// Whether a chore is changing files, or is about to.
     pub(super) fn is_changing_files(&self) -> bool {
-        self.has_obsolete_files || self.chore.is_some_and(|chore| chore != Chore::Housekeeping)
+        self.has_obsolete_files
+            || self.is_removing_inputs
+            || self.chore.is_some_and(|chore| chore != Chore::Housekeeping)
     }
 
     /// The automatic compactions that start now, until `most` claims are held. `pick` is given

@@ -79,7 +79,8 @@ fn a_failed_flush_is_retried_after_a_growing_pause_or_when_a_caller_waits() {
 #[test]
 fn work_that_panicked_never_starts_again() {
     let mut scheduler = Scheduler::default();
-    scheduler.start_compactions(Instant::now(), 2, |_| Err(Error::new(ErrorKind::Panicked, "panic")));
+    scheduler
+        .start_compactions(Instant::now(), 2, |_| Err(Error::new(ErrorKind::Panicked, "panic")));
     scheduler.compactions.record(&Ok(()), Instant::now());
     assert!(scheduler.compactions.demand(1).is_err());
     assert_eq!(start(&mut scheduler), []);

@@ -224,7 +224,7 @@ impl Background {
             self.claim(|version| manual.next_step(version).map(|plan| (plan.claim.clone(), plan)))?
         {
             let _slot = Pool::shared().compaction_slot();
-            self.run_plan(plan)?;
+            self.run_plan(plan).and(self.remove_obsolete_tables())?;
             manual.finish_step();
         }
         Ok(())
@@ -372,7 +372,7 @@ impl Background {
     }
 
     /// Does `work` without the lock, and starts what may follow it.
-    fn perform<'a>(&'a self, mut state: Locked<'a>, work: Work) -> Locked<'a> {
+    fn perform<'a>(self: &'a Arc<Self>, mut state: Locked<'a>, work: Work) -> Locked<'a> {
         drop(state);
         match work {
             Work::Chore(chore) => {
@@ -389,14 +389,42 @@ impl Background {
                 // The error has been recorded for whoever waits.
                 let _ = self.run_plan(plan);
                 drop(slot);
-                state = self.state.lock();
-                state.scheduler.release(&claim);
-                state.automatic_compactions -= 1;
-                self.start_compactions(&mut state);
+                state = self.end_compaction(&claim);
             }
         }
         self.progress.notify_all();
         state
+    }
+
+    /// Removing a large file can take milliseconds, so the next compaction starts beside that. It
+    /// waits only if the removals fall behind.
+    fn end_compaction(self: &Arc<Self>, claim: &Claim) -> Locked<'_> {
+        let mut state = self.state.lock();
+        let removes_later = state.scheduler.start_removing_inputs();
+        if !removes_later {
+            drop(state);
+            let _ = self.remove_obsolete_tables();
+            state = self.state.lock();
+        }
+        state.scheduler.release(claim);
+        state.automatic_compactions -= 1;
+        self.start_compactions(&mut state);
+        if removes_later {
+            self.find_threads(&mut state);
+            self.progress.notify_all();
+            drop(state);
+            let _ = self.remove_obsolete_tables();
+            state = self.state.lock();
+            state.scheduler.finish_removing_inputs();
+        }
+        state
+    }
+
+    fn remove_obsolete_tables(&self) -> Result<()> {
+        self.attempt(|| {
+            self.tree.remove_obsolete_tables();
+            Ok(())
+        })
     }
 
     fn pick(&self, claims: &[Claim]) -> Option<Plan> {
@@ -452,11 +480,7 @@ impl Background {
         let recorded = if met_damage { &Ok(()) } else { &result };
         self.state.lock().scheduler.compactions.record(recorded, Instant::now());
         self.progress.notify_all();
-        drop(plan);
-        result.and(self.attempt(|| {
-            self.tree.remove_obsolete_tables();
-            Ok(())
-        }))
+        result
     }
 
     /// Runs `work` and reports its failure. Call with no lock held.

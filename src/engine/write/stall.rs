@@ -5,14 +5,14 @@ use std::sync::atomic::Ordering::Relaxed;
 use std::thread;
 use std::time::{Duration, Instant};
 
-use crate::compaction::LEVEL0_SLOWDOWN;
+use crate::compaction::{LEVEL0_SLOWDOWN, LEVEL0_STOP};
 use crate::engine::background::MOST_IMMUTABLE_MEMTABLES;
 use crate::engine::tree::Tree;
 
 /// Writers are delayed once for each time that they have written this much.
 const STEP: usize = 32 << 10;
 const SHORTEST_DELAY: Duration = Duration::from_micros(60);
-const LONGEST_DELAY: Duration = Duration::from_millis(2);
+const LONGEST_DELAY: Duration = Duration::from_millis(16);
 
 /// Changed under the write lock, and read without it. It has a cache line to itself.
 #[derive(Default)]
@@ -70,10 +70,12 @@ impl WriteStall {
 /// The delay doubles with each step towards a stop, so that it settles where writers and background
 /// work keep the same pace.
 fn delay(immutables: usize, level0_tables: usize, fullness: f32) -> Option<Duration> {
-    let for_compaction = level0_tables.checked_sub(LEVEL0_SLOWDOWN);
+    // When level 0 is full, the rest of this memtable has to last until a compaction ends.
+    let last_steps = if level0_tables >= LEVEL0_STOP { (fullness * 4.0) as usize } else { 0 };
+    let for_compaction = level0_tables.checked_sub(LEVEL0_SLOWDOWN).map(|over| over + last_steps);
     let is_flush_behind = immutables >= MOST_IMMUTABLE_MEMTABLES && fullness > 0.4;
     let for_flush = is_flush_behind.then_some(((fullness - 0.4) * 10.0) as usize);
-    let doublings = for_compaction.max(for_flush)?.min(8);
+    let doublings = for_compaction.max(for_flush)?.min(9);
     Some((SHORTEST_DELAY * (1 << doublings)).min(LONGEST_DELAY))
 }
 

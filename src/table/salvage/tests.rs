@@ -6,7 +6,7 @@ use crate::format::file_name::{FileName, FileNumber};
 use crate::format::key::{InternalKey, SequenceNumber};
 use crate::fs::{Directory, MemoryFileSystem};
 use crate::table::layout::FOOTER_LEN;
-use crate::table::{BloomFilter, BuildOptions, Filtering, TableBuilder};
+use crate::table::{BlockSize, BloomFilter, BuildOptions, Filtering, TableBuilder};
 
 const NAME: FileName = FileName::Table(FileNumber(1));
 
@@ -19,8 +19,13 @@ fn directory() -> Directory {
 fn table(compression: Compression, values: impl Iterator<Item = Vec<u8>>) -> Vec<u8> {
     let filtering = Some(Filtering::Bloom(BloomFilter::default()));
     let order = KeyOrder::Bytewise;
-    let options =
-        BuildOptions { order, filtering, compression, block_size: BlockSize::Fixed(200), restart_interval: 4 };
+    let options = BuildOptions {
+        order,
+        filtering,
+        compression,
+        block_size: BlockSize::Fixed(200),
+        restart_interval: 4,
+    };
     let dir = directory();
     let mut builder = TableBuilder::new(dir.create(NAME).unwrap(), &options);
     for (number, value) in values.enumerate() {
