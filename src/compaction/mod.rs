@@ -20,6 +20,6 @@ pub(crate) use picker::Picker;
 pub(crate) use plan::{Action, Claim, Plan};
 pub(crate) use reclaim::Garbage;
 pub(crate) use run::{Compaction, flush};
-pub(crate) use shape::{LEVEL0_SLOWDOWN, LEVEL0_STOP, Tuning, pending_bytes};
+pub(crate) use shape::{LEVEL0_SLOWDOWN, LEVEL0_STOP, LEVEL0_TRIGGER, Tuning, pending_bytes};
 pub use user_filter::Decision;
 pub(crate) use user_filter::{ChangedKeys, UserFilter};

@@ -27,6 +27,8 @@ pub(crate) struct Picker<'a> {
     /// What the running compactions hold.
     pub(crate) claims: &'a [Claim],
     pub(crate) oldest_snapshot: SequenceNumber,
+    /// Whether level 0 may be about to get another table.
+    pub(crate) expects_flush: bool,
 }
 
 impl Picker<'_> {
@@ -46,8 +48,12 @@ impl Picker<'_> {
         let mut plan = plan.or_else(|| self.for_tiny_tables())?;
         // The limit on open files allows for two merges that are divided, and no more.
         let may_divide = self.claims.is_empty() || !plan.inputs.levels[0].is_empty();
-        plan.is_urgent = may_divide && self.version.levels[0].files().len() >= LEVEL0_BEHIND;
+        plan.is_urgent = may_divide && self.is_behind();
         Some(plan)
+    }
+
+    fn is_behind(&self) -> bool {
+        self.version.levels[0].files().len() >= LEVEL0_BEHIND
     }
 
     fn is_free(&self, plan: &Plan) -> bool {
@@ -80,7 +86,11 @@ impl Picker<'_> {
     fn level0(&self, shape: &Shape) -> Option<Plan> {
         let keys = range_of(self.version.levels[0].files(), self.order)?;
         let plan = self.merge(0..=shape.base, &keys)?;
-        if plan.has_damaged_input() { self.around_damage() } else { self.settle(plan) }
+        if plan.has_damaged_input() {
+            return self.around_damage();
+        }
+        let may_wait = self.expects_flush && !self.is_behind();
+        self.settle(plan).filter(|plan| !may_wait || plan.action != Action::Merge)
     }
 
     /// Level 0 must drain, or writes stop. Damaged tables can still be moved, so they are pushed

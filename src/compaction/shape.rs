@@ -11,8 +11,9 @@ use crate::version::{LEVELS, Version};
 pub(crate) const LEVEL0_TRIGGER: usize = 4;
 pub(crate) const LEVEL0_SLOWDOWN: usize = 10;
 pub(crate) const LEVEL0_STOP: usize = 16;
-/// With this many, writers are outpacing compaction, which should use all the threads that it can get.
-pub(super) const LEVEL0_BEHIND: usize = 6;
+/// While flushes follow each other closely, level 0 waits for this many, since each merge rewrites the
+/// level below it however little it brings. From here on, a merge uses all the threads it can get.
+pub(super) const LEVEL0_BEHIND: usize = 8;
 
 /// A further level is opened when the factor between levels would pass this.
 const GREATEST_FACTOR: f64 = 6.0;

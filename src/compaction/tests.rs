@@ -71,6 +71,7 @@ fn pick_with(lines: &[&str], adjust: impl for<'a> FnOnce(Picker<'a>) -> Option<P
         pointers: &Pointers::default(),
         claims: &[],
         oldest_snapshot: SequenceNumber::MAX,
+        expects_flush: false,
     };
     adjust(picker).as_ref().map_or("rest".into(), describe)
 }

@@ -16,7 +16,7 @@ use crate::comparator::KeyOrder;
 use crate::process::PerProcess;
 use crate::sync::{Counters, Mutex, OnceLock, Padded};
 
-/// A miss is remembered for about as many further misses as the cache holds pieces of this size.
+/// The cache remembers one miss for each piece of its capacity of this size.
 const BYTES_FOR_A_MISS: usize = 8 << 10;
 /// A spare block is not counted, so no large one is kept.
 const LARGEST_SPARE: usize = 32 << 10;
@@ -157,15 +157,17 @@ impl TableBlocks {
 
     /// Call after a miss: whether the block is worth inserting.
     #[inline]
-    pub(super) fn wants(&self, index: usize) -> bool {
+    pub(super) fn wants(&self, index: usize, stored_len: u64) -> bool {
         let Some(missed) = self.cache.contents().missed.get() else {
             return self.cache.capacity > 0;
         };
         let hash = self.hash(index);
-        let (slot, fingerprint) =
-            (&missed[(hash >> 32) as usize & (missed.len() - 1)], (hash >> 16) as u16);
-        let earlier = slot.load(Relaxed);
-        slot.store(fingerprint, Relaxed);
+        let slot = |nth: u64| &missed[((hash >> 32) + nth) as usize & (missed.len() - 1)];
+        let (earlier, fingerprint) = (slot(0).load(Relaxed), (hash >> 16) as u16);
+        // Few large blocks fit in the cache, so each makes it forget more.
+        let forgotten = (2 * stored_len / BYTES_FOR_A_MISS as u64).min(missed.len() as u64);
+        (1..forgotten).for_each(|nth| slot(nth).store(0, Relaxed));
+        slot(0).store(fingerprint, Relaxed);
         earlier == fingerprint
     }
 

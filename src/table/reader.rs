@@ -162,7 +162,7 @@ impl Table {
         if let Some(ahead) = ahead {
             ahead.before_read(file, &self.residency);
         }
-        self.read(block, caching == Caching::Fill && self.cached.wants(block), cursor)
+        self.read(block, caching == Caching::Fill && self.cached.wants(block, handle.len), cursor)
     }
 
     #[inline]
@@ -220,7 +220,7 @@ impl Table {
             } else {
                 let handle = self.index.handle(block);
                 self.residency.before_read(self.file.file(), handle.range());
-                let is_wanted = caching == Caching::Fill && self.cached.wants(block);
+                let is_wanted = caching == Caching::Fill && self.cached.wants(block, handle.len);
                 if !is_wanted && self.order.is_bytewise() {
                     let buffer = cursor.own_block().scratch();
                     if let Some(tag) = self.file.search(handle, lookup.target.key, buffer, lend)? {

@@ -11,6 +11,7 @@ use crate::error::{Error, ErrorKind, Result};
 
 pub(super) const FIRST_RETRY: Duration = Duration::from_millis(100);
 const LAST_RETRY: Duration = Duration::from_secs(30);
+const LONGEST_EXPECTATION: Duration = Duration::from_secs(2);
 
 /// Work that is done one piece at a time, and never waits for a compaction.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -39,6 +40,8 @@ pub(super) struct Scheduler {
     housekeeping: Retries,
     chore: Option<Chore>,
     flushes_done: u64,
+    /// Until then, another flush is likely enough for a merge of level 0 to wait for it.
+    expects_flush_until: Option<Instant>,
     has_obsolete_files: bool,
     /// Whether a thread is removing the inputs of a compaction that has ended.
     is_removing_inputs: bool,
@@ -66,16 +69,21 @@ impl Scheduler {
         self.chore
     }
 
-    /// When work that has failed is due again. With `None`, time alone makes nothing due.
+    /// When work that has failed or been put off is due. With `None`, time alone makes nothing due.
     /// It may have passed already, until [`end_pauses`](Self::end_pauses) is called.
     pub(super) fn next_deadline(&self) -> Option<Instant> {
         let kinds = [&self.flushes, &self.compactions, &self.housekeeping];
-        kinds.into_iter().filter_map(|retries| retries.retry_at).min()
+        kinds
+            .into_iter()
+            .filter_map(|retries| retries.retry_at)
+            .chain(self.expects_flush_until)
+            .min()
     }
 
     /// Call at a deadline. The work then starts as soon as nothing else is in its way.
     pub(super) fn end_pauses(&mut self, now: Instant) {
         let end = |retries: &mut Retries| retries.retry_at.take_if(|at| *at <= now).is_some();
+        self.expects_flush_until.take_if(|until| *until <= now);
         end(&mut self.flushes);
         end(&mut self.compactions);
         self.wants_housekeeping |= end(&mut self.housekeeping);
@@ -91,6 +99,20 @@ impl Scheduler {
             Some(Chore::Housekeeping) => self.housekeeping.record(result, now),
             Some(Chore::RemoveObsoleteFiles) | None => {}
         }
+    }
+
+    /// A flush that took `duration` has just ended. A writer at full speed brings the next about as soon.
+    pub(super) fn expect_flush(&mut self, duration: Duration, now: Instant) {
+        self.expects_flush_until = Some(now + (3 * duration).min(LONGEST_EXPECTATION));
+    }
+
+    pub(super) fn expects_flush(&self) -> bool {
+        self.expects_flush_until.is_some()
+    }
+
+    /// For a caller that waits for compactions.
+    pub(super) fn expect_no_flush(&mut self) {
+        self.expects_flush_until = None;
     }
 
     pub(super) fn flushes_done(&self) -> u64 {

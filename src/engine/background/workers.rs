@@ -9,7 +9,9 @@ use std::time::Instant;
 use super::garbage;
 use super::jobs::Jobs;
 use super::scheduler::{Chore, Scheduler};
-use crate::compaction::{Action, Claim, LEVEL0_STOP, ManualCompaction, Picker, Plan};
+use crate::compaction::{
+    Action, Claim, LEVEL0_STOP, LEVEL0_TRIGGER, ManualCompaction, Picker, Plan,
+};
 use crate::engine::tree::Tree;
 use crate::error::{Error, ErrorKind, Result, catch_panic};
 use crate::events::Event;
@@ -171,6 +173,7 @@ impl Background {
             }
             if needs_compaction {
                 state.scheduler.compactions.demand(failed_compactions)?;
+                state.scheduler.expect_no_flush();
                 self.start_compactions(&mut state);
                 self.find_threads(&mut state);
                 // Picking fails if the comparator panics.
@@ -315,6 +318,7 @@ impl Background {
         }
         let (pool, mut slots) = (Pool::shared(), Vec::new());
         let State { scheduler, automatic_compactions, ready, .. } = state;
+        let expects_flush = scheduler.expects_flush();
         let most = self.jobs.tuning.most_subcompactions.saturating_add(1);
         let plans = scheduler.start_compactions(Instant::now(), most, |claims| {
             let slot = match *automatic_compactions + slots.len() {
@@ -322,7 +326,7 @@ impl Background {
                 _ => pool.extra_compaction_slot(self.jobs.tuning.pool_size),
             };
             let Some(slot) = slot else { return Ok(None) };
-            Ok(catch_panic(|| Ok(self.pick(claims)))?.inspect(|_| slots.push(slot)))
+            Ok(catch_panic(|| Ok(self.pick(claims, expects_flush)))?.inspect(|_| slots.push(slot)))
         });
         *automatic_compactions += plans.len();
         ready.extend(plans.into_iter().zip(slots).map(|(plan, slot)| Work::Compaction(plan, slot)));
@@ -345,6 +349,9 @@ impl Background {
             let visitor = self.visitor.clone();
             let wake = move || visitor.visit(Self::retry);
             state.wake_at = Pool::shared().spawn_at(deadline, wake).map(|_| deadline);
+            if state.wake_at.is_none() {
+                state.scheduler.expect_no_flush();
+            }
         }
     }
 
@@ -376,8 +383,13 @@ impl Background {
         drop(state);
         match work {
             Work::Chore(chore) => {
+                let start = Instant::now();
                 let result = self.do_chore(chore);
                 state = self.state.lock();
+                if chore == Chore::Flush && self.tree.read_state().level0_tables() >= LEVEL0_TRIGGER
+                {
+                    state.scheduler.expect_flush(start.elapsed(), Instant::now());
+                }
                 state.scheduler.finish_chore(&result, Instant::now());
                 if chore != Chore::RemoveObsoleteFiles {
                     self.start_compactions(&mut state);
@@ -427,7 +439,7 @@ impl Background {
         })
     }
 
-    fn pick(&self, claims: &[Claim]) -> Option<Plan> {
+    fn pick(&self, claims: &[Claim], expects_flush: bool) -> Option<Plan> {
         let picker = Picker {
             version: &self.tree.read_state().version.clone(),
             order: self.tree.order(),
@@ -435,6 +447,7 @@ impl Background {
             pointers: &self.tree.compact_pointers(),
             claims,
             oldest_snapshot: self.tree.oldest_snapshot(),
+            expects_flush,
         };
         picker.pick()
     }
