@@ -26,13 +26,28 @@ pub(crate) struct NewTables<'a> {
     finished: Vec<Arc<TableFile>>,
     open: Option<(FileNumber, TableBuilder<'a>)>,
     created: Vec<FileName>,
+    expects_readers: bool,
     /// The sync of the last table to be ended, if that is still under way.
     syncing: Option<Task<Result<()>>>,
 }
 
 impl<'a> NewTables<'a> {
     pub(crate) fn new(factory: &'a TableFactory) -> Self {
-        Self { factory, finished: Vec::new(), open: None, created: Vec::new(), syncing: None }
+        Self {
+            factory,
+            finished: Vec::new(),
+            open: None,
+            created: Vec::new(),
+            expects_readers: false,
+            syncing: None,
+        }
+    }
+
+    /// Whether the tables should stay open. Those that nobody reads need not keep their indexes and
+    /// filters in memory.
+    pub(super) fn expecting_readers(mut self, expects: bool) -> Self {
+        self.expects_readers = expects;
+        self
     }
 
     /// The tables that have been ended.
@@ -87,8 +102,12 @@ impl<'a> NewTables<'a> {
         let (meta, summary, mut output) = builder.finish(number)?;
         let file = Arc::new(TableFile::new(meta, self.factory.suffix.name(number)));
         file.summary.get_or_init(|| summary);
-        // Opening it here shows that it can be read, and spares the first reader the wait.
-        self.factory.cache.get(&file)?;
+        // Opening it also shows that it can be read.
+        if self.expects_readers {
+            self.factory.cache.preload(&file)?;
+        } else {
+            self.factory.cache.get_once(&file)?;
+        }
         self.finished.push(file);
         Ok(Some(move || output.sync()))
     }

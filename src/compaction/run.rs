@@ -33,7 +33,8 @@ pub(crate) fn flush<'a>(
     snapshots: &[SequenceNumber],
 ) -> Result<NewTables<'a>> {
     let mut retention = Retention::new(&factory.options.order, snapshots, None);
-    let (mut tables, mut cursor) = (NewTables::new(factory), memtable.cursor());
+    let (mut tables, mut cursor) =
+        (NewTables::new(factory).expecting_readers(true), memtable.cursor());
     let mut pause = Every::new(BYTES_BETWEEN_YIELDS);
     cursor.first()?;
     while let Some(key) = cursor.key() {
@@ -117,7 +118,9 @@ impl<'a> Compaction<'a> {
             Some(start) => cursor.seek(Target::new(InternalKey::newest(start), order))?,
             None => cursor.first()?,
         }
-        let (mut tables, mut altered) = (NewTables::new(self.factory), ChangedKeys::default());
+        let has_readers = self.plan.inputs.tables().any(|(_, file)| file.was_used());
+        let mut tables = NewTables::new(self.factory).expecting_readers(has_readers);
+        let mut altered = ChangedKeys::default();
         let (mut pause, mut check) =
             (Every::new(BYTES_BETWEEN_YIELDS), Every::new(BYTES_BETWEEN_CHECKS));
         while let Some(key) = cursor.key()

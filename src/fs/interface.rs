@@ -102,11 +102,15 @@ pub trait ReadFile: Send + Sync {
     }
 
     /// Starts to fetch `range` from storage, since it will be read soon, and does not wait for it.
-    ///
-    /// Returns whether its start was missing from memory, if that can be told. While many are, the
-    /// engine announces every read in this way. By default only a [mapping](Self::mapping) is fetched.
-    fn prefetch(&self, range: Range<u64>) -> bool {
-        self.mapping().is_some_and(|file| pages::fetch(part_of(file, range)))
+    /// By default only a [mapping](Self::mapping) is fetched.
+    fn prefetch(&self, range: Range<u64>) {
+        self.mapping().inspect(|file| pages::fetch(part_of(file, range)));
+    }
+
+    /// Whether the byte at `offset` can be read without waiting for storage, as far as that is
+    /// known. While many cannot, the engine [prefetches](Self::prefetch) what it is going to read.
+    fn is_resident(&self, offset: u64) -> bool {
+        self.mapping().is_none_or(|file| pages::is_resident(part_of(file, offset..u64::MAX)))
     }
 
     /// Says that a long scan has passed `range`, which need not stay in the process's memory. It

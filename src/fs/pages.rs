@@ -1,63 +1,86 @@
-//! Asking the kernel for a file's pages before they are read. Only Linux is asked: the other
-//! systems keep their own read-ahead.
-#![allow(unsafe_code)]
+//! Asking the kernel about a file's pages, and for them before they are read. Only Linux is asked:
+//! the other systems keep their own read-ahead.
 
-use std::fs::File;
-use std::ops::Range;
+pub(super) use system::{fetch, fetch_from, is_resident, is_resident_in};
 
-/// Linux silently cuts a request down to the device's read-ahead, which is this much by default.
 #[cfg(target_os = "linux")]
-const LARGEST_REQUEST: usize = 128 << 10;
+#[allow(unsafe_code)]
+mod system {
+    use std::fs::File;
+    use std::io;
+    use std::ops::Range;
+    use std::os::fd::AsRawFd;
 
-/// Starts to read the pages of `bytes`, and says whether the first was missing. Of a file that the
-/// process could not write to, the kernel claims that none is.
-#[cfg(target_os = "linux")]
-pub(super) fn fetch(bytes: &[u8]) -> bool {
-    if bytes.is_empty() {
-        return false;
+    /// Linux silently cuts a request down to the device's read-ahead, which is this much by default.
+    const LARGEST_REQUEST: usize = 128 << 10;
+
+    /// The start of the page that `bytes` begin in, and their length from there.
+    fn whole_pages(bytes: &[u8]) -> (*mut u8, usize) {
+        // SAFETY: the call takes no pointers.
+        let page_len = unsafe { libc::sysconf(libc::_SC_PAGESIZE) }.max(1) as usize;
+        let lead = bytes.as_ptr().addr() % page_len;
+        (bytes.as_ptr().wrapping_sub(lead).cast_mut(), lead + bytes.len())
     }
-    // SAFETY: the call takes no pointers.
-    let lead = bytes.as_ptr().addr() % unsafe { libc::sysconf(libc::_SC_PAGESIZE) }.max(1) as usize;
-    let (start, len) = (bytes.as_ptr().wrapping_sub(lead).cast_mut(), lead + bytes.len());
-    let mut state = 1;
-    // SAFETY: the answer for one page is one byte. Neither call changes what the memory holds.
-    unsafe {
-        libc::mincore(start.cast(), 1, &raw mut state);
-        for offset in (0..len).step_by(LARGEST_REQUEST) {
+
+    /// Starts to read the pages of mapped bytes.
+    pub(crate) fn fetch(bytes: &[u8]) {
+        let (start, len) = whole_pages(bytes);
+        for offset in (0..if bytes.is_empty() { 0 } else { len }).step_by(LARGEST_REQUEST) {
             let (piece, len) = (start.wrapping_add(offset), LARGEST_REQUEST.min(len - offset));
-            libc::madvise(piece.cast(), len, libc::MADV_WILLNEED);
+            // SAFETY: this advice changes nothing that the memory holds.
+            unsafe { libc::madvise(piece.cast(), len, libc::MADV_WILLNEED) };
         }
     }
-    state & 1 == 0
-}
 
-/// The same for a file that is not mapped.
-#[cfg(target_os = "linux")]
-pub(super) fn fetch_from(file: &File, range: Range<u64>) -> bool {
-    use std::os::fd::AsRawFd;
-    let (Ok(start), Ok(end)) = (libc::off_t::try_from(range.start), range.end.try_into()) else {
-        return false;
-    };
-    let mut byte = 0u8;
-    let buffer = libc::iovec { iov_base: (&raw mut byte).cast(), iov_len: 1 };
-    // SAFETY: the descriptor is open, and the one buffer has its one byte.
-    unsafe {
+    /// Whether the first of some mapped bytes is in memory. Of a file that the process could not
+    /// write to, the kernel always claims so.
+    pub(crate) fn is_resident(bytes: &[u8]) -> bool {
+        let mut state = 1;
+        // SAFETY: the answer for one page is one byte. A failure leaves it as it is.
+        unsafe { libc::mincore(whole_pages(bytes).0.cast(), 1, &raw mut state) };
+        state & 1 == 1
+    }
+
+    pub(crate) fn fetch_from(file: &File, range: Range<u64>) {
+        let (Ok(start), Ok(end)) = (libc::off_t::try_from(range.start), range.end.try_into())
+        else {
+            return;
+        };
         for offset in (start..end).step_by(LARGEST_REQUEST) {
             let len = (end - offset).min(LARGEST_REQUEST as libc::off_t);
-            libc::posix_fadvise(file.as_raw_fd(), offset, len, libc::POSIX_FADV_WILLNEED);
+            // SAFETY: the descriptor is open, and the call takes no pointers.
+            unsafe {
+                libc::posix_fadvise(file.as_raw_fd(), offset, len, libc::POSIX_FADV_WILLNEED)
+            };
         }
-        // Second, since it would start to read its one page in a request of its own.
-        libc::preadv2(file.as_raw_fd(), &raw const buffer, 1, start, libc::RWF_NOWAIT) < 0
-            && std::io::Error::last_os_error().kind() == std::io::ErrorKind::WouldBlock
+    }
+
+    pub(crate) fn is_resident_in(file: &File, offset: u64) -> bool {
+        let Ok(offset) = libc::off_t::try_from(offset) else { return true };
+        let mut byte = 0u8;
+        let buffer = libc::iovec { iov_base: (&raw mut byte).cast(), iov_len: 1 };
+        // SAFETY: the descriptor is open, and the one buffer has its one byte.
+        let read = unsafe {
+            libc::preadv2(file.as_raw_fd(), &raw const buffer, 1, offset, libc::RWF_NOWAIT)
+        };
+        read >= 0 || io::Error::last_os_error().kind() != io::ErrorKind::WouldBlock
     }
 }
 
 #[cfg(not(target_os = "linux"))]
-pub(super) fn fetch(_: &[u8]) -> bool {
-    false
-}
+mod system {
+    use std::fs::File;
+    use std::ops::Range;
 
-#[cfg(not(target_os = "linux"))]
-pub(super) fn fetch_from(_: &File, _: Range<u64>) -> bool {
-    false
+    pub(crate) fn fetch(_: &[u8]) {}
+
+    pub(crate) fn is_resident(_: &[u8]) -> bool {
+        true
+    }
+
+    pub(crate) fn fetch_from(_: &File, _: Range<u64>) {}
+
+    pub(crate) fn is_resident_in(_: &File, _: u64) -> bool {
+        true
+    }
 }

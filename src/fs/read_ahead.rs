@@ -6,13 +6,14 @@ use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
 
 use super::interface::ReadFile;
 
-/// While reads find their bytes in memory, one in this many looks whether that is still so. Looking
-/// costs about half as much as reading a block.
-const SAMPLE: u32 = 128;
-/// After this many reads in a row that were in memory, reads are no longer announced. A missing page
-/// costs some hundred times what an announcement does.
-const RESIDENT_STREAK: u32 = 64;
-/// A read of this much is announced in any case, or its pages would be fetched one by one.
+/// One read in this many looks whether its bytes are in memory: while they have been, and while they
+/// have not. Looking costs a third of what reading a block does.
+const WARM_SAMPLE: u32 = 64;
+const COLD_SAMPLE: u32 = 8;
+/// After this many samples in a row that were in memory, reads are no longer prefetched. A missing
+/// page costs some hundred times what a needless prefetch does.
+const RESIDENT_STREAK: u32 = 8;
+/// A read of this much is prefetched in any case, or its pages would be fetched one by one.
 const LARGE_READ: u64 = 16 << 10;
 /// A reader that has come this far is taken to go on, and is kept ahead of.
 const LONG_RUN: u64 = 32 << 10;
@@ -26,7 +27,7 @@ const RELEASING_RUN: u64 = 8 << 20;
 /// Whether the reads of one database have lately had to go to storage.
 #[derive(Debug)]
 pub(crate) struct Residency {
-    /// How many more reads must be in memory before all are taken to be.
+    /// How many more samples must be in memory before all are taken to be.
     doubt: AtomicU32,
 }
 
@@ -45,25 +46,29 @@ impl Residency {
     /// Call before a read that stands alone. From storage, its pages then come in one request.
     #[inline]
     pub(crate) fn before_read(&self, file: &dyn ReadFile, range: Range<u64>) {
-        if self.is_worth_announcing(&range) {
-            self.prefetch(file, range);
+        if self.calls_for_prefetch(file, &range) {
+            file.prefetch(range);
         }
     }
 
-    pub(crate) fn prefetch(&self, file: &dyn ReadFile, range: Range<u64>) {
+    /// Looks whether the byte at `offset`, which is about to be read, is in memory.
+    #[cold]
+    pub(crate) fn sample(&self, file: &dyn ReadFile, offset: u64) {
         let doubt = self.doubt.load(Relaxed);
-        let next = if file.prefetch(range) { RESIDENT_STREAK } else { doubt.saturating_sub(1) };
+        let next = if file.is_resident(offset) { doubt.saturating_sub(1) } else { RESIDENT_STREAK };
         if next != doubt {
             self.doubt.store(next, Relaxed);
         }
     }
 
     #[inline]
-    fn is_worth_announcing(&self, range: &Range<u64>) -> bool {
+    fn calls_for_prefetch(&self, file: &dyn ReadFile, range: &Range<u64>) -> bool {
         thread_local!(static READS: Cell<u32> = const { Cell::new(0) });
-        self.is_cold()
-            || range.end - range.start >= LARGE_READ
-            || READS.replace(READS.get().wrapping_add(1)).is_multiple_of(SAMPLE)
+        let interval = if self.is_cold() { COLD_SAMPLE } else { WARM_SAMPLE };
+        if READS.replace(READS.get().wrapping_add(1)).is_multiple_of(interval) {
+            self.sample(file, range.start);
+        }
+        self.is_cold() || range.end - range.start >= LARGE_READ
     }
 }
 
@@ -114,7 +119,7 @@ impl ReadAhead {
         let lead = if self.run >= LONG_RUN { window / 2 } else { 0 };
         let (needed, requested) = (self.extended(&range, lead), &self.requested);
         if requested.start <= needed.start && needed.end <= requested.end
-            || self.run < LONG_RUN && !residency.is_worth_announcing(&range)
+            || self.run < LONG_RUN && !residency.calls_for_prefetch(file, &range)
         {
             return;
         }
@@ -124,7 +129,7 @@ impl ReadAhead {
             true if requested.contains(&(wanted.end - 1)) => wanted.start..requested.start,
             _ => wanted.clone(),
         };
-        residency.prefetch(file, missing);
+        file.prefetch(missing);
         self.requested = wanted.start / PAGE * PAGE..wanted.end.div_ceil(PAGE).saturating_mul(PAGE);
     }
 

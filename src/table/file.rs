@@ -132,6 +132,11 @@ impl TableFile {
         self.meta.size.max(256 << 10)
     }
 
+    /// Whether a reader has needed it lately.
+    pub(crate) fn was_used(&self) -> bool {
+        self.was_used.load(Relaxed)
+    }
+
     pub(crate) fn is_held(&self) -> bool {
         matches!(self.tenure, Tenure::Held(_))
     }
@@ -221,6 +226,11 @@ impl TableCache {
 
     pub(crate) fn get(&self, file: &Arc<TableFile>) -> Result<Arc<Table>> {
         self.with(file, |table| Ok(table.clone()))
+    }
+
+    /// Opens a new table, which spares its first reader the wait.
+    pub(crate) fn preload(&self, file: &Arc<TableFile>) -> Result<()> {
+        self.admit(file).map(drop)
     }
 
     /// The table for one use, which is no reason to keep it open.

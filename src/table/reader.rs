@@ -234,18 +234,21 @@ impl Table {
         })
     }
 
-    /// Starts to fetch the block that `lookup` will need. False if it will need none.
-    pub(crate) fn prefetch(&self, lookup: Lookup<'_>) -> bool {
-        let Some(block) = self.candidate_block(lookup) else { return false };
+    /// Starts to fetch a block, unless it is cached or all blocks seem to be in memory. With
+    /// `must_look`, it does not rely on how it seemed before.
+    pub(crate) fn prefetch(&self, block: usize, must_look: bool) {
         if self.cached.peek(block).is_none() {
-            self.residency.prefetch(self.file.file(), self.index.handle(block).range());
+            let (file, range) = (self.file.file(), self.index.handle(block).range());
+            if must_look {
+                self.residency.sample(file, range.start);
+            }
+            self.residency.before_read(file, range);
         }
-        true
     }
 
     /// The one block that can answer `lookup`, unless the filter rules it out.
     #[inline]
-    pub(super) fn candidate_block(&self, lookup: Lookup<'_>) -> Option<usize> {
+    pub(crate) fn candidate_block(&self, lookup: Lookup<'_>) -> Option<usize> {
         self.table_may_contain(lookup).then(|| self.block_for(lookup))?
     }
 

@@ -120,8 +120,12 @@ impl ReadFile for Counted {
         self.file.mapping()
     }
 
-    fn prefetch(&self, range: Range<u64>) -> bool {
-        self.file.prefetch(range)
+    fn prefetch(&self, range: Range<u64>) {
+        self.file.prefetch(range);
+    }
+
+    fn is_resident(&self, offset: u64) -> bool {
+        self.file.is_resident(offset)
     }
 
     fn release(&self, range: Range<u64>) {
@@ -146,8 +150,14 @@ impl ReadFile for Reopened {
         input.file().read_at(buffer, offset)
     }
 
-    fn prefetch(&self, range: Range<u64>) -> bool {
+    fn prefetch(&self, range: Range<u64>) {
+        if let Ok(input) = self.source.find(self.name, &self.tenure, false) {
+            input.file().prefetch(range);
+        }
+    }
+
+    fn is_resident(&self, offset: u64) -> bool {
         let found = self.source.find(self.name, &self.tenure, false);
-        found.is_ok_and(|input| input.file().prefetch(range))
+        found.ok().is_none_or(|input| input.file().is_resident(offset))
     }
 }

@@ -29,7 +29,7 @@ fn estimates_cover_tables_and_memtables() {
 
 #[test]
 fn statistics_count_what_happened() {
-    let db = small().open("db").unwrap();
+    let db = small().block_size(4 << 10).open("db").unwrap();
     fill(&db, 5000, "value");
     db.compact(..).unwrap();
     (0..5000).for_each(|n| assert!(db.contains_key(key(n)).unwrap()));
@@ -72,7 +72,7 @@ fn seeks_through_two_levels_bring_a_compaction_unless_that_is_switched_off() {
             db.flush().unwrap();
         }
         let mut cursor = db.cursor();
-        (0..5000).for_each(|n| cursor.seek_ge(key(n % 500)).unwrap());
+        (0..10_000).for_each(|n| cursor.seek_ge(key(n % 500)).unwrap());
         db.wait_for_background().unwrap();
         assert_eq!(db.stats().unwrap().read_amplification, runs);
     }

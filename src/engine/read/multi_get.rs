@@ -8,6 +8,7 @@ use crate::engine::read_state::ReadState;
 use crate::engine::role::Engine;
 use crate::engine::transaction::ReadSet;
 use crate::error::Result;
+use crate::format::file_name::FileNumber;
 use crate::format::key::{Lookup, SequenceNumber};
 use crate::format::try_copy;
 use crate::table::{Caching, SortedLookups, TableCache, TableFile};
@@ -15,6 +16,7 @@ use crate::version::{LastTables, Version};
 
 /// About the depth of a device's queue.
 const MOST_IN_FLIGHT: usize = 128;
+/// One lookup in this many looks whether its block is in memory.
 const SAMPLE: usize = 64;
 
 pub(super) fn multi_get(
@@ -68,32 +70,48 @@ struct Prefetcher<'a, I> {
     lookups: I,
     /// How many of the lookups are prefetched or done.
     passed: usize,
+    /// Neighbouring keys share a block.
+    last_block: Option<(FileNumber, usize)>,
 }
 
 impl<'a, I: Iterator<Item = Lookup<'a>>> Prefetcher<'a, I> {
     fn new(engine: &'a Engine, state: &'a ReadState, lookups: I) -> Self {
         let (cache, version) = (&**engine.tree.cache(), &*state.version);
-        Self { cache, version, last_tables: LastTables::default(), lookups, passed: 0 }
+        Self {
+            cache,
+            version,
+            last_tables: LastTables::default(),
+            lookups,
+            passed: 0,
+            last_block: None,
+        }
     }
 
     /// Call before each lookup, with the number of those before it.
     #[inline]
     fn keep_ahead_of(&mut self, done: usize) {
-        // A lookup now and then is prefetched in any case, which shows whether it was in memory.
+        // What was in memory at the last call may not be now.
         if done.is_multiple_of(SAMPLE) && self.passed <= done {
-            self.prefetch(done);
+            self.prefetch(done, true);
         }
         while self.cache.options().residency.is_cold() && self.passed < done + MOST_IN_FLIGHT {
-            self.prefetch(self.passed.max(done));
+            self.prefetch(self.passed.max(done), false);
         }
     }
 
     /// The first table that its filter does not rule out nearly always has the key. An error is left
     /// for the lookup itself to meet.
-    fn prefetch(&mut self, index: usize) {
+    fn prefetch(&mut self, index: usize, must_look: bool) {
         if let Some(lookup) = self.lookups.nth(index - self.passed) {
             self.version.search(lookup.target, &mut self.last_tables, |file| {
-                let is_candidate = self.cache.with(file, |table| Ok(table.prefetch(lookup)));
+                let is_candidate = self.cache.with(file, |table| {
+                    let Some(block) = table.candidate_block(lookup) else { return Ok(false) };
+                    let place = (file.meta.number, block);
+                    if self.last_block.replace(place) != Some(place) {
+                        table.prefetch(block, must_look);
+                    }
+                    Ok(true)
+                });
                 is_candidate.unwrap_or(true).then_some(())
             });
         }

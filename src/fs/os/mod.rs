@@ -196,8 +196,12 @@ impl ReadFile for PlainFile {
         windows::identity(&self.0)
     }
 
-    fn prefetch(&self, range: Range<u64>) -> bool {
-        pages::fetch_from(&self.0, range)
+    fn prefetch(&self, range: Range<u64>) {
+        pages::fetch_from(&self.0, range);
+    }
+
+    fn is_resident(&self, offset: u64) -> bool {
+        pages::is_resident_in(&self.0, offset)
     }
 
     fn holds_descriptor(&self) -> bool {
