@@ -1,9 +1,12 @@
 //! Sharing the files that may be open between the table cache and the compactions.
 
+use crate::process::budget;
+
 /// The lock, the logs, the MANIFEST and its successor, and a flush's table.
 const OWN_FILES: usize = 10;
 /// Each subcompaction opens its inputs for itself: all of level 0, and a table of each other level.
-/// This is enough for that, for its share of the compactions between deeper levels, and for their outputs.
+/// The picker divides at most one other merge at a time. This is enough for those, for its share
+/// of the compactions between deeper levels, and for their outputs.
 const FILES_PER_SUBCOMPACTION: usize = 30;
 /// The smallest limit that a caller may set.
 pub(crate) const LEAST_FILES: usize = 48;
@@ -16,7 +19,7 @@ pub(crate) fn subcompactions(
 ) -> usize {
     let allowed = match max_open_files {
         Some(files) => files / 4 / FILES_PER_SUBCOMPACTION,
-        None if maps_tables => usize::MAX,
+        None if maps_tables => budget::merging_threads(),
         // With the cache's 128, that stays well under 256 descriptors.
         None => 2,
     };

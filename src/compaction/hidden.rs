@@ -7,7 +7,7 @@ use crate::cursor::Cursor;
 use crate::error::Result;
 use crate::format::key::{InternalKey, InternalKeyBuf, Kind, Lookup, SequenceNumber};
 use crate::memtable::Memtable;
-use crate::table::{TableCache, TableFile};
+use crate::table::{TableCache, TableFile, sample};
 use crate::version::{LastTables, Version};
 
 const MOST_TOMBSTONES: usize = 256;
@@ -23,7 +23,7 @@ pub(crate) fn hidden_by_table(
     cache: &TableCache,
 ) -> Result<u64> {
     let mut sample = Sample::default();
-    cache.get_once(file)?.sample_keys(MOST_BLOCKS, |key| sample.offer(key))?;
+    sample::keys(&*cache.get_once(file)?, MOST_BLOCKS, |key| sample.offer(key))?;
     Ok(sample.mean_hidden(version, cache)?.saturating_mul(cache.summary(file)?.deletions))
 }
 
@@ -73,7 +73,7 @@ impl Sample {
             let before = SequenceNumber(tag.sequence().0.saturating_sub(1));
             let lookup = Lookup::new(user, before, &cache.options().order);
             let size = version.search(lookup.target, &mut LastTables::default(), |file| {
-                cache.with(file, |table| table.stored_size(lookup)).transpose()
+                cache.with(file, |table| sample::stored_size(table, lookup)).transpose()
             });
             (found, lookups) = (found + size.transpose()?.unwrap_or(0), lookups + 1);
             if found > MOST_FOUND {

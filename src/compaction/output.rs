@@ -6,7 +6,7 @@ use std::sync::Arc;
 use crate::error::Result;
 use crate::format::file_name::{FileName, FileNumber, TableSuffix};
 use crate::format::key::InternalKey;
-use crate::fs::Directory;
+use crate::fs::{Directory, Output};
 use crate::process::{Purpose, Task};
 use crate::table::{BuildOptions, TableBuilder, TableCache, TableFile};
 use crate::version::FileNumbers;
@@ -82,24 +82,26 @@ impl<'a> NewTables<'a> {
 
     /// Ends the open table. It must not fall between two versions of one key.
     pub(crate) fn end_table(&mut self) -> Result<()> {
-        self.close_table()?.map_or(Ok(()), |sync| sync())?;
+        if let Some(output) = self.close_table()? {
+            sync(output)?;
+        }
         self.wait_for_sync()
     }
 
     /// The same where another table follows, which is built while this one is synced. A sync takes
     /// about as long as the building.
     pub(crate) fn cut_table(&mut self) -> Result<()> {
-        if let Some(sync) = self.close_table()? {
+        if let Some(output) = self.close_table()? {
             self.wait_for_sync()?;
-            self.syncing = Some(Task::start(Purpose::Other, sync));
+            self.syncing = Some(Task::start(Purpose::Other, || sync(output)));
         }
         Ok(())
     }
 
-    /// Returns the sync that the table still needs.
-    fn close_table(&mut self) -> Result<Option<impl FnOnce() -> Result<()> + use<>>> {
+    /// Returns the table's file, which is not yet synced.
+    fn close_table(&mut self) -> Result<Option<Output>> {
         let Some((number, builder)) = self.open.take() else { return Ok(None) };
-        let (meta, summary, mut output) = builder.finish(number)?;
+        let (meta, summary, output) = builder.finish(number)?;
         let file = Arc::new(TableFile::new(meta, self.factory.suffix.name(number)));
         file.summary.get_or_init(|| summary);
         // Opening it also shows that it can be read.
@@ -109,11 +111,14 @@ impl<'a> NewTables<'a> {
             self.factory.cache.get_once(&file)?;
         }
         self.finished.push(file);
-        Ok(Some(move || output.sync()))
+        Ok(Some(output))
     }
 
     fn wait_for_sync(&mut self) -> Result<()> {
-        self.syncing.take().map_or(Ok(()), Task::join)
+        match self.syncing.take() {
+            Some(sync) => sync.join(),
+            None => Ok(()),
+        }
     }
 
     /// Takes over the tables of `other`, whose last one has been ended.
@@ -137,6 +142,10 @@ impl<'a> NewTables<'a> {
         self.created.clear();
         Ok(mem::take(&mut self.finished))
     }
+}
+
+fn sync(mut table: Output) -> Result<()> {
+    table.sync()
 }
 
 impl Drop for NewTables<'_> {

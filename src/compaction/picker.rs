@@ -175,7 +175,7 @@ impl Picker<'_> {
 
     /// Small bulk loads and range deletes leave tiny tables where no other compaction may ever come.
     fn for_tiny_tables(&self) -> Option<Plan> {
-        let is_tiny = |file: &Arc<TableFile>| self.tuning.is_tiny(file.meta.size, 0);
+        let is_tiny = |file: &Arc<TableFile>| self.tuning.is_tiny_anywhere(file.meta.size);
         (1..LEVELS).find_map(|level| {
             let runs = self.version.levels[level].files().split(|file| !is_tiny(file));
             runs.flat_map(|run| run.windows(TINY_TABLES)).find_map(|files| {

@@ -51,6 +51,12 @@ impl Tuning {
         size < self.table_size(level_size) / 4
     }
 
+    /// The same whatever the level. Another engine's large database is all tables of the least size,
+    /// which are not worth a compaction of their own.
+    pub(super) fn is_tiny_anywhere(&self, size: u64) -> bool {
+        self.is_tiny(size, 0)
+    }
+
     /// A table that overlaps more than this of the next level is too costly to compact later.
     pub(super) fn greatest_overlap(&self, next_level_size: u64) -> u64 {
         12 * self.table_size(next_level_size)

@@ -19,8 +19,8 @@ use crate::fs::Directory;
 use crate::memtable::MemtableWriter;
 use crate::options::Options;
 use crate::process::{Purpose, in_parallel};
+use crate::table::{TableCache, TableFile, sample};
 use crate::table::layout::BlockFile;
-use crate::table::{TableCache, TableFile};
 use crate::version::{
     Change, FileNumbers, Flushed, Level0Order, Note, Placed, Version, VersionSet,
 };
@@ -190,7 +190,7 @@ fn choose_codec(options: &Options, found: &Found, cache: &TableCache) -> Result<
     let mut files: Vec<_> = found.version.tables().map(|(_, file)| file).collect();
     files.sort_unstable_by_key(|file| Reverse(file.meta.number));
     let shown = files.iter().take(CODEC_WITNESSES).map(|file| {
-        match cache.get_once(file).and_then(|table| table.compression()) {
+        match cache.get_once(file).and_then(|table| sample::compression(&table)) {
             Err(error) if error.is_corruption() => Ok(None),
             shown => shown,
         }

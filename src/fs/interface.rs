@@ -6,7 +6,7 @@ use std::ops::Range;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use super::pages;
+use super::os::pages;
 
 /// Where a database keeps its files.
 ///

@@ -6,7 +6,6 @@ mod file;
 mod interface;
 mod memory;
 mod os;
-mod pages;
 mod read_ahead;
 mod scratch;
 
@@ -16,5 +15,5 @@ pub use interface::{FileSystem, ReadFile, WriteFile};
 pub use memory::MemoryFileSystem;
 pub use os::OsFileSystem;
 pub(crate) use os::is_out_of_descriptors;
-pub(crate) use read_ahead::{ReadAhead, Residency};
+pub(crate) use read_ahead::{PAGE, ReadAhead, Residency};
 pub(crate) use scratch::Scratch;

@@ -18,11 +18,11 @@ const LARGE_READ: u64 = 16 << 10;
 /// A reader that has come this far is taken to go on, and is kept ahead of.
 const LONG_RUN: u64 = 32 << 10;
 /// The least that storage reads at a time.
-const PAGE: u64 = 4 << 10;
+pub(crate) const PAGE: u64 = 4 << 10;
 const LARGEST_WINDOW: u64 = 1 << 20;
 /// A reader that has come this far releases what it passes. Shorter scans leave their pages mapped
 /// for the next.
-const RELEASING_RUN: u64 = 8 << 20;
+const RELEASING_RUN: u64 = 32 << 20;
 
 /// Whether the reads of one database have lately had to go to storage.
 #[derive(Debug)]

@@ -25,7 +25,7 @@ use crate::comparator::KeyOrder;
 use crate::cursor::Either;
 use crate::format::batch::BatchRecord;
 use crate::format::hash::KeyHash;
-use crate::format::key::{Kind, Lookup, Tag, Target};
+use crate::format::key::{InternalKey, Kind, Lookup, Tag, Target};
 
 /// The structure that sorts recent writes in memory. It leaves no trace on disk, so it can differ
 /// from one open to the next.
@@ -84,10 +84,7 @@ impl Memtable {
         if self.filter.as_ref().is_some_and(|filter| !filter.may_contain(lookup.hash)) {
             return None;
         }
-        let (key, value) = self.index.with(|index| match index {
-            Index::Skiplist(list) => list.entry_from(lookup.target),
-            Index::BTree(tree) => tree.entry_from(lookup.target),
-        })?;
+        let (key, value) = self.entry_from(lookup.target)?;
         lookup.answer(key, value, lend)
     }
 
@@ -96,6 +93,19 @@ impl Memtable {
             Index::Skiplist(list) => Either::Left(SkiplistCursor::new(list)),
             Index::BTree(tree) => Either::Right(BTreeCursor::new(tree)),
         }))
+    }
+
+    /// Whether any entry lies at or after `start` and before `end`.
+    pub(crate) fn has_entry_between(&self, start: Target<'_>, end: Target<'_>) -> bool {
+        self.entry_from(start).is_some_and(|(key, _)| end.is_after(key))
+    }
+
+    #[inline]
+    fn entry_from(&self, target: Target<'_>) -> Option<(InternalKey<'_>, &[u8])> {
+        self.index.with(|index| match index {
+            Index::Skiplist(list) => list.entry_from(target),
+            Index::BTree(tree) => tree.entry_from(target),
+        })
     }
 
     /// About how many entries lie at or after `start` and before `end`.
@@ -120,9 +130,13 @@ impl Memtable {
         self.skipped.fetch_add(tombstones.into(), Relaxed);
     }
 
-    /// Whether its tombstones have cost cursors several times what a flush would.
+    /// Whether its tombstones have cost cursors as much as a flush and the merge after it would.
     pub(crate) fn slows_cursors(&self) -> bool {
-        self.skipped.load(Relaxed) > (16 * self.entries()).max(1 << 18)
+        /// Writing an entry twice takes as long as stepping over this many.
+        const STEPS_FOR_AN_ENTRY: u64 = 16;
+        /// The syncs alone take some ten milliseconds.
+        const LEAST_STEPS: u64 = 1 << 18;
+        self.skipped.load(Relaxed) > (STEPS_FOR_AN_ENTRY * self.entries()).max(LEAST_STEPS)
     }
 
     pub(crate) fn memory(&self) -> usize {

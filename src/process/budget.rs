@@ -90,6 +90,12 @@ impl Descriptor {
     }
 }
 
+/// How many threads of one database may merge tables. Each has two outputs open, and together they
+/// get an eighth of the descriptors. Inputs that are not mapped come under the budgets above.
+pub(crate) fn merging_threads() -> usize {
+    usize::try_from(limits::descriptors() / 8 / 2).unwrap_or(usize::MAX)
+}
+
 /// Whether so many threads fit in half of the address space that is left.
 pub(super) fn allows_threads(count: usize) -> bool {
     // A stack of 2 MiB, and the arena that glibc's allocator reserves for each new thread.

@@ -58,11 +58,11 @@ struct Clock {
     spare: Option<Arc<CachedBlock>>,
 }
 
-/// Where a block hangs, and what it is counted as. That of a closed table counts until the hand comes.
+/// A block, and where it hangs. That of a closed table stays until the hand comes.
 struct Place {
+    block: Arc<CachedBlock>,
     slots: Weak<Slots>,
     index: usize,
-    size: usize,
 }
 
 /// A slot for each block of a table.
@@ -196,7 +196,7 @@ impl TableBlocks {
             clock.advance(&mut second_chances);
         }
         clock.size += size;
-        clock.ring.push_back(Place { slots: Arc::downgrade(slots), index, size });
+        clock.ring.push_back(Place { block: cached.clone(), slots: Arc::downgrade(slots), index });
         slots.0[index].store(Some(cached));
     }
 
@@ -211,16 +211,17 @@ impl Clock {
     fn advance(&mut self, second_chances: &mut usize) {
         let Some(place) = self.ring.pop_front() else { return };
         if let Some(slots) = place.slots.upgrade() {
-            let slot = &slots.0[place.index];
-            if *second_chances > 0 && slot.load().as_ref().is_some_and(|block| block.take_mark()) {
+            if *second_chances > 0 && place.block.take_mark() {
                 *second_chances -= 1;
                 return self.ring.push_back(place);
             }
-            self.spare = slot
-                .swap(None)
-                .filter(|block| Arc::strong_count(block) == 1 && block.memory() <= LARGEST_SPARE);
+            slots.0[place.index].store(None);
         }
-        self.size -= place.size;
+        let size = place.block.memory();
+        self.size -= size;
+        if Arc::strong_count(&place.block) == 1 && size <= LARGEST_SPARE {
+            self.spare = Some(place.block);
+        }
     }
 }
 

@@ -4,13 +4,13 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use super::block::{Block, EntryLayout, malformed};
-use super::block_search::{Search, is_less_at};
+use super::block_search::{Probe, Search, is_less_at};
 use super::cached_block::CachedBlock;
 use super::key_buffer::KeyBuffer;
 use crate::comparator::common_prefix_len;
 use crate::cursor::Cursor;
 use crate::error::Result;
-use crate::format::key::{InternalKey, Tag, Target};
+use crate::format::key::{InternalKey, Lookup, Tag, Target};
 
 /// It is moved from block to block, and keeps its buffers.
 #[derive(Default)]
@@ -141,6 +141,13 @@ impl BlockCursor {
             None => return self.block().entry(search.offset, search.key_len).map(|_| false),
         }
         Ok(true)
+    }
+
+    /// What a lookup finds, once the cursor has sought its target.
+    #[inline]
+    pub(super) fn probe(&self, lookup: Lookup<'_>, lend: &mut dyn FnMut(&[u8])) -> Probe {
+        let tag = self.key().and_then(|key| lookup.answer(key, self.value(), lend));
+        tag.map_or(Probe::Missed, Probe::Found)
     }
 
     /// Seeks a target that lies after every entry before the position. A near one needs no search.

@@ -26,6 +26,15 @@ pub(super) struct Search {
     pub(super) key_len: usize,
 }
 
+/// What a lookup learned from one table.
+pub(crate) enum Probe {
+    Found(Tag),
+    /// Absent, and no block had to be read to tell.
+    RuledOut,
+    /// Absent from the block that could have held it.
+    Missed,
+}
+
 /// What a block holds for a lookup.
 pub(super) enum Answer {
     /// The value lies in this range of the block.
@@ -34,14 +43,14 @@ pub(super) enum Answer {
 }
 
 impl Answer {
-    /// The tag that was found. The value of a put goes to `lend`.
+    /// The value of a put goes to `lend`.
     #[inline]
-    pub(super) fn lend_from(self, block: &[u8], lend: &mut dyn FnMut(&[u8])) -> Option<Tag> {
-        let Self::Found(tag, value) = self else { return None };
+    pub(super) fn lend_from(self, block: &[u8], lend: &mut dyn FnMut(&[u8])) -> Probe {
+        let Self::Found(tag, value) = self else { return Probe::Missed };
         if tag.kind() == Kind::Put {
             lend(&block[value]);
         }
-        Some(tag)
+        Probe::Found(tag)
     }
 }
 

@@ -3,8 +3,9 @@
 use std::sync::Arc;
 
 use super::block_cursor::BlockCursor;
-use super::reader::{Caching, Probe, Table};
-use crate::cursor::{Cursor, Parts, TwoLevel};
+use super::block_search::Probe;
+use super::reader::{Caching, Fetch, Table};
+use crate::cursor::{Parts, TwoLevel};
 use crate::error::{Error, Result};
 use crate::format::key::{Lookup, Target};
 use crate::fs::ReadAhead;
@@ -34,12 +35,12 @@ impl SortedLookups {
             Some(block) => cursor.advance_to(lookup.target).map_err(|e| table.locate(block, e))?,
             None => {
                 let Some(block) = table.candidate_block(lookup) else { return Ok(Probe::RuledOut) };
-                table.load(block, caching, None, cursor)?;
-                cursor.seek(lookup.target).map_err(|error| table.locate(block, error))?;
+                table.load(block, caching, Fetch::Prefetched, cursor)?;
+                table.seek(block, lookup.target, cursor)?;
                 self.block = Some(block);
             }
         }
-        Ok(Probe::at(cursor, lookup, lend))
+        Ok(cursor.probe(lookup, lend))
     }
 }
 
@@ -82,7 +83,12 @@ impl Parts for Blocks {
     }
 
     fn open(&mut self, index: usize, cursor: &mut Option<BlockCursor>) -> Result<()> {
-        self.table.load(index, self.caching, Some(&mut self.ahead), cursor.get_or_insert_default())
+        self.table.load(
+            index,
+            self.caching,
+            Fetch::InRun(&mut self.ahead),
+            cursor.get_or_insert_default(),
+        )
     }
 
     #[cold]

@@ -11,6 +11,7 @@ use arc_swap::ArcSwapOption;
 use super::layout::BlockFile;
 use super::properties::Summary;
 use super::reader::{ReadOptions, Table};
+use super::sample;
 use super::source::{Source, Tenure, Witness};
 use crate::error::{Error, Result};
 use crate::format::file_name::{FileName, FileNumber};
@@ -245,7 +246,7 @@ impl TableCache {
         if let Some(&summary) = file.summary.get() {
             return Ok(summary);
         }
-        let summary = self.get_once(file)?.summary()?;
+        let summary = sample::summary(&*self.get_once(file)?)?;
         Ok(*file.summary.get_or_init(|| summary))
     }
 

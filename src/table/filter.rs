@@ -5,6 +5,7 @@
 //! filter for the whole table, so that it can be tested before the index is searched.
 
 use std::any::Any;
+use std::cell::Cell;
 use std::fmt;
 use std::sync::Arc;
 
@@ -193,5 +194,22 @@ impl FilterBlock {
             (Some(filter), Filtering::Custom(policy)) => policy.may_contain(filter, key),
             (Some(filter), Filtering::Bloom(_)) => bloom::may_contain(filter, hash),
         }
+    }
+}
+
+/// What the filters have answered this thread's last lookups, one bit for each.
+pub(super) struct FilterHistory;
+
+thread_local!(static FILTER_PASSES: Cell<u8> = const { Cell::new(0) });
+
+impl FilterHistory {
+    #[inline]
+    pub(super) fn record(has_passed: bool) {
+        FILTER_PASSES.set(FILTER_PASSES.get() << 1 | u8::from(has_passed));
+    }
+
+    #[inline]
+    pub(super) fn is_all_passes() -> bool {
+        FILTER_PASSES.get() == u8::MAX
     }
 }

@@ -26,7 +26,10 @@ impl TableIndex {
             let InternalKey { user, tag } = InternalKey::decode(key)?;
             entries.push((users.len()..users.len() + user.len(), tag));
             users.extend_from_slice(user);
-            handles.push(handle);
+            // A block that runs past the end of the file fails when it is read, and not before. Until
+            // then nobody must act on its length.
+            let within = |number: u64| number.min(file.size());
+            handles.push(BlockHandle { offset: within(handle.offset), len: within(handle.len) });
             Ok(())
         })?;
         let keys: Vec<_> = entries

@@ -3,12 +3,12 @@
 use std::ops::Range;
 
 use super::block::Block;
-use super::block_search::search_stored;
+use super::block_search::{Probe, search_stored};
 use crate::error::{Error, ErrorKind, Result};
 use crate::format::codec::Compression;
-use crate::format::key::{InternalKey, Tag};
+use crate::format::key::InternalKey;
 use crate::format::{checksum, prefetch, try_prefix, u32_at, varint};
-use crate::fs::{Input, ReadFile};
+use crate::fs::{Input, PAGE, ReadFile};
 
 /// How much of a block is asked for ahead of its decoder. The processor's prefetcher does the rest.
 const LEAD: usize = 1 << 10;
@@ -167,7 +167,7 @@ impl BlockFile {
         wanted: InternalKey<'_>,
         buffer: &mut Vec<u8>,
         lend: &mut dyn FnMut(&[u8]),
-    ) -> Result<Option<Option<Tag>>> {
+    ) -> Result<Option<Probe>> {
         self.with_bytes(handle.offset, handle.end(), |bytes| {
             let (stored, id) = split_trailer(bytes);
             // The search hides the wait for memory, and the checksum would not. So that comes
@@ -229,7 +229,7 @@ impl BlockFile {
 
     /// A mapping would fetch an index or a filter page by page.
     fn fetch_if_large(&self, handle: BlockHandle) {
-        if handle.len > 4 << 10 && self.input.mapping().is_some() {
+        if handle.len > PAGE && self.input.mapping().is_some() {
             self.file().prefetch(handle.range());
         }
     }

@@ -21,6 +21,7 @@ pub(crate) mod layout;
 pub(crate) mod properties;
 mod reader;
 pub(crate) mod salvage;
+pub(crate) mod sample;
 mod source;
 #[cfg(test)]
 mod tests;
@@ -28,6 +29,7 @@ pub(crate) mod verify;
 
 pub use block_cache::BlockCache;
 pub(crate) use block_cursor::BlockCursor;
+pub(crate) use block_search::Probe;
 pub(crate) use block_size::BlockSize;
 pub use bloom::BloomFilter;
 pub(crate) use builder::{BuildOptions, TableBuilder};
@@ -36,5 +38,5 @@ pub(crate) use file::{LastUse, TableCache, TableFile, TableMeta, UnusedTable};
 pub use filter::FilterPolicy;
 pub(crate) use filter::Filtering;
 pub(crate) use properties::Summary;
-pub(crate) use reader::{Caching, Probe, ReadOptions};
+pub(crate) use reader::{Caching, ReadOptions};
 pub(crate) use source::Witness;

@@ -7,19 +7,18 @@ use arc_swap::Guard;
 
 use super::block_cache::{BlockCache, TableBlocks};
 use super::block_cursor::BlockCursor;
-use super::filter::{FilterBlock, Filtering};
+use super::block_search::Probe;
+use super::filter::{FilterBlock, FilterHistory, Filtering};
 use super::index::TableIndex;
 use super::layout::{BlockFile, Footer};
-use super::properties::{self, Properties, Summary};
+use super::properties::{self, Properties};
 use crate::comparator::KeyOrder;
 use crate::cursor::Cursor;
 use crate::error::{Error, Result};
 use crate::format::codec::Compression;
-use crate::format::key::{InternalKey, Lookup, Tag, Target};
+use crate::format::key::{Lookup, Target};
 use crate::fs::{ReadAhead, Residency};
 
-/// How many blocks of a foreign table stand for all of them.
-const SAMPLE_BLOCKS: usize = 8;
 /// A thread keeps no larger buffers than this between lookups.
 const MAX_SPARE_MEMORY: usize = 512 << 10;
 
@@ -43,31 +42,13 @@ pub(crate) enum Caching {
     Bypass,
 }
 
-/// What a lookup learned from one table.
-pub(crate) enum Probe {
-    Found(Tag),
-    /// Absent, and no block had to be read to tell.
-    RuledOut,
-    /// Absent from the block that could have held it.
-    Missed,
-}
-
-impl Probe {
-    #[inline]
-    pub(super) fn at(
-        cursor: &BlockCursor,
-        lookup: Lookup<'_>,
-        lend: &mut dyn FnMut(&[u8]),
-    ) -> Self {
-        cursor.key().and_then(|key| lookup.answer(key, cursor.value(), lend)).into()
-    }
-}
-
-/// What a search of a block has found.
-impl From<Option<Tag>> for Probe {
-    fn from(tag: Option<Tag>) -> Self {
-        tag.map_or(Self::Missed, Self::Found)
-    }
+/// What a read of a block does about storage, if the block is not cached.
+pub(super) enum Fetch<'a> {
+    Alone,
+    /// It is one of a cursor's run of reads.
+    InRun(&'a mut ReadAhead),
+    /// It has been [prefetched](Table::prefetch) if reads are going to storage.
+    Prefetched,
 }
 
 pub(crate) struct Table {
@@ -136,21 +117,20 @@ impl Table {
         &self.index
     }
 
-    /// Points `cursor` at a block. A reader of many blocks brings its `ahead`.
+    /// Points `cursor` at a block.
     #[inline]
     pub(super) fn load(
         &self,
         block: usize,
         caching: Caching,
-        ahead: Option<&mut ReadAhead>,
+        mut fetch: Fetch<'_>,
         cursor: &mut BlockCursor,
     ) -> Result<()> {
         let (handle, file) = (self.index.handle(block), self.file.file());
         self.file.prefetch_ends(handle);
-        let ahead = ahead.map(|ahead| {
+        if let Fetch::InRun(ahead) = &mut fetch {
             ahead.move_to(file, handle.range(), self.index.data_len());
-            ahead
-        });
+        }
         if caching != Caching::Bypass {
             let cached = Guard::into_inner(self.cached.get(block));
             self.cached.count(cached.is_some());
@@ -159,8 +139,10 @@ impl Table {
                 return Ok(());
             }
         }
-        if let Some(ahead) = ahead {
-            ahead.before_read(file, &self.residency);
+        match fetch {
+            Fetch::InRun(ahead) => ahead.before_read(file, &self.residency),
+            Fetch::Prefetched if self.residency.is_cold() => {}
+            Fetch::Prefetched | Fetch::Alone => self.residency.before_read(file, handle.range()),
         }
         self.read(block, caching == Caching::Fill && self.cached.wants(block, handle.len), cursor)
     }
@@ -200,38 +182,62 @@ impl Table {
         }
         let Some(block) = self.block_for(lookup) else { return Ok(Probe::RuledOut) };
         self.file.prefetch_ends(self.index.handle(block));
-        let cached = self.cached.get(block);
-        if cached.is_none() && asks_filter_late && !self.table_may_contain(lookup) {
-            return Ok(Probe::RuledOut);
-        }
-        self.cached.count(cached.is_some());
-        if let Some(cached) = &*cached
-            && let Some(answer) = cached.find(lookup.target.key)
-        {
-            let tag = answer.lend_from(cached.block.entries(), lend);
-            if tag.is_none() && asks_filter_late && !self.table_may_contain(lookup) {
+        let is_ruled_out = || asks_filter_late && !self.table_may_contain(lookup);
+        let Some(cached) = &*self.cached.get(block) else {
+            if is_ruled_out() {
                 return Ok(Probe::RuledOut);
             }
-            return Ok(tag.into());
+            self.cached.count(false);
+            return with_spare_cursor(|cursor| {
+                self.get_from_file(block, lookup, caching, cursor, lend)
+            });
+        };
+        let probe = match cached.find(lookup.target.key) {
+            Some(answer) => answer.lend_from(cached.block.entries(), lend),
+            None => with_spare_cursor(|cursor| {
+                cursor.share(cached.clone());
+                self.seek(block, lookup.target, cursor).map(|()| cursor.probe(lookup, lend))
+            })?,
+        };
+        if matches!(probe, Probe::Missed) && is_ruled_out() {
+            return Ok(Probe::RuledOut);
         }
-        with_spare_cursor(|cursor| {
-            if let Some(cached) = Guard::into_inner(cached) {
-                cursor.share(cached);
-            } else {
-                let handle = self.index.handle(block);
-                self.residency.before_read(self.file.file(), handle.range());
-                let is_wanted = caching == Caching::Fill && self.cached.wants(block, handle.len);
-                if !is_wanted && self.order.is_bytewise() {
-                    let buffer = cursor.own_block().scratch();
-                    if let Some(tag) = self.file.search(handle, lookup.target.key, buffer, lend)? {
-                        return Ok(tag.into());
-                    }
-                }
-                self.read(block, is_wanted, cursor)?;
-            }
-            cursor.seek(lookup.target).map_err(|error| self.locate(block, error))?;
-            Ok(Probe::at(cursor, lookup, lend))
-        })
+        self.cached.count(true);
+        Ok(probe)
+    }
+
+    #[inline]
+    fn get_from_file(
+        &self,
+        block: usize,
+        lookup: Lookup<'_>,
+        caching: Caching,
+        cursor: &mut BlockCursor,
+        lend: &mut dyn FnMut(&[u8]),
+    ) -> Result<Probe> {
+        let handle = self.index.handle(block);
+        self.residency.before_read(self.file.file(), handle.range());
+        let is_wanted = caching == Caching::Fill && self.cached.wants(block, handle.len);
+        if !is_wanted
+            && self.order.is_bytewise()
+            && let Some(probe) =
+                self.file.search(handle, lookup.target.key, cursor.own_block().scratch(), lend)?
+        {
+            return Ok(probe);
+        }
+        self.read(block, is_wanted, cursor)?;
+        self.seek(block, lookup.target, cursor).map(|()| cursor.probe(lookup, lend))
+    }
+
+    /// `cursor` must be in `block`.
+    #[inline]
+    pub(super) fn seek(
+        &self,
+        block: usize,
+        target: Target<'_>,
+        cursor: &mut BlockCursor,
+    ) -> Result<()> {
+        cursor.seek(target).map_err(|error| self.locate(block, error))
     }
 
     /// Starts to fetch a block, unless it is cached or all blocks seem to be in memory. With
@@ -271,101 +277,14 @@ impl Table {
             .then_some(block)
     }
 
-    /// How much of the table's data lies before `target`, from 0 to 1.
-    pub(crate) fn fraction_before(&self, target: Target<'_>) -> Result<f64> {
-        let block = self.index.find(target);
-        if block == self.index.len() {
-            return Ok(1.0);
-        }
-        let handle = self.index.handle(block);
-        let within = with_spare_cursor(|cursor| {
-            self.load(block, Caching::Peek, None, cursor)?;
-            cursor.seek(target).map_err(|error| self.locate(block, error))?;
-            Ok(cursor.fraction())
-        })?;
-        let before = handle.offset as f64 + within * (handle.end() - handle.offset) as f64;
-        Ok((before / self.index.data_len() as f64).min(1.0))
+    pub(super) fn properties(&self) -> Option<&Properties> {
+        self.properties.as_ref()
     }
 
-    /// The stored bytes of the version that `lookup` asks for: its share of its block.
-    pub(crate) fn stored_size(&self, lookup: Lookup<'_>) -> Result<Option<u64>> {
-        let Some(block) = self.candidate_block(lookup) else { return Ok(None) };
-        let mut cursor = BlockCursor::default();
-        self.load(block, Caching::Bypass, None, &mut cursor)?;
-        cursor.seek(lookup.target).map_err(|error| self.locate(block, error))?;
-        let is_found = cursor.key().is_some_and(|key| lookup.target.matches(key));
-        Ok(is_found.then(|| (cursor.share_of_block() * self.index.handle(block).len as f64) as u64))
-    }
-
-    /// At most `count` blocks, spread evenly over the table.
-    fn sample(&self, count: usize) -> impl Iterator<Item = usize> {
-        (0..self.index.len()).step_by(self.index.len().div_ceil(count).max(1))
-    }
-
-    /// Calls `visit` with the keys of at most `blocks` blocks.
-    pub(crate) fn sample_keys(
-        &self,
-        blocks: usize,
-        mut visit: impl FnMut(InternalKey<'_>),
-    ) -> Result<()> {
-        let mut cursor = BlockCursor::default();
-        for block in self.sample(blocks) {
-            self.load(block, Caching::Bypass, None, &mut cursor)?;
-            cursor.first().map_err(|error| self.locate(block, error))?;
-            while let Some(key) = cursor.key() {
-                visit(key);
-                cursor.next().map_err(|error| self.locate(block, error))?;
-            }
-        }
-        Ok(())
-    }
-
-    pub(super) fn summary(&self) -> Result<Summary> {
-        if let Some(properties) = &self.properties {
-            return Ok(properties.summary);
-        }
-        let mut summary = Summary::EMPTY;
-        self.sample_keys(SAMPLE_BLOCKS, |key| summary.count(key.tag))?;
-        let sampled = self.sample(SAMPLE_BLOCKS).count().max(1) as u64;
-        for count in [&mut summary.entries, &mut summary.deletions] {
-            *count = count.saturating_mul(self.index.len() as u64) / sampled;
-        }
-        Ok(summary)
-    }
-
-    /// The codec that the table's writer used, if the table shows it.
-    pub(crate) fn compression(&self) -> Result<Option<Compression>> {
-        if let Some(properties) = &self.properties {
-            return Ok(Some(properties.compression));
-        }
-        for handle in self
-            .sample(SAMPLE_BLOCKS)
-            .map(|block| self.index.handle(block))
-            .chain([self.footer.index])
-        {
-            match self.file.with_stored(handle, |codec, _| Ok(codec))? {
-                Compression::None => {}
-                codec => return Ok(Some(codec)),
-            }
-        }
-        Ok(None)
-    }
-}
-
-/// What the filters have answered this thread's last lookups, one bit for each.
-struct FilterHistory;
-
-thread_local!(static FILTER_PASSES: Cell<u8> = const { Cell::new(0) });
-
-impl FilterHistory {
-    #[inline]
-    fn record(has_passed: bool) {
-        FILTER_PASSES.set(FILTER_PASSES.get() << 1 | u8::from(has_passed));
-    }
-
-    #[inline]
-    fn is_all_passes() -> bool {
-        FILTER_PASSES.get() == u8::MAX
+    /// The codec of a block as it is stored, or else of the index.
+    pub(super) fn codec_of(&self, block: Option<usize>) -> Result<Compression> {
+        let handle = block.map_or(self.footer.index, |block| self.index.handle(block));
+        self.file.with_stored(handle, |codec, _| Ok(codec))
     }
 }
 

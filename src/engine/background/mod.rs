@@ -1,7 +1,7 @@
 //! Flushes, compactions and housekeeping. The `scheduler` decides what runs when, `jobs` does the
 //! I/O, and `workers` finds the threads and does the waiting.
 
-mod garbage;
+mod housekeeping;
 mod jobs;
 mod scheduler;
 #[cfg(test)]

@@ -3,10 +3,9 @@
 
 use std::collections::VecDeque;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::time::Instant;
 
-use super::garbage;
+use super::housekeeping::{Housekeeper, RequestFlush};
 use super::jobs::Jobs;
 use super::scheduler::{Chore, Scheduler};
 use crate::compaction::{
@@ -36,20 +35,14 @@ pub(crate) enum Awaited {
     },
 }
 
-/// Asks for the memtable to be flushed, if that needs no waiting. It is the background's one request
-/// of the write path, of which it knows nothing else. False if there is no use in asking again.
-type RequestFlush = Box<dyn Fn() -> Result<bool> + Send + Sync>;
-
 pub(crate) struct Background {
     pub(crate) jobs: Jobs,
     pub(in crate::engine) tree: Arc<Tree>,
-    request_flush: RequestFlush,
     visitor: Visitor<Self>,
     state: Mutex<State>,
     /// Notified when any work ends, well or badly, and when some gets no thread.
     progress: Condvar,
-    /// Whether a memtable with deletions has been written to since the last housekeeping.
-    was_written: AtomicBool,
+    pub(crate) housekeeper: Housekeeper,
 }
 
 #[derive(Default)]
@@ -103,8 +96,9 @@ impl Background {
         request_flush: RequestFlush,
         visitor: Visitor<Self>,
     ) -> Self {
-        let (state, progress, was_written) = Default::default();
-        Self { jobs, tree, request_flush, visitor, state, progress, was_written }
+        let (state, progress) = Default::default();
+        let housekeeper = Housekeeper::new(tree.clone(), request_flush);
+        Self { jobs, tree, visitor, state, progress, housekeeper }
     }
 
     pub(crate) fn last_error(&self) -> Option<Error> {
@@ -135,18 +129,6 @@ impl Background {
         let mut state = self.state.lock();
         state.scheduler.request_housekeeping();
         self.see_to_chores(state);
-    }
-
-    /// Call after each write to a memtable that has deletions. Housekeeping frees the space of the
-    /// deleted pairs, once the writes pause.
-    #[inline]
-    pub(crate) fn note_write_beside_deletions(&self) {
-        if !self.was_written.load(Relaxed) {
-            self.was_written.store(true, Relaxed);
-            if !self.tree.request_housekeeping() {
-                self.was_written.store(false, Relaxed);
-            }
-        }
     }
 
     /// Fails if the work that is waited for does. Returns whether there was any need to wait.
@@ -349,8 +331,10 @@ impl Background {
             let visitor = self.visitor.clone();
             let wake = move || visitor.visit(Self::retry);
             state.wake_at = Pool::shared().spawn_at(deadline, wake).map(|_| deadline);
-            if state.wake_at.is_none() {
+            if state.wake_at.is_none() && state.scheduler.expects_flush() {
                 state.scheduler.expect_no_flush();
+                self.start_compactions(state);
+                self.find_threads(state);
             }
         }
     }
@@ -464,25 +448,9 @@ impl Background {
                 // A file that cannot be removed yet is no fault of the database, so only the
                 // scheduler hears of it.
                 let removed = catch_panic(|| self.tree.retry_failed_removals());
-                self.attempt(|| self.keep_house()).and(removed)
+                self.attempt(|| self.housekeeper.keep_house()).and(removed)
             }
         }
-    }
-
-    /// Asks for another round only while something is left to do.
-    fn keep_house(&self) -> Result<()> {
-        self.tree.remove_obsolete_tables();
-        let knows_all_tables = garbage::study_tables(&self.tree)?;
-        let was_written = self.was_written.swap(false, Relaxed);
-        let slows_cursors =
-            self.tree.read_state().memtables.first().is_some_and(|it| it.slows_cursors());
-        let wants_flush =
-            slows_cursors || !was_written && garbage::memtable_hides_garbage(&self.tree)?;
-        let awaits_flush = wants_flush && (self.request_flush)()?;
-        if was_written || awaits_flush || !knows_all_tables {
-            self.tree.request_housekeeping();
-        }
-        Ok(())
     }
 
     /// Carries out a plan whose claim is held.

@@ -44,16 +44,28 @@ struct State {
     uses: u64,
 }
 
-/// Keys to which nothing has been put after `since`.
 #[derive(Clone)]
 struct Span {
     start: Cut,
     end: Cut,
-    since: SequenceNumber,
-    /// Whether none of them is live from `since` on. A cursor that was behind the writer cannot
-    /// tell, and leaves that to the next.
-    is_dead: bool,
+    knowledge: Knowledge,
     last_use: u64,
+}
+
+/// What holds for the keys of a span.
+#[derive(Clone, Copy)]
+enum Knowledge {
+    /// None has been put after this write. A cursor that was behind the writer could tell no more.
+    /// If a later one finds them all deleted, they have stayed so.
+    UnwrittenAfter(SequenceNumber),
+    /// None is live for any reader from this write on.
+    DeadSince(SequenceNumber),
+}
+
+impl Span {
+    fn is_dead_at(&self, sequence: SequenceNumber) -> bool {
+        matches!(self.knowledge, Knowledge::DeadSince(since) if since <= sequence)
+    }
 }
 
 impl DeadSpans {
@@ -89,8 +101,7 @@ impl DeadSpans {
         let mut index = state.position_of(key, order)?;
         let mut reached: Option<&Cut> = None;
         let mut used = index..index;
-        while let Some(span) =
-            state.spans.get(index).filter(|span| span.is_dead && span.since <= point.sequence)
+        while let Some(span) = state.spans.get(index).filter(|span| span.is_dead_at(point.sequence))
         {
             let (near, far, next) = match direction {
                 Direction::Forward => (&span.start, &span.end, index + 1),
@@ -172,8 +183,10 @@ impl State {
         let new = |start: &Cut, end: &Cut| Span {
             start: start.clone(),
             end: end.clone(),
-            since: self.checked.sequence,
-            is_dead: sequence == self.checked.sequence,
+            knowledge: match self.checked.sequence {
+                checked if checked == sequence => Knowledge::DeadSince(sequence),
+                checked => Knowledge::UnwrittenAfter(checked),
+            },
             last_use,
         };
         let (mut pieces, mut covered) = (Vec::<Span>::new(), start);
@@ -183,22 +196,23 @@ impl State {
             }
             covered = &old.end;
             let mut span = Span { last_use, ..old.clone() };
-            if !span.is_dead && span.since <= sequence {
+            if matches!(span.knowledge, Knowledge::UnwrittenAfter(after) if after <= sequence) {
                 // What the reader has not seen of it is given up.
                 span.start =
                     std::cmp::max_by(&old.start, start, |a, b| a.compare(b, order)).clone();
                 span.end = std::cmp::min_by(&old.end, end, |a, b| a.compare(b, order)).clone();
-                span.is_dead = true;
+                span.knowledge = Knowledge::DeadSince(sequence);
             }
             // New pieces join their neighbours only the next time. Until then, readers that are a
             // little behind this one can still use those.
-            match pieces.last_mut() {
-                Some(last)
-                    if last.is_dead && span.is_dead && last.since.max(span.since) < sequence =>
-                {
-                    (last.end, last.since) = (span.end, last.since.max(span.since));
-                }
-                _ => pieces.push(span),
+            if let Some(last) = pieces.last_mut()
+                && let (Knowledge::DeadSince(a), Knowledge::DeadSince(b)) =
+                    (last.knowledge, span.knowledge)
+                && a.max(b) < sequence
+            {
+                (last.end, last.knowledge) = (span.end, Knowledge::DeadSince(a.max(b)));
+            } else {
+                pieces.push(span);
             }
         }
         if is_before(covered, end) {

@@ -77,8 +77,7 @@ impl Walk {
                 Direction::Forward => (InternalKey::oldest(key), far.position()),
                 Direction::Backward => (far.position(), InternalKey::newest(key)),
             };
-            let [start, end] = [start, end].map(|key| Some(Target::new(key, order)));
-            if own_writes.count_between(start, end) > 0 {
+            if own_writes.has_entry_between(Target::new(start, order), Target::new(end, order)) {
                 return None;
             }
         }

@@ -3,7 +3,7 @@
 use crate::engine::read_state::ReadState;
 use crate::error::Result;
 use crate::format::range::Bounds;
-use crate::table::TableCache;
+use crate::table::{TableCache, sample};
 use crate::version::LEVELS;
 
 /// About how much a range holds. Overwritten versions and tombstones count until they are compacted
@@ -31,7 +31,7 @@ pub(super) fn estimate(state: &ReadState, cache: &TableCache, keys: &Bounds) -> 
     }
     for file in (0..LEVELS).flat_map(|level| state.version.overlapping(level, keys, order)) {
         let fraction_before = |target, otherwise| match target {
-            Some(target) => cache.with(file, |table| table.fraction_before(target)),
+            Some(target) => cache.with(file, |table| sample::fraction_before(table, target)),
             None => Ok(otherwise),
         };
         let start = start.filter(|_| keys.starts_after(file.first_key(), order));

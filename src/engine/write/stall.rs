@@ -70,12 +70,13 @@ impl WriteStall {
 /// The delay doubles with each step towards a stop, so that it settles where writers and background
 /// work keep the same pace.
 fn delay(immutables: usize, level0_tables: usize, fullness: f32) -> Option<Duration> {
-    // When level 0 is full, the rest of this memtable has to last until a compaction ends.
+    // When level 0 is full, the rest of this memtable has to last until a compaction ends. So the
+    // delay doubles again with each quarter of it.
     let last_steps = if level0_tables >= LEVEL0_STOP { (fullness * 4.0) as usize } else { 0 };
     let for_compaction = level0_tables.checked_sub(LEVEL0_SLOWDOWN).map(|over| over + last_steps);
     let is_flush_behind = immutables >= MOST_IMMUTABLE_MEMTABLES && fullness > 0.4;
     let for_flush = is_flush_behind.then_some(((fullness - 0.4) * 10.0) as usize);
-    let doublings = for_compaction.max(for_flush)?.min(9);
+    let doublings = for_compaction.max(for_flush)?.min(u16::BITS as usize);
     Some((SHORTEST_DELAY * (1 << doublings)).min(LONGEST_DELAY))
 }
 

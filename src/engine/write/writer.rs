@@ -169,7 +169,7 @@ impl Writer {
         self.tree.publish(self.last_sequence);
         self.counters.count_bytes(batch.size() as u64);
         if self.memtable.memtable().deletions() > 0 {
-            self.background.note_write_beside_deletions();
+            self.background.housekeeper.note_write_beside_deletions();
         }
         Ok(())
     }

@@ -1,10 +1,10 @@
-//! The operating system's file system. Code for one system is in this directory, or in
-//! [`pages`].
+//! The operating system's file system. All code for one system is in this directory.
 
 mod lock;
 #[cfg(target_os = "linux")]
 mod mapped_log;
 mod mapped_table;
+pub(super) mod pages;
 mod sync;
 #[cfg(windows)]
 mod windows;
@@ -16,7 +16,6 @@ use std::ops::Range;
 use std::path::{Path, PathBuf};
 
 use super::interface::{FileSystem, ReadFile, WriteFile};
-use super::pages;
 use crate::error::ShownPath;
 #[cfg(not(windows))]
 use std::fs::{read_dir, rename};

@@ -1,7 +1,7 @@
 //! Asking the kernel about a file's pages, and for them before they are read. Only Linux is asked:
 //! the other systems keep their own read-ahead.
 
-pub(super) use system::{fetch, fetch_from, is_resident, is_resident_in};
+pub(crate) use system::{fetch, fetch_from, is_resident, is_resident_in};
 
 #[cfg(target_os = "linux")]
 #[allow(unsafe_code)]
@@ -56,12 +56,16 @@ mod system {
     }
 
     pub(crate) fn is_resident_in(file: &File, offset: u64) -> bool {
-        let Ok(offset) = libc::off_t::try_from(offset) else { return true };
+        use libc::c_long;
         let mut byte = 0u8;
         let buffer = libc::iovec { iov_base: (&raw mut byte).cast(), iov_len: 1 };
+        // The kernel takes the offset in two words, and ignores the second if the first has room.
+        let (low, high) = (offset as c_long, (offset >> 32) as c_long);
+        let (fd, flags) = (c_long::from(file.as_raw_fd()), c_long::from(libc::RWF_NOWAIT));
+        // Older C libraries have no function for this call.
         // SAFETY: the descriptor is open, and the one buffer has its one byte.
         let read = unsafe {
-            libc::preadv2(file.as_raw_fd(), &raw const buffer, 1, offset, libc::RWF_NOWAIT)
+            libc::syscall(libc::SYS_preadv2, fd, &raw const buffer, 1 as c_long, low, high, flags)
         };
         read >= 0 || io::Error::last_os_error().kind() != io::ErrorKind::WouldBlock
     }

@@ -1,10 +1,13 @@
-//! The part of housekeeping that finds out how much space a compaction could free.
+//! Housekeeping: finding out what a flush or a compaction would free, a while after a cause for it.
 
 use std::io;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
 use std::time::{Duration, Instant};
 
 use crate::compaction::{Garbage, hidden_by_memtable, hidden_by_table};
 use crate::cursor::Cursor;
+use crate::engine::read_state::ReadState;
 use crate::engine::tree::Tree;
 use crate::error::{Error, ErrorKind, Result};
 use crate::format::key::SequenceNumber;
@@ -14,9 +17,69 @@ use crate::table::Summary;
 /// How long tables are studied at a time. A flush waits no longer than for one table.
 const STUDY_TIME: Duration = Duration::from_millis(100);
 
+/// Asks for the memtable to be flushed, if that needs no waiting. It is the background's one request
+/// of the write path, of which it knows nothing else. False if there is no use in asking again.
+pub(super) type RequestFlush = Box<dyn Fn() -> Result<bool> + Send + Sync>;
+
+pub(crate) struct Housekeeper {
+    tree: Arc<Tree>,
+    request_flush: RequestFlush,
+    /// Whether a memtable with deletions has been written to since the last round.
+    was_written: AtomicBool,
+    /// The last write at which the memtable's deletions were found not to be worth a flush.
+    dismissed_at: AtomicU64,
+}
+
+impl Housekeeper {
+    pub(super) fn new(tree: Arc<Tree>, request_flush: RequestFlush) -> Self {
+        let (was_written, dismissed_at) = Default::default();
+        Self { tree, request_flush, was_written, dismissed_at }
+    }
+
+    /// Call after each write to a memtable that has deletions. Housekeeping frees the space of the
+    /// deleted pairs, once the writes pause.
+    #[inline]
+    pub(crate) fn note_write_beside_deletions(&self) {
+        if !self.was_written.load(Relaxed) {
+            self.was_written.store(true, Relaxed);
+            if !self.tree.request_housekeeping() {
+                self.was_written.store(false, Relaxed);
+            }
+        }
+    }
+
+    /// Asks for another round only while something is left to do.
+    pub(super) fn keep_house(&self) -> Result<()> {
+        self.tree.remove_obsolete_tables();
+        let knows_all_tables = study_tables(&self.tree)?;
+        let was_written = self.was_written.swap(false, Relaxed);
+        let slows_cursors =
+            self.tree.read_state().memtables.first().is_some_and(|it| it.slows_cursors());
+        let wants_flush =
+            slows_cursors || !was_written && self.is_flush_worth_it(knows_all_tables)?;
+        let awaits_flush = wants_flush && (self.request_flush)()?;
+        if was_written || awaits_flush || !knows_all_tables {
+            self.tree.request_housekeeping();
+        }
+        Ok(())
+    }
+
+    fn is_flush_worth_it(&self, knows_all_tables: bool) -> Result<bool> {
+        let (state, visible) = self.tree.latest();
+        if self.tree.oldest_snapshot() < visible || self.dismissed_at.load(Relaxed) == visible.0 {
+            return Ok(false);
+        }
+        let is_worth_it = memtable_hides_garbage(&self.tree, &state)?;
+        if !is_worth_it && knows_all_tables {
+            self.dismissed_at.store(visible.0, Relaxed);
+        }
+        Ok(is_worth_it)
+    }
+}
+
 /// Tells the picker about the tables that were there before this open, and what the tombstones in any
 /// table hide. False if some are left.
-pub(super) fn study_tables(tree: &Tree) -> Result<bool> {
+fn study_tables(tree: &Tree) -> Result<bool> {
     let (version, start) = (tree.read_state().version.clone(), Instant::now());
     let must_pause = || tree.read_state().immutable_memtables() > 0 || start.elapsed() > STUDY_TIME;
     for (_, file) in version.tables().filter(|(_, file)| file.summary.get().is_none()) {
@@ -47,8 +110,7 @@ pub(super) fn study_tables(tree: &Tree) -> Result<bool> {
 }
 
 /// Whether the memtable's deletions would free enough space to be worth an early flush.
-pub(super) fn memtable_hides_garbage(tree: &Tree) -> Result<bool> {
-    let (state, visible) = tree.latest();
+fn memtable_hides_garbage(tree: &Tree, state: &ReadState) -> Result<bool> {
     let Some(memtable) = state.memtables.first().filter(|memtable| memtable.deletions() > 0) else {
         return Ok(false);
     };
@@ -56,9 +118,6 @@ pub(super) fn memtable_hides_garbage(tree: &Tree) -> Result<bool> {
     first.first()?;
     last.last()?;
     let (Some(first), Some(last)) = (first.key(), last.key()) else { return Ok(false) };
-    if tree.oldest_snapshot() < visible {
-        return Ok(false);
-    }
     let (entries, deletions) = (memtable.entries() as f64, memtable.deletions() as f64);
     // Each deletion may shadow a put in the same memtable.
     let shadowed = deletions.min(entries - deletions);
