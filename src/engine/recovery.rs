@@ -19,8 +19,8 @@ use crate::fs::Directory;
 use crate::memtable::MemtableWriter;
 use crate::options::Options;
 use crate::process::{Purpose, in_parallel};
-use crate::table::{TableCache, TableFile, sample};
 use crate::table::layout::BlockFile;
+use crate::table::{TableCache, TableFile, sample};
 use crate::version::{
     Change, FileNumbers, Flushed, Level0Order, Note, Placed, Version, VersionSet,
 };

@@ -106,6 +106,10 @@ impl ReadAhead {
         }
     }
 
+    pub(crate) fn is_backward(&self) -> bool {
+        self.is_backward
+    }
+
     fn is_at_entrance(&self, range: &Range<u64>, file_len: u64) -> bool {
         if self.is_backward { range.end == file_len } else { range.start == 0 }
     }

@@ -158,6 +158,15 @@ impl BlockFile {
         }
     }
 
+    /// Asks for as much of a mapped block as its decoder will need before the processor catches on.
+    #[inline]
+    pub(super) fn prefetch_start(&self, handle: BlockHandle) {
+        if let Some(rest) = self.input.mapping().and_then(|file| file.get(handle.offset as usize..))
+        {
+            prefetch::slice(&rest[..rest.len().min(LEAD)]);
+        }
+    }
+
     /// Looks `wanted` up in a block of keys in bytewise order, and lends the value of a put. `None`
     /// if that takes a cursor.
     #[inline]

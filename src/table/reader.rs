@@ -17,6 +17,7 @@ use crate::cursor::Cursor;
 use crate::error::{Error, Result};
 use crate::format::codec::Compression;
 use crate::format::key::{Lookup, Target};
+use crate::format::prefetch;
 use crate::fs::{ReadAhead, Residency};
 
 /// A thread keeps no larger buffers than this between lookups.
@@ -135,16 +136,25 @@ impl Table {
             let cached = Guard::into_inner(self.cached.get(block));
             self.cached.count(cached.is_some());
             if let Some(cached) = cached {
+                prefetch::slice(cached.block.buffer());
                 cursor.share(cached);
                 return Ok(());
             }
         }
-        match fetch {
+        match &mut fetch {
             Fetch::InRun(ahead) => ahead.before_read(file, &self.residency),
             Fetch::Prefetched if self.residency.is_cold() => {}
             Fetch::Prefetched | Fetch::Alone => self.residency.before_read(file, handle.range()),
         }
-        self.read(block, caching == Caching::Fill && self.cached.wants(block, handle.len), cursor)
+        self.read(block, caching == Caching::Fill && self.cached.wants(block, handle.len), cursor)?;
+        // The next block comes from memory while the cursor is in this one.
+        if let Fetch::InRun(ahead) = fetch {
+            let next = if ahead.is_backward() { block.wrapping_sub(1) } else { block + 1 };
+            if next < self.index.len() {
+                self.file.prefetch_start(self.index.handle(next));
+            }
+        }
+        Ok(())
     }
 
     #[inline]
