@@ -185,6 +185,21 @@ mod tests {
     use super::*;
 
     #[test]
+    fn waiters_are_served_in_the_order_of_their_arrival() {
+        let turns = &FairMutex::new(Vec::new());
+        thread::scope(|scope| {
+            let _held = turns.lock();
+            for number in 0..16 {
+                scope.spawn(move || turns.lock().push(number));
+                while turns.waiters.lock().len() <= number {
+                    thread::yield_now();
+                }
+            }
+        });
+        assert_eq!(*turns.lock(), Vec::from_iter(0..16));
+    }
+
+    #[test]
     fn a_thread_that_has_waited_long_is_not_overtaken() {
         let turns = FairMutex::new(Vec::new());
         for _ in 0..20 {

@@ -154,6 +154,45 @@ fn a_table_that_is_out_of_seeks_goes_down_unless_that_is_switched_off() {
 }
 
 #[test]
+fn level_0_waits_for_an_expected_flush_until_it_is_behind_but_a_move_does_not() {
+    let expecting = |level0: &str| {
+        pick_with(&[level0, "ab:90"], |p| Picker { expects_flush: true, ..p }.pick())
+    };
+    assert_eq!(expecting(&"az:50 ".repeat(7)), "rest");
+    assert!(expecting(&"az:50 ".repeat(8)).starts_with("merge 0az"));
+    assert_eq!(expecting("cd:50 ef:50 gh:50 ij:50"), "move 0ij 0gh 0ef 0cd to 1");
+}
+
+#[test]
+fn tiny_tables_in_a_row_are_merged_unless_one_dwarfs_the_rest_or_they_span_too_much() {
+    let seven = "bb:1 cc:1 dd:1 ee:1 ff:1 gg:1 hh:1";
+    assert_eq!(pick(&["", seven]), "rest");
+    let eight = format!("aa:1 {seven}");
+    assert_eq!(pick(&["", &eight]), "merge 1aa 1bb 1cc 1dd 1ee 1ff 1gg 1hh to 1");
+    assert_eq!(pick(&["", &format!("aa:20 {seven}")]), "rest");
+    assert_eq!(pick(&["", &eight, "ac:900 dh:900"]), "rest");
+}
+
+#[test]
+fn tables_grow_with_their_level_unless_their_size_was_chosen() {
+    let sizes = |options: crate::Options| {
+        [0, 1 << 29, 1 << 32, 1 << 40].map(|level| options.tuning().table_size(level) >> 20)
+    };
+    assert_eq!(sizes(crate::Options::new()), [2, 2, 16, 64]);
+    assert_eq!(sizes(crate::Options::new().table_size(2 << 20)), [2; 4]);
+    // What a sequential fill has flushed is merged on its way into a large level.
+    let lines = ["ab:50 cd:50 ef:50 gh:50", "", "", "", "", "", "yz:100000"];
+    let into_deepest = |tuning: &Tuning| {
+        let mut plan =
+            Plan::merge(&version(&lines), 0..=6, &Bounds::spanning(b"a", b"h"), ORDER).unwrap();
+        plan.move_if_possible(tuning, ORDER);
+        plan.action
+    };
+    assert_eq!(into_deepest(&TUNING), Action::TrivialMove(6));
+    assert_eq!(into_deepest(&Tuning { greatest_table_size: 1 << 20, ..TUNING }), Action::Merge);
+}
+
+#[test]
 fn level_0_drains_around_damaged_tables() {
     let full = "az:50 az:50 az:50 az:50";
     assert_eq!(pick(&[full, "ac:90! df:90"]), "move 1ac 1df to 2");

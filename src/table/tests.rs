@@ -4,11 +4,12 @@ use std::sync::Arc;
 
 use proptest::collection::{btree_set, vec};
 use proptest::prelude::*;
+use stepwell_testkit::forge;
 
 use super::layout::BlockFile;
 use super::reader::Table;
 use super::*;
-use crate::comparator::KeyOrder;
+use crate::comparator::{KeyOrder, common_prefix_len};
 use crate::cursor::Cursor;
 use crate::error::{ErrorKind, Result};
 use crate::format::codec::Compression;
@@ -44,7 +45,11 @@ fn table_bytes(count: usize) -> Vec<u8> {
 }
 
 fn table_of<'a>(keys: impl Iterator<Item = InternalKey<'a>>) -> Vec<u8> {
-    let (dir, options) = (directory(), build_options());
+    table_with(build_options(), keys)
+}
+
+fn table_with<'a>(options: BuildOptions, keys: impl Iterator<Item = InternalKey<'a>>) -> Vec<u8> {
+    let dir = directory();
     let mut builder = TableBuilder::new(dir.create(NAME).unwrap(), &options);
     keys.for_each(|key| builder.add(key, key.user).unwrap());
     let mut bytes = vec![0; builder.finish(FileNumber(1)).unwrap().0.size as usize];
@@ -94,7 +99,55 @@ fn short_key() -> impl Strategy<Value = (Vec<u8>, Reverse<u64>)> {
     (user, (0..3u64).prop_map(Reverse))
 }
 
+/// One block whose keys share all that they can, tags included, as LevelDB's do.
+fn foreign_table<'a>(keys: impl Iterator<Item = InternalKey<'a>>, is_compressed: bool) -> Vec<u8> {
+    let (mut block, mut last) = (Vec::new(), Vec::new());
+    for key in keys {
+        let encoded = [key.user, &key.tag.to_bytes()].concat();
+        let shared = common_prefix_len(&last, &encoded);
+        block.extend([shared, encoded.len() - shared, key.user.len()].map(|len| len as u8));
+        block.extend([&encoded[shared..], key.user].concat());
+        last = encoded;
+    }
+    block.extend(forge::RESTARTS);
+    if is_compressed {
+        block = snap::raw::Encoder::new().compress_vec(&block).unwrap();
+    }
+    let mut table = forge::Table::default();
+    let index = forge::block_of([(
+        forge::internal_key(&[0xff; 12], 0, 0),
+        table.add(is_compressed.into(), &block),
+    )]);
+    table.finish(forge::RESTARTS, &index)
+}
+
 proptest! {
+    #[test]
+    fn lookups_agree_with_a_sorted_list_in_stored_and_in_cached_blocks(
+        prefix in vec(0..2u8, 0..2),
+        keys in btree_set(short_key(), 1..120),
+        others in vec(short_key(), 20),
+        (is_foreign, is_compressed) in any::<(bool, bool)>(),
+        cache_size in prop_oneof![Just(0), Just(1 << 20)],
+    ) {
+        let prefixed = |(user, sequence): &(Vec<u8>, _)| ([&prefix[..], user].concat(), *sequence);
+        let keys: BTreeSet<_> = keys.iter().map(prefixed).collect();
+        let internal = keys.iter().map(|(user, it)| InternalKey::visible_at(user, SequenceNumber(it.0)));
+        let compression = if is_compressed { Compression::Snappy } else { Compression::None };
+        let options = BuildOptions { compression, block_size: BlockSize::Fixed(1500), filtering: None, ..build_options() };
+        let bytes = if is_foreign { foreign_table(internal, is_compressed) } else { table_with(options, internal) };
+        let table = open(&bytes, &BlockCache::new(cache_size)).unwrap();
+        for wanted in keys.iter().cloned().chain(others.iter().map(prefixed)).chain(others.clone()) {
+            let lookup = Lookup::new(&wanted.0, SequenceNumber(wanted.1.0), &KeyOrder::Bytewise);
+            let found = match table.get(lookup, Caching::Fill, &mut |value| assert_eq!(value, wanted.0)).unwrap() {
+                Probe::Found(tag) => Some(Reverse(tag.sequence().0)),
+                Probe::RuledOut | Probe::Missed => None,
+            };
+            let next = keys.range(wanted.clone()..).next();
+            prop_assert_eq!(found, next.filter(|key| key.0 == wanted.0).map(|key| key.1));
+        }
+    }
+
     #[test]
     fn seeks_and_short_steps_agree_with_a_sorted_list(
         keys in btree_set(short_key(), 1..60),
@@ -134,7 +187,14 @@ proptest! {
 
 #[test]
 fn a_flipped_bit_gives_an_error_or_the_right_answer() {
-    let mut bytes = table_bytes(20);
+    let keys: Vec<_> = (0..20).map(key).collect();
+    for compression in [Compression::None, Compression::Snappy] {
+        let keys = keys.iter().map(|key| InternalKey::visible_at(key, SequenceNumber(5)));
+        flip_each_bit(table_with(BuildOptions { compression, ..build_options() }, keys));
+    }
+}
+
+fn flip_each_bit(mut bytes: Vec<u8>) {
     for bit in 0..bytes.len() * 8 {
         bytes[bit / 8] ^= 1 << (bit % 8);
         let read = open(&bytes, &BlockCache::new(0)).and_then(|table| {

@@ -5,6 +5,7 @@ use std::io::Write;
 use stepwell::{Db, Error, ErrorKind, Options};
 use stepwell_testkit::disk::Disk;
 use stepwell_testkit::forge::{self, INTERNAL_KEY, PATH, RESTARTS, varints};
+use stepwell_testkit::threads::Task;
 
 use crate::{child, heap};
 
@@ -171,4 +172,34 @@ fn a_key_that_fills_the_heap_is_an_error() {
             assert_eq!(error.kind(), ErrorKind::TooLarge, "{error}");
         }
     });
+}
+
+#[test]
+fn an_absurd_block_length_in_a_real_file_is_refused_before_anything_is_fetched() {
+    for (huge, maps) in HUGE.into_iter().flat_map(|huge| [(huge, true), (huge, false)]) {
+        let table = forge::table(0, &forge::block(b""), Some([0, huge / 2]));
+        let dir = forge::database(table, &[]).export(PATH);
+        let db = Options::new().mapped_reads(maps).open(dir.path()).unwrap();
+        let errors = Task::spawn("the reads", move || errors_in(&db)).finish();
+        assert!(errors.iter().all(|it| it.kind() == ErrorKind::Corruption), "{errors:?}");
+    }
+}
+
+#[test]
+fn a_cursor_that_skips_versions_among_keys_out_of_order_comes_to_an_end() {
+    // A seek past the versions of `b` finds `c`, from where steps lead to `b` again.
+    let versions = (1..30).rev().map(|sequence| forge::internal_key(b"b", sequence, 0));
+    let keys = [forge::internal_key(b"c", 1, 0)].into_iter().chain(versions);
+    let mut block = Vec::new();
+    keys.for_each(|key| block.extend([varints(&[0, key.len() as u64, 0]), key].concat()));
+    block.extend(RESTARTS);
+    let span = [forge::internal_key(b"a", 1, 1), forge::internal_key(b"key", 1, 1)];
+    let disk = forge::database_spanning(
+        [&span[0], &span[1]],
+        forge::table(0, &block, None),
+        &varints(&[4, 99]),
+    );
+    let db = Options::new().file_system(disk).read_only(true).open(PATH).unwrap();
+    let first = Task::spawn("the scan", move || db.cursor().first()).finish();
+    assert_eq!(first.map_err(|error| error.kind()), Err(ErrorKind::Corruption));
 }

@@ -7,6 +7,7 @@ mod catch_up;
 mod codecs;
 mod compaction_filter;
 mod corpus;
+mod deleted_keys;
 mod feature_pairs;
 mod fixtures;
 mod group_commit;
@@ -20,8 +21,10 @@ mod model;
 mod open_elsewhere;
 mod other_engines;
 mod path_names;
+mod read_ahead;
 mod read_only;
 mod retries;
+mod sizes;
 mod threads;
 mod transactions;
 

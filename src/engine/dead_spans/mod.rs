@@ -5,8 +5,6 @@
 
 mod cut;
 mod set;
-#[cfg(test)]
-mod tests;
 mod walk;
 
 pub(super) use set::{DeadSpans, ReadPoint};

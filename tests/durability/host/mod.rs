@@ -16,6 +16,7 @@ macro_rules! alone {
 mod budgets;
 mod forks;
 mod logs;
+mod page_cache;
 mod paths;
 mod sandbox;
 mod system;

@@ -108,6 +108,24 @@ alone! {
 }
 
 alone! {
+    fn a_compaction_uses_as_many_threads_as_the_pool_has() {
+        let gate = Gate::default();
+        let in_filter = gate.clone();
+        let options = small().background_threads(12).compaction_filter(move |_, _| {
+            in_filter.pass();
+            Decision::Keep
+        });
+        let db = options.file_system(Disk::new()).open(PATH).unwrap();
+        super::load(&db, 1000, 1000, 0);
+        gate.close();
+        let compaction = Task::spawn("the compaction", move || db.compact(..));
+        eventually("twelve threads merge at once", || gate.arrivals() == 12);
+        gate.open();
+        compaction.finish().unwrap();
+    }
+}
+
+alone! {
     fn where_no_thread_can_be_started_the_caller_does_the_work() {
         let root = tempfile::tempdir().unwrap();
         system::forbid(libc::SYS_clone3, None, libc::EAGAIN);
