@@ -90,13 +90,22 @@ pub(crate) struct FairMutex<T> {
     /// When the first waiter may no longer be overtaken, in microseconds since `created`. Zero if
     /// nobody waits.
     overtake_until: AtomicU64,
-    /// In the order of arrival. Each sleeps until its cell is set, which makes it the first.
-    waiters: Mutex<VecDeque<Arc<OnceLock<()>>>>,
+    /// In the order of arrival.
+    waiters: Mutex<VecDeque<Arc<Waiter>>>,
     created: Instant,
+}
+
+struct Waiter {
+    arrival: Instant,
+    /// It sleeps until this is set.
+    is_first: OnceLock<()>,
 }
 
 impl<T> FairMutex<T> {
     const PATIENCE: Duration = Duration::from_millis(1);
+    /// Whoever has waited this long is not overtaken at all, so that a long queue of slow holders
+    /// moves quickly.
+    const LONG_WAIT: Duration = Duration::from_millis(30);
 
     pub(crate) fn new(value: T) -> Self {
         let (overtake_until, waiters) = Default::default();
@@ -119,14 +128,14 @@ impl<T> FairMutex<T> {
 
     #[cold]
     fn wait(&self) -> MutexGuard<'_, T> {
-        let turn = Arc::<OnceLock<()>>::default();
+        let turn = Arc::new(Waiter { arrival: Instant::now(), is_first: OnceLock::new() });
         let mut waiters = self.waiters.lock();
         waiters.push_back(turn.clone());
         if waiters.len() == 1 {
             self.start_turn(Some(&turn));
         }
         drop(waiters);
-        turn.wait();
+        turn.is_first.wait();
         let guard = self.value.lock();
         let mut waiters = self.waiters.lock();
         waiters.pop_front();
@@ -134,11 +143,11 @@ impl<T> FairMutex<T> {
         guard
     }
 
-    fn start_turn(&self, first: Option<&Arc<OnceLock<()>>>) {
-        let until =
-            first.map_or(0, |_| (self.created.elapsed() + Self::PATIENCE).as_micros() as u64);
-        self.overtake_until.store(until, Relaxed);
-        first.inspect(|turn| _ = turn.set(()));
+    fn start_turn(&self, first: Option<&Arc<Waiter>>) {
+        let Some(first) = first else { return self.overtake_until.store(0, Relaxed) };
+        let until = (Instant::now() + Self::PATIENCE).min(first.arrival + Self::LONG_WAIT);
+        self.overtake_until.store((until - self.created).as_micros() as u64, Relaxed);
+        first.is_first.get_or_init(|| ());
     }
 }
 

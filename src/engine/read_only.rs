@@ -177,6 +177,7 @@ impl Follower for Replica {
     }
 
     fn apply(&mut self, log: FileNumber, batch: BatchRecord<'_>) -> Result<()> {
+        self.tree.dead_spans().note_writes(batch, self.tree.order());
         match self.memtables.last_mut() {
             _ if batch.count == 0 => {}
             Some((number, memtable)) if *number == log => memtable.insert(batch),

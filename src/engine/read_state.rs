@@ -17,7 +17,7 @@ pub(super) struct ReadState {
     pub(super) version: Arc<Version>,
     /// No table holds a later write than this.
     pub(super) flushed: SequenceNumber,
-    /// Rises when pairs change by other means than the write path's batches.
+    /// Rises when pairs may have changed by other means than batches.
     pub(super) generation: u64,
 }
 
@@ -39,6 +39,11 @@ impl ReadState {
         lend: &mut dyn FnMut(&[u8]),
     ) -> Option<Tag> {
         self.memtables.iter().find_map(|memtable| memtable.get(lookup, lend))
+    }
+
+    pub(super) fn has_same_parts_as(&self, other: &Self) -> bool {
+        Arc::ptr_eq(&self.version, &other.version)
+            && self.memtables.iter().map(Arc::as_ptr).eq(other.memtables.iter().map(Arc::as_ptr))
     }
 
     /// How many memtables of a primary wait for their flush.

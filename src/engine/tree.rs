@@ -210,10 +210,11 @@ impl Tree {
             }
             Edit::CatchUp { state: mut next, sequence, pointers } => {
                 let mut state = self.state.lock();
-                next.generation = self.read_state().generation + 1;
+                let old = self.read_state.load_full();
+                next.generation = old.generation + u64::from(!old.has_same_parts_as(&next));
                 state.pointers = Arc::new(pointers);
                 let snapshots = self.snapshots.lock();
-                snapshots.pin(&self.read_state(), None);
+                snapshots.pin(&old, None);
                 self.publish(sequence);
                 self.read_state.store(Arc::new(next));
             }

@@ -6,7 +6,6 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use super::interface::{FileSystem, ReadFile, WriteFile};
-use super::read_ahead::{ReadAhead, Residency};
 use crate::error::{Error, Result};
 
 pub(super) fn named<T>(result: io::Result<T>, action: &str, path: &Path) -> Result<T> {
@@ -65,17 +64,14 @@ impl Input {
 
     pub(crate) fn for_each_chunk(&self, mut visit: impl FnMut(&[u8]) -> Result<()>) -> Result<()> {
         let (mut buffer, mut offset) = (vec![0; 256 << 10], 0);
-        let (file, mut ahead, residency) =
-            (&*self.file, ReadAhead::default(), Residency::default());
         loop {
-            // The kernel does this for plain reads.
-            if let Some(mapping) = file.mapping() {
-                ahead.move_to(file, offset..offset + buffer.len() as u64, mapping.len() as u64);
-                ahead.before_read(file, &residency);
+            // The kernel reads ahead of plain reads, and not of a table's mapping.
+            if self.mapping().is_some() {
+                self.file.prefetch(offset..offset + 4 * buffer.len() as u64);
             }
             match self.read_at(&mut buffer, offset)? {
                 0 => {
-                    file.release(0..offset);
+                    self.file.release(0..offset);
                     return Ok(());
                 }
                 len => {

@@ -7,6 +7,7 @@ mod interface;
 mod memory;
 mod os;
 mod read_ahead;
+mod residency;
 mod scratch;
 
 pub(crate) use directory::{Directory, Listing};
@@ -15,5 +16,6 @@ pub use interface::{FileSystem, ReadFile, WriteFile};
 pub use memory::MemoryFileSystem;
 pub use os::OsFileSystem;
 pub(crate) use os::is_out_of_descriptors;
-pub(crate) use read_ahead::{PAGE, ReadAhead, Residency};
+pub(crate) use read_ahead::{PAGE, Read, ReadAhead};
+pub(crate) use residency::Residency;
 pub(crate) use scratch::Scratch;

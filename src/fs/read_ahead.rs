@@ -1,84 +1,44 @@
 //! Deciding what to ask of storage before it is read, and what to let go of afterwards.
 
-use std::cell::Cell;
+use std::cell::RefCell;
 use std::ops::Range;
-use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
 
 use super::interface::ReadFile;
+use super::residency::Residency;
 
-/// One read in this many looks whether its bytes are in memory: while they have been, and while they
-/// have not. Looking costs a third of what reading a block does.
-const WARM_SAMPLE: u32 = 64;
-const COLD_SAMPLE: u32 = 8;
-/// After this many samples in a row that were in memory, reads are no longer prefetched. A missing
-/// page costs some hundred times what a needless prefetch does.
-const RESIDENT_STREAK: u32 = 8;
+/// The least that storage reads at a time.
+pub(crate) const PAGE: u64 = 4 << 10;
 /// A read of this much is prefetched in any case, or its pages would be fetched one by one.
 const LARGE_READ: u64 = 16 << 10;
 /// A reader that has come this far is taken to go on, and is kept ahead of.
 const LONG_RUN: u64 = 32 << 10;
-/// The least that storage reads at a time.
-pub(crate) const PAGE: u64 = 4 << 10;
 const LARGEST_WINDOW: u64 = 1 << 20;
 /// A reader that has come this far releases what it passes. Shorter scans leave their pages mapped
 /// for the next.
 const RELEASING_RUN: u64 = 32 << 20;
+/// How many runs a thread remembers between calls: one for each of the large levels.
+const PAUSED_RUNS: usize = 4;
 
-/// Whether the reads of one database have lately had to go to storage.
-#[derive(Debug)]
-pub(crate) struct Residency {
-    /// How many more samples must be in memory before all are taken to be.
-    doubt: AtomicU32,
-}
-
-impl Default for Residency {
-    fn default() -> Self {
-        Self { doubt: AtomicU32::new(RESIDENT_STREAK) }
-    }
-}
-
-impl Residency {
-    #[inline]
-    pub(crate) fn is_cold(&self) -> bool {
-        self.doubt.load(Relaxed) > 0
-    }
-
-    /// Call before a read that stands alone. From storage, its pages then come in one request.
-    #[inline]
-    pub(crate) fn before_read(&self, file: &dyn ReadFile, range: Range<u64>) {
-        if self.calls_for_prefetch(file, &range) {
-            file.prefetch(range);
-        }
-    }
-
-    /// Looks whether the byte at `offset`, which is about to be read, is in memory.
-    #[cold]
-    pub(crate) fn sample(&self, file: &dyn ReadFile, offset: u64) {
-        let doubt = self.doubt.load(Relaxed);
-        let next = if file.is_resident(offset) { doubt.saturating_sub(1) } else { RESIDENT_STREAK };
-        if next != doubt {
-            self.doubt.store(next, Relaxed);
-        }
-    }
-
-    #[inline]
-    fn calls_for_prefetch(&self, file: &dyn ReadFile, range: &Range<u64>) -> bool {
-        thread_local!(static READS: Cell<u32> = const { Cell::new(0) });
-        let interval = if self.is_cold() { COLD_SAMPLE } else { WARM_SAMPLE };
-        if READS.replace(READS.get().wrapping_add(1)).is_multiple_of(interval) {
-            self.sample(file, range.start);
-        }
-        self.is_cold() || range.end - range.start >= LARGE_READ
-    }
+/// One read, which has not been made yet.
+pub(crate) struct Read<'a> {
+    pub(crate) file: &'a dyn ReadFile,
+    /// Tells the file from every other.
+    pub(crate) file_id: u64,
+    /// Where the part of the file ends that readers go through.
+    pub(crate) data_len: u64,
+    pub(crate) range: Range<u64>,
 }
 
 /// Follows one reader through a file, forward or backward, and on into the next file. The longer
 /// its run of adjacent reads, the further ahead it fetches.
-#[derive(Default)]
+#[derive(Clone)]
 pub(crate) struct ReadAhead {
-    /// The last read, if it was in this file.
-    last: Option<Range<u64>>,
+    file_id: u64,
+    /// Empty before the first read.
+    last: Range<u64>,
     is_backward: bool,
+    /// Whether `last` is at the far end of its file.
+    is_at_exit: bool,
     /// The bytes of the run before the last read.
     run: u64,
     requested: Range<u64>,
@@ -86,23 +46,87 @@ pub(crate) struct ReadAhead {
     passed: Range<u64>,
 }
 
+thread_local! {
+    /// A program may go through the keys with many short cursors, or with lookups. Each of those then
+    /// takes up the run of the one before.
+    static PAUSED: RefCell<[ReadAhead; PAUSED_RUNS]> =
+        const { RefCell::new([ReadAhead::NEW; PAUSED_RUNS]) };
+}
+
 impl ReadAhead {
-    /// The reader goes on to `range`, whether or not it takes that from the file.
+    pub(crate) const NEW: Self = Self {
+        file_id: 0,
+        last: 0..0,
+        is_backward: false,
+        is_at_exit: false,
+        run: 0,
+        requested: 0..0,
+        passed: 0..0,
+    };
+
+    /// Call before a read that is all that its caller needs.
     #[inline]
-    pub(crate) fn move_to(&mut self, file: &dyn ReadFile, range: Range<u64>, file_len: u64) {
-        match self.last.replace(range.clone()) {
-            Some(last) if last.end == range.start || last.start == range.end => {
-                self.is_backward = last.start == range.end;
-                self.run += last.end - last.start;
-                if self.run >= RELEASING_RUN
-                    && self.passed.end - self.passed.start >= LARGEST_WINDOW
+    pub(crate) fn before_lone_read(read: &Read<'_>, residency: &Residency) {
+        let mut ahead = Self::NEW;
+        ahead.move_to(read);
+        ahead.fetch(read, 0, residency);
+        ahead.pause();
+    }
+
+    /// The reader goes on to `read`, whether or not it takes that from the file.
+    #[inline]
+    pub(crate) fn move_to(&mut self, read: &Read<'_>) {
+        if self.last.is_empty() {
+            PAUSED.with_borrow_mut(|paused| {
+                if let Some(run) =
+                    paused.iter_mut().find(|it| it.is_beside(read) || it.enters(read))
                 {
-                    file.release(std::mem::replace(&mut self.passed, range.clone()));
+                    *self = std::mem::replace(run, Self::NEW);
                 }
-                self.passed = self.passed.start.min(range.start)..self.passed.end.max(range.end);
+            });
+        }
+        let range = read.range.clone();
+        if self.is_beside(read) {
+            if range != self.last {
+                self.is_backward = range.start < self.last.start;
+                self.run += self.last.end - self.last.start;
             }
-            None if self.is_at_entrance(&range, file_len) => self.passed = range,
-            _ => (self.run, self.is_backward, self.passed) = (0, false, range),
+            self.passed = self.passed.start.min(range.start)..self.passed.end.max(range.end);
+        } else if self.enters(read) {
+            (self.requested, self.passed) = (0..0, range.clone());
+        } else {
+            *self = Self { passed: range.clone(), ..Self::NEW };
+        }
+        self.is_at_exit =
+            if self.is_backward { range.start == 0 } else { range.end == read.data_len };
+        (self.file_id, self.last) = (read.file_id, range);
+        if self.run >= RELEASING_RUN {
+            self.release_passed(read.file);
+        }
+    }
+
+    /// Whether `read` is within a page of the last.
+    #[inline]
+    fn is_beside(&self, read: &Read<'_>) -> bool {
+        self.file_id == read.file_id
+            && !self.last.is_empty()
+            && read.range.start <= self.last.end + PAGE
+            && self.last.start <= read.range.end + PAGE
+    }
+
+    /// Whether the run has left its file, and `read` is at the near end of another.
+    #[inline]
+    fn enters(&self, read: &Read<'_>) -> bool {
+        let Range { start, end } = read.range;
+        self.is_at_exit && if self.is_backward { end == read.data_len } else { start == 0 }
+    }
+
+    fn release_passed(&mut self, file: &dyn ReadFile) {
+        if self.is_at_exit {
+            // A fault maps some pages around it, so a few have come back.
+            file.release(0..u64::MAX);
+        } else if self.passed.end - self.passed.start >= LARGEST_WINDOW {
+            file.release(std::mem::replace(&mut self.passed, self.last.clone()));
         }
     }
 
@@ -110,31 +134,37 @@ impl ReadAhead {
         self.is_backward
     }
 
-    fn is_at_entrance(&self, range: &Range<u64>, file_len: u64) -> bool {
-        if self.is_backward { range.end == file_len } else { range.start == 0 }
+    /// Call before the bytes that a cursor has [moved to](Self::move_to) are read from the file.
+    #[inline]
+    pub(crate) fn before_read(&mut self, read: &Read<'_>, residency: &Residency) {
+        // A short scan needs a small block or two more, and must not read much beyond those.
+        let len = read.range.end - read.range.start;
+        self.fetch(read, if len < LARGE_READ { len } else { 0 }, residency);
     }
 
-    /// Call before the bytes that the reader has [moved to](Self::move_to) are read from the file.
     #[inline]
-    pub(crate) fn before_read(&mut self, file: &dyn ReadFile, residency: &Residency) {
-        let Some(range) = self.last.clone() else { return };
-        // A short scan needs a block or two more, and must not read much beyond those.
-        let window = (self.run / 2).max(range.end - range.start).min(LARGEST_WINDOW);
-        let lead = if self.run >= LONG_RUN { window / 2 } else { 0 };
-        let (needed, requested) = (self.extended(&range, lead), &self.requested);
-        if requested.start <= needed.start && needed.end <= requested.end
-            || self.run < LONG_RUN && !residency.calls_for_prefetch(file, &range)
-        {
+    fn fetch(&mut self, read: &Read<'_>, least_window: u64, residency: &Residency) {
+        let Read { file, range, .. } = read;
+        let window = (self.run / 2).clamp(least_window, LARGEST_WINDOW);
+        let is_long = self.run >= LONG_RUN;
+        let needed = self.extended(range, if is_long { window / 2 } else { 0 });
+        if self.requested.start <= needed.start && needed.end <= self.requested.end {
             return;
         }
-        let wanted = self.extended(&range, window);
-        let missing = match self.is_backward {
+        if !is_long {
+            // In a run, the first byte has mostly come with the block before.
+            residency.watch(*file, range.end - 1);
+            if !residency.is_cold() && range.end - range.start < LARGE_READ {
+                return;
+            }
+        }
+        let (wanted, requested) = (self.extended(range, window), &self.requested);
+        file.prefetch(match self.is_backward {
             false if requested.contains(&wanted.start) => requested.end..wanted.end,
             true if requested.contains(&(wanted.end - 1)) => wanted.start..requested.start,
             _ => wanted.clone(),
-        };
-        file.prefetch(missing);
-        self.requested = wanted.start / PAGE * PAGE..wanted.end.div_ceil(PAGE).saturating_mul(PAGE);
+        });
+        self.requested = wanted.start / PAGE * PAGE..wanted.end.next_multiple_of(PAGE);
     }
 
     /// `range`, and `len` more bytes in the reader's direction.
@@ -142,15 +172,20 @@ impl ReadAhead {
         if self.is_backward {
             range.start.saturating_sub(len)..range.end
         } else {
-            range.start..range.end.saturating_add(len)
+            range.start..range.end + len
         }
     }
 
-    /// The run goes on if the next read is at the near end of the next file.
-    pub(crate) fn leave(&mut self, file: &dyn ReadFile) {
-        if self.run >= RELEASING_RUN && self.last.is_some() {
-            file.release(0..u64::MAX);
+    /// Leaves the run for this thread's next reader, in place of the one that has waited longest.
+    #[inline]
+    pub(crate) fn pause(&self) {
+        if !self.last.is_empty() {
+            PAUSED.with_borrow_mut(|paused| {
+                let place =
+                    paused.iter().position(|it| it.last.is_empty()).unwrap_or(PAUSED_RUNS - 1);
+                paused[place] = self.clone();
+                paused[..=place].rotate_right(1);
+            });
         }
-        (self.last, self.requested) = (None, 0..0);
     }
 }

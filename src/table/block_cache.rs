@@ -125,6 +125,11 @@ impl TableBlocks {
     }
 
     #[inline]
+    pub(super) fn table_id(&self) -> u64 {
+        self.id
+    }
+
+    #[inline]
     fn slots(&self) -> &Arc<Slots> {
         self.slots.get_or_init(|| Arc::new(Slots((0..self.count).map(|_| None.into()).collect())))
     }

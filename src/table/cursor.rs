@@ -54,20 +54,18 @@ pub(crate) struct Blocks {
 
 impl TableCursor {
     pub(crate) fn over(table: Arc<Table>, caching: Caching) -> Self {
-        Self::new(Blocks { table, caching, ahead: ReadAhead::default() })
+        Self::new(Blocks { table, caching, ahead: ReadAhead::NEW })
     }
 
     /// Turns to another table, and keeps the buffers.
     pub(crate) fn reopen(&mut self, table: Arc<Table>) {
-        self.change_parts(|blocks| {
-            std::mem::replace(&mut blocks.table, table).leave(&mut blocks.ahead)
-        });
+        self.change_parts(|blocks| blocks.table = table);
     }
 }
 
 impl Drop for Blocks {
     fn drop(&mut self) {
-        self.table.leave(&mut self.ahead);
+        self.ahead.pause();
     }
 }
 

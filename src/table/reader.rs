@@ -10,7 +10,7 @@ use super::block_cursor::BlockCursor;
 use super::block_search::Probe;
 use super::filter::{FilterBlock, FilterHistory, Filtering};
 use super::index::TableIndex;
-use super::layout::{BlockFile, Footer};
+use super::layout::{BlockFile, BlockHandle, Footer};
 use super::properties::{self, Properties};
 use crate::comparator::KeyOrder;
 use crate::cursor::Cursor;
@@ -18,7 +18,7 @@ use crate::error::{Error, Result};
 use crate::format::codec::Compression;
 use crate::format::key::{Lookup, Target};
 use crate::format::prefetch;
-use crate::fs::{ReadAhead, Residency};
+use crate::fs::{Read, ReadAhead, Residency};
 
 /// A thread keeps no larger buffers than this between lookups.
 const MAX_SPARE_MEMORY: usize = 512 << 10;
@@ -127,10 +127,11 @@ impl Table {
         mut fetch: Fetch<'_>,
         cursor: &mut BlockCursor,
     ) -> Result<()> {
-        let (handle, file) = (self.index.handle(block), self.file.file());
+        let handle = self.index.handle(block);
+        let read = self.read_of(handle);
         self.file.prefetch_ends(handle);
         if let Fetch::InRun(ahead) = &mut fetch {
-            ahead.move_to(file, handle.range(), self.index.data_len());
+            ahead.move_to(&read);
         }
         if caching != Caching::Bypass {
             let cached = Guard::into_inner(self.cached.get(block));
@@ -142,9 +143,13 @@ impl Table {
             }
         }
         match &mut fetch {
-            Fetch::InRun(ahead) => ahead.before_read(file, &self.residency),
+            Fetch::InRun(ahead) => ahead.before_read(&read, &self.residency),
             Fetch::Prefetched if self.residency.is_cold() => {}
-            Fetch::Prefetched | Fetch::Alone => self.residency.before_read(file, handle.range()),
+            Fetch::Prefetched => {
+                self.residency.watch_closely(read.file, handle.end() - 1);
+                ReadAhead::before_lone_read(&read, &self.residency);
+            }
+            Fetch::Alone => ReadAhead::before_lone_read(&read, &self.residency),
         }
         self.read(block, caching == Caching::Fill && self.cached.wants(block, handle.len), cursor)?;
         // The next block comes from memory while the cursor is in this one.
@@ -167,9 +172,10 @@ impl Table {
         Ok(())
     }
 
-    /// A reader that brought `ahead` has finished with this table.
-    pub(super) fn leave(&self, ahead: &mut ReadAhead) {
-        ahead.leave(self.file.file());
+    #[inline]
+    fn read_of(&self, handle: BlockHandle) -> Read<'_> {
+        let (file, file_id) = (self.file.file(), self.cached.table_id());
+        Read { file, file_id, data_len: self.index.data_len(), range: handle.range() }
     }
 
     pub(super) fn locate(&self, block: usize, error: Error) -> Error {
@@ -226,7 +232,7 @@ impl Table {
         lend: &mut dyn FnMut(&[u8]),
     ) -> Result<Probe> {
         let handle = self.index.handle(block);
-        self.residency.before_read(self.file.file(), handle.range());
+        ReadAhead::before_lone_read(&self.read_of(handle), &self.residency);
         let is_wanted = caching == Caching::Fill && self.cached.wants(block, handle.len);
         if !is_wanted
             && self.order.is_bytewise()
@@ -256,9 +262,13 @@ impl Table {
         if self.cached.peek(block).is_none() {
             let (file, range) = (self.file.file(), self.index.handle(block).range());
             if must_look {
-                self.residency.sample(file, range.start);
+                self.residency.sample(file, range.end - 1);
+            } else {
+                self.residency.watch(file, range.end - 1);
             }
-            self.residency.before_read(file, range);
+            if self.residency.is_cold() {
+                file.prefetch(range);
+            }
         }
     }
 

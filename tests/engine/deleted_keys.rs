@@ -107,17 +107,39 @@ fn so_it_is_for_a_snapshot_that_the_writer_has_left_behind_and_for_a_transaction
 }
 
 #[test]
+fn so_it_is_inside_transactions_that_have_written_and_for_a_follower() {
+    let options = in_memory().comparator(Counting).seek_compaction(false);
+    let db = options.open("db").unwrap();
+    let follower = options.read_only(true).open("db").unwrap();
+    (0..6000).for_each(|n| db.put(key(n), "job").unwrap());
+    for jobs in (0..3000).map(|n| n..n + 1).chain(std::iter::once(3000..6000)) {
+        follower.catch_up().unwrap();
+        let (head, cost) = end_of(follower.cursor(), true);
+        assert!(head == Some(key(jobs.start)) && cost < FEW, "{head:?} for {cost}");
+        let mut transaction = db.transaction();
+        transaction.put("tally", "").unwrap();
+        for n in jobs {
+            let (head, cost) = end_of(transaction.cursor(), true);
+            assert!(head == Some(key(n)) && cost < FEW, "{head:?} for {cost} at job {n}");
+            transaction.delete(key(n)).unwrap();
+        }
+        transaction.commit().unwrap();
+    }
+}
+
+#[test]
 fn more_deleted_stretches_than_are_remembered_get_flushed_and_compacted() {
     let db = in_memory().comparator(Counting).open("db").unwrap();
-    (0..30_000).for_each(|n| db.put(key(n), "").unwrap());
-    // So much is live that the space alone is not worth a compaction.
-    (0..300).for_each(|n| db.put(key(100 * n), crate::noise(n, 10_000)).unwrap());
+    (0..300).for_each(|n| db.put(key(100 * n), "").unwrap());
+    // So much else is live that the space alone is not worth a compaction.
+    (0..100_000).for_each(|n| db.put(format!("other{n}"), crate::noise(n, 100)).unwrap());
     db.compact(..).unwrap();
     (0..30_000).filter(|n| n % 100 != 0).for_each(|n| db.delete(key(n)).unwrap());
+    db.put("zzz", "").unwrap();
     eventually("a cheap scan", || {
         let before = COMPARISONS.get();
-        assert_eq!(db.iter().keys().count(), 300);
-        COMPARISONS.get() - before < 3000
+        assert_eq!(db.range(.."other").keys().count(), 300);
+        COMPARISONS.get() - before < 5000
     });
 }
 
@@ -199,9 +221,16 @@ fn among_mostly_deleted_keys_every_reader_agrees_with_a_set() {
                 156..180 => check_moves(&mut follower.cursor(), &followed, KEYS, rng),
                 180..200 => {
                     let (mut transaction, mut own) = (db.transaction(), live.clone());
-                    transaction.put(&any, "").map(|()| own.insert(any)).unwrap();
-                    own.pop_last().into_iter().for_each(|key| transaction.delete(key).unwrap());
-                    check_moves(&mut transaction.cursor(), &own, KEYS, rng);
+                    for _ in 0..4 {
+                        let any = key(rng.usize(..KEYS));
+                        transaction.put(&any, "").map(|()| own.insert(any)).unwrap();
+                        for _ in 0..rng.usize(..4) {
+                            own.pop_last()
+                                .into_iter()
+                                .for_each(|key| transaction.delete(key).unwrap());
+                        }
+                        check_moves(&mut transaction.cursor(), &own, KEYS, rng);
+                    }
                 }
                 200..300 if !earlier.is_empty() => {
                     let chosen = rng.usize(earlier.len().saturating_sub(4)..earlier.len());

@@ -146,7 +146,9 @@ fn warm(value_len: usize) -> (Storage, Db) {
     let db = Options::new().file_system(storage.clone()).cache_size(0).open("db").unwrap();
     db.bulk_load(|loader| (0..KEYS).try_for_each(|n| loader.put(key(n), noise(n, value_len))))
         .unwrap();
-    (0..2).for_each(|_| assert_eq!(db.iter().count(), KEYS));
+    // On another thread, whose run the reads of this one do not take up.
+    let scan_twice = || (0..2).for_each(|_| assert_eq!(db.iter().count(), KEYS));
+    std::thread::scope(|scope| _ = scope.spawn(scan_twice));
     (storage, db)
 }
 
@@ -170,6 +172,13 @@ fn a_multi_get_has_its_reads_in_flight_together() {
     let keys: Vec<_> = scattered(1000).collect();
     let cold = storage.cold(|| assert!(db.multi_get(&keys).unwrap().iter().all(Option::is_some)));
     assert!(cold.waits < 20 && cold.fetched_bytes < 1000 * 8000, "{cold:?}");
+
+    let first_are_warm = storage.cold(|| {
+        (0..3).for_each(|_| (0..KEYS / 2).for_each(|n| drop(db.get(key(n * 7919 % (KEYS / 2))))));
+        storage.pages.lock().counts.waits = 0;
+        db.multi_get(&keys).unwrap();
+    });
+    assert!(first_are_warm.waits < 40, "{first_are_warm:?}");
 }
 
 #[test]
@@ -181,12 +190,20 @@ fn a_short_scan_reads_little_more_than_it_needs() {
 }
 
 #[test]
-fn scans_in_both_directions_and_compactions_read_ahead_and_release_what_they_pass() {
+fn whole_and_paged_scans_lookups_in_order_and_compactions_read_ahead_and_release_what_they_pass() {
     let (storage, db) = warm(4000);
     let size = table_bytes(&db);
-    let works: [&dyn Fn(); 3] = [
+    let works: [&dyn Fn(); 6] = [
         &|| assert_eq!(db.iter().count(), KEYS),
         &|| assert_eq!(db.iter().rev().count(), KEYS),
+        &|| (0..KEYS).for_each(|n| assert!(db.contains_key(key(n)).unwrap())),
+        &|| (0..KEYS).step_by(10).for_each(|n| assert_eq!(db.range(key(n)..).take(10).count(), 10)),
+        &|| {
+            (9..KEYS)
+                .step_by(10)
+                .rev()
+                .for_each(|n| assert_eq!(db.range(..=key(n)).rev().take(10).count(), 10))
+        },
         &|| db.compact(..).unwrap(),
     ];
     for (index, work) in works.into_iter().enumerate() {
@@ -196,6 +213,6 @@ fn scans_in_both_directions_and_compactions_read_ahead_and_release_what_they_pas
             "{index}: {cold:?}"
         );
         // A compaction's inputs are gone.
-        assert!(index == 2 || storage.pages.lock().held.len() as u64 * PAGE < size / 2, "{index}");
+        assert!(index == 5 || storage.pages.lock().held.len() as u64 * PAGE < size / 2, "{index}");
     }
 }

@@ -59,6 +59,16 @@ fn large_values_that_are_deleted_among_small_ones_free_their_space() {
 }
 
 #[test]
+fn they_do_so_beside_a_slow_writer_too() {
+    let db = photos_among_fields(200_000, 5);
+    (0..100).for_each(|user| db.delete(key(user) + "/photo").unwrap());
+    eventually("the photos' space", || {
+        db.put("tick", "").unwrap();
+        table_bytes(&db) < 1_000_000
+    });
+}
+
+#[test]
 fn tiny_loads_are_merged_without_rewriting_much() {
     let db = in_memory().open("db").unwrap();
     (0..1000).for_each(|n| db.bulk_load(|loader| loader.put(key(n), noise(n, 1000))).unwrap());

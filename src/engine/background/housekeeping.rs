@@ -16,6 +16,9 @@ use crate::table::Summary;
 
 /// How long tables are studied at a time. A flush waits no longer than for one table.
 const STUDY_TIME: Duration = Duration::from_millis(100);
+/// While writes go on, deletions are looked at in one round of this many. A slow writer would take
+/// hours to fill the memtable.
+const BUSY_ROUNDS: u64 = 8;
 
 /// Asks for the memtable to be flushed, if that needs no waiting. It is the background's one request
 /// of the write path, of which it knows nothing else. False if there is no use in asking again.
@@ -26,18 +29,20 @@ pub(crate) struct Housekeeper {
     request_flush: RequestFlush,
     /// Whether a memtable with deletions has been written to since the last round.
     was_written: AtomicBool,
+    /// How many rounds have found it so.
+    busy_rounds: AtomicU64,
     /// The last write at which the memtable's deletions were found not to be worth a flush.
     dismissed_at: AtomicU64,
 }
 
 impl Housekeeper {
     pub(super) fn new(tree: Arc<Tree>, request_flush: RequestFlush) -> Self {
-        let (was_written, dismissed_at) = Default::default();
-        Self { tree, request_flush, was_written, dismissed_at }
+        let (was_written, busy_rounds, dismissed_at) = Default::default();
+        Self { tree, request_flush, was_written, busy_rounds, dismissed_at }
     }
 
     /// Call after each write to a memtable that has deletions. Housekeeping frees the space of the
-    /// deleted pairs, once the writes pause.
+    /// deleted pairs.
     #[inline]
     pub(crate) fn note_write_beside_deletions(&self) {
         if !self.was_written.load(Relaxed) {
@@ -55,8 +60,9 @@ impl Housekeeper {
         let was_written = self.was_written.swap(false, Relaxed);
         let slows_cursors =
             self.tree.read_state().memtables.first().is_some_and(|it| it.slows_cursors());
-        let wants_flush =
-            slows_cursors || !was_written && self.is_flush_worth_it(knows_all_tables)?;
+        let is_time =
+            !was_written || self.busy_rounds.fetch_add(1, Relaxed) % BUSY_ROUNDS == BUSY_ROUNDS - 1;
+        let wants_flush = slows_cursors || is_time && self.is_flush_worth_it(knows_all_tables)?;
         let awaits_flush = wants_flush && (self.request_flush)()?;
         if was_written || awaits_flush || !knows_all_tables {
             self.tree.request_housekeeping();

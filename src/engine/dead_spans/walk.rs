@@ -18,11 +18,12 @@ const WORTH_RECORDING: u64 = 8;
 pub(crate) struct Walk {
     /// The database's.
     shared: Arc<DeadSpans>,
-    /// A snapshot's own, for when the writer has left it behind.
-    private: Option<Arc<DeadSpans>>,
-    /// A transaction's writes, if it has any. The spans do not know of them.
-    own_writes: Option<Arc<Memtable>>,
     point: ReadPoint,
+    /// The reader's own, and its point there. A snapshot has them for when the writer has left it
+    /// behind, and a transaction for what it has deleted itself.
+    private: Option<(Arc<DeadSpans>, ReadPoint)>,
+    /// A transaction's writes, if it has any. The shared spans do not know of them.
+    own_writes: Option<Arc<Memtable>>,
     /// The first key that it asked about, since the last live one.
     first: Vec<u8>,
     /// Deleted keys that were stepped over: since the last live one, and since the last jump.
@@ -35,9 +36,9 @@ pub(crate) struct Walk {
 impl Walk {
     pub(crate) fn new(
         shared: Arc<DeadSpans>,
-        private: Option<Arc<DeadSpans>>,
-        own_writes: Option<Arc<Memtable>>,
         point: ReadPoint,
+        private: Option<(Arc<DeadSpans>, ReadPoint)>,
+        own_writes: Option<Arc<Memtable>>,
     ) -> Self {
         Self {
             shared,
@@ -70,25 +71,35 @@ impl Walk {
         if self.passed == FIRST_QUESTION {
             key.clone_into(&mut self.first);
         }
-        let mut sets = self.private.iter().chain([&self.shared]);
-        let far = sets.find_map(|spans| spans.reach(key, direction, self.point, order))?;
-        if let Some(own_writes) = &self.own_writes {
-            let (start, end) = match direction {
-                Direction::Forward => (InternalKey::oldest(key), far.position()),
-                Direction::Backward => (far.position(), InternalKey::newest(key)),
-            };
-            if own_writes.has_entry_between(Target::new(start, order), Target::new(end, order)) {
-                return None;
-            }
-        }
+        let private = self.private.as_ref();
+        let far = private
+            .and_then(|(spans, point)| spans.reach(key, direction, *point, order))
+            .or_else(|| {
+                let far = self.shared.reach(key, direction, self.point, order)?;
+                let (start, end) = match direction {
+                    Direction::Forward => (InternalKey::oldest(key), far.position()),
+                    Direction::Backward => (far.position(), InternalKey::newest(key)),
+                };
+                (!self.has_own_write_between(start, end, order)).then_some(far)
+            })?;
         self.since_jump = 0;
         Some(self.landing.insert(far))
+    }
+
+    fn has_own_write_between(
+        &self,
+        start: InternalKey<'_>,
+        end: InternalKey<'_>,
+        order: &KeyOrder,
+    ) -> bool {
+        let (start, end) = (Target::new(start, order), Target::new(end, order));
+        self.own_writes.as_ref().is_some_and(|writes| writes.has_entry_between(start, end))
     }
 
     /// The cursor has met a live key, or an end. `last` is the last key that it [passed](Self::pass).
     #[inline]
     pub(crate) fn finish(&mut self, last: &[u8], direction: Direction, order: &KeyOrder) {
-        if self.passed >= FIRST_QUESTION + WORTH_RECORDING && self.own_writes.is_none() {
+        if self.passed >= FIRST_QUESTION + WORTH_RECORDING {
             self.record(last, direction, order);
         }
         self.forget();
@@ -114,10 +125,10 @@ impl Walk {
                 (landing.unwrap_or_else(|| Cut::before(last)), Cut::after(&self.first))
             }
         };
-        if !self.shared.record(&start, &end, self.point, order)
-            && let Some(private) = &self.private
-        {
-            private.record(&start, &end, self.point, order);
+        let is_known = !self.has_own_write_between(start.position(), end.position(), order)
+            && self.shared.record(&start, &end, self.point, order);
+        if !is_known && let Some((spans, point)) = &self.private {
+            spans.record(&start, &end, *point, order);
         }
     }
 }

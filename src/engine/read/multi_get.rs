@@ -16,8 +16,6 @@ use crate::version::{LastTables, Version};
 
 /// About the depth of a device's queue.
 const MOST_IN_FLIGHT: usize = 128;
-/// One lookup in this many looks whether its block is in memory.
-const SAMPLE: usize = 64;
 
 pub(super) fn multi_get(
     engine: &Engine,
@@ -91,7 +89,7 @@ impl<'a, I: Iterator<Item = Lookup<'a>>> Prefetcher<'a, I> {
     #[inline]
     fn keep_ahead_of(&mut self, done: usize) {
         // What was in memory at the last call may not be now.
-        if done.is_multiple_of(SAMPLE) && self.passed <= done {
+        if done == 0 {
             self.prefetch(done, true);
         }
         while self.cache.options().residency.is_cold() && self.passed < done + MOST_IN_FLIGHT {

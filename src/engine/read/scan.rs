@@ -12,6 +12,7 @@ use crate::engine::read_state::ReadState;
 use crate::engine::role::Engine;
 use crate::engine::transaction::{FIRST_OWN_SEQUENCE, ReadSet, ScanRecorder};
 use crate::error::{Error, Result};
+use crate::format::key::SequenceNumber;
 use crate::format::range::Bounds;
 use crate::table::Caching;
 
@@ -47,12 +48,18 @@ impl Scan {
         let Source { state, sequence, reads, snapshot_spans, caching, engine } = &source;
         let tree = &engine.tree;
         let own_writes = reads.as_ref().filter(|_| !sequence.own.is_empty());
-        let walk = Walk::new(
-            tree.dead_spans().clone(),
-            snapshot_spans.clone(),
-            own_writes.map(|reads| reads.own_writes.clone()),
-            ReadPoint { generation: state.generation, sequence: sequence.database },
-        );
+        let point = ReadPoint { generation: state.generation, sequence: sequence.database };
+        let private = match reads {
+            Some(reads) => {
+                let last_own = SequenceNumber(sequence.own.end.0 - 1);
+                Some((reads.dead_spans.clone(), ReadPoint { generation: 0, sequence: last_own }))
+            }
+            None => {
+                snapshot_spans.clone().map(|spans| (spans, ReadPoint { generation: 0, ..point }))
+            }
+        };
+        let own_writes = own_writes.map(|reads| reads.own_writes.clone());
+        let walk = Walk::new(tree.dead_spans().clone(), point, private, own_writes);
         let entries = state.entries(tree.cache(), *caching);
         let pairs =
             DbIterator::new(entries, tree.order().clone(), sequence.clone(), bounds, Some(walk));

@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use crate::comparator::KeyOrder;
 use crate::cursor::Direction;
+use crate::engine::dead_spans::DeadSpans;
 use crate::error::{Error, Result};
 use crate::format::batch::WriteBatch;
 use crate::format::key::{InternalKey, Lookup, SequenceNumber, Tag, Target};
@@ -20,16 +21,21 @@ pub(crate) const FIRST_OWN_SEQUENCE: SequenceNumber =
 pub(crate) struct PendingWrites {
     pub(crate) batch: WriteBatch,
     sorted: MemtableWriter,
+    dead_spans: Arc<DeadSpans>,
+    order: KeyOrder,
 }
 
 impl PendingWrites {
     pub(crate) fn new(order: KeyOrder) -> Self {
-        Self { batch: WriteBatch::new(), sorted: MemtableWriter::unfiltered(order) }
+        let sorted = MemtableWriter::unfiltered(order.clone());
+        Self { batch: WriteBatch::new(), sorted, dead_spans: Arc::default(), order }
     }
 
     pub(crate) fn push(&mut self, key: &[u8], value: Option<&[u8]>) -> Result<()> {
         let sequence = FIRST_OWN_SEQUENCE.plus(self.batch.len() as u64);
-        self.sorted.insert(self.batch.push_as_record(key, value, sequence)?);
+        let record = self.batch.push_as_record(key, value, sequence)?;
+        self.dead_spans.note_writes(record, &self.order);
+        self.sorted.insert(record);
         Ok(())
     }
 }
@@ -37,6 +43,8 @@ impl PendingWrites {
 /// The part of a transaction that its reads and cursors share.
 pub(crate) struct ReadSet {
     pub(crate) own_writes: Arc<Memtable>,
+    /// Of the pairs as the transaction sees them.
+    pub(in crate::engine) dead_spans: Arc<DeadSpans>,
     pub(super) keys: Mutex<Vec<Vec<u8>>>,
     /// What cursors have passed over, whether or not there were keys.
     pub(super) ranges: Mutex<Vec<Bounds>>,
@@ -46,7 +54,9 @@ pub(crate) struct ReadSet {
 impl ReadSet {
     pub(crate) fn new(writes: &PendingWrites) -> Self {
         let (keys, ranges, failure) = Default::default();
-        Self { own_writes: writes.sorted.memtable().clone(), keys, ranges, failure }
+        let (own_writes, dead_spans) =
+            (writes.sorted.memtable().clone(), writes.dead_spans.clone());
+        Self { own_writes, dead_spans, keys, ranges, failure }
     }
 
     /// The transaction's own write to the key. If there is none, notes that the key was read.

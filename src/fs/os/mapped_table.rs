@@ -6,12 +6,15 @@ use std::io;
 
 use memmap2::{Mmap, MmapOptions};
 
-use crate::fs::interface::{ReadFile, read_from_slice};
+use super::pages;
+use crate::fs::interface::{ReadFile, part_of, read_from_slice};
 use crate::process::budget::Mapping;
 
 pub(super) struct MappedTable {
     map: Mmap,
     identity: Option<u128>,
+    /// Whether the system tells this process which of the pages are in memory.
+    shows_residency: bool,
     _budget: Mapping,
 }
 
@@ -21,7 +24,8 @@ impl MappedTable {
         if cfg!(not(target_pointer_width = "64")) {
             return None;
         }
-        let len = usize::try_from(file.metadata().ok()?.len()).ok()?;
+        let metadata = file.metadata().ok()?;
+        let len = usize::try_from(metadata.len()).ok()?;
         let _budget = Mapping::for_table(len)?;
         // SAFETY: only finished tables are mapped, and no engine of this format writes to or cuts
         // one again. A program that does is outside what a mapping can guard against, which is why
@@ -31,7 +35,7 @@ impl MappedTable {
         // reads more than a block has a `ReadAhead`.
         #[cfg(target_os = "linux")]
         let _ = map.advise(memmap2::Advice::Random);
-        Some(Self { map, identity, _budget })
+        Some(Self { map, identity, shows_residency: pages::shows_residency(&metadata), _budget })
     }
 }
 
@@ -48,10 +52,15 @@ impl ReadFile for MappedTable {
         Some(&self.map)
     }
 
+    /// A needless prefetch costs far less than a missing one.
+    fn is_resident(&self, offset: u64) -> bool {
+        self.shows_residency && pages::is_resident(part_of(&self.map, offset..u64::MAX))
+    }
+
     /// The pages stay in the page cache, where the kernel can drop them without unmapping any.
     #[cfg(target_os = "linux")]
     fn release(&self, range: std::ops::Range<u64>) {
-        let len = crate::fs::interface::part_of(&self.map, range.clone()).len();
+        let len = part_of(&self.map, range.clone()).len();
         if len > 0 {
             let advice = memmap2::UncheckedAdvice::DontNeed;
             // SAFETY: the mapping is of a file and is never written to, so the next access finds the

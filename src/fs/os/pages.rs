@@ -1,15 +1,16 @@
 //! Asking the kernel about a file's pages, and for them before they are read. Only Linux is asked:
 //! the other systems keep their own read-ahead.
 
-pub(crate) use system::{fetch, fetch_from, is_resident, is_resident_in};
+pub(crate) use system::{fetch, fetch_from, is_resident, is_resident_in, shows_residency};
 
 #[cfg(target_os = "linux")]
 #[allow(unsafe_code)]
 mod system {
-    use std::fs::File;
+    use std::fs::{File, Metadata};
     use std::io;
     use std::ops::Range;
     use std::os::fd::AsRawFd;
+    use std::os::unix::fs::MetadataExt;
 
     /// Linux silently cuts a request down to the device's read-ahead, which is this much by default.
     const LARGEST_REQUEST: usize = 128 << 10;
@@ -32,8 +33,13 @@ mod system {
         }
     }
 
-    /// Whether the first of some mapped bytes is in memory. Of a file that the process could not
-    /// write to, the kernel always claims so.
+    /// Of another user's file, the kernel may claim that every mapped page is in memory.
+    pub(crate) fn shows_residency(file: &Metadata) -> bool {
+        // SAFETY: the call takes no pointers, and cannot fail.
+        [0, file.uid()].contains(&unsafe { libc::geteuid() })
+    }
+
+    /// Whether the first of some mapped bytes is in memory.
     pub(crate) fn is_resident(bytes: &[u8]) -> bool {
         let mut state = 1;
         // SAFETY: the answer for one page is one byte. A failure leaves it as it is.
@@ -73,10 +79,14 @@ mod system {
 
 #[cfg(not(target_os = "linux"))]
 mod system {
-    use std::fs::File;
+    use std::fs::{File, Metadata};
     use std::ops::Range;
 
     pub(crate) fn fetch(_: &[u8]) {}
+
+    pub(crate) fn shows_residency(_: &Metadata) -> bool {
+        true
+    }
 
     pub(crate) fn is_resident(_: &[u8]) -> bool {
         true
