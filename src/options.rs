@@ -155,7 +155,7 @@ impl Options {
 
     /// The size at which compaction ends a table: from 1 KiB to 1 GiB.
     ///
-    /// By default that is 2 MiB, and grows to 64 MiB as a level grows from half a gigabyte to sixteen.
+    /// By default that is 2 MiB, and grows to 64 MiB as a level grows from 512 MiB to 16 GiB.
     pub fn table_size(mut self, bytes: usize) -> Self {
         self.table_size = Some(bytes);
         self

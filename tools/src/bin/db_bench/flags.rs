@@ -116,10 +116,10 @@ pub(crate) struct Flags {
     /// The bytes of a table [default: each engine's own]
     #[arg(long, help_heading = "Options of the engines", value_parser = within(1 << 10, 1 << 30))]
     pub(crate) max_file_size: Option<usize>,
-    /// The bytes of a block before compression
-    #[arg(long, help_heading = "Options of the engines", default_value_t = 4 << 10)]
+    /// The bytes of a block before compression [default: each engine's own]
+    #[arg(long, help_heading = "Options of the engines")]
     #[arg(value_parser = within(1, 64 << 20))]
-    pub(crate) block_size: usize,
+    pub(crate) block_size: Option<usize>,
     /// The bytes of the block cache; negative means 8 MiB
     #[arg(long, help_heading = "Options of the engines", default_value_t = -1)]
     pub(crate) cache_size: isize,

@@ -88,7 +88,9 @@ impl CLibrary {
             match &self.api.dialect {
                 Dialect::LevelDb(c) => {
                     (c.options_set_cache)(options, cache);
-                    (c.options_set_block_size)(options, settings.block_size);
+                    if let Some(bytes) = settings.block_size {
+                        (c.options_set_block_size)(options, bytes);
+                    }
                     if let Some(bytes) = settings.table_size {
                         (c.options_set_max_file_size)(options, bytes);
                     }
@@ -102,7 +104,9 @@ impl CLibrary {
                     let table =
                         Owned((c.block_based_options_create)(), c.block_based_options_destroy);
                     (c.block_based_options_set_block_cache)(table.0, cache);
-                    (c.block_based_options_set_block_size)(table.0, settings.block_size);
+                    if let Some(bytes) = settings.block_size {
+                        (c.block_based_options_set_block_size)(table.0, bytes);
+                    }
                     if let Some(bytes) = settings.table_size {
                         (c.options_set_target_file_size_base)(options, bytes as u64);
                     }

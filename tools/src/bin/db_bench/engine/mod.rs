@@ -22,7 +22,7 @@ pub(crate) struct Settings {
     pub(crate) snappy: bool,
     pub(crate) write_buffer_size: usize,
     pub(crate) table_size: Option<usize>,
-    pub(crate) block_size: usize,
+    pub(crate) block_size: Option<usize>,
     pub(crate) cache_size: usize,
     pub(crate) bloom_bits: Option<i32>,
     pub(crate) open_files: Option<i32>,

@@ -39,7 +39,6 @@ fn options(settings: &Settings) -> Options {
     let mut options = Options::new()
         .create_if_missing(settings.create)
         .write_buffer_size(settings.write_buffer_size)
-        .block_size(settings.block_size)
         .cache_size(settings.cache_size)
         .memtable(match settings.memtable {
             Memtable::Skiplist => MemtableKind::Skiplist,
@@ -53,6 +52,9 @@ fn options(settings: &Settings) -> Options {
         Some(bits) => options.filter_policy(BloomFilter::new(bits.unsigned_abs())),
         None => options.no_filter(),
     };
+    if let Some(bytes) = settings.block_size {
+        options = options.block_size(bytes);
+    }
     if let Some(bytes) = settings.table_size {
         options = options.table_size(bytes);
     }

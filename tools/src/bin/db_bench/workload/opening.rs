@@ -39,7 +39,7 @@ pub(super) fn open_tables<E: Engine>(session: &mut Session<'_, E>) -> Outcome<Me
     let mut keys = Keys::new(flags);
     let mut pairs: Vec<_> = (0..flags.tables as u64).map(|id| (keys.of(id).to_vec(), id)).collect();
     pairs.sort();
-    let writing = Settings { block_size: 1, snappy: false, ..settings.clone() };
+    let writing = Settings { block_size: Some(1), snappy: false, ..settings.clone() };
     Native.open(session.dir, &writing)?.bulk_load(|loader| {
         pairs.iter().try_for_each(|(key, id)| loader.put(key, values.with_len(*id, SMALL_TABLE)))
     })?;
