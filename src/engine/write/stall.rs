@@ -71,8 +71,8 @@ impl WriteStall {
 /// work keep the same pace.
 fn delay(immutables: usize, level0_tables: usize, fullness: f32) -> Option<Duration> {
     // When level 0 is full, the rest of this memtable has to last until a compaction ends. So the
-    // delay doubles again with each quarter of it.
-    let last_steps = if level0_tables >= LEVEL0_STOP { (fullness * 4.0) as usize } else { 0 };
+    // delay doubles again for each of its last two quarters.
+    let last_steps = if level0_tables >= LEVEL0_STOP { (fullness * 4.0 - 1.0) as usize } else { 0 };
     let for_compaction = level0_tables.checked_sub(LEVEL0_SLOWDOWN).map(|over| over + last_steps);
     let is_flush_behind = immutables >= MOST_IMMUTABLE_MEMTABLES && fullness > 0.4;
     let for_flush = is_flush_behind.then_some(((fullness - 0.4) * 10.0) as usize);
