@@ -17,7 +17,8 @@ use rustc_hash::FxHashMap;
 
 use super::map::{BlockMap, outer_keys, read_index, unless_damaged};
 use crate::error::Result;
-use crate::format::checksum::{POLYNOMIAL, unmask};
+use crate::format::checksum::polynomial::{over_x, times_x};
+use crate::format::checksum::unmask;
 use crate::format::codec::Compression;
 use crate::format::varint;
 use crate::table::block::Block;
@@ -227,7 +228,6 @@ impl Register {
     const START: Self = Self { state: 0, scale: 1 << 31 };
 
     fn after(self, byte: u8) -> Self {
-        let over_x = |value: u32| (value << 1) ^ ((value >> 31) * (POLYNOMIAL << 1 | 1));
         Self {
             state: (0..8).fold(self.state ^ u32::from(byte), |value, _| times_x(value)),
             scale: (0..8).fold(self.scale, |value, _| over_x(value)),
@@ -239,8 +239,4 @@ impl Register {
         let sum = self.state ^ wanted;
         (0..32).fold(0, |product, bit| times_x(product) ^ ((sum >> bit & 1) * self.scale))
     }
-}
-
-fn times_x(value: u32) -> u32 {
-    (value >> 1) ^ ((value & 1) * POLYNOMIAL)
 }

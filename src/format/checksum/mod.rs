@@ -1,14 +1,25 @@
 //! CRC-32C as LevelDB stores it: masked, so that data that embeds checksums still checks well.
 
+pub(crate) mod polynomial;
+#[cfg(target_arch = "x86_64")]
+mod short;
+
 use crate::error::{Error, Result};
 
 const MASK_DELTA: u32 = 0xa282_ead8;
-/// The Castagnoli polynomial, bit-reversed.
-pub(crate) const POLYNOMIAL: u32 = 0x82f6_3b78;
 
 #[inline]
 pub(crate) fn masked(bytes: &[u8]) -> u32 {
-    crc_fast::crc32_iscsi(bytes).rotate_right(15).wrapping_add(MASK_DELTA)
+    crc32c(bytes).rotate_right(15).wrapping_add(MASK_DELTA)
+}
+
+#[inline]
+fn crc32c(bytes: &[u8]) -> u32 {
+    #[cfg(target_arch = "x86_64")]
+    if let Some(checksum) = short::crc32c(bytes) {
+        return checksum;
+    }
+    crc_fast::crc32_iscsi(bytes)
 }
 
 pub(crate) fn unmask(stored: u32) -> u32 {
@@ -30,7 +41,7 @@ pub(crate) fn find_flipped_bit(bytes: &[u8], stored: u32) -> Option<usize> {
     let difference = unmask(masked(bytes)) ^ unmask(stored);
     let mut effect = 1;
     let distance = (0..bytes.len() * 8).find(|_| {
-        effect = (effect >> 1) ^ if effect & 1 == 1 { POLYNOMIAL } else { 0 };
+        effect = polynomial::times_x(effect);
         effect == difference
     })?;
     Some(bytes.len() - 1 - distance / 8)
@@ -43,6 +54,19 @@ mod tests {
     #[test]
     fn the_polynomial_is_castagnolis() {
         assert_eq!(unmask(masked(b"123456789")), 0xe306_9283);
+    }
+
+    #[test]
+    fn every_length_and_alignment_agrees_with_a_bitwise_division() {
+        let bytes: Vec<u8> = (0..5000u32).map(|n| (n.wrapping_mul(n) % 251) as u8).collect();
+        for start in 0..8 {
+            let mut remainder = u32::MAX;
+            for (end, &byte) in bytes.iter().enumerate().skip(start) {
+                assert_eq!(crc32c(&bytes[start..end]), !remainder, "{start}..{end}");
+                remainder =
+                    (0..8).fold(remainder ^ u32::from(byte), |it, _| polynomial::times_x(it));
+            }
+        }
     }
 
     #[test]
