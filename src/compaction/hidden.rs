@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use crate::cursor::Cursor;
 use crate::error::Result;
+use crate::format::hash;
 use crate::format::key::{InternalKey, InternalKeyBuf, Kind, Lookup, SequenceNumber};
 use crate::memtable::Memtable;
 use crate::table::{TableCache, TableFile, sample};
@@ -56,8 +57,7 @@ impl Sample {
         }
         self.offered += 1;
         // A shuffle, of which only the first places are kept.
-        let mixed = self.offered.wrapping_mul(0x9e37_79b9_7f4a_7c15);
-        let random = (mixed ^ mixed >> 32).wrapping_mul(0x9e37_79b9_7f4a_7c15) >> 32;
+        let random = hash::scramble(self.offered) >> 32;
         let (place, len) = ((random % self.offered) as usize, self.tombstones.len());
         if len < MOST_TOMBSTONES {
             self.tombstones.push(key.to_buf());
@@ -73,7 +73,8 @@ impl Sample {
             let before = SequenceNumber(tag.sequence().0.saturating_sub(1));
             let lookup = Lookup::new(user, before, &cache.options().order);
             let size = version.search(lookup.target, &mut LastTables::default(), |file| {
-                cache.with(file, |table| sample::stored_size(table, lookup)).transpose()
+                let table = cache.get_unnoticed(file);
+                table.and_then(|table| sample::stored_size(&table, lookup)).transpose()
             });
             (found, lookups) = (found + size.transpose()?.unwrap_or(0), lookups + 1);
             if found > MOST_FOUND {

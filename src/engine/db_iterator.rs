@@ -314,7 +314,7 @@ impl DbIterator {
     ) -> Result<bool> {
         let Some(walk) = &mut self.walk else { return Ok(false) };
         if !std::mem::replace(has_met_deleted, true) {
-            walk.forget();
+            walk.begin();
         }
         self.tombstones = self.tombstones.saturating_add(1);
         self.deleted.clone_from(&self.key);

@@ -206,7 +206,12 @@ impl Tree {
                 self.read_state.store(Arc::new(next));
             }
             Edit::Tables { change, sequence, alteration } => {
+                // Housekeeping measures what those hide.
+                let has_new_deletions = change.added.iter().any(|(_, file)| file.has_deletions());
                 self.change_tables(change, sequence, alteration)?;
+                if has_new_deletions {
+                    self.request_housekeeping();
+                }
             }
             Edit::CatchUp { state: mut next, sequence, pointers } => {
                 let mut state = self.state.lock();

@@ -1,4 +1,4 @@
-//! The hash under LevelDB's Bloom filters.
+//! The hash under LevelDB's Bloom filters, and one for numbers.
 
 /// A lookup hashes its key once, for the filters of every memtable and table.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -21,4 +21,13 @@ impl KeyHash {
         }
         Self(mix(hash, tail.iter().rfold(0, |word, &byte| word << 8 | u32::from(byte)), 24))
     }
+}
+
+/// Neighbouring numbers get unrelated high bits. No file depends on it.
+#[inline]
+pub(crate) fn scramble(number: u64) -> u64 {
+    /// 2^64 over the golden ratio.
+    const FACTOR: u64 = 0x9e37_79b9_7f4a_7c15;
+    let mixed = number.wrapping_mul(FACTOR);
+    (mixed ^ mixed >> 32).wrapping_mul(FACTOR)
 }

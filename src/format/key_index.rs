@@ -5,6 +5,7 @@ use std::cmp::Ordering;
 use super::key::{InternalKey, InternalKeyBuf, Tag, Target};
 use super::prefetch;
 use crate::comparator::{KeyOrder, abbreviated_key, common_prefix_len, compare_bytes};
+use crate::process::heap;
 
 /// How many abbreviated keys each fence key stands for.
 const GROUP: usize = 16;
@@ -74,6 +75,13 @@ impl KeyIndex {
     pub(crate) fn memory(&self) -> usize {
         let words = self.abbreviated.len() + self.fence_keys.len();
         self.prefix.len() + self.bytes.len() + size_of_val(&*self.ends) + words * size_of::<u64>()
+    }
+
+    /// Drops it for [good](heap::give_back).
+    pub(crate) fn give_back(self) {
+        heap::give_back(self.bytes);
+        heap::give_back(self.ends);
+        heap::give_back(self.abbreviated);
     }
 
     /// Whether the key at `index` lies before `target`.

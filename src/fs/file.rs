@@ -63,11 +63,13 @@ impl Input {
     }
 
     pub(crate) fn for_each_chunk(&self, mut visit: impl FnMut(&[u8]) -> Result<()>) -> Result<()> {
-        let (mut buffer, mut offset) = (vec![0; 256 << 10], 0);
+        const CHUNK: usize = 256 << 10;
+        let (mut buffer, mut offset, mut requested) = (vec![0; CHUNK], 0, 0);
         loop {
             // The kernel reads ahead of plain reads, and not of a table's mapping.
             if self.mapping().is_some() {
-                self.file.prefetch(offset..offset + 4 * buffer.len() as u64);
+                let end = offset + 4 * CHUNK as u64;
+                self.file.prefetch(std::mem::replace(&mut requested, end)..end);
             }
             match self.read_at(&mut buffer, offset)? {
                 0 => {

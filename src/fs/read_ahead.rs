@@ -46,11 +46,37 @@ pub(crate) struct ReadAhead {
     passed: Range<u64>,
 }
 
+/// A program may go through the keys with many short cursors, or with lookups. Each of those then
+/// takes up the run of the one before.
+struct PausedRuns {
+    /// Each with the count of pauses when it came, which is 0 for a free place.
+    runs: [(u64, ReadAhead); PAUSED_RUNS],
+    pauses: u64,
+}
+
 thread_local! {
-    /// A program may go through the keys with many short cursors, or with lookups. Each of those then
-    /// takes up the run of the one before.
-    static PAUSED: RefCell<[ReadAhead; PAUSED_RUNS]> =
-        const { RefCell::new([ReadAhead::NEW; PAUSED_RUNS]) };
+    static PAUSED: RefCell<PausedRuns> = const {
+        RefCell::new(PausedRuns { runs: [const { (0, ReadAhead::NEW) }; PAUSED_RUNS], pauses: 0 })
+    };
+}
+
+impl PausedRuns {
+    /// The run that `read` continues.
+    #[inline]
+    fn take(&mut self, read: &Read<'_>) -> Option<ReadAhead> {
+        let place =
+            self.runs.iter_mut().find(|(_, run)| run.is_beside(read) || run.enters(read))?;
+        Some(std::mem::replace(place, (0, ReadAhead::NEW)).1)
+    }
+
+    /// `run` takes the place of the one that has waited longest.
+    #[inline]
+    fn put(&mut self, run: ReadAhead) {
+        self.pauses += 1;
+        if let Some(place) = self.runs.iter_mut().min_by_key(|(paused_at, _)| *paused_at) {
+            *place = (self.pauses, run);
+        }
+    }
 }
 
 impl ReadAhead {
@@ -76,14 +102,10 @@ impl ReadAhead {
     /// The reader goes on to `read`, whether or not it takes that from the file.
     #[inline]
     pub(crate) fn move_to(&mut self, read: &Read<'_>) {
-        if self.last.is_empty() {
-            PAUSED.with_borrow_mut(|paused| {
-                if let Some(run) =
-                    paused.iter_mut().find(|it| it.is_beside(read) || it.enters(read))
-                {
-                    *self = std::mem::replace(run, Self::NEW);
-                }
-            });
+        if self.last.is_empty()
+            && let Some(run) = PAUSED.with_borrow_mut(|paused| paused.take(read))
+        {
+            *self = run;
         }
         let range = read.range.clone();
         if self.is_beside(read) {
@@ -176,16 +198,11 @@ impl ReadAhead {
         }
     }
 
-    /// Leaves the run for this thread's next reader, in place of the one that has waited longest.
+    /// Leaves the run for this thread's next reader.
     #[inline]
     pub(crate) fn pause(&self) {
         if !self.last.is_empty() {
-            PAUSED.with_borrow_mut(|paused| {
-                let place =
-                    paused.iter().position(|it| it.last.is_empty()).unwrap_or(PAUSED_RUNS - 1);
-                paused[place] = self.clone();
-                paused[..=place].rotate_right(1);
-            });
+            PAUSED.with_borrow_mut(|paused| paused.put(self.clone()));
         }
     }
 }

@@ -2,6 +2,7 @@
 
 use std::cell::Cell;
 use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
+use std::thread::LocalKey;
 
 use super::interface::ReadFile;
 
@@ -36,19 +37,15 @@ impl Residency {
     /// Call before the byte at `offset` is read.
     #[inline]
     pub(crate) fn watch(&self, file: &dyn ReadFile, offset: u64) {
-        self.sample_one_in(if self.is_cold() { CLOSE_SAMPLE } else { WARM_SAMPLE }, file, offset);
+        if is_due(&READS, if self.is_cold() { CLOSE_SAMPLE } else { WARM_SAMPLE }) {
+            self.sample(file, offset);
+        }
     }
 
-    /// The same for a read that many others follow.
+    /// Call too before a read that many others follow.
     #[inline]
     pub(crate) fn watch_closely(&self, file: &dyn ReadFile, offset: u64) {
-        self.sample_one_in(CLOSE_SAMPLE, file, offset);
-    }
-
-    #[inline]
-    fn sample_one_in(&self, interval: u32, file: &dyn ReadFile, offset: u64) {
-        thread_local!(static READS: Cell<u32> = const { Cell::new(0) });
-        if READS.replace(READS.get().wrapping_add(1)).is_multiple_of(interval) {
+        if is_due(&CLOSELY_WATCHED_READS, CLOSE_SAMPLE) {
             self.sample(file, offset);
         }
     }
@@ -61,4 +58,16 @@ impl Residency {
             self.doubt.store(next, Relaxed);
         }
     }
+}
+
+thread_local! {
+    static READS: Cell<u32> = const { Cell::new(0) };
+    /// A read may count in both. In one counter, every turn could fall to the same of its two calls.
+    static CLOSELY_WATCHED_READS: Cell<u32> = const { Cell::new(0) };
+}
+
+/// Counts a read, and says whether it is the one in `interval` to be sampled.
+#[inline]
+fn is_due(reads: &'static LocalKey<Cell<u32>>, interval: u32) -> bool {
+    reads.replace(reads.get().wrapping_add(1)).is_multiple_of(interval)
 }

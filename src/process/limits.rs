@@ -27,7 +27,7 @@ pub(super) fn address_space(ours: u64) -> u64 {
     match system::address_space() {
         Some(limit) if limit < ADDRESS_SPACE => {
             let pages = first_number_in("/proc/self/statm").unwrap_or(0);
-            let theirs = pages.saturating_mul(system::page_size()).saturating_sub(ours);
+            let theirs = pages.saturating_mul(page_size() as u64).saturating_sub(ours);
             limit.saturating_sub(theirs)
         }
         _ => ADDRESS_SPACE,
@@ -36,6 +36,10 @@ pub(super) fn address_space(ours: u64) -> u64 {
 
 pub(super) fn descriptors() -> u64 {
     system::descriptors()
+}
+
+pub(crate) fn page_size() -> usize {
+    system::page_size().unwrap_or(4 << 10)
 }
 
 fn first_number_in(path: &str) -> Option<u64> {
@@ -60,9 +64,9 @@ mod system {
         soft_limit(libc::RLIMIT_NOFILE as _).unwrap_or(USUAL_DESCRIPTORS)
     }
 
-    pub(super) fn page_size() -> u64 {
+    pub(super) fn page_size() -> Option<usize> {
         // SAFETY: the call takes no pointers.
-        u64::try_from(unsafe { libc::sysconf(libc::_SC_PAGESIZE) }).unwrap_or(0)
+        usize::try_from(unsafe { libc::sysconf(libc::_SC_PAGESIZE) }).ok().filter(|&size| size > 0)
     }
 
     fn soft_limit(resource: libc::c_int) -> Option<u64> {
@@ -84,7 +88,7 @@ mod system {
         1 << 16
     }
 
-    pub(super) fn page_size() -> u64 {
-        4 << 10
+    pub(super) fn page_size() -> Option<usize> {
+        None
     }
 }

@@ -3,6 +3,7 @@
 
 pub(crate) mod budget;
 mod fork;
+pub(crate) mod heap;
 mod limits;
 mod pool;
 mod reminder;
@@ -13,6 +14,8 @@ mod visitor;
 #[cfg(unix)]
 pub(crate) use fork::ForkHandlers;
 pub(crate) use fork::{PerProcess, Process};
+#[cfg(target_os = "linux")]
+pub(crate) use limits::page_size;
 pub(crate) use pool::{CompactionSlot, Pool};
 pub(crate) use reminder::Reminder;
 pub(crate) use task::{Task, in_parallel};

@@ -13,7 +13,8 @@ use arc_swap::{ArcSwapOption, Guard};
 use super::block::Block;
 use super::cached_block::CachedBlock;
 use crate::comparator::KeyOrder;
-use crate::process::PerProcess;
+use crate::format::hash;
+use crate::process::{PerProcess, heap};
 use crate::sync::{Counters, Mutex, OnceLock, Padded};
 
 /// The cache remembers one miss for each piece of its capacity of this size.
@@ -72,6 +73,7 @@ impl Drop for Slots {
     /// Dropping a slot has to visit every thread that reads, and most slots hold nothing to free.
     fn drop(&mut self) {
         self.0.drain(..).filter(|slot| slot.load().is_none()).for_each(mem::forget);
+        heap::give_back(mem::take(&mut self.0));
     }
 }
 
@@ -156,8 +158,7 @@ impl TableBlocks {
 
     #[inline]
     fn hash(&self, index: usize) -> u64 {
-        let mixed = (self.id.rotate_left(40) ^ index as u64).wrapping_mul(0x9e37_79b9_7f4a_7c15);
-        (mixed ^ mixed >> 32).wrapping_mul(0x9e37_79b9_7f4a_7c15)
+        hash::scramble(self.id.rotate_left(40) ^ index as u64)
     }
 
     /// Call after a miss: whether the block is worth inserting.

@@ -108,6 +108,11 @@ impl TableFile {
         Bounds::spanning(self.first_key(), self.last_key())
     }
 
+    /// False until its summary is known.
+    pub(crate) fn has_deletions(&self) -> bool {
+        self.summary.get().is_some_and(|summary| summary.deletions > 0)
+    }
+
     pub(crate) fn largest_block(&self) -> u64 {
         self.largest_block.load(Relaxed)
     }
@@ -151,7 +156,7 @@ impl TableFile {
 impl Drop for TableFile {
     fn drop(&mut self) {
         if let Some(heir) = self.last_use.take() {
-            heir.take(UnusedTable { name: self.name, _table: mem::take(&mut self.table) });
+            heir.take(UnusedTable { name: self.name, table: mem::take(&mut self.table) });
         }
     }
 }
@@ -165,12 +170,13 @@ pub(crate) trait LastUse: Send + Sync {
 /// A table that no reader holds any more.
 pub(crate) struct UnusedTable {
     pub(crate) name: FileName,
-    _table: ArcSwapOption<Table>,
+    table: ArcSwapOption<Table>,
 }
 
 impl UnusedTable {
     /// Some systems need that before they remove the file.
     pub(crate) fn close(self) -> FileName {
+        self.table.into_inner().and_then(Arc::into_inner).into_iter().for_each(Table::give_back);
         self.name
     }
 }
@@ -232,6 +238,11 @@ impl TableCache {
     /// Opens a new table, which spares its first reader the wait.
     pub(crate) fn preload(&self, file: &Arc<TableFile>) -> Result<()> {
         self.admit(file).map(drop)
+    }
+
+    /// For the engine's own lookups, which do not make a table [used](TableFile::was_used).
+    pub(crate) fn get_unnoticed(&self, file: &Arc<TableFile>) -> Result<Arc<Table>> {
+        file.table.load_full().map_or_else(|| self.admit(file), Ok)
     }
 
     /// The table for one use, which is no reason to keep it open.

@@ -13,6 +13,7 @@ use super::bloom::{self, BloomFilter, Probing};
 use crate::error::{Error, Result};
 use crate::format::hash::KeyHash;
 use crate::format::u32_at;
+use crate::process::heap;
 
 const WHOLE_TABLE_SHIFT: u8 = 30;
 
@@ -170,6 +171,10 @@ impl FilterBlock {
         self.bytes.capacity()
     }
 
+    pub(super) fn give_back(self) {
+        heap::give_back(self.bytes);
+    }
+
     /// Whether it can answer without knowing the block.
     #[inline]
     pub(super) fn is_for_whole_table(&self) -> bool {
@@ -200,16 +205,16 @@ impl FilterBlock {
 /// What the filters have answered this thread's last lookups, one bit for each.
 pub(super) struct FilterHistory;
 
-thread_local!(static FILTER_PASSES: Cell<u8> = const { Cell::new(0) });
+thread_local!(static FILTER_PASSES: Cell<u32> = const { Cell::new(0) });
 
 impl FilterHistory {
     #[inline]
     pub(super) fn record(has_passed: bool) {
-        FILTER_PASSES.set(FILTER_PASSES.get() << 1 | u8::from(has_passed));
+        FILTER_PASSES.set(FILTER_PASSES.get() << 1 | u32::from(has_passed));
     }
 
     #[inline]
     pub(super) fn is_all_passes() -> bool {
-        FILTER_PASSES.get() == u8::MAX
+        FILTER_PASSES.get() == u32::MAX
     }
 }

@@ -5,6 +5,7 @@ use crate::comparator::KeyOrder;
 use crate::error::{Error, ErrorKind, Result};
 use crate::format::key::{InternalKey, Target};
 use crate::format::key_index::KeyIndex;
+use crate::process::heap;
 
 pub(super) struct TableIndex {
     /// For each block, a key at or after its last one and before the next block's first.
@@ -94,6 +95,14 @@ impl TableIndex {
                 Handles::Adjacent(offsets) => size_of_val(&**offsets),
                 Handles::Any(handles) => size_of_val(&**handles),
             }
+    }
+
+    pub(super) fn give_back(self) {
+        self.keys.give_back();
+        match self.handles {
+            Handles::Adjacent(offsets) => heap::give_back(offsets),
+            Handles::Any(handles) => heap::give_back(handles),
+        }
     }
 }
 

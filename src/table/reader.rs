@@ -113,6 +113,12 @@ impl Table {
         self.index.memory() + self.cached.memory() + filter
     }
 
+    /// Closes it, and [gives](crate::process::heap::give_back) that heap back to the system.
+    pub(super) fn give_back(self) {
+        self.index.give_back();
+        self.filter.into_iter().for_each(FilterBlock::give_back);
+    }
+
     #[inline]
     pub(super) fn index(&self) -> &TableIndex {
         &self.index
@@ -190,36 +196,34 @@ impl Table {
         caching: Caching,
         lend: &mut dyn FnMut(&[u8]),
     ) -> Result<Probe> {
-        // A lookup that is likely to find its key asks the filter late, while the block is on its
-        // way from memory, and not at all if the block is cached.
-        let asks_filter_late = FilterHistory::is_all_passes();
-        if !asks_filter_late && !self.table_may_contain(lookup) {
+        // While lookups find their keys in memory, the filter costs more cache misses than it saves.
+        // It is then asked only about a key that was not found, which ends that streak.
+        let asks_filter_last = FilterHistory::is_all_passes() && !self.residency.is_cold();
+        if !asks_filter_last && !self.table_may_contain(lookup) {
             return Ok(Probe::RuledOut);
         }
         let Some(block) = self.block_for(lookup) else { return Ok(Probe::RuledOut) };
         self.file.prefetch_ends(self.index.handle(block));
-        let is_ruled_out = || asks_filter_late && !self.table_may_contain(lookup);
-        let Some(cached) = &*self.cached.get(block) else {
-            if is_ruled_out() {
-                return Ok(Probe::RuledOut);
+        let cached = self.cached.get(block);
+        let probe = match &*cached {
+            Some(cached) => match cached.find(lookup.target.key) {
+                Some(answer) => Ok(answer.lend_from(cached.block.entries(), lend)),
+                None => with_spare_cursor(|cursor| {
+                    cursor.share(cached.clone());
+                    self.seek(block, lookup.target, cursor).map(|()| cursor.probe(lookup, lend))
+                }),
+            },
+            None => {
+                with_spare_cursor(|cursor| self.get_from_file(block, lookup, caching, cursor, lend))
             }
-            self.cached.count(false);
-            return with_spare_cursor(|cursor| {
-                self.get_from_file(block, lookup, caching, cursor, lend)
-            });
         };
-        let probe = match cached.find(lookup.target.key) {
-            Some(answer) => answer.lend_from(cached.block.entries(), lend),
-            None => with_spare_cursor(|cursor| {
-                cursor.share(cached.clone());
-                self.seek(block, lookup.target, cursor).map(|()| cursor.probe(lookup, lend))
-            })?,
-        };
-        if matches!(probe, Probe::Missed) && is_ruled_out() {
+        // A damaged block must not fail the lookup of a key that the filter rules out.
+        let is_found = matches!(probe, Ok(Probe::Found(_)));
+        if !is_found && asks_filter_last && !self.table_may_contain(lookup) {
             return Ok(Probe::RuledOut);
         }
-        self.cached.count(true);
-        Ok(probe)
+        self.cached.count(cached.is_some());
+        probe
     }
 
     #[inline]

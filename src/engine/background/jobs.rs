@@ -1,9 +1,11 @@
-//! The I/O of flushes and compactions, on whichever thread calls it.
+//! Flushes and compactions of one tree, with their I/O, on whichever thread calls it.
 
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use crate::compaction::{self, Action, Compaction, Plan, TableFactory, Tuning, UserFilter};
+use crate::compaction::{
+    self, Action, Claim, Compaction, Picker, Plan, TableFactory, Tuning, UserFilter,
+};
 use crate::engine::snapshots::Alteration;
 use crate::engine::stats::LevelStats;
 use crate::engine::tree::{Edit, Tree};
@@ -11,7 +13,6 @@ use crate::error::Result;
 use crate::events::{Event, EventSink};
 use crate::options::Options;
 use crate::sync::Mutex;
-use crate::table::TableFile;
 use crate::version::{Change, LEVELS, size_of_tables};
 
 pub(crate) struct Jobs {
@@ -48,17 +49,27 @@ impl Jobs {
         self.tree.roll_failed_manifest()?;
         let snapshots = self.tree.snapshot_sequences();
         let tables = compaction::flush(&self.factory, &memtable, &snapshots)?.finish()?;
-        let (bytes_written, has_deletions) = (size_of_tables(&tables), has_deletions(&tables));
+        let bytes_written = size_of_tables(&tables);
         let added = tables.into_iter().map(|file| (0, file)).collect();
         let change = Change { added, flushed: Some(flushed), ..Change::default() };
         self.tree.install(Edit::Tables { change, sequence: None, alteration: None })?;
-        if has_deletions {
-            self.tree.request_housekeeping();
-        }
         let duration = start.elapsed();
         self.count(0, 0, bytes_written, duration);
         self.events.emit(Event::Flushed { bytes_written, duration });
         Ok(())
+    }
+
+    pub(super) fn pick(&self, claims: &[Claim], expects_flush: bool) -> Option<Plan> {
+        let picker = Picker {
+            version: &self.tree.read_state().version.clone(),
+            order: self.tree.order(),
+            tuning: &self.tuning,
+            pointers: &self.tree.compact_pointers(),
+            claims,
+            oldest_snapshot: self.tree.oldest_snapshot(),
+            expects_flush,
+        };
+        picker.pick()
     }
 
     /// The caller must hold a claim that covers the plan's.
@@ -84,15 +95,11 @@ impl Jobs {
             plan.inputs.tables().for_each(|(_, file)| file.forgive_waste());
         }
         let (level, bytes_written) = (plan.output_level(), size_of_tables(&outputs));
-        let has_deletions = has_deletions(&outputs);
         self.tree.install(Edit::Tables {
             change: plan.change(outputs),
             sequence: None,
             alteration,
         })?;
-        if has_deletions {
-            self.tree.request_housekeeping();
-        }
         let duration = start.elapsed();
         self.count(level, bytes_read, bytes_written, duration);
         self.events.emit(Event::Compacted { level, bytes_read, bytes_written, duration });
@@ -109,9 +116,4 @@ impl Jobs {
     pub(crate) fn work(&self) -> [LevelStats; LEVELS] {
         *self.work.lock()
     }
-}
-
-/// Housekeeping measures what those hide.
-fn has_deletions(tables: &[Arc<TableFile>]) -> bool {
-    tables.iter().any(|file| file.summary.get().is_some_and(|summary| summary.deletions > 0))
 }

@@ -1,6 +1,7 @@
 //! Flushes, compactions and housekeeping. The `scheduler` decides what runs when, `jobs` does the
 //! I/O, and `workers` finds the threads and does the waiting.
 
+mod awaited;
 mod housekeeping;
 mod jobs;
 mod scheduler;
@@ -8,5 +9,6 @@ mod scheduler;
 mod tests;
 mod workers;
 
+pub(super) use awaited::{Awaited, MOST_IMMUTABLE_MEMTABLES};
 pub(super) use jobs::Jobs;
-pub(super) use workers::{Awaited, Background, HeldClaim, MOST_IMMUTABLE_MEMTABLES};
+pub(super) use workers::{Background, HeldClaim};

@@ -5,35 +5,18 @@ use std::collections::VecDeque;
 use std::sync::Arc;
 use std::time::Instant;
 
+use super::awaited::{Awaited, MOST_IMMUTABLE_MEMTABLES, blocking_damage};
 use super::housekeeping::{Housekeeper, RequestFlush};
 use super::jobs::Jobs;
 use super::scheduler::{Chore, Scheduler};
-use crate::compaction::{
-    Action, Claim, LEVEL0_STOP, LEVEL0_TRIGGER, ManualCompaction, Picker, Plan,
-};
+use crate::compaction::{Action, Claim, LEVEL0_TRIGGER, ManualCompaction, Plan};
 use crate::engine::tree::Tree;
 use crate::error::{Error, ErrorKind, Result, catch_panic};
 use crate::events::Event;
-use crate::format::file_name::FileNumber;
 use crate::format::range::Bounds;
 use crate::process::{CompactionSlot, Pool, Purpose, Visitor};
 use crate::sync::{Condvar, Mutex, MutexGuard};
 use crate::version::Version;
-
-pub(crate) const MOST_IMMUTABLE_MEMTABLES: usize = 2;
-
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Awaited {
-    /// Until another memtable may become immutable.
-    Room,
-    FlushOfLogsBelow(FileNumber),
-    /// Until level 0 has fewer tables than this.
-    Level0Below(usize),
-    /// Until nothing is running and nothing is due, or else until this many more flushes are done.
-    Rest {
-        most_flushes: u64,
-    },
-}
 
 pub(crate) struct Background {
     pub(crate) jobs: Jobs,
@@ -146,7 +129,7 @@ impl Background {
             {
                 return Ok(has_waited);
             }
-            let (needs_flush, needs_compaction) = self.needs(awaited);
+            let (needs_flush, needs_compaction) = awaited.needs(&self.tree);
             let needs_chore = needs_flush || awaits_rest && state.scheduler.is_changing_files();
             if needs_chore {
                 state.scheduler.flushes.demand(failed_flushes)?;
@@ -175,22 +158,7 @@ impl Background {
     }
 
     pub(crate) fn has_room(&self) -> bool {
-        self.needs(Awaited::Room) == (false, false)
-    }
-
-    /// Whether `awaited` needs a flush, and whether it needs a compaction.
-    fn needs(&self, awaited: Awaited) -> (bool, bool) {
-        let state = self.tree.read_state();
-        let (immutables, level0_tables) = (state.immutable_memtables(), state.level0_tables());
-        match awaited {
-            Awaited::Room => (immutables >= MOST_IMMUTABLE_MEMTABLES, level0_tables >= LEVEL0_STOP),
-            Awaited::FlushOfLogsBelow(log) => {
-                let oldest = self.tree.oldest_immutable();
-                (oldest.is_some_and(|(_, flushed)| flushed.next_log <= log), false)
-            }
-            Awaited::Level0Below(tables) => (false, level0_tables >= tables),
-            Awaited::Rest { .. } => (immutables > 0, true),
-        }
+        Awaited::Room.needs(&self.tree) == (false, false)
     }
 
     /// Waits for the compactions that are running, and for the callers that came earlier.
@@ -308,7 +276,8 @@ impl Background {
                 _ => pool.extra_compaction_slot(self.jobs.tuning.pool_size),
             };
             let Some(slot) = slot else { return Ok(None) };
-            Ok(catch_panic(|| Ok(self.pick(claims, expects_flush)))?.inspect(|_| slots.push(slot)))
+            Ok(catch_panic(|| Ok(self.jobs.pick(claims, expects_flush)))?
+                .inspect(|_| slots.push(slot)))
         });
         *automatic_compactions += plans.len();
         ready.extend(plans.into_iter().zip(slots).map(|(plan, slot)| Work::Compaction(plan, slot)));
@@ -423,19 +392,6 @@ impl Background {
         })
     }
 
-    fn pick(&self, claims: &[Claim], expects_flush: bool) -> Option<Plan> {
-        let picker = Picker {
-            version: &self.tree.read_state().version.clone(),
-            order: self.tree.order(),
-            tuning: &self.jobs.tuning,
-            pointers: &self.tree.compact_pointers(),
-            claims,
-            oldest_snapshot: self.tree.oldest_snapshot(),
-            expects_flush,
-        };
-        picker.pick()
-    }
-
     fn do_chore(&self, chore: Chore) -> Result<()> {
         match chore {
             Chore::Flush => self.attempt(|| self.jobs.flush()),
@@ -473,10 +429,4 @@ impl Background {
             }
         })
     }
-}
-
-/// Level 0 is full and no compaction can run, which only damaged tables can bring about.
-fn blocking_damage(version: &Version) -> Error {
-    let damage = version.tables().find_map(|(_, file)| file.damage.get().cloned());
-    damage.unwrap_or_else(|| Error::corruption("level 0 is full and cannot be compacted"))
 }

@@ -102,12 +102,11 @@ impl Walk {
         if self.passed >= FIRST_QUESTION + WORTH_RECORDING {
             self.record(last, direction, order);
         }
-        self.forget();
     }
 
-    /// The cursor has jumped elsewhere, perhaps after an error.
+    /// Call before the first deleted key of each stretch.
     #[inline]
-    pub(crate) fn forget(&mut self) {
+    pub(crate) fn begin(&mut self) {
         (self.passed, self.since_jump) = (0, 0);
     }
 

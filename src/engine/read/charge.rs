@@ -45,7 +45,7 @@ pub(super) fn charge_tombstones(engine: &Engine, state: &ReadState, key: &[u8], 
         return engine.charge_memtable(memtable, count);
     }
     state.version.search(lookup.target, &mut LastTables::default(), |file| {
-        if file.summary.get().is_some_and(|summary| summary.deletions > 0) {
+        if file.has_deletions() {
             engine.charge(file, u64::from(count) * WASTE_OF_A_TOMBSTONE);
         }
         None::<()>

@@ -12,14 +12,14 @@ mod system {
     use std::os::fd::AsRawFd;
     use std::os::unix::fs::MetadataExt;
 
+    use crate::process::page_size;
+
     /// Linux silently cuts a request down to the device's read-ahead, which is this much by default.
     const LARGEST_REQUEST: usize = 128 << 10;
 
     /// The start of the page that `bytes` begin in, and their length from there.
     fn whole_pages(bytes: &[u8]) -> (*mut u8, usize) {
-        // SAFETY: the call takes no pointers.
-        let page_len = unsafe { libc::sysconf(libc::_SC_PAGESIZE) }.max(1) as usize;
-        let lead = bytes.as_ptr().addr() % page_len;
+        let lead = bytes.as_ptr().addr() % page_size();
         (bytes.as_ptr().wrapping_sub(lead).cast_mut(), lead + bytes.len())
     }
 
