@@ -27,8 +27,8 @@ pub(crate) fn slice<T>(items: &[T]) {
     }
 }
 
-/// For a buffer that has been filled up to `end`: the lines that the next short writes will need.
+/// The lines after that of `place`, which the next short reads or writes will need.
 #[inline(always)]
-pub(crate) fn ahead(end: *const u8) {
-    (1..4).for_each(|lines| line(end.wrapping_add(lines * CACHE_LINE)));
+pub(crate) fn ahead(place: *const u8) {
+    (1..4).for_each(|lines| line(place.wrapping_add(lines * CACHE_LINE)));
 }

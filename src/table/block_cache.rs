@@ -24,8 +24,9 @@ const LARGEST_SPARE: usize = 32 << 10;
 
 /// A bounded cache of decompressed blocks. Clones share it, and so can several databases.
 ///
-/// Once it is full, a block gets in only on its second read within a short while, so a scan does not
-/// push out what is read often. A forked child finds it empty, and may use it.
+/// Once it is full, a block gets in only on its second read within a short while, and only in place
+/// of one that has not been read lately. So a scan does not push out what is read often.
+/// A forked child finds it empty, and may use it.
 ///
 /// ```
 /// use stepwell::{BlockCache, MemoryFileSystem, Options};
@@ -161,7 +162,8 @@ impl TableBlocks {
         hash::scramble(self.id.rotate_left(40) ^ index as u64)
     }
 
-    /// Call after a miss: whether the block is worth inserting.
+    /// Call after a miss: whether the block is worth inserting. That costs as much as another miss, so
+    /// it does not displace a block that is being read too.
     #[inline]
     pub(super) fn wants(&self, index: usize, stored_len: u64) -> bool {
         let Some(missed) = self.cache.contents().missed.get() else {
@@ -174,14 +176,25 @@ impl TableBlocks {
         let forgotten = (2 * stored_len / BYTES_FOR_A_MISS as u64).min(missed.len() as u64);
         (1..forgotten).for_each(|nth| slot(nth).store(0, Relaxed));
         slot(0).store(fingerprint, Relaxed);
-        earlier == fingerprint
+        if earlier != fingerprint {
+            return false;
+        }
+        let (shard, capacity) = self.shard(index);
+        let clock = &mut *shard.lock();
+        clock.size < capacity / 8 * 7 || !clock.spare_if_read()
+    }
+
+    /// The shard that a block belongs in, and its capacity.
+    fn shard(&self, index: usize) -> (&Mutex<Clock>, usize) {
+        let shards = &self.cache.contents().shards;
+        let shard = (self.hash(index) >> 58) as usize & (shards.len() - 1);
+        (&shards[shard].0, self.cache.capacity / shards.len())
     }
 
     pub(super) fn insert(&self, index: usize, block: &Block, order: &KeyOrder) {
         let (contents, slots) = (self.cache.contents(), self.slots());
-        let shard = (self.hash(index) >> 58) as usize & (contents.shards.len() - 1);
-        let capacity = self.cache.capacity / contents.shards.len();
-        let clock = &mut *contents.shards[shard].0.lock();
+        let (shard, capacity) = self.shard(index);
+        let clock = &mut *shard.lock();
         if block.len() > capacity || self.peek(index).is_some() {
             return;
         }
@@ -199,7 +212,11 @@ impl TableBlocks {
                 let count = (self.cache.capacity / BYTES_FOR_A_MISS).max(64).next_power_of_two();
                 (0..count).map(|_| AtomicU16::new(0)).collect()
             });
-            clock.advance(&mut second_chances);
+            if second_chances > 0 && clock.spare_if_read() {
+                second_chances -= 1;
+            } else {
+                clock.evict();
+            }
         }
         clock.size += size;
         clock.ring.push_back(Place { block: cached.clone(), slots: Arc::downgrade(slots), index });
@@ -213,14 +230,18 @@ impl TableBlocks {
 }
 
 impl Clock {
-    /// Evicts the block under the hand, or spares it once if it has been read.
-    fn advance(&mut self, second_chances: &mut usize) {
+    /// Moves the hand past its block if that has been read since the last time, and says whether.
+    fn spare_if_read(&mut self) -> bool {
+        let is_wanted = |place: &Place| place.slots.strong_count() > 0 && place.block.take_mark();
+        let is_spared = self.ring.front().is_some_and(is_wanted);
+        self.ring.rotate_left(is_spared.into());
+        is_spared
+    }
+
+    /// Evicts the block under the hand.
+    fn evict(&mut self) {
         let Some(place) = self.ring.pop_front() else { return };
         if let Some(slots) = place.slots.upgrade() {
-            if *second_chances > 0 && place.block.take_mark() {
-                *second_chances -= 1;
-                return self.ring.push_back(place);
-            }
             slots.0[place.index].store(None);
         }
         let size = place.block.memory();

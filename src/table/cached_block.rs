@@ -7,6 +7,7 @@ use super::block_search::{Answer, Search};
 use super::key_buffer::KeyBuffer;
 use crate::comparator::{KeyOrder, abbreviated_key, common_prefix_len, compare_bytes};
 use crate::format::key::{InternalKey, Tag};
+use crate::format::prefetch;
 
 /// What a cached block costs besides its bytes and its index.
 const OVERHEAD: usize = 192;
@@ -91,6 +92,7 @@ impl CachedBlock {
             Some(&slot) if slot >> 32 == abbreviated >> 32 => slot as u32 as usize,
             _ => return Some(Answer::Absent),
         };
+        prefetch::ahead(self.block.entries().as_ptr().wrapping_add(offset));
         // The entry before differs from this one, and so from the wanted key, in the same byte.
         let matched = self.block.try_entry(offset, wanted.user.len())?.shared;
         Search { offset, matched, key_len: matched }.finish(self.block.entries(), wanted)

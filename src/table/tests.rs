@@ -1,5 +1,6 @@
 use std::cmp::Reverse;
 use std::collections::BTreeSet;
+use std::ops::Range;
 use std::sync::Arc;
 
 use proptest::collection::{btree_set, vec};
@@ -236,4 +237,40 @@ fn a_scan_does_not_push_hot_blocks_out_of_a_full_cache() {
     scan();
     assert_eq!(misses_of_hot_keys(), 0);
     assert!((8 << 10..=16 << 10).contains(&cache.size()));
+}
+
+#[test]
+fn blocks_that_are_being_read_keep_their_place_until_they_are_not() {
+    let cache = BlockCache::new(16 << 10);
+    let table = open(&table_bytes(5000), &cache).unwrap();
+    let misses_of = |keys: Range<usize>| {
+        let before = cache.hits_and_misses().1;
+        keys.for_each(|n| drop(probe(&table, &key(n))));
+        cache.hits_and_misses().1 - before
+    };
+    let settled_misses_of = |keys: Range<usize>| {
+        (0..20).for_each(|_| _ = misses_of(keys.clone()));
+        misses_of(keys)
+    };
+    // As many keys as fill the cache.
+    let fitting = (1..500).take_while(|&end| settled_misses_of(0..end) == 0).count();
+    for other in (1000..2000).step_by(50) {
+        settled_misses_of(0..fitting);
+        (0..2).for_each(|_| _ = misses_of(other..other + 1));
+        assert_eq!(misses_of(0..fitting), 0, "{other}");
+    }
+    assert_eq!(settled_misses_of(3000..3050), 0);
+}
+
+#[test]
+fn after_many_hits_the_filter_still_answers_for_a_key_in_a_damaged_block() {
+    let mut bytes = table_bytes(5000);
+    bytes[10] ^= 1;
+    let table = open(&bytes, &BlockCache::new(0)).unwrap();
+    for absent in [b"key00001.", b"key04000."] {
+        (1000..2000).for_each(|n| assert!(matches!(probe(&table, &key(n)), Ok(Probe::Found(_)))));
+        assert!(matches!(probe(&table, absent), Ok(Probe::RuledOut)));
+    }
+    (1000..2000).for_each(|n| drop(probe(&table, &key(n))));
+    assert!(probe(&table, &key(1)).is_err_and(|error| error.is_corruption()));
 }
