@@ -24,3 +24,27 @@ fn discard_pages<T>(memory: &mut [std::mem::MaybeUninit<T>]) {
         unsafe { libc::madvise(start.add(lead).cast(), len, libc::MADV_DONTNEED) };
     }
 }
+
+#[cfg(all(test, target_os = "linux"))]
+#[allow(unsafe_code)]
+mod tests {
+    use std::mem::MaybeUninit;
+
+    #[test]
+    fn only_pages_that_lie_wholly_within_the_memory_are_discarded() {
+        let page = crate::process::limits::page_size();
+        let mut memory = vec![MaybeUninit::new(1u8); 8 * page];
+        let base = memory.as_ptr().align_offset(page);
+        for (start, end, pages) in
+            [(1, 2 * page - 1, 0..0), (1, 4 * page + 1, 1..4), (0, page, 0..1)]
+        {
+            memory.fill(MaybeUninit::new(1));
+            super::discard_pages(&mut memory[base + start..base + end]);
+            let discarded = base + pages.start * page..base + pages.end * page;
+            for (at, byte) in memory.iter().enumerate() {
+                // SAFETY: each byte was written above, or is in a page that the kernel has zeroed.
+                assert_eq!(unsafe { byte.assume_init() } == 0, discarded.contains(&at), "{at}");
+            }
+        }
+    }
+}
