@@ -3,7 +3,7 @@
 use stepwell::{Db, MemoryFileSystem, Options};
 use stepwell_testkit::threads::eventually;
 
-use crate::{fill, key, noise, table_bytes};
+use crate::{key, noise, table_bytes};
 
 fn in_memory() -> Options {
     Options::new().file_system(MemoryFileSystem::new())
@@ -79,19 +79,25 @@ fn tiny_loads_are_merged_without_rewriting_much() {
 }
 
 #[test]
-fn seeks_rewrite_a_level_only_once_they_have_wasted_several_times_that_work() {
-    let db = in_memory().open("db").unwrap();
-    (0..4000).for_each(|n| db.put(key(n), noise(n, 1000)).unwrap());
-    db.compact(..).unwrap();
-    fill(&db, 4000, "newer");
-    db.flush().unwrap();
-    let (before, mut cursor) = (written(&db), db.cursor());
-    let mut seek = |count| {
-        (0..count).for_each(|n| cursor.seek_ge(key(n % 4000)).unwrap());
+fn seeks_rewrite_level_0_once_they_have_wasted_that_work_and_deeper_levels_much_later() {
+    // The smaller database has one level below level 0, and the larger has two.
+    for (pairs, newer_level, harmless_seeks, enough_seeks) in
+        [(4000, 0, 8_000, 16_000), (20_000, 1, 50_000, 250_000)]
+    {
+        let db = in_memory().write_buffer_size(1 << 20).open("db").unwrap();
+        db.bulk_load(|loader| (0..pairs).try_for_each(|n| loader.put(key(n), noise(n, 1000))))
+            .unwrap();
         db.wait_for_background().unwrap();
-    };
-    seek(50_000);
-    assert_eq!(written(&db), before);
-    seek(150_000);
-    assert_eq!(db.stats().unwrap().read_amplification, 1);
+        db.bulk_load(|loader| (0..4000).try_for_each(|n| loader.put(key(n), "newer"))).unwrap();
+        assert_eq!(db.stats().unwrap().levels[newer_level].tables, 1);
+        let (before, mut cursor) = (written(&db), db.cursor());
+        let mut seek = |count| {
+            (0..count).for_each(|n| cursor.seek_ge(key(n % 4000)).unwrap());
+            db.wait_for_background().unwrap();
+        };
+        seek(harmless_seeks);
+        assert_eq!((written(&db), db.stats().unwrap().read_amplification), (before, 2));
+        seek(enough_seeks);
+        assert_eq!(db.stats().unwrap().read_amplification, 1);
+    }
 }

@@ -1,6 +1,7 @@
 //! Charging the work that cursors do in vain to the tables and memtables that cause it.
 
 use std::cell::Cell;
+use std::sync::Arc;
 
 use crate::engine::read_state::ReadState;
 use crate::engine::role::Engine;
@@ -16,9 +17,10 @@ pub(super) const TOMBSTONE_SAMPLE: u32 = 32;
 pub(super) const WASTE_OF_A_READ: u64 = 256;
 /// Stepping over a deleted key, and over the value that it hides, takes a sixteenth of that.
 const WASTE_OF_A_TOMBSTONE: u64 = WASTE_OF_A_READ / 16;
-/// A seek reads a block too. But every flush brings that cost back, and at its full price a scanning
-/// program with few writes would have the database rewritten over and over.
-const WASTE_OF_A_SEEK: u64 = WASTE_OF_A_READ / 8;
+/// A seek reads a block too, and counts so in level 0, whose merge rewrites only the smallest level.
+/// At that price in the others, a scanning program with few writes would have the whole database
+/// rewritten after every flush.
+const WASTE_OF_A_DEEP_SEEK: u64 = WASTE_OF_A_READ / 8;
 
 /// A seek reads a block in every table that spans its key, whatever the filters say.
 #[inline]
@@ -29,7 +31,10 @@ pub(super) fn charge_seek(engine: &Engine, version: &Version, key: &[u8]) {
         let target = Target::new(InternalKey::newest(key), engine.tree.order());
         version.search(target, &mut LastTables::default(), |file| {
             if let Some(above) = above.replace(file) {
-                engine.charge(above, u64::from(SEEK_SAMPLE) * WASTE_OF_A_SEEK);
+                let is_in_level0 =
+                    version.levels[0].files().iter().any(|it| Arc::ptr_eq(it, above));
+                let waste = if is_in_level0 { WASTE_OF_A_READ } else { WASTE_OF_A_DEEP_SEEK };
+                engine.charge(above, u64::from(SEEK_SAMPLE) * waste);
             }
             None::<()>
         });
