@@ -207,9 +207,9 @@ impl Tree {
             }
             Edit::Tables { change, sequence, alteration } => {
                 // Housekeeping measures what those hide.
-                let has_new_deletions = change.added.iter().any(|(_, file)| file.has_deletions());
+                let has_deletions = change.added.iter().any(|(_, file)| file.has_deletions());
                 self.change_tables(change, sequence, alteration)?;
-                if has_new_deletions {
+                if has_deletions {
                     self.request_housekeeping();
                 }
             }

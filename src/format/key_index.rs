@@ -77,7 +77,7 @@ impl KeyIndex {
         self.prefix.len() + self.bytes.len() + size_of_val(&*self.ends) + words * size_of::<u64>()
     }
 
-    /// Drops it for [good](heap::give_back).
+    /// Drops it, and [gives](heap::give_back) its memory back to the system.
     pub(crate) fn give_back(self) {
         heap::give_back(self.bytes);
         heap::give_back(self.ends);

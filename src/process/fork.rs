@@ -105,6 +105,17 @@ impl<T> PerProcess<T> {
         }
     }
 
+    /// `None` if this process has not made its value.
+    pub(crate) fn into_inner(mut self) -> Option<T> {
+        self.take()
+    }
+
+    fn take(&mut self) -> Option<T> {
+        let found = std::mem::take(self.current.get_mut());
+        // SAFETY: the pointer is null or a live box, and `&mut self` rules out any borrower.
+        unsafe { found.as_ref()?.0.is_current().then(|| Box::from_raw(found).1) }
+    }
+
     #[cold]
     fn replace(&self, old: *mut (Process, T), make: &dyn Fn() -> T) {
         let new = Box::into_raw(Box::new((Process::current(), make())));
@@ -130,12 +141,6 @@ impl<T> Default for PerProcess<T> {
 
 impl<T> Drop for PerProcess<T> {
     fn drop(&mut self) {
-        let found = *self.current.get_mut();
-        // SAFETY: the pointer is null or a live box, and `&mut self` rules out any borrower.
-        unsafe {
-            if found.as_ref().is_some_and(|(process, _)| process.is_current()) {
-                drop(Box::from_raw(found));
-            }
-        }
+        self.take();
     }
 }

@@ -92,7 +92,7 @@ impl Pool {
     }
 
     /// `None` if nobody holds the pool.
-    pub(crate) fn existing() -> Option<Arc<Self>> {
+    pub(super) fn existing() -> Option<Arc<Self>> {
         POOL.get().lock().upgrade()
     }
 

@@ -1,8 +1,9 @@
 //! The cache of decompressed blocks.
 //!
-//! A cached block hangs on its table, so a read that finds it there takes no lock. Only adding one
-//! does, to make room.
+//! A cached block hangs on its table, so a read that finds it there takes no lock. A miss takes one
+//! only if its block may be added.
 
+use std::cell::Cell;
 use std::collections::VecDeque;
 use std::sync::atomic::{AtomicU16, AtomicU64, Ordering::Relaxed};
 use std::sync::{Arc, Weak};
@@ -24,7 +25,7 @@ const LARGEST_SPARE: usize = 32 << 10;
 
 /// A bounded cache of decompressed blocks. Clones share it, and so can several databases.
 ///
-/// Once it is full, a block gets in only on its second read within a short while, and only in place
+/// Once it is full, a block gets in only if it is read again within a short while, and only in place
 /// of one that has not been read lately. So a scan does not push out what is read often.
 /// A forked child finds it empty, and may use it.
 ///
@@ -70,11 +71,16 @@ struct Place {
 /// A slot for each block of a table.
 struct Slots(Vec<ArcSwapOption<CachedBlock>>);
 
-impl Drop for Slots {
+impl Slots {
     /// Dropping a slot has to visit every thread that reads, and most slots hold nothing to free.
-    fn drop(&mut self) {
+    fn clear(&mut self) {
         self.0.drain(..).filter(|slot| slot.load().is_none()).for_each(mem::forget);
-        heap::give_back(mem::take(&mut self.0));
+    }
+}
+
+impl Drop for Slots {
+    fn drop(&mut self) {
+        self.clear();
     }
 }
 
@@ -172,16 +178,21 @@ impl TableBlocks {
         let hash = self.hash(index);
         let slot = |nth: u64| &missed[((hash >> 32) + nth) as usize & (missed.len() - 1)];
         let (earlier, fingerprint) = (slot(0).load(Relaxed), (hash >> 16) as u16);
-        // Few large blocks fit in the cache, so each makes it forget more.
-        let forgotten = (2 * stored_len / BYTES_FOR_A_MISS as u64).min(missed.len() as u64);
-        (1..forgotten).for_each(|nth| slot(nth).store(0, Relaxed));
-        slot(0).store(fingerprint, Relaxed);
+        // Blocks that share a slot and are read in turn would otherwise always erase each other.
+        if toss_coin() {
+            // Few large blocks fit in the cache, so each makes it forget more.
+            let forgotten = (2 * stored_len / BYTES_FOR_A_MISS as u64).min(missed.len() as u64);
+            (1..forgotten).for_each(|nth| slot(nth).store(0, Relaxed));
+            slot(0).store(fingerprint, Relaxed);
+        }
         if earlier != fingerprint {
             return false;
         }
         let (shard, capacity) = self.shard(index);
         let clock = &mut *shard.lock();
-        clock.size < capacity / 8 * 7 || !clock.spare_if_read()
+        // The block's size is not known until it is decoded.
+        let may_displace_one = clock.size >= capacity / 8 * 7;
+        !(may_displace_one && clock.spare_if_read())
     }
 
     /// The shard that a block belongs in, and its capacity.
@@ -223,6 +234,13 @@ impl TableBlocks {
         slots.0[index].store(Some(cached));
     }
 
+    pub(super) fn give_back(self) {
+        if let Some(mut slots) = self.slots.into_inner().and_then(Arc::into_inner) {
+            slots.clear();
+            heap::give_back(mem::take(&mut slots.0));
+        }
+    }
+
     /// The heap that the slots take, once the table has been read.
     pub(super) fn memory(&self) -> usize {
         self.count * size_of::<ArcSwapOption<CachedBlock>>()
@@ -250,6 +268,12 @@ impl Clock {
             self.spare = Some(place.block);
         }
     }
+}
+
+#[inline]
+fn toss_coin() -> bool {
+    thread_local!(static TOSSES: Cell<u64> = const { Cell::new(0) });
+    hash::scramble(TOSSES.replace(TOSSES.get().wrapping_add(1))) >> 63 == 0
 }
 
 impl fmt::Debug for BlockCache {

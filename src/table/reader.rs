@@ -113,9 +113,10 @@ impl Table {
         self.index.memory() + self.cached.memory() + filter
     }
 
-    /// Closes it, and [gives](crate::process::heap::give_back) that heap back to the system.
+    /// Closes it, and [gives](crate::process::heap::give_back) its memory back to the system.
     pub(super) fn give_back(self) {
         self.index.give_back();
+        self.cached.give_back();
         self.filter.into_iter().for_each(FilterBlock::give_back);
     }
 
@@ -198,13 +199,19 @@ impl Table {
     ) -> Result<Probe> {
         // While lookups find their keys in memory, the filter costs more cache misses than it saves.
         // It is then asked only about a key that was not found, which ends that streak.
-        let asks_filter_last = FilterHistory::is_all_passes() && !self.residency.is_cold();
+        let mut asks_filter_last = FilterHistory::is_all_passes();
         if !asks_filter_last && !self.table_may_contain(lookup) {
             return Ok(Probe::RuledOut);
         }
         let Some(block) = self.block_for(lookup) else { return Ok(Probe::RuledOut) };
         self.file.prefetch_ends(self.index.handle(block));
         let cached = self.cached.get(block);
+        if asks_filter_last && cached.is_none() && self.residency.is_cold() {
+            asks_filter_last = false;
+            if !self.table_may_contain(lookup) {
+                return Ok(Probe::RuledOut);
+            }
+        }
         let probe = match &*cached {
             Some(cached) => match cached.find(lookup.target.key) {
                 Some(answer) => Ok(answer.lend_from(cached.block.entries(), lend)),
@@ -217,13 +224,11 @@ impl Table {
                 with_spare_cursor(|cursor| self.get_from_file(block, lookup, caching, cursor, lend))
             }
         };
-        // A damaged block must not fail the lookup of a key that the filter rules out.
-        let is_found = matches!(probe, Ok(Probe::Found(_)));
-        if !is_found && asks_filter_last && !self.table_may_contain(lookup) {
-            return Ok(Probe::RuledOut);
-        }
         self.cached.count(cached.is_some());
-        probe
+        let is_found = matches!(probe, Ok(Probe::Found(_)));
+        let is_ruled_out = !is_found && asks_filter_last && !self.table_may_contain(lookup);
+        // A damaged block must not fail the lookup of a key that the filter rules out.
+        probe.or_else(|error| if is_ruled_out { Ok(Probe::Missed) } else { Err(error) })
     }
 
     #[inline]

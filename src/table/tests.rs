@@ -267,10 +267,28 @@ fn after_many_hits_the_filter_still_answers_for_a_key_in_a_damaged_block() {
     let mut bytes = table_bytes(5000);
     bytes[10] ^= 1;
     let table = open(&bytes, &BlockCache::new(0)).unwrap();
+    let find_many = || {
+        let mut scattered = (0..1000).map(|n| key(1000 + n * 1009 % 4000));
+        assert!(scattered.all(|key| matches!(probe(&table, &key), Ok(Probe::Found(_)))));
+    };
     for absent in [b"key00001.", b"key04000."] {
-        (1000..2000).for_each(|n| assert!(matches!(probe(&table, &key(n)), Ok(Probe::Found(_)))));
+        find_many();
+        assert!(matches!(probe(&table, absent), Ok(Probe::Missed)));
         assert!(matches!(probe(&table, absent), Ok(Probe::RuledOut)));
     }
-    (1000..2000).for_each(|n| drop(probe(&table, &key(n))));
+    find_many();
     assert!(probe(&table, &key(1)).is_err_and(|error| error.is_corruption()));
+}
+
+#[test]
+fn a_full_cache_takes_in_all_of_a_working_set_that_is_read_in_a_fixed_order() {
+    let cache = BlockCache::new(64 << 10);
+    let table = open(&table_bytes(20_000), &cache).unwrap();
+    (0..5000).for_each(|n| drop(probe(&table, &key(n))));
+    let misses_of_a_round = || {
+        let before = cache.hits_and_misses().1;
+        (5000..20_000).step_by(150).for_each(|n| drop(probe(&table, &key(n))));
+        cache.hits_and_misses().1 - before
+    };
+    assert!((0..50).any(|_| misses_of_a_round() == 0));
 }

@@ -132,7 +132,8 @@ fn more_deleted_stretches_than_are_remembered_get_flushed_and_compacted() {
     let db = in_memory().comparator(Counting).open("db").unwrap();
     (0..300).for_each(|n| db.put(key(100 * n), "").unwrap());
     // So much else is live that the space alone is not worth a compaction.
-    (0..100_000).for_each(|n| db.put(format!("other{n}"), crate::noise(n, 100)).unwrap());
+    let other = |n| (format!("other{n:06}"), crate::noise(n, 100));
+    db.bulk_load(|loader| (0..400_000).map(other).try_for_each(|(k, v)| loader.put(k, v))).unwrap();
     db.compact(..).unwrap();
     (0..30_000).filter(|n| n % 100 != 0).for_each(|n| db.delete(key(n)).unwrap());
     db.put("zzz", "").unwrap();

@@ -3,21 +3,15 @@
 
 use std::fs::File;
 use std::io;
-use std::ops::Range;
-use std::sync::Arc;
 
 use memmap2::{Mmap, MmapOptions};
 
 use super::pages;
 use crate::fs::interface::{ReadFile, part_of, read_from_slice};
 use crate::process::budget::Mapping;
-use crate::process::{Pool, Purpose};
-
-/// What a reader takes some hundred microseconds to get through, in which another thread can wake.
-const HEAD_START: u64 = 128 << 10;
 
 pub(super) struct MappedTable {
-    map: Arc<Mmap>,
+    map: Mmap,
     identity: Option<u128>,
     /// Whether the system tells this process which of the pages are in memory.
     shows_residency: bool,
@@ -41,12 +35,7 @@ impl MappedTable {
         // reads more than a block has a `ReadAhead`.
         #[cfg(target_os = "linux")]
         let _ = map.advise(memmap2::Advice::Random);
-        Some(Self {
-            map: Arc::new(map),
-            identity,
-            shows_residency: pages::shows_residency(&metadata),
-            _budget,
-        })
+        Some(Self { map, identity, shows_residency: pages::shows_residency(&metadata), _budget })
     }
 }
 
@@ -63,21 +52,6 @@ impl ReadFile for MappedTable {
         Some(&self.map)
     }
 
-    /// The kernel sets up every page before it returns, which takes a third as long as scanning them.
-    /// So most of a long stretch is left to another thread.
-    fn prefetch(&self, range: Range<u64>) {
-        let rest = range.start.saturating_add(HEAD_START)..range.end.min(self.map.len() as u64);
-        let is_handed_over = rest.end.saturating_sub(rest.start) >= HEAD_START
-            && !pages::is_resident(part_of(&self.map, rest.end - 1..rest.end))
-            && Pool::existing().is_some_and(|pool| {
-                let (map, rest) = (Arc::downgrade(&self.map), rest.clone());
-                let fetch = move || _ = map.upgrade().map(|map| pages::fetch(part_of(&map, rest)));
-                pool.spawn(Purpose::Other, fetch)
-            });
-        let end = if is_handed_over { rest.start } else { range.end };
-        pages::fetch(part_of(&self.map, range.start..end));
-    }
-
     /// A needless prefetch costs far less than a missing one.
     fn is_resident(&self, offset: u64) -> bool {
         self.shows_residency && pages::is_resident(part_of(&self.map, offset..u64::MAX))
@@ -85,7 +59,7 @@ impl ReadFile for MappedTable {
 
     /// The pages stay in the page cache, where the kernel can drop them without unmapping any.
     #[cfg(target_os = "linux")]
-    fn release(&self, range: Range<u64>) {
+    fn release(&self, range: std::ops::Range<u64>) {
         let len = part_of(&self.map, range.clone()).len();
         if len > 0 {
             let advice = memmap2::UncheckedAdvice::DontNeed;
