@@ -105,7 +105,7 @@ impl<T> FairMutex<T> {
     const PATIENCE: Duration = Duration::from_millis(1);
     /// Whoever has waited this long is not overtaken at all, so that a long queue of slow holders
     /// moves quickly.
-    const LONG_WAIT: Duration = Duration::from_millis(30);
+    const LONG_WAIT: Duration = Duration::from_millis(10);
 
     pub(crate) fn new(value: T) -> Self {
         let (overtake_until, waiters) = Default::default();
