@@ -125,9 +125,11 @@ impl<'a> Decoder<'a> {
             // SAFETY: `element` has 64 bytes after its tag. `written` is less than `self.len`, so
             // `out` has 64 bytes after it, and after any earlier place. `copy` allows an overlap.
             unsafe {
-                ptr::copy(from, out.add(written), MOVE);
+                // One move reads all before it writes, and so never waits for its own stores.
                 if len > MOVE {
-                    ptr::copy(from.add(MOVE), out.add(written + MOVE), LONGEST_COPY - MOVE);
+                    ptr::copy(from, out.add(written), LONGEST_COPY);
+                } else {
+                    ptr::copy(from, out.add(written), MOVE);
                 }
             }
             written += len;
