@@ -31,6 +31,8 @@ mod comparator;
 
 mod format;
 
+mod indexed_db;
+
 mod fs;
 
 mod cursor;
@@ -78,6 +80,7 @@ pub use format::batch::{BatchIter, MAX_BATCH_SIZE, MAX_KEY_LEN, MAX_VALUE_LEN, W
 pub use format::codec::Compression;
 pub use format::range::KeyRange;
 pub use fs::{FileSystem, MemoryFileSystem, OsFileSystem, ReadFile, WriteFile};
+pub use indexed_db::IndexedDbComparator;
 pub use memtable::MemtableKind;
 pub use options::Options;
 pub use repair::{AffectedRange, RepairReport};

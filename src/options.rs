@@ -63,6 +63,7 @@ pub struct Options {
     mapped_log: bool,
     background_threads: Option<usize>,
     pub(crate) seek_compaction: bool,
+    pub(crate) keep_old_versions: bool,
     pub(crate) events: EventSink,
     pub(crate) read_only: bool,
     memtable: MemtableKind,
@@ -99,6 +100,7 @@ impl Options {
             mapped_log: true,
             background_threads: None,
             seek_compaction: true,
+            keep_old_versions: false,
             events: EventSink::default(),
             read_only: false,
             memtable: MemtableKind::default(),
@@ -271,6 +273,18 @@ impl Options {
     /// deleted keys. On by default.
     pub fn seek_compaction(mut self, compact: bool) -> Self {
         self.seek_compaction = compact;
+        self
+    }
+
+    /// Whether overwritten and deleted values stay on disk, where an
+    /// [inspector](crate::inspect::Inspector::history) finds them. Off by default.
+    ///
+    /// This is for a program that edits a database from which someone may want to recover data.
+    /// While the handle is open, no flush or compaction drops a record, and so no space is given
+    /// back. Tables and logs that a crash has left unused move to `lost/`. Only
+    /// [`delete_range`](crate::Db::delete_range) and a compaction filter still erase.
+    pub fn keep_old_versions(mut self, keep: bool) -> Self {
+        self.keep_old_versions = keep;
         self
     }
 

@@ -15,6 +15,11 @@ use crate::status::{Failure, Result};
 #[repr(transparent)]
 pub(crate) struct State(*mut c_void);
 
+impl State {
+    /// For callbacks of our own.
+    pub(crate) const NONE: Self = Self(std::ptr::null_mut());
+}
+
 // SAFETY: by the contract, callbacks may be called from any thread, and from several at once.
 unsafe impl Send for State {}
 // SAFETY: as above.

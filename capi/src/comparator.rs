@@ -2,7 +2,10 @@
 
 use std::cmp::Ordering;
 use std::ffi::c_int;
+use std::slice;
 use std::sync::Arc;
+
+use stepwell::IndexedDbComparator;
 
 use crate::callbacks::{Callbacks, Destructor, State};
 use crate::memory::Text;
@@ -78,6 +81,25 @@ extern "C" fn stepwell_comparator_create(
     shorten: Option<Shorten>,
 ) -> Box<Comparator> {
     Box::new(Callbacks::new(state, destructor, Functions { compare, name, shorten }))
+}
+
+#[unsafe(no_mangle)]
+extern "C" fn stepwell_comparator_create_indexeddb() -> Box<Comparator> {
+    unsafe extern "C" fn compare(
+        _: State,
+        a: *const u8,
+        a_len: usize,
+        b: *const u8,
+        b_len: usize,
+    ) -> c_int {
+        // SAFETY: the only caller is `Order`, which passes two slices.
+        let (a, b) = unsafe { (slice::from_raw_parts(a, a_len), slice::from_raw_parts(b, b_len)) };
+        stepwell::Comparator::compare(&IndexedDbComparator, a, b) as c_int
+    }
+    extern "C" fn name(_: State) -> Text {
+        Text::constant(c"idb_cmp1")
+    }
+    leveldb_comparator_create(State::NONE, None, compare, name)
 }
 
 #[unsafe(no_mangle)]

@@ -53,9 +53,13 @@ pub(crate) unsafe fn bound<'a>(
 pub(crate) struct Text(*const c_char);
 
 impl Text {
+    pub(crate) fn constant(text: &'static CStr) -> Self {
+        Self(text.as_ptr())
+    }
+
     /// Null counts as empty.
     pub(crate) fn bytes(&self) -> &[u8] {
-        // SAFETY: only C makes a `Text`, and by the contract it is a C string.
+        // SAFETY: a `Text` is a constant, or comes from C and is a C string by the contract.
         if self.0.is_null() { &[] } else { unsafe { CStr::from_ptr(self.0) }.to_bytes() }
     }
 

@@ -244,6 +244,31 @@ static void statistics_fit_the_callers_struct(void) {
   leveldb_close(db);
 }
 
+static void an_indexeddb_keeps_its_numbers_in_order(void) {
+  /* The records 1 and 2 of an object store. By their bytes, 2 comes first. */
+  static const char one[13] = {0, 1, 1, 1, 3, 0, 0, 0, 0, 0, 0, (char)0xf0, 0x3f};
+  static const char two[13] = {0, 1, 1, 1, 3, 0, 0, 0, 0, 0, 0, 0, 0x40};
+  leveldb_comparator_t* comparator = stepwell_comparator_create_indexeddb();
+  leveldb_options_t* options = creating();
+  leveldb_options_set_comparator(options, comparator);
+  leveldb_t* db = open_with(options, "indexeddb");
+  leveldb_put(db, writes, two, sizeof two, "2", 1, &error);
+  leveldb_put(db, writes, one, sizeof one, "1", 1, &error);
+  compact(db);
+  leveldb_iterator_t* iterator = leveldb_create_iterator(db, reads);
+  leveldb_iter_seek_to_first(iterator);
+  size_t len;
+  CHECK(leveldb_iter_valid(iterator) && *leveldb_iter_value(iterator, &len) == '1');
+  leveldb_iter_destroy(iterator);
+  leveldb_close(db);
+  leveldb_comparator_destroy(comparator);
+
+  options = creating();
+  CHECK(!leveldb_open(options, "indexeddb", &error) && strstr(error, "idb_cmp1"));
+  CHECK(failed_with("Invalid argument: "));
+  leveldb_options_destroy(options);
+}
+
 int main(void) {
   set_up();
   a_read_only_handle_follows_the_writer();
@@ -253,6 +278,7 @@ int main(void) {
   transactions_are_serializable();
   a_compaction_filter_drops_and_rewrites();
   statistics_fit_the_callers_struct();
+  an_indexeddb_keeps_its_numbers_in_order();
   tear_down();
   return 0;
 }

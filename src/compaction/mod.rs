@@ -19,6 +19,7 @@ pub(crate) use output::{NewTables, TableFactory};
 pub(crate) use picker::Picker;
 pub(crate) use plan::{Action, Claim, Plan};
 pub(crate) use reclaim::Garbage;
+pub(crate) use retention::Keep;
 pub(crate) use run::{Compaction, flush};
 pub(crate) use shape::{LEVEL0_SLOWDOWN, LEVEL0_STOP, LEVEL0_TRIGGER, Tuning, pending_bytes};
 pub use user_filter::Decision;

@@ -15,35 +15,46 @@ pub(super) enum Verdict {
     KeepOlder,
 }
 
+/// Which versions of a key must stay.
+pub(crate) enum Keep {
+    /// Those that a read can see: now, or through these snapshots, which are in rising order.
+    Visible(Vec<SequenceNumber>),
+    /// All, as if there were a snapshot at every sequence number.
+    All,
+}
+
 /// Sees each entry once, in order.
 ///
 /// The open snapshots cut the sequence numbers into stripes. No reader can tell the entries of one
 /// stripe apart, so only a key's newest entry in each is kept.
 pub(super) struct Retention<'a> {
     order: &'a KeyOrder,
-    /// In rising order.
-    snapshots: &'a [SequenceNumber],
+    keep: &'a Keep,
     /// The tables that may hold older versions, less those that the keys have passed. `None` if
     /// that is not known, and every tombstone must stay.
     below: Option<Vec<&'a [Arc<TableFile>]>>,
     key: Vec<u8>,
     /// The stripe of the last entry. `None` before the first.
-    stripe: Option<usize>,
+    stripe: Option<u64>,
 }
 
 impl<'a> Retention<'a> {
     pub(super) fn new(
         order: &'a KeyOrder,
-        snapshots: &'a [SequenceNumber],
+        keep: &'a Keep,
         below: Option<&'a [Arc<Level>]>,
     ) -> Self {
         let below = below.map(|levels| levels.iter().map(|level| level.files()).collect());
-        Self { order, snapshots, below, key: Vec::new(), stripe: None }
+        Self { order, keep, below, key: Vec::new(), stripe: None }
     }
 
     #[inline]
     pub(super) fn judge(&mut self, key: InternalKey<'_>) -> Verdict {
-        let stripe = self.snapshots.partition_point(|&snapshot| snapshot < key.tag.sequence());
+        let sequence = key.tag.sequence();
+        let stripe = match self.keep {
+            Keep::Visible(snapshots) => snapshots.partition_point(|&it| it < sequence) as u64,
+            Keep::All => sequence.0 + 1,
+        };
         let previous =
             self.stripe.replace(stripe).filter(|_| self.order.equal(&self.key, key.user));
         if previous.is_none() {

@@ -6,14 +6,14 @@ use std::thread;
 
 use super::output::{NewTables, TableFactory};
 use super::plan::Plan;
-use super::retention::{Retention, Verdict};
+use super::retention::{Keep, Retention, Verdict};
 use super::shape::Tuning;
 use super::user_filter::{ChangedKeys, Decision, UserFilter};
 use crate::comparator::KeyOrder;
 use crate::cursor::{Cursor, Merge};
 use crate::error::{Error, ErrorKind, Result, catch_panic};
 use crate::format::batch::MAX_VALUE_LEN;
-use crate::format::key::{InternalKey, Kind, SequenceNumber, Tag, Target};
+use crate::format::key::{InternalKey, Kind, Tag, Target};
 use crate::memtable::Memtable;
 use crate::process::{Pool, Purpose, in_parallel};
 use crate::sync::Mutex;
@@ -26,13 +26,13 @@ const BYTES_BETWEEN_CHECKS: usize = 1 << 20;
 /// slices are several milliseconds long, and a writer that waits for one is stalled.
 const BYTES_BETWEEN_YIELDS: usize = 512 << 10;
 
-/// Writes what readers can still see of a memtable. `snapshots` are in rising order.
+/// Writes what is to be kept of a memtable.
 pub(crate) fn flush<'a>(
     factory: &'a TableFactory,
     memtable: &Memtable,
-    snapshots: &[SequenceNumber],
+    keep: &Keep,
 ) -> Result<NewTables<'a>> {
-    let mut retention = Retention::new(&factory.options.order, snapshots, None);
+    let mut retention = Retention::new(&factory.options.order, keep, None);
     let (mut tables, mut cursor) =
         (NewTables::new(factory).expecting_readers(true), memtable.cursor());
     let mut pause = Every::new(BYTES_BETWEEN_YIELDS);
@@ -58,8 +58,7 @@ pub(crate) struct Compaction<'a> {
     pub(crate) plan: &'a Plan,
     pub(crate) factory: &'a TableFactory,
     pub(crate) tuning: &'a Tuning,
-    /// In rising order.
-    pub(crate) snapshots: &'a [SequenceNumber],
+    pub(crate) keep: Keep,
     pub(crate) is_closing: &'a AtomicBool,
     pub(crate) filter: Option<&'a UserFilter>,
     /// The keys that the filter has changed, from all subcompactions.
@@ -104,7 +103,7 @@ impl<'a> Compaction<'a> {
     fn run_subcompaction(&self, start: Option<&[u8]>, end: Option<&[u8]>) -> Result<NewTables<'a>> {
         let (order, version) = (self.order(), &self.plan.version);
         let below = &version.levels[self.plan.output_level() + 1..];
-        let mut retention = Retention::new(order, self.snapshots, Some(below));
+        let mut retention = Retention::new(order, &self.keep, Some(below));
         let mut splitter = OutputSplitter {
             order,
             table_size: self.tuning.table_size(self.plan.output_level_size()),

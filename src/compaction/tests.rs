@@ -236,7 +236,8 @@ fn a_table_that_would_make_one_step_of_everything_is_pushed_down_first() {
 fn only_what_some_reader_can_see_is_retained() {
     use Verdict::{Drop, KeepFirst, KeepOlder};
     let below = version(&["", "", "cd:1"]);
-    let mut retention = Retention::new(ORDER, &[SequenceNumber(10)], Some(&below.levels[2..]));
+    let keep = super::Keep::Visible(vec![SequenceNumber(10)]);
+    let mut retention = Retention::new(ORDER, &keep, Some(&below.levels[2..]));
     for (user, sequence, kind, verdict) in [
         (b"a", 12, Kind::Delete, KeepFirst),
         (b"a", 11, Kind::Put, Drop),

@@ -10,6 +10,7 @@ use crate::engine::{self, Durability, Engine, Image, Loader, Stats, TableInfo, V
 use crate::error::{Error, ErrorKind, Result};
 use crate::events::SetAside;
 use crate::format::batch::WriteBatch;
+use crate::format::codec::Compression;
 use crate::format::range::{Bounds, KeyRange};
 use crate::options::Options;
 
@@ -98,6 +99,12 @@ impl Db {
     /// The live tables, level by level. Fails if the database is closed.
     pub fn tables(&self) -> Result<Vec<TableInfo>> {
         self.engine().tables()
+    }
+
+    /// The codec that new tables get, or would get if the handle were not read-only. A copy that is
+    /// written with it stays readable by the program that wrote this database.
+    pub fn compression(&self) -> Result<Compression> {
+        self.engine().compression()
     }
 
     /// Closes the database for every clone, snapshot and cursor, and releases its lock. Recent

@@ -11,13 +11,22 @@ use crate::wal::{self, Bookmark, Flaw, FlawKind, Item};
 
 /// The MANIFEST that CURRENT names.
 pub(crate) fn read_current(dir: &Directory) -> Result<FileName> {
+    Ok(parse_current(dir)?.0)
+}
+
+/// What follows the name in CURRENT. Other engines take only LF.
+pub(crate) fn current_line_end(dir: &Directory) -> Result<Vec<u8>> {
+    Ok(parse_current(dir)?.1)
+}
+
+fn parse_current(dir: &Directory) -> Result<(FileName, Vec<u8>)> {
     let file = dir.open(FileName::Current)?;
     let mut bytes = [0; 64];
     let len = file.read_at(&mut bytes, 0)?;
     // A checkout on Windows makes the line end CRLF, and a repair by hand drops it.
-    let name = std::str::from_utf8(bytes[..len].trim_ascii_end()).ok();
-    match name.and_then(|name| FileName::parse(OsStr::new(name))) {
-        Some(manifest @ FileName::Manifest(_)) => Ok(manifest),
+    let (name, line_end) = bytes[..len].split_at(bytes[..len].trim_ascii_end().len());
+    match str::from_utf8(name).ok().and_then(|name| FileName::parse(OsStr::new(name))) {
+        Some(manifest @ FileName::Manifest(_)) => Ok((manifest, line_end.to_vec())),
         _ if len == 0 => Err(Error::corruption("it is empty").at(file.path(), 0)),
         _ => Err(Error::corruption("it does not name a MANIFEST").at(file.path(), 0)),
     }

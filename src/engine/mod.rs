@@ -9,6 +9,7 @@
 
 mod background;
 mod checkpoint;
+mod codec;
 mod db_iterator;
 mod dead_spans;
 mod destroy;

@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use rustc_hash::FxHashMap;
 
+use super::codec::next_codec;
 use super::load_version::{check_may_exist, load_version};
 use super::read_state::ReadState;
 use super::tree::{Edit, Tree};
@@ -13,6 +14,7 @@ use crate::directory::{Basis, Capture, Follower, table_suffix};
 use crate::error::{Error, ErrorKind, Result, catch_panic};
 use crate::events::SetAside;
 use crate::format::batch::BatchRecord;
+use crate::format::codec::Compression;
 use crate::format::file_name::{FileNumber, TableSuffix};
 use crate::fs::{Directory, Listing};
 use crate::memtable::MemtableWriter;
@@ -120,6 +122,14 @@ impl ReadOnly {
         };
         self.tree.cache().forget_dropped();
         Ok(())
+    }
+
+    /// The codec that a writer with the same options would use.
+    pub(super) fn compression(&self) -> Result<Compression> {
+        let following = self.following.lock();
+        let (_, replica) = following.as_ref().ok_or_else(Error::closed)?;
+        let (version, pointers) = (&self.tree.read_state().version, self.tree.compact_pointers());
+        next_codec(&replica.options, version, &pointers, self.tree.cache())
     }
 
     /// Runs `read` on the tree, and returns where the state that it met came from.

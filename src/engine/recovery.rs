@@ -2,33 +2,30 @@
 //!
 //! Recovery stops at the first gap in the order of writes, and keeps what it cannot use in `lost/`.
 
-use std::cmp::Reverse;
 use std::mem;
 use std::sync::Arc;
 
+use super::codec::next_codec;
 use super::load_version::{check_may_exist, load_version};
 use super::log::Log;
-use crate::compaction::{self, NewTables, TableFactory};
+use crate::compaction::{self, Keep, NewTables, TableFactory};
 use crate::directory::manifest::{End, Manifest, read_current};
 use crate::directory::{Capture, listing, table_suffix};
 use crate::error::{Error, Result};
 use crate::events::SetAside;
-use crate::format::codec::Compression;
 use crate::format::file_name::{FileName, FileNumber};
 use crate::fs::Directory;
 use crate::memtable::MemtableWriter;
 use crate::options::Options;
 use crate::process::{Purpose, in_parallel};
+use crate::table::TableFile;
 use crate::table::layout::BlockFile;
-use crate::table::{TableCache, TableFile, sample};
 use crate::version::{
     Change, FileNumbers, Flushed, Level0Order, Note, Placed, Version, VersionSet,
 };
 use crate::wal::{Flaw, FlawKind};
 
 const FILES_IN_A_LIFETIME: u64 = 1 << 48;
-/// How many of the newest tables are asked for their codec.
-const CODEC_WITNESSES: usize = 8;
 
 /// A database whose every write is in a table, with a fresh MANIFEST, log and memtable.
 pub(super) struct Recovered {
@@ -61,7 +58,12 @@ pub(super) fn recover(options: &Options, dir: &Directory) -> Result<(Recovered, 
     }
 
     let cache = options.table_cache(dir);
-    let codec = choose_codec(options, &found, &cache)?;
+    let codec = match found.is_new {
+        true => options.first_codec(),
+        false => {
+            next_codec(options, &found.version, &found.capture.manifest.state.pointers, &cache)?
+        }
+    };
     let Found { mut capture, version, .. } = found;
     let numbers = FileNumbers::starting_at(next_file(&capture));
     if !had_lock_file {
@@ -74,7 +76,7 @@ pub(super) fn recover(options: &Options, dir: &Directory) -> Result<(Recovered, 
         TableFactory { dir: dir.clone(), numbers: numbers.clone(), suffix, options: build, cache };
     let (tables, unused_logs) = replay_into_tables(options, &mut capture, &factory)?;
     capture.logs.clear();
-    let set_aside = set_aside(dir, &capture, unused_logs)?;
+    let set_aside = set_aside(options, dir, &capture, unused_logs)?;
 
     // New writes start above whatever is in `lost/`, so that nothing there ever looks newer.
     let flushed =
@@ -183,21 +185,7 @@ fn check_sizes(dir: &Directory, files: &[(usize, &Arc<TableFile>)]) -> Result<Ve
     Ok(halves.into_iter().collect::<Result<Vec<_>>>()?.concat())
 }
 
-fn choose_codec(options: &Options, found: &Found, cache: &TableCache) -> Result<Compression> {
-    if found.is_new {
-        return Ok(options.first_codec());
-    }
-    let mut files: Vec<_> = found.version.tables().map(|(_, file)| file).collect();
-    files.sort_unstable_by_key(|file| Reverse(file.meta.number));
-    let shown = files.iter().take(CODEC_WITNESSES).map(|file| {
-        match cache.get_once(file).and_then(|table| sample::compression(&table)) {
-            Err(error) if error.is_corruption() => Ok(None),
-            shown => shown,
-        }
-    });
-    options.next_codec(shown, &found.capture.manifest.state.pointers)
-}
-
+/// As in LevelDB, the tables get every version: to open a database erases nothing that its log holds.
 fn replay_into_tables<'a>(
     options: &Options,
     capture: &mut Capture,
@@ -207,17 +195,18 @@ fn replay_into_tables<'a>(
     let unused_logs = capture.replay(|batch| {
         if memtable.memtable().memory() >= options.write_buffer_size {
             let full = mem::replace(&mut memtable, options.new_memtable());
-            tables.append(compaction::flush(factory, full.memtable(), &[])?);
+            tables.append(compaction::flush(factory, full.memtable(), &Keep::All)?);
         }
         memtable.insert(batch);
         Ok(())
     })?;
-    tables.append(compaction::flush(factory, memtable.memtable(), &[])?);
+    tables.append(compaction::flush(factory, memtable.memtable(), &Keep::All)?);
     Ok((tables, unused_logs))
 }
 
 /// Keeps in `lost/` whatever the new MANIFEST is about to make unreachable.
 fn set_aside(
+    options: &Options,
     dir: &Directory,
     capture: &Capture,
     unused_logs: Vec<(FileNumber, Flaw)>,
@@ -228,9 +217,18 @@ fn set_aside(
     }
     files.extend(unused_logs.into_iter().map(|(number, flaw)| (FileName::Log(number), flaw)));
     // An edit that is torn or gone may have named any table that the others do not.
-    if let Some(doubt) = capture.manifest.end.flaw().or(capture.prefix.gap.clone()) {
-        let unlisted = capture.manifest.state.unlisted_tables(&capture.listing);
-        files.extend(unlisted.map(|name| (name, doubt.clone())));
+    let doubt = capture.manifest.end.flaw().or(capture.prefix.gap.clone());
+    let leftover = options.keep_old_versions.then(|| Flaw {
+        kind: FlawKind::Torn,
+        error: Error::corruption("the MANIFEST does not list it"),
+    });
+    let state = &capture.manifest.state;
+    if let Some(cause) = doubt.or(leftover.clone()) {
+        files.extend(state.unlisted_tables(&capture.listing).map(|name| (name, cause.clone())));
+    }
+    if let Some(cause) = leftover {
+        let obsolete = capture.listing.logs().filter(|&number| !state.needs_log(number));
+        files.extend(obsolete.map(|number| (FileName::Log(number), cause.clone())));
     }
     let keep = |(name, Flaw { kind, error })| {
         Ok(SetAside {

@@ -14,6 +14,7 @@ use super::tree::Tree;
 use crate::compaction::Tuning;
 use crate::error::{Error, ErrorKind, Result};
 use crate::events::{Event, EventSink, SetAside};
+use crate::format::codec::Compression;
 use crate::memtable::Memtable;
 use crate::options::Options;
 use crate::sync::Counters;
@@ -137,6 +138,15 @@ impl Engine {
             stats.last_background_error = primary.background.last_error();
         }
         Ok(stats)
+    }
+
+    pub(crate) fn compression(&self) -> Result<Compression> {
+        self.tree.check_owner()?;
+        self.tree.check_open()?;
+        match &self.role {
+            Role::Primary(primary) => Ok(primary.background.jobs.factory.options.compression),
+            Role::ReadOnly(read_only) => read_only.compression(),
+        }
     }
 
     pub(crate) fn tables(&self) -> Result<Vec<TableInfo>> {

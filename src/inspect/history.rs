@@ -9,7 +9,7 @@ use super::log::{self, Scope};
 use super::options::Options;
 use super::sort::Sorter;
 use super::table::{self, Shape, TableRun};
-use super::view::{View, is_bytewise};
+use super::view::{View, comparator_name, is_bytewise};
 use crate::comparator::KeyOrder;
 use crate::cursor::forward::{ForwardMerge, MergedEntry, Run};
 use crate::error::{Error, Result};
@@ -100,6 +100,8 @@ pub(super) struct Records<'a> {
     options: &'a Options,
     reporter: &'a Reporter,
     format: KeyFormat,
+    /// That of the results.
+    order: &'a KeyOrder,
     /// Whether the current tables can be merged as they are. Otherwise they are sorted first.
     can_stream: bool,
 }
@@ -122,12 +124,15 @@ impl<'a> Records<'a> {
                 (KeyFormat::Internal, view.manifest().is_ok_and(is_bytewise))
             }
         };
+        let is_named = |state| comparator_name(state) == options.order.name().as_bytes();
+        let order = if view.manifest().is_ok_and(is_named) { &options.order } else { BYTES };
         Ok(Self {
             view,
             options,
             reporter,
             format,
-            can_stream: is_in_byte_order && !options.salvage,
+            order,
+            can_stream: is_in_byte_order && order.is_bytewise() && !options.salvage,
         })
     }
 
@@ -192,7 +197,7 @@ impl<'a> Records<'a> {
         for tables in self.streamed_tables(bounds)? {
             runs.push(Box::new(TableRun::new(self.view, tables, self.format, bounds.start_key())));
         }
-        let (mut merge, mut has_started) = (ForwardMerge::new(runs, BYTES)?, false);
+        let (mut merge, mut has_started) = (ForwardMerge::new(runs, self.order)?, false);
         while let Some(entry) = merge.next()? {
             if !has_started && bounds.starts_after(entry.key.user, BYTES) {
                 continue;
@@ -211,7 +216,7 @@ impl<'a> Records<'a> {
 
     /// Sorts the logs, and the tables that cannot be streamed.
     fn sorted_runs(&self, bounds: &Bounds, scope: Scope) -> Result<Vec<Box<dyn Run<Origin> + 'a>>> {
-        let mut sorter = Sorter::new(self.options.sort_memory);
+        let mut sorter = Sorter::new(self.order.clone(), self.options.sort_memory);
         let mut gather = |key: InternalKey<'_>, origin: Origin, value: &[u8]| {
             if !bounds.starts_after(key.user, BYTES) && !bounds.ends_before(key.user, BYTES) {
                 sorter.push(key, origin, value)?;

@@ -109,9 +109,10 @@ impl Inspector {
 
 /// # Records
 ///
-/// Ranges and the order of results go by the bytes of the keys, whatever the comparator. Logs, and
-/// tables in another order, are sorted first: in 32 MiB of memory, and past that in a nameless file
-/// in the system's temporary directory.
+/// Ranges go by the bytes of the keys, and so does the order of results unless the options have the
+/// database's [comparator](Options::comparator). Logs, and tables that are not in byte order, are
+/// sorted first: in 32 MiB of memory, and past that in a nameless file in the system's temporary
+/// directory.
 impl Inspector {
     /// Visits the live pairs in `range`, as a database that was opened with the inspector would
     /// have them.

@@ -4,6 +4,7 @@ use std::fmt;
 use std::sync::Arc;
 
 use super::finding::{Finding, FindingSink};
+use crate::comparator::{Comparator, KeyOrder};
 use crate::fs::{FileSystem, OsFileSystem};
 
 pub(super) type ProgressSink = Arc<dyn Fn(u64) + Send + Sync>;
@@ -24,6 +25,7 @@ pub struct Options {
     pub(super) fs: Arc<dyn FileSystem>,
     pub(super) salvage: bool,
     pub(super) plain_keys: bool,
+    pub(super) order: KeyOrder,
     pub(super) findings: FindingSink,
     pub(super) progress: ProgressSink,
     /// How many bytes of records are sorted in memory at a time.
@@ -37,6 +39,7 @@ impl Options {
             fs: Arc::new(OsFileSystem::new()),
             salvage: false,
             plain_keys: false,
+            order: KeyOrder::Bytewise,
             findings: Arc::new(|finding| ::log::warn!("{finding}")),
             progress: Arc::new(|_| {}),
             sort_memory: 32 << 20,
@@ -54,6 +57,13 @@ impl Options {
     /// number. Without this, a table that is not part of a database is detected by its keys.
     pub fn plain_keys(mut self, plain: bool) -> Self {
         self.plain_keys = plain;
+        self
+    }
+
+    /// Gives pairs and history in this order where the MANIFEST names it, and takes keys that it
+    /// calls equal for one key. Ranges still go by the keys' bytes.
+    pub fn comparator(mut self, comparator: impl Comparator) -> Self {
+        self.order = KeyOrder::Custom(Arc::new(comparator));
         self
     }
 

@@ -78,6 +78,7 @@ fn value(record: &[u8]) -> &[u8] {
 }
 
 pub(super) struct Sorter {
+    order: KeyOrder,
     memory: usize,
     buffer: Vec<u8>,
     starts: Vec<usize>,
@@ -86,8 +87,9 @@ pub(super) struct Sorter {
 }
 
 impl Sorter {
-    pub(super) fn new(memory: usize) -> Self {
-        Self { memory, buffer: Vec::new(), starts: Vec::new(), scratch: None, spilled: Vec::new() }
+    pub(super) fn new(order: KeyOrder, memory: usize) -> Self {
+        let (buffer, starts, spilled) = Default::default();
+        Self { order, memory, buffer, starts, scratch: None, spilled }
     }
 
     pub(super) fn push(
@@ -111,9 +113,7 @@ impl Sorter {
 
     fn sort(&mut self) {
         let head_at = |start: usize| head(&self.buffer[start..]);
-        self.starts.sort_unstable_by(|&a, &b| {
-            compare_heads(&head_at(a), &head_at(b), &KeyOrder::Bytewise)
-        });
+        self.starts.sort_unstable_by(|&a, &b| compare_heads(&head_at(a), &head_at(b), &self.order));
     }
 
     fn spill(&mut self) -> Result<()> {

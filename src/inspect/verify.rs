@@ -2,17 +2,19 @@
 
 use std::collections::BTreeSet;
 use std::ops::ControlFlow;
+use std::sync::Arc;
 
 use super::file::{FileInfo, FileKind, Standing};
 use super::finding::Reporter;
 use super::options::Options;
 use super::table::{Shape, describe};
-use super::view::{View, comparator_name, is_bytewise};
+use super::view::{View, comparator_name};
 use super::{edits, log};
-use crate::comparator::{BYTEWISE_NAME, KeyOrder};
-use crate::directory::manifest::{Manifest, read_current};
+use crate::comparator::KeyOrder;
+use crate::directory::manifest::{Manifest, current_line_end, read_current};
 use crate::error::{Error, ErrorKind, Result};
 use crate::format::file_name::FileName;
+use crate::indexed_db::IndexedDbComparator;
 use crate::table::TableMeta;
 use crate::table::layout::BlockFile;
 use crate::table::verify::{Fault, KeyFormat, Verifier};
@@ -88,6 +90,7 @@ impl Check<'_> {
 
     fn directory(&mut self) -> Result<()> {
         let view = self.view;
+        self.current();
         self.manifest()?;
         let mut checked = BTreeSet::new();
         if let Ok(state) = view.manifest() {
@@ -106,14 +109,37 @@ impl Check<'_> {
                 {
                     self.table(file, None)?;
                 }
-                Standing::Current => {}
+                Standing::Current | Standing::Lost => {}
                 Standing::Unlisted => self.reporter.note(&file.path, "not in use, and not checked"),
-                Standing::Lost => {
-                    self.reporter.note(&file.path, "set aside earlier, and not checked")
-                }
             }
         }
+        self.lost();
         self.logs()
+    }
+
+    fn current(&self) {
+        let dir = self.view.directory(self.view.path());
+        // One that cannot be read is the MANIFEST's fault to report.
+        let found = match current_line_end(&dir).as_deref() {
+            Ok(b"\n") | Err(_) => return,
+            Ok(b"\r\n") => "its line ends with CRLF",
+            Ok(b"") => "its line has no end",
+            Ok(_) => "it has white space after the name",
+        };
+        let message =
+            format!("{found}, which other engines refuse; they need one LF after the name");
+        self.reporter.note(&dir.path_of(FileName::Current), message);
+    }
+
+    fn lost(&self) {
+        let files = self.view.files().iter().filter(|file| file.standing == Standing::Lost);
+        let (count, bytes) = (files.clone().count(), files.map(|file| file.bytes).sum::<u64>());
+        if count > 0 {
+            let noun = if count == 1 { "file" } else { "files" };
+            let message =
+                format!("{count} {noun} of {bytes} bytes, set aside earlier and not checked");
+            self.reporter.note(self.view.directory(self.view.path()).lost().path(), message);
+        }
     }
 
     fn manifest(&mut self) -> Result<()> {
@@ -139,17 +165,15 @@ impl Check<'_> {
     }
 
     /// The order of that name, if it is known. The first that is not is noted.
-    fn order_named(&mut self, file: &FileInfo, name: &[u8]) -> Option<&'static KeyOrder> {
-        if name == BYTEWISE_NAME.as_bytes() {
-            return Some(&KeyOrder::Bytewise);
-        }
-        if self.verified.is_order_checked {
+    fn order_named(&mut self, file: &FileInfo, name: &[u8]) -> Option<KeyOrder> {
+        let order = known_order(name);
+        if order.is_none() && self.verified.is_order_checked {
             self.verified.is_order_checked = false;
             let name = name.escape_ascii();
             let message = format!("the comparator {name} is unknown, so key order was not checked");
             self.reporter.note(&file.path, message);
         }
-        None
+        order
     }
 
     /// For a table whose comparator nothing names.
@@ -157,10 +181,10 @@ impl Check<'_> {
         &mut self,
         file: &FileInfo,
         blocks: &BlockFile,
-    ) -> Result<(KeyFormat, Option<&'static KeyOrder>)> {
+    ) -> Result<(KeyFormat, Option<KeyOrder>)> {
         let shape = Shape::of(blocks, self.options)?;
         if shape.is_in_byte_order {
-            return Ok((shape.format, Some(&KeyOrder::Bytewise)));
+            return Ok((shape.format, Some(KeyOrder::Bytewise)));
         }
         self.verified.is_order_checked = false;
         let message = "nothing names its comparator, and its keys are not in byte order, \
@@ -202,7 +226,7 @@ impl Check<'_> {
             Some(name) => (KeyFormat::Internal, self.order_named(file, name)),
             None => self.guess_order(file, &blocks)?,
         };
-        let report = verifier.run(format, order, listed.map(|listed| listed.meta))?;
+        let report = verifier.run(format, order.as_ref(), listed.map(|listed| listed.meta))?;
         self.verified.blocks += report.blocks.len() as u64;
         self.verified.records += report.summary.entries;
         for fault in &report.faults {
@@ -257,14 +281,16 @@ impl Check<'_> {
     }
 }
 
+fn known_order(name: &[u8]) -> Option<KeyOrder> {
+    let known = [KeyOrder::Bytewise, KeyOrder::Custom(Arc::new(IndexedDbComparator))];
+    known.into_iter().find(|order| order.name().as_bytes() == name)
+}
+
 /// What is wrong with a MANIFEST whose every edit is well formed.
 pub(super) fn contradictions(state: &ManifestState) -> Vec<String> {
     let mut problems: Vec<_> = state.duplicates().map(|error| error.message().to_owned()).collect();
     let name = |meta: &TableMeta| FileName::Table(meta.number);
-    if !is_bytewise(state) {
-        return problems;
-    }
-    let order = &KeyOrder::Bytewise;
+    let Some(order) = &known_order(comparator_name(state)) else { return problems };
     for (level, tables) in state.levels.iter().enumerate().skip(1) {
         let mut tables: Vec<_> = tables.values().collect();
         tables.sort_by(|a, b| a.smallest.as_key().compare(b.smallest.as_key(), order));

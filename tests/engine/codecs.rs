@@ -8,7 +8,9 @@ use stepwell_testkit::{corpus, files};
 
 /// Compacts some compressible pairs, and reads the codec from the tables' properties.
 fn codec_written(options: &Options, dir: &Path) -> &'static str {
+    let foreseen = options.clone().read_only(true).open(dir).unwrap().compression().unwrap();
     let db = options.open(dir).unwrap();
+    assert_eq!(db.compression().unwrap(), foreseen);
     crate::fill(&db, 100, &"value".repeat(20));
     db.compact(..).unwrap();
     db.close().unwrap();

@@ -39,6 +39,11 @@ void stepwell_options_set_codec(leveldb_options_t* options, int codec);
  * for the number of cores. */
 void stepwell_options_set_background_threads(leveldb_options_t* options, size_t threads);
 
+/* "idb_cmp1", the order of a Chromium or Electron *.indexeddb.leveldb directory.
+ * It is for leveldb_options_set_comparator and leveldb_comparator_destroy. Set
+ * no filter policy with it: 0 and -0 are one key with two spellings. */
+leveldb_comparator_t* stepwell_comparator_create_indexeddb(void);
+
 /* ---- Read-only open ---- */
 
 /* Such a database writes nothing, not even LOG, and takes no lock, so it works

@@ -4,13 +4,14 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use crate::compaction::{
-    self, Action, Claim, Compaction, Picker, Plan, TableFactory, Tuning, UserFilter,
+    self, Action, Claim, Compaction, Keep, Picker, Plan, TableFactory, Tuning, UserFilter,
 };
 use crate::engine::snapshots::Alteration;
 use crate::engine::stats::LevelStats;
 use crate::engine::tree::{Edit, Tree};
 use crate::error::Result;
 use crate::events::{Event, EventSink};
+use crate::format::key::SequenceNumber;
 use crate::options::Options;
 use crate::sync::Mutex;
 use crate::version::{Change, LEVELS, size_of_tables};
@@ -21,6 +22,7 @@ pub(crate) struct Jobs {
     pub(crate) tuning: Tuning,
     pub(super) events: EventSink,
     filter: Option<UserFilter>,
+    keeps_old_versions: bool,
     /// What has been read and written for each level.
     work: Mutex<[LevelStats; LEVELS]>,
 }
@@ -37,8 +39,21 @@ impl Jobs {
             tuning: options.tuning(),
             events: options.events.clone(),
             filter: options.compaction_filter.clone(),
+            keeps_old_versions: options.keep_old_versions,
             work: Mutex::default(),
         }
+    }
+
+    fn keep(&self) -> Keep {
+        match self.keeps_old_versions {
+            true => Keep::All,
+            false => Keep::Visible(self.tree.snapshot_sequences()),
+        }
+    }
+
+    /// No version that was replaced after this may be dropped.
+    fn oldest_snapshot(&self) -> SequenceNumber {
+        if self.keeps_old_versions { SequenceNumber(0) } else { self.tree.oldest_snapshot() }
     }
 
     /// Flushes the oldest immutable memtable. Only one flush may run at a time, since level 0 is
@@ -47,8 +62,7 @@ impl Jobs {
         let Some((memtable, flushed)) = self.tree.oldest_immutable() else { return Ok(()) };
         let start = Instant::now();
         self.tree.roll_failed_manifest()?;
-        let snapshots = self.tree.snapshot_sequences();
-        let tables = compaction::flush(&self.factory, &memtable, &snapshots)?.finish()?;
+        let tables = compaction::flush(&self.factory, &memtable, &self.keep())?.finish()?;
         let bytes_written = size_of_tables(&tables);
         let added = tables.into_iter().map(|file| (0, file)).collect();
         let change = Change { added, flushed: Some(flushed), ..Change::default() };
@@ -66,7 +80,7 @@ impl Jobs {
             tuning: &self.tuning,
             pointers: &self.tree.compact_pointers(),
             claims,
-            oldest_snapshot: self.tree.oldest_snapshot(),
+            oldest_snapshot: self.oldest_snapshot(),
             expects_flush,
         };
         picker.pick()
@@ -82,7 +96,7 @@ impl Jobs {
                 plan,
                 factory: &self.factory,
                 tuning: &self.tuning,
-                snapshots: &self.tree.snapshot_sequences(),
+                keep: self.keep(),
                 is_closing: self.tree.closed_flag(),
                 filter: self.filter.as_ref(),
                 altered: Mutex::default(),

@@ -23,7 +23,7 @@ fn every_sample_dumps_to_its_digest_and_is_healthy_and_unchanged() {
         assert_eq!(history.matches("\tlive\t").count(), sample.live_pairs, "{sample:?}");
         let verdict = run("ldbdump --verify");
         assert!(verdict.lines().last().unwrap().starts_with("healthy: "));
-        assert_eq!(verdict.contains("order was not checked"), sample.comparator == "idb_cmp1");
+        assert!(!verdict.contains("order was not checked"), "{sample:?}");
         if sample.kind == "db" {
             assert!(
                 run("ldbdump --manifest").contains(&format!("comparator {}", sample.comparator))
