@@ -1,8 +1,10 @@
-//! What the fuzz targets share. Each forges a database with right checksums around the fuzzer's
-//! bytes, and hands it to a [`Reader`].
+//! What the fuzz targets share. Those for the engine forge a database with right checksums around
+//! the fuzzer's bytes, and hand it to a [`Reader`]. Those for `ldbdump --decode` call [`decode`].
 
+mod decoding;
 mod parts;
 mod reader;
 
+pub use decoding::decode;
 pub use parts::{Entry, Key, Number};
 pub use reader::Reader;

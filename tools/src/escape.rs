@@ -12,6 +12,13 @@ pub fn put_hex(out: &mut Vec<u8>, bytes: &[u8]) {
     );
 }
 
+/// [`put_hex`] into a new string.
+pub fn hex(bytes: &[u8]) -> String {
+    let mut out = Vec::new();
+    put_hex(&mut out, bytes);
+    String::from_utf8_lossy(&out).into_owned()
+}
+
 fn put_escaped(out: &mut Vec<u8>, bytes: &[u8]) {
     for byte in bytes {
         out.extend_from_slice(b"\\x");
@@ -95,17 +102,21 @@ pub fn put_csv(out: &mut Vec<u8>, bytes: &[u8]) {
 /// Appends a JSON string, with the characters escaped that [`put_text`] would not show.
 pub fn put_json(out: &mut Vec<u8>, text: &str) {
     out.push(b'"');
-    for c in text.chars() {
-        match c {
-            '"' | '\\' => out.extend_from_slice(&[b'\\', c as u8]),
-            ' '..='~' => out.push(c as u8),
-            '\n' => out.extend_from_slice(b"\\n"),
-            '\t' => out.extend_from_slice(b"\\t"),
-            _ if is_hidden(c) => drop(write!(out, "\\u{:04x}", u32::from(c))),
-            _ => out.extend_from_slice(c.encode_utf8(&mut [0; 4]).as_bytes()),
-        }
-    }
+    text.chars().for_each(|c| put_json_char(out, c));
     out.push(b'"');
+}
+
+/// Appends one character of such a string.
+#[inline]
+pub fn put_json_char(out: &mut Vec<u8>, c: char) {
+    match c {
+        '"' | '\\' => out.extend_from_slice(&[b'\\', c as u8]),
+        ' '..='~' => out.push(c as u8),
+        '\n' => out.extend_from_slice(b"\\n"),
+        '\t' => out.extend_from_slice(b"\\t"),
+        _ if is_hidden(c) => drop(write!(out, "\\u{:04x}", u32::from(c))),
+        _ => out.extend_from_slice(c.encode_utf8(&mut [0; 4]).as_bytes()),
+    }
 }
 
 fn byte_of(digits: &[u8]) -> Option<u8> {

@@ -11,16 +11,17 @@ use crate::{escape, nearby};
 
 /// The end of every program's `--help`.
 pub const HELP: &str = r"Keys are text with the escapes \\ \t \n \r \0 and \xNN, or hex with --hex.
+With --literal a backslash is only a backslash.
 
 Exit status:
-  0 success   1 absent key   2 wrong usage or input   3 damage   4 lock or I/O error";
+  0 success   1 absent key or a difference   2 wrong usage or input   3 damage   4 lock or I/O error";
 
 /// The exit status. Of several, the highest is kept.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Status {
     /// All went well, or the reader of the output has left.
     Success = 0,
-    /// The key that was asked for is not there.
+    /// The key that was asked for is not there, or two databases differ.
     Absent = 1,
     /// The arguments or the input are wrong.
     Usage = 2,
@@ -61,7 +62,7 @@ impl Failure {
         Self::new(status, format!("{}: {cause}", escape::path(path)))
     }
 
-    /// A failure to open the database at `path`, with the databases below it if it is not one.
+    /// A failure to open the database at `path`, with a hint at where it may be.
     pub fn of_opening(path: &Path, error: stepwell::Error) -> Self {
         let is_elsewhere = matches!(error.kind(), ErrorKind::NotADatabase | ErrorKind::NotFound);
         let mut failure = Self::from(error);
@@ -109,6 +110,11 @@ impl From<io::Error> for Failure {
 /// Writes a line to standard error. Unlike `eprintln!`, it does not panic if that is closed.
 pub fn say(message: impl Display) {
     let _ = io::stderr().write_all(format!("{message}\n").as_bytes());
+}
+
+/// Says something on behalf of `stepwell` that is no fault.
+pub fn note(message: impl Display) {
+    say(format_args!("stepwell: note: {message}"));
 }
 
 /// Runs the work of the program `name`, and reports how it ended.

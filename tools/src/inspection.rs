@@ -1,17 +1,20 @@
 //! Inspecting one path after another, and reporting what is found on the way.
 
+use std::collections::HashSet;
 use std::path::{Path, PathBuf};
-use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::Relaxed;
-use std::sync::mpsc;
+use std::sync::{Arc, Mutex, PoisonError, mpsc};
 
 use stepwell::inspect::{Finding, Inspector, Options, Standing, Verified};
 
 use crate::escape::{self, count};
 use crate::exit::{Failure, Outcome, Status, say};
 use crate::progress::Progress;
-use crate::rows::{Cell, Format, Rows};
+use crate::rows::{Cell, Format, Rows, Style};
+
+/// Decoding reads a database more than once. So many findings are remembered, and not repeated.
+const REMEMBERED_FINDINGS: usize = 10_000;
 
 /// One run of a dump tool. A path that fails does not stop the others.
 #[derive(Debug)]
@@ -29,10 +32,18 @@ impl Inspection {
         let has_seen_damage = Arc::new(AtomicBool::new(false));
         let (bar, counter, seen) =
             (progress.bar().clone(), progress.bar().clone(), has_seen_damage.clone());
+        let said = Mutex::new(HashSet::new());
         let options =
             options.on_progress(move |bytes| counter.inc(bytes)).on_finding(move |finding| {
                 seen.fetch_or(finding.is_damage, Relaxed);
-                bar.suspend(|| say(format_args!("{program}: {}: {finding}", severity(&finding))));
+                let line = format!("{program}: {}: {finding}", severity(&finding));
+                let mut said = said.lock().unwrap_or_else(PoisonError::into_inner);
+                if !said.contains(&line) {
+                    bar.suspend(|| say(&line));
+                }
+                if said.len() < REMEMBERED_FINDINGS {
+                    said.insert(line);
+                }
             });
         Self { program, options, progress, has_seen_damage, status: Status::Success }
     }
@@ -48,6 +59,12 @@ impl Inspection {
     pub fn fail(&mut self, failure: &Failure) {
         self.status = self.status.max(failure.status);
         self.progress.bar().suspend(|| say(format_args!("{}: {}", self.program, failure.message)));
+    }
+
+    /// Says something of `path` that is no fault.
+    pub fn note(&self, path: &Path, message: &str) {
+        let (program, path) = (self.program, escape::path(path));
+        self.progress.bar().suspend(|| say(format_args!("{program}: note: {path}: {message}")));
     }
 
     /// Opens `path` and gives it to `work`. An error is reported.
@@ -91,8 +108,8 @@ impl Inspection {
     }
 
     /// Verifies each path. The findings and the verdict are the output.
-    pub fn verify(mut self, paths: &[PathBuf], format: Format) -> Outcome {
-        let mut rows = Rows::tabbed(format, None, &["result", "file", "offset", "message"]);
+    pub fn verify(mut self, paths: &[PathBuf], style: Style) -> Outcome {
+        let mut rows = Rows::tabbed(style, None, &["result", "file", "offset", "message"]);
         for path in paths {
             let (sender, findings) = mpsc::sync_channel(256);
             let options =

@@ -1,5 +1,7 @@
 //! Finding the databases below a directory.
 
+use std::fs::{self, File};
+use std::io::Read;
 use std::path::{Path, PathBuf};
 
 use stepwell::inspect::Options;
@@ -33,12 +35,35 @@ fn search(walk: WalkDir, entries: usize) -> impl Iterator<Item = Result<PathBuf,
     })
 }
 
-/// Lines to add to an error about `dir`, which name the databases below it. Empty if none is.
+fn is_zip(path: &Path) -> bool {
+    let mut start = [0; 4];
+    path.is_file()
+        && File::open(path).and_then(|mut file| file.read_exact(&mut start)).is_ok()
+        && start == *b"PK\x03\x04"
+}
+
+/// How to get at a database in the archive that `path` is, leads into or holds.
+fn unpacking(path: &Path) -> Option<String> {
+    let entries = fs::read_dir(path).into_iter().flatten().flatten().take(HINT_ENTRIES);
+    let is_named_so = |path: &PathBuf| {
+        path.extension().is_some_and(|it| ["zip", "mcworld"].iter().any(|known| it == *known))
+    };
+    let inside = entries.map(|entry| entry.path()).filter(is_named_so);
+    let archive = path.ancestors().map(PathBuf::from).chain(inside).find(|path| is_zip(path))?;
+    Some(format!(
+        "\n{} is a zip archive. Unpack it first, as with `unzip`; a Minecraft world's database is \
+         then in db/.",
+        escape::path(&archive)
+    ))
+}
+
+/// Lines to add to an error about `dir`, which say where a database may be. Empty if nothing hints
+/// at one.
 pub fn suggestion(dir: &Path) -> String {
     let walk = WalkDir::new(dir).min_depth(1).max_depth(HINT_DEPTH);
     let found: Vec<_> = search(walk, HINT_ENTRIES).flatten().collect();
     if found.is_empty() {
-        return String::new();
+        return unpacking(dir).unwrap_or_default();
     }
     let mut text = String::from("\nDatabases below it:");
     for path in found.iter().take(HINT_LINES) {

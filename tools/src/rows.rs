@@ -4,6 +4,8 @@ use std::io::{self, StdoutLock, Write};
 use std::ops::ControlFlow;
 use std::path::Path;
 
+use unicode_width::UnicodeWidthChar;
+
 use crate::escape;
 
 const BUFFER_LEN: usize = 64 << 10;
@@ -11,7 +13,7 @@ const BUFFER_LEN: usize = 64 << 10;
 const SAMPLE_ROWS: usize = 500;
 const MAX_WIDTH: usize = 48;
 /// The columns that hold stored bytes. In CSV their names say that the cells have escapes.
-const BYTE_COLUMNS: [&str; 4] = ["key", "value", "smallest", "largest"];
+const BYTE_COLUMNS: [&str; 7] = ["key", "value", "old", "new", "prefix", "smallest", "largest"];
 
 /// How a dump is written.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, clap::ValueEnum)]
@@ -27,17 +29,36 @@ pub enum Format {
     Csv,
 }
 
+/// A format, and how wide its lines may be.
+#[derive(Clone, Copy, Debug)]
+pub struct Style {
+    /// The format.
+    pub format: Format,
+    /// In a terminal's columns. A longer line is cut, and ends in an ellipsis.
+    pub max_width: Option<usize>,
+}
+
+impl From<Format> for Style {
+    fn from(format: Format) -> Self {
+        Self { format, max_width: None }
+    }
+}
+
 /// One field of a row.
 #[derive(Clone, Copy, Debug)]
 pub enum Cell<'a> {
     /// A key or a value.
     Bytes(&'a [u8]),
+    /// A key or a value that is JSON, on one line and safe to show.
+    Json(&'a str),
     /// A name or a sentence.
     Text(&'a str),
     /// A file or a directory.
     Path(&'a Path),
     /// A count, a size or an offset.
     Number(u64),
+    /// A coordinate.
+    Integer(i64),
     /// A ratio.
     Ratio(f64),
     /// A field that does not apply to the row.
@@ -69,6 +90,7 @@ struct Alignment {
 #[derive(Debug)]
 pub struct Rows {
     format: Format,
+    max_width: Option<usize>,
     columns: Vec<&'static str>,
     /// The first cell of every row, which says where it comes from.
     origin: Option<Box<Path>>,
@@ -82,18 +104,28 @@ pub struct Rows {
 
 impl Rows {
     /// As text, the columns are aligned under a heading. `origin` names an extra first column.
-    pub fn aligned(format: Format, origin: Option<&'static str>, columns: &[&'static str]) -> Self {
-        let mut rows = Self::tabbed(format, origin, columns);
+    pub fn aligned(
+        style: impl Into<Style>,
+        origin: Option<&'static str>,
+        columns: &[&'static str],
+    ) -> Self {
+        let mut rows = Self::tabbed(style, origin, columns);
         let is_numeric = vec![false; rows.columns.len()];
         let alignment = Alignment { is_numeric, ..Alignment::default() };
-        rows.alignment = (format == Format::Text).then_some(alignment);
+        rows.alignment = (rows.format == Format::Text).then_some(alignment);
         rows
     }
 
     /// As text, the columns are parted by tabs and have no heading.
-    pub fn tabbed(format: Format, origin: Option<&'static str>, columns: &[&'static str]) -> Self {
+    pub fn tabbed(
+        style: impl Into<Style>,
+        origin: Option<&'static str>,
+        columns: &[&'static str],
+    ) -> Self {
+        let Style { format, max_width } = style.into();
         Self {
             format,
+            max_width,
             columns: origin.into_iter().chain(columns.iter().copied()).collect(),
             origin: None,
             has_origin: origin.is_some(),
@@ -150,6 +182,11 @@ impl Rows {
     /// Writes what has been held back.
     pub fn flush(&mut self) {
         self.fix_widths();
+        if let Some(width) = self.max_width {
+            let text = String::from_utf8_lossy(&self.buffer);
+            self.buffer =
+                text.lines().flat_map(|line| (cut(line, width) + "\n").into_bytes()).collect();
+        }
         if self.error.is_none() {
             self.error =
                 self.stdout.write_all(&self.buffer).and_then(|()| self.stdout.flush()).err();
@@ -183,7 +220,7 @@ impl Rows {
                 Cell::Bytes(bytes) => Some(bytes),
                 Cell::Text(text) => Some(text.as_bytes()),
                 Cell::Path(path) => Some(path.as_os_str().as_encoded_bytes()),
-                Cell::Number(_) | Cell::Ratio(_) => None,
+                Cell::Json(_) | Cell::Number(_) | Cell::Integer(_) | Cell::Ratio(_) => None,
             };
             out.extend_from_slice(if out.len() > start { b",\"" } else { b"\"" });
             out.extend_from_slice(name.as_bytes());
@@ -224,7 +261,9 @@ impl Rows {
             out.extend((column > 0).then_some(b','));
             match cell {
                 Cell::Bytes(bytes) => escape::put_csv(out, bytes),
-                Cell::Text(text) => escape::put_csv(out, text.as_bytes()),
+                // A number is no formula, even with a minus.
+                Cell::Json(json) if json.parse::<f64>().is_ok() => out.extend(json.bytes()),
+                Cell::Text(text) | Cell::Json(text) => escape::put_csv(out, text.as_bytes()),
                 Cell::Path(path) => escape::put_csv(out, path.as_os_str().as_encoded_bytes()),
                 _ => put_plain(out, cell, Format::Csv),
             }
@@ -295,13 +334,31 @@ impl Alignment {
     }
 }
 
+/// `line`, or as much of it as fits into `width` columns with an ellipsis.
+fn cut(line: &str, width: usize) -> String {
+    let (mut column, mut end) = (0, 0);
+    for (at, c) in line.char_indices() {
+        if column < width {
+            end = at;
+        }
+        column += if c == '\t' { 8 - column % 8 } else { c.width().unwrap_or(0) };
+        if column > width {
+            return format!("{}…", &line[..end]);
+        }
+    }
+    line.into()
+}
+
 fn put_plain(out: &mut Vec<u8>, cell: Cell<'_>, format: Format) {
     match cell {
         Cell::Bytes(bytes) if format == Format::Hex => escape::put_hex(out, bytes),
         Cell::Bytes(bytes) => escape::put_text(out, bytes),
+        Cell::Json(json) if format == Format::Hex => escape::put_hex(out, json.as_bytes()),
+        Cell::Json(json) => out.extend_from_slice(json.as_bytes()),
         Cell::Text(text) => escape::put_text(out, text.as_bytes()),
         Cell::Path(path) => out.extend_from_slice(escape::path(path).as_bytes()),
         Cell::Number(number) => drop(write!(out, "{number}")),
+        Cell::Integer(number) => drop(write!(out, "{number}")),
         Cell::Ratio(ratio) => drop(write!(out, "{ratio:.2}")),
         Cell::Empty => {}
     }

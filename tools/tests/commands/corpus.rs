@@ -56,10 +56,12 @@ fn every_sample_survives_dump_and_load_and_the_loss_of_its_manifest() {
         }
         let copy = files::copy_of(&sample.path);
         let scan = work.run_on("stepwell scan --format hex", copy.path());
-        match &sample.comparator[..] {
-            "idb_cmp1" => drop(scan.fails(2, "ldbdump reads")),
-            _ => assert_eq!(sha256(scan.ok().as_bytes()), sample.digest),
-        }
+        // An IndexedDB is scanned in its own order.
+        let scan = scan.ok();
+        let mut lines: Vec<_> = scan.split_inclusive('\n').collect();
+        assert_eq!(lines.is_sorted(), sample.comparator != "idb_cmp1");
+        lines.sort();
+        assert_eq!(sha256(lines.concat().as_bytes()), sample.digest);
         files::named(copy.path(), "MANIFEST")
             .iter()
             .for_each(|path| fs::remove_file(path).unwrap());
@@ -67,4 +69,57 @@ fn every_sample_survives_dump_and_load_and_the_loss_of_its_manifest() {
             work.run_on("ldbdump --format hex --salvage", copy.path()).fails(3, "MANIFEST");
         assert_eq!(sha256(salvage.out.as_bytes()), sample.digest, "{sample:?}");
     }
+}
+
+#[test]
+#[ignore = "needs the corpus"]
+fn every_sample_is_recognised_and_decodes_without_an_error() {
+    let work = WorkDir::new();
+    for sample in corpus::samples() {
+        let name = sample.path.file_name().unwrap().to_str().unwrap();
+        let kind = match name {
+            _ if name.starts_with("mc-") => "bedrock",
+            _ if name.ends_with("-idb") => "indexeddb",
+            "chromium156-localstorage" => "local_storage",
+            _ => continue,
+        };
+        let rows = work
+            .run_on("ldbdump --decode --history --metadata --format jsonl", &sample.path)
+            .json();
+        assert!(rows.len() >= sample.live_pairs);
+        for row in rows {
+            // The corpus has no directories of blobs.
+            let error = row["error"].as_str().filter(|error| !error.ends_with(" is missing"));
+            assert!(
+                row["kind"] == kind && error.is_none() && row["type"] != "Other",
+                "{name}: {row}"
+            );
+        }
+    }
+}
+
+#[test]
+#[ignore = "needs the corpus"]
+fn a_world_shows_its_player_and_blocks_and_a_copy_keeps_its_codec() {
+    let (work, world) = (WorkDir::new(), corpus::root().join("mc-rbedrock2"));
+    let player = work.run_on("ldbdump --decode --key ~local_player --format jsonl", &world).json();
+    assert_eq!(player[0]["value"]["identifier"], "minecraft:player");
+    let rows =
+        work.run_on("ldbdump --decode --grep minecraft:bedrock --format jsonl", &world).json();
+    assert!(rows.len() > 50);
+    for row in rows {
+        assert!(
+            row["type"] == "SubChunkPrefix"
+                && row["dimension"] == "overworld"
+                && row["subchunk"] == -4
+        );
+        let palette = row["value"]["layers"][0].as_array().unwrap();
+        assert_eq!(palette.iter().map(|it| it["count"].as_u64().unwrap()).sum::<u64>(), 4096);
+    }
+    let source = files::copy_of(&world);
+    fs::rename(source.path(), work.path("world")).unwrap();
+    work.run("stepwell copy world db").ok();
+    work.run("stepwell diff world db").ok();
+    let codecs = work.run(&format!("sstdump {} --stats --format jsonl", work.file(".ldb"))).json();
+    assert!(codecs[0]["codecs"].as_str().unwrap().ends_with(" deflate"), "{codecs:?}");
 }

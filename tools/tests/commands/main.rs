@@ -1,10 +1,19 @@
 //! `ldbdump`, `sstdump` and `stepwell`, run as a user runs them.
 
+mod bitcoin;
+mod browser;
+mod chromium;
 mod corpus;
+mod decode;
+mod edits;
+mod indexed_db;
 mod ldbdump;
 mod load;
+mod load_json;
 mod page;
+mod past;
 mod path_names;
 mod program;
+mod seeing;
 mod sstdump;
 mod stepwell;

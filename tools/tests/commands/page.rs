@@ -2,9 +2,11 @@
 
 use std::fs;
 
+use serde_json::{Value, json};
 use stepwell::Db;
 use stepwell_testkit::files;
 
+use crate::browser;
 use crate::program::{self, WorkDir};
 
 const HOSTILE: &str = "</script><img src=x onerror=document.title=1><!--";
@@ -24,6 +26,55 @@ seen.images = document.images.length;
 document.documentElement.textContent = `SEEN${JSON.stringify(seen)}SEEN`;
 </script>"##;
 
+/// Searches and filters the records, and writes down what the page shows.
+const READER: &str = r##"<script>
+const texts = (selector) => [...document.querySelectorAll(selector)].filter((it) => it.offsetHeight).map((it) => it.textContent);
+const look = (text, state) => {
+  [element("search").value, element("state").value] = [text, state];
+  element("search").dispatchEvent(new Event("input"));
+  return [element("found").textContent, ...texts("#records td.value").slice(0, 2)];
+};
+const seen = { logs: texts("#logs td"), groups: texts(".group"), notes: texts("#notes p") };
+seen.bars = [...document.querySelectorAll(".bar span")].map((bar) => bar.offsetWidth);
+seen.looks = [look("", ""), look("ZÜR", ""), look("", "deleted"), look("(", "live")];
+seen.images = document.images.length;
+document.documentElement.textContent = `SEEN${JSON.stringify(seen)}SEEN`;
+</script>"##;
+
+/// Opens `page.html` with `script` at its end, and returns what that has seen.
+fn visit(work: &WorkDir, script: &str) -> Value {
+    files::edit(&work.path("page.html"), |page| page.extend(script.bytes()));
+    let dom = program::finish(browser::chromium(work).arg(work.path("page.html")), b"").ok();
+    let seen = dom.split("SEEN").nth(1).unwrap().replace("&lt;", "<").replace("&gt;", ">");
+    serde_json::from_str(&seen).expect(&dom)
+}
+
+#[test]
+#[ignore = "needs Chromium"]
+fn the_page_shows_logs_space_and_decoded_records_and_says_what_it_leaves_out() {
+    let work = WorkDir::new();
+    let db = Db::open(work.path("db")).unwrap();
+    (0..5010).for_each(|n| db.put(format!("_https://many\0\x01{n}"), "\x01filler").unwrap());
+    db.flush().unwrap();
+    db.put("_https://few\0\x01city", b"\x01Z\xfcrich").unwrap();
+    db.put("_https://zzz\0\x01draft", format!("\x01{HOSTILE}")).unwrap();
+    db.delete("_https://zzz\0\x01draft").unwrap();
+    db.close().unwrap();
+    work.run("ldbdump db --html page.html").ok();
+
+    let seen = visit(&work, READER);
+    assert_eq!(seen["logs"].as_array().unwrap()[4..], ["2", "1", "5011 to 5013"]);
+    assert_eq!(seen["groups"], json!(["https://many", "https://zzz", "https://few"]));
+    assert!(seen["bars"][0].as_u64() > Some(100) && seen["bars"][1] == 0 && seen["bars"][3] == 1);
+    assert!(seen["notes"][0].as_str().unwrap().starts_with("11 of 5,013 records are left out"));
+    let all = ["the first 200 of 5,002 records", "Zürich", "filler"];
+    assert_eq!(
+        seen["looks"],
+        json!([all, ["1 record", "Zürich"], ["1 record", HOSTILE], ["0 records"]])
+    );
+    assert_eq!(seen["images"], 0);
+}
+
 #[test]
 #[ignore = "needs Chromium"]
 fn the_page_draws_each_edit_and_shows_keys_as_text() {
@@ -36,14 +87,7 @@ fn the_page_draws_each_edit_and_shows_keys_as_text() {
     db.compact(..).unwrap();
     db.close().unwrap();
     work.run("ldbdump db --html page.html").ok();
-    files::edit(&work.path("page.html"), |page| page.extend(VISITOR.bytes()));
-
-    let mut chromium = work.command("chromium --headless --no-sandbox --disable-gpu --dump-dom");
-    chromium.args(["--disable-background-networking", "--host-resolver-rules=MAP * ~NOTFOUND"]);
-    chromium.arg(format!("--user-data-dir={}", work.path("profile").display()));
-    let dom = program::finish(chromium.arg(work.path("page.html")), b"").ok();
-    let seen = dom.split("SEEN").nth(1).unwrap().replace("&lt;", "<").replace("&gt;", ">");
-    let seen: serde_json::Value = serde_json::from_str(&seen).expect(&dom);
+    let seen = visit(&work, VISITOR);
 
     let changes = work.run("ldbdump db --manifest --format jsonl").json();
     let (mut counts, mut count) = (Vec::new(), 0);
@@ -53,7 +97,7 @@ fn the_page_draws_each_edit_and_shows_keys_as_text() {
         counts.push(count);
     }
     assert!(counts.contains(&2) && count == 1);
-    assert_eq!(seen["tables"], serde_json::json!(counts));
+    assert_eq!(seen["tables"], json!(counts));
     assert!(
         seen["change"].as_str().unwrap().starts_with(&format!("Edit {0} of {0} ", counts.len()))
     );

@@ -82,6 +82,21 @@ impl WorkDir {
         pairs.iter().for_each(|(key, value)| db.put(key, value).unwrap());
     }
 
+    /// Makes the database `name` from writes such as `a=1 b=2 -a`, of which each gets the next
+    /// sequence number. `flush` and `compact` do that.
+    pub(crate) fn write(&self, name: &str, steps: &str) {
+        let db = Db::open(self.path(name)).unwrap();
+        for step in steps.split_whitespace() {
+            match (step, step.split_once('=')) {
+                (_, Some((key, value))) => db.put(key, value),
+                ("flush", _) => db.flush(),
+                ("compact", _) => db.compact(..),
+                _ => db.delete(step.strip_prefix('-').unwrap()),
+            }
+            .unwrap();
+        }
+    }
+
     pub(crate) fn pairs(&self, name: &str) -> Pairs {
         pairs_of(&Options::new().read_only(true).open(self.path(name)).unwrap())
     }

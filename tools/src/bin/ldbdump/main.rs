@@ -1,81 +1,29 @@
 //! `ldbdump`: reads a database, or one of its files, and changes nothing.
 
+mod args;
 mod manifest;
 mod page;
 mod records;
 mod space;
+mod usage;
 
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
+use args::{Args, View};
 use clap::Parser;
 use stepwell::inspect::{FileKind, Inspector, Options};
+use stepwell_tools::decode::Decoder;
+use stepwell_tools::dump::{Dump, Showing};
 use stepwell_tools::escape;
 use stepwell_tools::exit::{self, Failure, Outcome, Status};
-use stepwell_tools::filter::{self, Dump, FilterArgs};
 use stepwell_tools::inspection::Inspection;
 use stepwell_tools::nearby;
 use stepwell_tools::progress::Progress;
 use stepwell_tools::rows::{Cell, Format, Rows};
+use stepwell_tools::scope::Scope;
 
-const EXAMPLES: &str = r"Examples:
-  ldbdump orders.db --prefix user: --limit 10
-  ldbdump orders.db --format jsonl > orders.jsonl
-  ldbdump ~/.config/chromium --recursive --history --grep 'door code'
-  ldbdump 'Local Storage/leveldb' --history --key '_https://example.com\x00\x01draft'
-  ldbdump world/db --verify
-  ldbdump broken.db --salvage --format hex > rescued.hex
-  ldbdump orders.db --html levels.html";
-
-/// Read a LevelDB database without changing it, even while a program writes to it.
-///
-/// By default, prints the live pairs in the order of their keys' bytes.
-#[derive(Parser)]
-#[command(name = "ldbdump", version, after_help = format!("{EXAMPLES}\n\n{}", exit::HELP))]
-struct Args {
-    /// A database's directory, or one log, MANIFEST or table
-    path: PathBuf,
-    /// Cover every database below PATH, such as a whole browser profile
-    #[arg(short, long, conflicts_with = "html")]
-    recursive: bool,
-    /// Read around damage, and say on standard error what was skipped
-    #[arg(long, conflicts_with_all = ["manifest", "levels", "records", "verify", "html"])]
-    salvage: bool,
-    /// Take a lone table's keys as stored, with no sequence number at their end
-    #[arg(long)]
-    plain: bool,
-    #[command(flatten)]
-    view: View,
-    #[command(flatten)]
-    filter: FilterArgs,
-}
-
-#[derive(clap::Args)]
-#[group(multiple = false)]
-#[command(next_help_heading = "Other views")]
-struct View {
-    /// Every record still on disk, overwritten and deleted ones too
-    #[arg(long)]
-    history: bool,
-    /// The MANIFEST's edits, one by one
-    #[arg(long, conflicts_with_all = filter::ARGUMENTS)]
-    manifest: bool,
-    /// The tables of each level, with sizes and key ranges
-    #[arg(long, conflicts_with_all = filter::ARGUMENTS)]
-    levels: bool,
-    /// The fragments and batches of each log
-    #[arg(long, conflicts_with_all = filter::ARGUMENTS)]
-    records: bool,
-    /// What takes the space: files by their use, and records by their state
-    #[arg(long, conflicts_with_all = filter::ARGUMENTS)]
-    space: bool,
-    /// Check checksums, key order, filters, and the MANIFEST against the files
-    #[arg(long, conflicts_with_all = filter::ARGUMENTS)]
-    verify: bool,
-    /// Write a page that draws the levels through the MANIFEST's history
-    #[arg(long, value_name = "FILE", conflicts_with_all = filter::ARGUMENTS, conflicts_with = "format")]
-    html: Option<PathBuf>,
-}
+type Report<'a> = &'a dyn Fn(&Inspector, &mut Rows) -> stepwell::Result<()>;
 
 fn main() -> ExitCode {
     let args = Args::parse();
@@ -84,36 +32,48 @@ fn main() -> ExitCode {
 
 fn run(args: &Args) -> Outcome {
     let Args { view, filter, .. } = args;
-    let progress = match view.verify || view.space || filter.count {
+    let decodes = args.decode.is_some() || view.html.is_some();
+    if args.metadata && !decodes {
+        return Err(Failure::usage("--metadata needs --decode; without it nothing is left out"));
+    }
+    let progress = match view.verify || view.space || view.html.is_some() || filter.count {
         true => Progress::new("reading"),
         false => Progress::beside_output("reading"),
     };
-    let options = Options::new().salvage(args.salvage).plain_keys(args.plain);
+    let options = if decodes { Decoder::inspector_options() } else { Options::new() };
+    let options = options.salvage(args.salvage).plain_keys(args.plain);
     let mut inspection = Inspection::new("ldbdump", options, progress);
+    if let Some(target) = &view.html {
+        return page::write(inspection, args, target);
+    }
     let paths = paths(args, &mut inspection)?;
     if view.verify {
-        return inspection.verify(&paths, filter.format);
+        return inspection.verify(&paths, filter.style()?);
     }
-    if let Some(target) = &view.html {
-        return page::write(inspection, &args.path, target);
-    }
-    let (origin, format) = (args.recursive.then_some("database"), filter.format);
-    let (mut rows, report): (_, fn(&Inspector, &mut Rows) -> stepwell::Result<()>) = match view {
-        View { levels: true, .. } => {
-            (Rows::aligned(format, origin, manifest::LEVEL_COLUMNS), manifest::levels)
+    let origin = (args.recursive || args.paths.len() > 1).then_some("database");
+    let by_group = |inspector: &Inspector, rows: &mut Rows| usage::print(inspector, args, rows);
+    let (columns, report): (_, Report<'_>) = match view {
+        View { levels: true, .. } => (manifest::LEVEL_COLUMNS, &manifest::levels),
+        View { records: true, .. } => (records::COLUMNS, &records::print),
+        View { space: true, .. } if args.by_prefix.is_some() || decodes => {
+            (usage::COLUMNS, &by_group)
         }
-        View { records: true, .. } => {
-            (Rows::aligned(format, origin, records::COLUMNS), records::print)
+        View { space: true, .. } => (space::COLUMNS, &space::print),
+        _ if view.manifest
+            || asks_for_nothing_else(args) && paths.iter().all(|it| is_manifest(it)) =>
+        {
+            (manifest::EDIT_COLUMNS, &manifest::edits)
         }
-        View { space: true, .. } => (Rows::aligned(format, origin, space::COLUMNS), space::print),
-        _ if view.manifest || !view.history && !filter.chooses() && is_manifest(&args.path) => {
-            (Rows::tabbed(format, origin, manifest::EDIT_COLUMNS), manifest::edits)
-        }
-        _ => return dump(args, inspection, &paths),
+        _ => return dump(args, inspection, origin, &paths),
+    };
+    let (style, shows_edits) = (filter.style()?, columns == manifest::EDIT_COLUMNS);
+    let mut rows = match shows_edits {
+        true => Rows::tabbed(style, origin, columns),
+        false => Rows::aligned(style, origin, columns),
     };
     for path in &paths {
         rows.set_origin(path);
-        if view.manifest && args.recursive && format == Format::Text {
+        if shows_edits && origin.is_some() && style.format == Format::Text {
             let _ = rows.push_line(&format!("{}:", escape::path(path)));
         }
         inspection.visit(path, |inspector| report(inspector, &mut rows));
@@ -127,54 +87,77 @@ fn run(args: &Args) -> Outcome {
     Ok(rows.finish()?)
 }
 
+fn asks_for_nothing_else(args: &Args) -> bool {
+    matches!(args.scope(), Scope::Live) && args.decode.is_none() && !args.filter.chooses()
+}
+
 fn is_manifest(path: &Path) -> bool {
     path.is_file()
         && Inspector::open(path).is_ok_and(|file| file.lone_file() == Some(FileKind::Manifest))
 }
 
 fn paths(args: &Args, inspection: &mut Inspection) -> Outcome<Vec<PathBuf>> {
-    if !args.recursive || !args.path.is_dir() {
-        return Ok(vec![args.path.clone()]);
-    }
     let mut paths = Vec::new();
-    for found in nearby::databases(&args.path) {
-        match found {
-            Ok(path) => paths.push(path),
-            Err(error) => {
-                let message = escape::text(error.to_string().as_bytes());
-                inspection.fail(&Failure::new(Status::System, message));
+    for root in &args.paths {
+        if !args.recursive || !root.is_dir() {
+            paths.push(root.clone());
+            continue;
+        }
+        for found in nearby::databases(root) {
+            match found {
+                Ok(path) => paths.push(path),
+                Err(error) => {
+                    let message = escape::text(error.to_string().as_bytes());
+                    inspection.fail(&Failure::new(Status::System, message));
+                }
             }
         }
     }
     if paths.is_empty() && inspection.status() == Status::Success {
-        return Err(Failure::usage(format!(
-            "there is no database below {}",
-            escape::path(&args.path)
-        )));
+        let roots: Vec<_> = args.paths.iter().map(|root| escape::path(root)).collect();
+        let hints: String = args.paths.iter().map(|root| nearby::suggestion(root)).collect();
+        let roots = roots.join(" or ");
+        return Err(Failure::usage(format!("there is no database below {roots}{hints}")));
     }
     Ok(paths)
 }
 
-fn dump(args: &Args, mut inspection: Inspection, paths: &[PathBuf]) -> Outcome {
-    let details: &[_] =
-        if args.view.history { &["sequence", "state", "file", "offset"] } else { &[] };
-    let mut dump = Dump::new(&args.filter, args.recursive.then_some("database"), details)?;
+fn dump(
+    args: &Args,
+    mut inspection: Inspection,
+    origin: Option<&'static str>,
+    paths: &[PathBuf],
+) -> Outcome {
+    let scope = args.scope();
+    let details: &[_] = match scope {
+        Scope::History(_) => &["sequence", "state", "file", "offset"],
+        _ => &[],
+    };
+    let showing = match args.decode {
+        Some(_) => Showing::Decoded { metadata: args.metadata },
+        None => Showing::Stored,
+    };
+    let mut dump = Dump::new(&args.filter, showing, origin, details)?;
     for path in paths {
         dump.begin(path);
-        let read = inspection.visit(path, |inspector| {
-            if !args.view.history {
-                return inspector
-                    .pairs(dump.bounds(), |key, value| dump.offer(&[], key, Some(value)));
-            }
-            inspector.history(dump.bounds(), |record, state| {
-                let (file, offset) =
-                    (file_name(inspector, record.path), Cell::Number(record.offset));
-                let details = [record.sequence.into(), Cell::Text(state.name()), file, offset];
-                dump.offer(&details, record.key, record.value)
+        let notes = inspection.visit(path, |inspector| {
+            let decoder = args.decode.map(|kind| Decoder::of(inspector, kind));
+            let bounds = dump.selection().bounds(decoder.as_ref());
+            scope.read(inspector, bounds, decoder.as_ref(), |item| {
+                let details = item.source.map(|(record, state)| {
+                    let (file, offset) = (file_name(inspector, record.path), record.offset);
+                    [record.sequence.into(), Cell::Text(state.name()), file, Cell::Number(offset)]
+                });
+                let details = details.as_ref().map_or(&[][..], |cells| cells);
+                match &decoder {
+                    Some(decoder) => dump.offer_decoded(details, decoder, &item),
+                    None => dump.offer(details, item.key, item.value),
+                }
             })
         });
-        if read.is_some() {
+        if let Some(notes) = notes {
             dump.end();
+            notes.iter().for_each(|note| inspection.note(path, note));
         }
         if dump.is_done() {
             break;

@@ -1,16 +1,16 @@
 //! `sstdump`: reads tables, and changes nothing.
 
 use std::ops::ControlFlow;
-use std::ops::RangeBounds;
 use std::path::PathBuf;
 use std::process::ExitCode;
 
 use clap::Parser;
 use stepwell::inspect::{FileKind, Inspector, Options};
+use stepwell_tools::dump::{self, Dump, FilterArgs, Showing};
 use stepwell_tools::escape;
 use stepwell_tools::exit::{self, Failure, Outcome};
-use stepwell_tools::filter::{self, Dump, FilterArgs};
 use stepwell_tools::inspection::Inspection;
+use stepwell_tools::keys;
 use stepwell_tools::progress::Progress;
 use stepwell_tools::rows::Cell::{self, Empty, Number, Ratio, Text};
 use stepwell_tools::rows::{Format, Rows};
@@ -73,13 +73,13 @@ struct Args {
 #[command(next_help_heading = "Other views")]
 struct View {
     /// Each block's offset, size, codec and restart points, with the index and the footer
-    #[arg(long, conflicts_with_all = filter::ARGUMENTS)]
+    #[arg(long, conflicts_with_all = dump::ARGUMENTS)]
     layout: bool,
     /// Counts, key and value sizes, the compression ratio and the filter's size
-    #[arg(long, conflicts_with_all = filter::ARGUMENTS)]
+    #[arg(long, conflicts_with_all = dump::ARGUMENTS)]
     stats: bool,
     /// Check checksums, key order, the index and the filter
-    #[arg(long, conflicts_with_all = filter::ARGUMENTS)]
+    #[arg(long, conflicts_with_all = dump::ARGUMENTS)]
     verify: bool,
 }
 
@@ -109,13 +109,18 @@ fn run(args: &Args) -> Outcome {
         _ => true,
     });
     if view.verify {
-        return inspection.verify(&files, filter.format);
+        return inspection.verify(&files, filter.style()?);
     }
     let origin = (args.files.len() > 1).then_some("file");
     let (mut rows, report): (_, fn(&Inspector, &mut Rows) -> stepwell::Result<()>) = match view {
-        View { layout: true, .. } => (Rows::aligned(filter.format, origin, LAYOUT_COLUMNS), layout),
-        View { stats: true, .. } => (Rows::tabbed(filter.format, None, STATS_COLUMNS), stats),
-        _ => return entries(Dump::new(filter, origin, &["sequence", "kind"])?, inspection, &files),
+        View { layout: true, .. } => {
+            (Rows::aligned(filter.style()?, origin, LAYOUT_COLUMNS), layout)
+        }
+        View { stats: true, .. } => (Rows::tabbed(filter.style()?, None, STATS_COLUMNS), stats),
+        _ => {
+            let dump = Dump::new(filter, Showing::Stored, origin, &["sequence", "kind"])?;
+            return entries(dump, inspection, &files);
+        }
     };
     for path in &files {
         rows.set_origin(path);
@@ -131,13 +136,12 @@ fn run(args: &Args) -> Outcome {
 }
 
 fn entries(mut dump: Dump, mut inspection: Inspection, files: &[PathBuf]) -> Outcome {
-    let (start, end) = dump.bounds();
-    let bounds = (start.as_ref().map(Vec::as_slice), end.as_ref().map(Vec::as_slice));
+    let bounds = dump.selection().bounds(None);
     for path in files {
         dump.begin(path);
         let read = inspection.visit(path, |inspector| {
             inspector.entries(|record| {
-                if !RangeBounds::<[u8]>::contains(&bounds, record.key) {
+                if !keys::contains(&bounds, record.key) {
                     return ControlFlow::Continue(());
                 }
                 let kind = Text(if record.value.is_some() { "put" } else { "delete" });

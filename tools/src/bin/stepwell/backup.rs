@@ -22,8 +22,12 @@ pub(crate) struct Checkpoint {
 }
 
 pub(crate) fn checkpoint(args: &Checkpoint) -> Outcome {
-    let _progress = Progress::new("copying");
-    Ok(open::to_copy(&args.dir)?.checkpoint(&args.dest)?)
+    let progress = Progress::new("copying");
+    let source = open::to_copy(&args.dir)?;
+    source.db.checkpoint(&args.dest)?;
+    drop(progress);
+    source.order.note_blobs(&args.dir);
+    Ok(())
 }
 
 #[derive(clap::Args)]
@@ -39,8 +43,10 @@ pub(crate) struct Create {
 
 pub(crate) fn create(args: &Create) -> Outcome {
     let progress = Progress::new("backing up");
-    let backup = BackupStore::new(&args.store).create(&open::to_copy(&args.dir)?)?;
+    let source = open::to_copy(&args.dir)?;
+    let backup = BackupStore::new(&args.store).create(&source.db)?;
     drop(progress);
+    source.order.note_blobs(&args.dir);
     let files = count(backup.files as u64, "file");
     say(format_args!("Made backup {}: {files}, {} bytes.", backup.id, backup.bytes));
     args.keep.map_or(Ok(()), |keep| prune(&args.store, keep))?;

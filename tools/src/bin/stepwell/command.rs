@@ -3,7 +3,7 @@
 use clap::{Parser, Subcommand};
 use stepwell_tools::exit;
 
-use crate::{backup, load, pairs, repair, stats};
+use crate::{backup, compact, copy, delete, diff, load, pairs, repair, stats, undelete};
 
 const EXAMPLES: &str = "Examples:
   stepwell put orders.db user:1 Ada
@@ -18,7 +18,8 @@ fn help(examples: &str) -> String {
 
 /// Read, change, back up and repair a LevelDB database.
 ///
-/// To look at a database's files, or at one with another comparator, use ldbdump.
+/// Its keys must be in the order of their bytes, or in that of Chromium's IndexedDB. To look at a
+/// database's files, or at one with any other comparator, use ldbdump.
 #[derive(Parser)]
 #[command(name = "stepwell", version, after_help = help(EXAMPLES))]
 pub(crate) struct Args {
@@ -34,20 +35,40 @@ pub(crate) enum Command {
   stepwell get orders.db 'photo\x00ada' --format raw > ada.jpg"))]
     Get(pairs::Get),
     /// Set a key's value, and create the database if there is none
-    #[command(after_help = help("Examples:
+    #[command(after_help = help(r"Examples:
   stepwell put orders.db user:1 Ada
   stepwell put orders.db photo:ada --file ada.jpg
+  stepwell put orders.db path 'C:\new' --literal
   stepwell put orders.db --hex 00ff 0102"))]
     Put(pairs::Put),
-    /// Remove a key
-    #[command(after_help = help("Example:
-  stepwell delete orders.db user:1"))]
-    Delete(pairs::Key),
+    /// Remove a key, or a list of keys
+    #[command(after_help = help("Examples:
+  stepwell delete orders.db user:1
+  ldbdump orders.db --grep spam --keys-only | stepwell delete orders.db --keys-from -"))]
+    Delete(delete::Keys),
     /// Remove a range of keys at once
     #[command(after_help = help("Examples:
   stepwell delete-range orders.db --from order:2023 --to order:2025
-  stepwell delete-range orders.db --prefix session:"))]
-    DeleteRange(pairs::DeleteRange),
+  stepwell delete-range orders.db --prefix session: --dry-run"))]
+    DeleteRange(delete::Range),
+    /// Put back the last values of deleted keys, as far as they are still on disk
+    #[command(after_help = help("Examples:
+  stepwell undelete orders.db --prefix user: --dry-run
+  stepwell undelete 'Local Storage/leveldb' --decode --key draft"))]
+    Undelete(undelete::Args),
+    /// Write the pairs as they were at a sequence number to a new database
+    #[command(after_help = help("Example:
+  stepwell rollback orders.db --to 4711 --output before-the-import.db"))]
+    Rollback(copy::Rollback),
+    /// Write the pairs, or some of them, to a new database with the same codec and comparator
+    #[command(after_help = help("Examples:
+  stepwell copy world/db smaller/db
+  stepwell copy orders.db users.db --prefix user:"))]
+    Copy(copy::Copy),
+    /// Print the keys that were added, removed or changed, and exit with 1 if there are any
+    #[command(after_help = help("Example:
+  stepwell diff yesterday.db orders.db --format jsonl"))]
+    Diff(diff::Args),
     /// Print pairs in key order
     #[command(after_help = help("Examples:
   stepwell scan orders.db --prefix user: --format jsonl
@@ -57,13 +78,15 @@ pub(crate) enum Command {
     #[command(after_help = help("Examples:
   stepwell load orders.db prices.csv
   stepwell load orders.db export.csv --header --encoding windows-1252
-  ldbdump old.db --format hex | stepwell load new.db - --format hex --sorted"))]
+  stepwell load settings.db settings.json
+  stepwell load world/db world.hex --sorted --compression deflate"))]
     Load(load::Load),
     /// Rewrite the tables without overwritten and deleted records
     #[command(after_help = help("Examples:
   stepwell compact orders.db
-  stepwell compact orders.db --prefix session:"))]
-    Compact(pairs::Range),
+  stepwell compact orders.db --prefix session:
+  stepwell compact world/db --compression deflate"))]
+    Compact(compact::Args),
     /// Print the levels and the other statistics
     ///
     /// Counts of work, such as bytes written and cache hits, are kept by the program that does the

@@ -2,11 +2,18 @@
 
 mod backup;
 mod command;
+mod compact;
+mod copy;
+mod delete;
+mod diff;
+mod editor;
+mod lines;
 mod load;
 mod open;
 mod pairs;
 mod repair;
 mod stats;
+mod undelete;
 
 use std::io::Write;
 use std::process::ExitCode;
@@ -24,11 +31,15 @@ fn run(command: Command) -> Outcome {
     match command {
         Command::Get(args) => pairs::get(&args),
         Command::Put(args) => pairs::put(&args),
-        Command::Delete(args) => pairs::delete(&args),
-        Command::DeleteRange(args) => pairs::delete_range(&args),
+        Command::Delete(args) => delete::keys(&args),
+        Command::DeleteRange(args) => delete::range(&args),
+        Command::Undelete(args) => undelete::run(&args),
+        Command::Rollback(args) => copy::rollback(&args),
+        Command::Copy(args) => copy::copy(&args),
+        Command::Diff(args) => diff::run(&args),
         Command::Scan(args) => pairs::scan(&args),
         Command::Load(args) => load::run(&args),
-        Command::Compact(args) => pairs::compact(&args),
+        Command::Compact(args) => compact::run(&args),
         Command::Stats(args) => stats::run(&args),
         Command::Checkpoint(args) => backup::checkpoint(&args),
         Command::Backup(args) => backup::create(&args),

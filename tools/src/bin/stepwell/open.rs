@@ -1,16 +1,122 @@
-//! Opening the database for one command.
+//! Opening a database in its own order, and reading it.
 
 use std::path::Path;
 
-use stepwell::{Db, ErrorKind, Options};
-use stepwell_tools::exit::{Failure, Outcome, Status, say};
+use stepwell::inspect::Inspector;
+use stepwell::{Comparator, Db, ErrorKind, IndexedDbComparator, Options};
+use stepwell_tools::decode::{Decoder, indexed_db};
+use stepwell_tools::escape;
+use stepwell_tools::exit::{Failure, Outcome, Status, note};
+use stepwell_tools::keys::{self, KeyBounds};
+
+/// The comparators that the commands know.
+#[derive(Clone, Copy, PartialEq, Eq, clap::ValueEnum)]
+pub(crate) enum Order {
+    /// The order of the keys' bytes, which is LevelDB's default
+    #[value(alias = "leveldb.BytewiseComparator")]
+    Bytewise,
+    /// That of Chromium's IndexedDB
+    #[value(name = "idb_cmp1", alias = "indexeddb")]
+    IndexedDb,
+}
+
+impl Order {
+    pub(crate) fn named(name: &[u8]) -> Self {
+        if name == IndexedDbComparator.name().as_bytes() { Self::IndexedDb } else { Self::Bytewise }
+    }
+
+    pub(crate) fn apply(self, options: Options) -> Options {
+        match self {
+            Self::Bytewise => options,
+            Self::IndexedDb => options.comparator(IndexedDbComparator),
+        }
+    }
+
+    /// Chromium takes a key that it cannot parse to be equal to every other.
+    pub(crate) fn check_key(self, key: &[u8]) -> Result<(), String> {
+        if self == Self::IndexedDb && !IndexedDbComparator::is_key(key) {
+            let key = escape::excerpt(key, 60);
+            return Err(format!(
+                "{key} is not an IndexedDB's key, and would make Chromium misread it"
+            ));
+        }
+        Ok(())
+    }
+
+    /// Says that a copy of the database in `dir` is not all of it.
+    pub(crate) fn note_blobs(self, dir: &Path) {
+        let blobs = indexed_db::blob_directory(dir);
+        if self == Self::IndexedDb && blobs.is_dir() {
+            let blobs = escape::path(&blobs);
+            note(format_args!("its blobs and largest values are in {blobs}, which was not copied"));
+        }
+    }
+}
+
+pub(crate) struct Opened {
+    pub(crate) db: Db,
+    pub(crate) order: Order,
+}
+
+impl Opened {
+    /// Opens `dir` under the comparator that its MANIFEST names.
+    pub(crate) fn new(options: &Options, dir: &Path) -> stepwell::Result<Self> {
+        let open = |order: Order| Ok(Self { db: order.apply(options.clone()).open(dir)?, order });
+        let is_other_order =
+            |error: &stepwell::Error| error.kind() == ErrorKind::ComparatorMismatch;
+        match open(Order::Bytewise) {
+            Err(first) if is_other_order(&first) => open(Order::IndexedDb)
+                .map_err(|next| if is_other_order(&next) { first } else { next }),
+            opened => opened,
+        }
+    }
+
+    /// Visits the pairs whose keys' bytes are in `bounds`, in the database's order, while `visit`
+    /// returns true.
+    pub(crate) fn scan(
+        &self,
+        bounds: &KeyBounds,
+        direction: Direction,
+        mut visit: impl FnMut(&[u8], &[u8]) -> Outcome<bool>,
+    ) -> Outcome {
+        // In another order, such keys may lie anywhere.
+        let is_exact = self.order == Order::Bytewise;
+        let mut cursor =
+            self.db.uncached().cursor_in(if is_exact { bounds.clone() } else { keys::ALL });
+        let is_forward = direction == Direction::Forward;
+        if is_forward { cursor.first() } else { cursor.last() }?;
+        while let Some((key, value)) = cursor.entry() {
+            if (is_exact || keys::contains(bounds, key)) && !visit(key, value)? {
+                break;
+            }
+            if is_forward { cursor.next() } else { cursor.prev() }?;
+        }
+        Ok(())
+    }
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Direction {
+    Forward,
+    Backward,
+}
+
+pub(crate) fn refusal(dir: &Path, error: stepwell::Error) -> Failure {
+    let is_other_order = error.kind() == ErrorKind::ComparatorMismatch;
+    let mut failure = Failure::of_opening(dir, error);
+    if is_other_order {
+        failure.message += "\nldbdump reads a database under any comparator.";
+    }
+    failure
+}
 
 /// Gives `work` a handle that changes no file and takes no lock. If a log is damaged, `work` sees
 /// the writes before the damage, and the command then fails.
-pub(crate) fn to_read(dir: &Path, work: impl FnOnce(&Db) -> Outcome) -> Outcome {
-    let db = open(&Options::new().read_only(true).create_if_missing(false), dir)?;
-    let done = work(&db);
-    let Some(damaged) = db.recovery_report().iter().find(|file| file.is_damage) else {
+pub(crate) fn to_read(dir: &Path, work: impl FnOnce(&Opened) -> Outcome) -> Outcome {
+    let options = Options::new().read_only(true).create_if_missing(false);
+    let opened = Opened::new(&options, dir).map_err(|error| refusal(dir, error))?;
+    let done = work(&opened);
+    let Some(damaged) = opened.db.recovery_report().iter().find(|file| file.is_damage) else {
         return done;
     };
     match done {
@@ -23,42 +129,13 @@ pub(crate) fn to_read(dir: &Path, work: impl FnOnce(&Db) -> Outcome) -> Outcome 
 }
 
 /// A read-only handle for a copy. A damaged log is refused, since the copy would pass for whole.
-pub(crate) fn to_copy(dir: &Path) -> Outcome<Db> {
-    open(&Options::new().read_only(true).paranoid_checks(true), dir)
+pub(crate) fn to_copy(dir: &Path) -> Outcome<Opened> {
+    let options = Options::new().read_only(true).paranoid_checks(true);
+    Opened::new(&options, dir).map_err(|error| refusal(dir, error))
 }
 
-/// Whether a command that writes may start a database.
-#[derive(Clone, Copy)]
-pub(crate) enum Missing {
-    Create,
-    Refuse,
-}
-
-/// Gives `work` the database and closes it. A damaged log is refused: an ordinary open would set
-/// aside the writes after the damage, and repair recovers them.
-pub(crate) fn to_write<T>(
-    dir: &Path,
-    missing: Missing,
-    work: impl FnOnce(&Db) -> Outcome<T>,
-) -> Outcome<T> {
-    let options = match missing {
-        Missing::Create => Options::new(),
-        Missing::Refuse => Options::new().create_if_missing(false),
-    };
-    let db = open(&options.paranoid_checks(true), dir)?;
-    db.recovery_report().iter().for_each(|file| say(format_args!("stepwell: note: {file}")));
-    let done = work(&db)?;
-    db.close()?;
-    Ok(done)
-}
-
-fn open(options: &Options, dir: &Path) -> Outcome<Db> {
-    options.open(dir).map_err(|error| {
-        let is_other_order = error.kind() == ErrorKind::ComparatorMismatch;
-        let mut failure = Failure::of_opening(dir, error);
-        if is_other_order {
-            failure.message += "\nldbdump reads a database under any comparator.";
-        }
-        failure
-    })
+/// For the history of a database that has been opened, and so is known to be sound.
+pub(crate) fn to_inspect(dir: &Path) -> Outcome<Inspector> {
+    let options = Decoder::inspector_options().on_finding(drop);
+    options.open(dir).map_err(|error| Failure::of_opening(dir, error))
 }

@@ -1,22 +1,22 @@
-//! The commands on keys and ranges of keys.
+//! `get`, `put` and `scan`.
 
 use std::ffi::OsString;
-use std::fs::File;
 use std::io::{self, Read, Write};
-use std::ops::Bound::Unbounded;
 use std::path::{Path, PathBuf};
 
-use stepwell::inspect::{FileKind, Inspector, Standing};
 use stepwell::{MAX_VALUE_LEN, WriteBatch};
+use stepwell_tools::dump::{Dump, FilterArgs, Showing};
 use stepwell_tools::escape;
-use stepwell_tools::exit::{Failure, Outcome, Status, say};
-use stepwell_tools::filter::{Dump, FilterArgs, RangeArgs, Typing};
+use stepwell_tools::exit::{Failure, Outcome, Status};
+use stepwell_tools::keys::Typing;
 use stepwell_tools::progress::Progress;
 
-use crate::open::{self, Missing};
+use crate::editor::{Editor, Missing, keeping_history};
+use crate::lines::input;
+use crate::open::{self, Direction};
 
 #[derive(clap::Args)]
-pub(crate) struct Key {
+struct Key {
     /// The database's directory
     dir: PathBuf,
     /// The key
@@ -32,7 +32,7 @@ impl Key {
     }
 }
 
-fn absent(key: &[u8]) -> Failure {
+pub(crate) fn absent(key: &[u8]) -> Failure {
     Failure::new(Status::Absent, format!("there is no key {}", escape::excerpt(key, 200)))
 }
 
@@ -57,8 +57,8 @@ enum ValueFormat {
 
 pub(crate) fn get(args: &Get) -> Outcome {
     let key = args.key.bytes()?;
-    open::to_read(&args.key.dir, |db| {
-        let value = db.get(&key)?.ok_or_else(|| absent(&key))?;
+    open::to_read(&args.key.dir, |opened| {
+        let value = opened.db.get(&key)?.ok_or_else(|| absent(&key))?;
         let line = |put: fn(&mut Vec<u8>, &[u8])| {
             let mut line = Vec::new();
             put(&mut line, &value);
@@ -94,21 +94,11 @@ pub(crate) fn put(args: &Put) -> Outcome {
         None => args.key.typing.bytes("the value", args.value.as_deref().unwrap_or_default())?,
     };
     let mut batch = WriteBatch::new();
-    batch.put(key, value);
-    open::to_write(&args.key.dir, Missing::Create, |db| Ok(db.write_sync(&batch)?))
-}
-
-/// A file that the user named, where `-` is standard input, and its length if it has one.
-pub(crate) fn input(path: &Path) -> Outcome<(Box<dyn Read>, Option<u64>)> {
-    if path == Path::new("-") {
-        return Ok((Box::new(io::stdin().lock()), None));
-    }
-    let opened = File::open(path).and_then(|file| Ok((file.metadata()?, file)));
-    let (metadata, file) = opened.map_err(|cause| Failure::of_file(path, &cause))?;
-    if metadata.is_dir() {
-        return Err(Failure::of_file(path, &io::ErrorKind::IsADirectory.into()));
-    }
-    Ok((Box::new(file), metadata.is_file().then_some(metadata.len())))
+    batch.put(&key, value);
+    let mut editor = Editor::open(&args.key.dir, keeping_history(), Missing::Create)?;
+    editor.order().check_key(&key).map_err(Failure::usage)?;
+    editor.write(&batch)?;
+    editor.close()
 }
 
 fn read_value(path: &Path) -> Outcome<Vec<u8>> {
@@ -128,60 +118,6 @@ fn read_value(path: &Path) -> Outcome<Vec<u8>> {
     Ok(value)
 }
 
-pub(crate) fn delete(args: &Key) -> Outcome {
-    let key = args.bytes()?;
-    open::to_write(&args.dir, Missing::Refuse, |db| {
-        if !db.contains_key(&key)? {
-            return Err(absent(&key));
-        }
-        db.delete(&key)?;
-        Ok(db.sync()?)
-    })
-}
-
-#[derive(clap::Args)]
-pub(crate) struct Range {
-    /// The database's directory
-    dir: PathBuf,
-    #[command(flatten)]
-    range: RangeArgs,
-}
-
-#[derive(clap::Args)]
-pub(crate) struct DeleteRange {
-    #[command(flatten)]
-    keys: Range,
-    /// Remove every key
-    #[arg(long, conflicts_with_all = ["from", "to", "prefix"])]
-    all: bool,
-}
-
-pub(crate) fn delete_range(args: &DeleteRange) -> Outcome {
-    let bounds = args.keys.range.bounds()?;
-    // An unset variable in a script gives an empty prefix.
-    if bounds == (Unbounded, Unbounded) && !args.all {
-        let message = "that is every key; give --from, --to or --prefix, or else --all";
-        return Err(Failure::usage(message));
-    }
-    let _progress = Progress::new("deleting");
-    open::to_write(&args.keys.dir, Missing::Refuse, |db| Ok(db.delete_range(bounds)?))
-}
-
-pub(crate) fn compact(args: &Range) -> Outcome {
-    let bounds = args.range.bounds()?;
-    // Whatever is wrong with the directory, the open says it better.
-    let size = || {
-        let Ok(inspector) = Inspector::open(&args.dir) else { return 0 };
-        let files = inspector.files().iter().filter(|file| file.standing != Standing::Lost);
-        files.filter(|file| file.kind != FileKind::Manifest).map(|file| file.bytes).sum::<u64>()
-    };
-    let (progress, before) = (Progress::new("compacting"), size());
-    open::to_write(&args.dir, Missing::Refuse, |db| Ok(db.compact(bounds)?))?;
-    drop(progress);
-    say(format_args!("Compacted {before} bytes of tables and logs to {}.", size()));
-    Ok(())
-}
-
 #[derive(clap::Args)]
 pub(crate) struct Scan {
     /// The database's directory
@@ -194,17 +130,14 @@ pub(crate) struct Scan {
 }
 
 pub(crate) fn scan(args: &Scan) -> Outcome {
-    let mut dump = Dump::new(&args.filter, None, &[])?;
-    open::to_read(&args.dir, |db| {
+    let mut dump = Dump::new(&args.filter, Showing::Stored, None, &[])?;
+    open::to_read(&args.dir, |opened| {
         let progress =
             if args.filter.count { Progress::new } else { Progress::beside_output }("reading");
-        let mut cursor = db.uncached().cursor_in(dump.bounds());
-        if args.reverse { cursor.last() } else { cursor.first() }?;
-        while let Some((key, value)) = cursor.entry()
-            && dump.offer(&[], key, Some(value)).is_continue()
-        {
-            if args.reverse { cursor.prev() } else { cursor.next() }?;
-        }
+        let direction = if args.reverse { Direction::Backward } else { Direction::Forward };
+        opened.scan(&dump.selection().bounds(None), direction, |key, value| {
+            Ok(dump.offer(&[], key, Some(value)).is_continue())
+        })?;
         drop(progress);
         dump.end();
         dump.finish(Status::Success)

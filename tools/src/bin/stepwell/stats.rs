@@ -32,8 +32,8 @@ const LEVEL_COLUMNS: [&str; 6] =
     ["level", "tables", "bytes", "bytes_read", "bytes_written", "seconds"];
 
 pub(crate) fn run(args: &Args) -> Outcome {
-    open::to_read(&args.dir, |db| {
-        let stats = to_json(&db.stats()?);
+    open::to_read(&args.dir, |opened| {
+        let stats = to_json(&opened.db.stats()?);
         match args.format {
             StatsFormat::Json => Ok(writeln!(std::io::stdout(), "{stats}")?),
             StatsFormat::Text => print(&stats),

@@ -5,8 +5,7 @@
 
 use stepwell_tools::exit::Outcome;
 
-use super::bad_line;
-use super::lines::{Line, MAX_LINE_LEN};
+use crate::lines::{Line, MAX_LINE_LEN, bad_line};
 
 #[derive(Clone, Copy)]
 pub(super) struct Dialect {

@@ -1,11 +1,11 @@
 //! Two columns of CSV or TSV, as spreadsheets and people save them.
 
 use stepwell_tools::escape;
-use stepwell_tools::exit::{Failure, Outcome};
+use stepwell_tools::exit::{Failure, Outcome, note};
 
+use super::Pair;
 use super::cells::Dialect;
-use super::lines::{Line, Lines};
-use super::{Pair, bad_line, note};
+use crate::lines::{Line, Lines, bad_line};
 
 /// How many lines are searched for the header, and decide the delimiter.
 const HEAD_LINES: usize = 50;

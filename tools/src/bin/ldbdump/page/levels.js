@@ -1,58 +1,10 @@
-<!doctype html>
-<html lang="en">
-<head>
-<meta charset="utf-8">
-<meta http-equiv="Content-Security-Policy" content="default-src 'none'; style-src 'unsafe-inline'; script-src 'unsafe-inline'">
-<meta name="viewport" content="width=device-width, initial-scale=1">
-<title>Levels</title>
-<style>
-:root { color-scheme: light dark; --ink: #1d2530; --faint: #5d6877; --paper: #fff; --lane: #f1f3f6; --table: #4c7fb8; --added: #e08a1e; --below: #2c9a78; }
-@media (prefers-color-scheme: dark) { :root { --ink: #e4e8ee; --faint: #9aa5b4; --paper: #14181e; --lane: #20262f; } }
-body { margin: 0; padding: 20px 28px; font: 14px/1.45 system-ui, sans-serif; color: var(--ink); background: var(--paper); }
-h1 { margin: 0; font-size: 20px; overflow-wrap: anywhere; }
-p { margin: 2px 0; }
-.faint, .name span { color: var(--faint); }
-#controls { display: flex; gap: 8px; align-items: center; margin: 14px 0 4px; }
-#slider { flex: 1; }
-#change { min-height: 2.9em; }
-.level, .axis { display: grid; grid-template-columns: 150px 1fr; margin-top: 6px; }
-.name span { display: block; font-size: 12px; }
-.lane { position: relative; min-height: 40px; background: var(--lane); border-radius: 4px; }
-.table { position: absolute; box-sizing: border-box; min-width: 3px; background: var(--table); border-right: 1px solid var(--lane); border-radius: 2px; overflow: hidden; color: #fff; font-size: 11px; display: grid; place-items: center; cursor: default; }
-.table.added, .swatch.added { background: var(--added); }
-.table.below, .swatch.below { background: var(--below); }
-.table:hover, .table:focus { outline: 2px solid var(--ink); z-index: 1; }
-#ticks { display: flex; justify-content: space-between; gap: 16px; font: 12px ui-monospace, monospace; color: var(--faint); min-width: 0; }
-#ticks span { overflow: hidden; text-overflow: ellipsis; white-space: nowrap; }
-#legend { margin: 8px 0; text-align: right; font-size: 12px; }
-.swatch { display: inline-block; width: 10px; height: 10px; margin: 0 5px 0 12px; border-radius: 2px; background: var(--table); }
-#details { position: absolute; z-index: 2; max-width: 420px; padding: 8px 10px; border-radius: 6px; background: var(--ink); color: var(--paper); font: 12px/1.5 ui-monospace, monospace; white-space: pre-wrap; overflow-wrap: anywhere; pointer-events: none; }
-</style>
-</head>
-<body>
-<h1 id="name"></h1>
-<p id="totals" class="faint"></p>
-<div id="controls">
-  <button id="back" aria-label="Previous edit">&lsaquo;</button>
-  <input id="slider" type="range" min="1" aria-label="Edit of the MANIFEST">
-  <button id="forward" aria-label="Next edit">&rsaquo;</button>
-</div>
-<p id="change" aria-live="polite"></p>
-<p id="legend" class="faint">Keys are spaced by the data between them.
-  <span class="swatch"></span>table<span class="swatch added"></span>added by this edit<span class="swatch below"></span>overlaps the table under the pointer</p>
-<div id="levels"></div>
-<div class="axis"><span class="faint">keys</span><div id="ticks"></div></div>
-<div id="details" role="tooltip" hidden></div>
-<script id="history" type="application/json">{"the":"history"}</script>
-<script>
-"use strict";
+// The levels, at any edit of the MANIFEST.
+
 /** @typedef {{level: number, number: number, bytes: number, first: number, last: number, born?: number, died?: number}} Table */
 /** @typedef {{counters: string, removed: [number, number][], added: Table[]}} Edit */
 
-/** @type {(id: string) => HTMLElement} */
-const element = (id) => document.getElementById(id);
-/** @type {{name: string, comparator: ?string, keys: string[], edits: Edit[]}} */
-const { name, comparator, keys, edits } = JSON.parse(element("history").textContent);
+/** @type {{comparator: ?string, keys: string[], edits: Edit[]}} */
+const { comparator, keys, edits } = data.levels;
 const slider = /** @type {HTMLInputElement} */ (element("slider"));
 
 /** Each stay of a table in a level, from the edit that added it to the one that removed it. @type {Table[]} */
@@ -72,11 +24,6 @@ edits.forEach((edit, index) => {
 });
 const deepest = stays.reduce((level, table) => Math.max(level, table.level), 0);
 
-/** @type {(bytes: number) => string} */
-function size(bytes) {
-  const power = Math.min(4, Math.floor(Math.log2(Math.max(bytes, 1)) / 10));
-  return `${(bytes / 1024 ** power).toFixed(power ? 1 : 0)} ${["B", "KiB", "MiB", "GiB", "TiB"][power]}`;
-}
 /** @type {(count: number) => string} */
 const counted = (count) => `${count} ${count === 1 ? "table" : "tables"}`;
 /** @type {(tables: Table[]) => string} */
@@ -107,11 +54,6 @@ const places = (() => {
   let end = 0;
   return [0, ...weights.map((weight) => (end += weight + floor))].map((place) => place / (end || 1));
 })();
-
-/** @type {(tag: string, className: string, text?: string) => HTMLElement} */
-function make(tag, className, text = "") {
-  return Object.assign(document.createElement(tag), { className, textContent: text });
-}
 
 /** @type {(edit: Edit) => string} */
 function describe({ added, removed }) {
@@ -200,8 +142,7 @@ function show(at) {
   element("levels").replaceChildren(...levels.map((tables, level) => drawLevel(level, tables, at)));
 }
 
-document.title = `Levels of ${name}`;
-element("name").textContent = name;
+element("levels-section").hidden = !edits.length;
 const ticks = Math.min(5, keys.length);
 for (let tick = 0; tick < ticks; tick++) {
   const rank = places.findLastIndex((place) => place <= tick / Math.max(ticks - 1, 1));
@@ -212,6 +153,3 @@ slider.oninput = () => show(slider.valueAsNumber);
 element("back").onclick = () => show(slider.valueAsNumber - 1);
 element("forward").onclick = () => show(slider.valueAsNumber + 1);
 show(Math.floor(Number(location.hash.slice(1))) || edits.length);
-</script>
-</body>
-</html>

@@ -1,12 +1,16 @@
 //! `stepwell repair`.
 
+mod order;
+
 use std::io::Write;
 use std::path::PathBuf;
 
 use stepwell::{Options, RepairReport};
 use stepwell_tools::escape::{self, count};
-use stepwell_tools::exit::{Failure, Outcome, Status};
+use stepwell_tools::exit::{Failure, Outcome, Status, note};
 use stepwell_tools::progress::Progress;
+
+use crate::open::Order;
 
 #[derive(clap::Args)]
 pub(crate) struct Args {
@@ -18,17 +22,35 @@ pub(crate) struct Args {
     /// Write the repaired database to this new directory, and leave DIR untouched
     #[arg(long, value_name = "NEW")]
     output: Option<PathBuf>,
+    /// The order of the keys [default: as the MANIFEST names it, or else as the keys suggest]
+    #[arg(long, value_enum, value_name = "NAME")]
+    comparator: Option<Order>,
 }
 
 pub(crate) fn run(args: &Args) -> Outcome {
     let progress = Progress::new("repairing");
-    let report = match &args.output {
-        Some(output) => Options::new().repair_into(&args.dir, output),
-        None if args.dry_run => Options::new().repair_dry_run(&args.dir),
-        None => Options::new().repair(&args.dir),
+    let repair = |order: Order| {
+        let options = order.apply(Options::new());
+        match &args.output {
+            Some(output) => options.repair_into(&args.dir, output),
+            None if args.dry_run => options.repair_dry_run(&args.dir),
+            None => options.repair(&args.dir),
+        }
     };
+    let mut choice = args.comparator.map_or_else(|| order::choose(&args.dir), order::Choice::sure);
+    let mut report = repair(choice.order);
+    // A refusal has changed nothing.
+    if let Some(other) = report.as_ref().err().and_then(|error| choice.overruled_by(error))
+        && let Ok(second) = repair(other)
+    {
+        (choice, report) = (order::Choice::sure(other), Ok(second));
+    }
     drop(progress);
+    choice.remark.iter().for_each(note);
     let report = report.map_err(|error| Failure::of_opening(&args.dir, error))?;
+    if args.output.is_some() {
+        choice.order.note_blobs(&args.dir);
+    }
     let written = std::io::stdout().write_all(describe(args, &report).as_bytes());
     if args.dry_run && !report.damage.is_empty() {
         return Failure::quietly(Status::Damage);

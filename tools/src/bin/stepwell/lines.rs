@@ -1,24 +1,59 @@
 //! Numbered lines of text, from any encoding and with any line end.
 
 use std::collections::VecDeque;
+use std::fmt::Display;
+use std::fs::File;
 use std::io::{self, Read};
+use std::path::Path;
 
 use encoding_rs::{Decoder, DecoderResult, Encoding, UTF_8, UTF_16BE, UTF_16LE};
 use stepwell::{MAX_KEY_LEN, MAX_VALUE_LEN};
+use stepwell_tools::escape;
 use stepwell_tools::exit::{Failure, Outcome, Status};
-
-use super::bad_line;
 
 const CHUNK_LEN: usize = 64 << 10;
 /// The largest pair, with every byte written as the longest escape.
-pub(super) const MAX_LINE_LEN: u64 = 6 * (MAX_KEY_LEN as u64 + MAX_VALUE_LEN as u64) + 1024;
+pub(crate) const MAX_LINE_LEN: u64 = 6 * (MAX_KEY_LEN as u64 + MAX_VALUE_LEN as u64) + 1024;
+
+/// A file that the user named, where `-` is standard input, and its length if it has one.
+pub(crate) fn input(path: &Path) -> Outcome<(Box<dyn Read>, Option<u64>)> {
+    if path == Path::new("-") {
+        return Ok((Box::new(io::stdin().lock()), None));
+    }
+    let opened = File::open(path).and_then(|file| Ok((file.metadata()?, file)));
+    let (metadata, file) = opened.map_err(|cause| Failure::of_file(path, &cause))?;
+    if metadata.is_dir() {
+        return Err(Failure::of_file(path, &io::ErrorKind::IsADirectory.into()));
+    }
+    Ok((Box::new(file), metadata.is_file().then_some(metadata.len())))
+}
+
+/// How a message names the [`input`] at `path`.
+pub(crate) fn input_name(path: &Path) -> String {
+    if path == Path::new("-") { "standard input".into() } else { escape::path(path) }
+}
+
+pub(crate) fn bad_line(line: u64, why: impl Display) -> Failure {
+    Failure::usage(format!("line {line}: {why}"))
+}
+
+#[derive(clap::Args)]
+pub(crate) struct EncodingArgs {
+    /// The file's, such as windows-1252 or shift_jis [default: UTF-8 or UTF-16, detected]
+    #[arg(long, value_name = "NAME", value_parser = encoding)]
+    pub(crate) encoding: Option<&'static Encoding>,
+}
+
+fn encoding(name: &str) -> Result<&'static Encoding, &'static str> {
+    Encoding::for_label_no_replacement(name.as_bytes()).ok_or("there is no such encoding")
+}
 
 #[derive(Clone)]
-pub(super) struct Line {
-    pub(super) number: u64,
-    pub(super) text: String,
+pub(crate) struct Line {
+    pub(crate) number: u64,
+    pub(crate) text: String,
     /// As it was in the file, for a cell that spans lines.
-    pub(super) ending: &'static str,
+    pub(crate) ending: &'static str,
 }
 
 /// What lies after the decoded text.
@@ -29,7 +64,7 @@ enum Rest {
     Malformed,
 }
 
-pub(super) struct Lines {
+pub(crate) struct Lines {
     input: Box<dyn Read>,
     decoder: Decoder,
     has_mark: bool,
@@ -46,7 +81,7 @@ fn unreadable(cause: io::Error) -> Failure {
 }
 
 impl Lines {
-    pub(super) fn new(mut input: Box<dyn Read>, named: Option<&'static Encoding>) -> Outcome<Self> {
+    pub(crate) fn new(mut input: Box<dyn Read>, named: Option<&'static Encoding>) -> Outcome<Self> {
         let mut start = Vec::new();
         input.by_ref().take(4).read_to_end(&mut start).map_err(unreadable)?;
         let refuse = |what| Err(Failure::usage(format!("this is {what}")));
@@ -74,12 +109,12 @@ impl Lines {
     }
 
     /// Whether the file starts with a byte-order mark.
-    pub(super) fn has_mark(&self) -> bool {
+    pub(crate) fn has_mark(&self) -> bool {
         self.has_mark
     }
 
     /// The coming lines, up to `count` of them. A malformed one is left for `next` to report.
-    pub(super) fn peek(&mut self, count: usize) -> Outcome<&[Line]> {
+    pub(crate) fn peek(&mut self, count: usize) -> Outcome<&[Line]> {
         let mut len = 0;
         while self.ahead.len() < count && len < 16 * CHUNK_LEN {
             match self.read() {
@@ -94,7 +129,7 @@ impl Lines {
         Ok(self.ahead.make_contiguous())
     }
 
-    pub(super) fn next(&mut self) -> Outcome<Option<Line>> {
+    pub(crate) fn next(&mut self) -> Outcome<Option<Line>> {
         self.ahead.pop_front().map_or_else(|| self.read(), |line| Ok(Some(line)))
     }
 

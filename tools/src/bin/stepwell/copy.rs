@@ -1,0 +1,139 @@
+//! `copy` and `rollback`, which write some of a database's pairs into a new one.
+
+use std::fs;
+use std::io;
+use std::ops::ControlFlow;
+use std::path::{Path, PathBuf};
+
+use stepwell::{Loader, Options};
+use stepwell_tools::escape::{self, count};
+use stepwell_tools::exit::{Failure, Outcome, Status, note, say};
+use stepwell_tools::keys;
+use stepwell_tools::past::Moment;
+use stepwell_tools::progress::Progress;
+use stepwell_tools::selection::{Selection, SelectionArgs};
+
+use crate::open::{self, Direction, Opened};
+
+#[derive(clap::Args)]
+pub(crate) struct Copy {
+    /// The database's directory
+    #[arg(value_name = "FROM")]
+    source: PathBuf,
+    /// A directory that is missing or empty
+    #[arg(value_name = "TO")]
+    target: PathBuf,
+    #[command(flatten)]
+    selection: SelectionArgs,
+    /// Stop after this many pairs
+    #[arg(long, value_name = "N")]
+    limit: Option<u64>,
+}
+
+pub(crate) fn copy(args: &Copy) -> Outcome {
+    let (selection, progress) = (Selection::new(&args.selection)?, Progress::new("copying"));
+    let (source, limit, mut pairs) =
+        (open::to_copy(&args.source)?, args.limit.unwrap_or(u64::MAX), 0);
+    create_like(&source, &args.target, |loader| {
+        source.scan(&selection.bounds(None), Direction::Forward, |key, value| {
+            if pairs < limit && selection.passes(key, Some(value)) {
+                loader.put(key, value)?;
+                pairs += 1;
+            }
+            Ok(pairs < limit)
+        })?;
+        if pairs == 0 && limit > 0 && selection.names_key() {
+            Err(Failure::new(Status::Absent, "there is no such key"))
+        } else {
+            Ok(())
+        }
+    })?;
+    drop(progress);
+    source.order.note_blobs(&args.source);
+    say(format_args!("Copied {} to {}.", count(pairs, "pair"), escape::path(&args.target)));
+    Ok(())
+}
+
+#[derive(clap::Args)]
+pub(crate) struct Rollback {
+    /// The database's directory, which stays as it is
+    dir: PathBuf,
+    /// The number of the last write to keep, as ldbdump --history shows it
+    #[arg(long, value_name = "SEQUENCE")]
+    to: u64,
+    /// A directory that is missing or empty
+    #[arg(long, value_name = "NEW")]
+    output: PathBuf,
+}
+
+pub(crate) fn rollback(args: &Rollback) -> Outcome {
+    let progress = Progress::new("rolling back");
+    let (source, inspector) = (open::to_copy(&args.dir)?, open::to_inspect(&args.dir)?);
+    let (mut pairs, mut doubts) = (0, Vec::new());
+    create_like(&source, &args.output, |loader| {
+        let mut failure = None;
+        doubts = Moment::new(&inspector, args.to)?.pairs(keys::ALL, |key, value, _| {
+            pairs += 1;
+            failure = loader.put(key, value).err();
+            if failure.is_some() { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
+        })?;
+        failure.map_or(Ok(()), |error| Err(error.into()))
+    })?;
+    drop(progress);
+    doubts.iter().for_each(note);
+    source.order.note_blobs(&args.dir);
+    let (pairs, output) = (count(pairs, "pair"), escape::path(&args.output));
+    let certainty = match doubts.is_empty() {
+        true => "They are exactly those of that time.",
+        false => "The notes above say what cannot be known any more.",
+    };
+    say(format_args!("Wrote {pairs} to {output}, as of sequence {}. {certainty}", args.to));
+    Ok(())
+}
+
+/// Makes a database that the program which wrote `source` can read. A failure leaves none.
+fn create_like(
+    source: &Opened,
+    target: &Path,
+    fill: impl FnOnce(&mut Loader<'_>) -> Outcome,
+) -> Outcome {
+    let was_there = match fs::read_dir(target).map(|mut entries| entries.next()) {
+        Ok(None) => true,
+        Err(cause) if cause.kind() == io::ErrorKind::NotFound => false,
+        Err(cause) => return Err(Failure::of_file(target, &cause)),
+        Ok(Some(_)) => {
+            let target = escape::path(target);
+            return Err(Failure::usage(format!("{target} is not empty; give a new directory")));
+        }
+    };
+    let options = Options::new().error_if_exists(true).compression(source.db.compression()?);
+    let options = source.order.apply(options);
+    let db = options.open(target)?;
+    let loaded = db.bulk_load(fill);
+    let closed = db.close().map_err(Failure::from);
+    let renamed =
+        || keep_suffix(source.db.path(), target).map_err(|it| Failure::of_file(target, &it));
+    loaded.and(closed).and_then(|()| renamed()).inspect_err(|_| {
+        // If this fails too, what stays is an empty database.
+        if options.destroy(target).is_ok() && was_there {
+            let _ = fs::create_dir(target);
+        }
+    })
+}
+
+fn tables(dir: &Path, suffix: &str) -> io::Result<Vec<PathBuf>> {
+    let mut paths = fs::read_dir(dir)?.map(|it| Ok(it?.path())).collect::<io::Result<Vec<_>>>()?;
+    paths.retain(|path| path.extension().is_some_and(|it| it == suffix));
+    Ok(paths)
+}
+
+/// Java's port of LevelDB finds only tables that are named `.sst`. Every other engine takes both.
+fn keep_suffix(source: &Path, target: &Path) -> io::Result<()> {
+    if tables(source, "sst")?.is_empty() || !tables(source, "ldb")?.is_empty() {
+        return Ok(());
+    }
+    for table in tables(target, "ldb")? {
+        fs::rename(&table, table.with_extension("sst"))?;
+    }
+    stepwell::FileSystem::sync_dir(&stepwell::OsFileSystem::new(), target)
+}

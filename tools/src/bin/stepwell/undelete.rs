@@ -1,0 +1,240 @@
+//! `stepwell undelete`.
+
+use std::ops::ControlFlow;
+use std::path::PathBuf;
+
+use stepwell::WriteBatch;
+use stepwell::inspect::{Inspector, State};
+use stepwell_tools::decode::indexed_db::Restoration;
+use stepwell_tools::decode::{Age, Decoder, Kind};
+use stepwell_tools::escape::count;
+use stepwell_tools::exit::{Failure, Outcome, Status, note, say};
+use stepwell_tools::keys;
+use stepwell_tools::past::{self, Chosen, KeyHistory, KeyList, Sequences, Version};
+use stepwell_tools::progress::Progress;
+use stepwell_tools::rows::{Cell, Format, Rows};
+use stepwell_tools::scope::Item;
+use stepwell_tools::selection::{Selection, SelectionArgs, Wanted};
+
+use crate::editor::{Editor, Missing, keeping_history};
+use crate::open::{self, Order};
+
+const BATCH_SIZE: usize = 1 << 20;
+
+#[derive(clap::Args)]
+pub(crate) struct Args {
+    /// The database's directory
+    dir: PathBuf,
+    #[command(flatten)]
+    selection: SelectionArgs,
+    /// Let --key, --prefix and --grep see the records as ldbdump --decode shows them
+    #[arg(
+        long,
+        value_enum,
+        value_name = "KIND",
+        num_args = 0..=1,
+        require_equals = true,
+        default_missing_value = "auto",
+        ignore_case = true
+    )]
+    decode: Option<Kind>,
+    /// Only print the keys that would come back
+    #[arg(long)]
+    dry_run: bool,
+}
+
+pub(crate) fn run(args: &Args) -> Outcome {
+    let selection = Selection::new(&args.selection)?;
+    let progress = Progress::beside_output("undeleting");
+    let (editor, order) = if args.dry_run {
+        (None, open::to_copy(&args.dir)?.order)
+    } else {
+        let editor = Editor::open(&args.dir, keeping_history(), Missing::Refuse)?;
+        let order = editor.order();
+        (Some(editor), order)
+    };
+    let inspector = &open::to_inspect(&args.dir)?;
+    let indexed_db = (order == Order::IndexedDb).then(|| Decoder::of(inspector, Kind::IndexedDb));
+    let decoder = args.decode.map(|kind| Decoder::of(inspector, kind));
+    let mut search = Search::new(inspector, &selection, decoder.as_ref())?;
+    let mut restorer = Restorer::new(editor);
+    match &indexed_db {
+        Some(names) => search.records(names, &mut restorer)?,
+        None => search.pairs(|_| true, |key, value, _| restorer.put(&[(key, value)]))?,
+    }
+    let restored = restorer.finish()?;
+    drop(progress);
+    search.notes().for_each(note);
+    let verb = if args.dry_run { "Would restore" } else { "Restored" };
+    say(format_args!("{verb} {}.", count(restored, "key")));
+    if restored == 0 && selection.names_key() {
+        return Err(Failure::new(Status::Absent, "the key has no deleted value to restore"));
+    }
+    Ok(())
+}
+
+/// Finds the deleted values that the filters choose, and keeps track of what cannot be known.
+struct Search<'a> {
+    inspector: &'a Inspector,
+    selection: &'a Selection,
+    decoder: Option<&'a Decoder>,
+    on_disk: Sequences,
+    without_value: KeyList,
+    maybe_older: KeyList,
+    without_store: KeyList,
+    without_blobs: KeyList,
+}
+
+/// A live value counts too, since it rules the key out.
+fn is_last_value(version: &Version<'_>) -> bool {
+    matches!(version.state, State::Live | State::Deleted)
+}
+
+impl<'a> Search<'a> {
+    fn new(
+        inspector: &'a Inspector,
+        selection: &'a Selection,
+        decoder: Option<&'a Decoder>,
+    ) -> Outcome<Self> {
+        let on_disk = Sequences::of(inspector)?;
+        let (without_value, maybe_older, without_store, without_blobs) = Default::default();
+        Ok(Self {
+            inspector,
+            selection,
+            decoder,
+            on_disk,
+            without_value,
+            maybe_older,
+            without_store,
+            without_blobs,
+        })
+    }
+
+    fn is_chosen(&self, history: &KeyHistory) -> bool {
+        let (key, chosen) = (&history.key, history.chosen.as_ref());
+        let value = chosen.and_then(|chosen| chosen.value.as_deref());
+        let Some(decoder) = self.decoder else { return self.selection.passes(key, value) };
+        let item = Item { key, value, age: chosen.map_or(Age::Live, Chosen::age), source: None };
+        self.selection.decode(decoder, &item, Wanted { metadata: false, values: false }).is_some()
+    }
+
+    /// Gives `found` each key that `may_return`, its last value, and when that was current.
+    fn pairs(
+        &mut self,
+        may_return: impl Fn(&[u8]) -> bool,
+        mut found: impl FnMut(Vec<u8>, Vec<u8>, std::ops::Range<u64>) -> Outcome,
+    ) -> Outcome {
+        let (bounds, mut outcome) = (self.selection.bounds(self.decoder), Ok(()));
+        past::for_each_key(self.inspector, bounds, is_last_value, |history| {
+            let is_deleted = match &history.chosen {
+                Some(chosen) => chosen.state == State::Deleted,
+                None => history.newest == State::Tombstone,
+            };
+            if !is_deleted || !may_return(&history.key) || !self.is_chosen(&history) {
+                return ControlFlow::Continue(());
+            }
+            let Some(Chosen { value: Some(value), sequences, .. }) = history.chosen else {
+                self.without_value.push(&history.key);
+                return ControlFlow::Continue(());
+            };
+            let deleted_at = sequences.end.min(self.on_disk.last);
+            if self.on_disk.may_hide_write(
+                sequences.start,
+                deleted_at.saturating_sub(1),
+                deleted_at,
+            ) {
+                self.maybe_older.push(&history.key);
+            }
+            outcome = found(history.key, value, sequences);
+            if outcome.is_ok() { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
+        })?;
+        outcome
+    }
+
+    /// Restores an IndexedDB's records, each with the other pairs that belong to it.
+    fn records(&mut self, names: &Decoder, restorer: &mut Restorer) -> Outcome {
+        let (mut restoration, mut without_store) =
+            (Restoration::of(self.inspector)?, KeyList::default());
+        self.pairs(Restoration::is_record, |key, value, sequences| {
+            match names.dropped_at(&key) {
+                Some(_) => without_store.push(&key),
+                None => restoration.add_record(&key, &value, sequences),
+            }
+            Ok(())
+        })?;
+        self.without_store = without_store;
+        past::for_each_key(self.inspector, keys::ALL, is_last_value, |history| {
+            if let Some(Chosen { value: Some(value), state: State::Deleted, sequences }) =
+                history.chosen
+            {
+                restoration.add_companion(&history.key, &value, sequences.start);
+            }
+            ControlFlow::Continue(())
+        })?;
+        for record in restoration.finish() {
+            match record {
+                Ok(pairs) => restorer.put(&pairs)?,
+                Err(key) => self.without_blobs.push(&key),
+            }
+        }
+        Ok(())
+    }
+
+    fn notes(&self) -> impl Iterator<Item = String> {
+        let traceless = "other deleted keys cannot be known any more, if there were any: a \
+                         compaction or a range delete has dropped some writes";
+        [
+            self.without_value.describe("cannot be restored, since the value is no longer on disk"),
+            self.without_store.describe("cannot be restored, since the object store is deleted"),
+            self.without_blobs
+                .describe("cannot be restored, since the blobs are no longer on disk"),
+            self.maybe_older.describe("may have had a later value, which is no longer on disk"),
+            self.on_disk.has_dropped_after(0).then(|| traceless.into()),
+        ]
+        .into_iter()
+        .flatten()
+    }
+}
+
+/// Prints the keys that come back, and writes them unless this is a dry run.
+struct Restorer {
+    editor: Option<Editor>,
+    batch: WriteBatch,
+    rows: Rows,
+    restored: u64,
+}
+
+impl Restorer {
+    fn new(editor: Option<Editor>) -> Self {
+        let rows = Rows::tabbed(Format::Text, None, &["key"]);
+        Self { editor, batch: WriteBatch::new(), rows, restored: 0 }
+    }
+
+    /// Restores a key with all its `pairs` or none. Its own comes first.
+    fn put(&mut self, pairs: &[(Vec<u8>, Vec<u8>)]) -> Outcome {
+        let (key, _) = &pairs[0];
+        if let Some(editor) = &mut self.editor {
+            // The lock changes hands as the database is opened, so it is asked again.
+            if editor.writer()?.contains_key(key)? {
+                return Ok(());
+            }
+            pairs.iter().for_each(|(key, value)| self.batch.put(key, value));
+            if self.batch.size() >= BATCH_SIZE {
+                editor.write(&std::mem::take(&mut self.batch))?;
+            }
+        }
+        self.restored += 1;
+        // The work goes on even if nobody reads this.
+        let _ = self.rows.push(&[Cell::Bytes(key)]);
+        Ok(())
+    }
+
+    fn finish(self) -> Outcome<u64> {
+        if let Some(mut editor) = self.editor {
+            editor.write(&self.batch)?;
+            editor.close()?;
+        }
+        self.rows.finish()?;
+        Ok(self.restored)
+    }
+}

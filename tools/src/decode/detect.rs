@@ -1,0 +1,60 @@
+//! Telling the kind of a database from its records.
+
+use std::ops::ControlFlow;
+use std::path::Path;
+
+use stepwell::inspect::Inspector;
+use stepwell::{Comparator, IndexedDbComparator};
+
+use super::{Kind, bedrock, chainstate, json_values, web_storage};
+
+/// How many records are asked.
+const SAMPLE: usize = 1000;
+
+type KeyTest = fn(&[u8]) -> bool;
+
+const KEY_TESTS: [(Kind, KeyTest); 5] = [
+    (Kind::IndexedDb, IndexedDbComparator::is_key),
+    (Kind::LocalStorage, web_storage::is_local_key),
+    (Kind::SessionStorage, web_storage::is_session_key),
+    (Kind::Chainstate, chainstate::is_key),
+    (Kind::Bedrock, bedrock::is_key),
+];
+
+/// The kind that most of the first records fit. `dir` is the database's directory.
+pub(super) fn kind(inspector: &Inspector, dir: &Path) -> Kind {
+    let is_indexed_db = |name: Vec<u8>| name == IndexedDbComparator.name().as_bytes();
+    let named_order = inspector.comparator().ok().map(is_indexed_db);
+    if named_order == Some(true) {
+        return Kind::IndexedDb;
+    }
+    let (mut keys, mut votes, mut values, mut json) = (0, [0; KEY_TESTS.len()], 0, 0);
+    let _ = inspector.history(.., |record, _| {
+        // Too many programs have such a key.
+        if record.key.eq_ignore_ascii_case(b"version") {
+            return ControlFlow::Continue(());
+        }
+        keys += 1;
+        for ((_, fits), count) in KEY_TESTS.iter().zip(&mut votes) {
+            *count += usize::from(fits(record.key));
+        }
+        // Bare digits are JSON too, and prove nothing.
+        if let Some(value) = record.value.filter(|value| !value.iter().all(u8::is_ascii_digit)) {
+            values += 1;
+            json += usize::from(json_values::is_json(value));
+        }
+        if keys < SAMPLE { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
+    });
+    for (&(kind, _), count) in KEY_TESTS.iter().zip(votes) {
+        let is_ruled_out = kind == Kind::IndexedDb && named_order == Some(false);
+        if 2 * count > keys && !is_ruled_out {
+            return kind;
+        }
+    }
+    match keys {
+        0 if dir.ends_with("Local Storage/leveldb") => Kind::LocalStorage,
+        0 if dir.ends_with("Session Storage") => Kind::SessionStorage,
+        _ if 2 * json > values => Kind::Json,
+        _ => Kind::Auto,
+    }
+}

@@ -1,0 +1,105 @@
+//! Which writes are still on disk.
+//!
+//! Each write has the next sequence number, so a number that no record has is a write that a flush,
+//! a compaction or a range delete has dropped. Nothing says which key that write was to.
+
+use std::collections::{BTreeSet, HashMap};
+use std::ops::{ControlFlow, RangeInclusive};
+
+use stepwell::Result;
+use stepwell::inspect::{Inspector, State};
+
+use super::versions::versions;
+use crate::keys;
+
+/// The sequence numbers of a database's records.
+#[derive(Debug)]
+pub struct Sequences {
+    /// A bit for each number that was seen, in rising order.
+    words: Vec<Word>,
+    /// Numbers that several keys share. All pairs of a bulk load do, so some of them may be gone.
+    shared: BTreeSet<u64>,
+    /// No later write has been through a flush.
+    pub flushed: u64,
+    /// That of the last write.
+    pub last: u64,
+}
+
+#[derive(Debug)]
+struct Word {
+    index: u64,
+    bits: u64,
+    seen_before: u64,
+}
+
+impl Sequences {
+    /// Reads every record.
+    pub fn of(inspector: &Inspector) -> Result<Self> {
+        let (mut bits, mut shared) = (HashMap::<u64, u64>::new(), BTreeSet::new());
+        let (mut last, mut previous) = (0, (Vec::new(), None));
+        versions(inspector, keys::ALL, |version| {
+            let (key, sequence) = (version.record.key, version.sequences.start);
+            let is_copy = previous.1 == Some(sequence) && previous.0 == key;
+            if version.state != State::Lost && !is_copy {
+                let word = bits.entry(sequence / 64).or_default();
+                if *word >> (sequence % 64) & 1 == 1 {
+                    shared.insert(sequence);
+                }
+                *word |= 1 << (sequence % 64);
+                last = last.max(sequence);
+                key.clone_into(&mut previous.0);
+                previous.1 = Some(sequence);
+            }
+            ControlFlow::Continue(())
+        })?;
+        let mut words: Vec<_> =
+            bits.into_iter().map(|(index, bits)| Word { index, bits, seen_before: 0 }).collect();
+        words.sort_unstable_by_key(|word| word.index);
+        let mut seen = 0;
+        for word in &mut words {
+            word.seen_before = seen;
+            seen += u64::from(word.bits.count_ones());
+        }
+        let flushed = flushed(inspector).unwrap_or(last);
+        Ok(Self { words, shared, flushed, last: last.max(flushed) })
+    }
+
+    fn seen_up_to(&self, sequence: u64) -> u64 {
+        let after = self.words.partition_point(|word| word.index <= sequence / 64);
+        let Some(word) = self.words[..after].last() else { return 0 };
+        let unwanted = if word.index == sequence / 64 { 63 - sequence % 64 } else { 0 };
+        word.seen_before + u64::from((word.bits << unwanted).count_ones())
+    }
+
+    /// Whether a write with one of these numbers may be gone.
+    pub fn has_gap(&self, numbers: RangeInclusive<u64>) -> bool {
+        // The first write has the number 1.
+        let (first, last) = (1.max(*numbers.start()), self.last.min(*numbers.end()));
+        first <= last
+            && (self.seen_up_to(last) - self.seen_up_to(first - 1) <= last - first
+                || self.shared.range(first..=last).next().is_some())
+    }
+
+    /// Whether a write between `known` and `moment` may have been dropped in favour of the one at
+    /// `next`. Only a flush or a compaction does that.
+    pub fn may_hide_write(&self, known: u64, moment: u64, next: u64) -> bool {
+        next <= self.flushed && self.has_gap(known + 1..=moment)
+    }
+
+    /// Whether a write after `moment` is gone. If it was a delete, its key went with it.
+    pub fn has_dropped_after(&self, moment: u64) -> bool {
+        let first = moment.saturating_add(1);
+        first <= self.last
+            && self.seen_up_to(self.last) - self.seen_up_to(moment) <= self.last - first
+    }
+}
+
+/// The highest sequence number that the MANIFEST knows, if it can be read.
+fn flushed(inspector: &Inspector) -> Option<u64> {
+    let mut flushed = None;
+    let read = inspector.edits(|edit| {
+        flushed = flushed.max(edit.last_sequence);
+        ControlFlow::Continue(())
+    });
+    read.ok().and(flushed)
+}
