@@ -7,8 +7,8 @@ use std::path::Path;
 use crate::decode::{Decoder, Entry, Field, PLACE_FIELDS, Value};
 use crate::escape;
 use crate::exit::{Failure, Outcome, Status};
+use crate::item::Item;
 use crate::rows::{Cell, Format, Rows, Style};
-use crate::scope::Item;
 use crate::selection::{Selection, SelectionArgs, Wanted};
 
 /// The ids of the arguments that apply only to dumps of records.
@@ -161,7 +161,8 @@ impl Dump {
             match (details, showing) {
                 _ if args.count => Output::Count(Rows::tabbed(style, origin, &["count"])),
                 ([], Showing::Stored) => Output::Records(Rows::tabbed(style, origin, &columns)),
-                _ => Output::Records(Rows::aligned(style, origin, &columns)),
+                (_, Showing::Stored) => Output::Records(Rows::aligned(style, origin, &columns)),
+                _ => Output::Records(Rows::aligned(style, origin, &columns).for_decoded_records()),
             }
         };
         let limit = args.limit.unwrap_or(u64::MAX);

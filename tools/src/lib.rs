@@ -8,6 +8,7 @@ pub mod dump;
 pub mod escape;
 pub mod exit;
 pub mod inspection;
+pub mod item;
 pub mod keys;
 pub mod nearby;
 pub mod past;

@@ -12,6 +12,8 @@ const BUFFER_LEN: usize = 64 << 10;
 /// Columns of text are as wide as the first rows need, and no wider than this.
 const SAMPLE_ROWS: usize = 500;
 const MAX_WIDTH: usize = 48;
+/// Decoded records come from paths and origins, which are longer.
+const MAX_DECODED_WIDTH: usize = 100;
 /// The columns that hold stored bytes. In CSV their names say that the cells have escapes.
 const BYTE_COLUMNS: [&str; 7] = ["key", "value", "old", "new", "prefix", "smallest", "largest"];
 
@@ -84,6 +86,7 @@ struct Alignment {
     sample_len: usize,
     is_numeric: Vec<bool>,
     widths: Option<Vec<usize>>,
+    is_of_decoded_records: bool,
 }
 
 /// A table on standard output. Call [`finish`](Self::finish) to learn whether it was all written.
@@ -135,6 +138,14 @@ impl Rows {
             stdout: io::stdout().lock(),
             error: None,
         }
+    }
+
+    /// Allows wider columns of text, and gives the last, which is for errors, a heading only if the
+    /// first rows have one.
+    #[must_use]
+    pub fn for_decoded_records(mut self) -> Self {
+        self.alignment.iter_mut().for_each(|it| it.is_of_decoded_records = true);
+        self
     }
 
     /// Sets the extra first column, if there is one, for the rows that follow.
@@ -300,10 +311,16 @@ impl Rows {
             return;
         };
         let mut rows = std::mem::take(&mut alignment.sample);
-        rows.insert(0, self.columns.iter().map(|name| name.replace('_', " ")).collect());
+        let mut headings: Vec<_> = self.columns.iter().map(|name| name.replace('_', " ")).collect();
+        let mut max_width = MAX_WIDTH;
+        if alignment.is_of_decoded_records {
+            max_width = MAX_DECODED_WIDTH;
+            headings.pop_if(|_| rows.iter().all(|row| row.last().is_some_and(String::is_empty)));
+        }
+        rows.insert(0, headings);
         let width = |column: usize| {
             let widths = rows.iter().filter_map(|row| Some(row.get(column)?.chars().count()));
-            widths.filter(|&width| width <= MAX_WIDTH).max().unwrap_or_default()
+            widths.filter(|&width| width <= max_width).max().unwrap_or_default()
         };
         alignment.widths = Some((0..self.columns.len()).map(width).collect());
         rows.iter().for_each(|row| alignment.put(&mut self.buffer, row));

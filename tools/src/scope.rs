@@ -3,11 +3,12 @@
 use std::ops::ControlFlow;
 
 use stepwell::Result;
-use stepwell::inspect::{Inspector, Record, State};
+use stepwell::inspect::{Inspector, State};
 
 use crate::decode::{Age, Decoder};
-use crate::keys::KeyBounds;
+use crate::item::Item;
 use crate::past::{self, Moment};
+use crate::selection::Selection;
 
 /// The records to go through.
 #[derive(Clone, Debug)]
@@ -20,28 +21,16 @@ pub enum Scope {
     History(Vec<State>),
 }
 
-/// One record.
-#[derive(Debug)]
-pub struct Item<'a> {
-    /// The key.
-    pub key: &'a [u8],
-    /// The value, or `None` for a delete.
-    pub value: Option<&'a [u8]>,
-    /// Which version it is.
-    pub age: Age,
-    /// In a history, where it lies and what became of it.
-    pub source: Option<(Record<'a>, State)>,
-}
-
 impl Scope {
-    /// Visits the records in `bounds`, and returns what a user should know of them.
+    /// Visits the records within the bounds of `selection`, and returns what a user should know of them.
     pub fn read(
         &self,
         inspector: &Inspector,
-        bounds: KeyBounds,
+        selection: &Selection,
         decoder: Option<&Decoder>,
         mut visit: impl FnMut(Item<'_>) -> ControlFlow<()>,
     ) -> Result<Vec<String>> {
+        let bounds = selection.bounds(decoder);
         let dropped_at = |key: &[u8]| decoder.and_then(|decoder| decoder.dropped_at(key));
         let mut notes = Vec::from_iter(decoder.and_then(Decoder::warning).map(String::from));
         match self {
@@ -50,8 +39,9 @@ impl Scope {
                 None => visit(Item { key, value: Some(value), age: Age::Live, source: None }),
             })?,
             &Self::At(sequence) => {
+                let name = |key: &[u8]| selection.name_of(key, decoder);
                 let doubts =
-                    Moment::new(inspector, sequence)?.pairs(bounds, |key, value, age| {
+                    Moment::new(inspector, sequence)?.pairs(bounds, name, |key, value, age| {
                         match dropped_at(key) {
                             Some(dropped) if dropped <= sequence => ControlFlow::Continue(()),
                             _ => visit(Item { key, value: Some(value), age, source: None }),

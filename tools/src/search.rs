@@ -9,7 +9,7 @@ use crate::decode::Value;
 /// value, the pattern sees only what is UTF-8.
 const LONGEST_TRANSCODED: usize = 64 << 20;
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub(crate) struct Search {
     /// The spellings of a text. A regular expression has none.
     spellings: Vec<Finder<'static>>,

@@ -4,8 +4,8 @@ use std::ffi::OsString;
 
 use crate::decode::{Decoder, Entry, Field, Value};
 use crate::exit::{Failure, Outcome};
+use crate::item::Item;
 use crate::keys::{self, KeyBounds, RangeArgs};
-use crate::scope::Item;
 use crate::search::Search;
 
 /// The filters on keys and values.
@@ -56,8 +56,13 @@ pub struct Wanted {
     pub values: bool,
 }
 
+impl Wanted {
+    /// The keys of what the program's user has stored.
+    pub const KEYS: Self = Self { metadata: false, values: false };
+}
+
 /// Decides which records pass.
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub struct Selection {
     /// What `--from` and `--to` allow.
     ends: KeyBounds,
@@ -68,6 +73,9 @@ pub struct Selection {
 }
 
 impl Selection {
+    /// Every record passes.
+    pub const ALL: Self = Self { ends: keys::ALL, names: keys::ALL, key: None, search: None };
+
     /// Fails if an argument is malformed.
     pub fn new(args: &SelectionArgs) -> Outcome<Self> {
         let key = args.range.typing.optional("--key", &args.key)?;
@@ -97,16 +105,23 @@ impl Selection {
         })
     }
 
+    /// How a message names a key within the bounds, unless the filters on keys leave it out.
+    pub fn name_of(&self, key: &[u8], decoder: Option<&Decoder>) -> Option<Vec<u8>> {
+        let Some(decoder) = decoder else { return Some(key.into()) };
+        Some(self.decode_key(decoder, key, Wanted::KEYS)?.name(key))
+    }
+
+    fn decode_key(&self, decoder: &Decoder, key: &[u8], wanted: Wanted) -> Option<Entry> {
+        let entry = decoder.entry(key);
+        let is_named = |decoded: &Value| keys::contains(&self.names, decoded.text().as_bytes());
+        let is_named = keys::contains(&self.names, key) || entry.key.as_ref().is_some_and(is_named);
+        let is_wanted = !entry.is_metadata || wanted.metadata || self.key.as_deref() == Some(key);
+        (is_named && is_wanted).then_some(entry)
+    }
+
     /// The decoded record, if it passes.
     pub fn decode(&self, decoder: &Decoder, item: &Item<'_>, wanted: Wanted) -> Option<Entry> {
-        let mut entry = decoder.entry(item.key);
-        let is_named = |key: &Value| keys::contains(&self.names, key.text().as_bytes());
-        if !keys::contains(&self.names, item.key) && !entry.key.as_ref().is_some_and(is_named) {
-            return None;
-        }
-        if entry.is_metadata && !wanted.metadata && self.key.as_deref() != Some(item.key) {
-            return None;
-        }
+        let mut entry = self.decode_key(decoder, item.key, wanted)?;
         if let Some(value) = item.value.filter(|_| wanted.values || self.search.is_some()) {
             decoder.add_value(&mut entry, item.key, value, &item.age);
         }

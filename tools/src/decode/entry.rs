@@ -71,6 +71,13 @@ impl Entry {
         self.words(|field| field != "session")
     }
 
+    /// The summary and then the key, which is `stored_key` unless it was decoded.
+    pub fn name(&self, stored_key: &[u8]) -> Vec<u8> {
+        let summary = self.summary();
+        let key = self.key.as_ref().map_or(stored_key, |key| key.text().as_bytes());
+        [summary.as_bytes(), if summary.is_empty() { b"" } else { b" " }, key].concat()
+    }
+
     /// The records that are counted together with this one.
     pub fn group(&self) -> String {
         let words = self.words(|field| !matches!(field, "session" | "x" | "z" | "subchunk"));

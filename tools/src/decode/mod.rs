@@ -1,6 +1,6 @@
 //! What records mean to the programs that wrote them.
 //!
-//! Each [`Kind`] of database has a [`Schema`]. A [`Decoder`] is one schema, after it has learnt from
+//! Each [`Kind`] of database has a `Schema`. A [`Decoder`] is one schema, after it has learnt from
 //! the database what single records do not say, such as the names of IndexedDB's object stores.
 
 mod bedrock;

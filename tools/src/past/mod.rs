@@ -24,7 +24,7 @@ impl KeyList {
     pub fn push(&mut self, key: &[u8]) {
         self.count += 1;
         if self.first.len() < Self::SHOWN {
-            self.first.push(escape::excerpt(key, 100));
+            self.first.push(escape::excerpt(key, 200));
         }
     }
 

@@ -26,9 +26,11 @@ impl<'a> Moment<'a> {
     }
 
     /// Visits the pairs in `bounds`. Returns what cannot be known, which is nothing if they are exact.
+    /// `name` gives the words for a key that is in doubt, or `None` for one that is of no interest.
     pub fn pairs(
         &self,
         bounds: KeyBounds,
+        name: impl Fn(&[u8]) -> Option<Vec<u8>>,
         mut visit: impl FnMut(&[u8], &[u8], Age) -> ControlFlow<()>,
     ) -> Result<Vec<String>> {
         let (moment, mut doubtful) = (self.sequence, KeyList::default());
@@ -36,8 +38,8 @@ impl<'a> Moment<'a> {
             |it: &Version<'_>| it.sequences.start <= moment && it.state != State::Lost;
         for_each_key(self.inspector, bounds, was_written, |history| {
             let Judgement { is_doubtful, was_there } = self.judge(&history);
-            if is_doubtful {
-                doubtful.push(&history.key);
+            if is_doubtful && let Some(name) = name(&history.key) {
+                doubtful.push(&name);
             }
             match &history.chosen {
                 Some(chosen) if was_there => {

@@ -126,6 +126,7 @@ fn what_a_page_stored_decodes_to_what_it_reads_and_what_it_deleted_comes_back() 
     assert_ne!(find("notes", 4).unwrap()["value"]["file"]["$blob"], "replaced");
 
     let restored = profile.run("stepwell undelete DB --decode --key 2");
+    assert_eq!(restored.out, format!("{} app notes 2\n", profile.site.origin));
     assert!(restored.err.ends_with("Restored 1 key.\n"), "{restored:?}");
     let local_storage = profile.work.path("profile/Default/Local Storage/leveldb");
     profile.work.run_on("stepwell undelete --decode --key draft", &local_storage).ok();

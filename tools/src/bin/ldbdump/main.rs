@@ -138,12 +138,12 @@ fn dump(
         None => Showing::Stored,
     };
     let mut dump = Dump::new(&args.filter, showing, origin, details)?;
+    let selection = dump.selection().clone();
     for path in paths {
         dump.begin(path);
         let notes = inspection.visit(path, |inspector| {
             let decoder = args.decode.map(|kind| Decoder::of(inspector, kind));
-            let bounds = dump.selection().bounds(decoder.as_ref());
-            scope.read(inspector, bounds, decoder.as_ref(), |item| {
+            scope.read(inspector, &selection, decoder.as_ref(), |item| {
                 let details = item.source.map(|(record, state)| {
                     let (file, offset) = (file_name(inspector, record.path), record.offset);
                     [record.sequence.into(), Cell::Text(state.name()), file, Cell::Number(offset)]

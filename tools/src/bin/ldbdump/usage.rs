@@ -7,10 +7,11 @@ use std::ops::{AddAssign, ControlFlow};
 use stepwell::Result;
 use stepwell::inspect::{Inspector, State};
 use stepwell_tools::decode::{Decoder, Kind};
-use stepwell_tools::keys;
+use stepwell_tools::item::Item;
 use stepwell_tools::rows::Cell::{Bytes, Number, Ratio, Text};
 use stepwell_tools::rows::Rows;
-use stepwell_tools::scope::{Item, Scope};
+use stepwell_tools::scope::Scope;
+use stepwell_tools::selection::Selection;
 
 use crate::args::Args;
 
@@ -140,7 +141,7 @@ pub(crate) fn print(inspector: &Inspector, args: &Args, rows: &mut Rows) -> Resu
     let decoder = args.decode.map(|kind| Decoder::of(inspector, kind));
     let prefix_len = args.by_prefix.flatten().map(usize::from);
     let mut usage = Usage::new(Grouping::new(decoder.as_ref(), prefix_len));
-    Scope::History(Vec::new()).read(inspector, keys::ALL, decoder.as_ref(), |item| {
+    Scope::History(Vec::new()).read(inspector, &Selection::ALL, decoder.as_ref(), |item| {
         usage.add(&item);
         ControlFlow::Continue(())
     })?;

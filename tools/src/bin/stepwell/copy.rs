@@ -72,11 +72,15 @@ pub(crate) fn rollback(args: &Rollback) -> Outcome {
     let (mut pairs, mut doubts) = (0, Vec::new());
     create_like(&source, &args.output, |loader| {
         let mut failure = None;
-        doubts = Moment::new(&inspector, args.to)?.pairs(keys::ALL, |key, value, _| {
-            pairs += 1;
-            failure = loader.put(key, value).err();
-            if failure.is_some() { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
-        })?;
+        doubts = Moment::new(&inspector, args.to)?.pairs(
+            keys::ALL,
+            |key| Some(key.into()),
+            |key, value, _| {
+                pairs += 1;
+                failure = loader.put(key, value).err();
+                if failure.is_some() { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
+            },
+        )?;
         failure.map_or(Ok(()), |error| Err(error.into()))
     })?;
     drop(progress);

@@ -1,6 +1,6 @@
 //! `stepwell undelete`.
 
-use std::ops::ControlFlow;
+use std::ops::{ControlFlow, Range};
 use std::path::PathBuf;
 
 use stepwell::WriteBatch;
@@ -9,11 +9,11 @@ use stepwell_tools::decode::indexed_db::Restoration;
 use stepwell_tools::decode::{Age, Decoder, Kind};
 use stepwell_tools::escape::count;
 use stepwell_tools::exit::{Failure, Outcome, Status, note, say};
+use stepwell_tools::item::Item;
 use stepwell_tools::keys;
 use stepwell_tools::past::{self, Chosen, KeyHistory, KeyList, Sequences, Version};
 use stepwell_tools::progress::Progress;
 use stepwell_tools::rows::{Cell, Format, Rows};
-use stepwell_tools::scope::Item;
 use stepwell_tools::selection::{Selection, SelectionArgs, Wanted};
 
 use crate::editor::{Editor, Missing, keeping_history};
@@ -57,7 +57,7 @@ pub(crate) fn run(args: &Args) -> Outcome {
     let indexed_db = (order == Order::IndexedDb).then(|| Decoder::of(inspector, Kind::IndexedDb));
     let decoder = args.decode.map(|kind| Decoder::of(inspector, kind));
     let mut search = Search::new(inspector, &selection, decoder.as_ref())?;
-    let mut restorer = Restorer::new(editor);
+    let mut restorer = Restorer::new(editor, decoder.as_ref());
     match &indexed_db {
         Some(names) => search.records(names, &mut restorer)?,
         None => search.pairs(|_| true, |key, value, _| restorer.put(&[(key, value)]))?,
@@ -83,6 +83,10 @@ struct Search<'a> {
     maybe_older: KeyList,
     without_store: KeyList,
     without_blobs: KeyList,
+}
+
+fn name_of(key: &[u8], decoder: Option<&Decoder>) -> Vec<u8> {
+    decoder.map_or_else(|| key.into(), |decoder| decoder.entry(key).name(key))
 }
 
 /// A live value counts too, since it rules the key out.
@@ -115,14 +119,14 @@ impl<'a> Search<'a> {
         let value = chosen.and_then(|chosen| chosen.value.as_deref());
         let Some(decoder) = self.decoder else { return self.selection.passes(key, value) };
         let item = Item { key, value, age: chosen.map_or(Age::Live, Chosen::age), source: None };
-        self.selection.decode(decoder, &item, Wanted { metadata: false, values: false }).is_some()
+        self.selection.decode(decoder, &item, Wanted::KEYS).is_some()
     }
 
     /// Gives `found` each key that `may_return`, its last value, and when that was current.
     fn pairs(
         &mut self,
         may_return: impl Fn(&[u8]) -> bool,
-        mut found: impl FnMut(Vec<u8>, Vec<u8>, std::ops::Range<u64>) -> Outcome,
+        mut found: impl FnMut(Vec<u8>, Vec<u8>, Range<u64>) -> Outcome,
     ) -> Outcome {
         let (bounds, mut outcome) = (self.selection.bounds(self.decoder), Ok(()));
         past::for_each_key(self.inspector, bounds, is_last_value, |history| {
@@ -134,7 +138,7 @@ impl<'a> Search<'a> {
                 return ControlFlow::Continue(());
             }
             let Some(Chosen { value: Some(value), sequences, .. }) = history.chosen else {
-                self.without_value.push(&history.key);
+                self.without_value.push(&name_of(&history.key, self.decoder));
                 return ControlFlow::Continue(());
             };
             let deleted_at = sequences.end.min(self.on_disk.last);
@@ -143,7 +147,7 @@ impl<'a> Search<'a> {
                 deleted_at.saturating_sub(1),
                 deleted_at,
             ) {
-                self.maybe_older.push(&history.key);
+                self.maybe_older.push(&name_of(&history.key, self.decoder));
             }
             outcome = found(history.key, value, sequences);
             if outcome.is_ok() { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
@@ -152,12 +156,12 @@ impl<'a> Search<'a> {
     }
 
     /// Restores an IndexedDB's records, each with the other pairs that belong to it.
-    fn records(&mut self, names: &Decoder, restorer: &mut Restorer) -> Outcome {
+    fn records(&mut self, names: &Decoder, restorer: &mut Restorer<'_>) -> Outcome {
         let (mut restoration, mut without_store) =
             (Restoration::of(self.inspector)?, KeyList::default());
         self.pairs(Restoration::is_record, |key, value, sequences| {
             match names.dropped_at(&key) {
-                Some(_) => without_store.push(&key),
+                Some(_) => without_store.push(&name_of(&key, Some(names))),
                 None => restoration.add_record(&key, &value, sequences),
             }
             Ok(())
@@ -174,7 +178,7 @@ impl<'a> Search<'a> {
         for record in restoration.finish() {
             match record {
                 Ok(pairs) => restorer.put(&pairs)?,
-                Err(key) => self.without_blobs.push(&key),
+                Err(key) => self.without_blobs.push(&name_of(&key, Some(names))),
             }
         }
         Ok(())
@@ -197,17 +201,18 @@ impl<'a> Search<'a> {
 }
 
 /// Prints the keys that come back, and writes them unless this is a dry run.
-struct Restorer {
+struct Restorer<'a> {
+    decoder: Option<&'a Decoder>,
     editor: Option<Editor>,
     batch: WriteBatch,
     rows: Rows,
     restored: u64,
 }
 
-impl Restorer {
-    fn new(editor: Option<Editor>) -> Self {
+impl<'a> Restorer<'a> {
+    fn new(editor: Option<Editor>, decoder: Option<&'a Decoder>) -> Self {
         let rows = Rows::tabbed(Format::Text, None, &["key"]);
-        Self { editor, batch: WriteBatch::new(), rows, restored: 0 }
+        Self { decoder, editor, batch: WriteBatch::new(), rows, restored: 0 }
     }
 
     /// Restores a key with all its `pairs` or none. Its own comes first.
@@ -225,7 +230,7 @@ impl Restorer {
         }
         self.restored += 1;
         // The work goes on even if nobody reads this.
-        let _ = self.rows.push(&[Cell::Bytes(key)]);
+        let _ = self.rows.push(&[Cell::Bytes(&name_of(key, self.decoder))]);
         Ok(())
     }
 

@@ -63,7 +63,7 @@ function drawRecord(record, pattern) {
   value.append(...marked(start, pattern));
   if (isLong) {
     const rest = value.appendChild(make("details", ""));
-    rest.append(make("summary", "", "the whole value"), ...marked(record.value, pattern));
+    rest.append(make("summary", "", "more"), ...marked(record.value, pattern));
     rest.open = !!pattern?.test(record.value) && !pattern.test(start);
   }
   if (record.cut) value.append(make("div", "warning", `${size(record.cut)} more is not in this page.`));

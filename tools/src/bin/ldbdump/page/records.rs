@@ -8,8 +8,9 @@ use stepwell::Result;
 use stepwell::inspect::{Inspector, State};
 use stepwell_tools::decode::{Decoder, Kind};
 use stepwell_tools::dump::cell;
+use stepwell_tools::item::Item;
 use stepwell_tools::rows::Cell;
-use stepwell_tools::scope::{Item, Scope};
+use stepwell_tools::scope::Scope;
 use stepwell_tools::selection::{Selection, Wanted};
 use stepwell_tools::{escape, keys};
 
@@ -51,7 +52,7 @@ pub(super) fn data(
     let mut usage = Usage::new(Grouping::new(Some(decoder), None));
     let (rows, tallies) = Default::default();
     let mut table = Table { inspector, decoder, selection, args, rows, tallies };
-    let read = Scope::History(Vec::new()).read(inspector, keys::ALL, Some(decoder), |item| {
+    let read = Scope::History(Vec::new()).read(inspector, &Selection::ALL, Some(decoder), |item| {
         usage.add(&item);
         let has_state = item.source.is_some_and(|(_, state)| states.contains(&state));
         if keys::contains(&bounds, item.key) && (states.is_empty() || has_state) {
