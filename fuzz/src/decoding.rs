@@ -10,7 +10,7 @@ use stepwell_tools::decode::{Age, Decoder, Fact, Kind, Value};
 /// is safe to show.
 pub fn decode(kind: Kind, pairs: &[(Vec<u8>, Vec<u8>)]) {
     let dir = Path::new("absent.indexeddb.leveldb");
-    let (mut decoder, mut restoration) = (Decoder::new(kind, dir), Restoration::new(dir));
+    let (mut decoder, mut restoration) = (Decoder::new(kind, dir), Restoration::default());
     for (key, value) in pairs {
         decoder.learn(Fact { key, value: Some(value), sequence: 1, is_live: true });
         if Restoration::is_record(key) {

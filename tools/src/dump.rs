@@ -4,7 +4,7 @@ use std::io::{self, Write};
 use std::ops::ControlFlow;
 use std::path::Path;
 
-use crate::decode::{Decoder, Entry, Field, PLACE_FIELDS, Value};
+use crate::decode::{Decoded, Decoder, Field, PLACE_FIELDS, Value};
 use crate::escape;
 use crate::exit::{Failure, Outcome, Status};
 use crate::item::Item;
@@ -286,7 +286,13 @@ impl Dump {
     }
 }
 
-fn put_entry(rows: &mut Rows, details: &[Cell<'_>], entry: &Entry, pair: &[Cell<'_>], key: &[u8]) {
+fn put_entry(
+    rows: &mut Rows,
+    details: &[Cell<'_>],
+    entry: &Decoded,
+    pair: &[Cell<'_>],
+    key: &[u8],
+) {
     let (kind, error) =
         (Cell::Text(entry.kind), entry.error.as_deref().map_or(Cell::Empty, Cell::Text));
     if !has_place_columns(rows.format()) {

@@ -7,7 +7,7 @@ use stepwell::inspect::{Inspector, State};
 
 use crate::decode::{Age, Decoder};
 use crate::item::Item;
-use crate::past::{self, Moment};
+use crate::past::{self, AsOf};
 use crate::selection::Selection;
 
 /// The records to go through.
@@ -41,7 +41,7 @@ impl Scope {
             &Self::At(sequence) => {
                 let name = |key: &[u8]| selection.name_of(key, decoder);
                 let doubts =
-                    Moment::new(inspector, sequence)?.pairs(bounds, name, |key, value, age| {
+                    AsOf::new(inspector, sequence)?.pairs(bounds, name, |key, value, age| {
                         match dropped_at(key) {
                             Some(dropped) if dropped <= sequence => ControlFlow::Continue(()),
                             _ => visit(Item { key, value: Some(value), age, source: None }),

@@ -2,7 +2,7 @@
 
 use std::ffi::OsString;
 
-use crate::decode::{Decoder, Entry, Field, Value};
+use crate::decode::{Decoded, Decoder, Field, Value};
 use crate::exit::{Failure, Outcome};
 use crate::item::Item;
 use crate::keys::{self, KeyBounds, RangeArgs};
@@ -111,7 +111,7 @@ impl Selection {
         Some(self.decode_key(decoder, key, Wanted::KEYS)?.name(key))
     }
 
-    fn decode_key(&self, decoder: &Decoder, key: &[u8], wanted: Wanted) -> Option<Entry> {
+    fn decode_key(&self, decoder: &Decoder, key: &[u8], wanted: Wanted) -> Option<Decoded> {
         let entry = decoder.entry(key);
         let is_named = |decoded: &Value| keys::contains(&self.names, decoded.text().as_bytes());
         let is_named = keys::contains(&self.names, key) || entry.key.as_ref().is_some_and(is_named);
@@ -120,7 +120,7 @@ impl Selection {
     }
 
     /// The decoded record, if it passes.
-    pub fn decode(&self, decoder: &Decoder, item: &Item<'_>, wanted: Wanted) -> Option<Entry> {
+    pub fn decode(&self, decoder: &Decoder, item: &Item<'_>, wanted: Wanted) -> Option<Decoded> {
         let mut entry = self.decode_key(decoder, item.key, wanted)?;
         if let Some(value) = item.value.filter(|_| wanted.values || self.search.is_some()) {
             decoder.add_value(&mut entry, item.key, value, &item.age);

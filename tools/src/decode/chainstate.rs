@@ -2,9 +2,10 @@
 
 use num_bigint::BigUint;
 
+use super::decoded::foreign_key;
 use super::input::Input;
 use super::value::{Value, Writer};
-use super::{Age, Entry, Fact, Result, Schema};
+use super::{Age, Decoded, Fact, Result, Schema};
 use crate::escape;
 use crate::keys::{self, KeyBounds};
 
@@ -29,7 +30,9 @@ enum Key<'a> {
     },
     BestBlock,
     Obfuscation,
+    /// Such as the blocks of an unfinished flush, or the records of MWEB.
     Other,
+    Foreign,
 }
 
 impl<'a> Key<'a> {
@@ -39,11 +42,13 @@ impl<'a> Key<'a> {
             input.end().map(|()| Self::Output { txid, index })
         };
         match key {
-            [b'C', rest @ ..] => output(Input::new(rest)).unwrap_or(Self::Other),
+            [b'C', rest @ ..] => output(Input::new(rest)).unwrap_or(Self::Foreign),
             [b'c', txid @ ..] if txid.len() == 32 => Self::Transaction { txid },
             b"B" => Self::BestBlock,
             OBFUSCATION => Self::Obfuscation,
-            _ => Self::Other,
+            // Each type of record has a capital letter.
+            [b'A'..=b'Z', ..] => Self::Other,
+            _ => Self::Foreign,
         }
     }
 }
@@ -53,7 +58,7 @@ pub(super) fn is_key(key: &[u8]) -> bool {
         // A hash is not text.
         Key::Output { txid, .. } | Key::Transaction { txid } => str::from_utf8(txid).is_err(),
         Key::Obfuscation => true,
-        Key::BestBlock | Key::Other => false,
+        Key::BestBlock | Key::Other | Key::Foreign => false,
     }
 }
 
@@ -77,16 +82,17 @@ impl Schema for Chainstate {
         }
     }
 
-    fn entry(&self, key: &[u8]) -> Result<Entry> {
+    fn entry(&self, key: &[u8]) -> Result<Decoded> {
         let (record_type, key) = match Key::parse(key) {
             Key::Output { txid, index } => ("output", format!("{}:{index}", hash(txid))),
             Key::Transaction { txid } => ("transaction", hash(txid)),
-            Key::BestBlock => return Ok(Entry::metadata(self.name(), "best_block")),
-            Key::Obfuscation => return Ok(Entry::metadata(self.name(), "obfuscation_key")),
-            Key::Other => return Ok(Entry::metadata(self.name(), "other")),
+            Key::BestBlock => return Ok(Decoded::metadata(self.name(), "best_block")),
+            Key::Obfuscation => return Ok(Decoded::metadata(self.name(), "obfuscation_key")),
+            Key::Other => return Ok(Decoded::metadata(self.name(), "other")),
+            Key::Foreign => return Err(foreign_key("a chainstate", key)),
         };
         let (record_type, key) = (Some(record_type), Some(Value::Text(key)));
-        Ok(Entry { record_type, key, ..Entry::new(self.name()) })
+        Ok(Decoded { record_type, key, ..Decoded::new(self.name()) })
     }
 
     fn value(&self, key: &[u8], value: &[u8], _: &Age) -> Result<Option<Value>> {
@@ -105,7 +111,7 @@ impl Schema for Chainstate {
             Key::Transaction { .. } => Writer::run(value.len(), |out| transaction(input, out)),
             Key::BestBlock => Ok(Value::Text(hash(&plain))),
             Key::Obfuscation => Ok(Value::Text(escape::hex(value.get(1..).unwrap_or_default()))),
-            Key::Other => Ok(Value::Text(escape::hex(&plain))),
+            Key::Other | Key::Foreign => Ok(Value::Text(escape::hex(&plain))),
         };
         decoded.map(Some)
     }

@@ -7,6 +7,7 @@ use stepwell::inspect::Inspector;
 use stepwell::{Comparator, IndexedDbComparator};
 
 use super::{Kind, bedrock, chainstate, json_values, web_storage};
+use crate::keys;
 
 /// How many records are asked.
 const SAMPLE: usize = 1000;
@@ -28,13 +29,13 @@ pub(super) fn kind(inspector: &Inspector, dir: &Path) -> Kind {
     if named_order == Some(true) {
         return Kind::IndexedDb;
     }
-    let (mut keys, mut votes, mut values, mut json) = (0, [0; KEY_TESTS.len()], 0, 0);
+    let (mut sampled, mut votes, mut values, mut json) = (0, [0; KEY_TESTS.len()], 0, 0);
     let _ = inspector.history(.., |record, _| {
         // Too many programs have such a key.
         if record.key.eq_ignore_ascii_case(b"version") {
             return ControlFlow::Continue(());
         }
-        keys += 1;
+        sampled += 1;
         for ((_, fits), count) in KEY_TESTS.iter().zip(&mut votes) {
             *count += usize::from(fits(record.key));
         }
@@ -43,18 +44,32 @@ pub(super) fn kind(inspector: &Inspector, dir: &Path) -> Kind {
             values += 1;
             json += usize::from(json_values::is_json(value));
         }
-        if keys < SAMPLE { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
+        if sampled < SAMPLE { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
     });
     for (&(kind, _), count) in KEY_TESTS.iter().zip(votes) {
-        let is_ruled_out = kind == Kind::IndexedDb && named_order == Some(false);
-        if 2 * count > keys && !is_ruled_out {
+        let is_possible = || match kind {
+            Kind::IndexedDb => named_order.is_none(),
+            // Any program may have keys such as `map-1-name`, and any bytes pass for UTF-16.
+            Kind::SessionStorage => dir.ends_with("Session Storage") || has_namespace(inspector),
+            _ => true,
+        };
+        if 2 * count > sampled && is_possible() {
             return kind;
         }
     }
-    match keys {
+    match sampled {
         0 if dir.ends_with("Local Storage/leveldb") => Kind::LocalStorage,
         0 if dir.ends_with("Session Storage") => Kind::SessionStorage,
         _ if 2 * json > values => Kind::Json,
         _ => Kind::Auto,
     }
+}
+
+fn has_namespace(inspector: &Inspector) -> bool {
+    let mut is_found = false;
+    let _ = inspector.history(keys::with_prefix(web_storage::NAMESPACE), |record, _| {
+        is_found = web_storage::is_session_key(record.key);
+        ControlFlow::Break(())
+    });
+    is_found
 }

@@ -3,7 +3,7 @@
 use serde::de::IgnoredAny;
 
 use super::value::{MAX_DEPTH, Value, Writer, split_string, too_deep};
-use super::{Age, Entry, Result, Schema};
+use super::{Age, Decoded, Result, Schema};
 use crate::escape;
 
 /// How many of a database's values are JSON.
@@ -22,8 +22,8 @@ impl Schema for JsonValues {
         }
     }
 
-    fn entry(&self, _: &[u8]) -> Result<Entry> {
-        Ok(Entry::new(self.name()))
+    fn entry(&self, _: &[u8]) -> Result<Decoded> {
+        Ok(Decoded::new(self.name()))
     }
 
     fn value(&self, _: &[u8], value: &[u8], _: &Age) -> Result<Option<Value>> {

@@ -5,8 +5,8 @@
 
 mod bedrock;
 mod chainstate;
+mod decoded;
 mod detect;
-mod entry;
 pub mod indexed_db;
 mod input;
 mod json_values;
@@ -16,12 +16,12 @@ mod value;
 mod web_storage;
 
 use std::ops::{ControlFlow, Range};
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use stepwell::IndexedDbComparator;
 use stepwell::inspect::{Inspector, Options, State};
 
-pub use entry::{Entry, Field, PLACE_FIELDS};
+pub use decoded::{Decoded, Field, PLACE_FIELDS};
 pub use value::{Json, Value};
 
 use crate::keys::KeyBounds;
@@ -52,6 +52,30 @@ pub enum Kind {
     Chainstate,
     /// Values that are JSON
     Json,
+}
+
+impl Kind {
+    /// The kind of the database that `inspector` reads, or [`Auto`](Self::Auto) if it is of none.
+    pub fn of(inspector: &Inspector) -> Self {
+        detect::kind(inspector, &directory_of(inspector))
+    }
+
+    /// Whether its program keeps records for its own bookkeeping.
+    pub fn has_metadata(self) -> bool {
+        matches!(
+            self,
+            Self::LocalStorage | Self::SessionStorage | Self::IndexedDb | Self::Chainstate
+        )
+    }
+}
+
+/// The database's directory, or that which a lone file lies in.
+fn directory_of(inspector: &Inspector) -> PathBuf {
+    let mut path = std::path::absolute(inspector.path()).unwrap_or(inspector.path().into());
+    if inspector.lone_file().is_some() {
+        path.pop();
+    }
+    path
 }
 
 /// Which version of its key a value is.
@@ -89,7 +113,7 @@ trait Schema {
     /// Gets each key's newest record first.
     fn learn(&mut self, _: Fact<'_>) {}
 
-    fn entry(&self, key: &[u8]) -> Result<Entry>;
+    fn entry(&self, key: &[u8]) -> Result<Decoded>;
 
     /// `None` for a value that is known to be plain bytes.
     fn value(&self, key: &[u8], value: &[u8], age: &Age) -> Result<Option<Value>>;
@@ -97,6 +121,11 @@ trait Schema {
     /// See [`Decoder::dropped_at`].
     fn dropped_at(&self, _key: &[u8]) -> Option<u64> {
         None
+    }
+
+    /// See [`Decoder::lacks_blobs`].
+    fn lacks_blobs(&self, _key: &[u8], _value: &[u8], _: &Age) -> bool {
+        false
     }
 
     /// See [`Decoder::warning`].
@@ -137,13 +166,11 @@ impl Decoder {
     ///
     /// What cannot be read is passed over: the dump that follows meets the same fault, and says so.
     pub fn of(inspector: &Inspector, kind: Kind) -> Self {
-        let path = std::path::absolute(inspector.path()).unwrap_or(inspector.path().into());
-        let parent = path.parent().filter(|_| inspector.lone_file().is_some());
-        let dir = parent.unwrap_or(&path);
-        let kind = if kind == Kind::Auto { detect::kind(inspector, dir) } else { kind };
+        let (dir, is_lone) = (&directory_of(inspector), inspector.lone_file().is_some());
+        let kind = if kind == Kind::Auto { Kind::of(inspector) } else { kind };
         let mut decoder = Self::new(kind, dir);
         decoder.learn_from(inspector);
-        if parent.is_some() && decoder.schema.context().is_some() && dir.join("CURRENT").is_file() {
+        if is_lone && decoder.schema.context().is_some() && dir.join("CURRENT").is_file() {
             let options = Self::inspector_options().salvage(true).on_finding(drop);
             options.open(dir).iter().for_each(|database| decoder.learn_from(database));
         }
@@ -178,13 +205,13 @@ impl Decoder {
     }
 
     /// What a key says. One that cannot be decoded gives an entry with an error.
-    pub fn entry(&self, key: &[u8]) -> Entry {
-        let undecoded = |why| Entry { error: Some(why), ..Entry::new(self.schema.name()) };
+    pub fn entry(&self, key: &[u8]) -> Decoded {
+        let undecoded = |why| Decoded { error: Some(why), ..Decoded::new(self.schema.name()) };
         self.schema.entry(key).unwrap_or_else(undecoded)
     }
 
     /// Adds the value to the `entry` of its key, or the reason why it stays as it is stored.
-    pub fn add_value(&self, entry: &mut Entry, key: &[u8], value: &[u8], age: &Age) {
+    pub fn add_value(&self, entry: &mut Decoded, key: &[u8], value: &[u8], age: &Age) {
         if entry.error.is_some() {
             return;
         }
@@ -198,6 +225,11 @@ impl Decoder {
     /// records of an object store some time after the store, and they look live until then.
     pub fn dropped_at(&self, key: &[u8]) -> Option<u64> {
         self.schema.dropped_at(key)
+    }
+
+    /// Whether a value refers to a file that cannot be read.
+    pub fn lacks_blobs(&self, key: &[u8], value: &[u8], age: &Age) -> bool {
+        self.schema.lacks_blobs(key, value, age)
     }
 
     /// Why the program may see something else than the live records.

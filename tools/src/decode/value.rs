@@ -156,10 +156,11 @@ impl Writer {
 
     /// `milliseconds` count from 1970. A date outside the years 0 to 9999 stays that number.
     pub(super) fn date(&mut self, milliseconds: f64) -> Result<()> {
-        let time = jiff::Timestamp::from_millisecond(milliseconds as i64).ok();
-        let text = time.filter(|_| milliseconds.is_finite()).map(|time| format!("{time:.3}"));
-        self.tagged("$date", |out| match text.filter(|text| !text.starts_with('-')) {
-            Some(text) => out.string(&text),
+        let since_1970 = jiff::SignedDuration::from_millis(milliseconds as i64);
+        let time = jiff::civil::date(1970, 1, 1).at(0, 0, 0, 0).checked_add(since_1970).ok();
+        let time = time.filter(|time| milliseconds.is_finite() && time.year() >= 0);
+        self.tagged("$date", |out| match time {
+            Some(time) => out.string(&format!("{time:.3}Z")),
             None => out.number(milliseconds),
         })
     }

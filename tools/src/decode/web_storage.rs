@@ -2,11 +2,11 @@
 
 use std::collections::HashMap;
 
-use super::entry::foreign_key;
+use super::decoded::foreign_key;
 use super::input::Input;
 use super::text::Text;
 use super::value::{Value, Writer};
-use super::{Age, Entry, Fact, Result, Schema};
+use super::{Age, Decoded, Fact, Result, Schema};
 use crate::keys::{self, KeyBounds};
 
 /// Chromium counts microseconds from 1601.
@@ -15,7 +15,7 @@ pub(super) fn milliseconds_since_1970(chromium_time: u64) -> f64 {
 }
 
 /// A storage key is an origin. For a frame inside another site, `^` and a partition follow.
-fn add_origin(entry: &mut Entry, storage_key: &[u8]) {
+fn add_origin(entry: &mut Decoded, storage_key: &[u8]) {
     let storage_key = String::from_utf8_lossy(storage_key);
     let (origin, partition) = storage_key.split_once('^').unwrap_or((&storage_key, ""));
     let bare = origin.strip_suffix('/').filter(|bare| !bare.ends_with(":/"));
@@ -105,15 +105,15 @@ impl Schema for LocalStorage {
         "local_storage"
     }
 
-    fn entry(&self, key: &[u8]) -> Result<Entry> {
+    fn entry(&self, key: &[u8]) -> Result<Decoded> {
         let (mut entry, storage_key) = match LocalKey::parse(key) {
             Some(LocalKey::Item { storage_key, name }) => {
-                (Entry { key: Some(marked(name)?), ..Entry::new(self.name()) }, storage_key)
+                (Decoded { key: Some(marked(name)?), ..Decoded::new(self.name()) }, storage_key)
             }
             Some(LocalKey::Times { storage_key, record_type }) => {
-                (Entry::metadata(self.name(), record_type), storage_key)
+                (Decoded::metadata(self.name(), record_type), storage_key)
             }
-            Some(LocalKey::Version) => return Ok(Entry::metadata(self.name(), "version")),
+            Some(LocalKey::Version) => return Ok(Decoded::metadata(self.name(), "version")),
             None => return Err(foreign_key("Local Storage", key)),
         };
         add_origin(&mut entry, storage_key);
@@ -128,6 +128,8 @@ impl Schema for LocalStorage {
         }
     }
 }
+
+pub(super) const NAMESPACE: &[u8] = b"namespace-";
 
 /// Items belong to numbered maps. A namespace, which is a tab's session, has a map for each origin.
 #[derive(Default)]
@@ -191,7 +193,7 @@ impl Schema for SessionStorage {
     }
 
     fn context(&self) -> Option<KeyBounds> {
-        Some(keys::with_prefix(b"namespace-"))
+        Some(keys::with_prefix(NAMESPACE))
     }
 
     fn learn(&mut self, fact: Fact<'_>) {
@@ -204,16 +206,16 @@ impl Schema for SessionStorage {
         }
     }
 
-    fn entry(&self, key: &[u8]) -> Result<Entry> {
+    fn entry(&self, key: &[u8]) -> Result<Decoded> {
         let (map, name) = match SessionKey::parse(key) {
             Some(SessionKey::Item { map, name }) => (map, name),
             Some(SessionKey::Namespace { .. }) => {
-                return Ok(Entry::metadata(self.name(), "namespace"));
+                return Ok(Decoded::metadata(self.name(), "namespace"));
             }
-            Some(SessionKey::Counter) => return Ok(Entry::metadata(self.name(), "counter")),
+            Some(SessionKey::Counter) => return Ok(Decoded::metadata(self.name(), "counter")),
             None => return Err(foreign_key("Session Storage", key)),
         };
-        let mut entry = Entry::new(self.name());
+        let mut entry = Decoded::new(self.name());
         entry.key = str::from_utf8(name).ok().map(|name| Value::Text(name.into()));
         if let Some(owner) = self.owners.get(map) {
             add_origin(&mut entry, &owner.storage_key);

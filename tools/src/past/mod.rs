@@ -1,10 +1,10 @@
 //! What a database once held, as far as its files still show.
 
-mod moment;
+mod as_of;
 mod sequences;
 mod versions;
 
-pub use moment::Moment;
+pub use as_of::AsOf;
 pub use sequences::Sequences;
 pub use versions::{Chosen, KeyHistory, Version, for_each_key, versions};
 

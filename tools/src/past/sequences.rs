@@ -4,12 +4,12 @@
 //! a compaction or a range delete has dropped. Nothing says which key that write was to.
 
 use std::collections::{BTreeSet, HashMap};
-use std::ops::{ControlFlow, RangeInclusive};
+use std::ops::{ControlFlow, Range, RangeInclusive};
 
 use stepwell::Result;
 use stepwell::inspect::{Inspector, State};
 
-use super::versions::versions;
+use super::versions::{KeyHistory, versions};
 use crate::keys;
 
 /// The sequence numbers of a database's records.
@@ -20,9 +20,9 @@ pub struct Sequences {
     /// Numbers that several keys share. All pairs of a bulk load do, so some of them may be gone.
     shared: BTreeSet<u64>,
     /// No later write has been through a flush.
-    pub flushed: u64,
+    pub(super) flushed: u64,
     /// That of the last write.
-    pub last: u64,
+    pub(super) last: u64,
 }
 
 #[derive(Debug)]
@@ -72,7 +72,7 @@ impl Sequences {
     }
 
     /// Whether a write with one of these numbers may be gone.
-    pub fn has_gap(&self, numbers: RangeInclusive<u64>) -> bool {
+    pub(super) fn has_gap(&self, numbers: RangeInclusive<u64>) -> bool {
         // The first write has the number 1.
         let (first, last) = (1.max(*numbers.start()), self.last.min(*numbers.end()));
         first <= last
@@ -82,8 +82,21 @@ impl Sequences {
 
     /// Whether a write between `known` and `moment` may have been dropped in favour of the one at
     /// `next`. Only a flush or a compaction does that.
-    pub fn may_hide_write(&self, known: u64, moment: u64, next: u64) -> bool {
+    pub(super) fn may_hide_write(&self, known: u64, moment: u64, next: u64) -> bool {
         next <= self.flushed && self.has_gap(known + 1..=moment)
+    }
+
+    /// Whether a deleted key may have had a later value than the chosen one, before any of its
+    /// deletes.
+    pub fn may_hide_later_value(&self, history: &KeyHistory) -> bool {
+        let Some(Range { start, end }) = history.chosen.as_ref().map(|it| it.sequences.clone())
+        else {
+            return false;
+        };
+        // With no delete on disk, the key may have lived until the last flush.
+        let last_delete = end.max(*history.span.end()).min(self.flushed);
+        self.has_gap(start + 1..=last_delete.saturating_sub(1))
+            && (end <= self.flushed || end == u64::MAX)
     }
 
     /// Whether a write after `moment` is gone. If it was a delete, its key went with it.

@@ -1,6 +1,6 @@
 //! The versions of each key, newest first.
 
-use std::ops::{ControlFlow, Range};
+use std::ops::{ControlFlow, Range, RangeInclusive};
 
 use stepwell::Result;
 use stepwell::inspect::{Inspector, Record, State};
@@ -80,8 +80,8 @@ pub struct KeyHistory {
     pub key: Vec<u8>,
     /// The state of its newest record.
     pub newest: State,
-    /// The sequence number of its oldest record.
-    pub oldest: u64,
+    /// The sequence numbers of its oldest and its newest record.
+    pub span: RangeInclusive<u64>,
     /// The version that was asked for.
     pub chosen: Option<Chosen>,
 }
@@ -103,10 +103,10 @@ pub fn for_each_key(
         let history = open.get_or_insert_with(|| KeyHistory {
             key: record.key.to_vec(),
             newest: state,
-            oldest: 0,
+            span: 0..=version.sequences.start,
             chosen: None,
         });
-        history.oldest = version.sequences.start;
+        history.span = version.sequences.start..=*history.span.end();
         if (history.chosen.is_none() || state == State::Live) && is_wanted(&version) {
             let (value, sequences) = (record.value.map(Vec::from), version.sequences);
             history.chosen = Some(Chosen { value, state, sequences });

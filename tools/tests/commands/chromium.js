@@ -48,7 +48,7 @@ async function values() {
     scalars: [null, undefined, true, 0, -7, 2 ** 31, 2 ** 53, 0.1, 1e300, 5e-324, NaN, -Infinity, "", "ü\n\u001b", "漢🙂"],
     integers: [0n, -1n, 2n ** 200n],
     boxed: [Object(1.5), Object("text"), Object(false), Object(3n)],
-    dates: [new Date(-1), new Date(1e15), new Date(NaN)],
+    dates: [new Date(-1), new Date("9999-12-31T23:59:59.999Z"), new Date(1e15), new Date(NaN)],
     patterns: [/a\/b/dgimsuy, /[é]/v],
     collections: [new Map([[{ k: 1 }, new Set([1, "1"])]]), { 0: "zero", 1.5: "half", "": "empty" }],
     arrays: [new Array(3).fill(7), [1, , 3], Object.assign([1], { more: 2 }), Object.assign([], { 4e9: 1 })],
@@ -124,7 +124,7 @@ async function tagged(value, path = []) {
     case "Array": return Object.keys(value).length === value.length ? list(value) : { $array: await fields(Object.keys(value)), length: value.length };
     case "FileList": return list(value);
     case "Number": case "String": case "Boolean": case "BigInt": return inner(value.valueOf());
-    case "Date": return { $date: value.getFullYear() < 9999 ? value.toISOString() : await inner(+value) };
+    case "Date": return { $date: value.getUTCFullYear() <= 9999 ? value.toISOString() : await inner(+value) };
     case "RegExp": return { $regexp: `${value}` };
     case "Map": return { $map: await Promise.all([...value].map(list)) };
     case "Set": return { $set: await list(value) };

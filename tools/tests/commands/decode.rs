@@ -118,3 +118,15 @@ fn damage_is_reported_once_though_decoding_reads_twice() {
     let ran = work.run("ldbdump profile/local --decode --salvage").fails(3, "damage");
     assert!(ran.err.matches("damage:").count() == 1 && ran.out.contains("café"), "{ran:?}");
 }
+
+#[test]
+fn keys_that_only_resemble_a_kind_are_not_taken_for_it_and_a_wrong_kind_hides_nothing() {
+    let work = WorkDir::new();
+    work.write("maps", r#"map-1-name={"ab":1} map-2-name={"ab":2}"#);
+    work.write("scores", "scoreboard:1=[1] player_2=[2]");
+    let rows = work.run("ldbdump maps scores --decode --format jsonl").json();
+    assert!(rows.len() == 4 && rows.iter().all(|row| row["kind"] == "json"), "{rows:?}");
+    for kind in ["chainstate", "local_storage", "session_storage", "indexeddb", "bedrock"] {
+        assert_eq!(work.run(&format!("ldbdump scores --decode={kind} --count")).ok(), "2\n");
+    }
+}

@@ -71,6 +71,8 @@ fn a_list_of_keys_goes_in_one_batch_and_both_deletes_count() {
     );
     let items = work.run("ldbdump db --records --format jsonl").json();
     assert_eq!(items.iter().filter(|item| item["writes"] == 2).count(), 1);
+    work.feed("stepwell delete db --keys-from -", b"b \n y")
+        .fails(1, "2 keys will stay, since spaces");
     work.feed("stepwell delete db --keys-from -", b"b\t2").fails(2, "line 1: it has a tab");
 
     let ran = work.run("stepwell delete-range db --prefix x --dry-run");

@@ -88,7 +88,8 @@ fn with_no_manifest_repair_goes_by_the_keys_says_so_and_obeys_a_flag() {
     let work = with_records();
     open(&work).put("stranger", "").unwrap();
     remove_manifest(&work);
-    work.run("stepwell repair db").ok();
+    work.run("stepwell repair db").fails(2, "--comparator names the order");
+    work.run("stepwell repair db --comparator idb_cmp1").ok();
     assert!(is_indexed_db(&work, "db"));
 
     let work = WorkDir::new();
@@ -134,4 +135,29 @@ fn undelete_restores_no_transaction_log_and_no_record_whose_blob_is_gone() {
         keys.len() == 5 && keys[3..].contains(&ONE.replace("00010101", "00010102")),
         "{keys:?}"
     );
+}
+
+#[test]
+fn a_record_comes_back_while_its_blob_is_there() {
+    let work = with_records();
+    let (db, mut blob_list) = (open(&work), record(3.0));
+    blob_list[3] = 3;
+    db.put(record(3.0), [1, 0xff, 0x11, 1, 7, 0]).unwrap();
+    db.put(&blob_list, [0, 2, 0, 7]).unwrap();
+    db.delete(record(3.0)).unwrap();
+    db.close().unwrap();
+    fs::create_dir_all(work.path("db.blob/1/00")).unwrap();
+    fs::write(work.path("db.blob/1/00/2"), &value("!")[1..]).unwrap();
+    work.run("stepwell undelete db --decode --key 3").ok();
+    assert_eq!(work.run("ldbdump db --decode --key 3 --format raw").ok(), "!");
+}
+
+#[test]
+fn a_copy_can_change_the_order_and_warns_when_it_may_lack_metadata() {
+    let work = with_records();
+    work.run("stepwell copy db wrong --comparator bytewise").ok();
+    work.run("stepwell copy wrong right --comparator idb_cmp1").ok();
+    assert!(!is_indexed_db(&work, "wrong") && is_indexed_db(&work, "right"));
+    assert_eq!(work.run("stepwell scan right").ok(), work.run("stepwell scan db").ok());
+    assert!(work.run("stepwell copy db part --grep one").err.contains("its own bookkeeping"));
 }

@@ -26,7 +26,10 @@ fn arrays_maps_and_series_of_objects_give_the_same_pairs() {
         assert_eq!(work.pairs("db"), pairs(&[("a", "],\"}"), ("b", "[1, {}]")]), "{text}");
     }
     assert_eq!(load(r#"{"key":"a","value":1}"#).0.pairs("db"), pairs(&[("a", "1")]));
-    assert_eq!(load(r#"{"key":"a","n":1}"#).0.pairs("db"), pairs(&[("key", "a"), ("n", "1")]));
+    let (work, misspelt) = load(r#"{"key":"a","vaule":1}"#);
+    misspelt.fails(2, "`vaule` is neither the key nor the value; --format json-object");
+    work.run("stepwell load db pairs.json --format json-object").ok();
+    assert_eq!(work.pairs("db"), pairs(&[("key", "a"), ("vaule", "1")]));
     assert!(["[]", "{}", ""].iter().all(|text| load(text).1.err == "Stored 0 pairs.\n"));
 }
 

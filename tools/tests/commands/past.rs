@@ -34,7 +34,7 @@ fn rollback_is_exact_while_the_files_have_every_write_and_otherwise_says_what_is
     let work = WorkDir::new();
     work.write("db", "a=1 b=1 c=1 flush a=2 -b d=1");
     let before = files::contents(&work.path("db"));
-    assert!(work.run("stepwell rollback db --to 3 --output old").err.contains("exactly those"));
+    assert!(work.run("stepwell rollback db --to 3 --output old").err.contains("no sign that any"));
     assert_eq!(work.pairs("old"), pairs(&[("a", "1"), ("b", "1"), ("c", "1")]));
     work.run("stepwell rollback db --to 3 --output old").fails(2, "is not empty");
     assert!(files::contents(&work.path("db")) == before);
@@ -142,4 +142,31 @@ fn undelete_says_what_cannot_be_known() {
     );
     assert!(ran.err.contains("other deleted keys cannot be known"), "{ran:?}");
     assert_eq!(work.pairs("db"), pairs(&[("a", "first")]));
+}
+
+#[test]
+fn a_value_lost_between_two_deletes_is_in_doubt_too() {
+    let work = WorkDir::new();
+    work.write("db", "k=first -k");
+    work.write("db", "k=second -k flush");
+    assert!(
+        work.run("stepwell undelete db")
+            .err
+            .contains("may have had a later value, which is no longer on disk:\n  k")
+    );
+}
+
+#[test]
+fn after_damage_any_key_is_in_doubt_and_a_number_past_the_end_is_pointed_out() {
+    let work = WorkDir::new();
+    work.write("db", "a=1 flush b=1 flush");
+    assert!(
+        work.run("ldbdump db --at 99").err.contains("the last write has the sequence number 2")
+    );
+    std::fs::remove_file(work.path(&work.file(".ldb"))).unwrap();
+    work.run("ldbdump db --at 2 --salvage").fails(3, "any key may be missing");
+    work.run("stepwell repair db").ok();
+    assert!(
+        work.run("stepwell rollback db --to 2 --output old").err.contains("any key may be missing")
+    );
 }

@@ -45,11 +45,14 @@ pub(crate) enum Grouping<'a> {
 }
 
 impl<'a> Grouping<'a> {
-    /// By type, if `decoder` knows any.
+    /// By a length if one is given, or else by type if `decoder` knows any.
     pub(crate) fn new(decoder: Option<&'a Decoder>, prefix_len: Option<usize>) -> Self {
-        match decoder.filter(|decoder| !matches!(decoder.kind(), Kind::Auto | Kind::Json)) {
-            Some(decoder) => Self::Type(decoder),
-            None => prefix_len.map_or(Self::FirstWord, Self::FirstBytes),
+        match (prefix_len, decoder) {
+            (Some(len), _) => Self::FirstBytes(len),
+            (None, Some(decoder)) if !matches!(decoder.kind(), Kind::Auto | Kind::Json) => {
+                Self::Type(decoder)
+            }
+            _ => Self::FirstWord,
         }
     }
 }

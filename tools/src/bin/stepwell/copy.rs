@@ -5,15 +5,16 @@ use std::io;
 use std::ops::ControlFlow;
 use std::path::{Path, PathBuf};
 
-use stepwell::{Loader, Options};
+use stepwell::Options;
+use stepwell_tools::decode::Kind;
 use stepwell_tools::escape::{self, count};
 use stepwell_tools::exit::{Failure, Outcome, Status, note, say};
 use stepwell_tools::keys;
-use stepwell_tools::past::Moment;
+use stepwell_tools::past::AsOf;
 use stepwell_tools::progress::Progress;
 use stepwell_tools::selection::{Selection, SelectionArgs};
 
-use crate::open::{self, Direction, Opened};
+use crate::open::{self, Direction, Opened, Order};
 
 #[derive(clap::Args)]
 pub(crate) struct Copy {
@@ -28,16 +29,19 @@ pub(crate) struct Copy {
     /// Stop after this many pairs
     #[arg(long, value_name = "N")]
     limit: Option<u64>,
+    /// Put the keys into this order, as after a repair under the wrong one [default: that of FROM]
+    #[arg(long, value_enum, value_name = "NAME")]
+    comparator: Option<Order>,
 }
 
 pub(crate) fn copy(args: &Copy) -> Outcome {
     let (selection, progress) = (Selection::new(&args.selection)?, Progress::new("copying"));
     let (source, limit, mut pairs) =
         (open::to_copy(&args.source)?, args.limit.unwrap_or(u64::MAX), 0);
-    create_like(&source, &args.target, |loader| {
+    create_like(&source, args.comparator.unwrap_or(source.order), &args.target, |put| {
         source.scan(&selection.bounds(None), Direction::Forward, |key, value| {
             if pairs < limit && selection.passes(key, Some(value)) {
-                loader.put(key, value)?;
+                put(key, value)?;
                 pairs += 1;
             }
             Ok(pairs < limit)
@@ -50,8 +54,17 @@ pub(crate) fn copy(args: &Copy) -> Outcome {
     })?;
     drop(progress);
     source.order.note_blobs(&args.source);
+    if (args.selection.is_given() || args.limit.is_some()) && has_metadata(&args.source) {
+        note(
+            "its program also needs the records of its own bookkeeping, which the filters may have left out",
+        );
+    }
     say(format_args!("Copied {} to {}.", count(pairs, "pair"), escape::path(&args.target)));
     Ok(())
+}
+
+fn has_metadata(dir: &Path) -> bool {
+    open::to_inspect(dir).is_ok_and(|inspector| Kind::of(&inspector).has_metadata())
 }
 
 #[derive(clap::Args)]
@@ -70,36 +83,39 @@ pub(crate) fn rollback(args: &Rollback) -> Outcome {
     let progress = Progress::new("rolling back");
     let (source, inspector) = (open::to_copy(&args.dir)?, open::to_inspect(&args.dir)?);
     let (mut pairs, mut doubts) = (0, Vec::new());
-    create_like(&source, &args.output, |loader| {
+    create_like(&source, source.order, &args.output, |put| {
         let mut failure = None;
-        doubts = Moment::new(&inspector, args.to)?.pairs(
+        doubts = AsOf::new(&inspector, args.to)?.pairs(
             keys::ALL,
             |key| Some(key.into()),
             |key, value, _| {
                 pairs += 1;
-                failure = loader.put(key, value).err();
+                failure = put(key, value).err();
                 if failure.is_some() { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
             },
         )?;
-        failure.map_or(Ok(()), |error| Err(error.into()))
+        failure.map_or(Ok(()), Err)
     })?;
     drop(progress);
     doubts.iter().for_each(note);
     source.order.note_blobs(&args.dir);
     let (pairs, output) = (count(pairs, "pair"), escape::path(&args.output));
     let certainty = match doubts.is_empty() {
-        true => "They are exactly those of that time.",
-        false => "The notes above say what cannot be known any more.",
+        true => "The files show no sign that any of that time is missing.",
+        false => "See the notes above.",
     };
     say(format_args!("Wrote {pairs} to {output}, as of sequence {}. {certainty}", args.to));
     Ok(())
 }
 
+type Put<'a> = &'a mut dyn FnMut(&[u8], &[u8]) -> Outcome;
+
 /// Makes a database that the program which wrote `source` can read. A failure leaves none.
 fn create_like(
     source: &Opened,
+    order: Order,
     target: &Path,
-    fill: impl FnOnce(&mut Loader<'_>) -> Outcome,
+    fill: impl FnOnce(Put<'_>) -> Outcome,
 ) -> Outcome {
     let was_there = match fs::read_dir(target).map(|mut entries| entries.next()) {
         Ok(None) => true,
@@ -111,9 +127,17 @@ fn create_like(
         }
     };
     let options = Options::new().error_if_exists(true).compression(source.db.compression()?);
-    let options = source.order.apply(options);
+    let options = order.apply(options);
     let db = options.open(target)?;
-    let loaded = db.bulk_load(fill);
+    let loaded = if order == source.order {
+        db.bulk_load(|loader| fill(&mut |key, value| Ok(loader.put(key, value)?)))
+    } else {
+        let filled = fill(&mut |key, value| {
+            order.check_key(key).map_err(Failure::usage)?;
+            Ok(db.put(key, value)?)
+        });
+        filled.and_then(|()| Ok(db.compact(..)?))
+    };
     let closed = db.close().map_err(Failure::from);
     let renamed =
         || keep_suffix(source.db.path(), target).map_err(|it| Failure::of_file(target, &it));

@@ -7,6 +7,7 @@ use stepwell::WriteBatch;
 use stepwell_tools::escape::count;
 use stepwell_tools::exit::{Failure, Outcome, Status, note, say};
 use stepwell_tools::keys::{self, KeyBounds, RangeArgs, Typing};
+use stepwell_tools::past::KeyList;
 use stepwell_tools::progress::Progress;
 use stepwell_tools::rows::{Cell, Format, Rows};
 
@@ -48,12 +49,18 @@ pub(crate) fn keys(args: &Keys) -> Outcome {
     keys.sort_unstable();
     keys.dedup();
     let find = |opened: &Opened| {
-        let mut batch = WriteBatch::new();
+        let (mut batch, mut padded) = (WriteBatch::new(), KeyList::default());
         for key in &keys {
             if opened.db.contains_key(key)? {
                 batch.delete(key);
+            } else if key.trim_ascii() != key && opened.db.contains_key(key.trim_ascii())? {
+                padded.push(key.trim_ascii());
             }
         }
+        padded
+            .describe("will stay, since spaces around a key are part of it")
+            .iter()
+            .for_each(note);
         match &keys[..] {
             [key] if batch.is_empty() => Err(absent(key)),
             [_, ..] if batch.is_empty() => Err(Failure::new(
@@ -94,8 +101,10 @@ fn read_keys(path: &Path, args: &Keys) -> Outcome<Vec<Vec<u8>>> {
                 let why = "it has a tab; give one key on each line, as --keys-only prints them";
                 return Err(bad_line(line.number, why));
             }
-            if !line.text.trim().is_empty() {
-                let key = args.typing.parse(line.text.as_bytes());
+            // A key may be all spaces, but in hex those would stand for the empty one.
+            let text = if args.typing.hex { line.text.trim() } else { &line.text };
+            if !text.is_empty() {
+                let key = args.typing.parse(text.as_bytes());
                 keys.push(key.map_err(|why| bad_line(line.number, why))?);
             }
         }

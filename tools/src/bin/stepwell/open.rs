@@ -62,8 +62,6 @@ impl Opened {
     /// Opens `dir` under the comparator that its MANIFEST names.
     pub(crate) fn new(options: &Options, dir: &Path) -> stepwell::Result<Self> {
         let open = |order: Order| Ok(Self { db: order.apply(options.clone()).open(dir)?, order });
-        let is_other_order =
-            |error: &stepwell::Error| error.kind() == ErrorKind::ComparatorMismatch;
         match open(Order::Bytewise) {
             Err(first) if is_other_order(&first) => open(Order::IndexedDb)
                 .map_err(|next| if is_other_order(&next) { first } else { next }),
@@ -101,10 +99,14 @@ pub(crate) enum Direction {
     Backward,
 }
 
+pub(crate) fn is_other_order(error: &stepwell::Error) -> bool {
+    error.kind() == ErrorKind::ComparatorMismatch
+}
+
 pub(crate) fn refusal(dir: &Path, error: stepwell::Error) -> Failure {
-    let is_other_order = error.kind() == ErrorKind::ComparatorMismatch;
+    let needs_advice = is_other_order(&error);
     let mut failure = Failure::of_opening(dir, error);
-    if is_other_order {
+    if needs_advice {
         failure.message += "\nldbdump reads a database under any comparator.";
     }
     failure

@@ -56,15 +56,16 @@ pub(crate) fn run(args: &Args) -> Outcome {
     let inspector = &open::to_inspect(&args.dir)?;
     let indexed_db = (order == Order::IndexedDb).then(|| Decoder::of(inspector, Kind::IndexedDb));
     let decoder = args.decode.map(|kind| Decoder::of(inspector, kind));
-    let mut search = Search::new(inspector, &selection, decoder.as_ref())?;
+    let mut deleted = DeletedValues::new(inspector, &selection, decoder.as_ref())?;
     let mut restorer = Restorer::new(editor, decoder.as_ref());
     match &indexed_db {
-        Some(names) => search.records(names, &mut restorer)?,
-        None => search.pairs(|_| true, |key, value, _| restorer.put(&[(key, value)]))?,
+        Some(names) => deleted.records(names, &mut restorer)?,
+        None => deleted.pairs(|_| true, |key, value, _| restorer.put(&[(key, value)]))?,
     }
     let restored = restorer.finish()?;
     drop(progress);
-    search.notes().for_each(note);
+    indexed_db.as_ref().and_then(Decoder::warning).into_iter().for_each(note);
+    deleted.notes().for_each(note);
     let verb = if args.dry_run { "Would restore" } else { "Restored" };
     say(format_args!("{verb} {}.", count(restored, "key")));
     if restored == 0 && selection.names_key() {
@@ -74,7 +75,7 @@ pub(crate) fn run(args: &Args) -> Outcome {
 }
 
 /// Finds the deleted values that the filters choose, and keeps track of what cannot be known.
-struct Search<'a> {
+struct DeletedValues<'a> {
     inspector: &'a Inspector,
     selection: &'a Selection,
     decoder: Option<&'a Decoder>,
@@ -94,7 +95,7 @@ fn is_last_value(version: &Version<'_>) -> bool {
     matches!(version.state, State::Live | State::Deleted)
 }
 
-impl<'a> Search<'a> {
+impl<'a> DeletedValues<'a> {
     fn new(
         inspector: &'a Inspector,
         selection: &'a Selection,
@@ -137,16 +138,12 @@ impl<'a> Search<'a> {
             if !is_deleted || !may_return(&history.key) || !self.is_chosen(&history) {
                 return ControlFlow::Continue(());
             }
+            let may_be_older = self.on_disk.may_hide_later_value(&history);
             let Some(Chosen { value: Some(value), sequences, .. }) = history.chosen else {
                 self.without_value.push(&name_of(&history.key, self.decoder));
                 return ControlFlow::Continue(());
             };
-            let deleted_at = sequences.end.min(self.on_disk.last);
-            if self.on_disk.may_hide_write(
-                sequences.start,
-                deleted_at.saturating_sub(1),
-                deleted_at,
-            ) {
+            if may_be_older {
                 self.maybe_older.push(&name_of(&history.key, self.decoder));
             }
             outcome = found(history.key, value, sequences);
@@ -157,16 +154,19 @@ impl<'a> Search<'a> {
 
     /// Restores an IndexedDB's records, each with the other pairs that belong to it.
     fn records(&mut self, names: &Decoder, restorer: &mut Restorer<'_>) -> Outcome {
-        let (mut restoration, mut without_store) =
-            (Restoration::of(self.inspector)?, KeyList::default());
+        let mut restoration = Restoration::default();
+        let (mut without_store, mut without_blobs) = (KeyList::default(), KeyList::default());
         self.pairs(Restoration::is_record, |key, value, sequences| {
-            match names.dropped_at(&key) {
-                Some(_) => without_store.push(&name_of(&key, Some(names))),
-                None => restoration.add_record(&key, &value, sequences),
+            if names.dropped_at(&key).is_some() {
+                without_store.push(&name_of(&key, Some(names)));
+            } else if names.lacks_blobs(&key, &value, &Age::Old(sequences.clone())) {
+                without_blobs.push(&name_of(&key, Some(names)));
+            } else {
+                restoration.add_record(&key, &value, sequences);
             }
             Ok(())
         })?;
-        self.without_store = without_store;
+        (self.without_store, self.without_blobs) = (without_store, without_blobs);
         past::for_each_key(self.inspector, keys::ALL, is_last_value, |history| {
             if let Some(Chosen { value: Some(value), state: State::Deleted, sequences }) =
                 history.chosen
@@ -175,13 +175,7 @@ impl<'a> Search<'a> {
             }
             ControlFlow::Continue(())
         })?;
-        for record in restoration.finish() {
-            match record {
-                Ok(pairs) => restorer.put(&pairs)?,
-                Err(key) => self.without_blobs.push(&name_of(&key, Some(names))),
-            }
-        }
-        Ok(())
+        restoration.finish().try_for_each(|pairs| restorer.put(&pairs))
     }
 
     fn notes(&self) -> impl Iterator<Item = String> {

@@ -5,7 +5,7 @@ mod subchunk;
 
 use super::input::Input;
 use super::value::{Value, Writer};
-use super::{Age, Entry, Field, Result, Schema};
+use super::{Age, Decoded, Field, Result, Schema};
 
 pub(super) struct World;
 
@@ -132,9 +132,11 @@ impl Key {
     }
 }
 
-/// Names such as `map_1` and `player_1` are left out, since any program may have them.
+/// A name counts only where it is the whole key, since any program may have `map_1`.
 pub(super) fn is_key(key: &[u8]) -> bool {
-    Key::parse(key).is_some() && !key.starts_with(b"map_") && !key.starts_with(b"player_")
+    Key::parse(key).is_some_and(|key| key.chunk.is_some())
+        || key.strip_prefix(b"actorprefix").is_some_and(|id| id.len() == 8)
+        || NAMED_RECORDS.iter().any(|(name, ..)| key == name.as_bytes())
 }
 
 impl Schema for World {
@@ -142,9 +144,9 @@ impl Schema for World {
         "bedrock"
     }
 
-    fn entry(&self, key: &[u8]) -> Result<Entry> {
+    fn entry(&self, key: &[u8]) -> Result<Decoded> {
         let key = Key::parse(key);
-        let mut entry = Entry::new(self.name());
+        let mut entry = Decoded::new(self.name());
         entry.record_type = Some(key.as_ref().map_or("Other", |key| key.record_type));
         if let Some(Key { chunk: Some(Chunk { x, z, dimension }), subchunk, .. }) = key {
             match dimension {

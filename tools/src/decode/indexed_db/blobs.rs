@@ -1,5 +1,6 @@
 //! The files beside an IndexedDB, which hold its blobs and its largest values.
 
+use std::cell::Cell;
 use std::collections::HashMap;
 use std::fs::{self, File};
 use std::io::{ErrorKind, Read};
@@ -42,7 +43,10 @@ struct ListVersion {
 }
 
 /// The blobs of one value.
-pub(super) struct BlobList(Result<Vec<Blob>>);
+pub(super) struct BlobList {
+    blobs: Result<Vec<Blob>>,
+    was_missed: Cell<bool>,
+}
 
 struct Blob {
     path: PathBuf,
@@ -79,12 +83,8 @@ impl Blobs {
             Age::Old(sequences) => sequences.contains(&version.sequence),
         });
         let gone = || Err("the list of its blobs is no longer on disk".into());
-        BlobList(version.map_or_else(gone, |version| self.parse(key, &version.bytes)))
-    }
-
-    /// Whether the file of each blob in a list is there.
-    pub(super) fn has_files(&self, key: &Key<'_>, list: &[u8]) -> bool {
-        self.parse(key, list).is_ok_and(|blobs| blobs.iter().all(|blob| blob.len().is_ok()))
+        let blobs = version.map_or_else(gone, |version| self.parse(key, &version.bytes));
+        BlobList { blobs, was_missed: Cell::new(false) }
     }
 
     pub(super) fn describe(&self, key: &Key<'_>, list: &[u8]) -> Result<Value> {
@@ -128,8 +128,13 @@ impl Blobs {
 }
 
 impl BlobList {
+    /// Whether a blob was asked for that could not be read.
+    pub(super) fn was_missed(&self) -> bool {
+        self.was_missed.get()
+    }
+
     fn get(&self, index: u64) -> Result<&Blob> {
-        let blobs = self.0.as_ref().map_err(String::clone)?;
+        let blobs = self.blobs.as_ref().map_err(String::clone)?;
         let blob = usize::try_from(index).ok().and_then(|index| blobs.get(index));
         blob.ok_or_else(|| format!("the list of its blobs has no item {index}"))
     }
@@ -143,6 +148,7 @@ impl BlobList {
             }
             _ => blob.read(len),
         });
+        self.was_missed.set(self.was_missed() || read.is_err());
         read.map_err(|why| format!("the value lies in a blob, and {why}"))
     }
 
@@ -155,6 +161,7 @@ impl BlobList {
             let len = blob.len()?;
             (len <= largest).then(|| blob.read(len)).transpose()
         });
+        self.was_missed.set(self.was_missed() || contents.is_err());
         let bytes = contents.as_ref().ok().and_then(Option::as_deref);
         bytes.into_iter().for_each(|bytes| out.note_binary(bytes));
         out.object(|out| {

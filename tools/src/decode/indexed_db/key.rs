@@ -1,10 +1,13 @@
 //! The parts of an IndexedDB's keys.
 
 use crate::decode::Result;
-use crate::decode::entry::foreign_key;
+use crate::decode::decoded::foreign_key;
 use crate::decode::input::Input;
 use crate::decode::text::Text;
 use crate::decode::value::Writer;
+
+/// The id of the index that has the versions of a store's records.
+const VERSIONS: u64 = 2;
 
 /// What a pair is for.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -45,7 +48,7 @@ impl<'a> Key<'a> {
                 (0, 0, 0) if input.skip(&[50]) => Role::TransactionLog,
                 (_, 0, 0) => Role::Metadata,
                 (1.., 1.., 1) => Role::Record,
-                (1.., 1.., 2) => Role::Version,
+                (1.., 1.., VERSIONS) => Role::Version,
                 (1.., 1.., 3) => Role::BlobList,
                 (1.., 1.., 30..) => Role::IndexEntry,
                 _ => return None,
@@ -53,6 +56,13 @@ impl<'a> Key<'a> {
             Some(Self { role, database, store, index, rest: input.rest() })
         };
         parse().ok_or_else(|| foreign_key("IndexedDB", key))
+    }
+
+    /// The key under which this record's version is stored.
+    pub(super) fn of_version(&self) -> Vec<u8> {
+        let [database, store, index] = [self.database, self.store, VERSIONS].map(integer_bytes);
+        let lengths = ((database.len() - 1) << 5 | (store.len() - 1) << 2) as u8;
+        [&[lengths][..], &database, &store, &index, self.rest].concat()
     }
 
     pub(super) fn record_id(&self) -> RecordId {
@@ -66,6 +76,12 @@ pub(super) fn integer(bytes: &[u8]) -> Result<u64> {
         1..=8 => Ok(bytes.iter().rev().fold(0, |number, &byte| number << 8 | u64::from(byte))),
         len => Err(format!("an integer has {len} bytes")),
     }
+}
+
+/// The fewest bytes that [`integer`] reads as `number`.
+pub(super) fn integer_bytes(number: u64) -> Vec<u8> {
+    let len = (u64::BITS - number.leading_zeros()).div_ceil(8).max(1);
+    number.to_le_bytes()[..len as usize].to_vec()
 }
 
 /// A string after its length in code units.

@@ -13,9 +13,9 @@ pub use restore::Restoration;
 
 use super::input::Input;
 use super::value::{MAX_STORED_LEN, Value, Writer};
-use super::{Age, Entry, Fact, Result, Schema, v8};
+use super::{Age, Decoded, Fact, Result, Schema, v8};
 use crate::keys::KeyBounds;
-use blobs::Blobs;
+use blobs::{BlobList, Blobs};
 use key::{Key, Role};
 use names::Names;
 
@@ -39,25 +39,24 @@ impl IndexedDb {
             has_unfinished_transaction: false,
         }
     }
+}
 
-    /// A record's value is its version, and then V8's bytes. They may be compressed, and those may
-    /// have been moved to a blob.
-    fn record(&self, key: &Key<'_>, value: &[u8], age: &Age) -> Result<Value> {
-        let blobs = self.blobs.of(key, age);
-        let mut input = Input::new(value);
-        input.varint()?;
-        let (from_blob, decompressed);
-        if input.skip(&[WRAPPER, IN_A_BLOB].concat()) {
-            let (len, index) = (input.varint()?, input.varint()?);
-            from_blob = blobs.read_value(index, len)?;
-            input = Input::new(&from_blob);
-        }
-        if input.skip(&[WRAPPER, COMPRESSED].concat()) {
-            decompressed = decompress(input.rest())?;
-            input = Input::new(&decompressed);
-        }
-        v8::decode(input.rest(), &|index, out| blobs.write(index, out))
+/// A record's value is its version, and then V8's bytes. They may be compressed, and those may
+/// have been moved to a blob.
+fn record(value: &[u8], blobs: &BlobList) -> Result<Value> {
+    let mut input = Input::new(value);
+    input.varint()?;
+    let (from_blob, decompressed);
+    if input.skip(&[WRAPPER, IN_A_BLOB].concat()) {
+        let (len, index) = (input.varint()?, input.varint()?);
+        from_blob = blobs.read_value(index, len)?;
+        input = Input::new(&from_blob);
     }
+    if input.skip(&[WRAPPER, COMPRESSED].concat()) {
+        decompressed = decompress(input.rest())?;
+        input = Input::new(&decompressed);
+    }
+    v8::decode(input.rest(), &|index, out| blobs.write(index, out))
 }
 
 fn decompress(bytes: &[u8]) -> Result<Vec<u8>> {
@@ -97,15 +96,15 @@ impl Schema for IndexedDb {
         }
     }
 
-    fn entry(&self, stored: &[u8]) -> Result<Entry> {
+    fn entry(&self, stored: &[u8]) -> Result<Decoded> {
         let key = Key::parse(stored)?;
         let mut entry = match key.role {
-            Role::Record => Entry::new(self.name()),
-            Role::Version => Entry::metadata(self.name(), "version"),
-            Role::BlobList => Entry::metadata(self.name(), "blob_list"),
-            Role::IndexEntry => Entry::metadata(self.name(), "index_entry"),
-            Role::Metadata => Entry::metadata(self.name(), "metadata"),
-            Role::TransactionLog => Entry::metadata(self.name(), "transaction_log"),
+            Role::Record => Decoded::new(self.name()),
+            Role::Version => Decoded::metadata(self.name(), "version"),
+            Role::BlobList => Decoded::metadata(self.name(), "blob_list"),
+            Role::IndexEntry => Decoded::metadata(self.name(), "index_entry"),
+            Role::Metadata => Decoded::metadata(self.name(), "metadata"),
+            Role::TransactionLog => Decoded::metadata(self.name(), "transaction_log"),
         };
         self.names.add_place(&key, &mut entry);
         entry.key = match key.role {
@@ -119,7 +118,7 @@ impl Schema for IndexedDb {
     fn value(&self, key: &[u8], value: &[u8], age: &Age) -> Result<Option<Value>> {
         let (key, mut input) = (Key::parse(key)?, Input::new(value));
         match key.role {
-            Role::Record => self.record(&key, value, age).map(Some),
+            Role::Record => record(value, &self.blobs.of(&key, age)).map(Some),
             Role::Version => Ok(Some(Value::of_number(key::integer(value)?))),
             // The version and the key of the record that it leads to.
             Role::IndexEntry => {
@@ -134,6 +133,14 @@ impl Schema for IndexedDb {
 
     fn dropped_at(&self, key: &[u8]) -> Option<u64> {
         self.names.dropped_at(&Key::parse(key).ok()?)
+    }
+
+    fn lacks_blobs(&self, key: &[u8], value: &[u8], age: &Age) -> bool {
+        let Ok(key) = Key::parse(key) else { return false };
+        let blobs = self.blobs.of(&key, age);
+        // Only decoding tells which blobs a value has.
+        let _ = record(value, &blobs);
+        blobs.was_missed()
     }
 
     fn warning(&self) -> Option<&'static str> {

@@ -6,7 +6,7 @@ use super::key::{self, Key, Role};
 use crate::decode::input::Input;
 use crate::decode::text::Text;
 use crate::decode::value::{Value, Writer};
-use crate::decode::{Entry, Fact, Result};
+use crate::decode::{Decoded, Fact, Result};
 
 const DATABASE_NAME: u8 = 201;
 const STORE_PROPERTY: u8 = 50;
@@ -57,7 +57,7 @@ impl Names {
     }
 
     /// A name that is no longer on disk is given as `#` and the id.
-    pub(super) fn add_place(&self, key: &Key<'_>, entry: &mut Entry) {
+    pub(super) fn add_place(&self, key: &Key<'_>, entry: &mut Decoded) {
         if let Some(origin) = &self.origin {
             entry.add_name("origin", origin);
         }

@@ -7,8 +7,8 @@ use crate::decode::input::Input;
 use crate::decode::text::Text;
 use crate::decode::value::{MAX_DEPTH, too_deep};
 
-/// A node takes some thirty times the memory of the byte that it may come from.
-const MAX_NODES: usize = 1 << 24;
+/// The most memory for one graph. A node takes many times the size of the byte that it may come from.
+const MAX_GRAPH_SIZE: usize = 256 << 20;
 
 #[derive(Clone, Copy)]
 pub(super) struct Versions {
@@ -18,7 +18,7 @@ pub(super) struct Versions {
 
 impl<'a> Graph<'a> {
     pub(super) fn parse(input: Input<'a>, versions: Versions) -> Result<Self> {
-        let mut parser = Parser { input, versions, objects: Vec::new(), depth: 0, nodes: 0 };
+        let mut parser = Parser { input, versions, objects: Vec::new(), depth: 0, size: 0 };
         Ok(Self { root: parser.node()?, objects: parser.objects })
     }
 }
@@ -28,7 +28,7 @@ struct Parser<'a> {
     versions: Versions,
     objects: Vec<Object<'a>>,
     depth: usize,
-    nodes: usize,
+    size: usize,
 }
 
 impl<'a> Parser<'a> {
@@ -48,9 +48,9 @@ impl<'a> Parser<'a> {
     }
 
     fn node(&mut self) -> Result<Node<'a>> {
-        self.nodes += 1;
-        if self.nodes > MAX_NODES {
-            return Err(format!("it holds more than {MAX_NODES} values"));
+        self.size += size_of::<Node<'_>>();
+        if self.size > MAX_GRAPH_SIZE {
+            return Err(format!("it takes more than {} MiB to parse", MAX_GRAPH_SIZE >> 20));
         }
         self.peek();
         let node = match self.input.byte()? {
@@ -93,6 +93,7 @@ impl<'a> Parser<'a> {
             return Err(too_deep());
         }
         let index = self.objects.len();
+        self.size += size_of::<Object<'_>>();
         self.objects.push(Object::Unfinished);
         self.depth += 1;
         self.objects[index] = parse(self)?;

@@ -76,7 +76,7 @@ pub(super) fn data(
     if args.filter.selection.is_given() || !states.is_empty() {
         notes.push("only the records that the command's filters chose are here".into());
     }
-    if !args.metadata && decoder.decodes_keys() {
+    if !args.metadata && decoder.kind().has_metadata() {
         notes.push("index entries and metadata are left out; --metadata adds them".into());
     }
     let data = json!({

@@ -45,12 +45,21 @@ impl Json {
         Self::with_objects_as(layout_of_objects(&start.join("\n")), lines)
     }
 
+    /// For one object, even if it has the name `key` or `value`.
+    pub(super) fn of_map(lines: Lines) -> Outcome<Self> {
+        let mut scanner = Scanner::new(lines);
+        if !scanner.skip(b'{')? {
+            return Err(scanner.expected("an object"));
+        }
+        Ok(Self { scanner, layout: Layout::Map, is_at_first: true })
+    }
+
     fn with_objects_as(layout: Layout, lines: Lines) -> Outcome<Self> {
+        if layout == Layout::Map {
+            return Self::of_map(lines);
+        }
         let mut scanner = Scanner::new(lines);
         let layout = if scanner.skip(b'[')? { Layout::Array } else { layout };
-        if layout == Layout::Map {
-            scanner.skip(b'{')?;
-        }
         Ok(Self { scanner, layout, is_at_first: true })
     }
 
@@ -105,7 +114,7 @@ impl Json {
         Ok(literal(raw).map(|value| [key.into(), value]).map_err(|why| format!("{shown}: {why}")))
     }
 
-    fn object(&self, piece: &Piece) -> Outcome<Parsed> {
+    fn object(&mut self, piece: &Piece) -> Outcome<Parsed> {
         let fields = serde_json::from_str(&piece.text).map_err(|error| match self.layout {
             Layout::Lines => piece
                 .blame(&error, &format!("; expected one object on each line, such as {EXAMPLE}")),
@@ -113,7 +122,10 @@ impl Json {
                 piece.blame(&error, &format!(r#"; a pair is {EXAMPLE}, or in an array ["a","b"]"#))
             }
         })?;
-        Ok(pair_of_fields(fields))
+        let is_first = self.layout != Layout::Array && std::mem::take(&mut self.is_at_first);
+        let advice =
+            if is_first { "; --format json-object takes its names for the keys" } else { "" };
+        Ok(pair_of_fields(fields).map_err(|why| why + advice))
     }
 }
 
@@ -124,7 +136,7 @@ fn is_named(name: &str, part: &str) -> bool {
     name.trim().to_ascii_lowercase().trim_end_matches("_hex") == part
 }
 
-/// An object with a `key` and a `value` is a pair, and so is one that others follow. `start` may end
+/// An object with a `key` or a `value` is meant as a pair, and so is one that others follow. `start` may end
 /// inside the first object.
 fn layout_of_objects(start: &str) -> Layout {
     let start = start.trim_start();
@@ -135,7 +147,7 @@ fn layout_of_objects(start: &str) -> Layout {
     match first {
         Some(Ok(fields)) => {
             let has = |part| fields.keys().any(|name| is_named(name, part));
-            if has("key") && has("value") || !rest.trim().is_empty() {
+            if has("key") || has("value") || !rest.trim().is_empty() {
                 of_pairs
             } else {
                 Layout::Map

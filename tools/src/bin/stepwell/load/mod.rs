@@ -60,6 +60,8 @@ enum Format {
     Jsonl,
     /// Such objects, an array of pairs, or one object of keys and values (.json)
     Json,
+    /// One object of keys and values, even if it has the name key or value
+    JsonObject,
     /// Two columns, taken literally, or what ldbdump --format csv prints (.csv)
     Csv,
     /// Two columns parted by a tab, taken literally (.tsv, .tab)

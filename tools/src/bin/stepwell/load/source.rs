@@ -43,6 +43,7 @@ impl Source {
             Format::Text => Self::Text { lines, doubts },
             Format::Hex => Self::Hex(lines),
             Format::Jsonl => Self::Json(Json::of_lines(lines)?),
+            Format::JsonObject => Self::Json(Json::of_map(lines)?),
             Format::Json => Self::Json(Json::new(lines)?),
         })
     }

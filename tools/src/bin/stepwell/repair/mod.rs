@@ -10,7 +10,7 @@ use stepwell_tools::escape::{self, count};
 use stepwell_tools::exit::{Failure, Outcome, Status, note};
 use stepwell_tools::progress::Progress;
 
-use crate::open::Order;
+use crate::open::{Order, is_other_order};
 
 #[derive(clap::Args)]
 pub(crate) struct Args {
@@ -39,15 +39,23 @@ pub(crate) fn run(args: &Args) -> Outcome {
     };
     let mut choice = args.comparator.map_or_else(|| order::choose(&args.dir), order::Choice::sure);
     let mut report = repair(choice.order);
-    // A refusal has changed nothing.
-    if let Some(other) = report.as_ref().err().and_then(|error| choice.overruled_by(error))
-        && let Ok(second) = repair(other)
+    // A table that Stepwell wrote names its comparator, and a refusal has changed nothing.
+    if choice.is_guess_of_indexed_db()
+        && report.as_ref().is_err_and(is_other_order)
+        && let Ok(second) = repair(Order::Bytewise)
     {
-        (choice, report) = (order::Choice::sure(other), Ok(second));
+        (choice, report) = (order::Choice::sure(Order::Bytewise), Ok(second));
     }
     drop(progress);
     choice.remark.iter().for_each(note);
-    let report = report.map_err(|error| Failure::of_opening(&args.dir, error))?;
+    let report = report.map_err(|error| {
+        let advice = match is_other_order(&error) {
+            true => "\n--comparator names the order, and `stepwell copy --comparator` changes it.",
+            false => "",
+        };
+        let failure = Failure::of_opening(&args.dir, error);
+        Failure { message: failure.message + advice, ..failure }
+    })?;
     if args.output.is_some() {
         choice.order.note_blobs(&args.dir);
     }

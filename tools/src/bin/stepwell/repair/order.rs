@@ -3,34 +3,26 @@
 use std::ops::ControlFlow;
 use std::path::Path;
 
+use stepwell::IndexedDbComparator;
 use stepwell::inspect::{FileInfo, FileKind, LogPart, Options, Standing};
-use stepwell::{Comparator, Error, ErrorKind, IndexedDbComparator};
 use stepwell_tools::escape;
 
 use crate::open::Order;
 
 pub(super) struct Choice {
     pub(super) order: Order,
-    is_guess: bool,
     /// What to tell the user of a guess.
     pub(super) remark: Option<String>,
 }
 
 impl Choice {
     pub(super) fn sure(order: Order) -> Self {
-        Self { order, is_guess: false, remark: None }
+        Self { order, remark: None }
     }
 
-    /// The order that the files call for, if they have refused a guess. A table that Stepwell wrote
-    /// names its comparator, and so may a part of a MANIFEST that only repair can read.
-    pub(super) fn overruled_by(&self, refusal: &Error) -> Option<Order> {
-        match self.order {
-            _ if !self.is_guess || refusal.kind() != ErrorKind::ComparatorMismatch => None,
-            Order::IndexedDb => Some(Order::Bytewise),
-            Order::Bytewise => {
-                refusal.message().contains(IndexedDbComparator.name()).then_some(Order::IndexedDb)
-            }
-        }
+    /// Whether only the keys speak for an IndexedDB.
+    pub(super) fn is_guess_of_indexed_db(&self) -> bool {
+        self.order == Order::IndexedDb && self.remark.is_some()
     }
 }
 
@@ -64,20 +56,21 @@ pub(super) fn choose(dir: &Path) -> Choice {
         _ if fitting == 0 => (Order::Bytewise, None),
         None => {
             let remark = format!(
-                "{unnamed}, and every key is an IndexedDB's, so it is taken to be idb_cmp1; \
-                 --comparator bytewise decides otherwise"
+                "{unnamed}, and every key is an IndexedDB's, so it is taken to be idb_cmp1. \
+                 Before a repair, --comparator bytewise decides otherwise; after one, \
+                 `stepwell copy` has that flag too"
             );
             (Order::IndexedDb, Some(remark))
         }
         Some(key) => {
             let remark = format!(
                 "{unnamed}. Some keys are an IndexedDB's, but {key} is not, so it is taken to be \
-                 bytewise; --comparator idb_cmp1 decides otherwise"
+                 bytewise. Before a repair, --comparator idb_cmp1 decides otherwise"
             );
             (Order::Bytewise, Some(remark))
         }
     };
-    Choice { order, is_guess: true, remark }
+    Choice { order, remark }
 }
 
 fn comparator_in(options: &Options, manifest: &FileInfo) -> Option<Vec<u8>> {

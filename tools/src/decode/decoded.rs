@@ -30,7 +30,7 @@ pub enum Field {
 
 /// What a record means.
 #[derive(Clone, Debug)]
-pub struct Entry {
+pub struct Decoded {
     /// The kind of its database.
     pub kind: &'static str,
     /// Its type, where the database has several.
@@ -47,7 +47,7 @@ pub struct Entry {
     pub error: Option<String>,
 }
 
-impl Entry {
+impl Decoded {
     pub(super) fn new(kind: &'static str) -> Self {
         let (record_type, place, key, value, error) = Default::default();
         Self { kind, record_type, is_metadata: false, place, key, value, error }

@@ -1,9 +1,10 @@
 //! The pairs as they were at one sequence number.
 
+use std::collections::HashSet;
 use std::ops::ControlFlow;
 
-use stepwell::Result;
-use stepwell::inspect::{Inspector, LogPart, State};
+use stepwell::inspect::{Inspector, LogPart, Standing, State};
+use stepwell::{Result, TableInfo};
 
 use super::KeyList;
 use super::sequences::Sequences;
@@ -13,13 +14,13 @@ use crate::keys::KeyBounds;
 
 /// A database just after the write with one sequence number.
 #[derive(Debug)]
-pub struct Moment<'a> {
+pub struct AsOf<'a> {
     inspector: &'a Inspector,
     sequence: u64,
     on_disk: Sequences,
 }
 
-impl<'a> Moment<'a> {
+impl<'a> AsOf<'a> {
     /// Reads the whole database, to learn which writes are gone.
     pub fn new(inspector: &'a Inspector, sequence: u64) -> Result<Self> {
         Ok(Self { inspector, sequence, on_disk: Sequences::of(inspector)? })
@@ -58,6 +59,15 @@ impl<'a> Moment<'a> {
                  range delete leaves no trace of them"
             ));
         }
+        if self.on_disk.has_gap(1..=moment) && has_been_damaged(self.inspector) {
+            notes.push(format!(
+                "any key may be missing or have an older value: the database has been damaged, and \
+                 writes from before sequence {moment} are gone"
+            ));
+        }
+        if moment > self.on_disk.last {
+            notes.push(format!("the last write has the sequence number {}", self.on_disk.last));
+        }
         notes.extend(self.split_batch()?);
         Ok(notes)
     }
@@ -65,7 +75,7 @@ impl<'a> Moment<'a> {
     fn judge(&self, history: &KeyHistory) -> Judgement {
         let (moment, on_disk) = (self.sequence, &self.on_disk);
         let Some(chosen) = &history.chosen else {
-            let is_doubtful = on_disk.may_hide_write(0, moment, history.oldest);
+            let is_doubtful = on_disk.may_hide_write(0, moment, *history.span.start());
             return Judgement { is_doubtful, was_there: false };
         };
         let (written, replaced) = (chosen.sequences.start, chosen.sequences.end);
@@ -105,6 +115,15 @@ impl<'a> Moment<'a> {
         }
         Ok(note)
     }
+}
+
+/// A write that damage has taken needs no later one to explain its absence.
+fn has_been_damaged(inspector: &Inspector) -> bool {
+    let files = inspector.files();
+    let numbers: HashSet<_> = files.iter().filter_map(|file| file.number).collect();
+    let is_whole = |tables: Vec<TableInfo>| tables.iter().all(|it| numbers.contains(&it.number));
+    files.iter().any(|file| file.standing == Standing::Lost)
+        || inspector.lone_file().is_none() && !inspector.tables().is_ok_and(is_whole)
 }
 
 struct Judgement {
