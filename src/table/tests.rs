@@ -290,5 +290,6 @@ fn a_full_cache_takes_in_all_of_a_working_set_that_is_read_in_a_fixed_order() {
         (5000..20_000).step_by(150).for_each(|n| drop(probe(&table, &key(n))));
         cache.hits_and_misses().1 - before
     };
-    assert!((0..50).any(|_| misses_of_a_round() == 0));
+    // A block gets in by chance. Of 3,000 trials, half took 37 rounds and the longest 489.
+    assert!((0..20_000).any(|_| misses_of_a_round() == 0));
 }
