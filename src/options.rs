@@ -281,7 +281,8 @@ impl Options {
     ///
     /// This is for a program that edits a database from which someone may want to recover data.
     /// While the handle is open, no flush or compaction drops a record, and so no space is given
-    /// back. Tables and logs that a crash has left unused move to `lost/`. Only
+    /// back. Obsolete files that the last program left behind stay, unfinished ones move to `lost/`,
+    /// and a [repair](Self::repair) copies old versions too. Only
     /// [`delete_range`](crate::Db::delete_range) and a compaction filter still erase.
     pub fn keep_old_versions(mut self, keep: bool) -> Self {
         self.keep_old_versions = keep;

@@ -16,12 +16,14 @@ pub fn decode(kind: Kind, pairs: &[(Vec<u8>, Vec<u8>)]) {
         if Restoration::is_record(key) {
             restoration.add_record(key, value, 0..2);
         }
-        restoration.add_companion(key, value, 1);
+        restoration.learn(Fact { key, value: Some(value), sequence: 1, is_live: value.len() < 2 });
     }
+    restoration.finish(&|_| Ok(None)).expect("no read").for_each(drop);
     for (key, value) in pairs {
         let mut entry = decoder.entry(key);
         decoder.add_value(&mut entry, key, value, &Age::Live);
         decoder.dropped_at(key);
+        decoder.obstacle(key, value, &(0..2));
         for decoded in entry.key.iter().chain(&entry.value) {
             decoded.contents();
             if let Value::Json(json) = decoded {

@@ -1,5 +1,6 @@
 //! Reading the write-ahead logs: their batches in order, and the gaps between them.
 
+use std::ops::ControlFlow;
 use std::path::Path;
 
 use super::manifest::{End, Manifest};
@@ -19,6 +20,39 @@ pub(crate) fn decode<'a>(item: Item<'a>, path: &Path) -> Result<(u64, BatchRecor
             Err(error) => Err(Flaw::damaged(error.at(path, offset))),
         },
     }
+}
+
+/// Visits every intact batch of a log with its offset, and each flaw between them. Unlike recovery,
+/// it also searches the rest of a flawed block.
+pub(crate) fn salvage(
+    file: &Input,
+    mut visit: impl FnMut(Result<(u64, BatchRecord<'_>), Flaw>) -> Result<ControlFlow<()>>,
+) -> Result<()> {
+    let block_of = |offset: u64| offset / wal::BLOCK_LEN as u64;
+    let mut reader = wal::Reader::salvaging(file.clone());
+    // The offset of the last batch with the number after it, and the block of the last flaw since.
+    let (mut last, mut flawed_block) = (None::<(u64, SequenceNumber)>, None);
+    while let Some(item) = reader.next()? {
+        let item = decode(item, file.path());
+        match item {
+            Err(ref flaw) => flawed_block = flaw.error.offset().map(block_of),
+            Ok((offset, batch)) => {
+                // The search also finds the records of a log that a value holds. This log's own have
+                // skipped at most one sequence number for each byte that was passed over.
+                if flawed_block == Some(block_of(offset))
+                    && let Some((last_offset, next)) = last
+                    && !(next..=next.plus(offset - last_offset)).contains(&batch.sequence)
+                {
+                    continue;
+                }
+                (last, flawed_block) = (Some((offset, batch.next_sequence())), None);
+            }
+        }
+        if visit(item)?.is_break() {
+            break;
+        }
+    }
+    Ok(())
 }
 
 /// Follows the sequence numbers through the logs, to tell where writes are missing.

@@ -21,7 +21,7 @@ use crate::process::{Purpose, in_parallel};
 use crate::table::TableFile;
 use crate::table::layout::BlockFile;
 use crate::version::{
-    Change, FileNumbers, Flushed, Level0Order, Note, Placed, Version, VersionSet,
+    Change, FileNumbers, Flushed, Level0Order, ManifestState, Note, Placed, Version, VersionSet,
 };
 use crate::wal::{Flaw, FlawKind};
 
@@ -89,7 +89,9 @@ pub(super) fn recover(options: &Options, dir: &Directory) -> Result<(Recovered, 
     let mut log = commit_with_new_log(dir, &mut versions, tables)?;
 
     for &name in &listing.files {
-        if name.number().is_some_and(|number| !(name.is_table() && state.lists_table(number))) {
+        let Some(number) = name.number() else { continue };
+        let is_listed = name.is_table() && state.lists_table(number);
+        if !(is_listed || options.keep_old_versions && was_in_use(name, &state)) {
             dir.discard(name);
         }
     }
@@ -98,6 +100,15 @@ pub(super) fn recover(options: &Options, dir: &Directory) -> Result<(Recovered, 
     let (memtable, level0_order) =
         (options.new_memtable(), Level0Order::of(&state, &options.order));
     Ok((Recovered { lock, factory, versions, log, memtable, level0_order }, set_aside))
+}
+
+/// Whether a file that is out of use may hold versions that the database once had. The MANIFEST
+/// has never listed a table with a number that it has not handed out.
+fn was_in_use(name: FileName, state: &ManifestState) -> bool {
+    match name {
+        FileName::Log(number) => !state.needs_log(number),
+        _ => name.is_table() && name.number().is_some_and(|number| number < state.next_file),
+    }
 }
 
 /// The log exists before the MANIFEST names it, so that its absence will prove that it was replaced.
@@ -217,18 +228,15 @@ fn set_aside(
     }
     files.extend(unused_logs.into_iter().map(|(number, flaw)| (FileName::Log(number), flaw)));
     // An edit that is torn or gone may have named any table that the others do not.
-    let doubt = capture.manifest.end.flaw().or(capture.prefix.gap.clone());
-    let leftover = options.keep_old_versions.then(|| Flaw {
-        kind: FlawKind::Torn,
-        error: Error::corruption("the MANIFEST does not list it"),
-    });
     let state = &capture.manifest.state;
-    if let Some(cause) = doubt.or(leftover.clone()) {
-        files.extend(state.unlisted_tables(&capture.listing).map(|name| (name, cause.clone())));
-    }
-    if let Some(cause) = leftover {
-        let obsolete = capture.listing.logs().filter(|&number| !state.needs_log(number));
-        files.extend(obsolete.map(|number| (FileName::Log(number), cause.clone())));
+    let unlisted = state.unlisted_tables(&capture.listing);
+    if let Some(doubt) = capture.manifest.end.flaw().or(capture.prefix.gap.clone()) {
+        files.extend(unlisted.map(|name| (name, doubt.clone())));
+    } else if options.keep_old_versions {
+        // Nothing is lost with these, so they are not reported.
+        for name in unlisted.filter(|&name| !was_in_use(name, state)) {
+            dir.keep_in_lost(name)?;
+        }
     }
     let keep = |(name, Flaw { kind, error })| {
         Ok(SetAside {

@@ -6,7 +6,7 @@ use std::path::Path;
 use super::file::{FileInfo, FileKind, Origin, Standing};
 use super::finding::Reporter;
 use super::view::View;
-use crate::directory::logs::decode;
+use crate::directory::logs::{decode, salvage};
 use crate::error::Result;
 use crate::format::batch::{BatchIter, BatchRecord};
 use crate::format::file_name::FileNumber;
@@ -137,7 +137,7 @@ pub(super) fn for_each_write(
             continue;
         }
         let prefix = view.prefix().ok().filter(|_| is_replay && is_current);
-        let read = for_each_batch(view, file, |batch| {
+        let read = for_each_intact_batch(view, file, |batch| {
             let (offset, batch) = match batch {
                 Ok(batch) => batch,
                 Err(_) if prefix.is_some() => return Ok(()),
@@ -178,6 +178,18 @@ pub(super) fn for_each_batch(
         visit(item)?;
     }
     Ok(())
+}
+
+/// [`for_each_batch`], with those that lie after a flaw in the same block.
+fn for_each_intact_batch(
+    view: &View,
+    file: &FileInfo,
+    mut visit: impl FnMut(Result<(u64, BatchRecord<'_>), Flaw>) -> Result<()>,
+) -> Result<()> {
+    salvage(&view.open(file)?, |item| match is_newer_than(view, file, &item) {
+        true => Ok(ControlFlow::Break(())),
+        false => visit(item).map(ControlFlow::Continue),
+    })
 }
 
 /// Whether a writer has put `item` into `log` since the view was taken. Where there was no gap

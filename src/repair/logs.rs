@@ -1,14 +1,16 @@
 //! Reading every intact record of the logs, those after a gap too.
 
+use std::ops::ControlFlow;
+
 use super::source::{Depth, LogEntries, Loss, Salvaged};
 use crate::comparator::KeyOrder;
-use crate::directory::logs::{SequenceTracker, decode};
+use crate::directory::logs::{SequenceTracker, salvage};
 use crate::error::{Error, Result};
 use crate::format::file_name::{FileName, FileNumber};
 use crate::format::key::SequenceNumber;
 use crate::format::range::Bounds;
 use crate::fs::{Directory, Input};
-use crate::wal::{self, FlawKind};
+use crate::wal::FlawKind;
 
 /// Adds the logs, oldest first, to the tables that have been found. `flushed` is the MANIFEST's
 /// last sequence number, if that can be relied on.
@@ -40,35 +42,21 @@ fn read_log(
     tracker: &mut SequenceTracker,
     found: &mut Salvaged,
 ) -> Result<LogEntries> {
-    let block_of = |offset: u64| offset / wal::BLOCK_LEN as u64;
-    let (mut reader, mut entries) = (wal::Reader::salvaging(file.clone()), LogEntries::default());
-    // The offset of the last batch, and the block of the last flaw since then.
-    let (mut last_offset, mut flawed_block) = (None, None);
-    while let Some(item) = reader.next()? {
-        let (offset, batch) = match decode(item, file.path()) {
-            Ok(decoded) => decoded,
-            Err(flaw) => {
-                flawed_block = flaw.error.offset().map(block_of);
-                tracker.note(flaw);
-                continue;
+    let mut entries = LogEntries::default();
+    salvage(file, |item| {
+        match item {
+            Err(flaw) => tracker.note(flaw),
+            Ok((offset, batch)) => {
+                let damage = tracker.flaw.clone().filter(|flaw| flaw.kind == FlawKind::Damaged);
+                match tracker.advance(batch, file.path(), offset) {
+                    Some(gap) => lose(found, gap.error, batch.sequence),
+                    None => found.damage.extend(damage.map(|flaw| flaw.error)),
+                }
+                entries.push(batch)?;
             }
-        };
-        // A search of a flawed block also finds the records of a log that a value holds. This log's
-        // own have skipped at most one sequence number for each byte that was passed over.
-        if flawed_block == Some(block_of(offset))
-            && let (Some(next), Some(last_offset)) = (tracker.expected, last_offset)
-            && !(next..=next.plus(offset - last_offset)).contains(&batch.sequence)
-        {
-            continue;
         }
-        let damage = tracker.flaw.clone().filter(|flaw| flaw.kind == FlawKind::Damaged);
-        match tracker.advance(batch, file.path(), offset) {
-            Some(gap) => lose(found, gap.error, batch.sequence),
-            None => found.damage.extend(damage.map(|flaw| flaw.error)),
-        }
-        (last_offset, flawed_block) = (Some(offset), None);
-        entries.push(batch)?;
-    }
+        Ok(ControlFlow::Continue(()))
+    })?;
     Ok(entries)
 }
 

@@ -13,6 +13,7 @@ use super::report::RepairReport;
 use crate::compaction::Tuning;
 use crate::error::{Error, ErrorKind, Result};
 use crate::format::file_name::{FileName, FileNumber};
+use crate::format::key::SequenceNumber;
 use crate::fs::Directory;
 use crate::new_directory::fill_new_directory;
 use crate::options::Options;
@@ -91,6 +92,7 @@ struct Writer<'a> {
     plan: &'a Plan,
     options: BuildOptions,
     tuning: Tuning,
+    keeps_old_versions: bool,
     next_file: FileNumber,
     /// The new tables that no MANIFEST can list yet.
     written: Vec<FileNumber>,
@@ -104,6 +106,7 @@ impl<'a> Writer<'a> {
             plan,
             options: options.build_options(plan.compression),
             tuning: options.tuning(),
+            keeps_old_versions: options.keep_old_versions,
             next_file: plan.next_file,
             written: Vec::new(),
         }
@@ -145,9 +148,13 @@ impl<'a> Writer<'a> {
             self.written.push(number);
             let file = self.target.create(FileName::Temporary(number))?;
             let mut table = TableBuilder::new(file, &options);
+            let mut last_added = SequenceNumber::MAX;
             while let Some(entry) = &next {
-                if entry.is_newest {
+                // One write may be in several sources.
+                let is_older = entry.key.tag.sequence() < last_added;
+                if entry.is_newest || self.keeps_old_versions && is_older {
                     table.add(entry.key, entry.value)?;
+                    last_added = entry.key.tag.sequence();
                 }
                 next = entries.next()?;
                 let is_full = table.size() >= table_size || table.is_index_full();

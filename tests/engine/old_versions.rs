@@ -54,7 +54,7 @@ fn every_version_outlasts_compactions_if_asked_and_the_work_still_ends() {
 }
 
 #[test]
-fn files_that_a_crash_left_unused_move_to_lost_if_old_versions_are_kept() {
+fn obsolete_files_stay_and_unfinished_ones_move_to_lost_if_old_versions_are_kept() {
     let dir = tempfile::tempdir().unwrap();
     let db = Db::open(&dir).unwrap();
     db.put("in a table", "one").unwrap();
@@ -66,8 +66,13 @@ fn files_that_a_crash_left_unused_move_to_lost_if_old_versions_are_kept() {
     for (name, bytes) in before.iter().filter(|(name, _)| name.extension().is_some()) {
         std::fs::write(dir.path().join(name), bytes).unwrap();
     }
+    std::fs::write(dir.path().join("000099.ldb"), "unfinished").unwrap();
     let db = Options::new().keep_old_versions(true).open(&dir).unwrap();
-    assert!(pairs_of(&db).is_empty() && db.recovery_report().iter().all(|file| !file.is_damage));
+    assert!(pairs_of(&db).is_empty() && db.recovery_report().is_empty());
     db.close().unwrap();
     assert_eq!(records(dir.path()), ["two", "one"]);
+    assert_eq!(files::named(&dir.path().join("lost"), ""), [dir.path().join("lost/000099.ldb")]);
+
+    drop(Options::new().paranoid_checks(true).open(&dir).unwrap());
+    assert!(records(dir.path()).is_empty());
 }

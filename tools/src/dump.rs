@@ -6,7 +6,7 @@ use std::path::Path;
 
 use crate::decode::{Decoded, Decoder, Field, PLACE_FIELDS, Value};
 use crate::escape;
-use crate::exit::{Failure, Outcome, Status};
+use crate::exit::{Failure, Outcome, Status, say};
 use crate::item::Item;
 use crate::rows::{Cell, Format, Rows, Style};
 use crate::selection::{Selection, SelectionArgs, Wanted};
@@ -102,6 +102,8 @@ enum Output {
     Raw {
         value: Option<Vec<u8>>,
         has_another: bool,
+        /// Why it is not decoded.
+        error: Option<String>,
     },
 }
 
@@ -154,7 +156,7 @@ impl Dump {
         let wanted = Wanted { metadata, values: !args.keys_only && !args.count };
         let output = if args.format == DumpFormat::Raw && wanted.values && args.max_width.is_none()
         {
-            Output::Raw { value: None, has_another: false }
+            Output::Raw { value: None, has_another: false, error: None }
         } else {
             let style = args.style()?;
             let columns = [details, &columns(showing, style.format, wanted.values)].concat();
@@ -228,6 +230,9 @@ impl Dump {
                 let pair = &pair[..1 + usize::from(self.wanted.values)];
                 put_entry(rows, details, &entry, pair, item.key);
             }
+            if let (Output::Raw { error, .. }, Some(_)) = (&mut self.output, item.value) {
+                error.clone_from(&entry.error);
+            }
             self.note_passed(entry.value.as_ref().map(Value::contents).or(item.value));
         }
         self.flow()
@@ -235,7 +240,7 @@ impl Dump {
 
     #[inline]
     fn note_passed(&mut self, contents: Option<&[u8]>) {
-        if let Output::Raw { value, has_another } = &mut self.output {
+        if let Output::Raw { value, has_another, .. } = &mut self.output {
             // A delete has no value, and one write may lie in two files.
             let Some(contents) = contents else { return };
             *has_another |= value.get_or_insert_with(|| contents.into()) != contents;
@@ -270,7 +275,10 @@ impl Dump {
                      another filter, or take the first with --limit 1",
                 ));
             }
-            Output::Raw { value, .. } => {
+            Output::Raw { value, error, .. } => {
+                if let Some(why) = error {
+                    say(format_args!("ldbdump: note: this is the value as it is stored: {why}"));
+                }
                 absence = absence.or(Some("no value matches"));
                 io::stdout().write_all(&value.unwrap_or_default())?;
                 io::stdout().flush()?;

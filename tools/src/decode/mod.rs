@@ -123,9 +123,9 @@ trait Schema {
         None
     }
 
-    /// See [`Decoder::lacks_blobs`].
-    fn lacks_blobs(&self, _key: &[u8], _value: &[u8], _: &Age) -> bool {
-        false
+    /// See [`Decoder::obstacle`].
+    fn obstacle(&self, _key: &[u8], _value: &[u8], _: &Range<u64>) -> Option<&'static str> {
+        None
     }
 
     /// See [`Decoder::warning`].
@@ -227,9 +227,14 @@ impl Decoder {
         self.schema.dropped_at(key)
     }
 
-    /// Whether a value refers to a file that cannot be read.
-    pub fn lacks_blobs(&self, key: &[u8], value: &[u8], age: &Age) -> bool {
-        self.schema.lacks_blobs(key, value, age)
+    /// Why a deleted value, which was current for `sequences`, must not be put back.
+    pub fn obstacle(
+        &self,
+        key: &[u8],
+        value: &[u8],
+        sequences: &Range<u64>,
+    ) -> Option<&'static str> {
+        self.schema.obstacle(key, value, sequences)
     }
 
     /// Why the program may see something else than the live records.

@@ -61,7 +61,7 @@ impl<'a> AsOf<'a> {
         }
         if self.on_disk.has_gap(1..=moment) && has_been_damaged(self.inspector) {
             notes.push(format!(
-                "any key may be missing or have an older value: the database has been damaged, and \
+                "any key may be missing or have an older value: the database shows signs of damage or repair, and \
                  writes from before sequence {moment} are gone"
             ));
         }

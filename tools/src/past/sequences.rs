@@ -7,7 +7,7 @@ use std::collections::{BTreeSet, HashMap};
 use std::ops::{ControlFlow, Range, RangeInclusive};
 
 use stepwell::Result;
-use stepwell::inspect::{Inspector, State};
+use stepwell::inspect::{FileInfo, FileKind, Inspector, Standing, State};
 
 use super::versions::{KeyHistory, versions};
 use crate::keys;
@@ -21,6 +21,9 @@ pub struct Sequences {
     shared: BTreeSet<u64>,
     /// No later write has been through a flush.
     pub(super) flushed: u64,
+    /// Whether some records come from files that are out of use. A compaction may have dropped those
+    /// together with all that replaced them.
+    has_strays: bool,
     /// That of the last write.
     pub(super) last: u64,
 }
@@ -61,7 +64,10 @@ impl Sequences {
             seen += u64::from(word.bits.count_ones());
         }
         let flushed = flushed(inspector).unwrap_or(last);
-        Ok(Self { words, shared, flushed, last: last.max(flushed) })
+        let is_stray =
+            |it: &FileInfo| it.standing != Standing::Current && it.kind != FileKind::Manifest;
+        let has_strays = inspector.files().iter().any(is_stray);
+        Ok(Self { words, shared, flushed, has_strays, last: last.max(flushed) })
     }
 
     fn seen_up_to(&self, sequence: u64) -> u64 {
@@ -83,7 +89,7 @@ impl Sequences {
     /// Whether a write between `known` and `moment` may have been dropped in favour of the one at
     /// `next`. Only a flush or a compaction does that.
     pub(super) fn may_hide_write(&self, known: u64, moment: u64, next: u64) -> bool {
-        next <= self.flushed && self.has_gap(known + 1..=moment)
+        (next <= self.flushed || self.has_strays) && self.has_gap(known + 1..=moment)
     }
 
     /// Whether a deleted key may have had a later value than the chosen one, before any of its
@@ -93,10 +99,9 @@ impl Sequences {
         else {
             return false;
         };
-        // With no delete on disk, the key may have lived until the last flush.
-        let last_delete = end.max(*history.span.end()).min(self.flushed);
-        self.has_gap(start + 1..=last_delete.saturating_sub(1))
-            && (end <= self.flushed || end == u64::MAX)
+        // With no delete on disk, the key may have lived until the last write.
+        let last_delete = end.max(*history.span.end());
+        self.may_hide_write(start, last_delete.saturating_sub(1), end)
     }
 
     /// Whether a write after `moment` is gone. If it was a delete, its key went with it.

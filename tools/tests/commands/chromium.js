@@ -12,13 +12,12 @@ async function change(name, work) {
   await new Promise((resolve, reject) => {
     transaction.oncomplete = resolve;
     transaction.onabort = () => reject(transaction.error);
-  });
-  db.close();
+  }).finally(() => db.close());
 }
 
 async function upgrade(name, version, work) {
   const request = indexedDB.open(name, version);
-  request.onupgradeneeded = () => work(request.result);
+  request.onupgradeneeded = () => work(request.result, request.transaction);
   (await answer(request)).close();
 }
 
@@ -56,7 +55,7 @@ async function values() {
     views: [buffer, new Int16Array(buffer, 2, 2), new DataView(buffer, 6), new Float16Array(buffer, 6), new BigInt64Array(1).fill(-5n), new Float32Array([0.5])],
     growing: new Uint8Array(new ArrayBuffer(2, { maxByteLength: 8 })),
     error: new RangeError("too far", { cause: { code: 7 } }),
-    blobs: [new Blob(["plain"], { type: "text/plain" }), new Blob([buffer]), files.files, "after"],
+    blobs: [new Blob(["plain"], { type: "text/plain" }), new Blob([buffer]), new Blob([]), files.files, "after"],
     geometry: [new DOMPoint(1, 2), new DOMRectReadOnly(1, 2, 3, 4), new DOMQuad(), new DOMMatrix(), new DOMMatrix().translate(0, 0, 1), "after"],
     images: [new ImageData(Uint8ClampedArray.of(9, 8, 7, 6), 1), canvas.transferToImageBitmap(), "after"],
     exception: [new DOMException("gone", "NotFoundError"), "after"],
@@ -81,7 +80,7 @@ async function fill() {
   await upgrade("app", 1, (db) => {
     for (const name of ["values", "cleared", "dropped"]) db.createObjectStore(name);
     db.createObjectStore("mixed").createIndex("byTag", "tags", { multiEntry: true });
-    db.createObjectStore("notes", { keyPath: "id" }).createIndex("byTitle", "title");
+    db.createObjectStore("notes", { keyPath: "id" }).createIndex("byTitle", "title", { unique: true });
   });
   await upgrade("gone", 1, (db) => db.createObjectStore("things").put("of a deleted database", 1));
   const all = await values();
@@ -101,9 +100,23 @@ async function remove() {
   await change("app", (store) => {
     [-0, 2, 3].forEach((id) => store("notes").delete(id));
     store("notes").put({ id: 4, title: "with another file", file: new Blob(["replaced"]) });
+    store("notes").put({ id: 5, title: "note 3" });
     store("cleared").clear();
   });
-  await upgrade("app", 2, (db) => db.deleteObjectStore("dropped"));
+  // The request after the put makes Chromium write it, so that the abort has to undo it.
+  await change("app", (store) => {
+    store("notes").put({ id: 6, title: "never committed" });
+    store("notes").count().onsuccess = (event) => event.target.transaction.abort();
+  }).catch(() => {});
+  await upgrade("app", 2, (db, transaction) => {
+    db.deleteObjectStore("dropped");
+    transaction.objectStore("notes").createIndex("late", "id");
+  });
+  return read();
+}
+
+/** This starts a compaction, which erases deleted values unless the browser ends first. */
+async function removeDatabase() {
   await answer(indexedDB.deleteDatabase("gone"));
   return read();
 }
@@ -147,7 +160,8 @@ async function tagged(value, path = []) {
 /** The records by scanning, and how many of them lookups and the indexes find. */
 async function read() {
   const db = await answer(indexedDB.open("app"));
-  const report = { local: { ...localStorage }, records: [], found: 0, indexed: {} };
+  const databases = (await indexedDB.databases()).map((it) => it.name).sort();
+  const report = { databases, local: { ...localStorage }, records: [], found: 0, indexed: {} };
   for (const name of ["values", "cleared", "dropped", "mixed", "notes"].filter((name) => db.objectStoreNames.contains(name))) {
     const store = db.transaction(name).objectStore(name);
     const indexed = [...store.indexNames].map(async (index) => [index, await tagged(await answer(store.index(index).getAllKeys()))]);

@@ -92,10 +92,7 @@ impl Profile {
         let seen_records = seen["records"].as_array().unwrap();
         let is_of_app = |row: &Value| row["database_name"] == "app";
         let (records, others): (Vec<_>, Vec<_>) = records.into_iter().partition(is_of_app);
-        assert_eq!(
-            others.len(),
-            usize::from(seen_records.iter().any(|it| it["store_name"] == "dropped"))
-        );
+        assert_eq!(others.len(), usize::from(seen["databases"] == json!(["app", "gone"])));
         assert_eq!(seen["found"], seen_records.len());
         // Both are in the order of the stores' creation.
         assert_decodes_to(&records, seen_records);
@@ -127,14 +124,17 @@ fn what_a_page_stored_decodes_to_what_it_reads_and_what_it_deleted_comes_back() 
 
     let restored = profile.run("stepwell undelete DB --decode --key 2");
     assert_eq!(restored.out, format!("{} app notes 2\n", profile.site.origin));
-    assert!(restored.err.ends_with("Restored 1 key.\n"), "{restored:?}");
+    assert!(restored.err.contains("1 key may be missing from an index"), "{restored:?}");
+    profile.run("stepwell undelete DB --decode --key 3").fails(1, "in a unique index");
+    profile.run("stepwell undelete DB --decode --key 6").fails(1, "never committed");
     let local_storage = profile.work.path("profile/Default/Local Storage/leveldb");
     profile.work.run_on("stepwell undelete --decode --key draft", &local_storage).ok();
     let third = profile.visit("read()");
     profile.assert_shows(&third);
     assert_eq!(third["local"], first["local"]);
-    assert_eq!(third["indexed"]["byTitle"], json!([1, 2, 4]));
+    assert_eq!(third["indexed"]["byTitle"], json!([1, 2, 5, 4]));
     assert_eq!(third["found"], second["found"].as_u64().unwrap() + 1);
+    profile.assert_shows(&profile.visit("removeDatabase()"));
 }
 
 #[test]

@@ -60,6 +60,7 @@ fn every_format_shows_the_decoded_text_and_keeps_it_text() {
         dump("--key city --format hex").ok().contains("\t63697479\t636166c3a9205ac3bc72696368")
     );
     assert_eq!(dump("--key draft --state deleted --format raw").ok(), "Пр\n");
+    assert!(dump("--key odd --format raw").err.contains("as it is stored: a string starts with 7"));
     let json = work.run("ldbdump profile/pack --decode --limit 1 --format raw").ok();
     assert_eq!(json, r#"{"name":"Ada \"A\"","gold":12345678901234567890123}"#);
 }

@@ -138,7 +138,7 @@ fn undelete_restores_no_transaction_log_and_no_record_whose_blob_is_gone() {
 }
 
 #[test]
-fn a_record_comes_back_while_its_blob_is_there() {
+fn a_record_comes_back_if_its_blob_is_there_to_stay() {
     let work = with_records();
     let (db, mut blob_list) = (open(&work), record(3.0));
     blob_list[3] = 3;
@@ -148,6 +148,10 @@ fn a_record_comes_back_while_its_blob_is_there() {
     db.close().unwrap();
     fs::create_dir_all(work.path("db.blob/1/00")).unwrap();
     fs::write(work.path("db.blob/1/00/2"), &value("!")[1..]).unwrap();
+    let journal = "stepwell put db --hex 0000000003";
+    work.run(&format!("{journal} 0102")).ok();
+    work.run("stepwell undelete db --decode --key 3").fails(1, "Chromium is about to remove them");
+    work.run(&format!("{journal} 0103")).ok();
     work.run("stepwell undelete db --decode --key 3").ok();
     assert_eq!(work.run("ldbdump db --decode --key 3 --format raw").ok(), "!");
 }

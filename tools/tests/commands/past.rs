@@ -170,3 +170,26 @@ fn after_damage_any_key_is_in_doubt_and_a_number_past_the_end_is_pointed_out() {
         work.run("stepwell rollback db --to 2 --output old").err.contains("any key may be missing")
     );
 }
+
+#[test]
+fn a_copy_in_lost_does_not_pass_for_what_a_compaction_has_kept() {
+    let work = WorkDir::new();
+    work.write("db", "a=first");
+    work.run("stepwell repair db").ok();
+    work.write("db", "b=1 -a compact a=second");
+    assert!(work.run("ldbdump db --at 3").err.contains("are no longer on disk:\n  a\n"));
+}
+
+#[test]
+fn salvage_and_history_find_all_that_repair_does_and_repair_keeps_deleted_values() {
+    let work = WorkDir::new();
+    work.write("db", "a=first b=damaged c=after d=deleted -d");
+    let log = work.file(".log");
+    let at = std::fs::read(work.path(&log)).unwrap().windows(7).position(|it| it == b"damaged");
+    work.flip(&log, at.unwrap());
+    assert_eq!(work.run("ldbdump db --salvage").out, "a\tfirst\nc\tafter\n");
+    assert_eq!(work.run("ldbdump db --state lost --format raw").out, "after");
+    work.run("stepwell repair db --output new").ok();
+    assert_eq!(work.run("stepwell undelete new").ok(), "d\n");
+    assert_eq!(work.pairs("new"), pairs(&[("a", "first"), ("c", "after"), ("d", "deleted")]));
+}

@@ -8,6 +8,7 @@ use std::io;
 use std::path::{Path, PathBuf};
 
 use stepwell::{Compression, Db, ErrorKind, FileSystem, Options, OsFileSystem, WriteBatch};
+use stepwell_tools::escape::{self, count};
 use stepwell_tools::exit::{Failure, Outcome, note};
 
 use crate::open::{Opened, Order, refusal};
@@ -161,8 +162,16 @@ impl Editor {
 }
 
 fn open_for_writing(options: &Options, dir: &Path) -> Outcome<Opened> {
+    let lost = dir.join("lost");
+    let files_in_lost = || fs::read_dir(&lost).map_or(0, Iterator::count);
+    let before = files_in_lost();
     let opened = Opened::new(options, dir).map_err(|error| refusal(dir, error))?;
-    opened.db.recovery_report().iter().for_each(note);
+    let report = opened.db.recovery_report();
+    report.iter().for_each(note);
+    if let leftovers @ 1.. = files_in_lost().saturating_sub(before + report.len()) {
+        let (files, lost) = (count(leftovers as u64, "unfinished table"), escape::path(&lost));
+        note(format_args!("moved {files} to {lost}, where ldbdump --history still looks"));
+    }
     Ok(opened)
 }
 

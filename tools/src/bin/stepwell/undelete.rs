@@ -1,12 +1,13 @@
 //! `stepwell undelete`.
 
+use std::collections::BTreeMap;
 use std::ops::{ControlFlow, Range};
 use std::path::PathBuf;
 
 use stepwell::WriteBatch;
 use stepwell::inspect::{Inspector, State};
-use stepwell_tools::decode::indexed_db::Restoration;
-use stepwell_tools::decode::{Age, Decoder, Kind};
+use stepwell_tools::decode::indexed_db::{Restoration, Verdict};
+use stepwell_tools::decode::{Age, Decoder, Fact, Kind};
 use stepwell_tools::escape::count;
 use stepwell_tools::exit::{Failure, Outcome, Status, note, say};
 use stepwell_tools::item::Item;
@@ -17,7 +18,7 @@ use stepwell_tools::rows::{Cell, Format, Rows};
 use stepwell_tools::selection::{Selection, SelectionArgs, Wanted};
 
 use crate::editor::{Editor, Missing, keeping_history};
-use crate::open::{self, Order};
+use crate::open::{self, Opened, Order};
 
 const BATCH_SIZE: usize = 1 << 20;
 
@@ -46,21 +47,21 @@ pub(crate) struct Args {
 pub(crate) fn run(args: &Args) -> Outcome {
     let selection = Selection::new(&args.selection)?;
     let progress = Progress::beside_output("undeleting");
-    let (editor, order) = if args.dry_run {
-        (None, open::to_copy(&args.dir)?.order)
-    } else {
-        let editor = Editor::open(&args.dir, keeping_history(), Missing::Refuse)?;
-        let order = editor.order();
-        (Some(editor), order)
+    let target = match args.dry_run {
+        true => Target::DryRun(open::to_copy(&args.dir)?),
+        false => {
+            Target::Editor(Box::new(Editor::open(&args.dir, keeping_history(), Missing::Refuse)?))
+        }
     };
+    let order = target.reader().order;
     let inspector = &open::to_inspect(&args.dir)?;
     let indexed_db = (order == Order::IndexedDb).then(|| Decoder::of(inspector, Kind::IndexedDb));
     let decoder = args.decode.map(|kind| Decoder::of(inspector, kind));
     let mut deleted = DeletedValues::new(inspector, &selection, decoder.as_ref())?;
-    let mut restorer = Restorer::new(editor, decoder.as_ref());
+    let mut restorer = Restorer::new(target, decoder.as_ref());
     match &indexed_db {
         Some(names) => deleted.records(names, &mut restorer)?,
-        None => deleted.pairs(|_| true, |key, value, _| restorer.put(&[(key, value)]))?,
+        None => deleted.pairs(|_| true, |_, key, value, _| restorer.put(&[(key, value)]))?,
     }
     let restored = restorer.finish()?;
     drop(progress);
@@ -69,7 +70,10 @@ pub(crate) fn run(args: &Args) -> Outcome {
     let verb = if args.dry_run { "Would restore" } else { "Restored" };
     say(format_args!("{verb} {}.", count(restored, "key")));
     if restored == 0 && selection.names_key() {
-        return Err(Failure::new(Status::Absent, "the key has no deleted value to restore"));
+        return Err(Failure::new(
+            Status::Absent,
+            "the key has no deleted value that can be restored",
+        ));
     }
     Ok(())
 }
@@ -80,10 +84,8 @@ struct DeletedValues<'a> {
     selection: &'a Selection,
     decoder: Option<&'a Decoder>,
     on_disk: Sequences,
-    without_value: KeyList,
-    maybe_older: KeyList,
-    without_store: KeyList,
-    without_blobs: KeyList,
+    /// The keys of which each thing has to be said.
+    remarks: BTreeMap<String, KeyList>,
 }
 
 fn name_of(key: &[u8], decoder: Option<&Decoder>) -> Vec<u8> {
@@ -102,17 +104,15 @@ impl<'a> DeletedValues<'a> {
         decoder: Option<&'a Decoder>,
     ) -> Outcome<Self> {
         let on_disk = Sequences::of(inspector)?;
-        let (without_value, maybe_older, without_store, without_blobs) = Default::default();
-        Ok(Self {
-            inspector,
-            selection,
-            decoder,
-            on_disk,
-            without_value,
-            maybe_older,
-            without_store,
-            without_blobs,
-        })
+        Ok(Self { inspector, selection, decoder, on_disk, remarks: BTreeMap::new() })
+    }
+
+    fn remark(&mut self, name: &[u8], what: impl Into<String>) {
+        self.remarks.entry(what.into()).or_default().push(name);
+    }
+
+    fn refuse(&mut self, name: &[u8], why: &str) {
+        self.remark(name, format!("cannot be restored, since {why}"));
     }
 
     fn is_chosen(&self, history: &KeyHistory) -> bool {
@@ -127,7 +127,7 @@ impl<'a> DeletedValues<'a> {
     fn pairs(
         &mut self,
         may_return: impl Fn(&[u8]) -> bool,
-        mut found: impl FnMut(Vec<u8>, Vec<u8>, Range<u64>) -> Outcome,
+        mut found: impl FnMut(&mut Self, Vec<u8>, Vec<u8>, Range<u64>) -> Outcome,
     ) -> Outcome {
         let (bounds, mut outcome) = (self.selection.bounds(self.decoder), Ok(()));
         past::for_each_key(self.inspector, bounds, is_last_value, |history| {
@@ -140,13 +140,14 @@ impl<'a> DeletedValues<'a> {
             }
             let may_be_older = self.on_disk.may_hide_later_value(&history);
             let Some(Chosen { value: Some(value), sequences, .. }) = history.chosen else {
-                self.without_value.push(&name_of(&history.key, self.decoder));
+                self.refuse(&name_of(&history.key, self.decoder), "the value is no longer on disk");
                 return ControlFlow::Continue(());
             };
             if may_be_older {
-                self.maybe_older.push(&name_of(&history.key, self.decoder));
+                let what = "may have had a later value, which is no longer on disk";
+                self.remark(&name_of(&history.key, self.decoder), what);
             }
-            outcome = found(history.key, value, sequences);
+            outcome = found(self, history.key, value, sequences);
             if outcome.is_ok() { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
         })?;
         outcome
@@ -155,64 +156,76 @@ impl<'a> DeletedValues<'a> {
     /// Restores an IndexedDB's records, each with the other pairs that belong to it.
     fn records(&mut self, names: &Decoder, restorer: &mut Restorer<'_>) -> Outcome {
         let mut restoration = Restoration::default();
-        let (mut without_store, mut without_blobs) = (KeyList::default(), KeyList::default());
-        self.pairs(Restoration::is_record, |key, value, sequences| {
-            if names.dropped_at(&key).is_some() {
-                without_store.push(&name_of(&key, Some(names)));
-            } else if names.lacks_blobs(&key, &value, &Age::Old(sequences.clone())) {
-                without_blobs.push(&name_of(&key, Some(names)));
-            } else {
-                restoration.add_record(&key, &value, sequences);
+        self.pairs(Restoration::is_record, |this, key, value, sequences| {
+            match names.obstacle(&key, &value, &sequences) {
+                Some(why) => this.refuse(&name_of(&key, Some(names)), why),
+                None => restoration.add_record(&key, &value, sequences),
             }
             Ok(())
         })?;
-        (self.without_store, self.without_blobs) = (without_store, without_blobs);
         past::for_each_key(self.inspector, keys::ALL, is_last_value, |history| {
-            if let Some(Chosen { value: Some(value), state: State::Deleted, sequences }) =
-                history.chosen
-            {
-                restoration.add_companion(&history.key, &value, sequences.start);
+            if let Some(Chosen { value, state, sequences }) = &history.chosen {
+                let (key, value, is_live) = (&history.key, value.as_deref(), *state == State::Live);
+                restoration.learn(Fact { key, value, sequence: sequences.start, is_live });
             }
             ControlFlow::Continue(())
         })?;
-        restoration.finish().try_for_each(|pairs| restorer.put(&pairs))
+        let verdicts = restoration.finish(&|key| restorer.target.reader().db.get(key))?;
+        for Verdict { pairs, is_duplicate, misses_index } in verdicts {
+            let name = || name_of(&pairs[0].0, Some(names));
+            if is_duplicate {
+                self.refuse(&name(), "another record has its value in a unique index");
+                continue;
+            }
+            if misses_index {
+                self.remark(&name(), "may be missing from an index that is newer than the record");
+            }
+            restorer.put(&pairs)?;
+        }
+        Ok(())
     }
 
     fn notes(&self) -> impl Iterator<Item = String> {
         let traceless = "other deleted keys cannot be known any more, if there were any: a \
                          compaction or a range delete has dropped some writes";
-        [
-            self.without_value.describe("cannot be restored, since the value is no longer on disk"),
-            self.without_store.describe("cannot be restored, since the object store is deleted"),
-            self.without_blobs
-                .describe("cannot be restored, since the blobs are no longer on disk"),
-            self.maybe_older.describe("may have had a later value, which is no longer on disk"),
-            self.on_disk.has_dropped_after(0).then(|| traceless.into()),
-        ]
-        .into_iter()
-        .flatten()
+        let remarks = self.remarks.iter().filter_map(|(what, keys)| keys.describe(what));
+        remarks.chain(self.on_disk.has_dropped_after(0).then(|| traceless.into()))
+    }
+}
+
+enum Target {
+    DryRun(Opened),
+    Editor(Box<Editor>),
+}
+
+impl Target {
+    fn reader(&self) -> &Opened {
+        match self {
+            Self::DryRun(opened) => opened,
+            Self::Editor(editor) => editor.reader(),
+        }
     }
 }
 
 /// Prints the keys that come back, and writes them unless this is a dry run.
 struct Restorer<'a> {
     decoder: Option<&'a Decoder>,
-    editor: Option<Editor>,
+    target: Target,
     batch: WriteBatch,
     rows: Rows,
     restored: u64,
 }
 
 impl<'a> Restorer<'a> {
-    fn new(editor: Option<Editor>, decoder: Option<&'a Decoder>) -> Self {
+    fn new(target: Target, decoder: Option<&'a Decoder>) -> Self {
         let rows = Rows::tabbed(Format::Text, None, &["key"]);
-        Self { decoder, editor, batch: WriteBatch::new(), rows, restored: 0 }
+        Self { decoder, target, batch: WriteBatch::new(), rows, restored: 0 }
     }
 
     /// Restores a key with all its `pairs` or none. Its own comes first.
     fn put(&mut self, pairs: &[(Vec<u8>, Vec<u8>)]) -> Outcome {
         let (key, _) = &pairs[0];
-        if let Some(editor) = &mut self.editor {
+        if let Target::Editor(editor) = &mut self.target {
             // The lock changes hands as the database is opened, so it is asked again.
             if editor.writer()?.contains_key(key)? {
                 return Ok(());
@@ -229,7 +242,7 @@ impl<'a> Restorer<'a> {
     }
 
     fn finish(self) -> Outcome<u64> {
-        if let Some(mut editor) = self.editor {
+        if let Target::Editor(mut editor) = self.target {
             editor.write(&self.batch)?;
             editor.close()?;
         }

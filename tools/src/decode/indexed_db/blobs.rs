@@ -1,7 +1,7 @@
 //! The files beside an IndexedDB, which hold its blobs and its largest values.
 
 use std::cell::Cell;
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 use std::fs::{self, File};
 use std::io::{ErrorKind, Read};
 use std::path::{Path, PathBuf};
@@ -32,6 +32,8 @@ pub(super) struct Blobs {
     directory: PathBuf,
     /// The schema's version. With none, the lists are taken to be of today's.
     schema: Option<u64>,
+    /// The databases and numbers of the blobs that Chromium is about to remove.
+    doomed: HashSet<(u64, u64)>,
     /// The versions of each record's list.
     lists: HashMap<RecordId, Vec<ListVersion>>,
 }
@@ -50,6 +52,7 @@ pub(super) struct BlobList {
 
 struct Blob {
     path: PathBuf,
+    is_doomed: bool,
     media_type: String,
     size: Option<u64>,
     /// These two are a `File`'s.
@@ -59,12 +62,24 @@ struct Blob {
 
 impl Blobs {
     pub(super) fn beside(dir: &Path) -> Self {
-        Self { directory: directory(dir), schema: None, lists: HashMap::new() }
+        Self {
+            directory: directory(dir),
+            schema: None,
+            doomed: HashSet::new(),
+            lists: HashMap::new(),
+        }
     }
 
     /// Gets the newest first.
     pub(super) fn learn_schema(&mut self, version: &[u8]) {
         self.schema = self.schema.or(key::integer(version).ok());
+    }
+
+    pub(super) fn learn_journal(&mut self, journal: &[u8]) {
+        let mut input = Input::new(journal);
+        while let (Ok(database), Ok(number)) = (input.varint(), input.varint()) {
+            self.doomed.insert((database, number));
+        }
     }
 
     pub(super) fn learn(&mut self, key: &Key<'_>, fact: Fact<'_>) {
@@ -117,6 +132,7 @@ impl Blobs {
             let is_complete = !is_file || self.schema.is_none_or(|it| it >= FIRST_WITH_FILE_SIZES);
             blobs.push(Blob {
                 path: self.directory.join(&parts[0]).join(&parts[1]).join(format!("{number:x}")),
+                is_doomed: self.doomed.contains(&(database, number)),
                 media_type: key::string(&mut input)?.lossy(),
                 size: is_complete.then(|| input.varint()).transpose()?,
                 name: is_file.then(|| key::string(&mut input)).transpose()?.map(|it| it.lossy()),
@@ -128,7 +144,7 @@ impl Blobs {
 }
 
 impl BlobList {
-    /// Whether a blob was asked for that could not be read.
+    /// Whether a blob was asked for that could not be read, or that is about to be removed.
     pub(super) fn was_missed(&self) -> bool {
         self.was_missed.get()
     }
@@ -136,6 +152,7 @@ impl BlobList {
     fn get(&self, index: u64) -> Result<&Blob> {
         let blobs = self.blobs.as_ref().map_err(String::clone)?;
         let blob = usize::try_from(index).ok().and_then(|index| blobs.get(index));
+        self.was_missed.set(self.was_missed() || blob.is_some_and(|blob| blob.is_doomed));
         blob.ok_or_else(|| format!("the list of its blobs has no item {index}"))
     }
 
@@ -158,6 +175,10 @@ impl BlobList {
         // A character of text can take six bytes in JSON.
         let largest = LARGEST_READ.min(out.room() as u64 / 8);
         let contents = blob.clone().and_then(|blob| {
+            // An empty one has no file.
+            if blob.size == Some(0) {
+                return Ok(Some(Vec::new()));
+            }
             let len = blob.len()?;
             (len <= largest).then(|| blob.read(len)).transpose()
         });

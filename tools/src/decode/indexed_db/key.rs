@@ -9,6 +9,14 @@ use crate::decode::value::Writer;
 /// The id of the index that has the versions of a store's records.
 const VERSIONS: u64 = 2;
 
+/// The types of a database's metadata.
+pub(super) const STORE_PROPERTY: u8 = 50;
+pub(super) const INDEX_PROPERTY: u8 = 100;
+/// The numbers of properties: of both, of an index, and of a store.
+pub(super) const NAME: u8 = 0;
+pub(super) const IS_UNIQUE: u8 = 1;
+pub(super) const LAST_VERSION: u8 = 4;
+
 /// What a pair is for.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum Role {
@@ -58,16 +66,28 @@ impl<'a> Key<'a> {
         parse().ok_or_else(|| foreign_key("IndexedDB", key))
     }
 
-    /// The key under which this record's version is stored.
-    pub(super) fn of_version(&self) -> Vec<u8> {
-        let [database, store, index] = [self.database, self.store, VERSIONS].map(integer_bytes);
-        let lengths = ((database.len() - 1) << 5 | (store.len() - 1) << 2) as u8;
-        [&[lengths][..], &database, &store, &index, self.rest].concat()
+    /// The store, the index and the number of the property that this is the key of. A store's own
+    /// properties have the index 0.
+    pub(super) fn property(&self) -> Option<(u64, u64, u8)> {
+        let mut input = Input::new(self.rest);
+        let (store, index) = match (self.role, self.database, input.byte().ok()?) {
+            (Role::Metadata, 1.., STORE_PROPERTY) => (input.varint().ok()?, 0),
+            (Role::Metadata, 1.., INDEX_PROPERTY) => (input.varint().ok()?, input.varint().ok()?),
+            _ => return None,
+        };
+        Some((store, index, input.byte().ok()?))
     }
 
     pub(super) fn record_id(&self) -> RecordId {
         (self.database, self.store, self.rest.to_vec())
     }
+}
+
+/// The key under which a record's version is stored.
+pub(super) fn of_version((database, store, record): &RecordId) -> Vec<u8> {
+    let [database, store, index] = [*database, *store, VERSIONS].map(integer_bytes);
+    let lengths = ((database.len() - 1) << 5 | (store.len() - 1) << 2) as u8;
+    [&[lengths][..], &database, &store, &index, record].concat()
 }
 
 /// An integer that takes all of `bytes`, the lowest first.

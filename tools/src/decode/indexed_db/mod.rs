@@ -4,12 +4,14 @@ mod blobs;
 mod key;
 mod names;
 mod restore;
+mod versions;
 
 use std::ops::Bound::Unbounded;
+use std::ops::Range;
 use std::path::Path;
 
 pub use blobs::directory as blob_directory;
-pub use restore::Restoration;
+pub use restore::{Restoration, Verdict};
 
 use super::input::Input;
 use super::value::{MAX_STORED_LEN, Value, Writer};
@@ -18,8 +20,11 @@ use crate::keys::KeyBounds;
 use blobs::{BlobList, Blobs};
 use key::{Key, Role};
 use names::Names;
+use versions::Versions;
 
 const SCHEMA_VERSION: &[u8] = &[0; 5];
+/// The lists of the blobs to remove: at once, and when no page holds them any more.
+const BLOB_JOURNALS: [&[u8]; 2] = [&[0, 0, 0, 0, 3], &[0, 0, 0, 0, 4]];
 /// What a value starts with if it stands for another. V8's format never had this version.
 const WRAPPER: &[u8] = &[0xff, 0x11];
 const IN_A_BLOB: &[u8] = &[1];
@@ -28,6 +33,7 @@ const COMPRESSED: &[u8] = &[2];
 pub(super) struct IndexedDb {
     names: Names,
     blobs: Blobs,
+    versions: Versions,
     has_unfinished_transaction: bool,
 }
 
@@ -36,6 +42,7 @@ impl IndexedDb {
         Self {
             names: Names::default(),
             blobs: Blobs::beside(dir),
+            versions: Versions::default(),
             has_unfinished_transaction: false,
         }
     }
@@ -91,7 +98,13 @@ impl Schema for IndexedDb {
             Role::Metadata if fact.key == SCHEMA_VERSION => {
                 self.blobs.learn_schema(fact.value.unwrap_or_default());
             }
-            Role::Metadata => drop(self.names.learn(&key, fact)),
+            Role::Metadata if fact.is_live && BLOB_JOURNALS.contains(&fact.key) => {
+                self.blobs.learn_journal(fact.value.unwrap_or_default());
+            }
+            Role::Metadata => {
+                self.versions.learn(&key, fact);
+                let _ = self.names.learn(&key, fact);
+            }
             _ => {}
         }
     }
@@ -135,12 +148,18 @@ impl Schema for IndexedDb {
         self.names.dropped_at(&Key::parse(key).ok()?)
     }
 
-    fn lacks_blobs(&self, key: &[u8], value: &[u8], age: &Age) -> bool {
-        let Ok(key) = Key::parse(key) else { return false };
-        let blobs = self.blobs.of(&key, age);
+    fn obstacle(&self, key: &[u8], value: &[u8], sequences: &Range<u64>) -> Option<&'static str> {
+        let key = Key::parse(key).ok()?;
+        if self.names.dropped_at(&key).is_some() {
+            return Some("the object store is deleted");
+        }
+        if self.versions.was_undone(&key, Input::new(value).varint().ok()?, sequences.start) {
+            return Some("the transaction that wrote it never committed");
+        }
         // Only decoding tells which blobs a value has.
+        let blobs = self.blobs.of(&key, &Age::Old(sequences.clone()));
         let _ = record(value, &blobs);
-        blobs.was_missed()
+        blobs.was_missed().then_some("the blobs are gone, or Chromium is about to remove them")
     }
 
     fn warning(&self) -> Option<&'static str> {

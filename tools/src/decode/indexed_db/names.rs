@@ -2,15 +2,13 @@
 
 use std::collections::HashMap;
 
-use super::key::{self, Key, Role};
+use super::key::{self, INDEX_PROPERTY, Key, Role, STORE_PROPERTY};
 use crate::decode::input::Input;
 use crate::decode::text::Text;
 use crate::decode::value::{Value, Writer};
 use crate::decode::{Decoded, Fact, Result};
 
 const DATABASE_NAME: u8 = 201;
-const STORE_PROPERTY: u8 = 50;
-const INDEX_PROPERTY: u8 = 100;
 
 /// The ids of a database, a store and an index. Those that do not apply are zero.
 type Ids = (u64, u64, u64);
@@ -34,20 +32,13 @@ impl Names {
         let newer = self.newer.replace((fact.key.to_vec(), fact.sequence));
         let Some(value) = fact.value else { return Ok(()) };
         let mut input = Input::new(key.rest);
-        let (ids, text) = match (key.database, input.byte()?) {
-            (0, DATABASE_NAME) => {
+        let (ids, text) = match key.property() {
+            None if key.database == 0 && input.skip(&[DATABASE_NAME]) => {
                 let (identifier, name) = (key::string(&mut input)?, key::string(&mut input)?);
                 self.origin.get_or_insert_with(|| origin(&identifier.lossy()));
                 ((key::integer(value)?, 0, 0), name)
             }
-            (1.., kind @ (STORE_PROPERTY | INDEX_PROPERTY)) => {
-                let store = input.varint()?;
-                let index = if kind == INDEX_PROPERTY { input.varint()? } else { 0 };
-                if input.rest() != [0] {
-                    return Ok(());
-                }
-                ((key.database, store, index), Text::Utf16Be(value))
-            }
+            Some((store, index, key::NAME)) => ((key.database, store, index), Text::Utf16Be(value)),
             _ => return Ok(()),
         };
         let newer = newer.filter(|(newer_key, _)| newer_key == fact.key && !fact.is_live);

@@ -10,7 +10,9 @@ use super::Pair;
 use super::json_text::{Piece, Scanner};
 use crate::lines::{Lines, bad_line};
 
+/// So much of a file decides its layout.
 const PEEKED_LINES: usize = 100_000;
+const PEEKED_CHARACTERS: usize = 1 << 20;
 const EXAMPLE: &str = r#"{"key":"a","value":"b"}"#;
 
 type Fields<'a> = BTreeMap<String, &'a RawValue>;
@@ -41,8 +43,10 @@ impl Json {
 
     /// For a file in any of the layouts.
     pub(super) fn new(mut lines: Lines) -> Outcome<Self> {
-        let start: Vec<_> = lines.peek(PEEKED_LINES)?.iter().map(|line| &line.text[..]).collect();
-        Self::with_objects_as(layout_of_objects(&start.join("\n")), lines)
+        let start =
+            lines.peek(PEEKED_LINES)?.iter().flat_map(|line| line.text.chars().chain(['\n']));
+        let layout = layout_of_objects(&start.take(PEEKED_CHARACTERS).collect::<String>());
+        Self::with_objects_as(layout, lines)
     }
 
     /// For one object, even if it has the name `key` or `value`.

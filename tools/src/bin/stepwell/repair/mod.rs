@@ -5,11 +5,12 @@ mod order;
 use std::io::Write;
 use std::path::PathBuf;
 
-use stepwell::{Options, RepairReport};
+use stepwell::RepairReport;
 use stepwell_tools::escape::{self, count};
 use stepwell_tools::exit::{Failure, Outcome, Status, note};
 use stepwell_tools::progress::Progress;
 
+use crate::editor::keeping_history;
 use crate::open::{Order, is_other_order};
 
 #[derive(clap::Args)]
@@ -30,7 +31,7 @@ pub(crate) struct Args {
 pub(crate) fn run(args: &Args) -> Outcome {
     let progress = Progress::new("repairing");
     let repair = |order: Order| {
-        let options = order.apply(Options::new());
+        let options = order.apply(keeping_history());
         match &args.output {
             Some(output) => options.repair_into(&args.dir, output),
             None if args.dry_run => options.repair_dry_run(&args.dir),
