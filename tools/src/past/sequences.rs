@@ -99,8 +99,9 @@ impl Sequences {
         else {
             return false;
         };
-        // With no delete on disk, the key may have lived until the last write.
-        let last_delete = end.max(*history.span.end());
+        // With no delete on disk, the key may have lived until the last write. So it may if all that
+        // shows of it is in files that are out of use.
+        let last_delete = if self.has_strays { u64::MAX } else { end.max(*history.span.end()) };
         self.may_hide_write(start, last_delete.saturating_sub(1), end)
     }
 

@@ -178,6 +178,11 @@ fn a_copy_in_lost_does_not_pass_for_what_a_compaction_has_kept() {
     work.run("stepwell repair db").ok();
     work.write("db", "b=1 -a compact a=second");
     assert!(work.run("ldbdump db --at 3").err.contains("are no longer on disk:\n  a\n"));
+
+    work.write("other", "a=first -a");
+    work.run("stepwell repair other").ok();
+    work.write("other", "a=second -a compact");
+    assert!(work.run("stepwell undelete other").err.contains("may have had a later value"));
 }
 
 #[test]
@@ -192,4 +197,12 @@ fn salvage_and_history_find_all_that_repair_does_and_repair_keeps_deleted_values
     work.run("stepwell repair db --output new").ok();
     assert_eq!(work.run("stepwell undelete new").ok(), "d\n");
     assert_eq!(work.pairs("new"), pairs(&[("a", "first"), ("c", "after"), ("d", "deleted")]));
+}
+
+#[test]
+fn the_pairs_of_a_bulk_load_share_a_number_and_so_leave_no_gap_but_a_doubt() {
+    let work = WorkDir::new();
+    work.feed("stepwell load db - --format csv --sorted", b"a,1\nb,1\nc,1").ok();
+    work.write("db", "a=2 compact");
+    assert!(work.run("ldbdump db --at 1").err.contains("are no longer on disk:\n  a\n"));
 }
