@@ -51,6 +51,18 @@ pub enum ErrorKind {
     /// A writer has removed a table that a read-only handle needs, and could not hold open within
     /// the process's limits. [Catch up](crate::Db::catch_up), and read again.
     Stale,
+    /// The changes after a [`Position`](crate::Position) are no longer
+    /// [kept](crate::Options::keep_changes). Start again from a snapshot or a copy.
+    ChangesGone,
+    /// The database has not passed through a [`Position`](crate::Position). It is another database's,
+    /// or lies past a branch: a power cut, a restore or a repair has taken it back.
+    OtherHistory,
+    /// Writes are not in the history, since another engine made them, or no history was kept.
+    Unrecorded,
+    /// A [`Change`](crate::Change) does not come next in the database that was to apply it.
+    OutOfOrder,
+    /// A transaction had not committed by its deadline. Nothing of it was applied.
+    TimedOut,
 }
 
 /// A failure, with the file and offset that it concerns where there is one.
@@ -274,6 +286,7 @@ impl From<Error> for io::Error {
             (_, ErrorKind::NotFound | ErrorKind::MissingFile) => io::ErrorKind::NotFound,
             (_, ErrorKind::AlreadyExists) => io::ErrorKind::AlreadyExists,
             (_, ErrorKind::ReadOnly) => io::ErrorKind::PermissionDenied,
+            (_, ErrorKind::TimedOut) => io::ErrorKind::TimedOut,
             (_, ErrorKind::Locked) => io::ErrorKind::ResourceBusy,
             (_, ErrorKind::Corruption | ErrorKind::UnknownCodec) => io::ErrorKind::InvalidData,
             (_, ErrorKind::TooLarge | ErrorKind::InvalidArgument) => io::ErrorKind::InvalidInput,

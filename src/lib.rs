@@ -31,6 +31,10 @@ mod comparator;
 
 mod format;
 
+mod clock;
+
+mod scope;
+
 mod indexed_db;
 
 mod fs;
@@ -46,6 +50,8 @@ mod table;
 mod version;
 
 mod directory;
+
+mod history;
 
 mod new_directory;
 
@@ -72,7 +78,10 @@ pub mod inspect;
 pub use backup::{Backup, BackupStore};
 pub use compaction::Decision;
 pub use comparator::Comparator;
-pub use db::{Cursor, Db, Iter, Keys, Readable, Reader, Snapshot, Transaction};
+pub use db::{
+    Cursor, Db, Feed, Iter, Keys, Keyspace, KeyspaceBatch, KeyspaceTransaction, Readable, Reader,
+    Snapshot, TransactOptions, Transaction,
+};
 pub use engine::{EntryKey, Estimate, LevelStats, Loader, Stats, TableInfo};
 pub use error::{Error, ErrorKind, Result};
 pub use events::{Event, SetAside};
@@ -80,6 +89,7 @@ pub use format::batch::{BatchIter, MAX_BATCH_SIZE, MAX_KEY_LEN, MAX_VALUE_LEN, W
 pub use format::codec::Compression;
 pub use format::range::KeyRange;
 pub use fs::{FileSystem, MemoryFileSystem, OsFileSystem, ReadFile, WriteFile};
+pub use history::{Change, Content, Position};
 pub use indexed_db::IndexedDbComparator;
 pub use memtable::MemtableKind;
 pub use options::Options;

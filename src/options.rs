@@ -5,7 +5,9 @@ use std::ops::RangeInclusive;
 use std::path::Path;
 use std::sync::Arc;
 use std::thread;
+use std::time::{Duration, SystemTime};
 
+use crate::clock::Clock;
 use crate::compaction::{Decision, Tuning, UserFilter};
 use crate::comparator::{Comparator, KeyOrder};
 use crate::environment::{self, Setting};
@@ -68,6 +70,9 @@ pub struct Options {
     pub(crate) read_only: bool,
     memtable: MemtableKind,
     pub(crate) compaction_filter: Option<UserFilter>,
+    pub(crate) keep_changes: Option<u64>,
+    pub(crate) change_sync_delay: Duration,
+    pub(crate) clock: Clock,
 }
 
 impl Default for Options {
@@ -105,6 +110,9 @@ impl Options {
             read_only: false,
             memtable: MemtableKind::default(),
             compaction_filter: None,
+            keep_changes: None,
+            change_sync_delay: Duration::from_millis(50),
+            clock: Clock::default(),
         }
     }
 
@@ -302,6 +310,30 @@ impl Options {
         self
     }
 
+    /// Keeps up to this many bytes of history on disk, for [`changes_since`](crate::Db::changes_since).
+    /// The live write-ahead logs do not count. Older changes are removed a write buffer at a time.
+    ///
+    /// The database remembers the setting, so that a program or a command that does not name it leaves
+    /// no gap. Zero ends it and removes what was kept. Copies do not inherit it.
+    pub fn keep_changes(mut self, bytes: u64) -> Self {
+        self.keep_changes = Some(bytes);
+        self
+    }
+
+    /// While changes are [kept](Self::keep_changes), how long after a write its sync begins at the
+    /// latest: up to an hour, and 50 ms by default. A feed yields the write when that sync has ended.
+    pub fn change_sync_delay(mut self, delay: Duration) -> Self {
+        self.change_sync_delay = delay;
+        self
+    }
+
+    /// The time by which pairs [expire](crate::Keyspace::expiring), in place of the system's. It is
+    /// for tests. `now` is called on any thread, and must not use the database.
+    pub fn clock(mut self, now: impl Fn() -> SystemTime + Send + Sync + 'static) -> Self {
+        self.clock = Clock::new(now);
+        self
+    }
+
     /// Where the files are kept, in place of the operating system's file system.
     pub fn file_system(mut self, file_system: impl FileSystem) -> Self {
         self.file_system = Arc::new(file_system);
@@ -431,6 +463,8 @@ impl Options {
         check("fallback_block_size", self.fallback_block_size, 1..=64 << 20)?;
         check("block_restart_interval", Some(self.block_restart_interval), 1..=usize::MAX)?;
         check("background_threads", self.background_threads, 1..=usize::MAX)?;
+        let delay = usize::try_from(self.change_sync_delay.as_millis()).unwrap_or(usize::MAX);
+        check("change_sync_delay in milliseconds", Some(delay), 0..=3_600_000)?;
         check("max_open_files", self.max_open_files, file_budget::LEAST_FILES..=usize::MAX)
     }
 }

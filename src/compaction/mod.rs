@@ -1,5 +1,6 @@
 //! Moving data down the levels. Picking is a pure function of a version; running does the I/O.
 
+mod expiry;
 mod hidden;
 mod manual;
 mod output;
@@ -13,12 +14,13 @@ mod shape;
 mod tests;
 mod user_filter;
 
+pub(crate) use expiry::Expiry;
 pub(crate) use hidden::{hidden_by_memtable, hidden_by_table};
 pub(crate) use manual::ManualCompaction;
 pub(crate) use output::{NewTables, TableFactory};
 pub(crate) use picker::Picker;
 pub(crate) use plan::{Action, Claim, Plan};
-pub(crate) use reclaim::Garbage;
+pub(crate) use reclaim::{Garbage, is_worth_rewriting};
 pub(crate) use retention::Keep;
 pub(crate) use run::{Compaction, flush};
 pub(crate) use shape::{LEVEL0_SLOWDOWN, LEVEL0_STOP, LEVEL0_TRIGGER, Tuning, pending_bytes};

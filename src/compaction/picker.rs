@@ -4,7 +4,7 @@ use std::ops::RangeInclusive;
 use std::sync::Arc;
 
 use super::plan::{Action, Claim, Plan, range_of};
-use super::reclaim::Garbage;
+use super::reclaim::{Garbage, is_worth_rewriting};
 use super::shape::{LEVEL0_BEHIND, Shape, Tuning};
 use crate::comparator::KeyOrder;
 use crate::format::key::SequenceNumber;
@@ -44,7 +44,8 @@ impl Picker<'_> {
         full.sort_by(|&a, &b| shape.scores[b].total_cmp(&shape.scores[a]));
         let by_size = |level| if level == 0 { self.level0(&shape) } else { self.by_overlap(level) };
         let plan = full.into_iter().find_map(by_size);
-        let plan = plan.or_else(|| self.for_space(&shape)).or_else(|| self.for_reads(&shape));
+        let plan = plan.or_else(|| self.for_space(&shape)).or_else(|| self.for_expiry(&shape));
+        let plan = plan.or_else(|| self.for_reads(&shape));
         let mut plan = plan.or_else(|| self.for_tiny_tables())?;
         // The limit on open files allows for two merges that are divided, and no more.
         let may_divide = self.claims.is_empty() || !plan.inputs.levels[0].is_empty();
@@ -153,6 +154,18 @@ impl Picker<'_> {
             tables.find_map(|(level, file)| {
                 reclaim(level..=(level + 1).min(shape.deepest), std::slice::from_ref(file))
             })
+        })
+    }
+
+    /// A table is rewritten in its own level, where what has expired shrinks to tombstones. One of
+    /// level 0 would look newer for that, and so has to go down.
+    fn for_expiry(&self, shape: &Shape) -> Option<Plan> {
+        let is_due = |file: &TableFile| is_worth_rewriting(file.expired_bytes(), file.meta.size);
+        self.version.tables().filter(|(_, file)| is_due(file)).find_map(|(level, file)| {
+            let plan =
+                self.merge(level..=if level == 0 { shape.base } else { level }, &file.bounds())?;
+            let expired = plan.inputs.tables().map(|(_, file)| file.expired_bytes()).sum();
+            self.check(is_worth_rewriting(expired, plan.inputs.size()).then_some(plan)?)
         })
     }
 

@@ -14,6 +14,11 @@ const LEAST_FREED: f64 = (32 << 10) as f64;
 /// Stands in for the entry size of a table whose summary has not been read yet.
 const GUESSED_ENTRY_SIZE: u64 = 64;
 
+/// Whether to rewrite `size` bytes, of which that many have expired.
+pub(crate) fn is_worth_rewriting(expired: u64, size: u64) -> bool {
+    expired > 0 && expired as f64 * GREATEST_COST >= size as f64
+}
+
 /// Some entries, and how many of them a compaction could drop.
 #[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct Garbage {

@@ -4,6 +4,7 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::thread;
 
+use super::expiry::Expiry;
 use super::output::{NewTables, TableFactory};
 use super::plan::Plan;
 use super::retention::{Keep, Retention, Verdict};
@@ -13,6 +14,7 @@ use crate::comparator::KeyOrder;
 use crate::cursor::{Cursor, Merge};
 use crate::error::{Error, ErrorKind, Result, catch_panic};
 use crate::format::batch::MAX_VALUE_LEN;
+use crate::format::expiry_frame::Time;
 use crate::format::key::{InternalKey, Kind, Tag, Target};
 use crate::memtable::Memtable;
 use crate::process::{Pool, Purpose, in_parallel};
@@ -61,7 +63,9 @@ pub(crate) struct Compaction<'a> {
     pub(crate) keep: Keep,
     pub(crate) is_closing: &'a AtomicBool,
     pub(crate) filter: Option<&'a UserFilter>,
-    /// The keys that the filter has changed, from all subcompactions.
+    /// With the time at which the compaction began. `None` if no key space expires.
+    pub(crate) expiry: Option<(&'a Expiry, Time)>,
+    /// The keys that have expired or that the filter has changed, from all subcompactions.
     pub(crate) altered: Mutex<ChangedKeys>,
 }
 
@@ -136,6 +140,12 @@ impl<'a> Compaction<'a> {
             }
             match self.filter {
                 _ if verdict == Verdict::Drop => {}
+                // Older versions too, or the table would be due again at once. The snapshots that
+                // they were kept for go on reading the inputs.
+                _ if self.has_expired(key, value) => {
+                    add_removal(key, &mut retention, &mut tables)?;
+                    altered.push(key.user);
+                }
                 Some(filter) if verdict == Verdict::KeepFirst && key.tag.kind() == Kind::Put => {
                     if add_filtered(filter, key, value, &mut retention, &mut tables)? {
                         altered.push(key.user);
@@ -154,6 +164,12 @@ impl<'a> Compaction<'a> {
         tables.end_table()?;
         self.altered.lock().append(altered, order);
         Ok(tables)
+    }
+
+    #[inline]
+    fn has_expired(&self, key: InternalKey<'_>, value: &[u8]) -> bool {
+        self.expiry
+            .is_some_and(|(expiry, now)| expiry.deadline(key, value).is_some_and(|it| it <= now))
     }
 
     /// Marks the input that caused `error`, if one did, and returns the error that names it.
@@ -187,13 +203,21 @@ fn add_filtered(
     match (filter.0)(key.user, value) {
         Decision::Replace(new) if new.len() <= MAX_VALUE_LEN => tables.add(key, &new)?,
         Decision::Keep | Decision::Replace(_) => return tables.add(key, value).map(|()| false),
-        Decision::Remove if retention.needs_no_tombstone(key.user) => {}
-        Decision::Remove => {
-            let tag = Tag::new(key.tag.sequence(), Kind::Delete);
-            tables.add(InternalKey { tag, ..key }, &[])?;
-        }
+        Decision::Remove => add_removal(key, retention, tables)?,
     }
     Ok(true)
+}
+
+/// In place of the put that has just been judged, adds a tombstone if there may be anything to hide.
+fn add_removal(
+    key: InternalKey<'_>,
+    retention: &mut Retention<'_>,
+    tables: &mut NewTables<'_>,
+) -> Result<()> {
+    if retention.needs_no_tombstone(key.user) {
+        return Ok(());
+    }
+    tables.add(InternalKey { tag: Tag::new(key.tag.sequence(), Kind::Delete), ..key }, &[])
 }
 
 /// Something to do each time that so many bytes of entries have passed.

@@ -3,15 +3,24 @@
 use std::fmt;
 use std::path::Path;
 
+use super::feed::Feed;
+use super::keyspace::Keyspace;
 use super::reader::Reader;
 use super::snapshot::Snapshot;
+use super::transact::{TransactOptions, transact};
 use super::transaction::Transaction;
-use crate::engine::{self, Durability, Engine, Image, Loader, Stats, TableInfo, View, Writes};
-use crate::error::{Error, ErrorKind, Result};
+use crate::engine::{
+    self, Durability, Engine, Image, Loader, Stats, TableInfo, Update, View, Writes,
+};
+#[cfg(doc)]
+use crate::error::ErrorKind;
+use crate::error::{Error, Result};
 use crate::events::SetAside;
-use crate::format::batch::WriteBatch;
+use crate::format::batch::{WriteBatch, check_pair};
 use crate::format::codec::Compression;
 use crate::format::range::{Bounds, KeyRange};
+use crate::format::try_copy;
+use crate::history::{Change, Position};
 use crate::options::Options;
 
 /// An open database: an ordered map from byte strings to byte strings, kept in a directory.
@@ -45,13 +54,13 @@ impl Db {
 
     #[inline]
     pub(crate) fn engine(&self) -> &Engine {
-        self.reader.0.engine()
+        self.reader.view.engine()
     }
 
     /// A clone whose reads add nothing to the block cache.
     #[must_use]
     pub fn uncached(&self) -> Self {
-        Self { reader: Reader(self.reader.0.uncached()) }
+        Self { reader: self.reader.with_view(self.reader.view.uncached()) }
     }
 
     /// The directory, as it was given.
@@ -66,7 +75,13 @@ impl Db {
 
     /// The database as it is now, for reads that must agree with each other.
     pub fn snapshot(&self) -> Snapshot {
-        Snapshot { reader: Reader(self.reader.0.snapshot()) }
+        Snapshot { reader: self.reader.with_view(self.reader.view.snapshot()) }
+    }
+
+    /// The pairs whose keys begin with `prefix`, as a map of their own. It stores nothing.
+    #[must_use]
+    pub fn keyspace(&self, prefix: impl AsRef<[u8]>) -> Keyspace {
+        Keyspace::new(&self.reader.view, self.engine().scope(prefix.as_ref()))
     }
 
     /// Shows a [read-only](Options::read_only) database what its writer has done since. Snapshots and
@@ -108,7 +123,8 @@ impl Db {
     }
 
     /// Closes the database for every clone, snapshot and cursor, and releases its lock. Recent
-    /// writes stay in the log, and are not synced. Closing again does nothing.
+    /// writes stay in the log, and are not synced, unless the database has a
+    /// [history](Self::position): then they are flushed. Closing again does nothing.
     ///
     /// # Errors
     ///
@@ -131,28 +147,28 @@ impl Db {
 impl Db {
     /// Sets `key` to `value`.
     pub fn put(&self, key: impl AsRef<[u8]>, value: impl AsRef<[u8]>) -> Result<()> {
-        self.apply(Writes::One(key.as_ref(), Some(value.as_ref())), Durability::Logged)
+        self.reader.view.write(Writes::One(key.as_ref(), Some(value.as_ref())), Durability::Logged)
     }
 
     /// Removes `key`, if it is there.
     pub fn delete(&self, key: impl AsRef<[u8]>) -> Result<()> {
-        self.apply(Writes::One(key.as_ref(), None), Durability::Logged)
+        self.reader.view.write(Writes::One(key.as_ref(), None), Durability::Logged)
     }
 
     /// Applies all of `batch` at once.
     pub fn write(&self, batch: &WriteBatch) -> Result<()> {
-        self.apply(Writes::Batch(batch), Durability::Logged)
+        self.reader.view.write(Writes::Batch(batch), Durability::Logged)
     }
 
     /// Applies all of `batch` at once, and waits until it and every earlier write would survive a
     /// power cut. Threads that do this at the same time share one sync.
     pub fn write_sync(&self, batch: &WriteBatch) -> Result<()> {
-        self.apply(Writes::Batch(batch), Durability::Synced)
+        self.reader.view.write(Writes::Batch(batch), Durability::Synced)
     }
 
     /// Waits until every write so far would survive a power cut.
     pub fn sync(&self) -> Result<()> {
-        self.engine().primary()?.sync_writes()
+        self.engine().primary()?.sync_writes().map(drop)
     }
 
     /// Removes every key in `range` at once, by dropping the tables inside it. When this returns, it
@@ -161,14 +177,14 @@ impl Db {
     /// Other writes wait meanwhile, for a flush and for the compaction steps that are running. For a
     /// few thousand keys a batch of deletes is cheaper.
     pub fn delete_range(&self, range: impl KeyRange) -> Result<()> {
-        self.engine().primary()?.delete_range(&Bounds::of(&range))
+        self.reader.view.delete_range(&Bounds::of(&range))
     }
 
     /// Writes the sorted pairs that `fill` gives its [`Loader`] straight into tables. They appear at
     /// once when it returns `Ok`, and would survive a power cut. After an error nothing is left.
     ///
-    /// Reads go on meanwhile, and other writes wait: so `fill` must not write to this database in
-    /// any other way, or close it.
+    /// Reads go on meanwhile, and other writes wait: so if `fill` writes to this database in any
+    /// other way, or closes it, that fails with [`ErrorKind::InvalidArgument`].
     ///
     /// ```
     /// # let db = stepwell::Options::new().file_system(stepwell::MemoryFileSystem::new()).open("db")?;
@@ -179,12 +195,124 @@ impl Db {
         &self,
         fill: impl FnOnce(&mut Loader<'_>) -> Result<T, E>,
     ) -> Result<T, E> {
-        self.engine().primary()?.bulk_load(fill)
+        self.reader.view.bulk_load(None, fill)
     }
 
-    // Not generic, so that the write path is compiled once, here.
-    fn apply(&self, writes: Writes<'_>, durability: Durability) -> Result<()> {
-        self.engine().primary()?.write(writes, durability)
+    /// Replaces the value of `key` with what `change` makes of it, and returns the new one. `None`
+    /// stands for no value, so returning it deletes the key.
+    ///
+    /// No write of any kind gets in between, so `change` runs once and nothing can conflict. Other
+    /// writes wait meanwhile: keep it short. It may read the database, but a write there fails with
+    /// [`ErrorKind::InvalidArgument`].
+    ///
+    /// ```
+    /// # let db = stepwell::Options::new().file_system(stepwell::MemoryFileSystem::new()).open("db")?;
+    /// let count = |old: Option<&[u8]>| Some(vec![old.map_or(0, |count| count[0]) + 1]);
+    /// db.update("hits", count)?;
+    /// assert_eq!(db.update("hits", count)?, Some(vec![2]));
+    /// # Ok::<(), stepwell::Error>(())
+    /// ```
+    pub fn update(
+        &self,
+        key: impl AsRef<[u8]>,
+        change: impl FnOnce(Option<&[u8]>) -> Option<Vec<u8>>,
+    ) -> Result<Option<Vec<u8>>> {
+        match engine::update(&self.reader.view, key.as_ref(), |old| Ok(Update::Set(change(old))))? {
+            Update::Set(new) => Ok(new),
+            Update::Keep => Ok(None),
+        }
+    }
+
+    /// Sets `key` to `new` if its value is `expected`, and says whether it was. `None` stands for no
+    /// value. It is atomic as an [`update`](Self::update) is.
+    pub fn compare_and_swap(
+        &self,
+        key: impl AsRef<[u8]>,
+        expected: Option<&[u8]>,
+        new: Option<&[u8]>,
+    ) -> Result<bool> {
+        check_pair(key.as_ref(), new)?;
+        let update = engine::update(&self.reader.view, key.as_ref(), |found| {
+            Ok(if found == expected {
+                Update::Set(new.map(try_copy).transpose()?)
+            } else {
+                Update::Keep
+            })
+        })?;
+        Ok(matches!(update, Update::Set(_)))
+    }
+}
+
+/// # The change feed
+impl Db {
+    /// The place in its history that the database has reached. For a read-only handle, that is where
+    /// its reads are, and for a standby the last change that it has applied.
+    ///
+    /// # Errors
+    ///
+    /// [`ErrorKind::Unrecorded`] if the database has writes and no history. It gets one from
+    /// [`keep_changes`](Options::keep_changes), or as a standby or a copy of one that has.
+    pub fn position(&self) -> Result<Position> {
+        self.reader.view.position()
+    }
+
+    /// A clone that remembers its [last write](Self::last_write), whatever other handles write.
+    /// Its own clones, key spaces and transactions count as it does.
+    ///
+    /// ```
+    /// # let options = stepwell::Options::new().file_system(stepwell::MemoryFileSystem::new());
+    /// # let db = options.keep_changes(1 << 20).open("db")?;
+    /// let mine = db.tracked();
+    /// mine.put("order:1", "tea")?;
+    /// db.put("order:2", "milk")?;
+    /// assert_eq!(db.position()?.writes_since(&mine.last_write()?), Some(1));
+    /// # Ok::<(), stepwell::Error>(())
+    /// ```
+    #[must_use]
+    pub fn tracked(&self) -> Self {
+        Self { reader: self.reader.with_view(self.reader.view.tracked()) }
+    }
+
+    /// The position of the last write through this [tracked](Self::tracked) handle. Before the
+    /// first, it is where the database stood when the handle was made.
+    ///
+    /// # Errors
+    ///
+    /// Those of [`position`](Self::position), and [`ErrorKind::InvalidArgument`] for a handle that is
+    /// not tracked.
+    pub fn last_write(&self) -> Result<Position> {
+        self.reader.view.last_write()
+    }
+
+    /// A feed of every change after `position`. On a read-only handle it follows the writer's
+    /// process, and needs no [`catch_up`](Self::catch_up).
+    ///
+    /// # Errors
+    ///
+    /// Here, or when the feed gets there:
+    ///
+    /// - [`ErrorKind::ChangesGone`] if the next change is no longer kept.
+    /// - [`ErrorKind::OtherHistory`] if the database has not passed through `position`.
+    /// - [`ErrorKind::Unrecorded`] if another engine has written next, or no changes are
+    ///   [kept](Options::keep_changes).
+    pub fn changes_since(&self, position: &Position) -> Result<Feed> {
+        self.reader.view.changes_since(*position).map(Feed)
+    }
+
+    /// Makes another database's change in this one, its standby, and moves the position with it. It
+    /// is as durable as the same write would be, and a crash never parts the position from the pairs.
+    /// The parts of a load show, and count, only with the last.
+    ///
+    /// A new database can start at [`Position::START`], and a checkpoint or a restored backup where it
+    /// was made. Any write of its own promotes a standby: no later change comes next there.
+    ///
+    /// # Errors
+    ///
+    /// [`ErrorKind::OutOfOrder`] unless the change [follows](Change::previous) this database's position,
+    /// and [`ErrorKind::ComparatorMismatch`] for a range delete or a load in another order. After any
+    /// error, resume at [`position`](Self::position).
+    pub fn apply_change(&self, change: &Change) -> Result<()> {
+        self.reader.view.apply_change(change)
     }
 }
 
@@ -192,8 +320,7 @@ impl Db {
 impl Db {
     /// Begins a transaction that reads the database as it is now.
     pub fn transaction(&self) -> Transaction {
-        let (view, writes) = self.reader.0.begin_transaction();
-        Transaction { reader: Reader(view), writes }
+        Transaction::begin(&self.reader)
     }
 
     /// Runs `work` in a transaction and commits it. After a conflict, runs it again in a new one,
@@ -220,18 +347,28 @@ impl Db {
     /// ```
     pub fn transact<T, E: From<Error>>(
         &self,
-        mut work: impl FnMut(&mut Transaction) -> Result<T, E>,
+        work: impl FnMut(&mut Transaction) -> Result<T, E>,
     ) -> Result<T, E> {
-        let mut attempts = self.engine().attempts();
-        loop {
-            let mut transaction = self.transaction();
-            let answer = work(&mut transaction)?;
-            match transaction.commit() {
-                Ok(()) => return Ok(answer),
-                Err(error) if error.kind() == ErrorKind::Conflict && attempts.another() => {}
-                Err(error) => return Err(error.into()),
-            }
-        }
+        self.transact_with(TransactOptions::new(), work)
+    }
+
+    /// Like [`transact`](Self::transact), with a deadline, a synced commit, or both.
+    ///
+    /// ```
+    /// use std::time::{Duration, Instant};
+    /// # let db = stepwell::Options::new().file_system(stepwell::MemoryFileSystem::new()).open("db")?;
+    ///
+    /// let deadline = Instant::now() + Duration::from_secs(60);
+    /// let options = stepwell::TransactOptions::new().deadline(deadline).sync(true);
+    /// db.transact_with(options, |transaction| transaction.put("order:1", "paid"))?;
+    /// # Ok::<(), stepwell::Error>(())
+    /// ```
+    pub fn transact_with<T, E: From<Error>>(
+        &self,
+        options: TransactOptions,
+        work: impl FnMut(&mut Transaction) -> Result<T, E>,
+    ) -> Result<T, E> {
+        transact(&self.reader, options, work)
     }
 }
 
@@ -262,7 +399,7 @@ impl Db {
 
 impl Clone for Db {
     fn clone(&self) -> Self {
-        Self { reader: Reader(self.reader.0.clone()) }
+        Self { reader: self.reader.duplicate() }
     }
 }
 
@@ -280,7 +417,7 @@ impl Options {
     /// Each reason to refuse has its own [`ErrorKind`], and a refused directory is left as it was.
     pub fn open(&self, path: impl AsRef<Path>) -> Result<Db> {
         let engine = engine::open(self, &self.directory(path.as_ref())?)?;
-        Ok(Db { reader: Reader(View::new(engine)) })
+        Ok(Db { reader: Reader { view: View::new(engine), scope: None } })
     }
 
     /// Removes the database at `path`, and the directory if nothing else is in it. Files that are not

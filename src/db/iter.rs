@@ -1,10 +1,12 @@
 //! Iterators over a range, which own what they yield.
 
 use std::iter::FusedIterator;
+use std::ops::Bound::{Excluded, Unbounded};
 
 use super::cursor::Cursor;
 use crate::cursor::Direction;
 use crate::error::Result;
+use crate::format::range::Bounds;
 use crate::format::try_copy;
 
 /// The pairs of a range in key order, as they were when the iterator was made.
@@ -28,6 +30,40 @@ impl Iter {
         Self { first, first_direction: None, second: None, prefix, is_done: false }
     }
 
+    /// Leaves out the pairs up to and with `key`, without reading them. Give it the last key of one
+    /// page to get the next. The key need not be there any more.
+    ///
+    /// ```
+    /// # let db = stepwell::Options::new().file_system(stepwell::MemoryFileSystem::new()).open("db")?;
+    /// ["a", "b", "c"].iter().try_for_each(|key| db.put(key, ""))?;
+    /// let page = db.iter().after("a").keys().take(20).collect::<Result<Vec<_>, _>>()?;
+    /// assert_eq!(page, [b"b", b"c"]);
+    /// # Ok::<(), stepwell::Error>(())
+    /// ```
+    pub fn after(self, key: impl AsRef<[u8]>) -> Self {
+        self.within(Bounds { start: Excluded(key.as_ref().to_vec()), end: Unbounded })
+    }
+
+    /// Leaves out the pairs from `key` on. It is [`after`](Self::after) for pages in reverse order.
+    pub fn before(self, key: impl AsRef<[u8]>) -> Self {
+        self.within(Bounds { start: Unbounded, end: Excluded(key.as_ref().to_vec()) })
+    }
+
+    /// What is left to yield of `keys`.
+    fn within(self, keys: Bounds) -> Self {
+        let passed = |cursor: Option<&Cursor>| match cursor.and_then(Cursor::key) {
+            Some(key) => Excluded(key.to_vec()),
+            None => Unbounded,
+        };
+        let (first, second) = (passed(Some(&self.first)), passed(self.second.as_ref()));
+        let left = match self.first_direction {
+            Some(Direction::Backward) => Bounds { start: second, end: first },
+            Some(Direction::Forward) | None => Bounds { start: first, end: second },
+        };
+        let cursor = self.first.narrowed(left.intersection(&keys, self.first.scan.order()));
+        Self { is_done: self.is_done, ..Self::new(cursor, self.prefix) }
+    }
+
     /// Yields the keys alone, and copies no values.
     pub fn keys(self) -> Keys {
         Keys(self)
@@ -47,7 +83,7 @@ impl Iter {
                 Some(first_direction) if first_direction == direction => {}
                 Some(_) => {
                     is_new = self.second.is_none();
-                    let second = self.second.get_or_insert_with(|| Cursor(cursor.0.sibling()));
+                    let second = self.second.get_or_insert_with(|| cursor.sibling());
                     other = Some(std::mem::replace(&mut cursor, second));
                 }
             }
@@ -61,13 +97,17 @@ impl Iter {
                 self.is_done = true;
                 return Some(Err(error));
             }
-            // The other end stands on the last pair that it yielded.
-            let order = cursor.0.order();
+            // The other end stands on the last pair that it yielded, which may have expired since.
+            let order = cursor.scan.order();
+            let is_short_of = |key, met| match direction {
+                Direction::Forward => order.compare(key, met).is_lt(),
+                Direction::Backward => order.compare(key, met).is_gt(),
+            };
             let met = other.as_ref().and_then(|other| other.key());
-            match cursor.entry().filter(|(key, _)| met.is_none_or(|met| !order.equal(key, met))) {
+            match cursor.entry().filter(|(key, _)| met.is_none_or(|met| is_short_of(key, met))) {
                 None => self.is_done = true,
                 Some((key, value)) if self.prefix.is_empty() || key.starts_with(&self.prefix) => {
-                    let copied = copy(key, value).map_err(|error| cursor.0.failed(error));
+                    let copied = copy(key, value).map_err(|error| cursor.scan.failed(error));
                     self.is_done = copied.is_err();
                     return Some(copied);
                 }

@@ -1,14 +1,14 @@
-//! The reads that [`Db`], [`Snapshot`] and [`Transaction`] have in common.
+//! The reads that all handles have in common.
 
 use super::cursor::Cursor;
 use super::database::Db;
 use super::iter::Iter;
+use super::keyspace::{Keyspace, KeyspaceTransaction};
 use super::reader::Reader;
 use super::snapshot::Snapshot;
 use super::transaction::Transaction;
 use crate::engine::Estimate;
 use crate::error::Result;
-use crate::format::key::Kind;
 use crate::format::range::{Bounds, KeyRange};
 use crate::format::try_copy;
 
@@ -18,7 +18,7 @@ macro_rules! reads {
         /// The value of `key`.
         $($visibility)? fn get(&self, key: impl AsRef<[u8]>) -> Result<Option<Vec<u8>>> {
             let copy = self.get_with(key, try_copy)?.transpose();
-            copy.map_err(|error| self.reader().0.failed(error))
+            copy.map_err(|error| self.reader().view.failed(error))
         }
 
         /// Lends the value of `key` to `read`, without copying it, and returns what that does.
@@ -29,7 +29,7 @@ macro_rules! reads {
         ) -> Result<Option<R>> {
             let (mut read, mut answer) = (Some(read), None);
             let lend = &mut |value: &[u8]| answer = read.take().map(|read| read(value));
-            self.reader().0.get(key.as_ref(), lend)?;
+            self.reader().find(key.as_ref(), lend)?;
             Ok(answer)
         }
 
@@ -38,14 +38,13 @@ macro_rules! reads {
         $($visibility)? fn multi_get<K: AsRef<[u8]>>(&self, keys: &[K]) -> Result<Vec<Option<Vec<u8>>>> {
             match keys {
                 [key] => Ok(vec![self.get(key)?]),
-                _ => self.reader().0.multi_get(&keys.iter().map(K::as_ref).collect::<Vec<_>>()),
+                _ => self.reader().find_all(&keys.iter().map(K::as_ref).collect::<Vec<_>>()),
             }
         }
 
         /// Whether `key` has a value.
         $($visibility)? fn contains_key(&self, key: impl AsRef<[u8]>) -> Result<bool> {
-            let tag = self.reader().0.get(key.as_ref(), &mut |_| ())?;
-            Ok(tag.is_some_and(|tag| tag.kind() == Kind::Put))
+            self.reader().find(key.as_ref(), &mut |_| ())
         }
 
         /// Every pair, in key order.
@@ -61,9 +60,8 @@ macro_rules! reads {
         /// The pairs whose keys start with `prefix`. Under a custom comparator those need not
         /// lie together, so this reads every key: prefer [`range`](Self::range) there.
         $($visibility)? fn prefix(&self, prefix: impl AsRef<[u8]>) -> Iter {
-            let view = &self.reader().0;
-            if view.order().is_bytewise() {
-                Iter::new(Cursor(view.scan(Bounds::prefix(prefix.as_ref()))), Vec::new())
+            if self.reader().view.order().is_bytewise() {
+                Iter::new(self.reader().scan(Bounds::prefix(prefix.as_ref())), Vec::new())
             } else {
                 Iter::new(self.cursor(), prefix.as_ref().to_vec())
             }
@@ -76,17 +74,18 @@ macro_rules! reads {
 
         /// A cursor that sees only the pairs in `range`, and does no work beyond it.
         $($visibility)? fn cursor_in(&self, range: impl KeyRange) -> Cursor {
-            Cursor(self.reader().0.scan(Bounds::of(&range)))
+            self.reader().scan(Bounds::of(&range))
         }
 
         /// About how many bytes and entries `range` holds now.
         $($visibility)? fn estimate(&self, range: impl KeyRange) -> Result<Estimate> {
-            self.reader().0.estimate(&Bounds::of(&range))
+            self.reader().measure(&Bounds::of(&range))
         }
     };
 }
 
-/// The reads of a [`Db`], a [`Snapshot`] and a [`Transaction`], for code that works with any of them.
+/// The reads of a [`Db`], a [`Snapshot`], a [`Transaction`] and a [`Keyspace`], for code that works
+/// with any of them.
 ///
 /// A read fails if the database is closed, or if a table that it needs is damaged or cannot be read.
 /// It never gives a wrong answer instead.
@@ -136,4 +135,4 @@ macro_rules! readable {
     )*};
 }
 
-readable!(Db, Snapshot, Transaction);
+readable!(Db, Snapshot, Transaction, Keyspace, KeyspaceTransaction<'_>);

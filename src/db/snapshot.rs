@@ -3,6 +3,8 @@
 use std::fmt;
 
 use super::reader::Reader;
+use crate::error::Result;
+use crate::history::Position;
 
 /// The database as it was at one moment, with the same reads as [`Db`](crate::Db).
 ///
@@ -24,18 +26,24 @@ impl Snapshot {
     /// A clone whose reads add nothing to the block cache.
     #[must_use]
     pub fn uncached(&self) -> Self {
-        Self { reader: Reader(self.reader.0.uncached()) }
+        Self { reader: self.reader.with_view(self.reader.view.uncached()) }
+    }
+
+    /// Its place in the database's history: the [changes since](crate::Db::changes_since) are
+    /// exactly those that it lacks. Fails as [`Db::position`](crate::Db::position) does.
+    pub fn position(&self) -> Result<Position> {
+        self.reader.view.position()
     }
 }
 
 impl Clone for Snapshot {
     fn clone(&self) -> Self {
-        Self { reader: Reader(self.reader.0.clone()) }
+        Self { reader: self.reader.duplicate() }
     }
 }
 
 impl fmt::Debug for Snapshot {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Snapshot").field("sequence", &self.reader.0.sequence().0).finish()
+        f.debug_struct("Snapshot").field("sequence", &self.reader.view.sequence().0).finish()
     }
 }

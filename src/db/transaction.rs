@@ -29,20 +29,21 @@ pub struct Transaction {
 }
 
 impl Transaction {
+    /// A transaction over the keys that `reader` has.
+    pub(super) fn begin(reader: &Reader) -> Self {
+        let (view, writes) = reader.view.begin_transaction();
+        Self { reader: reader.with_view(view), writes }
+    }
+
     /// Sets `key` to `value`. Fails, and changes nothing, if either or the sum of all writes is
     /// [too large](crate::MAX_BATCH_SIZE).
     pub fn put(&mut self, key: impl AsRef<[u8]>, value: impl AsRef<[u8]>) -> Result<()> {
-        self.push(key.as_ref(), Some(value.as_ref()))
+        push(&self.reader, &mut self.writes, key.as_ref(), Some(value.as_ref()))
     }
 
     /// Removes `key`. Fails as [`put`](Self::put) does.
     pub fn delete(&mut self, key: impl AsRef<[u8]>) -> Result<()> {
-        self.push(key.as_ref(), None)
-    }
-
-    fn push(&mut self, key: &[u8], value: Option<&[u8]>) -> Result<()> {
-        self.reader.0.check_open()?;
-        self.writes.push(key, value)
+        push(&self.reader, &mut self.writes, key.as_ref(), None)
     }
 
     /// Applies the writes, as [`Db::write`](crate::Db::write) does. A transaction with no writes
@@ -54,12 +55,25 @@ impl Transaction {
     /// that was scanned has changed since the transaction began, by any kind of write. If one of its
     /// reads has failed, that error. Nothing is applied in either case.
     pub fn commit(self) -> Result<()> {
-        self.reader.0.commit(self.writes, Durability::Logged)
+        self.reader.view.commit(self.writes, Durability::Logged, None)
     }
 
     /// Like [`commit`](Self::commit), and waits until the writes would survive a power cut.
     pub fn commit_sync(self) -> Result<()> {
-        self.reader.0.commit(self.writes, Durability::Synced)
+        self.reader.view.commit(self.writes, Durability::Synced, None)
+    }
+}
+
+pub(super) fn push(
+    reader: &Reader,
+    writes: &mut PendingWrites,
+    key: &[u8],
+    value: Option<&[u8]>,
+) -> Result<()> {
+    reader.view.check_open()?;
+    match &reader.scope {
+        Some(scope) => scope.translate(key, value, |key, value| writes.push(key, value)),
+        None => writes.push(key, value),
     }
 }
 

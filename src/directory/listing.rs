@@ -88,7 +88,8 @@ pub(crate) fn no_database(dir: &Directory, listing: &Listing) -> Error {
 /// Fails unless a copy of a database may be written here.
 pub(crate) fn check_vacant(dir: &Directory) -> Result<()> {
     let listing = dir.list()?.unwrap_or_default();
-    if listing.has_other_files() || listing.files.iter().any(|&name| name != FileName::Lock) {
+    let has_own_files = listing.files.iter().any(|&name| name != FileName::Lock);
+    if has_own_files || listing.has_other_files() || !listing.changes.is_empty() {
         let message = "this directory is not empty, and nothing in it will be overwritten";
         return Err(Error::new(ErrorKind::AlreadyExists, message).in_file(dir.path()));
     }

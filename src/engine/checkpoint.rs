@@ -17,10 +17,11 @@ use crate::format::codec::Compression;
 use crate::format::file_name::{FileName, FileNumber, TableSuffix};
 use crate::format::key::{Kind, SequenceNumber};
 use crate::fs::Directory;
+use crate::history::HistoryNote;
 use crate::new_directory::fill_new_directory;
 use crate::table::TableFile;
 use crate::table::layout::BlockFile;
-use crate::version::{Change, FileNumbers, Flushed, Note, Pointers, Version, VersionSet};
+use crate::version::{Change, FileNumbers, Flushed, Note, Pointers, Version, VersionSet, note};
 
 const BATCH_SIZE: usize = 256 << 10;
 
@@ -48,6 +49,9 @@ impl<'a> Image<'a> {
             Role::ReadOnly(read_only) => read_only.with_origin(|| tree.latest()),
         };
         tree.check_open()?;
+        if let (Role::Primary(primary), Some(_)) = (&engine.role, tree.recorder()) {
+            primary.sync_for_copy()?;
+        }
         match origin.damage {
             Some(damage) => Err(damage),
             None => {
@@ -101,12 +105,15 @@ impl<'a> Image<'a> {
         let highest = self.tables().map(|file| file.meta.number).max().unwrap_or_default();
         let numbers = FileNumbers::starting_at(FileNumber(highest.0 + 1));
         let next_log = numbers.take();
-        let flushed = Flushed { next_log, last_sequence: self.write_log(dir, next_log)? };
+        let written = self.write_log(dir, next_log)?;
+        let flushed = Flushed { next_log, last_sequence: written.start };
         let mut pointers = Pointers::clone(&self.tree.compact_pointers());
         self.note(&pointers).write(&mut pointers);
+        let history = self.state.history.as_ref().map(|it| HistoryNote::closed(it, written.end));
+        let pointer = history.and_then(|history| note::with_history(&pointers, &history.to_text()));
         let (order, version) = (self.order().clone(), self.version_with_true_sizes()?);
         VersionSet::new(dir.clone(), order, numbers, version, pointers, flushed)
-            .commit(&Change::default())
+            .commit(&Change { pointer, ..Change::default() })
     }
 
     /// The copy's MANIFEST is ours, and so must say what another engine's showed by its form.
@@ -128,8 +135,9 @@ impl<'a> Image<'a> {
         version.changed(&corrected, &corrected, self.order())
     }
 
-    /// Every write keeps its sequence number. Returns the last sequence number for the MANIFEST.
-    fn write_log(&self, dir: &Directory, number: FileNumber) -> Result<SequenceNumber> {
+    /// Every write keeps its sequence number. Returns the last sequence number for the MANIFEST, and
+    /// the last of all.
+    fn write_log(&self, dir: &Directory, number: FileNumber) -> Result<Range<SequenceNumber>> {
         let (bytes, writes) = self.unflushed_writes()?;
         // C++ LevelDB records the live number, and goleveldb drops log records below that.
         let flushed = match (writes.first(), writes.last()) {
@@ -155,7 +163,7 @@ impl<'a> Image<'a> {
             }
         }
         log.sync(dir)?;
-        Ok(flushed)
+        Ok(flushed..writes.last().map_or(flushed, |(last, _)| flushed.max(*last)))
     }
 
     /// The memtables' writes as a log holds them, and the place of each in order.

@@ -4,6 +4,7 @@ use crate::directory::listing::{self, Contents};
 use crate::error::Result;
 use crate::format::file_name::FileName;
 use crate::fs::Directory;
+use crate::history::remove_all_segments;
 
 pub(crate) fn destroy(dir: &Directory) -> Result<()> {
     match listing::scan(dir)? {
@@ -14,7 +15,9 @@ pub(crate) fn destroy(dir: &Directory) -> Result<()> {
         (_, Contents::Empty | Contents::Unfinished | Contents::Database) => {}
     }
     let lock = dir.lock()?;
-    let mut names: Vec<_> = dir.list()?.unwrap_or_default().files.into_iter().collect();
+    let listing = dir.list()?.unwrap_or_default();
+    remove_all_segments(dir, &listing)?;
+    let mut names: Vec<_> = listing.files.into_iter().collect();
     // CURRENT goes before the data, so that what an interruption leaves cannot be opened as if it
     // were whole. Before it go the files that goleveldb would follow in its place. The MANIFESTs go
     // last, so that it can still be told from a stranger's directory.

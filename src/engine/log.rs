@@ -46,6 +46,16 @@ impl Log {
         self.writer.append(&batch.header(), batch.writes)
     }
 
+    /// A handle through which another thread can [sync it](Self::sync_for_other_handle).
+    pub(super) fn sync_handle(&mut self) -> Self {
+        Self::new(self.number, self.writer.file().sync_handle())
+    }
+
+    pub(super) fn sync_for_other_handle(&mut self, dir: &Directory) -> Result<()> {
+        self.has_unsynced_writes = true;
+        self.sync(dir)
+    }
+
     pub(super) fn sync(&mut self, dir: &Directory) -> Result<()> {
         if self.has_unsynced_writes {
             self.writer.file().sync()?;

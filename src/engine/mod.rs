@@ -8,17 +8,21 @@
 //! the write lock and the MANIFEST's are held across I/O, and reads take neither.
 
 mod background;
+mod changes;
 mod checkpoint;
 mod codec;
 mod db_iterator;
 mod dead_spans;
 mod destroy;
+mod feed;
 mod ingest;
+mod load;
 mod load_version;
 mod log;
 mod obsolete;
 mod open;
 mod primary;
+mod prometheus;
 mod read;
 mod read_only;
 mod read_state;
@@ -28,10 +32,12 @@ mod snapshots;
 mod stats;
 mod transaction;
 mod tree;
+mod update;
 mod write;
 
 pub(crate) use checkpoint::Image;
 pub(crate) use destroy::destroy;
+pub(crate) use feed::Feed;
 pub use ingest::Loader;
 pub(crate) use open::open;
 pub use read::Estimate;
@@ -39,4 +45,5 @@ pub(crate) use read::{Scan, View};
 pub(crate) use role::Engine;
 pub use stats::{EntryKey, LevelStats, Stats, TableInfo};
 pub(crate) use transaction::PendingWrites;
+pub(crate) use update::{Update, update};
 pub(crate) use write::{Durability, Writes};

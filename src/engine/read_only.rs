@@ -17,6 +17,7 @@ use crate::format::batch::BatchRecord;
 use crate::format::codec::Compression;
 use crate::format::file_name::{FileNumber, TableSuffix};
 use crate::fs::{Directory, Listing};
+use crate::history::HistoryNote;
 use crate::memtable::MemtableWriter;
 use crate::options::Options;
 use crate::sync::{FairMutex, Mutex};
@@ -56,7 +57,8 @@ struct Replica {
 
 impl ReadOnly {
     pub(super) fn open(options: &Options, dir: &Directory) -> Result<(Self, Vec<SetAside>)> {
-        let tree = Arc::new(Tree::new(dir.clone(), options.table_cache(dir), None));
+        let tree =
+            Arc::new(Tree::new(dir.clone(), options.table_cache(dir), options.clock.clone(), None));
         let (mut capture, mut replica) = (Capture::default(), Replica::new(options, &tree));
         capture.follow(dir, &mut replica)?;
         check_may_exist(options, dir)?;
@@ -103,11 +105,14 @@ impl ReadOnly {
     fn show(&self, capture: &Capture, replica: &Replica) -> Result<()> {
         let (manifest, sequence) = (&capture.manifest, capture.prefix.last_applied);
         let memtables = replica.memtables.iter().rev().map(|(_, writer)| writer.memtable().clone());
+        let note = HistoryNote::read(&manifest.state);
+        let note = note.filter(|note| note.covers(&manifest.state, sequence));
         let state = ReadState {
             memtables: memtables.collect(),
             version: replica.version.clone(),
             flushed: manifest.state.last_sequence,
             generation: 0,
+            history: note.map(|note| Arc::new(note.history)),
         };
         let mut origin = self.origin.lock();
         self.tree.install(Edit::CatchUp {

@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use crate::cursor::{Either, Merge};
 use crate::format::key::{Lookup, SequenceNumber, Tag};
+use crate::history::{History, Position};
 use crate::memtable::{Memtable, MemtableCursor};
 use crate::table::{Caching, TableCache};
 use crate::version::{RunCursor, Version};
@@ -19,6 +20,8 @@ pub(super) struct ReadState {
     pub(super) flushed: SequenceNumber,
     /// Rises when pairs may have changed by other means than batches.
     pub(super) generation: u64,
+    /// `None` if no history has been kept, or if another engine has written since.
+    pub(super) history: Option<Arc<History>>,
 }
 
 /// Every version of every key, visible or not.
@@ -44,6 +47,14 @@ impl ReadState {
     pub(super) fn has_same_parts_as(&self, other: &Self) -> bool {
         Arc::ptr_eq(&self.version, &other.version)
             && self.memtables.iter().map(Arc::as_ptr).eq(other.memtables.iter().map(Arc::as_ptr))
+    }
+
+    /// The position of a reader that sees this state up to `sequence`.
+    pub(super) fn position_at(&self, sequence: SequenceNumber) -> Option<Position> {
+        match &self.history {
+            Some(history) => Some(history.position_at(sequence)),
+            None => (sequence.0 == 0).then_some(Position::START),
+        }
     }
 
     /// How many memtables of a primary wait for their flush.

@@ -5,6 +5,7 @@
 use std::mem;
 use std::sync::Arc;
 
+use super::changes::Resumed;
 use super::codec::next_codec;
 use super::load_version::{check_may_exist, load_version};
 use super::log::Log;
@@ -15,6 +16,7 @@ use crate::error::{Error, Result};
 use crate::events::SetAside;
 use crate::format::file_name::{FileName, FileNumber};
 use crate::fs::Directory;
+use crate::history::remove_all_segments;
 use crate::memtable::MemtableWriter;
 use crate::options::Options;
 use crate::process::{Purpose, in_parallel};
@@ -22,6 +24,7 @@ use crate::table::TableFile;
 use crate::table::layout::BlockFile;
 use crate::version::{
     Change, FileNumbers, Flushed, Level0Order, ManifestState, Note, Placed, Version, VersionSet,
+    note,
 };
 use crate::wal::{Flaw, FlawKind};
 
@@ -35,6 +38,7 @@ pub(super) struct Recovered {
     pub(super) log: Log,
     pub(super) memtable: MemtableWriter,
     pub(super) level0_order: Level0Order,
+    pub(super) history: Option<Resumed>,
 }
 
 /// What a directory holds. The capture and the version of a new database are empty.
@@ -64,7 +68,7 @@ pub(super) fn recover(options: &Options, dir: &Directory) -> Result<(Recovered, 
             next_codec(options, &found.version, &found.capture.manifest.state.pointers, &cache)?
         }
     };
-    let Found { mut capture, version, .. } = found;
+    let Found { mut capture, version, is_new } = found;
     let numbers = FileNumbers::starting_at(next_file(&capture));
     if !had_lock_file {
         // It is ours, and so says nothing of who wrote the database.
@@ -75,18 +79,26 @@ pub(super) fn recover(options: &Options, dir: &Directory) -> Result<(Recovered, 
     let factory =
         TableFactory { dir: dir.clone(), numbers: numbers.clone(), suffix, options: build, cache };
     let (tables, unused_logs) = replay_into_tables(options, &mut capture, &factory)?;
+    if is_new {
+        // Other engines leave them behind when they destroy a database.
+        remove_all_segments(dir, &capture.listing)?;
+    }
+    let history = Resumed::from_capture(options.keep_changes, dir, &capture, &numbers)?;
     capture.logs.clear();
     let set_aside = set_aside(options, dir, &capture, unused_logs)?;
 
     // New writes start above whatever is in `lost/`, so that nothing there ever looks newer.
-    let flushed =
-        Flushed { next_log: numbers.take(), last_sequence: capture.prefix.highest_seen() };
+    let last_sequence = history.as_ref().map_or(capture.prefix.highest_seen(), |it| it.sequence);
+    let flushed = Flushed { next_log: numbers.take(), last_sequence };
     let Capture { listing, manifest: Manifest { state, .. }, .. } = mem::take(&mut capture);
     let mut pointers = state.pointers.clone();
     Note { codec, suffix, unordered_below: version.unordered_below() }.write(&mut pointers);
+    let pointer =
+        history.as_ref().and_then(|it| note::with_history(&pointers, &it.note(flushed).to_text()));
     let mut versions =
         VersionSet::new(dir.clone(), options.order.clone(), numbers, version, pointers, flushed);
-    let mut log = commit_with_new_log(dir, &mut versions, tables)?;
+    let mut log =
+        commit_with_new_log(dir, &mut versions, tables, Change { pointer, ..Change::default() })?;
 
     for &name in &listing.files {
         let Some(number) = name.number() else { continue };
@@ -99,7 +111,7 @@ pub(super) fn recover(options: &Options, dir: &Directory) -> Result<(Recovered, 
     log.start(flushed.last_sequence.plus(1))?;
     let (memtable, level0_order) =
         (options.new_memtable(), Level0Order::of(&state, &options.order));
-    Ok((Recovered { lock, factory, versions, log, memtable, level0_order }, set_aside))
+    Ok((Recovered { lock, factory, versions, log, memtable, level0_order, history }, set_aside))
 }
 
 /// Whether a file that is out of use may hold versions that the database once had. The MANIFEST
@@ -116,8 +128,8 @@ fn commit_with_new_log(
     dir: &Directory,
     versions: &mut VersionSet,
     tables: NewTables<'_>,
+    mut change: Change,
 ) -> Result<Log> {
-    let mut change = Change::default();
     if tables.count() > 0 {
         change.added = tables.finish()?.into_iter().map(|file| (0, file)).collect();
     }

@@ -4,7 +4,7 @@ use std::mem;
 use std::path::Path;
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use super::primary::Primary;
 use super::read_only::ReadOnly;
@@ -17,6 +17,7 @@ use crate::events::{Event, EventSink, SetAside};
 use crate::format::codec::Compression;
 use crate::memtable::Memtable;
 use crate::options::Options;
+use crate::scope::Scope;
 use crate::sync::Counters;
 use crate::table::TableFile;
 
@@ -33,6 +34,8 @@ pub(crate) struct Engine {
     /// How often lookups found their key in a table, were turned away by its filter, and read a
     /// block in vain.
     pub(super) probes: Counters<3>,
+    /// How many keys were looked up, and how often cursors have sought.
+    pub(super) reads: Counters<2>,
     tuning: Tuning,
     events: EventSink,
     set_aside: Vec<SetAside>,
@@ -46,7 +49,15 @@ impl Engine {
         set_aside: Vec<SetAside>,
     ) -> Self {
         let (tuning, events) = (options.tuning(), options.events.clone());
-        Self { tree, role, probes: Counters::default(), tuning, events, set_aside }
+        Self {
+            tree,
+            role,
+            probes: Counters::default(),
+            reads: Counters::default(),
+            tuning,
+            events,
+            set_aside,
+        }
     }
 
     pub(crate) fn path(&self) -> &Path {
@@ -70,11 +81,23 @@ impl Engine {
         }
     }
 
-    pub(crate) fn attempts(&self) -> Attempts<'_> {
-        Attempts::first(match &self.role {
+    pub(crate) fn attempts(&self, deadline: Option<Instant>) -> Attempts<'_> {
+        let priority = match &self.role {
             Role::Primary(primary) => Some(&primary.priority),
             Role::ReadOnly(_) => None,
-        })
+        };
+        Attempts::first(priority, deadline)
+    }
+
+    pub(crate) fn scope(&self, prefix: &[u8]) -> Scope {
+        Scope::new(prefix, self.tree.order(), self.tree.expiry().clock.clone())
+    }
+
+    /// Has the expired pairs under `prefix` removed from now on, if this process writes.
+    pub(crate) fn declare_expiry(&self, prefix: &[u8]) {
+        if self.primary().is_ok() && self.tree.expiry().declare(prefix) {
+            self.tree.request_housekeeping();
+        }
     }
 
     pub(crate) fn catch_up(&self) -> Result<()> {
@@ -130,9 +153,15 @@ impl Engine {
         self.tree.check_owner()?;
         let mut stats = Stats::of_tree(&self.tree.read_state(), self.tree.cache(), &self.tuning);
         [stats.table_hits, stats.filter_hits, stats.filter_misses] = self.probes.totals();
+        [stats.reads, stats.seeks] = self.reads.totals();
+        let (snapshots, oldest) = self.tree.count_snapshots();
+        (stats.snapshots, stats.oldest_snapshot_age) = (snapshots, oldest.map(|it| it.elapsed()));
+        stats.kept_change_bytes = self.tree.recorder().map_or(0, |recorder| recorder.kept_bytes());
         if let Role::Primary(primary) = &self.role {
             let counters = &primary.write_path.counters;
             stats.add_writes(counters.bytes.load(Relaxed), &primary.background.jobs.work());
+            stats.writes = counters.writes.load(Relaxed);
+            stats.conflicts = primary.conflicts.load(Relaxed);
             stats.stalls = counters.stalls.load(Relaxed);
             stats.stall_time = Duration::from_nanos(counters.stall_nanoseconds.load(Relaxed));
             stats.last_background_error = primary.background.last_error();

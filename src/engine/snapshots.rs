@@ -2,6 +2,7 @@
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
+use std::time::Instant;
 
 use super::dead_spans::DeadSpans;
 use super::read_state::ReadState;
@@ -21,6 +22,7 @@ pub(super) enum Alteration {
 /// What a snapshot sees.
 pub(super) struct SnapshotState {
     pub(super) sequence: SequenceNumber,
+    taken: Instant,
     /// The read state from before the first change that the sequence number does not hide.
     pub(super) pinned: OnceLock<Arc<ReadState>>,
     /// Kept only for a transaction.
@@ -53,6 +55,11 @@ impl SnapshotList {
         let mut sequences: Vec<_> = self.0.keys().map(|&(sequence, _)| sequence).collect();
         sequences.dedup();
         sequences
+    }
+
+    pub(super) fn count_and_oldest(&self) -> (usize, Option<Instant>) {
+        let oldest = self.0.values().take_while(|it| it.sequence == self.oldest());
+        (self.0.len(), oldest.map(|it| it.taken).min())
     }
 
     pub(super) fn oldest(&self) -> SequenceNumber {
@@ -88,9 +95,13 @@ impl Snapshots {
         purpose: SnapshotUse,
     ) -> HeldSnapshot {
         let alterations = (purpose == SnapshotUse::Transaction).then(Mutex::default);
-        let mut list = self.lock();
-        let state =
-            Arc::new(SnapshotState { sequence: sequence(), pinned: OnceLock::new(), alterations });
+        let (taken, mut list) = (Instant::now(), self.lock());
+        let state = Arc::new(SnapshotState {
+            sequence: sequence(),
+            taken,
+            pinned: OnceLock::new(),
+            alterations,
+        });
         list.0.insert(key_of(&state), state.clone());
         HeldSnapshot { state, dead_spans: Arc::default(), snapshots: self.clone() }
     }

@@ -14,6 +14,20 @@ use crate::table::{TableCache, TableMeta};
 pub struct Stats {
     /// The seven levels, from level 0.
     pub levels: Vec<LevelStats>,
+    /// How many keys have been looked up, alone or in a multi-get.
+    pub reads: u64,
+    /// How often a cursor or an iterator has sought a place to read from.
+    pub seeks: u64,
+    /// How many puts and deletes have been made. A range delete is one, and so is each pair of a load.
+    pub writes: u64,
+    /// How many commits have failed by a conflict, whether or not they were tried again.
+    pub conflicts: u64,
+    /// How many snapshots and transactions are open.
+    pub snapshots: usize,
+    /// How long ago the oldest of them began. It keeps every version that it sees on disk.
+    pub oldest_snapshot_age: Option<Duration>,
+    /// The disk space of the [kept changes](crate::Options::keep_changes), as their writer counts it.
+    pub kept_change_bytes: u64,
     /// The size of the batches and loads that callers have written.
     pub bytes_written: u64,
     /// The bytes written to tables for each of those, or 0 before the first write. The log adds
@@ -119,6 +133,13 @@ impl Stats {
         Self {
             read_amplification: levels[0].tables + deeper_levels,
             levels,
+            reads: 0,
+            seeks: 0,
+            writes: 0,
+            conflicts: 0,
+            snapshots: 0,
+            oldest_snapshot_age: None,
+            kept_change_bytes: 0,
             bytes_written: 0,
             write_amplification: 0.0,
             pending_compaction_bytes: pending_bytes(&state.version, tuning),

@@ -4,41 +4,69 @@ use std::collections::VecDeque;
 use std::mem;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
+use std::time::Instant;
 
 use arc_swap::{ArcSwap, Guard};
 
+use super::changes::Recorder;
 use super::dead_spans::DeadSpans;
 use super::log::Log;
 use super::obsolete::ObsoleteFiles;
 use super::read_state::ReadState;
 use super::snapshots::{Alteration, HeldSnapshot, SnapshotUse, Snapshots};
+use crate::clock::Clock;
+use crate::compaction::Expiry;
 use crate::comparator::KeyOrder;
 use crate::error::{Error, ErrorKind, Result};
 use crate::format::file_name::{FileName, FileNumber};
 use crate::format::key::SequenceNumber;
 use crate::fs::Directory;
+use crate::history::{History, HistoryNote};
 use crate::memtable::Memtable;
 use crate::process::{Process, Reminder};
 use crate::sync::{Mutex, Padded};
 use crate::table::TableCache;
-use crate::version::{Change, Flushed, Pointers, VersionSet};
+use crate::version::{Change, Flushed, Pointers, VersionSet, note};
 
 /// One change to a [`Tree`].
 pub(super) enum Edit {
     /// The log takes no more writes. It stays open for syncs until a change of tables replaces it.
     CloseLog(Log),
     /// `memtable` takes the writes from now on. The one before becomes immutable, and its flush will
-    /// record `flushed`.
-    SwitchMemtable { memtable: Arc<Memtable>, flushed: Flushed },
+    /// record `flush`.
+    SwitchMemtable { memtable: Arc<Memtable>, flush: PendingFlush },
     /// A flush, a compaction, a range delete or a bulk load. It is made durable before it shows.
     Tables {
         change: Change,
         /// The number that a range delete or a load takes in the order of writes.
         sequence: Option<SequenceNumber>,
         alteration: Option<Alteration>,
+        /// Given with each change that names a new log, if there is a history.
+        history: Option<NewHistory>,
     },
     /// What a read-only engine has found on disk.
     CatchUp { state: ReadState, sequence: SequenceNumber, pointers: Pointers },
+}
+
+impl Edit {
+    /// A change of the tables that is no write, and names no new log.
+    pub(super) fn tables(change: Change, alteration: Option<Alteration>) -> Self {
+        Self::Tables { change, sequence: None, alteration, history: None }
+    }
+}
+
+/// What the flush of an immutable memtable will record.
+#[derive(Clone)]
+pub(super) struct PendingFlush {
+    pub(super) flushed: Flushed,
+    /// As it was when the next log began.
+    pub(super) history: Option<Arc<History>>,
+}
+
+/// The history for readers, and what the MANIFEST is to say of it.
+pub(super) struct NewHistory {
+    pub(super) history: Arc<History>,
+    pub(super) note: HistoryNote,
 }
 
 /// [`install`](Self::install) is the only way to change which memtables and tables it has. Locks are
@@ -54,6 +82,9 @@ pub(super) struct Tree {
     dead_spans: Arc<DeadSpans>,
     /// `None` if the database is read-only.
     housekeeping: Option<Reminder>,
+    /// `None` unless this is a primary that keeps changes.
+    recorder: Option<Arc<Recorder>>,
+    expiry: Expiry,
     read_state: ArcSwap<ReadState>,
     /// The last write that readers may see.
     visible: Padded<AtomicU64>,
@@ -67,8 +98,8 @@ pub(super) struct Tree {
 #[derive(Default)]
 struct State {
     pointers: Arc<Pointers>,
-    /// What the flush of each immutable memtable will record, oldest first.
-    flushes: VecDeque<Flushed>,
+    /// Oldest first.
+    flushes: VecDeque<PendingFlush>,
     /// Oldest first. Those below `first_live_log` are obsolete.
     closed_logs: Vec<(FileNumber, Arc<Mutex<Log>>)>,
     first_live_log: FileNumber,
@@ -79,6 +110,7 @@ impl Tree {
     pub(super) fn new(
         dir: Directory,
         cache: Arc<TableCache>,
+        clock: Clock,
         housekeeping: Option<Reminder>,
     ) -> Self {
         Self {
@@ -89,6 +121,8 @@ impl Tree {
             obsolete: ObsoleteFiles::new(dir.clone(), housekeeping.clone()),
             dead_spans: Arc::default(),
             housekeeping,
+            recorder: None,
+            expiry: Expiry::new(clock),
             read_state: ArcSwap::default(),
             visible: Padded::default(),
             is_closed: AtomicBool::new(false),
@@ -100,17 +134,34 @@ impl Tree {
     }
 
     /// A tree that records its changes in `versions`, whose tables hold every write so far.
-    pub(super) fn with_manifest(mut self, versions: VersionSet, memtable: Arc<Memtable>) -> Self {
+    pub(super) fn with_manifest(
+        mut self,
+        versions: VersionSet,
+        memtable: Arc<Memtable>,
+        history: Option<Arc<History>>,
+        recorder: Option<Arc<Recorder>>,
+    ) -> Self {
         let (version, flushed) = (versions.current().clone(), versions.flushed().last_sequence);
         self.read_state.store(Arc::new(ReadState {
             memtables: vec![memtable],
             version,
             flushed,
             generation: 0,
+            history,
         }));
         self.publish(flushed);
+        self.state.get_mut().first_live_log = versions.flushed().next_log;
         self.state.get_mut().pointers = Arc::new(versions.pointers().clone());
-        Self { versions: Mutex::new(Some(versions)), ..self }
+        Self { versions: Mutex::new(Some(versions)), recorder, ..self }
+    }
+
+    pub(super) fn recorder(&self) -> Option<&Arc<Recorder>> {
+        self.recorder.as_ref()
+    }
+
+    #[inline]
+    pub(super) fn expiry(&self) -> &Expiry {
+        &self.expiry
     }
 
     pub(super) fn dir(&self) -> &Directory {
@@ -155,6 +206,13 @@ impl Tree {
         }
     }
 
+    /// Like [`latest`](Self::latest), and never in the middle of an edit: a read that begins later
+    /// sees all that the sequence number stands for.
+    pub(super) fn settled(&self) -> (Arc<ReadState>, SequenceNumber) {
+        let _snapshots = self.snapshots.lock();
+        self.latest()
+    }
+
     /// Shows readers the writes up to `sequence`, which are in the memtables.
     #[inline]
     pub(super) fn publish(&self, sequence: SequenceNumber) {
@@ -170,6 +228,11 @@ impl Tree {
         self.snapshots.lock().sequences()
     }
 
+    /// How many snapshots are open, and when the oldest was taken.
+    pub(super) fn count_snapshots(&self) -> (usize, Option<Instant>) {
+        self.snapshots.lock().count_and_oldest()
+    }
+
     pub(super) fn oldest_snapshot(&self) -> SequenceNumber {
         self.snapshots.lock().oldest()
     }
@@ -179,10 +242,10 @@ impl Tree {
     }
 
     /// The memtable to flush next, and what that flush must record.
-    pub(super) fn oldest_immutable(&self) -> Option<(Arc<Memtable>, Flushed)> {
+    pub(super) fn oldest_immutable(&self) -> Option<(Arc<Memtable>, PendingFlush)> {
         let state = self.state.lock();
-        let flushed = *state.flushes.front()?;
-        Some((self.read_state().memtables.last()?.clone(), flushed))
+        let flush = state.flushes.front()?.clone();
+        Some((self.read_state().memtables.last()?.clone(), flush))
     }
 
     /// The closed logs whose writes are not in tables yet, oldest first.
@@ -198,18 +261,18 @@ impl Tree {
             Edit::CloseLog(log) => {
                 self.state.lock().closed_logs.push((log.number(), Arc::new(Mutex::new(log))));
             }
-            Edit::SwitchMemtable { memtable, flushed } => {
+            Edit::SwitchMemtable { memtable, flush } => {
                 let mut state = self.state.lock();
-                state.flushes.push_back(flushed);
+                state.flushes.push_back(flush);
                 let mut next = ReadState::clone(&self.read_state());
                 next.memtables.insert(0, memtable);
                 self.read_state.store(Arc::new(next));
             }
-            Edit::Tables { change, sequence, alteration } => {
-                // Housekeeping measures what those hide.
+            Edit::Tables { change, sequence, alteration, history } => {
+                // Housekeeping measures what those hide, and what will expire.
                 let has_deletions = change.added.iter().any(|(_, file)| file.has_deletions());
-                self.change_tables(change, sequence, alteration)?;
-                if has_deletions {
+                self.change_tables(change, sequence, alteration, history)?;
+                if has_deletions || self.expiry.is_in_use() {
                     self.request_housekeeping();
                 }
             }
@@ -229,24 +292,32 @@ impl Tree {
 
     fn change_tables(
         &self,
-        change: Change,
+        mut change: Change,
         sequence: Option<SequenceNumber>,
         alteration: Option<Alteration>,
+        history: Option<NewHistory>,
     ) -> Result<()> {
         let mut versions = self.versions.lock();
         let versions = versions.as_mut().ok_or_else(Error::closed)?;
+        if let Some(new) = &history {
+            change.pointer = note::with_history(versions.pointers(), &new.note.to_text());
+        }
         versions.commit(&change)?;
 
         let mut state = self.state.lock();
         let old = self.read_state.load_full();
         let mut next = ReadState { version: versions.current().clone(), ..ReadState::clone(&old) };
         if let Some(flushed) = change.flushed {
-            while state.flushes.front().is_some_and(|it| it.next_log <= flushed.next_log) {
+            while state.flushes.front().is_some_and(|it| it.flushed.next_log <= flushed.next_log) {
                 state.flushes.pop_front();
                 next.memtables.pop();
             }
             state.first_live_log = flushed.next_log;
+            self.recorder.iter().for_each(|recorder| recorder.note_flush(flushed.next_log));
             next.flushed = flushed.last_sequence;
+        }
+        if let Some(new) = history {
+            next.history = Some(new.history);
         }
         next.generation += u64::from(sequence.is_some() || alteration.is_some());
         state.pointers = Arc::new(versions.pointers().clone());
@@ -265,6 +336,15 @@ impl Tree {
         Ok(())
     }
 
+    /// Lets feeds read the writes up to `sequence`, which an edit has put into tables.
+    pub(super) fn announce_flushed(&self, sequence: SequenceNumber) {
+        if let Some(recorder) = &self.recorder
+            && let Some(position) = self.read_state.load_full().position_at(sequence)
+        {
+            recorder.announce(position);
+        }
+    }
+
     /// Replaces a MANIFEST whose last write failed, which frees the tables that it may have named.
     pub(super) fn roll_failed_manifest(&self) -> Result<()> {
         match &mut *self.versions.lock() {
@@ -279,10 +359,21 @@ impl Tree {
         let mut state = self.state.lock();
         let count = state.closed_logs.partition_point(|(number, _)| *number < state.first_live_log);
         let obsolete: Vec<_> = state.closed_logs.drain(..count).collect();
+        let first_live_log = state.first_live_log;
         drop(state);
+        let recorder = self.recorder.as_deref();
         for (number, log) in obsolete {
-            drop(log);
-            self.obsolete.remove(FileName::Log(number));
+            if recorder.is_some_and(|recorder| recorder.keeps_log(number)) {
+                // Its reserved space would count against the limit, and does no other harm.
+                let _ = log.lock().trim();
+            } else {
+                drop(log);
+                self.obsolete.remove(FileName::Log(number));
+            }
+        }
+        if let Some(Err(error)) = recorder.map(|recorder| recorder.archive(first_live_log)) {
+            log::warn!("{error}");
+            self.request_housekeeping();
         }
     }
 
@@ -294,6 +385,11 @@ impl Tree {
     }
 
     pub(super) fn retry_failed_removals(&self) -> Result<()> {
+        if let Some(recorder) = self.recorder.as_ref().filter(|it| it.has_failed_to_archive()) {
+            let _removal = self.log_removal.lock();
+            let first_live_log = self.state.lock().first_live_log;
+            recorder.archive(first_live_log)?;
+        }
         self.obsolete.retry_failed_removals()
     }
 
@@ -339,6 +435,7 @@ impl Tree {
     pub(super) fn release(&self) {
         *self.versions.lock() = None;
         self.remove_obsolete_logs();
+        self.recorder.iter().for_each(|recorder| recorder.release());
         let _state = mem::take(&mut *self.state.lock());
         for (_, file) in self.read_state.swap(Arc::default()).version.tables() {
             self.cache.close(file);

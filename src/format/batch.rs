@@ -7,7 +7,7 @@ use std::fmt;
 use std::iter::FusedIterator;
 
 use super::key::{InternalKey, Kind, SequenceNumber, Tag};
-use super::varint;
+use super::{try_copy, varint};
 use crate::error::{Error, ErrorKind, Result};
 
 /// The longest key that a write accepts: 64 MiB.
@@ -134,7 +134,36 @@ impl WriteBatch {
         Ok(BatchRecord { sequence, count: 1, writes: &self.writes[start..] })
     }
 
-    /// Fails if anything was left out for its size.
+    /// The writes, as a log has them after the header.
+    pub(crate) fn as_bytes(&self) -> &[u8] {
+        &self.writes
+    }
+
+    /// The batch of which `writes` are the [bytes](Self::as_bytes). They are held to the limits.
+    pub(crate) fn from_bytes(writes: &[u8]) -> Result<Self> {
+        check_size("batch", writes.len(), MAX_BATCH_SIZE)?;
+        let (mut iter, mut count) = (BatchIter(writes), 0);
+        for (key, value) in iter.by_ref() {
+            check_pair(key, value)?;
+            count += 1;
+        }
+        if !iter.0.is_empty() {
+            return Err(Error::corruption(format!("write {} of a batch is malformed", count + 1)));
+        }
+        Ok(Self { writes: try_copy(writes)?, count, refusal: None })
+    }
+
+    /// Where the writes so far end.
+    pub(crate) fn mark(&self) -> Mark {
+        Mark { size: self.size(), count: self.count }
+    }
+
+    /// Makes the write of the batch fail.
+    pub(crate) fn refuse(&mut self, error: Error) {
+        self.refusal = Some(error);
+    }
+
+    /// Fails if anything was left out.
     #[inline]
     pub(crate) fn check(&self) -> Result<()> {
         match &self.refusal {
@@ -147,6 +176,21 @@ impl WriteBatch {
     #[inline]
     pub(crate) fn as_record(&self, sequence: SequenceNumber) -> BatchRecord<'_> {
         BatchRecord { sequence, count: self.count, writes: &self.writes }
+    }
+}
+
+/// A place between two writes of a batch.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Mark {
+    size: usize,
+    /// How many writes lie before it.
+    pub(crate) count: u32,
+}
+
+impl Mark {
+    /// The same place, in a batch that has this one's writes after those up to `start`.
+    pub(crate) fn after(self, start: Self) -> Self {
+        Self { size: start.size + self.size, count: start.count + self.count }
     }
 }
 
@@ -266,6 +310,19 @@ impl<'a> BatchRecord<'a> {
             return Err(Error::corruption(message));
         }
         Ok(Self { sequence: SequenceNumber(sequence), count, writes })
+    }
+
+    pub(crate) fn to_batch(self) -> Result<WriteBatch> {
+        Ok(WriteBatch { writes: try_copy(self.writes)?, count: self.count, refusal: None })
+    }
+
+    /// The writes between two marks, as a record of their own.
+    pub(crate) fn between(self, start: Mark, end: Mark) -> Self {
+        Self {
+            sequence: self.sequence.plus(start.count.into()),
+            count: end.count - start.count,
+            writes: &self.writes[start.size..end.size],
+        }
     }
 
     #[inline]

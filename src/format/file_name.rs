@@ -3,6 +3,18 @@
 use std::ffi::OsStr;
 use std::fmt;
 
+/// How the names of the files with [kept changes](crate::history) begin.
+pub(crate) const CHANGES_PREFIX: &str = "CHANGES-";
+
+/// Whether it is the name of such a file, and not of somebody's `CHANGES-1.2.md`.
+pub(crate) fn is_of_changes(name: &str) -> bool {
+    let Some(rest) = name.strip_prefix(CHANGES_PREFIX) else { return false };
+    let begins_with_id = rest
+        .split_once('-')
+        .is_some_and(|(id, _)| id.len() == 16 && u64::from_str_radix(id, 16).is_ok());
+    begins_with_id || rest.starts_with("start_") || matches!(rest, "HEAD" | "HEAD.next")
+}
+
 /// Logs, tables and MANIFESTs are numbered from one counter.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub(crate) struct FileNumber(pub(crate) u64);

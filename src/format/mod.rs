@@ -5,6 +5,7 @@
 pub(crate) mod batch;
 pub(crate) mod checksum;
 pub(crate) mod codec;
+pub(crate) mod expiry_frame;
 pub(crate) mod file_name;
 pub(crate) mod hash;
 pub(crate) mod key;

@@ -12,7 +12,7 @@ use super::anchor::Anchor;
 use super::file::{Input, Output, named};
 use super::interface::FileSystem;
 use crate::error::{Error, ErrorKind, Result};
-use crate::format::file_name::{FileName, FileNumber, TableSuffix};
+use crate::format::file_name::{FileName, FileNumber, TableSuffix, is_of_changes};
 use crate::process::Process;
 
 #[derive(Clone)]
@@ -156,7 +156,7 @@ impl Directory {
     pub(crate) fn remove_if_empty(&self) -> Result<()> {
         use io::ErrorKind::{InvalidInput, NotADirectory, ResourceBusy};
         match self.list()? {
-            Some(listing) if listing.files.is_empty() && listing.strangers.is_empty() => {
+            Some(listing) if listing.is_empty() => {
                 match self.fs.remove_dir(&self.locate(&self.path)) {
                     // A symbolic link, a mount point or `.` stays, and so can be used again.
                     Err(cause)
@@ -245,11 +245,11 @@ impl Directory {
     }
 
     /// Gives a file a second, durable name in `lost/`, and returns it. Nothing there is replaced.
-    pub(crate) fn keep_in_lost(&self, name: FileName) -> Result<PathBuf> {
+    pub(crate) fn keep_in_lost(&self, name: impl Display) -> Result<PathBuf> {
         let lost = self.lost();
         lost.create_all()?;
-        let source = self.path_of(name);
-        let mut target = lost.path_of(name);
+        let source = self.path_of(&name);
+        let mut target = lost.path_of(&name);
         for attempt in 2.. {
             match self.link_or_copy(&source, &target) {
                 Err(error) if error.is_io(io::ErrorKind::AlreadyExists) => {
@@ -265,6 +265,11 @@ impl Directory {
         Ok(target)
     }
 
+    /// Gives a synced file a second name, or else makes a synced copy.
+    pub(crate) fn add_name(&self, file: FileName, name: impl Display) -> Result<()> {
+        self.link_or_copy(&self.path_of(file), &self.path_of(name))
+    }
+
     fn link_or_copy(&self, source: &Path, target: &Path) -> Result<()> {
         if self.fs.hard_link(&self.locate(source), &self.locate(target)).is_ok() {
             return Ok(());
@@ -278,16 +283,20 @@ impl Directory {
 #[derive(Default)]
 pub(crate) struct Listing {
     pub(crate) files: BTreeSet<FileName>,
+    /// The files with kept changes, which other engines take for strangers.
+    pub(crate) changes: Vec<String>,
     pub(crate) strangers: Vec<OsString>,
 }
 
 impl Listing {
     fn new(names: Vec<OsString>) -> Self {
         let (mut files, mut strangers) = (Vec::with_capacity(names.len()), Vec::new());
+        let mut changes = Vec::new();
         for name in names {
-            match FileName::parse(&name) {
-                Some(file) => files.push(file),
-                None => strangers.push(name),
+            match (FileName::parse(&name), name.to_str()) {
+                (Some(file), _) => files.push(file),
+                (None, Some(name)) if is_of_changes(name) => changes.push(name.to_owned()),
+                (None, _) => strangers.push(name),
             }
         }
         files.sort_unstable();
@@ -305,7 +314,11 @@ impl Listing {
             strangers.push(name.to_string().into());
         }
         strangers.sort();
-        Self { files, strangers }
+        Self { files, changes, strangers }
+    }
+
+    pub(crate) fn is_empty(&self) -> bool {
+        self.files.is_empty() && self.changes.is_empty() && self.strangers.is_empty()
     }
 
     /// In rising order.

@@ -7,6 +7,7 @@ use std::sync::Arc;
 
 use super::interface::{FileSystem, ReadFile, WriteFile};
 use crate::error::{Error, Result};
+use crate::sync::Mutex;
 
 pub(super) fn named<T>(result: io::Result<T>, action: &str, path: &Path) -> Result<T> {
     result.map_err(|cause| Error::io(action, cause).in_file(path))
@@ -157,5 +158,38 @@ impl Output {
 
     pub(crate) fn appends_in_memory(&self) -> bool {
         self.file.appends_in_memory()
+    }
+
+    /// A handle with which another thread can sync the file.
+    pub(crate) fn sync_handle(&mut self) -> Self {
+        let file = self.file.sync_handle().unwrap_or_else(|| {
+            let shared = SharedFile::default();
+            let own = std::mem::replace(&mut self.file, Box::new(shared.clone()));
+            *shared.0.lock() = Some(own);
+            Box::new(shared)
+        });
+        Self { file, path: self.path.clone() }
+    }
+}
+
+/// A file that two threads use in turn. It is empty only while it takes that file's place.
+#[derive(Clone, Default)]
+struct SharedFile(Arc<Mutex<Option<Box<dyn WriteFile>>>>);
+
+impl WriteFile for SharedFile {
+    fn append(&mut self, bytes: &[u8]) -> io::Result<()> {
+        self.0.lock().as_mut().ok_or(io::ErrorKind::NotFound)?.append(bytes)
+    }
+
+    fn sync(&mut self) -> io::Result<()> {
+        WriteFile::sync(self.0.lock().as_deref_mut().ok_or(io::ErrorKind::NotFound)?)
+    }
+
+    fn trim(&mut self) -> io::Result<()> {
+        self.0.lock().as_mut().ok_or(io::ErrorKind::NotFound)?.trim()
+    }
+
+    fn appends_in_memory(&self) -> bool {
+        self.0.lock().as_ref().is_some_and(|file| file.appends_in_memory())
     }
 }

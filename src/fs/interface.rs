@@ -153,6 +153,13 @@ pub trait WriteFile: Send {
     fn appends_in_memory(&self) -> bool {
         false
     }
+
+    /// A second handle, with which another thread can [`sync`](Self::sync) the file while this one
+    /// appends. Nothing else is called on it. Without one, writes wait for the syncs that
+    /// [`keep_changes`](crate::Options::keep_changes) makes.
+    fn sync_handle(&self) -> Option<Box<dyn WriteFile>> {
+        None
+    }
 }
 
 impl<F: FileSystem + ?Sized> FileSystem for Arc<F> {

@@ -9,6 +9,7 @@ mod pool;
 mod reminder;
 mod task;
 mod thread;
+mod thread_id;
 mod visitor;
 
 #[cfg(unix)]
@@ -20,4 +21,5 @@ pub(crate) use pool::{CompactionSlot, Pool};
 pub(crate) use reminder::Reminder;
 pub(crate) use task::{Task, in_parallel};
 pub(crate) use thread::Purpose;
+pub(crate) use thread_id::ThreadId;
 pub(crate) use visitor::Visitor;

@@ -35,7 +35,7 @@ pub(super) fn in_place(options: &Options, dir: &Directory, plan: Plan) -> Result
 
     // Before the switch: after it, opening the database would remove these files.
     let lost = dir.lost();
-    if lost.list()?.is_none_or(|listing| listing.files.is_empty() && listing.strangers.is_empty()) {
+    if lost.list()?.is_none_or(|listing| listing.is_empty()) {
         lost.create_all()?;
         dir.copy_permissions(dir.path(), lost.path())?;
     }

@@ -8,6 +8,7 @@ use std::sync::{Arc, Weak};
 
 use arc_swap::ArcSwapOption;
 
+use super::deadlines::Deadlines;
 use super::layout::BlockFile;
 use super::properties::Summary;
 use super::reader::{ReadOptions, Table};
@@ -60,6 +61,10 @@ pub(crate) struct TableFile {
     pub(crate) damage: OnceLock<Error>,
     /// The stored bytes of the values that its tombstones hide, if that has been measured.
     pub(crate) hidden_bytes: OnceLock<u64>,
+    /// When its pairs expire. Only housekeeping takes the lock, and `None` has it find out.
+    pub(crate) deadlines: Mutex<Option<Deadlines>>,
+    /// How much of it had expired when housekeeping last looked.
+    expired_bytes: AtomicU64,
     /// The stored size of its largest block, once it has been open.
     largest_block: AtomicU64,
     /// The work that reads have wasted on it, as the bytes that a compaction rewrites in that time.
@@ -80,6 +85,8 @@ impl TableFile {
             summary: OnceLock::new(),
             damage: OnceLock::new(),
             hidden_bytes: OnceLock::new(),
+            deadlines: Mutex::default(),
+            expired_bytes: AtomicU64::new(0),
             largest_block: AtomicU64::new(0),
             waste: AtomicU64::new(0),
             table: ArcSwapOption::empty(),
@@ -111,6 +118,14 @@ impl TableFile {
     /// False until its summary is known.
     pub(crate) fn has_deletions(&self) -> bool {
         self.summary.get().is_some_and(|summary| summary.deletions > 0)
+    }
+
+    pub(crate) fn expired_bytes(&self) -> u64 {
+        self.expired_bytes.load(Relaxed)
+    }
+
+    pub(crate) fn set_expired_bytes(&self, bytes: u64) {
+        self.expired_bytes.store(bytes, Relaxed);
     }
 
     pub(crate) fn largest_block(&self) -> u64 {

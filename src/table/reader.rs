@@ -64,7 +64,7 @@ pub(crate) struct Table {
 }
 
 impl Table {
-    pub(super) fn open(file: Arc<BlockFile>, options: &ReadOptions) -> Result<Self> {
+    pub(crate) fn open(file: Arc<BlockFile>, options: &ReadOptions) -> Result<Self> {
         let footer = file.footer()?;
         let index = TableIndex::read(&file, footer.index, &options.order)?;
         let mut table = Self {

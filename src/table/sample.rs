@@ -6,7 +6,7 @@ use super::reader::{Caching, Fetch, Table};
 use crate::cursor::Cursor;
 use crate::error::Result;
 use crate::format::codec::Compression;
-use crate::format::key::{InternalKey, Lookup, Target};
+use crate::format::key::{InternalKey, Lookup, Tag, Target};
 
 /// How many blocks of a foreign table stand for all of them.
 const SAMPLE_BLOCKS: usize = 8;
@@ -26,11 +26,51 @@ pub(crate) fn keys(
     let mut cursor = BlockCursor::default();
     for block in blocks(table, count) {
         table.load(block, Caching::Bypass, Fetch::Alone, &mut cursor)?;
-        cursor.first().map_err(|error| table.locate(block, error))?;
-        while let Some(key) = cursor.key() {
-            visit(key);
-            cursor.next().map_err(|error| table.locate(block, error))?;
+        for_each_entry(table, block, &mut cursor, |key, _| visit(key))?;
+    }
+    Ok(())
+}
+
+/// Calls `visit` with the entries of the blocks that lie at `count` places, evenly spread over the
+/// table's bytes. Each comes with the share of the table that it stands for.
+pub(crate) fn entries_by_size(
+    table: &Table,
+    count: usize,
+    mut visit: impl FnMut(InternalKey<'_>, &[u8], f64),
+) -> Result<()> {
+    let (index, mut cursor) = (table.index(), BlockCursor::default());
+    let places_before =
+        |offset: u64| (offset as f64 / index.data_len() as f64 * count as f64).round();
+    let size =
+        |key: InternalKey<'_>, value: &[u8]| (key.user.len() + Tag::LEN + value.len()) as f64;
+    let mut start = 0;
+    for block in 0..index.len() {
+        let end = index.handle(block).end();
+        let places = places_before(end) - places_before(std::mem::replace(&mut start, end));
+        if places < 1.0 {
+            continue;
         }
+        table.load(block, Caching::Bypass, Fetch::Alone, &mut cursor)?;
+        let mut total = 0.0;
+        for_each_entry(table, block, &mut cursor, |key, value| total += size(key, value))?;
+        for_each_entry(table, block, &mut cursor, |key, value| {
+            visit(key, value, size(key, value) / total * places / count as f64);
+        })?;
+    }
+    Ok(())
+}
+
+/// `cursor` has been loaded with `block`.
+fn for_each_entry(
+    table: &Table,
+    block: usize,
+    cursor: &mut BlockCursor,
+    mut visit: impl FnMut(InternalKey<'_>, &[u8]),
+) -> Result<()> {
+    cursor.first().map_err(|error| table.locate(block, error))?;
+    while let Some(key) = cursor.key() {
+        visit(key, cursor.value());
+        cursor.next().map_err(|error| table.locate(block, error))?;
     }
     Ok(())
 }

@@ -17,6 +17,7 @@ const LEVEL: usize = LEVELS - 1;
 const CODEC: &str = "stepwell.compression=";
 const SST_SUFFIX: &str = "suffix=sst";
 const UNORDERED_BELOW: &str = "unordered-below=";
+const HISTORY: &str = ";history=";
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct Note {
@@ -67,6 +68,20 @@ impl Note {
 
 pub(crate) fn codec(pointers: &Pointers) -> Option<Compression> {
     Note::read(pointers).map(|note| note.codec)
+}
+
+/// The note's last field, which is [the history's](crate::history::HistoryNote).
+pub(crate) fn history(pointers: &Pointers) -> Option<&str> {
+    codec(pointers)?;
+    let (_, rest) = str::from_utf8(&pointers[LEVEL].as_ref()?.user).ok()?.split_once(HISTORY)?;
+    rest.split(';').next()
+}
+
+/// The compact pointer that replaces that field, and keeps the rest of the note.
+pub(crate) fn with_history(pointers: &Pointers, history: &str) -> Option<(usize, InternalKeyBuf)> {
+    let InternalKeyBuf { user, tag } = pointers[LEVEL].as_ref()?;
+    let rest = str::from_utf8(user).ok()?.split(HISTORY).next()?;
+    Some((LEVEL, InternalKeyBuf { user: [rest, HISTORY, history].concat().into(), tag: *tag }))
 }
 
 /// Whether there is a note, and it has the highest sequence number in place of an identity.

@@ -30,7 +30,7 @@ impl Awaited {
             Self::Room => (immutables >= MOST_IMMUTABLE_MEMTABLES, level0_tables >= LEVEL0_STOP),
             Self::FlushOfLogsBelow(log) => {
                 let oldest = tree.oldest_immutable();
-                (oldest.is_some_and(|(_, flushed)| flushed.next_log <= log), false)
+                (oldest.is_some_and(|(_, flush)| flush.flushed.next_log <= log), false)
             }
             Self::Level0Below(tables) => (false, level0_tables >= tables),
             Self::Rest { .. } => (immutables > 0, true),

@@ -8,13 +8,14 @@ use crate::compaction::{
 };
 use crate::engine::snapshots::Alteration;
 use crate::engine::stats::LevelStats;
-use crate::engine::tree::{Edit, Tree};
+use crate::engine::tree::{Edit, NewHistory, PendingFlush, Tree};
 use crate::error::Result;
 use crate::events::{Event, EventSink};
 use crate::format::key::SequenceNumber;
+use crate::history::{History, HistoryNote};
 use crate::options::Options;
 use crate::sync::Mutex;
-use crate::version::{Change, LEVELS, size_of_tables};
+use crate::version::{Change, Flushed, LEVELS, size_of_tables};
 
 pub(crate) struct Jobs {
     tree: Arc<Tree>,
@@ -59,18 +60,37 @@ impl Jobs {
     /// Flushes the oldest immutable memtable. Only one flush may run at a time, since level 0 is
     /// ordered by file number.
     pub(crate) fn flush(&self) -> Result<()> {
-        let Some((memtable, flushed)) = self.tree.oldest_immutable() else { return Ok(()) };
+        let Some((memtable, pending)) = self.tree.oldest_immutable() else { return Ok(()) };
+        let PendingFlush { flushed, history } = pending;
         let start = Instant::now();
         self.tree.roll_failed_manifest()?;
-        let tables = compaction::flush(&self.factory, &memtable, &self.keep())?.finish()?;
+        let tables = compaction::flush(&self.factory, &memtable, &self.keep())?;
+        let history = history.map(|history| self.prepare_history(history, flushed)).transpose()?;
+        let tables = tables.finish()?;
         let bytes_written = size_of_tables(&tables);
         let added = tables.into_iter().map(|file| (0, file)).collect();
         let change = Change { added, flushed: Some(flushed), ..Change::default() };
-        self.tree.install(Edit::Tables { change, sequence: None, alteration: None })?;
+        self.tree.install(Edit::Tables { change, sequence: None, alteration: None, history })?;
+        self.tree.announce_flushed(flushed.last_sequence);
         let duration = start.elapsed();
         self.count(0, 0, bytes_written, duration);
         self.events.emit(Event::Flushed { bytes_written, duration });
         Ok(())
+    }
+
+    /// Gets the changes in the logs that an edit is about to retire ready to outlive them. The
+    /// directory must be synced between this and the edit.
+    pub(in crate::engine) fn prepare_history(
+        &self,
+        history: Arc<History>,
+        flushed: Flushed,
+    ) -> Result<NewHistory> {
+        let mut note = HistoryNote::open(&history, flushed);
+        if let Some(recorder) = self.tree.recorder() {
+            note.unnamed = recorder.secure_logs_below(flushed.next_log, &self.factory.numbers)?;
+            note.limit = recorder.limit();
+        }
+        Ok(NewHistory { history, note })
     }
 
     pub(super) fn pick(&self, claims: &[Claim], expects_flush: bool) -> Option<Plan> {
@@ -92,6 +112,7 @@ impl Jobs {
         self.tree.roll_failed_manifest()?;
         let (mut bytes_read, mut outputs, mut alteration) = (0, Vec::new(), None);
         if plan.action == Action::Merge {
+            let expiry = self.tree.expiry();
             let compaction = Compaction {
                 plan,
                 factory: &self.factory,
@@ -99,6 +120,7 @@ impl Jobs {
                 keep: self.keep(),
                 is_closing: self.tree.closed_flag(),
                 filter: self.filter.as_ref(),
+                expiry: expiry.is_in_use().then(|| (expiry, expiry.clock.now())),
                 altered: Mutex::default(),
             };
             outputs = compaction.merge()?;
@@ -109,11 +131,7 @@ impl Jobs {
             plan.inputs.tables().for_each(|(_, file)| file.forgive_waste());
         }
         let (level, bytes_written) = (plan.output_level(), size_of_tables(&outputs));
-        self.tree.install(Edit::Tables {
-            change: plan.change(outputs),
-            sequence: None,
-            alteration,
-        })?;
+        self.tree.install(Edit::tables(plan.change(outputs), alteration))?;
         let duration = start.elapsed();
         self.count(level, bytes_read, bytes_written, duration);
         self.events.emit(Event::Compacted { level, bytes_read, bytes_written, duration });

@@ -2,6 +2,7 @@
 //! I/O, and `workers` finds the threads and does the waiting.
 
 mod awaited;
+mod expired;
 mod housekeeping;
 mod jobs;
 mod scheduler;

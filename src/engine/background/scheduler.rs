@@ -46,6 +46,8 @@ pub(super) struct Scheduler {
     /// Whether a thread is removing the inputs of a compaction that has ended.
     is_removing_inputs: bool,
     wants_housekeeping: bool,
+    /// When housekeeping wants to look again, since pairs will have expired.
+    housekeeping_at: Option<Instant>,
     /// The claims that are held, each with its holder.
     claims: Vec<(Waiter, Claim)>,
     /// In the order of arrival, which is the order of service.
@@ -77,6 +79,7 @@ impl Scheduler {
             .into_iter()
             .filter_map(|retries| retries.retry_at)
             .chain(self.expects_flush_until)
+            .chain(self.housekeeping_at)
             .min()
     }
 
@@ -87,6 +90,11 @@ impl Scheduler {
         end(&mut self.flushes);
         end(&mut self.compactions);
         self.wants_housekeeping |= end(&mut self.housekeeping);
+        self.wants_housekeeping |= self.housekeeping_at.take_if(|at| *at <= now).is_some();
+    }
+
+    pub(super) fn plan_housekeeping(&mut self, at: Option<Instant>) {
+        self.housekeeping_at = at;
     }
 
     pub(super) fn finish_chore(&mut self, result: &Result<()>, now: Instant) {

@@ -114,6 +114,14 @@ impl Background {
         self.see_to_chores(state);
     }
 
+    /// Syncs the writes so far, for the feeds. It runs a while after a write that was not synced.
+    pub(crate) fn sync_changes(self: &Arc<Self>) {
+        let Some(recorder) = self.tree.recorder() else { return };
+        if self.attempt(|| recorder.sync_in_background(|| self.tree.visible())).is_err() {
+            self.tree.request_housekeeping();
+        }
+    }
+
     /// Fails if the work that is waited for does. Returns whether there was any need to wait.
     pub(crate) fn wait_for(self: &Arc<Self>, awaited: Awaited) -> Result<bool> {
         let mut state = self.state.lock();
@@ -404,7 +412,12 @@ impl Background {
                 // A file that cannot be removed yet is no fault of the database, so only the
                 // scheduler hears of it.
                 let removed = catch_panic(|| self.tree.retry_failed_removals());
-                self.attempt(|| self.housekeeper.keep_house()).and(removed)
+                let keep_house = || {
+                    let next_round = self.housekeeper.keep_house()?;
+                    self.state.lock().scheduler.plan_housekeeping(next_round);
+                    self.housekeeper.see_to_changes()
+                };
+                self.attempt(keep_house).and(removed)
             }
         }
     }

@@ -5,24 +5,23 @@ use std::sync::Arc;
 use std::time::Duration;
 use std::{fmt, thread};
 
-use super::load_tables::LoadTables;
 use super::push_down::push_down;
 use crate::compaction::LEVEL0_SLOWDOWN;
 use crate::engine::background::Background;
+use crate::engine::load::Load;
 use crate::engine::tree::Tree;
-use crate::engine::write::{TableEdit, Writer};
-use crate::error::{Error, ErrorKind, Result, ShownKey};
-use crate::format::batch::check_pair;
+use crate::engine::write::{Step, TableEdit, Writer};
+use crate::error::{Error, Result};
+use crate::format::key::SequenceNumber;
 use crate::format::range::Bounds;
+use crate::scope::Scope;
 use crate::version::{LEVELS, size_of_tables};
 
 /// Takes the pairs of a [`Db::bulk_load`](crate::Db::bulk_load).
 pub struct Loader<'a> {
     tree: &'a Tree,
-    tables: LoadTables<'a>,
-    count: u64,
-    bytes: u64,
-    last_key: Vec<u8>,
+    scope: Option<&'a Scope>,
+    load: Load,
     failure: Option<Error>,
 }
 
@@ -31,7 +30,7 @@ impl Loader<'_> {
     ///
     /// # Errors
     ///
-    /// [`ErrorKind::InvalidArgument`] for a key that is out of order or repeated. After any error
+    /// [`InvalidArgument`](crate::ErrorKind::InvalidArgument) for a key that is out of order or repeated. After any error
     /// the whole load fails.
     pub fn put(&mut self, key: impl AsRef<[u8]>, value: impl AsRef<[u8]>) -> Result<()> {
         if let Some(failure) = &self.failure {
@@ -43,23 +42,15 @@ impl Loader<'_> {
 
     fn add(&mut self, key: &[u8], value: &[u8]) -> Result<()> {
         self.tree.check_owner()?;
-        check_pair(key, Some(value))?;
-        if self.count > 0 && self.tree.order().compare(&self.last_key, key).is_ge() {
-            let (number, key, last) = (self.count + 1, ShownKey(key), ShownKey(&self.last_key));
-            let message = format!("key {number} of a load, {key}, does not sort after {last}");
-            return Err(Error::new(ErrorKind::InvalidArgument, message));
-        }
-        self.tables.add(key, value)?;
-        key.clone_into(&mut self.last_key);
-        self.count += 1;
-        self.bytes += (key.len() + value.len()) as u64;
-        Ok(())
+        let Some(scope) = self.scope else { return self.load.add(key, value) };
+        let key = scope.key(key)?;
+        self.load.add(&key, &scope.stored(&key, value)?)
     }
 }
 
 impl fmt::Debug for Loader<'_> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Loader").field("pairs", &self.count).finish_non_exhaustive()
+        f.debug_struct("Loader").field("pairs", &self.load.pairs).finish_non_exhaustive()
     }
 }
 
@@ -67,15 +58,13 @@ impl fmt::Debug for Loader<'_> {
 pub(in crate::engine) fn bulk_load<T, E>(
     writer: &mut Writer,
     background: &Arc<Background>,
+    scope: Option<&Scope>,
     fill: impl FnOnce(&mut Loader<'_>) -> Result<T, E>,
-) -> Result<thread::Result<Result<T, E>>> {
-    // Level 0 is ordered by file number, so the flush must take its numbers before the load does.
-    background.wait_for(writer.start_flush()?)?;
-    let (tree, jobs) = (writer.tree().clone(), &background.jobs);
-    let size = tree.read_state().version.size();
-    let tables = LoadTables::new(&jobs.factory, jobs.tuning, writer.next_sequence()?, size);
-    let mut loader =
-        Loader { tree: &tree, tables, count: 0, bytes: 0, last_key: Vec::new(), failure: None };
+) -> Result<thread::Result<Result<(T, SequenceNumber), E>>> {
+    writer.take_own_branch()?;
+    let (load, tree) = (begin(writer, background)?, writer.tree().clone());
+    let sequence = load.sequence;
+    let mut loader = Loader { tree: &tree, scope, load, failure: None };
     let filled = catch_unwind(AssertUnwindSafe(|| fill(&mut loader)));
     if tree.is_inherited() {
         // `fill` has forked. The tables and the threads that write them are the parent's.
@@ -84,17 +73,30 @@ pub(in crate::engine) fn bulk_load<T, E>(
             tree.check_owner()?;
         }
     } else if matches!(filled, Ok(Ok(_))) {
-        commit(writer, background, loader)?;
+        match loader.failure {
+            Some(failure) => return Err(failure),
+            None => commit(writer, background, loader.load)?,
+        };
     }
-    Ok(filled)
+    Ok(filled.map(|filled| filled.map(|answer| (answer, sequence))))
 }
 
-fn commit(writer: &mut Writer, background: &Arc<Background>, loader: Loader<'_>) -> Result<()> {
-    let Loader { tree, tables, bytes, failure, .. } = loader;
-    if let Some(failure) = failure {
-        return Err(failure);
-    }
-    let (sequence, added) = (tables.sequence, tables.finish()?);
+/// Nothing else may be written between this and the [`commit`].
+pub(super) fn begin(writer: &mut Writer, background: &Arc<Background>) -> Result<Load> {
+    // Level 0 is ordered by file number, so the flush must take its numbers before the load does.
+    background.wait_for(writer.start_flush()?)?;
+    let (size, jobs) = (writer.tree().read_state().version.size(), &background.jobs);
+    Ok(Load::new(jobs.factory.clone(), jobs.tuning, writer.next_sequence()?, size))
+}
+
+pub(super) fn commit(
+    writer: &mut Writer,
+    background: &Arc<Background>,
+    load: Load,
+) -> Result<SequenceNumber> {
+    let (tree, step) =
+        (&*writer.tree().clone(), Step::Load { pairs: load.pairs, bytes: load.bytes });
+    let added = load.finish(&background.jobs.factory)?;
     let claim = background.claim_whole_tree()?;
     let mut level = 0;
     if let (Some(first), Some(last)) = (added.files().first(), added.files().last()) {
@@ -107,16 +109,10 @@ fn commit(writer: &mut Writer, background: &Arc<Background>, loader: Loader<'_>)
         }
     }
     let (levels, bytes_written) = (vec![level; added.count()], size_of_tables(added.files()));
-    writer.commit_edit(TableEdit {
-        sequence,
-        removed: Vec::new(),
-        added,
-        levels,
-        alteration: None,
-        bytes,
-    })?;
+    let edit = TableEdit { step, removed: Vec::new(), added, levels, alteration: None };
+    let sequence = writer.commit_edit(edit)?;
     background.jobs.count(level, 0, bytes_written, Duration::ZERO);
-    Ok(())
+    Ok(sequence)
 }
 
 fn level_above_older_versions(tree: &Tree, keys: &Bounds) -> usize {

@@ -8,8 +8,9 @@ use crate::cursor::Cursor;
 use crate::engine::background::Background;
 use crate::engine::snapshots::Alteration;
 use crate::engine::tree::Tree;
-use crate::engine::write::{TableEdit, Writer};
+use crate::engine::write::{Step, TableEdit, Writer};
 use crate::error::Result;
+use crate::format::key::SequenceNumber;
 use crate::format::range::Bounds;
 use crate::table::{Caching, TableCursor, TableFile};
 use crate::version::LEVELS;
@@ -19,7 +20,7 @@ pub(in crate::engine) fn delete_range(
     writer: &mut Writer,
     background: &Arc<Background>,
     keys: &Bounds,
-) -> Result<()> {
+) -> Result<SequenceNumber> {
     let (tree, jobs) = (&*writer.tree().clone(), &background.jobs);
     let order = tree.order();
     let is_inside = |file: &TableFile| {
@@ -47,8 +48,8 @@ pub(in crate::engine) fn delete_range(
         }
     }
     let alteration = (!removed.is_empty()).then(|| Alteration::RangeDelete(keys.clone()));
-    let sequence = writer.next_sequence()?;
-    writer.commit_edit(TableEdit { sequence, removed, added, levels, alteration, bytes: 0 })
+    let step = Step::RangeDelete(keys);
+    writer.commit_edit(TableEdit { step, removed, added, levels, alteration })
 }
 
 fn copy_outside(

@@ -71,6 +71,11 @@ impl Scan {
         Self::over(self.source.clone(), self.pairs.bounds().clone())
     }
 
+    /// The same over those of its pairs that lie in `keys`.
+    pub(crate) fn narrowed(&self, keys: &Bounds) -> Self {
+        Self::over(self.source.clone(), self.pairs.bounds().intersection(keys, self.order()))
+    }
+
     #[inline]
     pub(crate) fn order(&self) -> &KeyOrder {
         self.source.engine.tree.order()
@@ -82,6 +87,7 @@ impl Scan {
     }
 
     pub(crate) fn seek(&mut self, bound: Bound<&[u8]>, direction: Direction) -> Result<()> {
+        self.source.engine.reads.add([0, 1]);
         self.go(Some(bound), direction)?;
         if let Some((key, _)) = self.pairs.pair() {
             charge_seek(&self.source.engine, &self.source.state.version, key);

@@ -1,20 +1,27 @@
 //! What a handle reads: the latest writes, a snapshot, or a transaction.
 
 use std::sync::Arc;
+use std::sync::atomic::AtomicU64;
+use std::sync::atomic::Ordering::Relaxed;
+use std::time::Instant;
 
 use super::estimate::{Estimate, estimate};
 use super::multi_get::multi_get;
 use super::scan::{Scan, Source};
 use super::search::TableSearch;
 use crate::comparator::KeyOrder;
+use crate::engine::feed::Feed;
+use crate::engine::ingest::Loader;
 use crate::engine::read_state::ReadState;
 use crate::engine::role::Engine;
 use crate::engine::snapshots::{HeldSnapshot, SnapshotUse};
 use crate::engine::transaction::{Commit, PendingWrites, ReadSet};
-use crate::engine::write::Durability;
-use crate::error::{Error, Result};
+use crate::engine::write::{Durability, Writes};
+use crate::error::{Error, ErrorKind, Result};
 use crate::format::key::{Lookup, SequenceNumber, Tag};
 use crate::format::range::Bounds;
+use crate::history::{Change, Position};
+use crate::scope::Scope;
 use crate::table::Caching;
 
 #[derive(Clone)]
@@ -24,13 +31,16 @@ pub(crate) struct View {
     /// Set in a transaction.
     reads: Option<Arc<ReadSet>>,
     caching: Caching,
+    /// If the handle is tracked, the highest sequence number that a write through it has had.
+    last_write: Option<Arc<AtomicU64>>,
     /// Last, so that the files are let go before the last handle closes the database.
     engine: Arc<Engine>,
 }
 
 impl View {
     pub(crate) fn new(engine: Engine) -> Self {
-        Self { snapshot: None, reads: None, caching: Caching::Fill, engine: Arc::new(engine) }
+        let (snapshot, reads, last_write) = Default::default();
+        Self { snapshot, reads, caching: Caching::Fill, last_write, engine: Arc::new(engine) }
     }
 
     #[inline]
@@ -50,6 +60,50 @@ impl View {
         Self { caching: Caching::Peek, ..self.clone() }
     }
 
+    pub(crate) fn tracked(&self) -> Self {
+        let last_write = AtomicU64::new(self.engine.tree.settled().1.0);
+        Self { last_write: Some(Arc::new(last_write)), ..self.clone() }
+    }
+
+    /// Call with the last sequence number of each write through this handle.
+    #[inline]
+    pub(in crate::engine) fn note_write(&self, sequence: SequenceNumber) {
+        if let Some(last_write) = &self.last_write {
+            last_write.fetch_max(sequence.0, Relaxed);
+        }
+    }
+
+    pub(crate) fn last_write(&self) -> Result<Position> {
+        let Some(last_write) = &self.last_write else {
+            let message = "only a handle from `tracked` knows the position of its last write";
+            return Err(Error::new(ErrorKind::InvalidArgument, message));
+        };
+        self.engine.primary()?;
+        let sequence = SequenceNumber(last_write.load(Relaxed));
+        self.position_in(&self.engine.tree.settled().0, sequence)
+    }
+
+    pub(crate) fn position(&self) -> Result<Position> {
+        let (state, sequence) = match &self.snapshot {
+            Some(_) => self.state(),
+            None => self.engine.tree.settled(),
+        };
+        self.position_in(&state, sequence)
+    }
+
+    fn position_in(&self, state: &ReadState, sequence: SequenceNumber) -> Result<Position> {
+        self.check_open()?;
+        state.position_at(sequence).ok_or_else(|| {
+            let message =
+                "the database has no position: its writer must open it with `keep_changes`";
+            Error::new(ErrorKind::Unrecorded, message).in_file(self.engine.path())
+        })
+    }
+
+    pub(crate) fn changes_since(&self, position: Position) -> Result<Feed> {
+        Feed::new(self.engine.clone(), position)
+    }
+
     pub(crate) fn snapshot(&self) -> Self {
         let snapshot = Arc::new(self.engine.tree.snapshot(SnapshotUse::Reads));
         Self { snapshot: Some(snapshot), ..self.clone() }
@@ -61,16 +115,49 @@ impl View {
         (Self { snapshot, reads: Some(Arc::new(ReadSet::new(&writes))), ..self.clone() }, writes)
     }
 
+    // Not generic, so that the write path is compiled once, here.
+    pub(crate) fn write(&self, writes: Writes<'_>, durability: Durability) -> Result<()> {
+        self.engine.primary()?.write(writes, durability).map(|last| self.note_write(last))
+    }
+
+    pub(crate) fn delete_range(&self, keys: &Bounds) -> Result<()> {
+        self.engine.primary()?.delete_range(keys).map(|last| self.note_write(last))
+    }
+
+    pub(crate) fn bulk_load<T, E: From<Error>>(
+        &self,
+        scope: Option<&Scope>,
+        fill: impl FnOnce(&mut Loader<'_>) -> Result<T, E>,
+    ) -> Result<T, E> {
+        let (answer, sequence) = self.engine.primary()?.bulk_load(scope, fill)?;
+        self.note_write(sequence);
+        Ok(answer)
+    }
+
+    pub(crate) fn apply_change(&self, change: &Change) -> Result<()> {
+        self.engine.primary()?.apply_change(change).map(|last| self.note_write(last))
+    }
+
     /// Ends a transaction.
-    pub(crate) fn commit(self, writes: PendingWrites, durability: Durability) -> Result<()> {
-        let (Some(reads), Some(snapshot)) = (self.reads, self.snapshot) else { return Ok(()) };
+    pub(crate) fn commit(
+        mut self,
+        writes: PendingWrites,
+        durability: Durability,
+        deadline: Option<Instant>,
+    ) -> Result<()> {
+        let (Some(reads), Some(snapshot)) = (self.reads.take(), self.snapshot.take()) else {
+            return Ok(());
+        };
         reads.check_reads_succeeded()?;
         match (writes.batch.is_empty(), durability) {
             (true, Durability::Logged) => self.engine.tree.check_open(),
-            (true, Durability::Synced) => self.engine.primary()?.sync_writes(),
+            (true, Durability::Synced) => self.engine.primary()?.sync_writes().map(drop),
             (false, _) => {
                 let commit = Commit::new(writes.batch, &reads, snapshot);
-                self.engine.primary()?.commit(commit, durability)
+                self.engine
+                    .primary()?
+                    .commit(commit, durability, deadline)
+                    .map(|last| self.note_write(last))
             }
         }
     }
@@ -101,6 +188,17 @@ impl View {
     /// The newest visible write to `key`. The value of a put goes to `lend`.
     #[inline]
     pub(crate) fn get(&self, key: &[u8], lend: &mut dyn FnMut(&[u8])) -> Result<Option<Tag>> {
+        self.engine.reads.add([1, 0]);
+        self.get_uncounted(key, lend)
+    }
+
+    /// The same for the engine's own use.
+    #[inline]
+    pub(in crate::engine) fn get_uncounted(
+        &self,
+        key: &[u8],
+        lend: &mut dyn FnMut(&[u8]),
+    ) -> Result<Option<Tag>> {
         let tree = &*self.engine.tree;
         let latest = tree.read_state();
         let (state, sequence) = match self.snapshot.as_ref().map(|snapshot| &snapshot.state) {
@@ -124,6 +222,7 @@ impl View {
     pub(crate) fn multi_get(&self, keys: &[&[u8]]) -> Result<Vec<Option<Vec<u8>>>> {
         let (state, sequence) = self.state();
         self.check_open()?;
+        self.engine.reads.add([keys.len() as u64, 0]);
         multi_get(&self.engine, &state, sequence, self.reads.as_deref(), self.caching, keys)
             .map_err(|error| self.failed(error))
     }

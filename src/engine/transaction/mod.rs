@@ -5,7 +5,7 @@ mod priority;
 mod read_set;
 mod validate;
 
-pub(crate) use attempts::Attempts;
+pub(crate) use attempts::{Attempts, timed_out};
 pub(super) use priority::Priority;
 pub(crate) use read_set::PendingWrites;
 pub(super) use read_set::{FIRST_OWN_SEQUENCE, ReadSet, ScanRecorder};

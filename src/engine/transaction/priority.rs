@@ -3,10 +3,10 @@
 //! Every wait here has a deadline. A transaction that has priority may itself be waiting for a
 //! commit that it holds back. Its priority then lapses, and none is given for a while.
 
-use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::collections::BTreeSet;
 use std::time::{Duration, Instant};
 
-use crate::process::Process;
+use crate::process::{Process, ThreadId};
 use crate::sync::{Condvar, Mutex, MutexGuard};
 
 /// After a lapse, priority is suspended for this many times as long as it lasted. So closures that
@@ -32,6 +32,8 @@ struct State {
     /// Priority is given in the order of asking. This is the ticket that has it, or is next.
     serving: u64,
     next_ticket: u64,
+    /// The tickets whose deadline came before their turn.
+    abandoned: BTreeSet<u64>,
     /// The commits that are under way, and those that the holder is keeping back. The latter go
     /// before the next holder, so that a commit waits for one holder at most.
     running: usize,
@@ -48,39 +50,35 @@ struct Holder {
     limit: Duration,
 }
 
-/// Asking `std` for a thread's id makes it allocate a record of that thread. For a C program's main
-/// thread that is never freed, and valgrind reports it as a leak.
-#[derive(Clone, Copy, PartialEq, Eq)]
-struct ThreadId(u64);
-
-impl ThreadId {
-    fn current() -> Self {
-        static NEXT: AtomicU64 = AtomicU64::new(0);
-        thread_local!(static OWN: ThreadId = ThreadId(NEXT.fetch_add(1, Relaxed)));
-        OWN.with(|id| *id)
-    }
-}
-
 impl Priority {
     /// Waits for the transaction that has priority, if another thread's has. Commit before dropping
-    /// what this returns.
-    pub(crate) fn begin_commit(&self) -> RunningCommit<'_> {
+    /// what this returns. `None` if the deadline comes first.
+    pub(crate) fn begin_commit(&self, deadline: Option<Instant>) -> Option<RunningCommit<'_>> {
         let mut state = self.state.lock();
         if state.holder.is_some_and(|holder| holder.thread != ThreadId::current()) {
             state.held_back += 1;
             let ticket = state.serving;
             while state.serving == ticket {
-                state = self.wait_for_holder(state);
+                if has_come(deadline) {
+                    state.held_back -= 1;
+                    return None;
+                }
+                state = self.wait_for_holder(state, deadline);
             }
         } else {
             state.running += 1;
         }
-        RunningCommit(self)
+        Some(RunningCommit(self))
     }
 
     /// Takes priority for at most `limit`, once the commits that are under way have ended. `None`
-    /// if this thread has it already, or if it is suspended.
-    pub(super) fn acquire(&self, limit: Duration, need: Need) -> Option<HeldPriority<'_>> {
+    /// if this thread has it already, if it is suspended, or if the deadline comes first.
+    pub(super) fn acquire(
+        &self,
+        limit: Duration,
+        need: Need,
+        deadline: Option<Instant>,
+    ) -> Option<HeldPriority<'_>> {
         let (mut state, thread) = (self.state.lock(), ThreadId::current());
         if state.holder.is_some_and(|holder| holder.thread == thread) {
             return None;
@@ -88,7 +86,11 @@ impl Priority {
         let ticket = state.next_ticket;
         state.next_ticket += 1;
         while state.serving < ticket {
-            state = self.wait_for_holder(state);
+            if has_come(deadline) {
+                state.abandoned.insert(ticket);
+                return None;
+            }
+            state = self.wait_for_holder(state, deadline);
         }
         let since = Instant::now();
         if need == Need::Ordinary && state.suspended_until.is_some_and(|until| since < until) {
@@ -97,8 +99,9 @@ impl Priority {
         }
         state.holder = Some(Holder { thread, since, limit });
         self.changed.notify_all();
-        while state.running > 0 && since.elapsed() < limit {
-            state = self.changed.wait_until(state, since + limit);
+        let until = earlier(since + limit, deadline);
+        while state.running > 0 && Instant::now() < until {
+            state = self.changed.wait_until(state, until);
         }
         if state.serving == ticket {
             state.holder = Some(Holder { thread, since: Instant::now(), limit });
@@ -111,7 +114,11 @@ impl Priority {
     }
 
     /// Returns after any change, and ends the holder's priority if its time is up.
-    fn wait_for_holder<'a>(&self, mut state: MutexGuard<'a, State>) -> MutexGuard<'a, State> {
+    fn wait_for_holder<'a>(
+        &self,
+        mut state: MutexGuard<'a, State>,
+        deadline: Option<Instant>,
+    ) -> MutexGuard<'a, State> {
         match state.holder {
             Some(Holder { since, limit, .. }) if since.elapsed() >= limit => {
                 state.time_lost += limit;
@@ -119,7 +126,9 @@ impl Priority {
                 self.pass_on(&mut state);
                 state
             }
-            Some(Holder { since, limit, .. }) => self.changed.wait_until(state, since + limit),
+            Some(Holder { since, limit, .. }) => {
+                self.changed.wait_until(state, earlier(since + limit, deadline))
+            }
             None => self.changed.wait(state),
         }
     }
@@ -127,9 +136,20 @@ impl Priority {
     fn pass_on(&self, state: &mut State) {
         state.holder = None;
         state.serving += 1;
+        while state.abandoned.remove(&state.serving) {
+            state.serving += 1;
+        }
         state.running += std::mem::take(&mut state.held_back);
         self.changed.notify_all();
     }
+}
+
+pub(super) fn has_come(deadline: Option<Instant>) -> bool {
+    deadline.is_some_and(|deadline| Instant::now() >= deadline)
+}
+
+fn earlier(time: Instant, deadline: Option<Instant>) -> Instant {
+    deadline.map_or(time, |deadline| deadline.min(time))
 }
 
 pub(crate) struct RunningCommit<'a>(&'a Priority);

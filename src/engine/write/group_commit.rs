@@ -6,7 +6,8 @@ use std::thread;
 use super::writer::{Durability, Writer};
 use crate::engine::transaction::Commit;
 use crate::error::{Error, Result};
-use crate::format::batch::{self, WriteBatch};
+use crate::format::batch::{self, Mark, WriteBatch};
+use crate::format::key::SequenceNumber;
 use crate::sync::{FairMutex, Mutex, OnceLock};
 
 #[derive(Clone, Copy)]
@@ -43,30 +44,34 @@ pub(super) struct GroupCommit(Mutex<Option<Group>>);
 
 struct Group {
     writes: WriteBatch,
+    /// Where each plain write ends in `writes`.
+    ends: Vec<Mark>,
     transactions: Vec<Commit>,
     durability: Durability,
     outcome: Arc<OnceLock<Outcome>>,
 }
 
 struct Outcome {
-    written: Result<()>,
-    /// For each transaction that was validated, why it was left out.
-    refusals: Vec<Option<Error>>,
+    /// The sequence number before the group's first write.
+    written: Result<SequenceNumber>,
+    /// For each transaction that was validated, where its writes end, or why it was left out.
+    transactions: Vec<Result<Mark>>,
 }
 
 impl GroupCommit {
     /// Adds `member` to the forming group. The first member waits for the write lock, and then
-    /// commits for all who have joined.
+    /// commits for all who have joined. Returns the member's last sequence number.
     pub(super) fn join(
         &self,
         write_lock: &FairMutex<Option<Writer>>,
         member: Member<'_>,
         durability: Durability,
-    ) -> Result<()> {
+    ) -> Result<SequenceNumber> {
         let mut forming = self.0.lock();
         let is_leader = forming.is_none();
         let group = forming.get_or_insert_with(|| Group {
             writes: WriteBatch::new(),
+            ends: Vec::new(),
             transactions: Vec::new(),
             durability,
             outcome: Arc::default(),
@@ -80,6 +85,10 @@ impl GroupCommit {
                 transaction_index = Some(group.transactions.len());
                 group.transactions.push(commit);
             }
+        }
+        let end = group.writes.mark();
+        if transaction_index.is_none() {
+            group.ends.push(end);
         }
         let outcome = group.outcome.clone();
         drop(forming);
@@ -95,40 +104,49 @@ impl GroupCommit {
                 writer
             });
             let group = self.0.lock().take();
-            let mut refusals = Vec::new();
+            let mut transactions = Vec::new();
             let written = match (writer.as_mut(), &group) {
-                (Some(writer), Some(group)) => writer.step(|it| group.commit(it, &mut refusals)),
+                (Some(writer), Some(group)) => {
+                    writer.step(|it| group.commit(it, &mut transactions))
+                }
                 _ => Err(Error::closed()),
             };
-            outcome.get_or_init(|| Outcome { written, refusals });
+            outcome.get_or_init(|| Outcome { written, transactions });
         }
-        let outcome = outcome.wait();
-        match transaction_index.and_then(|index| outcome.refusals.get(index)) {
-            Some(Some(refusal)) => Err(refusal.clone()),
-            _ => outcome.written.clone(),
-        }
+        let Outcome { written, transactions } = outcome.wait();
+        let end = match transaction_index.and_then(|index| transactions.get(index)) {
+            Some(validated) => validated.clone()?,
+            None => end.after(transactions.iter().flatten().last().copied().unwrap_or_default()),
+        };
+        Ok(written.clone()?.plus(end.count.into()))
     }
 }
 
 impl Group {
     /// The members are all waiting, so any order is fair. The transactions go first, where the plain
     /// writes of the group cannot conflict with them.
-    fn commit(&self, writer: &mut Writer, refusals: &mut Vec<Option<Error>>) -> Result<()> {
+    fn commit(
+        &self,
+        writer: &mut Writer,
+        validated: &mut Vec<Result<Mark>>,
+    ) -> Result<SequenceNumber> {
         let mut accepted = WriteBatch::new();
         for transaction in &self.transactions {
-            let refusal = transaction.validate(writer.tree(), &accepted).err();
-            if refusal.is_none() {
+            validated.push(transaction.validate(writer.tree(), &accepted).map(|()| {
                 accepted.append(transaction.writes());
-            }
-            refusals.push(refusal);
+                accepted.mark()
+            }));
         }
-        let batch = if accepted.is_empty() {
-            &self.writes
+        let mut all_ends: Vec<_> = validated.iter().flatten().copied().collect();
+        let (batch, ends) = if accepted.is_empty() {
+            (&self.writes, &self.ends)
         } else {
+            all_ends.extend(self.ends.iter().map(|end| end.after(accepted.mark())));
             accepted.append(&self.writes);
-            &accepted
+            (&accepted, &all_ends)
         };
         batch.check()?;
-        writer.write(batch, self.durability)
+        let last = writer.write(batch, ends, self.durability)?;
+        Ok(SequenceNumber(last.0 - batch.len() as u64))
     }
 }

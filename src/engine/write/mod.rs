@@ -3,9 +3,11 @@
 mod group_commit;
 mod path;
 mod stall;
+mod table_edit;
 mod writer;
 
 pub(crate) use group_commit::Writes;
 pub(super) use path::WritePath;
+pub(super) use table_edit::{Step, TableEdit};
 pub(crate) use writer::Durability;
-pub(super) use writer::{TableEdit, Writer};
+pub(super) use writer::Writer;

@@ -1,13 +1,19 @@
 //! The write lock, and whether a write takes it alone or in a group.
 
 use std::sync::Arc;
+use std::sync::atomic::AtomicU64;
+use std::sync::atomic::Ordering::Relaxed;
+use std::thread;
+use std::time::{Duration, Instant};
 
 use super::group_commit::{GroupCommit, Member, Writes};
 use super::stall::WriteCounters;
 use super::writer::{Durability, Writer};
 use crate::engine::transaction::Commit;
-use crate::error::{Error, Result};
+use crate::error::{Error, ErrorKind, Result, catch_panic};
 use crate::format::batch::WriteBatch;
+use crate::format::key::SequenceNumber;
+use crate::process::ThreadId;
 use crate::sync::{FairMutex, MutexGuard, Padded};
 
 /// A larger write gains nothing from company, and is not worth copying.
@@ -16,6 +22,10 @@ const LARGEST_MEMBER: usize = 128 << 10;
 pub(in crate::engine) struct WritePath {
     /// `None` once the database is closed.
     write_lock: Padded<FairMutex<Option<Writer>>>,
+    /// The thread that runs the caller's code under the write lock, or zero.
+    caller: Padded<AtomicU64>,
+    /// Odd while a range delete or a load has the write lock.
+    long_writes: AtomicU64,
     groups: GroupCommit,
     appends_in_memory: bool,
     pub(crate) counters: Arc<WriteCounters>,
@@ -24,6 +34,8 @@ pub(in crate::engine) struct WritePath {
 impl WritePath {
     pub(crate) fn new(mut writer: Writer) -> Self {
         Self {
+            caller: Padded::default(),
+            long_writes: AtomicU64::new(0),
             groups: GroupCommit::default(),
             appends_in_memory: writer.appends_in_memory(),
             counters: writer.counters().clone(),
@@ -32,24 +44,28 @@ impl WritePath {
     }
 
     #[inline]
-    pub(crate) fn write(&self, writes: Writes<'_>, durability: Durability) -> Result<()> {
+    pub(crate) fn write(
+        &self,
+        writes: Writes<'_>,
+        durability: Durability,
+    ) -> Result<SequenceNumber> {
         writes.check()?;
-        let Some(mut writer) = self.lock_alone(|| writes.size(), durability) else {
+        let Some(mut writer) = self.lock_alone(|| writes.size(), durability)? else {
             return self.groups.join(&self.write_lock.0, Member::Writes(writes), durability);
         };
         step(&mut writer, |writer| match writes {
-            Writes::Batch(batch) => writer.write(batch, durability),
+            Writes::Batch(batch) => writer.write(batch, &[], durability),
             Writes::One(key, value) => writer.write_one(key, value, durability),
         })
     }
 
-    pub(crate) fn commit(&self, commit: Commit, durability: Durability) -> Result<()> {
-        let Some(mut writer) = self.lock_alone(|| commit.writes().size(), durability) else {
+    pub(crate) fn commit(&self, commit: Commit, durability: Durability) -> Result<SequenceNumber> {
+        let Some(mut writer) = self.lock_alone(|| commit.writes().size(), durability)? else {
             return self.groups.join(&self.write_lock.0, Member::Transaction(commit), durability);
         };
         step(&mut writer, |writer| {
             commit.validate(writer.tree(), &WriteBatch::new())?;
-            writer.write(commit.writes(), durability)
+            writer.write(commit.writes(), &[], durability)
         })
     }
 
@@ -59,19 +75,65 @@ impl WritePath {
         &self,
         size: impl FnOnce() -> usize,
         durability: Durability,
-    ) -> Option<MutexGuard<'_, Option<Writer>>> {
+    ) -> Result<Option<MutexGuard<'_, Option<Writer>>>> {
+        self.check_not_reentered()?;
         let lock = &self.write_lock.0;
-        match durability {
+        Ok(match durability {
             Durability::Logged if self.appends_in_memory => Some(lock.lock()),
             _ if size() > LARGEST_MEMBER => Some(lock.lock()),
             Durability::Logged => lock.try_lock(),
             Durability::Synced => None,
+        })
+    }
+
+    /// Fails where waiting for the write lock would be waiting for this very thread.
+    #[inline]
+    pub(crate) fn check_not_reentered(&self) -> Result<()> {
+        let caller = self.caller.0.load(Relaxed);
+        if caller != 0 && ThreadId(caller) == ThreadId::current() {
+            let message = "the closure of an update or a bulk load cannot write to its database";
+            return Err(Error::new(ErrorKind::InvalidArgument, message));
         }
+        Ok(())
     }
 
     /// Runs `work` with the write lock.
     pub(crate) fn exclusively<R>(&self, work: impl FnOnce(&mut Writer) -> Result<R>) -> Result<R> {
+        self.check_not_reentered()?;
         step(&mut self.write_lock.0.lock(), work)
+    }
+
+    /// The same for work that calls back into the program, which might try to write.
+    pub(crate) fn with_callers_code<R>(
+        &self,
+        work: impl FnOnce(&mut Writer) -> Result<R>,
+    ) -> Result<R> {
+        self.check_not_reentered()?;
+        let mut writer = self.write_lock.0.lock();
+        self.caller.0.store(ThreadId::current().0, Relaxed);
+        let result = step(&mut writer, work);
+        self.caller.0.store(0, Relaxed);
+        result
+    }
+
+    /// The same for work that may take seconds or more.
+    pub(crate) fn for_long<R>(&self, work: impl FnOnce(&mut Writer) -> Result<R>) -> Result<R> {
+        self.with_callers_code(|writer| {
+            self.long_writes.fetch_add(1, Relaxed);
+            let result = catch_panic(|| work(writer));
+            self.long_writes.fetch_add(1, Relaxed);
+            result
+        })
+    }
+
+    /// Waits for such work, if some is under way. False once the deadline has come. The write lock
+    /// itself has no way to leave its queue.
+    pub(crate) fn wait_for_long_write(&self, deadline: Instant) -> bool {
+        let seen = self.long_writes.load(Relaxed);
+        while seen % 2 == 1 && self.long_writes.load(Relaxed) == seen && Instant::now() < deadline {
+            thread::sleep(Duration::from_millis(1));
+        }
+        Instant::now() < deadline
     }
 
     /// Never waits, so that housekeeping may call it. False if only a write can bring the flush about.

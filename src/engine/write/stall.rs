@@ -18,7 +18,8 @@ const LONGEST_DELAY: Duration = Duration::from_millis(16);
 #[derive(Default)]
 #[repr(align(64))]
 pub(crate) struct WriteCounters {
-    /// The keys and values that callers have written.
+    /// The puts and deletes that callers have made, and their size.
+    pub(crate) writes: AtomicU64,
     pub(crate) bytes: AtomicU64,
     /// How often writers were delayed or stopped, and for how long in all.
     pub(crate) stalls: AtomicU64,
@@ -27,7 +28,8 @@ pub(crate) struct WriteCounters {
 
 impl WriteCounters {
     #[inline]
-    pub(super) fn count_bytes(&self, bytes: u64) {
+    pub(super) fn count(&self, writes: u64, bytes: u64) {
+        self.writes.store(self.writes.load(Relaxed) + writes, Relaxed);
         self.bytes.store(self.bytes.load(Relaxed) + bytes, Relaxed);
     }
 

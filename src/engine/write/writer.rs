@@ -5,18 +5,20 @@ use std::sync::Arc;
 use std::time::Instant;
 
 use super::stall::{WriteCounters, WriteStall};
-use crate::compaction::NewTables;
+use super::table_edit::{Step, TableEdit};
 use crate::engine::background::{Awaited, Background};
+use crate::engine::changes::Recorder;
+use crate::engine::load::Load;
 use crate::engine::log::Log;
-use crate::engine::snapshots::Alteration;
 use crate::engine::transaction::FIRST_OWN_SEQUENCE;
-use crate::engine::tree::{Edit, Tree};
+use crate::engine::tree::{Edit, PendingFlush, Tree};
 use crate::error::{Error, ErrorKind, Result, catch_panic};
-use crate::format::batch::WriteBatch;
+use crate::format::batch::{BatchRecord, Mark, WriteBatch};
 use crate::format::file_name::{FileName, FileNumber};
 use crate::format::key::SequenceNumber;
+use crate::history::{Branch, History, LiveSegment, Position, Stretch};
 use crate::memtable::MemtableWriter;
-use crate::version::{Change, Flushed, Placed};
+use crate::version::{Change, Flushed};
 
 /// The writer keeps no larger buffer than this between writes.
 const MAX_SPARE_BATCH: usize = 1 << 20;
@@ -29,18 +31,6 @@ pub(crate) enum Durability {
     Synced,
 }
 
-/// A write that changes the tables directly: a range delete or a bulk load.
-pub(in crate::engine) struct TableEdit<'a> {
-    pub(crate) sequence: SequenceNumber,
-    pub(crate) removed: Vec<Placed>,
-    pub(crate) added: NewTables<'a>,
-    /// The level of each added table.
-    pub(crate) levels: Vec<usize>,
-    pub(crate) alteration: Option<Alteration>,
-    /// The size of the keys and values that the caller gave.
-    pub(crate) bytes: u64,
-}
-
 pub(in crate::engine) struct Writer {
     log: Log,
     memtable: MemtableWriter,
@@ -49,6 +39,15 @@ pub(in crate::engine) struct Writer {
     /// Every write up to this one would survive a power cut.
     last_synced: SequenceNumber,
     health: Health,
+    /// It is ahead of the tree's, until the memtables from before its last branch are flushed.
+    history: Option<Arc<History>>,
+    /// Whether the current branch is another database's.
+    is_following: bool,
+    /// The parts of a load that a standby has taken so far.
+    pub(crate) partial_load: Option<Load>,
+    recorder: Option<Arc<Recorder>>,
+    /// The segment of an edit that has failed.
+    doubtful: Option<LiveSegment>,
     stall: WriteStall,
     spare: Option<Box<WriteBatch>>,
     write_buffer_size: usize,
@@ -79,9 +78,15 @@ impl Writer {
         background: Arc<Background>,
         tree: Arc<Tree>,
     ) -> Self {
-        Self {
+        let (history, recorder) = (tree.read_state().history.clone(), tree.recorder().cloned());
+        let mut writer = Self {
             log,
             memtable,
+            history,
+            is_following: false,
+            partial_load: None,
+            recorder,
+            doubtful: None,
             last_sequence: tree.visible(),
             last_synced: tree.visible(),
             health: Health::Sound,
@@ -91,7 +96,9 @@ impl Writer {
             counters: Arc::default(),
             background,
             tree,
-        }
+        };
+        writer.record_log();
+        writer
     }
 
     pub(crate) fn tree(&self) -> &Arc<Tree> {
@@ -110,9 +117,7 @@ impl Writer {
     #[inline]
     pub(super) fn step<R>(&mut self, work: impl FnOnce(&mut Self) -> Result<R>) -> Result<R> {
         let result = catch_panic(|| {
-            if !matches!(self.health, Health::Sound) {
-                self.recover_from_failure()?;
-            }
+            self.get_over_failure()?;
             work(self)
         });
         result.inspect_err(|error| {
@@ -132,24 +137,44 @@ impl Writer {
     }
 
     #[inline]
-    pub(super) fn write_one(
+    pub(crate) fn write_one(
         &mut self,
         key: &[u8],
         value: Option<&[u8]>,
         durability: Durability,
-    ) -> Result<()> {
+    ) -> Result<SequenceNumber> {
         let mut batch = self.spare.take().unwrap_or_default();
         batch.clear();
         batch.push(key, value);
-        let written = self.write(&batch, durability);
+        let written = self.write(&batch, &[], durability);
         if batch.size() <= MAX_SPARE_BATCH {
             self.spare = Some(batch);
         }
         written
     }
 
+    /// Returns the last sequence number. If `batch` is a group's, `ends` has the end of each member.
     #[inline]
-    pub(super) fn write(&mut self, batch: &WriteBatch, durability: Durability) -> Result<()> {
+    pub(super) fn write(
+        &mut self,
+        batch: &WriteBatch,
+        ends: &[Mark],
+        durability: Durability,
+    ) -> Result<SequenceNumber> {
+        if !batch.is_empty() {
+            self.take_own_branch()?;
+        }
+        self.write_in_branch(batch, ends, durability)
+    }
+
+    /// The same in the current branch, whosever it is.
+    #[inline]
+    pub(crate) fn write_in_branch(
+        &mut self,
+        batch: &WriteBatch,
+        ends: &[Mark],
+        durability: Durability,
+    ) -> Result<SequenceNumber> {
         let record = batch.as_record(self.next_sequence()?);
         if !batch.is_empty() {
             let memtable = self.memtable.memtable();
@@ -159,30 +184,61 @@ impl Writer {
                 self.make_room()?;
             }
             self.last_sequence = record.last_sequence();
-            self.log.append(record).inspect_err(|_| self.health = Health::Failed)?;
+            self.append(record, ends).inspect_err(|_| self.health = Health::Failed)?;
         }
+        let mut durable = None;
         if durability == Durability::Synced {
-            self.sync_logs().inspect_err(|_| self.health = Health::Failed)?;
+            durable = self.sync_logs().inspect_err(|_| self.health = Health::Failed)?;
         }
         self.memtable.insert(record);
         self.tree.dead_spans().note_writes(record, self.tree.order());
         self.tree.publish(self.last_sequence);
-        self.counters.count_bytes(batch.size() as u64);
-        if self.memtable.memtable().deletions() > 0 {
-            self.background.housekeeper.note_write_beside_deletions();
+        self.counters.count(batch.len() as u64, batch.size() as u64);
+        if let Some(recorder) = &self.recorder {
+            match durable {
+                Some(position) => recorder.announce(position),
+                None if batch.is_empty() || recorder.sync_soon() => {}
+                // There is no thread. The write has succeeded, and the next hears of a failure.
+                None => _ = recorder.sync_visible(|| self.last_sequence),
+            }
+        }
+        if self.memtable.memtable().deletions() > 0 || self.tree.expiry().is_in_use() {
+            self.background.housekeeper.note_write_beside_garbage();
+        }
+        Ok(self.last_sequence)
+    }
+
+    /// A record is a change, so where changes are kept each member of a group gets its own.
+    #[inline]
+    fn append(&mut self, record: BatchRecord<'_>, ends: &[Mark]) -> Result<()> {
+        if ends.len() < 2 || self.recorder.is_none() {
+            return self.log.append(record);
+        }
+        let mut start = Mark::default();
+        for &end in ends {
+            if end.count > start.count {
+                self.log.append(record.between(start, end))?;
+            }
+            start = end;
         }
         Ok(())
     }
 
-    fn sync_logs(&mut self) -> Result<()> {
+    /// Returns the position to announce, if changes are kept.
+    fn sync_logs(&mut self) -> Result<Option<Position>> {
+        let mut durable = None;
         if self.last_synced < self.last_sequence {
-            for log in self.tree.live_closed_logs() {
-                log.lock().sync(self.tree.dir())?;
+            if let Some(recorder) = &self.recorder {
+                durable = recorder.sync(|| self.last_sequence)?;
+            } else {
+                for log in self.tree.live_closed_logs() {
+                    log.lock().sync(self.tree.dir())?;
+                }
+                self.log.sync(self.tree.dir())?;
             }
-            self.log.sync(self.tree.dir())?;
             self.last_synced = self.last_sequence;
         }
-        Ok(())
+        Ok(durable)
     }
 
     /// Has the memtable flushed, unless it is empty. Returns what to wait for, until every write so
@@ -195,8 +251,15 @@ impl Writer {
     }
 
     /// Like [`start_flush`](Self::start_flush), but only if that needs no waiting. False after a
-    /// failure, which only the next write gets over.
+    /// failure, which only the next write gets over. But a log that feeds are waiting for is left
+    /// at once.
     pub(super) fn try_start_flush(&mut self) -> Result<bool> {
+        if self.has_unsyncable_log() && !matches!(self.health, Health::Poisoned(_)) {
+            if self.background.has_room() {
+                self.leave_failed_log()?;
+            }
+            return Ok(true);
+        }
         let is_sound = matches!(self.health, Health::Sound);
         if is_sound && self.background.has_room() {
             self.step(Self::start_flush)?;
@@ -204,31 +267,96 @@ impl Writer {
         Ok(is_sound)
     }
 
-    /// The one step by which a range delete or a load takes its place in the order of writes. Every
-    /// earlier write must be in a table, or a power cut could keep this one and lose those.
+    /// The one step by which a range delete, a load or a branch takes its place in the order of
+    /// writes. Every earlier write must be in a table, or a power cut could keep this one and lose
+    /// those. Returns the sequence number that it takes.
     ///
     /// The edit names a new log. A reader that has missed the edit then finds that this log does
     /// not continue the one before, and so never shows a later write without this one.
-    pub(crate) fn commit_edit(&mut self, edit: TableEdit<'_>) -> Result<()> {
-        let TableEdit { sequence, removed, added, levels, alteration, bytes } = edit;
-        let log = Log::create(self.tree.dir(), self.next_file_number())?;
+    pub(crate) fn commit_edit(&mut self, edit: TableEdit<'_>) -> Result<SequenceNumber> {
+        let TableEdit { step, removed, added, levels, alteration } = edit;
+        let (sequence, jobs) = (self.next_sequence()?, &self.background.jobs);
+        let staged = step.stage(&self.tree, self.history.as_deref(), sequence, &added, jobs)?;
+        let log = Log::create(self.tree.dir(), self.next_file_number())
+            .inspect_err(|_| staged.iter().for_each(|staged| staged.discard(self.tree.dir())))?;
         let flushed = Flushed { next_log: log.number(), last_sequence: sequence };
-        self.tree.install(Edit::CloseLog(mem::replace(&mut self.log, log)))?;
+        let history = step.history_after(self.history.as_ref(), sequence);
+        self.replace_log(log)?;
         (self.last_sequence, self.health) = (sequence, Health::Failed);
 
+        // If this fails, the edit may have reached the disk all the same, and need what was staged.
+        self.doubtful = staged;
+        let new_history =
+            history.clone().map(|it| self.background.jobs.prepare_history(it, flushed));
+        let mut new_history = new_history.transpose()?;
+        new_history.iter_mut().for_each(|new| step.complete_note(&mut new.note, staged));
         // This also syncs the name of the log, whose absence will then prove that it was replaced.
         let added = levels.into_iter().zip(added.finish()?).collect();
         let change = Change { removed, added, flushed: Some(flushed), pointer: None };
-        self.tree.install(Edit::Tables { change, sequence: Some(sequence), alteration })?;
-        self.last_synced = sequence;
-        self.counters.count_bytes(bytes);
+        let edit =
+            Edit::Tables { change, sequence: Some(sequence), alteration, history: new_history };
+        self.tree.install(edit)?;
+        (self.last_synced, self.history, self.doubtful) = (sequence, history, None);
+        step.count(&self.counters);
+        if let Some((recorder, staged)) = self.recorder.as_ref().zip(staged) {
+            recorder.add_staged(staged);
+        }
+        self.tree.announce_flushed(sequence);
 
         // The write is durable, so from here on a failure concerns only later ones.
         if self.log.start(sequence.plus(1)).is_ok() {
+            self.record_log();
             self.health = Health::Sound;
         }
         self.tree.remove_obsolete_logs();
+        Ok(sequence)
+    }
+
+    /// `None` if the database has writes and no history.
+    pub(crate) fn position(&self) -> Option<Position> {
+        match &self.history {
+            Some(history) => Some(history.position_at(self.last_sequence)),
+            None => (self.last_sequence.0 == 0).then_some(Position::START),
+        }
+    }
+
+    pub(crate) fn is_in(&self, branch: Branch) -> bool {
+        self.history.as_ref().is_some_and(|history| history.branch() == branch)
+    }
+
+    /// Makes the next writes those of `stretch`, which another database made.
+    pub(crate) fn follow(&mut self, stretch: Stretch) -> Result<()> {
+        // If the commit fails, it has used up a sequence number, and a new database must not look
+        // written to for that.
+        let (new, start) = (SequenceNumber(0), Position::START);
+        self.history.get_or_insert_with(|| Arc::new(History::new(new, start, Branch::new(start))));
+        if !self.is_in(stretch.branch) {
+            self.begin_branch(stretch)?;
+        }
+        self.is_following = true;
         Ok(())
+    }
+
+    /// Call before any write that is the database's own. The first promotes a standby.
+    #[inline]
+    pub(crate) fn take_own_branch(&mut self) -> Result<()> {
+        if self.is_following
+            && let Some(previous) = self.position()
+        {
+            self.begin_branch(Stretch { previous, branch: Branch::new(previous), len: 0 })?;
+            self.is_following = false;
+        }
+        Ok(())
+    }
+
+    #[cold]
+    fn begin_branch(&mut self, origin: Stretch) -> Result<()> {
+        self.partial_load = None;
+        let background = self.background.clone();
+        background.wait_for(self.start_flush()?)?;
+        self.commit_edit(TableEdit::empty(Step::Branch(origin), &background.jobs))?;
+        // The commit leaves a failure to start the log for the next write to get over.
+        self.get_over_failure()
     }
 
     fn next_file_number(&self) -> FileNumber {
@@ -259,20 +387,70 @@ impl Writer {
             return Err(error);
         }
         self.memtable = self.memtable.successor(self.write_buffer_size);
-        self.tree.install(Edit::CloseLog(mem::replace(&mut self.log, log)))?;
+        self.replace_log(log)?;
+        self.branch_after_failed_writes();
+        self.record_log();
+        let flush = PendingFlush { flushed, history: self.history.clone() };
         self.tree
-            .install(Edit::SwitchMemtable { memtable: self.memtable.memtable().clone(), flushed })
+            .install(Edit::SwitchMemtable { memtable: self.memtable.memtable().clone(), flush })
+    }
+
+    fn replace_log(&mut self, log: Log) -> Result<()> {
+        self.recorder.iter().for_each(|recorder| recorder.end_log(self.tree.visible()));
+        self.tree.install(Edit::CloseLog(mem::replace(&mut self.log, log)))
+    }
+
+    /// Call when the log has been started, before its first write.
+    fn record_log(&mut self) {
+        if let (Some(recorder), Some(history)) = (&self.recorder, &self.history) {
+            let origin = history.stretch(self.last_sequence, self.last_sequence);
+            recorder.begin_log(self.log.sync_handle(), self.last_sequence, origin);
+        }
+    }
+
+    /// Another process may have seen a write that failed, and its position must not come to mean a
+    /// later one.
+    fn branch_after_failed_writes(&mut self) {
+        if let Some(history) = &mut self.history
+            && self.tree.visible() < self.last_sequence
+        {
+            let previous = history.position_at(self.tree.visible());
+            *history = Arc::new(history.then(self.last_sequence, previous, Branch::new(previous)));
+            (self.is_following, self.partial_load) = (false, None);
+        }
+    }
+
+    #[inline]
+    fn has_unsyncable_log(&self) -> bool {
+        self.recorder.as_ref().is_some_and(|recorder| recorder.needs_new_log())
+    }
+
+    #[inline]
+    fn get_over_failure(&mut self) -> Result<()> {
+        if matches!(self.health, Health::Sound) && !self.has_unsyncable_log() {
+            return Ok(());
+        }
+        self.recover_from_failure()
+    }
+
+    fn leave_failed_log(&mut self) -> Result<()> {
+        // A load's tables would be older than the flush, and its sequence number may be used up.
+        (self.health, self.partial_load) = (Health::Failed, None);
+        self.make_room()?;
+        self.recorder.iter().for_each(|recorder| recorder.note_new_log());
+        self.health = Health::AwaitingFlush;
+        Ok(())
     }
 
     #[cold]
     fn recover_from_failure(&mut self) -> Result<()> {
         match &self.health {
             Health::Poisoned(error) => return Err(error.clone()),
-            Health::Failed => self.make_room()?,
-            Health::Sound | Health::AwaitingFlush => {}
+            Health::AwaitingFlush if !self.has_unsyncable_log() => {}
+            _ => self.leave_failed_log()?,
         }
-        self.health = Health::AwaitingFlush;
         self.background.wait_for(Awaited::FlushOfLogsBelow(self.log.number()))?;
+        self.doubtful.take().iter().for_each(|staged| staged.discard(self.tree.dir()));
         self.health = Health::Sound;
         Ok(())
     }
@@ -280,6 +458,14 @@ impl Writer {
     /// The last step of closing, when no other thread is left. Memtables stay in their logs, unless
     /// one of those has failed.
     pub(crate) fn close(mut self) -> Result<()> {
+        self.partial_load = None;
+        if self.history.is_some() && !matches!(self.health, Health::Poisoned(_)) {
+            // The next open recovers the history as after a crash.
+            if let Err(error) = self.close_history() {
+                log::warn!("{error}");
+                self.recorder.iter().for_each(|it| _ = it.sync_visible(|| self.tree.visible()));
+            }
+        }
         if matches!(self.health, Health::Failed) {
             self.switch_memtable()?;
         }
@@ -298,10 +484,26 @@ impl Writer {
         trimmed.and(self.log.trim())
     }
 
+    /// Leaves no write in a log, which another engine would remove, and notes that any later one is
+    /// not the history's.
+    fn close_history(&mut self) -> Result<()> {
+        let background = self.background.clone();
+        if self.memtable.memtable().entries() > 0 || matches!(self.health, Health::Failed) {
+            self.switch_memtable()?;
+            if matches!(self.health, Health::Failed) {
+                self.health = Health::AwaitingFlush;
+            }
+        }
+        while self.tree.read_state().immutable_memtables() > 0 {
+            background.jobs.flush()?;
+        }
+        self.commit_edit(TableEdit::empty(Step::Close, &background.jobs)).map(drop)
+    }
+
     /// Java's iq80 port numbers its log by the MANIFEST alone. A log of ours with a higher number
     /// would stay live, and be replayed over newer writes. An empty edit records the counter.
     fn record_file_numbers(&self) {
-        let edit = Edit::Tables { change: Change::default(), sequence: None, alteration: None };
+        let edit = Edit::tables(Change::default(), None);
         // No write depends on it, so a full disk must not make it fail the close.
         if let Err(error) = self.tree.install(edit) {
             log::warn!("{error}");

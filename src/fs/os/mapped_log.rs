@@ -70,9 +70,7 @@ pub(super) struct MappedLog {
     ready_until: u64,
     /// Where an append must end for the next reservation to be asked for.
     ask_at: u64,
-    synced_since_asking: bool,
-    /// By [`file_clock`].
-    last_synced_at: Option<(libc::time_t, libc::c_long)>,
+    syncer: Syncer,
     reserver: Option<Task<()>>,
     touch_soon: Reminder,
     /// False once there has been no mapping to be had, or no thread to set the time.
@@ -80,10 +78,18 @@ pub(super) struct MappedLog {
     _pool: Arc<Pool>,
 }
 
+struct Syncer {
+    space: Arc<Space>,
+    /// By [`file_clock`].
+    last_synced_at: Option<(libc::time_t, libc::c_long)>,
+}
+
 /// The file, and how much of it is reserved.
 struct Space {
     file: File,
     reserved: AtomicU64,
+    /// The syncs since a reservation was last asked for.
+    recent_syncs: AtomicU64,
     /// Held by whoever changes the file beyond `reserved`: how far plain writes have gone.
     written: Mutex<u64>,
     requests: Mutex<Requests>,
@@ -120,8 +126,8 @@ struct Request {
 
 impl MappedLog {
     pub(super) fn new(file: File) -> Self {
-        let (reserved, written, requests) = Default::default();
-        let space = Arc::new(Space { file, reserved, written, requests });
+        let (reserved, recent_syncs, written, requests) = Default::default();
+        let space = Arc::new(Space { file, reserved, recent_syncs, written, requests });
         let weak = Arc::downgrade(&space);
         let touch = move || weak.upgrade().iter().for_each(|space| space.touch());
         // rsync compares whole seconds, and may have made its last copy in the second of the store.
@@ -130,13 +136,12 @@ impl MappedLog {
             let _ = Pool::shared().spawn_at(Instant::now() + Duration::from_secs(1), touch.clone());
         };
         Self {
+            syncer: Syncer { space: space.clone(), last_synced_at: None },
             space,
             len: 0,
             window: None,
             ready_until: 0,
             ask_at: STEP,
-            synced_since_asking: false,
-            last_synced_at: None,
             reserver: None,
             touch_soon: Reminder::new(TOUCH_DELAY, touch),
             may_map: true,
@@ -162,7 +167,7 @@ impl MappedLog {
         if end > self.ask_at {
             self.ask_at = end + STEP;
             // A touched page is dirty, and a sync would have to write it, zeros and all.
-            let synced = std::mem::take(&mut self.synced_since_asking);
+            let synced = self.space.recent_syncs.swap(0, Ordering::Relaxed) > 0;
             let until = (end + 2 * STEP).next_multiple_of(UNIT);
             self.ask(Request { until, fault_in: (!synced).then(|| window.clone()) });
         }
@@ -217,16 +222,8 @@ impl WriteFile for MappedLog {
         Ok(())
     }
 
-    /// On Linux this also writes the pages that were dirtied through the mapping.
     fn sync(&mut self) -> io::Result<()> {
-        self.synced_since_asking = true;
-        // Within one tick that would set the same time again, and still give the sync an inode to
-        // write. The kernel leaves it out for a plain write too.
-        let now = file_clock();
-        if self.last_synced_at.replace(now) != Some(now) {
-            self.space.touch();
-        }
-        self.space.file.sync_data()
+        WriteFile::sync(&mut self.syncer)
     }
 
     fn trim(&mut self) -> io::Result<()> {
@@ -241,6 +238,28 @@ impl WriteFile for MappedLog {
 
     fn appends_in_memory(&self) -> bool {
         true
+    }
+
+    fn sync_handle(&self) -> Option<Box<dyn WriteFile>> {
+        Some(Box::new(Syncer { space: self.space.clone(), last_synced_at: None }))
+    }
+}
+
+impl WriteFile for Syncer {
+    fn append(&mut self, _: &[u8]) -> io::Result<()> {
+        Err(io::ErrorKind::Unsupported.into())
+    }
+
+    /// On Linux this also writes the pages that were dirtied through the mapping.
+    fn sync(&mut self) -> io::Result<()> {
+        self.space.recent_syncs.fetch_add(1, Ordering::Relaxed);
+        // Within one tick that would set the same time again, and still give the sync an inode to
+        // write. The kernel leaves it out for a plain write too.
+        let now = file_clock();
+        if self.last_synced_at.replace(now) != Some(now) {
+            self.space.touch();
+        }
+        self.space.file.sync_data()
     }
 }
 

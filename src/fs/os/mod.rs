@@ -14,6 +14,7 @@ use std::fs::{self, File};
 use std::io::{self, Write};
 use std::ops::Range;
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
 use super::interface::{FileSystem, ReadFile, WriteFile};
 use crate::error::ShownPath;
@@ -52,7 +53,7 @@ impl FileSystem for OsFileSystem {
     }
 
     fn create(&self, path: &Path) -> io::Result<Box<dyn WriteFile>> {
-        Ok(Box::new(PlainFile(File::create_new(path)?)))
+        Ok(Box::new(PlainOutput(Arc::new(File::create_new(path)?))))
     }
 
     #[cfg(target_os = "linux")]
@@ -61,7 +62,7 @@ impl FileSystem for OsFileSystem {
         if mapped_log::is_safe_on(&file) {
             Ok(Box::new(mapped_log::MappedLog::new(file)))
         } else {
-            Ok(Box::new(PlainFile(file)))
+            Ok(Box::new(PlainOutput(Arc::new(file))))
         }
     }
 
@@ -213,12 +214,18 @@ impl ReadFile for PlainFile {
     }
 }
 
-impl WriteFile for PlainFile {
+struct PlainOutput(Arc<File>);
+
+impl WriteFile for PlainOutput {
     fn append(&mut self, bytes: &[u8]) -> io::Result<()> {
         self.0.write_all(bytes)
     }
 
     fn sync(&mut self) -> io::Result<()> {
         sync::data(&self.0)
+    }
+
+    fn sync_handle(&self) -> Option<Box<dyn WriteFile>> {
+        Some(Box::new(Self(self.0.clone())))
     }
 }

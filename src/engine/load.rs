@@ -1,13 +1,13 @@
-//! Making the tables of a bulk load on two cores: the caller gathers each one's pairs, and a thread
-//! compresses, writes and syncs them.
+//! A bulk load until its commit. Its tables are made on two cores: the caller gathers each one's
+//! pairs, and a thread compresses, writes and syncs them.
 
 use std::collections::VecDeque;
 use std::mem;
 use std::sync::Arc;
 
 use crate::compaction::{NewTables, TableFactory, Tuning};
-use crate::error::{Result, catch_panic};
-use crate::format::batch::WriteBatch;
+use crate::error::{Error, ErrorKind, Result, ShownKey, catch_panic};
+use crate::format::batch::{WriteBatch, check_pair};
 use crate::format::key::{InternalKey, SequenceNumber};
 use crate::process::{Pool, Purpose, Task};
 use crate::table::TableFile;
@@ -21,11 +21,16 @@ const MOST_GATHERED: u64 = 16 << 20;
 /// A finished table, and the pairs that it was made of.
 type Built = (Vec<Arc<TableFile>>, WriteBatch);
 
-pub(super) struct LoadTables<'a> {
-    factory: &'a Arc<TableFactory>,
+/// Dropping it removes its tables.
+pub(super) struct Load {
+    factory: Arc<TableFactory>,
     tuning: Tuning,
     /// Every pair has the same one, which is why they all appear at once.
     pub(super) sequence: SequenceNumber,
+    /// How many pairs it has, and the size of their keys and values.
+    pub(super) pairs: u64,
+    pub(super) bytes: u64,
+    last_key: Vec<u8>,
     gathered: WriteBatch,
     /// The bytes of pairs that are expected to make a table of the wanted size.
     enough: u64,
@@ -33,29 +38,49 @@ pub(super) struct LoadTables<'a> {
     size: u64,
     /// In key order.
     building: VecDeque<Task<Result<Built>>>,
-    built: NewTables<'a>,
+    built: Vec<Arc<TableFile>>,
 }
 
-impl<'a> LoadTables<'a> {
+impl Load {
     pub(super) fn new(
-        factory: &'a Arc<TableFactory>,
+        factory: Arc<TableFactory>,
         tuning: Tuning,
         sequence: SequenceNumber,
         size: u64,
     ) -> Self {
-        let (gathered, building) = Default::default();
-        let built = NewTables::new(factory);
+        let (pairs, bytes, last_key, gathered, building, built) = Default::default();
         let enough = bytes_for_a_table(&tuning, size, 1.0);
-        Self { factory, tuning, sequence, gathered, enough, size, building, built }
+        Self {
+            factory,
+            tuning,
+            sequence,
+            pairs,
+            bytes,
+            last_key,
+            gathered,
+            enough,
+            size,
+            building,
+            built,
+        }
     }
 
-    /// The pair must be within the limits, and sort after the one before.
+    /// After an error the load must be dropped.
     #[inline]
     pub(super) fn add(&mut self, key: &[u8], value: &[u8]) -> Result<()> {
+        check_pair(key, Some(value))?;
+        if self.pairs > 0 && self.factory.options.order.compare(&self.last_key, key).is_ge() {
+            let (number, key, last) = (self.pairs + 1, ShownKey(key), ShownKey(&self.last_key));
+            let message = format!("key {number} of a load, {key}, does not sort after {last}");
+            return Err(Error::new(ErrorKind::InvalidArgument, message));
+        }
         if self.gathered.size() as u64 >= self.enough {
             self.start_table()?;
         }
         self.gathered.put(key, value);
+        key.clone_into(&mut self.last_key);
+        self.pairs += 1;
+        self.bytes += (key.len() + value.len()) as u64;
         Ok(())
     }
 
@@ -92,29 +117,30 @@ impl<'a> LoadTables<'a> {
         let ratio = pairs.size() as f64 / size_of_tables(&table).max(1) as f64;
         self.size += size_of_tables(&table);
         self.enough = bytes_for_a_table(&self.tuning, self.size, ratio.max(1.0));
-        self.built.adopt(table);
+        self.built.extend(table);
         pairs.clear();
         Ok(pairs)
     }
 
     /// All of the tables, in key order.
-    pub(super) fn finish(mut self) -> Result<NewTables<'a>> {
-        let mut last = NewTables::new(self.factory);
+    pub(super) fn finish(mut self, factory: &TableFactory) -> Result<NewTables<'_>> {
+        let (mut tables, mut last) = (NewTables::new(factory), NewTables::new(factory));
         write(&self.gathered, self.sequence, &mut last)?;
         while !self.building.is_empty() {
             self.wait()?;
         }
-        self.built.append(last);
-        Ok(mem::replace(&mut self.built, NewTables::new(self.factory)))
+        tables.adopt(mem::take(&mut self.built));
+        tables.append(last);
+        Ok(tables)
     }
 }
 
-impl Drop for LoadTables<'_> {
-    /// Collects the tables that are under way, so that they are removed with the others.
+impl Drop for Load {
     fn drop(&mut self) {
         while !self.building.is_empty() {
             let _ = self.wait();
         }
+        NewTables::new(&self.factory).adopt(mem::take(&mut self.built));
     }
 }
 

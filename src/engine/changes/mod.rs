@@ -1,0 +1,7 @@
+//! A primary's side of its [history](crate::history): resuming it at an open, and recording it.
+
+mod recorder;
+mod resume;
+
+pub(super) use recorder::Recorder;
+pub(super) use resume::Resumed;

@@ -1,0 +1,106 @@
+//! Where the history stands after a recovery.
+
+use std::sync::Arc;
+
+use super::recorder::Recorder;
+use crate::directory::Capture;
+use crate::error::Result;
+use crate::format::key::SequenceNumber;
+use crate::fs::Directory;
+use crate::history::{
+    Archive, Branch, History, HistoryNote, LiveSegment, Position, Stretch, remove_all_segments,
+    stage_batches, stage_unrecorded,
+};
+use crate::process::Reminder;
+use crate::version::{FileNumbers, Flushed};
+
+/// A history that goes on in a new branch. Nothing tells a crash from a power cut, or a directory
+/// from a copy of it, so every open begins one.
+pub(in crate::engine) struct Resumed {
+    /// The number that the beginning of the branch takes. By the gap, a reader that has missed the
+    /// new MANIFEST notices that it has.
+    pub(in crate::engine) sequence: SequenceNumber,
+    history: History,
+    /// `None` if no changes are kept.
+    archive: Option<Archive>,
+    /// What stands for the writes in the logs.
+    staged: Option<LiveSegment>,
+}
+
+impl Resumed {
+    /// Call after the replay. `None` if there is no history, and `keep_changes` starts none.
+    pub(in crate::engine) fn from_capture(
+        keep_changes: Option<u64>,
+        dir: &Directory,
+        capture: &Capture,
+        numbers: &FileNumbers,
+    ) -> Result<Option<Self>> {
+        let (state, highest) = (&capture.manifest.state, capture.prefix.highest_seen());
+        let found = HistoryNote::read(state);
+        let limit = keep_changes.or(found.as_ref().map(|note| note.limit)).unwrap_or(0);
+        let Some(note) = found else {
+            // A repair has ended the history. Its changes may hold what the repair could not save.
+            if !capture.listing.changes.is_empty() {
+                Archive::recover(dir, 0, &[], Position::START)?;
+                remove_all_segments(dir, &capture.listing)?;
+            }
+            let position = unrecorded_after(Position::START, highest.0).end();
+            let archive = (limit > 0).then(|| Archive::new(dir, limit));
+            return Ok(archive.map(|archive| Self::at(highest, position, Some(archive))));
+        };
+
+        let is_own = note.covers(state, highest);
+        let stretch = if is_own {
+            note.history.stretch(state.last_sequence, capture.prefix.last_applied)
+        } else {
+            let known = note.history.position_at(note.last_known);
+            unrecorded_after(known, highest.0 - note.last_known.0)
+        };
+        if limit == 0 || note.limit == 0 {
+            remove_all_segments(dir, &capture.listing)?;
+            let archive = (limit > 0).then(|| Archive::new(dir, limit));
+            return Ok(Some(Self::at(highest, stretch.end(), archive)));
+        }
+        let archive = Archive::recover(dir, limit, &note.unnamed, stretch.previous)?;
+        let logs = capture.logs.iter().map(|(_, file)| file.clone());
+        let staged = match stretch.len {
+            0 => None,
+            _ if is_own => {
+                Some(stage_batches(dir, numbers.take(), logs, state.last_sequence, stretch)?)
+            }
+            _ => Some(stage_unrecorded(dir, numbers.take(), stretch)?),
+        };
+        Ok(Some(Self { staged, ..Self::at(highest, stretch.end(), Some(archive)) }))
+    }
+
+    fn at(highest: SequenceNumber, position: Position, archive: Option<Archive>) -> Self {
+        let sequence = highest.plus(1);
+        let history = History::new(sequence, position, Branch::new(position));
+        Self { sequence, history, archive, staged: None }
+    }
+
+    /// For the new MANIFEST.
+    pub(in crate::engine) fn note(&self, flushed: Flushed) -> HistoryNote {
+        HistoryNote {
+            limit: self.archive.as_ref().map_or(0, Archive::limit),
+            unnamed: self.staged.into_iter().collect(),
+            ..HistoryNote::open(&self.history, flushed)
+        }
+    }
+
+    /// Call once that MANIFEST is current. `sync` leads to [`Recorder::sync_in_background`].
+    pub(in crate::engine) fn start(
+        self,
+        dir: &Directory,
+        sync: Reminder,
+    ) -> (Arc<History>, Option<Arc<Recorder>>) {
+        let position = self.history.position_at(self.sequence);
+        let recorder =
+            self.archive.map(|archive| Recorder::new(dir, archive, position, self.staged, sync));
+        (Arc::new(self.history), recorder.map(Arc::new))
+    }
+}
+
+fn unrecorded_after(previous: Position, len: u64) -> Stretch {
+    Stretch { previous, branch: Branch::new(previous), len }
+}

@@ -1,0 +1,143 @@
+//! The segments that have their names, and the limit on their size.
+
+use std::collections::{BTreeSet, VecDeque};
+use std::io;
+
+use super::head;
+use super::position::Position;
+use super::segment::{LiveSegment, Segment};
+use crate::error::Result;
+use crate::fs::{Directory, Listing};
+
+/// A smaller file takes a block of the disk all the same.
+const LEAST_FILE_SIZE: u64 = 4 << 10;
+
+pub(crate) struct Archive {
+    dir: Directory,
+    limit: u64,
+    /// Oldest first, each with its size.
+    segments: VecDeque<(Segment, u64)>,
+    size: u64,
+}
+
+impl Archive {
+    /// For a directory that has no segments.
+    pub(crate) fn new(dir: &Directory, limit: u64) -> Self {
+        Self { dir: dir.clone(), limit, segments: VecDeque::new(), size: 0 }
+    }
+
+    /// Finishes the renames of `unnamed`, and takes stock. No segment may go beyond `flushed`, where
+    /// the tables end. One that does has writes which damage has taken from the database, and so
+    /// goes to `lost/`.
+    pub(crate) fn recover(
+        dir: &Directory,
+        limit: u64,
+        unnamed: &[LiveSegment],
+        flushed: Position,
+    ) -> Result<Self> {
+        for segment in unnamed {
+            give_name(dir, segment)?;
+        }
+        let listing = dir.list()?.unwrap_or_default();
+        let mut archive = Self::new(dir, limit);
+        let mut tables: BTreeSet<_> =
+            names_in(&listing).filter(|name| Segment::is_table_name(name)).collect();
+        for segment in segments_in(&listing) {
+            // The count of tables comes from a file's name, and so may be absurd.
+            let own: Vec<_> =
+                segment.table_names().take_while(|name| tables.remove(name.as_str())).collect();
+            if segment.stretch.end().writes() <= flushed.writes() {
+                archive.take_in(segment)?;
+                continue;
+            }
+            for name in own.into_iter().chain([segment.to_string()]) {
+                dir.keep_in_lost(&name)?;
+                dir.remove(name)?;
+            }
+        }
+        // Their loads never committed, or were half removed.
+        for name in tables {
+            dir.remove(name)?;
+        }
+        Ok(archive)
+    }
+
+    pub(crate) fn size(&self) -> u64 {
+        self.size
+    }
+
+    pub(crate) fn limit(&self) -> u64 {
+        self.limit
+    }
+
+    /// Gives the next segment its name. After a failure, call it again.
+    pub(crate) fn add(&mut self, live: &LiveSegment) -> Result<()> {
+        give_name(&self.dir, live)?;
+        self.take_in(live.segment)
+    }
+
+    fn take_in(&mut self, segment: Segment) -> Result<()> {
+        let mut size = 0;
+        for name in files_of(&segment) {
+            match self.dir.size_of(name) {
+                Err(error) if error.is_io(io::ErrorKind::NotFound) => break,
+                found => size += found?.max(LEAST_FILE_SIZE),
+            }
+        }
+        self.segments.push_back((segment, size));
+        self.size += size;
+        Ok(())
+    }
+
+    /// Removes the oldest segments, until the rest are within the limit.
+    pub(crate) fn trim(&mut self) -> Result<()> {
+        while self.size > self.limit
+            && let Some(&(oldest, size)) = self.segments.front()
+        {
+            // No more files were found than make up its size.
+            for name in files_of(&oldest).take((size / LEAST_FILE_SIZE) as usize) {
+                self.dir.remove(name)?;
+            }
+            self.segments.pop_front();
+            self.size -= size;
+        }
+        Ok(())
+    }
+}
+
+/// The segment's own file comes first: without it, a feed does not look for the tables.
+fn files_of(segment: &Segment) -> impl Iterator<Item = String> {
+    [segment.to_string()].into_iter().chain(segment.table_names())
+}
+
+/// If the file is gone, it has been renamed before, or another engine has removed it.
+fn give_name(dir: &Directory, live: &LiveSegment) -> Result<()> {
+    match dir.rename(live.file, live.segment) {
+        Err(error) if error.is_io(io::ErrorKind::NotFound) => Ok(()),
+        renamed => renamed,
+    }
+}
+
+fn names_in(listing: &Listing) -> impl Iterator<Item = &str> {
+    listing.changes.iter().map(String::as_str)
+}
+
+/// Oldest first.
+pub(super) fn segments_in(listing: &Listing) -> Vec<Segment> {
+    let mut segments: Vec<_> = names_in(listing).filter_map(Segment::parse).collect();
+    segments.sort_by_key(|segment| segment.stretch.previous.writes());
+    segments
+}
+
+/// Removes every file of kept changes in `listing`.
+pub(crate) fn remove_all_segments(dir: &Directory, listing: &Listing) -> Result<()> {
+    for name in names_in(listing) {
+        if head::NAMES.contains(&name)
+            || Segment::parse(name).is_some()
+            || Segment::is_table_name(name)
+        {
+            dir.remove(name)?;
+        }
+    }
+    Ok(())
+}

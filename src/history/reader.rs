@@ -1,0 +1,225 @@
+//! Following a history through its segments, beside a writer that adds, renames and removes them.
+
+use std::path::Path;
+
+use super::archive::segments_in;
+use super::change::{Body, Change};
+use super::head::Head;
+use super::position::Position;
+use super::segment::{Kind, Segment};
+use super::segment_reader::{Batches, Load, read_range_delete};
+use crate::error::{Error, ErrorKind, Result};
+use crate::fs::Directory;
+use crate::table::ReadOptions;
+
+/// A listing can miss a file that is being renamed, and a file can go before it is opened. So a
+/// fault counts only if it is met this often in a row.
+const ATTEMPTS: usize = 4;
+
+pub(crate) enum Next {
+    Change(Change),
+    /// The reader stands at the durable position, or beyond it. That is given.
+    Wait(Position),
+}
+
+pub(crate) struct Reader {
+    dir: Directory,
+    tables: ReadOptions,
+    position: Position,
+    /// How many pairs of the load after `position` have been yielded.
+    pairs_yielded: u64,
+    open: Open,
+    /// The named segments, oldest first. `None` if the directory is to be listed again.
+    named: Option<Vec<Segment>>,
+}
+
+enum Open {
+    Nothing,
+    Batches(Batches),
+    Load(Load),
+    RangeDelete(Change),
+}
+
+/// Gives the writer's head, if it has published one.
+type HeadSource<'a> = &'a dyn Fn() -> Result<Option<Head>>;
+
+impl Reader {
+    pub(crate) fn new(dir: Directory, tables: ReadOptions, position: Position) -> Self {
+        Self { dir, tables, position, pairs_yielded: 0, open: Open::Nothing, named: None }
+    }
+
+    pub(crate) fn position(&self) -> Position {
+        self.position
+    }
+
+    /// For when the head may be out of date.
+    pub(crate) fn list_again(&mut self) {
+        self.named = None;
+    }
+
+    /// Finds the position without reading on. Returns the durable position if no change follows yet.
+    pub(crate) fn locate(&mut self, head: HeadSource<'_>) -> Result<Option<Position>> {
+        self.retry(|reader| reader.open_next(head))
+    }
+
+    /// After an error the reader stands where it stood.
+    pub(crate) fn next(&mut self, head: HeadSource<'_>) -> Result<Next> {
+        self.retry(|reader| {
+            loop {
+                if let Some(change) = reader.read_open()? {
+                    return Ok(Next::Change(change));
+                }
+                if let Some(durable) = reader.open_next(head)? {
+                    return Ok(Next::Wait(durable));
+                }
+            }
+        })
+    }
+
+    fn retry<T>(&mut self, mut read: impl FnMut(&mut Self) -> Result<T>) -> Result<T> {
+        let mut attempts = 0;
+        loop {
+            let error = match read(self) {
+                Ok(found) => return Ok(found),
+                Err(error) => error,
+            };
+            (self.open, self.named, attempts) = (Open::Nothing, None, attempts + 1);
+            if attempts == ATTEMPTS || error.kind() == ErrorKind::Io {
+                // A repair of the database would not bring its history back.
+                return Err(error.without_advice());
+            }
+        }
+    }
+
+    /// `None` if the open segment has no more that is known to be durable.
+    fn read_open(&mut self) -> Result<Option<Change>> {
+        let position = self.position;
+        let change = match &mut self.open {
+            Open::Batches(batches) if batches.stretch.continues(position) => {
+                let change = batches.next_after(position)?;
+                change.ok_or_else(|| other_history(position, self.dir.path()))?
+            }
+            Open::Load(load) if load.segment.stretch.continues(position) => {
+                load.next_part(&self.dir, &self.tables, self.pairs_yielded)?
+            }
+            Open::RangeDelete(change) if change.previous() == position => change.clone(),
+            _ => return Ok(None),
+        };
+        self.position = change.position();
+        self.pairs_yielded = match &change.body {
+            Body::LoadPart { pairs, is_last: false, .. } => self.pairs_yielded + pairs.len() as u64,
+            _ => 0,
+        };
+        Ok(Some(change))
+    }
+
+    /// Opens the segment that continues the position, or else returns the durable position.
+    fn open_next(&mut self, head: HeadSource<'_>) -> Result<Option<Position>> {
+        let position = self.position;
+        if let Some(segment) = self.named.as_deref().and_then(|named| find(named, position)) {
+            return self.open(segment, segment.to_string()).map(|()| None);
+        }
+        // The head comes first. A segment that it no longer has is then in the listing.
+        let head = head()?;
+        let live = head.iter().flat_map(|head| &head.live);
+        let continuing = live.clone().find(|it| it.segment.stretch.continues(position));
+        let is_at_head = head.as_ref().is_some_and(|head| head.durable == position);
+        if self.named.is_some() && is_at_head {
+            return Ok(Some(position));
+        }
+        if self.named.is_none() || continuing.is_none() {
+            self.named = Some(segments_in(&self.dir.list()?.unwrap_or_default()));
+        }
+        let named = self.named.as_deref().unwrap_or_default();
+        if let Some(segment) = find(named, position) {
+            return self.open(segment, segment.to_string()).map(|()| None);
+        }
+        if let Some(live) = continuing {
+            return self.open(live.segment, live.file.to_string()).map(|()| None);
+        }
+        let named_end = named.last().map_or(Position::START, |last| last.stretch.end());
+        let unnamed = live.map(|it| it.segment);
+        let unnamed = unnamed.filter(|it| it.stretch.previous.writes() >= named_end.writes());
+        let segments: Vec<_> = named.iter().copied().chain(unnamed).collect();
+        let published = head.as_ref().map(|head| head.durable);
+        let durable = published.filter(|it| it.writes() > named_end.writes()).unwrap_or(named_end);
+        if position == durable || position.writes() > durable.writes() {
+            return Ok(Some(durable));
+        }
+        let oldest = segments.first().map_or(durable, |first| first.stretch.previous);
+        // A log that has been removed for the limit can still be read to its end.
+        if let Open::Batches(batches) = &mut self.open
+            && batches.stretch.branch == oldest.branch()
+            && position.writes() < oldest.writes()
+        {
+            return batches
+                .grow_to(oldest.writes() - batches.stretch.previous.writes())
+                .map(|()| None);
+        }
+        Err(explain_absence(position, &segments, oldest, durable, self.dir.path()))
+    }
+
+    fn open(&mut self, segment: Segment, name: String) -> Result<()> {
+        let (dir, stretch) = (&self.dir, segment.stretch);
+        self.open = match (segment.kind, &mut self.open) {
+            (Kind::Batches, Open::Batches(open))
+                if (open.stretch.previous, open.stretch.branch)
+                    == (stretch.previous, stretch.branch) =>
+            {
+                return open.grow_to(stretch.len);
+            }
+            (Kind::Batches, _) => Open::Batches(Batches::open(dir, name, stretch)?),
+            (Kind::RangeDelete | Kind::Load { .. }, _) if stretch.len != 1 => {
+                return Err(Error::corruption("its name makes no sense").in_file(dir.path_of(name)));
+            }
+            (Kind::RangeDelete, _) => Open::RangeDelete(read_range_delete(dir, name, stretch)?),
+            (Kind::Load { tables }, _) => Open::Load(Load::new(segment, tables)),
+            (Kind::Unrecorded, _) => return Err(unrecorded(self.position, dir.path())),
+        };
+        Ok(())
+    }
+}
+
+fn find(segments: &[Segment], position: Position) -> Option<Segment> {
+    let after = segments.partition_point(|it| it.stretch.previous.writes() <= position.writes());
+    segments[..after].last().copied().filter(|it| it.stretch.continues(position))
+}
+
+/// Why none of `segments`, which reach from `oldest` to `durable`, continues `position`.
+fn explain_absence(
+    position: Position,
+    segments: &[Segment],
+    oldest: Position,
+    durable: Position,
+    dir: &Path,
+) -> Error {
+    if position < oldest {
+        let message =
+            format!("the changes after {position} are gone: those after {oldest} are kept");
+        return Error::new(ErrorKind::ChangesGone, message).in_file(dir);
+    }
+    match segments.iter().find(|it| it.stretch.spans(position)) {
+        Some(Segment { kind: Kind::Unrecorded, stretch }) if stretch.previous < position => {
+            unrecorded(position, dir)
+        }
+        None if oldest <= position && position < durable => {
+            let message = format!("the file with the changes after {position} is missing");
+            Error::new(ErrorKind::Unrecorded, message).in_file(dir)
+        }
+        _ => other_history(position, dir),
+    }
+}
+
+pub(crate) fn other_history(position: Position, dir: &Path) -> Error {
+    let message = format!(
+        "this database has not passed through {position}: that is another history's position, or \
+         a power cut, a restore or a repair has taken it back"
+    );
+    Error::new(ErrorKind::OtherHistory, message).in_file(dir)
+}
+
+pub(crate) fn unrecorded(position: Position, dir: &Path) -> Error {
+    let message =
+        format!("another engine has had the database after {position}, and kept no changes");
+    Error::new(ErrorKind::Unrecorded, message).in_file(dir)
+}
