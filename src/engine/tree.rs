@@ -255,6 +255,17 @@ impl Tree {
         live.map(|(_, log)| log.clone()).collect()
     }
 
+    /// For logs that are about to be synced and kept. Their reserved space would be written too, and
+    /// count against the limit, but it does no other harm.
+    pub(super) fn trim_logs_below(&self, next_log: FileNumber) {
+        for log in self.live_closed_logs() {
+            let mut log = log.lock();
+            if log.number() < next_log {
+                let _ = log.trim();
+            }
+        }
+    }
+
     /// Only a change of tables can fail, and nothing has then changed in memory.
     pub(super) fn install(&self, edit: Edit) -> Result<()> {
         match edit {
@@ -363,11 +374,8 @@ impl Tree {
         drop(state);
         let recorder = self.recorder.as_deref();
         for (number, log) in obsolete {
-            if recorder.is_some_and(|recorder| recorder.keeps_log(number)) {
-                // Its reserved space would count against the limit, and does no other harm.
-                let _ = log.lock().trim();
-            } else {
-                drop(log);
+            drop(log);
+            if !recorder.is_some_and(|recorder| recorder.keeps_log(number)) {
                 self.obsolete.remove(FileName::Log(number));
             }
         }

@@ -4,11 +4,10 @@ use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 use std::sync::Arc;
 
 use super::read::View;
-use super::tree::Tree;
 use super::write::Durability;
-use crate::error::Result;
+use crate::error::{Result, catch_panic};
 use crate::format::batch::check_pair;
-use crate::format::key::{Lookup, SequenceNumber};
+use crate::format::key::{Kind, Lookup, SequenceNumber};
 use crate::format::try_copy;
 
 /// What to do with a key whose value has been seen.
@@ -27,24 +26,39 @@ pub(crate) fn update(
 ) -> Result<Update> {
     let (primary, tree) = (view.engine().primary()?, &*view.engine().tree);
     check_pair(key, None)?;
+    let lookup = Lookup::new(key, SequenceNumber::MAX, tree.order());
     // A read from disk is made before other writers have to wait for it.
-    let mut from_tables = None;
-    if !is_in_memtables(tree, key) {
-        let state = Arc::downgrade(&tree.read_state());
-        from_tables = Some((state, read(view, key)?));
+    let mut older = None;
+    let state = tree.read_state();
+    if !catch_panic(|| Ok(state.memtables.first().is_some_and(|it| it.may_contain(lookup))))? {
+        older = Some((Arc::downgrade(&state), read(view, key)?));
     }
+    drop(state);
+
     let updated = primary.write_path.with_callers_code(|writer| {
-        let is_current = |state: &_| Arc::downgrade(&tree.read_state()).ptr_eq(state);
-        let old = match from_tables {
-            Some((state, old)) if !is_in_memtables(tree, key) && is_current(&state) => old,
-            _ => read(view, key)?,
+        let (mut decide, mut decision) = (Some(decide), None);
+        let mut decide_on = |old: Option<&[u8]>| {
+            let decide = decide.take().map(|decide| AssertUnwindSafe(|| decide(old)));
+            decision = decide.map(|decide| (old.is_some(), catch_unwind(decide)));
         };
-        let update = match catch_unwind(AssertUnwindSafe(|| decide(old.as_deref()))) {
-            Ok(update) => update?,
-            Err(panic) => return Ok(Err(panic)),
+        match writer.get_before_write(lookup, &mut |value| decide_on(Some(value))) {
+            Some(tag) if tag.kind() == Kind::Put => {}
+            Some(_) => decide_on(None),
+            // In the same state, any write since would have been in that memtable.
+            None => match older {
+                Some((state, old)) if state.as_ptr() == Arc::as_ptr(&tree.read_state()) => {
+                    decide_on(old.as_deref());
+                }
+                _ => decide_on(read(view, key)?.as_deref()),
+            },
+        }
+        let (had_value, update) = match decision {
+            Some((had_value, Ok(update))) => (had_value, update?),
+            Some((_, Err(panic))) => return Ok(Err(panic)),
+            None => (false, Update::Keep),
         };
         if let Update::Set(new) = &update
-            && (old.is_some() || new.is_some())
+            && (had_value || new.is_some())
         {
             // `decide` may have forked.
             tree.check_owner()?;
@@ -54,11 +68,6 @@ pub(crate) fn update(
         Ok(Ok(update))
     });
     Ok(updated?.unwrap_or_else(|panic| resume_unwind(panic)))
-}
-
-fn is_in_memtables(tree: &Tree, key: &[u8]) -> bool {
-    let lookup = Lookup::new(key, SequenceNumber::MAX, tree.order());
-    tree.read_state().get_from_memtables(lookup, &mut |_| ()).is_some()
 }
 
 fn read(view: &View, key: &[u8]) -> Result<Option<Vec<u8>>> {

@@ -88,6 +88,15 @@ impl Memtable {
         lookup.answer(key, value, lend)
     }
 
+    /// False if it certainly has no version of the key.
+    #[inline]
+    pub(crate) fn may_contain(&self, lookup: Lookup<'_>) -> bool {
+        match &self.filter {
+            Some(filter) => filter.may_contain(lookup.hash),
+            None => self.get(lookup, &mut |_| ()).is_some(),
+        }
+    }
+
     pub(crate) fn cursor(&self) -> MemtableCursor {
         MemtableCursor(self.index.derive(|index, _| match index {
             Index::Skiplist(list) => Either::Left(SkiplistCursor::new(list)),
@@ -193,6 +202,22 @@ impl MemtableWriter {
     #[inline]
     pub(crate) fn memtable(&self) -> &Arc<Memtable> {
         &self.memtable
+    }
+
+    /// [`Memtable::get`] for the newest version of a key that is written next. The two share a search.
+    #[inline]
+    pub(crate) fn get_before_insert(
+        &mut self,
+        lookup: Lookup<'_>,
+        lend: &mut dyn FnMut(&[u8]),
+    ) -> Option<Tag> {
+        self.index.with_mut(|index| match index {
+            IndexWriter::Skiplist(list) => {
+                let (key, value) = list.entry_before_insert(lookup.target)?;
+                lookup.answer(key, value, lend)
+            }
+            IndexWriter::BTree(_) => self.memtable.get(lookup, lend),
+        })
     }
 
     #[inline]

@@ -241,6 +241,8 @@ pub(super) struct SkiplistWriter<'a> {
     values: Bump<'a, 1>,
     /// On each level, the last node at or before the latest insert. Rising keys need no search.
     latest: [Node<'a>; MAX_HEIGHT],
+    /// Whether `latest` is to stay before the next insert, where a later version of its key would go.
+    stays_before: bool,
     random: u64,
 }
 
@@ -249,7 +251,14 @@ impl<'a> SkiplistWriter<'a> {
         let (mut nodes, mut values) = (Bump::new(arena), Bump::new(arena));
         let head = Node::new(&mut nodes, &mut values, MAX_HEIGHT, InternalKey::newest(&[]), &[]);
         let list = nodes.store(Skiplist { head, height: AtomicUsize::new(1) });
-        Self { list, nodes, values, latest: [head; MAX_HEIGHT], random: 0x9e37_79b9_7f4a_7c15 }
+        Self {
+            list,
+            nodes,
+            values,
+            latest: [head; MAX_HEIGHT],
+            stays_before: false,
+            random: 0x9e37_79b9_7f4a_7c15,
+        }
     }
 
     pub(super) fn list(&self) -> &'a Skiplist<'a> {
@@ -269,16 +278,35 @@ impl<'a> SkiplistWriter<'a> {
         ((self.random.trailing_zeros() / BRANCHING.ilog2()) as usize + 1).min(MAX_HEIGHT)
     }
 
-    #[inline]
-    pub(super) fn insert(&mut self, key: InternalKey<'_>, value: &[u8], order: &KeyOrder) {
-        let height = self.random_height();
-        let (list, sought) = (self.list, Sought::new(Target::new(key, order)));
+    /// Moves `latest` to just before `target`.
+    #[inline(always)]
+    fn move_to(&mut self, target: Target<'_>) {
+        let (list, sought) = (self.list, Sought::new(target));
         let latest = self.latest[0];
         let follows_latest = (latest == list.head || latest.is_before(sought))
             && latest.next().is_none_or(|next| !next.is_before(sought));
         if !follows_latest {
             list.search(|node| node.is_before(sought), |level, node| self.latest[level] = node);
         }
+    }
+
+    /// The first entry at or after `target`, for a caller that goes on to insert there. That insert
+    /// then needs no search.
+    #[inline]
+    pub(super) fn entry_before_insert(
+        &mut self,
+        target: Target<'_>,
+    ) -> Option<(InternalKey<'a>, &'a [u8])> {
+        self.move_to(target);
+        self.stays_before = true;
+        self.latest[0].next().map(|node| (node.key(), node.value()))
+    }
+
+    #[inline]
+    pub(super) fn insert(&mut self, key: InternalKey<'_>, value: &[u8], order: &KeyOrder) {
+        let (list, height) = (self.list, self.random_height());
+        self.move_to(Target::new(key, order));
+        let stays_before = std::mem::take(&mut self.stays_before);
         let node = Node::new(&mut self.nodes, &mut self.values, height, key, value);
         let before = self.latest[0];
         if before != list.head {
@@ -290,7 +318,9 @@ impl<'a> SkiplistWriter<'a> {
             let (own_link, link_to_it) = unsafe { (node.link(level), before.link(level)) };
             own_link.store(link_to_it.load(Relaxed), Relaxed);
             link_to_it.store(node.0.as_ptr(), Release);
-            *before = node;
+            if !stays_before {
+                *before = node;
+            }
         }
         if let Some(after) = node.next() {
             after.header().previous.store(node.0.as_ptr(), Release);

@@ -11,9 +11,11 @@ use crate::engine::stats::LevelStats;
 use crate::engine::tree::{Edit, NewHistory, PendingFlush, Tree};
 use crate::error::Result;
 use crate::events::{Event, EventSink};
+use crate::format::file_name::FileNumber;
 use crate::format::key::SequenceNumber;
 use crate::history::{History, HistoryNote};
 use crate::options::Options;
+use crate::process::{Purpose, Task};
 use crate::sync::Mutex;
 use crate::version::{Change, Flushed, LEVELS, size_of_tables};
 
@@ -64,7 +66,9 @@ impl Jobs {
         let PendingFlush { flushed, history } = pending;
         let start = Instant::now();
         self.tree.roll_failed_manifest()?;
+        let log_sync = self.start_syncing_logs_below(flushed.next_log);
         let tables = compaction::flush(&self.factory, &memtable, &self.keep())?;
+        log_sync.into_iter().for_each(Task::join);
         let history = history.map(|history| self.prepare_history(history, flushed)).transpose()?;
         let tables = tables.finish()?;
         let bytes_written = size_of_tables(&tables);
@@ -76,6 +80,15 @@ impl Jobs {
         self.count(0, 0, bytes_written, duration);
         self.events.emit(Event::Flushed { bytes_written, duration });
         Ok(())
+    }
+
+    /// Logs that are kept must be synced before their flush ends, so that is done beside it.
+    fn start_syncing_logs_below(&self, next_log: FileNumber) -> Option<Task<()>> {
+        let (recorder, tree) = (self.tree.recorder()?.clone(), self.tree.clone());
+        Some(Task::start(Purpose::Other, move || {
+            tree.trim_logs_below(next_log);
+            recorder.sync_logs_below(next_log);
+        }))
     }
 
     /// Gets the changes in the logs that an edit is about to retire ready to outlive them. The

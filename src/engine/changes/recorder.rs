@@ -46,6 +46,7 @@ struct State {
     durable: Position,
     /// The entries below this number are committed, and in tables.
     first_live_log: FileNumber,
+    waiting_feeds: usize,
     is_closed: bool,
 }
 
@@ -73,6 +74,11 @@ struct LogState {
 impl Entry {
     fn staged(live: LiveSegment) -> Self {
         Self { number: live.file.number().unwrap_or_default(), live, log: None }
+    }
+
+    fn is_synced(&self) -> bool {
+        let len = self.live.segment.stretch.len;
+        self.log.as_ref().is_none_or(|log| log.failure.is_none() && log.synced >= len)
     }
 
     /// Its writes, if the last of the database is `sequence`.
@@ -128,6 +134,7 @@ impl Recorder {
                 entries,
                 durable: position,
                 first_live_log,
+                waiting_feeds: 0,
                 is_closed: false,
             }),
             news: Condvar::default(),
@@ -260,8 +267,10 @@ impl Recorder {
             return;
         }
         state.durable = position;
+        if state.waiting_feeds > 0 {
+            self.news.notify_all();
+        }
         drop(state);
-        self.news.notify_all();
         if self.publish().is_err() {
             // That reports the failure, and tries again.
             self.sync_soon.set();
@@ -279,6 +288,18 @@ impl Recorder {
 
 /// Retiring logs.
 impl Recorder {
+    /// A failure stays with its log, for [`secure_logs_below`](Self::secure_logs_below) to get over.
+    pub(crate) fn sync_logs_below(&self, next_log: FileNumber) {
+        let _syncing = self.syncing.lock();
+        for entry in self.entries_below(next_log) {
+            let _ = self.sync_log(&entry, entry.live.segment.stretch.len);
+        }
+    }
+
+    fn entries_below(&self, next_log: FileNumber) -> Vec<Entry> {
+        self.state.lock().entries.iter().filter(|it| it.number < next_log).cloned().collect()
+    }
+
     /// Makes the changes of the logs below `next_log` durable, so that the tables never get ahead of
     /// the history. Returns every segment below it that has no name yet.
     pub(crate) fn secure_logs_below(
@@ -286,10 +307,14 @@ impl Recorder {
         next_log: FileNumber,
         numbers: &FileNumbers,
     ) -> Result<Vec<LiveSegment>> {
+        let entries = self.entries_below(next_log);
+        // The flush does not wait for a sync of later logs that it has no need of.
+        if entries.iter().all(Entry::is_synced) {
+            return Ok(entries.iter().map(|entry| entry.live).collect());
+        }
         let _syncing = self.syncing.lock();
-        let entries = self.state.lock().entries.clone();
         let mut segments = Vec::new();
-        for mut entry in entries.into_iter().filter(|entry| entry.number < next_log) {
+        for mut entry in self.entries_below(next_log) {
             let stretch = entry.live.segment.stretch;
             if let (FileName::Log(_), Some(log)) = (entry.live.file, &entry.log)
                 && self.sync_log(&entry, stretch.len).is_err()
@@ -366,7 +391,9 @@ impl Recorder {
             && !state.is_closed
             && Instant::now() < deadline
         {
+            state.waiting_feeds += 1;
             state = self.news.wait_until(state, deadline);
+            state.waiting_feeds -= 1;
         }
     }
 

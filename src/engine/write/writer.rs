@@ -15,7 +15,7 @@ use crate::engine::tree::{Edit, PendingFlush, Tree};
 use crate::error::{Error, ErrorKind, Result, catch_panic};
 use crate::format::batch::{BatchRecord, Mark, WriteBatch};
 use crate::format::file_name::{FileName, FileNumber};
-use crate::format::key::SequenceNumber;
+use crate::format::key::{Lookup, SequenceNumber, Tag};
 use crate::history::{Branch, History, LiveSegment, Position, Stretch};
 use crate::memtable::MemtableWriter;
 use crate::version::{Change, Flushed};
@@ -103,6 +103,16 @@ impl Writer {
 
     pub(crate) fn tree(&self) -> &Arc<Tree> {
         &self.tree
+    }
+
+    /// The newest write to a key that is written next, if the memtable that takes writes has one.
+    #[inline]
+    pub(crate) fn get_before_write(
+        &mut self,
+        lookup: Lookup<'_>,
+        lend: &mut dyn FnMut(&[u8]),
+    ) -> Option<Tag> {
+        self.memtable.get_before_insert(lookup, lend)
     }
 
     pub(super) fn counters(&self) -> &Arc<WriteCounters> {

@@ -14,10 +14,10 @@ use std::os::fd::AsRawFd;
 use std::os::unix::fs::FileExt;
 use std::ptr;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicU64, Ordering, fence};
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering, fence};
 use std::time::{Duration, Instant};
 
-use memmap2::{Advice, MmapOptions, MmapRaw};
+use memmap2::{Advice, MmapOptions, MmapRaw, UncheckedAdvice};
 
 use crate::format::prefetch;
 use crate::fs::interface::WriteFile;
@@ -31,6 +31,9 @@ const PLAIN_LEN: u64 = 4 << 10;
 const UNIT: u64 = 32 << 10;
 /// Reservations double up to this size. From there on a thread makes them, ahead of the appends.
 const STEP: u64 = 256 << 10;
+/// A log that is bound for the disk is sent there in pieces of this size. Smaller ones cost more
+/// requests, and larger ones hold up the syncs of tables.
+const WRITE_BACK_STEP: u64 = 512 << 10;
 const WINDOW_LEN: u64 = 16 << 20;
 /// A multiple of every page size in use.
 const WINDOW_ALIGNMENT: u64 = 64 << 10;
@@ -90,6 +93,11 @@ struct Space {
     reserved: AtomicU64,
     /// The syncs since a reservation was last asked for.
     recent_syncs: AtomicU64,
+    /// Whether another thread syncs the log, so that all of it is bound for the disk. Most logs are
+    /// removed before the kernel has written a page of them.
+    is_written_back: AtomicBool,
+    /// How far that has been started.
+    written_back: AtomicU64,
     /// Held by whoever changes the file beyond `reserved`: how far plain writes have gone.
     written: Mutex<u64>,
     requests: Mutex<Requests>,
@@ -122,12 +130,23 @@ struct Request {
     until: u64,
     /// Where to take the page faults for the newly reserved pages, so that appends meet none.
     fault_in: Option<Arc<Window>>,
+    /// The appends have left the pages before this.
+    passed: u64,
 }
 
 impl MappedLog {
     pub(super) fn new(file: File) -> Self {
-        let (reserved, recent_syncs, written, requests) = Default::default();
-        let space = Arc::new(Space { file, reserved, recent_syncs, written, requests });
+        let (reserved, recent_syncs, is_written_back, written_back, written, requests) =
+            Default::default();
+        let space = Arc::new(Space {
+            file,
+            reserved,
+            recent_syncs,
+            is_written_back,
+            written_back,
+            written,
+            requests,
+        });
         let weak = Arc::downgrade(&space);
         let touch = move || weak.upgrade().iter().for_each(|space| space.touch());
         // rsync compares whole seconds, and may have made its last copy in the second of the store.
@@ -166,10 +185,16 @@ impl MappedLog {
         }
         if end > self.ask_at {
             self.ask_at = end + STEP;
-            // A touched page is dirty, and a sync would have to write it, zeros and all.
-            let synced = self.space.recent_syncs.swap(0, Ordering::Relaxed) > 0;
+            // A touched page is dirty, and a sync would have to write it, zeros and all. One sync
+            // from another thread does not mean that the next comes soon.
+            let synced = self.space.recent_syncs.swap(0, Ordering::Relaxed)
+                > u64::from(self.space.is_written_back.load(Ordering::Relaxed));
             let until = (end + 2 * STEP).next_multiple_of(UNIT);
-            self.ask(Request { until, fault_in: (!synced).then(|| window.clone()) });
+            self.ask(Request {
+                until,
+                fault_in: (!synced).then(|| window.clone()),
+                passed: self.len - self.len % WINDOW_ALIGNMENT,
+            });
         }
         self.ready_until = window.end().min(self.space.reserved()).min(self.ask_at);
         self.window = Some(window);
@@ -241,6 +266,7 @@ impl WriteFile for MappedLog {
     }
 
     fn sync_handle(&self) -> Option<Box<dyn WriteFile>> {
+        self.space.is_written_back.store(true, Ordering::Relaxed);
         Some(Box::new(Syncer { space: self.space.clone(), last_synced_at: None }))
     }
 }
@@ -281,6 +307,27 @@ impl Space {
             requests.latest.take()
         };
         std::iter::from_fn(next).for_each(|request| request.serve(self));
+    }
+
+    /// Starts to write the pages before `until`, so that a sync finds little left to do.
+    fn write_back(&self, window: &Window, until: u64) {
+        let from = self.written_back.load(Ordering::Relaxed).max(window.start);
+        if until < from + WRITE_BACK_STEP {
+            return;
+        }
+        self.written_back.store(until, Ordering::Relaxed);
+        let (offset, len) = ((from - window.start) as usize, (until - from) as usize);
+        // The kernel write-protects a mapped page before it writes it, and interrupts the appending
+        // thread for each. Unmapping them takes one interrupt for all.
+        // SAFETY: the mapping is shared, so the pages keep their contents, and nothing refers to them.
+        let _ =
+            unsafe { window.map.unchecked_advise_range(UncheckedAdvice::DontNeed, offset, len) };
+        let (from, len) = (from as libc::off64_t, len as libc::off64_t);
+        // SAFETY: the call takes an open descriptor and no pointers. Since it does not wait, a
+        // failure of the writes is left for the next sync to report.
+        unsafe {
+            libc::sync_file_range(self.file.as_raw_fd(), from, len, libc::SYNC_FILE_RANGE_WRITE)
+        };
     }
 
     fn write(&self, bytes: &[u8], offset: u64) -> io::Result<()> {
@@ -334,13 +381,18 @@ impl Request {
     fn serve(self, space: &Space) {
         let from = space.reserved();
         let pages = if self.fault_in.is_some() { Pages::Zeroed } else { Pages::Untouched };
-        if let (Ok(()), Some(window)) = (space.reserve(self.until, pages), self.fault_in) {
+        if let (Ok(()), Some(window)) = (space.reserve(self.until, pages), &self.fault_in) {
             let (from, until) = (from.max(window.start), self.until.min(window.end()));
             if from < until {
                 let (offset, len) = ((from - window.start) as usize, (until - from) as usize);
                 // Kernels before 5.14 refuse this, and the appends then take the faults.
                 let _ = window.map.advise_range(Advice::PopulateWrite, offset, len);
             }
+        }
+        if let Some(window) =
+            self.fault_in.filter(|_| space.is_written_back.load(Ordering::Relaxed))
+        {
+            space.write_back(&window, self.passed);
         }
     }
 }
