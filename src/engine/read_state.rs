@@ -51,10 +51,7 @@ impl ReadState {
 
     /// The position of a reader that sees this state up to `sequence`.
     pub(super) fn position_at(&self, sequence: SequenceNumber) -> Option<Position> {
-        match &self.history {
-            Some(history) => Some(history.position_at(sequence)),
-            None => (sequence.0 == 0).then_some(Position::START),
-        }
+        History::position_in(self.history.as_ref(), sequence)
     }
 
     /// How many memtables of a primary wait for their flush.

@@ -3,6 +3,8 @@
 //! The two differ. A crash or a failed write uses up sequence numbers, and a standby has its own,
 //! while positions count only the writes that took place and are the same in every copy.
 
+use std::sync::Arc;
+
 use super::position::{Branch, Position, Stretch};
 use crate::format::key::SequenceNumber;
 
@@ -58,6 +60,17 @@ impl History {
             next = Some(span);
         }
         next.unwrap_or(&self.current).previous
+    }
+
+    /// The same in a database that may have no history. Only a new one has a position without.
+    pub(crate) fn position_in(
+        history: Option<&Arc<Self>>,
+        sequence: SequenceNumber,
+    ) -> Option<Position> {
+        match history {
+            Some(history) => Some(history.position_at(sequence)),
+            None => (sequence.0 == 0).then_some(Position::START),
+        }
     }
 
     /// The writes of the current branch after `after`, up to `last`.

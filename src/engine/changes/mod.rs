@@ -1,5 +1,6 @@
 //! A primary's side of its [history](crate::history): resuming it at an open, and recording it.
 
+mod entry;
 mod recorder;
 mod resume;
 

@@ -2,18 +2,16 @@
 //! and handing retired logs to the archive.
 
 use std::collections::VecDeque;
-use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering, fence};
 use std::time::Instant;
 
+use super::entry::{Entry, LogState};
 use crate::engine::log::Log;
-use crate::error::{Error, Result};
+use crate::error::Result;
 use crate::format::file_name::{FileName, FileNumber};
 use crate::format::key::SequenceNumber;
 use crate::fs::Directory;
-use crate::history::{
-    Archive, Head, HeadFile, Kind, LiveSegment, Position, Segment, Stretch, stage_batches,
-};
+use crate::history::{Archive, Head, HeadFile, LiveSegment, Position, Stretch, stage_batches};
 use crate::process::Reminder;
 use crate::sync::{Condvar, Mutex};
 use crate::version::FileNumbers;
@@ -50,66 +48,9 @@ struct State {
     is_closed: bool,
 }
 
-#[derive(Clone)]
-struct Entry {
-    /// That of the log, or of the temporary file that a range delete or a load has.
-    number: FileNumber,
-    /// The log that takes writes counts as empty here, until it ends.
-    live: LiveSegment,
-    /// `None` for a staged file, which is synced and whole.
-    log: Option<LogState>,
-}
-
-#[derive(Clone)]
-struct LogState {
-    sync_handle: Arc<Mutex<Log>>,
-    /// The sequence number before its first write.
-    after: SequenceNumber,
-    has_ended: bool,
-    /// How many of its writes are synced.
-    synced: u64,
-    failure: Option<Error>,
-}
-
-impl Entry {
-    fn staged(live: LiveSegment) -> Self {
-        Self { number: live.file.number().unwrap_or_default(), live, log: None }
-    }
-
-    fn is_synced(&self) -> bool {
-        let len = self.live.segment.stretch.len;
-        self.log.as_ref().is_none_or(|log| log.failure.is_none() && log.synced >= len)
-    }
-
-    /// Its writes, if the last of the database is `sequence`.
-    fn stretch_at(&self, sequence: SequenceNumber) -> Stretch {
-        match &self.log {
-            Some(log) if !log.has_ended => {
-                Stretch { len: sequence.0.saturating_sub(log.after.0), ..self.live.segment.stretch }
-            }
-            _ => self.live.segment.stretch,
-        }
-    }
-}
-
 impl State {
     fn log_mut(&mut self, number: FileNumber) -> Option<&mut LogState> {
         self.entries.iter_mut().find(|entry| entry.number == number)?.log.as_mut()
-    }
-
-    fn head(&self) -> Head {
-        let mut live = Vec::new();
-        for entry in &self.entries {
-            let (mut part, is_growing) =
-                (entry.live, entry.log.as_ref().is_some_and(|it| !it.has_ended));
-            let stretch = &mut part.segment.stretch;
-            let durable = self.durable.writes().saturating_sub(stretch.previous.writes());
-            stretch.len = if is_growing { durable } else { durable.min(stretch.len) };
-            if stretch.len > 0 {
-                live.push(part);
-            }
-        }
-        Head { durable: self.durable, live }
     }
 }
 
@@ -159,13 +100,7 @@ impl Recorder {
 impl Recorder {
     /// A log takes the writes after the sequence number `after`, which continue the empty `origin`.
     pub(crate) fn begin_log(&self, sync_handle: Log, after: SequenceNumber, origin: Stretch) {
-        let (number, sync_handle) = (sync_handle.number(), Arc::new(Mutex::new(sync_handle)));
-        let segment = Segment { stretch: origin, kind: Kind::Batches };
-        self.state.lock().entries.push_back(Entry {
-            number,
-            live: LiveSegment { file: FileName::Log(number), segment },
-            log: Some(LogState { sync_handle, after, has_ended: false, synced: 0, failure: None }),
-        });
+        self.state.lock().entries.push_back(Entry::of_log(sync_handle, after, origin));
     }
 
     /// The log takes no more writes. `last` is the last that succeeded.
@@ -381,7 +316,9 @@ impl Recorder {
 /// What feeds in this process call.
 impl Recorder {
     pub(crate) fn head(&self) -> Head {
-        self.state.lock().head()
+        let State { entries, durable, .. } = &*self.state.lock();
+        let live = entries.iter().filter_map(|entry| entry.durable_part(*durable));
+        Head { durable: *durable, live: live.collect() }
     }
 
     /// Returns when the durable position is no longer `known`, at the deadline, or at the close.

@@ -21,7 +21,7 @@ pub(in crate::engine) fn apply(
 ) -> Result<SequenceNumber> {
     check(writer, change)?;
     writer.follow(change.stretch)?;
-    let partial_load = writer.partial_load.take().filter(|_| change.is_later_part());
+    let partial_load = writer.lineage.partial_load.take().filter(|_| change.is_later_part());
     match &change.body {
         Body::Batch(batch) => writer.write_in_branch(batch, &[], Durability::Logged),
         Body::DeleteRange { keys, .. } => delete_range(writer, background, keys),
@@ -36,7 +36,7 @@ pub(in crate::engine) fn apply(
             if *is_last {
                 return commit(writer, background, load);
             }
-            writer.partial_load = Some(load);
+            writer.lineage.partial_load = Some(load);
             Ok(writer.tree().visible())
         }
     }
@@ -75,7 +75,11 @@ fn check(writer: &Writer, change: &Change) -> Result<()> {
         }
         Body::LoadPart { comparator, pairs_before, .. } => {
             check_comparator(comparator, tree.order()).map_err(in_database)?;
-            let load = writer.partial_load.as_ref().filter(|_| writer.is_in(change.stretch.branch));
+            let load = writer
+                .lineage
+                .partial_load
+                .as_ref()
+                .filter(|_| writer.lineage.is_in(change.stretch.branch));
             let taken = load.map_or(0, |load| load.pairs);
             if *pairs_before == 0 || *pairs_before == taken {
                 return Ok(());

@@ -1,6 +1,7 @@
 //! The write path: the log, then the memtable, then the sequence number that readers see.
 
 mod group_commit;
+mod lineage;
 mod path;
 mod stall;
 mod table_edit;

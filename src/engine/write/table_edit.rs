@@ -50,7 +50,7 @@ impl Step<'_> {
     pub(super) fn stage(
         self,
         tree: &Tree,
-        history: Option<&History>,
+        history: Option<&Arc<History>>,
         sequence: SequenceNumber,
         added: &NewTables<'_>,
         jobs: &Jobs,

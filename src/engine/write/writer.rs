@@ -4,11 +4,10 @@ use std::mem;
 use std::sync::Arc;
 use std::time::Instant;
 
+use super::lineage::Lineage;
 use super::stall::{WriteCounters, WriteStall};
 use super::table_edit::{Step, TableEdit};
 use crate::engine::background::{Awaited, Background};
-use crate::engine::changes::Recorder;
-use crate::engine::load::Load;
 use crate::engine::log::Log;
 use crate::engine::transaction::FIRST_OWN_SEQUENCE;
 use crate::engine::tree::{Edit, PendingFlush, Tree};
@@ -16,7 +15,7 @@ use crate::error::{Error, ErrorKind, Result, catch_panic};
 use crate::format::batch::{BatchRecord, Mark, WriteBatch};
 use crate::format::file_name::{FileName, FileNumber};
 use crate::format::key::{Lookup, SequenceNumber, Tag};
-use crate::history::{Branch, History, LiveSegment, Position, Stretch};
+use crate::history::{Branch, History, Position, Stretch};
 use crate::memtable::MemtableWriter;
 use crate::version::{Change, Flushed};
 
@@ -39,15 +38,7 @@ pub(in crate::engine) struct Writer {
     /// Every write up to this one would survive a power cut.
     last_synced: SequenceNumber,
     health: Health,
-    /// It is ahead of the tree's, until the memtables from before its last branch are flushed.
-    history: Option<Arc<History>>,
-    /// Whether the current branch is another database's.
-    is_following: bool,
-    /// The parts of a load that a standby has taken so far.
-    pub(crate) partial_load: Option<Load>,
-    recorder: Option<Arc<Recorder>>,
-    /// The segment of an edit that has failed.
-    doubtful: Option<LiveSegment>,
+    pub(crate) lineage: Lineage,
     stall: WriteStall,
     spare: Option<Box<WriteBatch>>,
     write_buffer_size: usize,
@@ -73,20 +64,17 @@ enum Health {
 impl Writer {
     /// `log` and `memtable` are empty, and every write so far is in the tree's tables.
     pub(crate) fn new(
-        log: Log,
+        mut log: Log,
         memtable: MemtableWriter,
         background: Arc<Background>,
         tree: Arc<Tree>,
     ) -> Self {
-        let (history, recorder) = (tree.read_state().history.clone(), tree.recorder().cloned());
-        let mut writer = Self {
+        let lineage = Lineage::new(&tree);
+        lineage.begin_log(&mut log, tree.visible());
+        Self {
             log,
             memtable,
-            history,
-            is_following: false,
-            partial_load: None,
-            recorder,
-            doubtful: None,
+            lineage,
             last_sequence: tree.visible(),
             last_synced: tree.visible(),
             health: Health::Sound,
@@ -96,9 +84,7 @@ impl Writer {
             counters: Arc::default(),
             background,
             tree,
-        };
-        writer.record_log();
-        writer
+        }
     }
 
     pub(crate) fn tree(&self) -> &Arc<Tree> {
@@ -204,14 +190,7 @@ impl Writer {
         self.tree.dead_spans().note_writes(record, self.tree.order());
         self.tree.publish(self.last_sequence);
         self.counters.count(batch.len() as u64, batch.size() as u64);
-        if let Some(recorder) = &self.recorder {
-            match durable {
-                Some(position) => recorder.announce(position),
-                None if batch.is_empty() || recorder.sync_soon() => {}
-                // There is no thread. The write has succeeded, and the next hears of a failure.
-                None => _ = recorder.sync_visible(|| self.last_sequence),
-            }
-        }
+        self.lineage.note_write(self.last_sequence, durable);
         if self.memtable.memtable().deletions() > 0 || self.tree.expiry().is_in_use() {
             self.background.housekeeper.note_write_beside_garbage();
         }
@@ -221,7 +200,7 @@ impl Writer {
     /// A record is a change, so where changes are kept each member of a group gets its own.
     #[inline]
     fn append(&mut self, record: BatchRecord<'_>, ends: &[Mark]) -> Result<()> {
-        if ends.len() < 2 || self.recorder.is_none() {
+        if ends.len() < 2 || self.lineage.recorder().is_none() {
             return self.log.append(record);
         }
         let mut start = Mark::default();
@@ -238,7 +217,7 @@ impl Writer {
     fn sync_logs(&mut self) -> Result<Option<Position>> {
         let mut durable = None;
         if self.last_synced < self.last_sequence {
-            if let Some(recorder) = &self.recorder {
+            if let Some(recorder) = self.lineage.recorder() {
                 durable = recorder.sync(|| self.last_sequence)?;
             } else {
                 for log in self.tree.live_closed_logs() {
@@ -264,7 +243,7 @@ impl Writer {
     /// failure, which only the next write gets over. But a log that feeds are waiting for is left
     /// at once.
     pub(super) fn try_start_flush(&mut self) -> Result<bool> {
-        if self.has_unsyncable_log() && !matches!(self.health, Health::Poisoned(_)) {
+        if self.lineage.has_unsyncable_log() && !matches!(self.health, Health::Poisoned(_)) {
             if self.background.has_room() {
                 self.leave_failed_log()?;
             }
@@ -286,16 +265,15 @@ impl Writer {
     pub(crate) fn commit_edit(&mut self, edit: TableEdit<'_>) -> Result<SequenceNumber> {
         let TableEdit { step, removed, added, levels, alteration } = edit;
         let (sequence, jobs) = (self.next_sequence()?, &self.background.jobs);
-        let staged = step.stage(&self.tree, self.history.as_deref(), sequence, &added, jobs)?;
+        let staged = step.stage(&self.tree, self.lineage.history(), sequence, &added, jobs)?;
         let log = Log::create(self.tree.dir(), self.next_file_number())
             .inspect_err(|_| staged.iter().for_each(|staged| staged.discard(self.tree.dir())))?;
         let flushed = Flushed { next_log: log.number(), last_sequence: sequence };
-        let history = step.history_after(self.history.as_ref(), sequence);
+        let history = step.history_after(self.lineage.history(), sequence);
         self.replace_log(log)?;
         (self.last_sequence, self.health) = (sequence, Health::Failed);
 
-        // If this fails, the edit may have reached the disk all the same, and need what was staged.
-        self.doubtful = staged;
+        self.lineage.begin_edit(staged);
         let new_history =
             history.clone().map(|it| self.background.jobs.prepare_history(it, flushed));
         let mut new_history = new_history.transpose()?;
@@ -306,16 +284,14 @@ impl Writer {
         let edit =
             Edit::Tables { change, sequence: Some(sequence), alteration, history: new_history };
         self.tree.install(edit)?;
-        (self.last_synced, self.history, self.doubtful) = (sequence, history, None);
+        self.last_synced = sequence;
+        self.lineage.finish_edit(history);
         step.count(&self.counters);
-        if let Some((recorder, staged)) = self.recorder.as_ref().zip(staged) {
-            recorder.add_staged(staged);
-        }
         self.tree.announce_flushed(sequence);
 
         // The write is durable, so from here on a failure concerns only later ones.
         if self.log.start(sequence.plus(1)).is_ok() {
-            self.record_log();
+            self.lineage.begin_log(&mut self.log, sequence);
             self.health = Health::Sound;
         }
         self.tree.remove_obsolete_logs();
@@ -324,44 +300,34 @@ impl Writer {
 
     /// `None` if the database has writes and no history.
     pub(crate) fn position(&self) -> Option<Position> {
-        match &self.history {
-            Some(history) => Some(history.position_at(self.last_sequence)),
-            None => (self.last_sequence.0 == 0).then_some(Position::START),
-        }
-    }
-
-    pub(crate) fn is_in(&self, branch: Branch) -> bool {
-        self.history.as_ref().is_some_and(|history| history.branch() == branch)
+        History::position_in(self.lineage.history(), self.last_sequence)
     }
 
     /// Makes the next writes those of `stretch`, which another database made.
     pub(crate) fn follow(&mut self, stretch: Stretch) -> Result<()> {
-        // If the commit fails, it has used up a sequence number, and a new database must not look
-        // written to for that.
-        let (new, start) = (SequenceNumber(0), Position::START);
-        self.history.get_or_insert_with(|| Arc::new(History::new(new, start, Branch::new(start))));
-        if !self.is_in(stretch.branch) {
+        self.lineage.begin_if_new();
+        if !self.lineage.is_in(stretch.branch) {
             self.begin_branch(stretch)?;
         }
-        self.is_following = true;
+        self.lineage.set_following(true);
         Ok(())
     }
 
     /// Call before any write that is the database's own. The first promotes a standby.
     #[inline]
     pub(crate) fn take_own_branch(&mut self) -> Result<()> {
-        if self.is_following
+        if self.lineage.is_following()
             && let Some(previous) = self.position()
         {
             self.begin_branch(Stretch { previous, branch: Branch::new(previous), len: 0 })?;
-            self.is_following = false;
+            self.lineage.set_following(false);
         }
         Ok(())
     }
 
     #[cold]
     fn begin_branch(&mut self, origin: Stretch) -> Result<()> {
-        self.partial_load = None;
+        self.lineage.partial_load = None;
         let background = self.background.clone();
         background.wait_for(self.start_flush()?)?;
         self.commit_edit(TableEdit::empty(Step::Branch(origin), &background.jobs))?;
@@ -398,46 +364,21 @@ impl Writer {
         }
         self.memtable = self.memtable.successor(self.write_buffer_size);
         self.replace_log(log)?;
-        self.branch_after_failed_writes();
-        self.record_log();
-        let flush = PendingFlush { flushed, history: self.history.clone() };
+        self.lineage.skip_failed_writes(self.tree.visible(), self.last_sequence);
+        self.lineage.begin_log(&mut self.log, self.last_sequence);
+        let flush = PendingFlush { flushed, history: self.lineage.history().cloned() };
         self.tree
             .install(Edit::SwitchMemtable { memtable: self.memtable.memtable().clone(), flush })
     }
 
     fn replace_log(&mut self, log: Log) -> Result<()> {
-        self.recorder.iter().for_each(|recorder| recorder.end_log(self.tree.visible()));
+        self.lineage.recorder().iter().for_each(|recorder| recorder.end_log(self.tree.visible()));
         self.tree.install(Edit::CloseLog(mem::replace(&mut self.log, log)))
-    }
-
-    /// Call when the log has been started, before its first write.
-    fn record_log(&mut self) {
-        if let (Some(recorder), Some(history)) = (&self.recorder, &self.history) {
-            let origin = history.stretch(self.last_sequence, self.last_sequence);
-            recorder.begin_log(self.log.sync_handle(), self.last_sequence, origin);
-        }
-    }
-
-    /// Another process may have seen a write that failed, and its position must not come to mean a
-    /// later one.
-    fn branch_after_failed_writes(&mut self) {
-        if let Some(history) = &mut self.history
-            && self.tree.visible() < self.last_sequence
-        {
-            let previous = history.position_at(self.tree.visible());
-            *history = Arc::new(history.then(self.last_sequence, previous, Branch::new(previous)));
-            (self.is_following, self.partial_load) = (false, None);
-        }
-    }
-
-    #[inline]
-    fn has_unsyncable_log(&self) -> bool {
-        self.recorder.as_ref().is_some_and(|recorder| recorder.needs_new_log())
     }
 
     #[inline]
     fn get_over_failure(&mut self) -> Result<()> {
-        if matches!(self.health, Health::Sound) && !self.has_unsyncable_log() {
+        if matches!(self.health, Health::Sound) && !self.lineage.has_unsyncable_log() {
             return Ok(());
         }
         self.recover_from_failure()
@@ -445,9 +386,9 @@ impl Writer {
 
     fn leave_failed_log(&mut self) -> Result<()> {
         // A load's tables would be older than the flush, and its sequence number may be used up.
-        (self.health, self.partial_load) = (Health::Failed, None);
+        (self.health, self.lineage.partial_load) = (Health::Failed, None);
         self.make_room()?;
-        self.recorder.iter().for_each(|recorder| recorder.note_new_log());
+        self.lineage.recorder().iter().for_each(|recorder| recorder.note_new_log());
         self.health = Health::AwaitingFlush;
         Ok(())
     }
@@ -456,24 +397,27 @@ impl Writer {
     fn recover_from_failure(&mut self) -> Result<()> {
         match &self.health {
             Health::Poisoned(error) => return Err(error.clone()),
-            Health::AwaitingFlush if !self.has_unsyncable_log() => {}
+            Health::AwaitingFlush if !self.lineage.has_unsyncable_log() => {}
             _ => self.leave_failed_log()?,
         }
         self.background.wait_for(Awaited::FlushOfLogsBelow(self.log.number()))?;
-        self.doubtful.take().iter().for_each(|staged| staged.discard(self.tree.dir()));
+        self.lineage.discard_failed_edit(self.tree.dir());
         self.health = Health::Sound;
         Ok(())
     }
 
     /// The last step of closing, when no other thread is left. Memtables stay in their logs, unless
-    /// one of those has failed.
+    /// one of those has failed, or the database has a history.
     pub(crate) fn close(mut self) -> Result<()> {
-        self.partial_load = None;
-        if self.history.is_some() && !matches!(self.health, Health::Poisoned(_)) {
+        self.lineage.partial_load = None;
+        if self.lineage.history().is_some() && !matches!(self.health, Health::Poisoned(_)) {
             // The next open recovers the history as after a crash.
             if let Err(error) = self.close_history() {
                 log::warn!("{error}");
-                self.recorder.iter().for_each(|it| _ = it.sync_visible(|| self.tree.visible()));
+                self.lineage
+                    .recorder()
+                    .iter()
+                    .for_each(|it| _ = it.sync_visible(|| self.tree.visible()));
             }
         }
         if matches!(self.health, Health::Failed) {
