@@ -1,11 +1,4 @@
-//! The frame in which an expiring key space stores a value.
-//!
-//! | bytes | field |
-//! |---|---|
-//! | 4 | `e5 53 57 01`, whose last byte is the version. |
-//! | 8 | The deadline in milliseconds since 1970, big-endian. |
-//! | 4 | zlib's CRC-32 of the whole key and then those eight bytes, big-endian. |
-//! | any | The value. |
+//! The frame in which an expiring key space stores a value, which `docs/guide.md` specifies.
 //!
 //! With the key in the checksum, neither a plain value nor a frame that was copied from another key
 //! passes for one.

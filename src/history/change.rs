@@ -1,19 +1,4 @@
-//! One change, and its form as bytes.
-//!
-//! | bytes | field |
-//! |---|---|
-//! | 4 | `SWCH` |
-//! | 1 | The version: 1. |
-//! | 1 | The kind: 1 for a batch, 2 for a range delete, 3 for a part of a load, 4 for its last. |
-//! | 32 | The position before: its history's id, its branch's id and start, and its count of writes. |
-//! | 8 | The id of the change's own branch. |
-//! | any | The body. |
-//! | 4 | The masked CRC-32C of all before it. |
-//!
-//! Fixed numbers are little-endian, and a string comes after its length as a varint. The body of a
-//! batch is its writes, as a log has them. That of a range delete is the comparator's name, and each
-//! bound as a byte (0 for none, 1 for included, 2 for excluded) and its key. That of a part is the
-//! comparator's name, a varint with the number of pairs in earlier parts, and the pairs as writes.
+//! One change, and its form as bytes, which `docs/changes.md` specifies.
 
 use std::fmt;
 use std::ops::Bound;
