@@ -10,7 +10,8 @@ use serde_json::Value;
 use stepwell::{Db, Options};
 use stepwell_testkit::{files, pairs_of};
 
-const EVERY_WORKLOAD: &str = "queue,queuereverse,hotkeys,filluniquebatch,filluniquerandom,\
+const EVERY_WORKLOAD: &str = "keepchanges,readchanges,hotcounter,\
+    queue,queuereverse,hotkeys,filluniquebatch,filluniquerandom,\
     overwriteunique,readrandomwriterandom,fillsync,fill100K,opentables,tinydb,deleterange,bulkload,\
     fillbatch,deleteseq,fillrandom,deleterandom,fillseq,overwrite,open,readseq,readreverse,readrandom,\
     readrandomsmall,readmissing,readhot,seekrandom,seekordered,multiget,ycsba,ycsbb,ycsbc,ycsbd,\
@@ -115,7 +116,7 @@ fn every_workload_does_the_work_that_it_is_named_for() {
         assert_eq!(record(&all, "opentables")["note"], "(20 tables)");
         let compared = all.iter().filter(|it| it["speedup"].is_number());
         let compared: Vec<_> = compared.map(|it| it["benchmark"].as_str().unwrap()).collect();
-        assert_eq!(compared, ["deleterange", "bulkload", "multiget"]);
+        assert_eq!(compared, ["hotcounter", "deleterange", "bulkload", "multiget"]);
     }
 }
 

@@ -1,4 +1,4 @@
-//! Shuffled fills, queues, reads from disk, and values from another database.
+//! Shuffled fills, queues, the workloads for services, reads from disk, and values from another database.
 
 use std::path::Path;
 
@@ -38,6 +38,27 @@ fn queues_and_hot_keys_leave_the_keys_that_they_should() {
         assert_eq!(record(&all, name)["ops"], ops, "{name}");
         let keys = pairs_in(&dir.path().join("db")).into_iter().map(|(key, _)| key);
         assert!(keys.eq(left.map(key)), "{name}");
+    }
+}
+
+#[test]
+fn the_workloads_for_services_give_their_figures_and_leave_no_changes_kept() {
+    for name in ["keepchanges", "readchanges"] {
+        let dir = temp_dir();
+        let all = records(dir.path(), &format!("--db=db --benchmarks={name},overwrite"));
+        let figure =
+            if name == "keepchanges" { "extra_time_percent" } else { "changes_per_second" };
+        assert!(all[0]["ops"] == 2000 && all[0][figure].is_number(), "{all:?}");
+        assert!(files::named(&dir.path().join("db"), "CHANGES-").is_empty(), "{name}");
+    }
+    for (flags, threads, count) in
+        [("", "(8 threads", 2000_u64), ("--threads=3", "(3 threads", 2001)]
+    {
+        let dir = temp_dir();
+        let text = run(dir.path(), &format!("--db=db --benchmarks=hotcounter {flags}"));
+        assert!(text.contains(threads) && text.ends_with("x as fast as transact)\n"), "{text}");
+        let counter = (b"counter".to_vec(), count.to_le_bytes().to_vec());
+        assert_eq!(pairs_in(&dir.path().join("db")), [counter]);
     }
 }
 

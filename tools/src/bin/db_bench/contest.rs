@@ -15,6 +15,8 @@ use crate::output::{self, Record};
 /// The tables under the one of times, each shown if anything has the figure.
 const FURTHER_TABLES: &[(&str, Figure)] = &[
     ("times as fast as the ordinary way", |record| record.speedup),
+    ("extra time for keeping changes, %", |record| record.extra_time_percent),
+    ("changes/s", |record| record.changes_per_second),
     ("P99 micros", |record| Some(record.latency_micros?.p99)),
     ("slowest call, micros", |record| Some(record.latency_micros?.max)),
     ("comparisons/op", |record| Some(record.comparisons? as f64 / record.ops?.max(1) as f64)),

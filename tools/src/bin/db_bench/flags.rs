@@ -17,6 +17,7 @@ const LEVELDBS_LIST: &str = "fillseq,fillsync,fillrandom,overwrite,readrandom,re
 const AFTER_HELP: &str = "Workloads:
   in a new database  fillseq fillbatch fillrandom filluniquerandom filluniquebatch fillsync
                      fill100K queue queuereverse hotkeys opentables tinydb bulkload deleterange
+                     keepchanges readchanges hotcounter
   writes             overwrite overwriteunique deleteseq deleterandom compact open
   reads              readseq readreverse readrandom readmissing readhot readrandomsmall
                      seekrandom seekordered multiget

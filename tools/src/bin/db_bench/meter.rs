@@ -32,6 +32,9 @@ pub(crate) struct Meter {
     pub(crate) note: String,
     /// The time for each operation when the same work is done the ordinary way, and its name.
     pub(crate) baseline: Option<(f64, &'static str)>,
+    /// How much longer the work takes than it does without the feature that is measured.
+    pub(crate) extra_time_percent: Option<f64>,
+    pub(crate) changes_per_second: Option<f64>,
     last_op_end: Instant,
 }
 
@@ -52,6 +55,8 @@ impl Meter {
             latencies: flags.histogram.then(|| Histogram::new_with_max(DAY, 3).ok()).flatten(),
             note: String::new(),
             baseline: None,
+            extra_time_percent: None,
+            changes_per_second: None,
             last_op_end: Instant::now(),
         }
     }

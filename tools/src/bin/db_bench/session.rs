@@ -89,6 +89,14 @@ impl<E: Engine> Session<'_, E> {
         Ok(self.store.insert(store))
     }
 
+    /// Opens the database anew, to keep so many bytes of changes.
+    pub(crate) fn open_keeping_changes(&mut self, bytes: u64) -> Outcome {
+        self.close();
+        let settings = Settings { keep_changes: Some(bytes), ..Settings::new(self.flags) };
+        self.store = Some(self.engine.open(self.dir, &settings)?);
+        Ok(())
+    }
+
     pub(crate) fn close(&mut self) {
         self.store = None;
     }

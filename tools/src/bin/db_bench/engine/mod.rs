@@ -28,6 +28,8 @@ pub(crate) struct Settings {
     pub(crate) open_files: Option<i32>,
     pub(crate) custom_comparator: bool,
     pub(crate) memtable: Memtable,
+    /// Only Stepwell has it.
+    pub(crate) keep_changes: Option<u64>,
 }
 
 impl Settings {
@@ -43,6 +45,7 @@ impl Settings {
             open_files: (flags.open_files > 0).then_some(flags.open_files),
             custom_comparator: flags.custom_comparator || flags.comparisons,
             memtable: flags.memtable,
+            keep_changes: None,
         }
     }
 }

@@ -58,6 +58,9 @@ fn options(settings: &Settings) -> Options {
     if let Some(bytes) = settings.table_size {
         options = options.table_size(bytes);
     }
+    if let Some(bytes) = settings.keep_changes {
+        options = options.keep_changes(bytes);
+    }
     if let Some(files) = settings.open_files {
         options = options.max_open_files(files.max(LEAST_OPEN_FILES) as usize);
     }

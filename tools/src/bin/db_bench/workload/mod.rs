@@ -7,6 +7,7 @@ mod features;
 mod mixes;
 mod opening;
 mod scans;
+mod services;
 mod shuffled;
 mod worker;
 
@@ -64,6 +65,9 @@ pub(crate) enum Workload {
     BulkLoad,
     DeleteRange,
     MultiGet,
+    KeepChanges,
+    ReadChanges,
+    HotCounter,
     Codec(Codec),
     Report(Report),
 }
@@ -110,6 +114,9 @@ const NAMES: &[(&str, Workload)] = &[
     ("bulkload", Workload::BulkLoad),
     ("deleterange", Workload::DeleteRange),
     ("multiget", Workload::MultiGet),
+    ("keepchanges", Workload::KeepChanges),
+    ("readchanges", Workload::ReadChanges),
+    ("hotcounter", Workload::HotCounter),
     ("crc32c", Workload::Codec(Codec::Checksum)),
     ("snappycomp", Workload::Codec(Codec::SnappyIn)),
     ("snappyuncomp", Workload::Codec(Codec::SnappyOut)),
@@ -150,6 +157,11 @@ impl Workload {
         matches!(self, FillSeq | FillBatch | FillRandom | FillSync | FillLarge)
             || matches!(self, OpenTables | TinyDb | BulkLoad | DeleteRange)
             || matches!(self, FillUnique | FillUniqueBatch | Queue(_) | HotKeys)
+            || self.is_for_services()
+    }
+
+    fn is_for_services(self) -> bool {
+        matches!(self, Self::KeepChanges | Self::ReadChanges | Self::HotCounter)
     }
 
     pub(crate) fn reads_from_disk(self) -> bool {
@@ -158,7 +170,7 @@ impl Workload {
 
     /// Whether all that is stored while it runs is counted, so that it has a write amplification.
     pub(crate) fn counts_its_writes(self) -> bool {
-        !matches!(self, Self::ReadWhileWriting | Self::TinyDb)
+        !matches!(self, Self::ReadWhileWriting | Self::TinyDb) && !self.is_for_services()
     }
 
     pub(crate) fn obstacle<E: Engine>(
@@ -173,7 +185,9 @@ impl Workload {
                 Some("--use_existing_db is true")
             }
             _ if !is_native
-                && (is_feature || matches!(self, Self::Codec(_) | Self::Cold(Cold::MultiGet))) =>
+                && (is_feature
+                    || self.is_for_services()
+                    || matches!(self, Self::Codec(_) | Self::Cold(Cold::MultiGet))) =>
             {
                 Some("only Stepwell runs it")
             }
@@ -232,6 +246,9 @@ impl Workload {
             Self::BulkLoad => features::bulk_load(session, batches),
             Self::DeleteRange => features::delete_range(session),
             Self::MultiGet => features::multi_get(session),
+            Self::KeepChanges => services::keep_changes(session, random),
+            Self::ReadChanges => services::read_changes(session),
+            Self::HotCounter => services::hot_counter(session),
             Self::Codec(codec) => in_threads(session, |it| codec.run(it)),
             Self::Report(report) => return session.store()?.report(report).map(Done::Text),
         };

@@ -77,6 +77,14 @@ impl<'a, S: Store> Team<'a, S> {
         &self,
         work: impl Fn(&mut Worker<'_, S>) -> Outcome + Sync,
     ) -> Outcome<Meter> {
+        self.run_in(self.flags.threads, work)
+    }
+
+    pub(super) fn run_in(
+        &self,
+        threads: usize,
+        work: impl Fn(&mut Worker<'_, S>) -> Outcome + Sync,
+    ) -> Outcome<Meter> {
         let gate = RwLock::new(());
         let one = |index: usize| {
             let mut meter = Meter::new(self.flags);
@@ -86,7 +94,7 @@ impl<'a, S: Store> Team<'a, S> {
         thread::scope(|scope| {
             let closed = gate.write();
             let spawn = |index| thread::Builder::new().spawn_scoped(scope, move || one(index));
-            let others = (1..self.flags.threads).map(spawn).collect::<Result<Vec<_>, _>>();
+            let others = (1..threads).map(spawn).collect::<Result<Vec<_>, _>>();
             let start = Instant::now();
             drop(closed);
             let others = others.map_err(|cause| {
