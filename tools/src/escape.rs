@@ -106,7 +106,21 @@ pub fn put_json(out: &mut Vec<u8>, text: &str) {
     out.push(b'"');
 }
 
-/// Appends one character of such a string.
+/// Appends `"name":"text"`, or `"name_hex":"digits"` for bytes that are not UTF-8.
+pub fn put_json_field(out: &mut Vec<u8>, name: &str, bytes: &[u8]) {
+    out.push(b'"');
+    out.extend_from_slice(name.as_bytes());
+    if let Ok(text) = str::from_utf8(bytes) {
+        out.extend_from_slice(b"\":");
+        put_json(out, text);
+    } else {
+        out.extend_from_slice(b"_hex\":\"");
+        put_hex(out, bytes);
+        out.push(b'"');
+    }
+}
+
+/// Appends one character of a JSON string.
 #[inline]
 pub fn put_json_char(out: &mut Vec<u8>, c: char) {
     match c {

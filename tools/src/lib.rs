@@ -9,6 +9,7 @@ pub mod escape;
 pub mod exit;
 pub mod inspection;
 pub mod item;
+pub mod kept;
 pub mod keys;
 pub mod nearby;
 pub mod past;

@@ -233,22 +233,14 @@ impl Rows {
                 Cell::Path(path) => Some(path.as_os_str().as_encoded_bytes()),
                 Cell::Json(_) | Cell::Number(_) | Cell::Integer(_) | Cell::Ratio(_) => None,
             };
-            out.extend_from_slice(if out.len() > start { b",\"" } else { b"\"" });
-            out.extend_from_slice(name.as_bytes());
-            match bytes.map(|bytes| str::from_utf8(bytes).map_err(|_| bytes)) {
-                Some(Ok(text)) => {
-                    out.extend_from_slice(b"\":");
-                    escape::put_json(out, text);
-                }
-                Some(Err(bytes)) => {
-                    out.extend_from_slice(b"_hex\":\"");
-                    escape::put_hex(out, bytes);
-                    out.push(b'"');
-                }
-                None => {
-                    out.extend_from_slice(b"\":");
-                    put_plain(out, cell, Format::Jsonl);
-                }
+            out.extend((out.len() > start).then_some(b','));
+            if let Some(bytes) = bytes {
+                escape::put_json_field(out, name, bytes);
+            } else {
+                out.push(b'"');
+                out.extend_from_slice(name.as_bytes());
+                out.extend_from_slice(b"\":");
+                put_plain(out, cell, Format::Jsonl);
             }
         }
         out.extend_from_slice(b"}\n");

@@ -2,21 +2,27 @@
 //!
 //! Each write has the next sequence number, so a number that no record has is a write that a flush,
 //! a compaction or a range delete has dropped. Nothing says which key that write was to.
+//!
+//! A database with a history also skips a number at each open, close and branch. Its MANIFEST names
+//! the latest of those, and counts the writes before them.
 
-use std::collections::{BTreeSet, HashMap};
+use std::collections::{BTreeMap, BTreeSet, HashMap};
 use std::ops::{ControlFlow, Range, RangeInclusive};
 
 use stepwell::Result;
 use stepwell::inspect::{FileInfo, FileKind, Inspector, Standing, State};
 
 use super::versions::{KeyHistory, versions};
+use crate::kept::HistoryNote;
 use crate::keys;
 
 /// The sequence numbers of a database's records.
 #[derive(Debug)]
 pub struct Sequences {
-    /// A bit for each number that was seen, in rising order.
+    /// A bit for each number that was seen or is noted as skipped, in rising order.
     words: Vec<Word>,
+    /// Each number up to this one was seen or skipped.
+    complete: u64,
     /// Numbers that several keys share. All pairs of a bulk load do, so some of them may be gone.
     shared: BTreeSet<u64>,
     /// No later write has been through a flush.
@@ -55,6 +61,10 @@ impl Sequences {
             }
             ControlFlow::Continue(())
         })?;
+        let notes = HistoryNote::all(inspector);
+        for HistoryNote { sequence, .. } in &notes {
+            *bits.entry(sequence / 64).or_default() |= 1 << (sequence % 64);
+        }
         let mut words: Vec<_> =
             bits.into_iter().map(|(index, bits)| Word { index, bits, seen_before: 0 }).collect();
         words.sort_unstable_by_key(|word| word.index);
@@ -67,10 +77,35 @@ impl Sequences {
         let is_stray =
             |it: &FileInfo| it.standing != Standing::Current && it.kind != FileKind::Manifest;
         let has_strays = inspector.files().iter().any(is_stray);
-        Ok(Self { words, shared, flushed, has_strays, last: last.max(flushed) })
+        let mut sequences =
+            Self { words, complete: 0, shared, flushed, has_strays, last: last.max(flushed) };
+        sequences.complete = sequences.last_complete(&notes);
+        if !sequences.has_gap(last.saturating_add(1)..=flushed) {
+            sequences.last = last;
+        }
+        Ok(sequences)
     }
 
+    /// The highest number that is noted with as many writes before it as were seen. Call when the
+    /// numbers of `notes` have their bits.
+    fn last_complete(&self, notes: &[HistoryNote]) -> u64 {
+        let skipped: BTreeMap<_, _> = notes.iter().map(|it| (it.sequence, it.writes)).collect();
+        let mut complete = 0;
+        for (skips, (sequence, writes)) in (1..).zip(skipped) {
+            if self.bits_up_to(sequence) - self.bits_up_to(0) == writes + skips {
+                complete = sequence;
+            }
+        }
+        complete
+    }
+
+    /// Skipped numbers count as seen, where they are known.
     fn seen_up_to(&self, sequence: u64) -> u64 {
+        let later = self.bits_up_to(sequence).saturating_sub(self.bits_up_to(self.complete));
+        sequence.min(self.complete) + later
+    }
+
+    fn bits_up_to(&self, sequence: u64) -> u64 {
         let after = self.words.partition_point(|word| word.index <= sequence / 64);
         let Some(word) = self.words[..after].last() else { return 0 };
         let unwanted = if word.index == sequence / 64 { 63 - sequence % 64 } else { 0 };

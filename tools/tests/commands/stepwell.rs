@@ -75,6 +75,9 @@ fn compaction_leaves_only_live_records_and_stats_show_the_table() {
     assert!(stats["levels"].as_array().unwrap().iter().any(|level| level["bytes"] == size));
     assert!(work.run("stepwell stats db").lines().contains(&"read amplification 1".into()));
 
+    // These describe a running program, and came after the format was fixed. The last is printed only
+    // for a database that keeps changes.
+    let left_out = "reads seeks writes conflicts snapshots oldest_snapshot_age kept_change_bytes";
     // `Stats` may grow, so the compiler cannot tell that a field was left out.
     let debug = format!("{:#?}", Db::open(work.path("db")).unwrap().stats().unwrap());
     for (indent, object) in [(4, &stats), (12, &stats["levels"][0])] {
@@ -84,7 +87,8 @@ fn compaction_leaves_only_live_records_and_stats_show_the_table() {
         assert!(fields.len() >= 4, "{debug}");
         for line in fields {
             let name = line.trim().split(':').next().unwrap().replace("time", "seconds");
-            assert!(object.get(&name).is_some(), "{name}");
+            let is_left_out = left_out.split(' ').any(|it| it == name);
+            assert!(object.get(&name).is_some() != is_left_out, "{name}");
         }
     }
 }

@@ -5,6 +5,7 @@ use std::ops::ControlFlow;
 
 use stepwell::Result;
 use stepwell::inspect::{Inspector, Standing};
+use stepwell_tools::kept::ChangeFiles;
 use stepwell_tools::rows::Cell::{Number, Ratio, Text};
 use stepwell_tools::rows::Rows;
 
@@ -38,6 +39,9 @@ pub(crate) fn print(inspector: &Inspector, rows: &mut Rows) -> Result<()> {
             Standing::Lost => files.add((file.standing, None), "lost", file.bytes),
             _ => files.add((file.standing, None), "unlisted", file.bytes),
         }
+    }
+    if let Some(ChangeFiles { count, bytes }) = ChangeFiles::of(inspector.path()) {
+        files.0.insert((Standing::Current, None), ("changes", count, bytes));
     }
     files.print("files", rows);
     inspector.history(.., |record, state| {

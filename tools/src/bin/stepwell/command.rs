@@ -3,7 +3,7 @@
 use clap::{Parser, Subcommand};
 use stepwell_tools::exit;
 
-use crate::{backup, compact, copy, delete, diff, load, pairs, repair, stats, undelete};
+use crate::{backup, compact, copy, delete, diff, feed, load, pairs, repair, stats, undelete};
 
 const EXAMPLES: &str = "Examples:
   stepwell put orders.db user:1 Ada
@@ -112,6 +112,27 @@ pub(crate) enum Command {
     #[command(after_help = help("Example:
   stepwell restore backups restored.db --id 3"))]
     Restore(backup::Restore),
+    /// Set how much of its changes a database keeps, and create it if there is none
+    #[command(after_help = help("Examples:
+  stepwell keep-changes orders.db 1GiB
+  stepwell keep-changes orders.db 0"))]
+    KeepChanges(feed::keep::Args),
+    /// Print the place in its history that a database has reached, or `start` if there is none
+    #[command(after_help = help(r#"Examples:
+  stepwell position standby.db
+  stepwell position orders.db --since "$(stepwell position standby.db)""#))]
+    Position(feed::position::Args),
+    /// Print the changes after a position as JSON Lines, even while a program writes
+    #[command(after_help = help(r#"Examples:
+  stepwell changes orders.db --since start > changes.jsonl
+  stepwell changes orders.db --since "$(stepwell position orders.db)" --follow"#))]
+    Changes(feed::changes::Args),
+    /// Make the changes on standard input in a standby, and create it if there is none
+    #[command(after_help = help(r#"Examples:
+  ssh primary stepwell changes orders.db --since "$(stepwell position standby.db)" --follow |
+      stepwell apply standby.db
+  stepwell apply restored.db --skip-applied --until "$position" < changes.jsonl"#))]
+    Apply(feed::apply::Args),
     /// Rebuild a damaged database from all that is readable, deleting nothing
     #[command(after_help = help("Examples:
   stepwell repair orders.db --dry-run

@@ -5,7 +5,8 @@ use std::path::{Path, PathBuf};
 
 use stepwell::Options;
 use stepwell::inspect::{FileKind, Inspector, Standing, State};
-use stepwell_tools::exit::{Failure, Outcome, say};
+use stepwell_tools::exit::{Failure, Outcome, note, say};
+use stepwell_tools::kept::ChangeFiles;
 use stepwell_tools::keys::{self, KeyBounds, RangeArgs};
 use stepwell_tools::progress::Progress;
 
@@ -35,6 +36,11 @@ pub(crate) fn run(args: &Args) -> Outcome {
     }
     editor.close()?;
     drop(progress);
+    if let Some(ChangeFiles { bytes, .. }) = ChangeFiles::of(&args.dir) {
+        note(format_args!(
+            "old values stay in the {bytes} bytes of kept changes, which `stepwell keep-changes` limits"
+        ));
+    }
     say(format_args!("Compacted {before} bytes of tables and logs to {}.", size(&args.dir)?));
     Ok(())
 }

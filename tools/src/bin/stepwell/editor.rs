@@ -86,6 +86,16 @@ impl Editor {
             Missing::Create => options.paranoid_checks(true),
             Missing::Refuse => options.paranoid_checks(true).create_if_missing(false),
         };
+        Self::open_with(dir, options, Order::Bytewise)
+    }
+
+    /// Creates the database in `order` if there is none. A damaged log is set aside as by any other
+    /// open: the primary can send those writes again, and a repair would end the history.
+    pub(crate) fn open_standby(dir: &Path, options: Options, order: Order) -> Outcome<Self> {
+        Self::open_with(dir, options, order)
+    }
+
+    fn open_with(dir: &Path, options: Options, order_if_new: Order) -> Outcome<Self> {
         let lock_file = dir.join("LOCK");
         let lock = lock_file.is_file().then(|| OsFileSystem::new().lock(&lock_file)).transpose();
         // If the lock cannot be had, the open for writing fails too, and says why.
@@ -104,7 +114,7 @@ impl Editor {
                 Err(error) => return Err(refusal(dir, error)),
             }
         }
-        let opened = open_for_writing(&options, dir)?;
+        let opened = open_for_writing(&options, dir, order_if_new)?;
         Ok(Self { dir: dir.into(), options, opened, stage: Stage::Writing })
     }
 
@@ -122,7 +132,7 @@ impl Editor {
         if let Stage::Reading { .. } = self.stage {
             self.opened.db.close()?;
             self.stage = Stage::Writing;
-            self.opened = open_for_writing(&self.options, &self.dir)?;
+            self.opened = open_for_writing(&self.options, &self.dir, self.order())?;
         }
         Ok(&self.opened.db)
     }
@@ -161,11 +171,12 @@ impl Editor {
     }
 }
 
-fn open_for_writing(options: &Options, dir: &Path) -> Outcome<Opened> {
+fn open_for_writing(options: &Options, dir: &Path, order_if_new: Order) -> Outcome<Opened> {
     let lost = dir.join("lost");
     let files_in_lost = || fs::read_dir(&lost).map_or(0, Iterator::count);
     let before = files_in_lost();
-    let opened = Opened::new(options, dir).map_err(|error| refusal(dir, error))?;
+    let opened =
+        Opened::or_created(options, dir, order_if_new).map_err(|error| refusal(dir, error))?;
     let report = opened.db.recovery_report();
     report.iter().for_each(note);
     if let leftovers @ 1.. = files_in_lost().saturating_sub(before + report.len()) {

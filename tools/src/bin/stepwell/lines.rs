@@ -6,7 +6,7 @@ use std::fs::File;
 use std::io::{self, Read};
 use std::path::Path;
 
-use encoding_rs::{Decoder, DecoderResult, Encoding, UTF_8, UTF_16BE, UTF_16LE};
+use encoding_rs::{CoderResult, Decoder, DecoderResult, Encoding, UTF_8, UTF_16BE, UTF_16LE};
 use stepwell::{MAX_KEY_LEN, MAX_VALUE_LEN};
 use stepwell_tools::escape;
 use stepwell_tools::exit::{Failure, Outcome, Status};
@@ -68,6 +68,7 @@ pub(crate) struct Lines {
     input: Box<dyn Read>,
     decoder: Decoder,
     has_mark: bool,
+    replaces_malformed_text: bool,
     decoded: String,
     /// Where in `decoded` the next line starts.
     start: usize,
@@ -99,6 +100,7 @@ impl Lines {
             // A byte-order mark overrules both.
             decoder: named.unwrap_or(detected).new_decoder(),
             has_mark: Encoding::for_bom(&start).is_some(),
+            replaces_malformed_text: false,
             input: Box::new(io::Cursor::new(start).chain(input)),
             decoded: String::new(),
             start: 0,
@@ -106,6 +108,16 @@ impl Lines {
             number: 0,
             ahead: VecDeque::new(),
         })
+    }
+
+    /// Gives U+FFFD for bytes that are not in the encoding, and no error.
+    pub(crate) fn replacing_malformed_text(self) -> Self {
+        Self { replaces_malformed_text: true, ..self }
+    }
+
+    /// True only if `next` would not wait for input.
+    pub(crate) fn has_line_ready(&self) -> bool {
+        !self.ahead.is_empty() || self.decoded[self.start..].contains('\n')
     }
 
     /// Whether the file starts with a byte-order mark.
@@ -163,20 +175,29 @@ impl Lines {
         Ok(Some(Line { number: self.number, text, ending }))
     }
 
+    /// Reads once, since a pipe may have no more for a long time.
     fn fill(&mut self) -> Outcome {
         self.decoded.drain(..std::mem::take(&mut self.start));
-        let mut chunk = Vec::with_capacity(CHUNK_LEN);
-        self.input.by_ref().take(CHUNK_LEN as u64).read_to_end(&mut chunk).map_err(unreadable)?;
-        let room = self.decoder.max_utf8_buffer_length_without_replacement(chunk.len());
+        let mut chunk = vec![0; CHUNK_LEN];
+        let len = match self.input.read(&mut chunk) {
+            Err(cause) if cause.kind() == io::ErrorKind::Interrupted => return Ok(()),
+            read => read.map_err(unreadable)?,
+        };
+        let (chunk, is_last) = (&chunk[..len], len == 0);
+        let room = self.decoder.max_utf8_buffer_length(len);
         let mut text = String::with_capacity(room.unwrap_or(4 * CHUNK_LEN));
-        let is_last = chunk.len() < CHUNK_LEN;
-        let (result, _) =
-            self.decoder.decode_to_string_without_replacement(&chunk, &mut text, is_last);
+        let is_sound = if self.replaces_malformed_text {
+            self.decoder.decode_to_string(chunk, &mut text, is_last).0 == CoderResult::InputEmpty
+        } else {
+            let (result, _) =
+                self.decoder.decode_to_string_without_replacement(chunk, &mut text, is_last);
+            result == DecoderResult::InputEmpty
+        };
         self.decoded += &text;
-        self.rest = match result {
-            DecoderResult::InputEmpty if is_last => Rest::End,
-            DecoderResult::InputEmpty => Rest::More,
-            _ => Rest::Malformed,
+        self.rest = match (is_sound, is_last) {
+            (true, true) => Rest::End,
+            (true, false) => Rest::More,
+            (false, _) => Rest::Malformed,
         };
         Ok(())
     }

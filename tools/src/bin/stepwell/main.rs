@@ -7,6 +7,7 @@ mod copy;
 mod delete;
 mod diff;
 mod editor;
+mod feed;
 mod lines;
 mod load;
 mod open;
@@ -45,6 +46,10 @@ fn run(command: Command) -> Outcome {
         Command::Backup(args) => backup::create(&args),
         Command::Backups(command) => backup::keep_up(&command),
         Command::Restore(args) => backup::restore(&args),
+        Command::KeepChanges(args) => feed::keep::run(&args),
+        Command::Position(args) => feed::position::run(&args),
+        Command::Changes(args) => feed::changes::run(&args),
+        Command::Apply(args) => feed::apply::run(&args),
         Command::Repair(args) => repair::run(&args),
         Command::Completions { shell } => {
             // The generator panics on a failed write, so it gets a buffer.

@@ -61,10 +61,21 @@ pub(crate) struct Opened {
 impl Opened {
     /// Opens `dir` under the comparator that its MANIFEST names.
     pub(crate) fn new(options: &Options, dir: &Path) -> stepwell::Result<Self> {
+        Self::or_created(options, dir, Order::Bytewise)
+    }
+
+    /// The same, where a database that `options` create gets the order `if_new`.
+    pub(crate) fn or_created(
+        options: &Options,
+        dir: &Path,
+        if_new: Order,
+    ) -> stepwell::Result<Self> {
         let open = |order: Order| Ok(Self { db: order.apply(options.clone()).open(dir)?, order });
-        match open(Order::Bytewise) {
-            Err(first) if is_other_order(&first) => open(Order::IndexedDb)
-                .map_err(|next| if is_other_order(&next) { first } else { next }),
+        let other = if if_new == Order::Bytewise { Order::IndexedDb } else { Order::Bytewise };
+        match open(if_new) {
+            Err(first) if is_other_order(&first) => {
+                open(other).map_err(|next| if is_other_order(&next) { first } else { next })
+            }
             opened => opened,
         }
     }
@@ -110,6 +121,12 @@ pub(crate) fn refusal(dir: &Path, error: stepwell::Error) -> Failure {
         failure.message += "\nldbdump reads a database under any comparator.";
     }
     failure
+}
+
+/// Whether `dir` is missing or empty, or has only what a creation that was cut short leaves.
+pub(crate) fn is_vacant(dir: &Path) -> bool {
+    let open = || Options::new().read_only(true).create_if_missing(false).open(dir);
+    !dir.join("CURRENT").exists() && open().is_err_and(|error| error.kind() == ErrorKind::NotFound)
 }
 
 /// Gives `work` a handle that changes no file and takes no lock. If a log is damaged, `work` sees

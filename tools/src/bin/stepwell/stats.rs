@@ -6,6 +6,7 @@ use std::path::PathBuf;
 use serde_json::{Value, json};
 use stepwell::{LevelStats, Stats};
 use stepwell_tools::exit::Outcome;
+use stepwell_tools::kept::{ChangeFiles, HistoryNote};
 use stepwell_tools::rows::{Cell, Format, Rows};
 
 use crate::open;
@@ -33,7 +34,13 @@ const LEVEL_COLUMNS: [&str; 6] =
 
 pub(crate) fn run(args: &Args) -> Outcome {
     open::to_read(&args.dir, |opened| {
-        let stats = to_json(&opened.db.stats()?);
+        let mut stats = to_json(&opened.db.stats()?);
+        if let Some(files) = ChangeFiles::of(&args.dir)
+            && let Some(note) = HistoryNote::all(&open::to_inspect(&args.dir)?).pop()
+        {
+            stats["kept_change_bytes"] = files.bytes.into();
+            stats["kept_change_limit"] = note.limit.into();
+        }
         match args.format {
             StatsFormat::Json => Ok(writeln!(std::io::stdout(), "{stats}")?),
             StatsFormat::Text => print(&stats),

@@ -3,15 +3,16 @@
 mod order;
 
 use std::io::Write;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use stepwell::RepairReport;
 use stepwell_tools::escape::{self, count};
 use stepwell_tools::exit::{Failure, Outcome, Status, note};
+use stepwell_tools::kept::{ChangeFiles, HistoryNote};
 use stepwell_tools::progress::Progress;
 
 use crate::editor::keeping_history;
-use crate::open::{Order, is_other_order};
+use crate::open::{self, Order, is_other_order};
 
 #[derive(clap::Args)]
 pub(crate) struct Args {
@@ -30,6 +31,7 @@ pub(crate) struct Args {
 
 pub(crate) fn run(args: &Args) -> Outcome {
     let progress = Progress::new("repairing");
+    let had_history = has_history(&args.dir);
     let repair = |order: Order| {
         let options = order.apply(keeping_history());
         match &args.output {
@@ -60,11 +62,22 @@ pub(crate) fn run(args: &Args) -> Outcome {
     if args.output.is_some() {
         choice.order.note_blobs(&args.dir);
     }
+    if had_history {
+        note(
+            "a repaired database has no position and keeps no changes. `stepwell keep-changes` starts \
+             a new history, and standbys start again from a copy.",
+        );
+    }
     let written = std::io::stdout().write_all(describe(args, &report).as_bytes());
     if args.dry_run && !report.damage.is_empty() {
         return Failure::quietly(Status::Damage);
     }
     Ok(written?)
+}
+
+fn has_history(dir: &Path) -> bool {
+    ChangeFiles::of(dir).is_some()
+        || open::to_inspect(dir).is_ok_and(|inspector| !HistoryNote::all(&inspector).is_empty())
 }
 
 fn describe(args: &Args, report: &RepairReport) -> String {
