@@ -194,10 +194,12 @@ fn following_lets_go_of_the_tables_that_the_writer_has_removed() {
     let mut source = Running::start(&work, "stepwell changes db --since start --follow");
     BufReader::new(source.0.stdout.as_mut().unwrap()).lines().next().unwrap().unwrap();
     db.compact(..).unwrap();
-    eventually("no removed table is open", || {
+    eventually("no removed table is open or mapped", || {
         let open = fs::read_dir(format!("/proc/{}/fd", source.0.id())).unwrap().flatten();
         let mut targets = open.filter_map(|file| fs::read_link(file.path()).ok());
-        !targets.any(|path| path.to_string_lossy().ends_with(".ldb (deleted)"))
+        let mapped = fs::read_to_string(format!("/proc/{}/maps", source.0.id())).unwrap();
+        let has_removed = |names: &str| names.contains(".ldb (deleted)");
+        !has_removed(&mapped) && !targets.any(|path| has_removed(&path.to_string_lossy()))
     });
 }
 
