@@ -9,8 +9,8 @@ use stepwell::Decision;
 use crate::callbacks::{Callbacks, Destructor, State};
 use crate::memory::take_over;
 
-const REMOVE: c_int = 1;
-const REPLACE: c_int = 2;
+pub(crate) const REMOVE: c_int = 1;
+pub(crate) const REPLACE: c_int = 2;
 
 pub(crate) type Decide = unsafe extern "C" fn(
     State,

@@ -19,11 +19,18 @@ pub(crate) struct Database {
     /// Made once, so that a read without `fill_cache` touches no reference count.
     pub(crate) uncached: Db,
     pub(crate) diagnostics: Arc<Diagnostics>,
-    /// Released after [`Drop::drop`] has closed the engine, which then calls no callback.
-    _leases: Leases,
+    /// Released after [`Drop::drop`] has closed the engine, which then calls no callback. `None` in a
+    /// [tracked](Self::tracked) handle, which closes nothing.
+    leases: Option<Leases>,
 }
 
 impl Database {
+    /// Another handle to the same database, which remembers its last write.
+    pub(crate) fn tracked(&self) -> Self {
+        let (db, diagnostics) = (self.db.tracked(), self.diagnostics.clone());
+        Self { uncached: db.uncached(), db, diagnostics, leases: None }
+    }
+
     /// For functions that have no `errptr`: a failure of `work` goes to the log.
     pub(crate) fn logging<T>(&self, what: &str, work: impl FnOnce() -> Result<T>) -> Option<T> {
         let log = |failure| self.diagnostics.report(format_args!("{what} failed: {failure}"));
@@ -33,8 +40,10 @@ impl Database {
 
 impl Drop for Database {
     fn drop(&mut self) {
-        self.logging("closing", || Ok(self.db.close()?));
-        self.diagnostics.close();
+        if self.leases.is_some() {
+            self.logging("closing", || Ok(self.db.close()?));
+            self.diagnostics.close();
+        }
     }
 }
 
@@ -48,7 +57,7 @@ extern "C" fn leveldb_open(
         let dir = name.path();
         let Prepared { options: engine, diagnostics, leases } = options.prepare(&dir)?;
         let db = engine.open(&dir).map_err(|error| refusal(error, options, &dir))?;
-        Ok(Box::new(Database { uncached: db.uncached(), db, diagnostics, _leases: leases }))
+        Ok(Box::new(Database { uncached: db.uncached(), db, diagnostics, leases: Some(leases) }))
     })
 }
 

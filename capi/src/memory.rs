@@ -47,6 +47,16 @@ pub(crate) unsafe fn bound<'a>(
     if key.is_null() { Bound::Unbounded } else { kind(unsafe { array(key, len) }) }
 }
 
+/// A value, or none if `value` is null.
+///
+/// # Safety
+///
+/// As for [`array`].
+pub(crate) unsafe fn optional<'a>(value: *const u8, len: usize) -> Option<&'a [u8]> {
+    // SAFETY: as the caller promises.
+    (!value.is_null()).then(|| unsafe { array(value, len) })
+}
+
 /// A `const char*` from C: null, or a string that ends in a zero byte.
 #[derive(Clone, Copy)]
 #[repr(transparent)]

@@ -3,6 +3,7 @@
 use std::ffi::c_int;
 use std::path::Path;
 use std::sync::{Arc, Weak};
+use std::time::Duration;
 
 use stepwell::{BlockCache, BloomFilter, Compression};
 
@@ -49,6 +50,9 @@ pub(crate) struct Options {
     mapped_log: bool,
     /// Zero for the default.
     background_threads: usize,
+    /// `None` leaves it as the database remembers it.
+    keep_changes: Option<u64>,
+    change_sync_delay: Option<Duration>,
 }
 
 enum Filter {
@@ -76,6 +80,12 @@ impl Options {
             .mapped_log(self.mapped_log);
         if self.background_threads > 0 {
             options = options.background_threads(self.background_threads);
+        }
+        if let Some(bytes) = self.keep_changes {
+            options = options.keep_changes(bytes);
+        }
+        if let Some(delay) = self.change_sync_delay {
+            options = options.change_sync_delay(delay);
         }
         if let Some(cache) = &self.cache {
             options = options.block_cache(cache.clone());
@@ -160,6 +170,8 @@ extern "C" fn leveldb_options_create() -> Box<Options> {
         mapped_reads: true,
         mapped_log: true,
         background_threads: 0,
+        keep_changes: None,
+        change_sync_delay: None,
     })
 }
 
@@ -195,6 +207,9 @@ setters! {
     stepwell_options_set_mapped_log: mapped_log = |on: u8| on != 0;
     stepwell_options_set_codec: codec = |codec: c_int| codec;
     stepwell_options_set_background_threads: background_threads = |threads: usize| threads;
+    stepwell_options_set_keep_changes: keep_changes = |bytes: u64| Some(bytes);
+    stepwell_options_set_change_sync_delay: change_sync_delay =
+        |millis: u64| Some(Duration::from_millis(millis));
     stepwell_options_set_compaction_filter: compaction_filter =
         |filter: Option<&CompactionFilter>| filter.map(Arc::downgrade);
 }

@@ -18,6 +18,16 @@ fn property(db: &Db, name: &[u8]) -> Result<Option<String>> {
             let stats = db.stats()?;
             Some((stats.memtable_bytes + stats.cache_bytes + stats.index_bytes).to_string())
         }
+        b"stepwell.prometheus" => Some(db.stats()?.to_prometheus()),
+        b"stepwell.reads" => Some(db.stats()?.reads.to_string()),
+        b"stepwell.seeks" => Some(db.stats()?.seeks.to_string()),
+        b"stepwell.writes" => Some(db.stats()?.writes.to_string()),
+        b"stepwell.conflicts" => Some(db.stats()?.conflicts.to_string()),
+        b"stepwell.snapshots" => Some(db.stats()?.snapshots.to_string()),
+        b"stepwell.oldest-snapshot-millis" => {
+            Some(db.stats()?.oldest_snapshot_age.unwrap_or_default().as_millis().to_string())
+        }
+        b"stepwell.kept-change-bytes" => Some(db.stats()?.kept_change_bytes.to_string()),
         _ => match name.strip_prefix(b"leveldb.num-files-at-level").and_then(number) {
             Some(level) => db.stats()?.levels.get(level).map(|level| level.tables.to_string()),
             None => None,

@@ -9,6 +9,7 @@ use stepwell::{Readable, Reader};
 
 use crate::callbacks::State;
 use crate::db::Database;
+use crate::diagnostics::Diagnostics;
 use crate::memory::{array, hand_over};
 use crate::status::{ErrorOut, Failure, Result};
 
@@ -27,29 +28,37 @@ struct Frozen {
     owner: usize,
 }
 
-fn identity(db: &Database) -> usize {
-    Arc::as_ptr(&db.diagnostics).addr()
+fn identity(diagnostics: &Arc<Diagnostics>) -> usize {
+    Arc::as_ptr(diagnostics).addr()
 }
 
 pub(crate) struct ReadOptions {
-    fill_cache: bool,
+    pub(crate) fill_cache: bool,
     snapshot: Option<Arc<Slot>>,
 }
 
 impl ReadOptions {
     #[inline(always)]
     pub(crate) fn reader<'a>(&'a self, db: &'a Database) -> Result<&'a Reader> {
-        let Some(snapshot) = &self.snapshot else {
-            return Ok(if self.fill_cache { db.db.reader() } else { db.uncached.reader() });
-        };
+        Ok(match self.snapshot(&db.diagnostics)? {
+            Some(snapshot) => snapshot.reader(),
+            None if self.fill_cache => db.db.reader(),
+            None => db.uncached.reader(),
+        })
+    }
+
+    /// The snapshot that they name, which must be of the database that has these diagnostics.
+    #[inline(always)]
+    pub(crate) fn snapshot(&self, owner: &Arc<Diagnostics>) -> Result<Option<&stepwell::Snapshot>> {
+        let Some(snapshot) = &self.snapshot else { return Ok(None) };
         // SAFETY: by the contract the snapshot is not released during this read.
         match unsafe { &*snapshot.0.get() } {
             None => Err(Failure::invalid("the snapshot has been released")),
-            Some(frozen) if frozen.owner != identity(db) => {
+            Some(frozen) if frozen.owner != identity(owner) => {
                 Err(Failure::invalid("the snapshot belongs to another database"))
             }
-            Some(frozen) if self.fill_cache => Ok(frozen.cached.reader()),
-            Some(frozen) => Ok(frozen.uncached.reader()),
+            Some(frozen) if self.fill_cache => Ok(Some(&frozen.cached)),
+            Some(frozen) => Ok(Some(&frozen.uncached)),
         }
     }
 }
@@ -57,7 +66,7 @@ impl ReadOptions {
 #[unsafe(no_mangle)]
 extern "C" fn leveldb_create_snapshot(db: &Database) -> Box<Snapshot> {
     let cached = db.db.snapshot();
-    let frozen = Frozen { uncached: cached.uncached(), cached, owner: identity(db) };
+    let frozen = Frozen { uncached: cached.uncached(), cached, owner: identity(&db.diagnostics) };
     Box::new(Snapshot(Arc::new(Slot(UnsafeCell::new(Some(frozen))))))
 }
 

@@ -48,6 +48,11 @@ impl From<Error> for Failure {
             ReadOnly => Self::new("Not implemented", error),
             Conflict => Self::new("Conflict", error),
             Stale => Self::new("Stale", error),
+            TimedOut => Self::new("Timed out", error),
+            ChangesGone => Self::new("Changes gone", error),
+            OtherHistory => Self::new("Other history", error),
+            Unrecorded => Self::new("Unrecorded", error),
+            OutOfOrder => Self::new("Out of order", error),
             NotFound => Self::not_found(error),
             AlreadyExists | NotADatabase | ComparatorMismatch | TooLarge | InvalidArgument => {
                 Self::invalid(error)

@@ -14,6 +14,13 @@ pub(crate) struct WriteOptions {
     pub(crate) sync: bool,
 }
 
+impl WriteOptions {
+    /// Call after a write that has no synced form.
+    pub(crate) fn sync_if_asked(&self, db: &Db) -> Result<()> {
+        Ok(if self.sync { db.sync() } else { Ok(()) }?)
+    }
+}
+
 #[unsafe(no_mangle)]
 extern "C" fn leveldb_writeoptions_create() -> Box<WriteOptions> {
     Box::default()
@@ -123,14 +130,19 @@ unsafe extern "C" fn leveldb_writebatch_append(batch: *mut WriteBatch, source: *
     }
 }
 
-#[unsafe(no_mangle)]
-unsafe extern "C" fn leveldb_writebatch_iterate(
-    batch: &WriteBatch,
+pub(crate) type OnPut = unsafe extern "C" fn(State, *const u8, usize, *const u8, usize);
+pub(crate) type OnDelete = unsafe extern "C" fn(State, *const u8, usize);
+
+/// # Safety
+///
+/// `state` is what both functions expect.
+pub(crate) unsafe fn visit_writes<'a>(
+    writes: impl IntoIterator<Item = (&'a [u8], Option<&'a [u8]>)>,
     state: State,
-    put: unsafe extern "C" fn(State, *const u8, usize, *const u8, usize),
-    delete: unsafe extern "C" fn(State, *const u8, usize),
+    put: OnPut,
+    delete: OnDelete,
 ) {
-    for (key, value) in batch {
+    for (key, value) in writes {
         // SAFETY: the caller's functions get their own state, and bytes that outlive the call.
         unsafe {
             match value {
@@ -139,6 +151,17 @@ unsafe extern "C" fn leveldb_writebatch_iterate(
             }
         }
     }
+}
+
+#[unsafe(no_mangle)]
+unsafe extern "C" fn leveldb_writebatch_iterate(
+    batch: &WriteBatch,
+    state: State,
+    put: OnPut,
+    delete: OnDelete,
+) {
+    // SAFETY: by the contract the state is the functions'.
+    unsafe { visit_writes(batch, state, put, delete) }
 }
 
 #[unsafe(no_mangle)]

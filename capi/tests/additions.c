@@ -1,5 +1,6 @@
-/* The functions of stepwell.h. */
+/* The functions of stepwell.h, but for those in keyspaces.c and changes.c. */
 #include <leveldb/stepwell.h>
+#include <limits.h>
 #include <pthread.h>
 #include <time.h>
 
@@ -189,6 +190,104 @@ static void transactions_are_serializable(void) {
   CHECK(failed_with("IO error: "));
 }
 
+typedef struct {
+  leveldb_t* db;
+  int intrusions;
+} Rival;
+
+/* Has a conflict for as long as the rival has intrusions left. */
+static uint8_t increment_beside(void* state, stepwell_transaction_t* transaction) {
+  Rival* rival = state;
+  uint8_t may_commit = increment("commit", transaction);
+  if (rival->intrusions > 0) rival->intrusions--, put(rival->db, "n", "10");
+  return may_commit;
+}
+
+static void a_transaction_tries_until_its_deadline(void) {
+  leveldb_t* db = open_with(creating(), "deadline");
+  Rival rival = {db, 3};
+  stepwell_transact_within(db, writes, UINT64_MAX, &rival, increment_beside, &error);
+  CHECK_TEXT(get(db, "n"), "11");
+  CHECK(!error && figure(db, "stepwell.conflicts") == 3);
+  stepwell_transact_within(db, writes, 0, &rival, increment_beside, &error);
+  CHECK(failed_with("Timed out: "));
+  stepwell_transact_within(db, writes, UINT64_MAX, NULL, increment, &error);
+  CHECK(failed_with("Invalid argument: the caller abandoned"));
+  CHECK_TEXT(get(db, "n"), "11");
+  rival.intrusions = INT_MAX;
+  stepwell_transact_within(db, writes, 20, &rival, increment_beside, &error);
+  CHECK(failed_with("Timed out: "));
+  leveldb_close(db);
+}
+
+static int add_one(void* state, const char* value, size_t value_len, char** new_value,
+                   size_t* new_value_len) {
+  (void)state;
+  char text[16] = "";
+  if (value) memcpy(text, value, value_len);
+  *new_value = malloc(sizeof text);
+  *new_value_len = (size_t)snprintf(*new_value, sizeof text, "%d", atoi(text) + 1);
+  return stepwell_replace;
+}
+
+static void* update_100_times(void* db) {
+  for (int n = 0; n < 100; n++) stepwell_update(db, writes, "n", 1, NULL, add_one, &error);
+  CHECK(!error);
+  return NULL;
+}
+
+typedef struct {
+  int decision;
+  size_t new_len;
+  int saw_value;
+} Answer;
+
+static int answer(void* state, const char* value, size_t value_len, char** new_value,
+                  size_t* new_value_len) {
+  (void)value_len, (void)new_value;
+  Answer* given = state;
+  given->saw_value = value != NULL;
+  *new_value_len = given->new_len;
+  return given->decision;
+}
+
+/* Updates "n" with no bytes, and returns whether it had a value. */
+static int update_with(leveldb_t* db, int decision, size_t new_len) {
+  Answer given = {decision, new_len, -1};
+  stepwell_update(db, writes, "n", 1, &given, answer, &error);
+  return given.saw_value;
+}
+
+static void an_update_replaces_keeps_or_removes(void) {
+  leveldb_t* db = open_with(creating(), "updates");
+  pthread_t other;
+  pthread_create(&other, NULL, update_100_times, db);
+  update_100_times(db);
+  pthread_join(other, NULL);
+  CHECK(update_with(db, stepwell_keep, 0) == 1 && !error);
+  CHECK(update_with(db, stepwell_replace, 5) == 1 && failed_with("Invalid argument: "));
+  CHECK_TEXT(scan(db), "n=200");
+  CHECK(figure(db, "stepwell.writes") == 200);
+
+  update_with(db, stepwell_replace, 0);
+  CHECK_TEXT(scan(db), "n=");
+  CHECK(update_with(db, stepwell_remove, 0) == 1 && update_with(db, stepwell_keep, 0) == 0);
+  CHECK_TEXT(scan(db), "");
+  leveldb_close(db);
+}
+
+static void a_swap_tells_an_empty_value_from_none(void) {
+  leveldb_t* db = open_with(creating(), "swaps");
+  CHECK(!stepwell_compare_and_swap(db, writes, "k", 1, "", 0, "1", 1, &error));
+  CHECK(stepwell_compare_and_swap(db, writes, "k", 1, NULL, 9, "", 0, &error));
+  CHECK(!stepwell_compare_and_swap(db, writes, "k", 1, NULL, 0, "1", 1, &error));
+  CHECK(stepwell_compare_and_swap(db, writes, "k", 1, "", 0, "22", 2, &error));
+  CHECK_TEXT(scan(db), "k=22");
+  CHECK(stepwell_compare_and_swap(db, writes, "k", 1, "22", 2, NULL, 9, &error));
+  CHECK_TEXT(scan(db), "");
+  leveldb_close(db);
+}
+
 static int tidy(void* state, const char* key, size_t key_len, const char* value, size_t value_len,
                 char** new_value, size_t* new_value_len) {
   (void)state, (void)key, (void)key_len;
@@ -244,6 +343,28 @@ static void statistics_fit_the_callers_struct(void) {
   leveldb_close(db);
 }
 
+static void properties_count_what_callers_do(void) {
+  leveldb_t* db = open_with(creating(), "watched");
+  put_many(db, 3);
+  get(db, "key00001");
+  get(db, "absent");
+  scan(db);
+  CHECK(figure(db, "stepwell.writes") == 3 && figure(db, "stepwell.reads") == 2);
+  CHECK(figure(db, "stepwell.seeks") == 1 && figure(db, "stepwell.conflicts") == 0);
+
+  const leveldb_snapshot_t* snapshot = leveldb_create_snapshot(db);
+  CHECK(figure(db, "stepwell.snapshots") == 1);
+  while (figure(db, "stepwell.oldest-snapshot-millis") == 0) continue;
+  leveldb_release_snapshot(db, snapshot);
+  CHECK(figure(db, "stepwell.snapshots") + figure(db, "stepwell.oldest-snapshot-millis") == 0);
+
+  char* page = leveldb_property_value(db, "stepwell.prometheus");
+  CHECK(page && strstr(page, "\nstepwell_writes_total 3\n"));
+  leveldb_free(page);
+  CHECK(!leveldb_property_value(db, "stepwell.unknown"));
+  leveldb_close(db);
+}
+
 static void an_indexeddb_keeps_its_numbers_in_order(void) {
   /* The records 1 and 2 of an object store. By their bytes, 2 comes first. */
   static const char one[13] = {0, 1, 1, 1, 3, 0, 0, 0, 0, 0, 0, (char)0xf0, 0x3f};
@@ -276,8 +397,12 @@ int main(void) {
   checkpoints_and_backups_keep_their_moment();
   many_keys_come_and_go_at_once();
   transactions_are_serializable();
+  a_transaction_tries_until_its_deadline();
+  an_update_replaces_keeps_or_removes();
+  a_swap_tells_an_empty_value_from_none();
   a_compaction_filter_drops_and_rewrites();
   statistics_fit_the_callers_struct();
+  properties_count_what_callers_do();
   an_indexeddb_keeps_its_numbers_in_order();
   tear_down();
   return 0;

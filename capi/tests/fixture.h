@@ -123,4 +123,26 @@ static inline const char* scan(leveldb_t* db) {
   return pairs_of(leveldb_create_iterator(db, reads));
 }
 
+/* The value of a property that is a number. */
+static inline long long figure(leveldb_t* db, const char* name) {
+  char *text = leveldb_property_value(db, name), *end;
+  CHECK(text);
+  long long number = strtoll(text, &end, 10);
+  CHECK(end != text && !*end);
+  leveldb_free(text);
+  return number;
+}
+
+/* The callbacks of a batch's iteration. They add to a text of up to 256 bytes. */
+static inline void note_put(void* text, const char* key, size_t key_len, const char* value,
+                            size_t value_len) {
+  size_t len = strlen(text);
+  snprintf((char*)text + len, 256 - len, "%.*s=%.*s;", (int)key_len, key, (int)value_len, value);
+}
+
+static inline void note_delete(void* text, const char* key, size_t key_len) {
+  size_t len = strlen(text);
+  snprintf((char*)text + len, 256 - len, "-%.*s;", (int)key_len, key);
+}
+
 #endif

@@ -33,7 +33,7 @@ for source in parity.c parity.cc; do
     diff -u theirs.txt ours.txt
 done
 
-for source in paths.c safety.c additions.c safety.cc; do
+for source in paths.c safety.c additions.c keyspaces.c changes.c safety.cc; do
     echo "$source passes"
     wraps=()
     [[ $source != safety.cc ]] ||
@@ -42,11 +42,15 @@ for source in paths.c safety.c additions.c safety.cc; do
     in_empty_directory "${valgrind[@]}" "$PWD/ours"
 done
 
-echo "the program in docs/migrating.md makes its backup"
-sed -n '/^```c$/,/^```$/{/^```/!p}' "$tests/../../docs/migrating.md" > seats.c
-cc "${strict[@]}" seats.c -o seats "${ours[@]}"
-./seats
+echo "the programs in docs/migrating.md make a backup and a standby"
+awk '/^```/ { file = /^```c$/ ? "manual-" ++count ".c" : ""; next } file { print > file }' \
+    "$tests/../../docs/migrating.md"
+for program in manual-1 manual-2; do
+    cc "${strict[@]}" $program.c -o $program "${ours[@]}"
+done
+./manual-1
 test -f backups/backup-000001.sfv
+./manual-2 | grep -F 'the standby is at ' > /dev/null
 
 echo "CMake finds the shared and the static library"
 cmake -S "$tests/cmake" -B cmake -DCMAKE_PREFIX_PATH="$prefix" > /dev/null

@@ -44,7 +44,7 @@ for source in parity.c parity.cc; do
     diff -u --strip-trailing-cr <(tr '\\' / < theirs.txt) <(tr '\\' / < ours.txt)
 done
 
-for source in paths.c safety.c additions.c safety.cc; do
+for source in paths.c safety.c additions.c keyspaces.c changes.c safety.cc; do
     echo "$source passes"
     wraps=()
     [[ $source != safety.cc ]] ||

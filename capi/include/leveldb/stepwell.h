@@ -133,6 +133,14 @@ void stepwell_transact(leveldb_t* db, const leveldb_writeoptions_t* options, voi
                        uint8_t (*work)(void* state, stepwell_transaction_t* transaction),
                        char** errptr);
 
+/* The same for `timeout_millis`, however many attempts that is. Then it fails
+ * with "Timed out: ", and applies nothing. No attempt and no commit begins
+ * later, but `work` and a commit that has begun are not stopped. */
+void stepwell_transact_within(leveldb_t* db, const leveldb_writeoptions_t* options,
+                              uint64_t timeout_millis, void* state,
+                              uint8_t (*work)(void* state, stepwell_transaction_t* transaction),
+                              char** errptr);
+
 /* These work as their namesakes in c.h do. */
 char* stepwell_transaction_get(stepwell_transaction_t* transaction, const char* key, size_t key_len,
                                size_t* value_len, char** errptr);
@@ -163,7 +171,235 @@ void stepwell_compaction_filter_destroy(stepwell_compaction_filter_t* filter);
 void stepwell_options_set_compaction_filter(leveldb_options_t* options,
                                             stepwell_compaction_filter_t* filter);
 
-/* ---- Statistics ---- */
+/* ---- Atomic updates ----
+ *
+ * No write of any kind gets between their read and their write, so they never
+ * conflict. A sync that the options ask for follows the write, which stays if
+ * the sync fails. */
+
+/* Calls `decide` once with the value of `key`, or with NULL if there is none.
+ * It answers as a compaction filter does, and stepwell_keep writes nothing.
+ * Other writes wait meanwhile. To replace with NULL and a length, as after a
+ * failed malloc, fails with "Invalid argument: ". */
+void stepwell_update(leveldb_t* db, const leveldb_writeoptions_t* options, const char* key,
+                     size_t key_len, void* state,
+                     int (*decide)(void* state, const char* value, size_t value_len,
+                                   char** new_value, size_t* new_value_len),
+                     char** errptr);
+
+/* Sets `key` to `value` if it has the value `expected`, and returns whether it
+ * had, or 0 on failure. For both, NULL stands for no value, whatever its length. */
+uint8_t stepwell_compare_and_swap(leveldb_t* db, const leveldb_writeoptions_t* options,
+                                  const char* key, size_t key_len, const char* expected,
+                                  size_t expected_len, const char* value, size_t value_len,
+                                  char** errptr);
+
+/* ---- Key spaces ----
+ *
+ * A key space is the pairs under one prefix, as a map of their own. Keys get the
+ * prefix on the way in and lose it on the way out, and nothing else is stored.
+ * So end each prefix in a separator: "order" also has the pairs of "orders".
+ *
+ * Any number of threads may share one. It may outlive its database, and then
+ * fails with "IO error: ", but no call on it may overlap the close. Under a
+ * custom comparator, each use fails with "Invalid argument: ". So does one with
+ * another database's snapshot or transaction. */
+
+typedef struct stepwell_keyspace_t stepwell_keyspace_t;
+
+stepwell_keyspace_t* stepwell_keyspace_create(leveldb_t* db, const char* prefix, size_t prefix_len);
+void stepwell_keyspace_destroy(stepwell_keyspace_t* keyspace);
+
+/* A key space inside `outer`, which expires as that does. */
+stepwell_keyspace_t* stepwell_keyspace_create_nested(stepwell_keyspace_t* outer, const char* prefix,
+                                                     size_t prefix_len);
+
+/* The same keys, where each put lasts for `lifetime_millis` by the system's
+ * clock. Reads through it never show an expired pair, even at a snapshot. Other
+ * reads show each value after a frame of 16 bytes, which holds its deadline.
+ *
+ * From now until the close, background work removes the expired pairs under this
+ * prefix. So call this after each open. */
+stepwell_keyspace_t* stepwell_keyspace_create_expiring(stepwell_keyspace_t* keyspace,
+                                                       uint64_t lifetime_millis);
+
+/* These work as their namesakes for a database do. */
+char* stepwell_keyspace_get(stepwell_keyspace_t* keyspace, const leveldb_readoptions_t* options,
+                            const char* key, size_t key_len, size_t* value_len, char** errptr);
+leveldb_iterator_t* stepwell_keyspace_create_iterator(stepwell_keyspace_t* keyspace,
+                                                      const leveldb_readoptions_t* options);
+void stepwell_keyspace_put(stepwell_keyspace_t* keyspace, const leveldb_writeoptions_t* options,
+                           const char* key, size_t key_len, const char* value, size_t value_len,
+                           char** errptr);
+void stepwell_keyspace_delete(stepwell_keyspace_t* keyspace, const leveldb_writeoptions_t* options,
+                              const char* key, size_t key_len, char** errptr);
+void stepwell_keyspace_update(stepwell_keyspace_t* keyspace, const leveldb_writeoptions_t* options,
+                              const char* key, size_t key_len, void* state,
+                              int (*decide)(void* state, const char* value, size_t value_len,
+                                            char** new_value, size_t* new_value_len),
+                              char** errptr);
+uint8_t stepwell_keyspace_compare_and_swap(stepwell_keyspace_t* keyspace,
+                                           const leveldb_writeoptions_t* options, const char* key,
+                                           size_t key_len, const char* expected,
+                                           size_t expected_len, const char* value, size_t value_len,
+                                           char** errptr);
+
+/* A put with a lifetime of its own, which syncs as an update does. Unless the
+ * key space is expiring, it fails with "Invalid argument: ". */
+void stepwell_keyspace_put_for(stepwell_keyspace_t* keyspace, const leveldb_writeoptions_t* options,
+                               const char* key, size_t key_len, const char* value, size_t value_len,
+                               uint64_t lifetime_millis, char** errptr);
+
+/* Removes all of its pairs, as stepwell_delete_range does. */
+void stepwell_keyspace_clear(stepwell_keyspace_t* keyspace, char** errptr);
+
+/* A key space's part of a batch, which may span several. A lifetime runs from
+ * the put into the batch, and leveldb_write reports any failure. */
+void stepwell_keyspace_writebatch_put(stepwell_keyspace_t* keyspace, leveldb_writebatch_t* batch,
+                                      const char* key, size_t key_len, const char* value,
+                                      size_t value_len);
+void stepwell_keyspace_writebatch_delete(stepwell_keyspace_t* keyspace, leveldb_writebatch_t* batch,
+                                         const char* key, size_t key_len);
+
+/* Calls back for those writes of a batch, such as a change's, that lie in the
+ * key space, as it would show them. A put that has expired comes as a delete. */
+void stepwell_keyspace_writebatch_iterate(
+    stepwell_keyspace_t* keyspace, const leveldb_writebatch_t* batch, void* state,
+    void (*on_put)(void* state, const char* key, size_t key_len, const char* value,
+                   size_t value_len),
+    void (*on_delete)(void* state, const char* key, size_t key_len));
+
+/* A key space's part of a transaction, which may span several. */
+char* stepwell_keyspace_transaction_get(stepwell_keyspace_t* keyspace,
+                                        stepwell_transaction_t* transaction, const char* key,
+                                        size_t key_len, size_t* value_len, char** errptr);
+void stepwell_keyspace_transaction_put(stepwell_keyspace_t* keyspace,
+                                       stepwell_transaction_t* transaction, const char* key,
+                                       size_t key_len, const char* value, size_t value_len,
+                                       char** errptr);
+void stepwell_keyspace_transaction_delete(stepwell_keyspace_t* keyspace,
+                                          stepwell_transaction_t* transaction, const char* key,
+                                          size_t key_len, char** errptr);
+leveldb_iterator_t* stepwell_keyspace_transaction_create_iterator(
+    stepwell_keyspace_t* keyspace, stepwell_transaction_t* transaction);
+
+/* ---- Positions ----
+ *
+ * A position is a place in a database's history, as a string of letters, digits
+ * and hyphens. It means the same after a restart, and in a standby, a checkpoint
+ * or a restored backup. Equal positions are equal strings, and a new database is
+ * at "start". Any other text fails with "Invalid argument: ". */
+
+/* Keeps up to `bytes` of history on disk, besides the live write-ahead logs. The
+ * database remembers this, so an open that does not set it leaves no gap. 0 ends
+ * it, and removes what was kept. */
+void stepwell_options_set_keep_changes(leveldb_options_t* options, uint64_t bytes);
+
+/* While changes are kept, how long after a write its sync begins at the latest.
+ * The default is 50. More than an hour fails the open with "Invalid argument: ". */
+void stepwell_options_set_change_sync_delay(leveldb_options_t* options, uint64_t millis);
+
+/* The position that a read with `options` sees: their snapshot's, or else the
+ * database's. The caller releases it with leveldb_free. If the database has
+ * writes and no history, this returns NULL and fails with "Unrecorded: ". */
+char* stepwell_position(leveldb_t* db, const leveldb_readoptions_t* options, char** errptr);
+
+/* Another handle to the same database, which remembers its own last write. Its
+ * key spaces and transactions count as it does. leveldb_close releases it, and
+ * leaves the database open. It may outlive `db` as a key space may. */
+leveldb_t* stepwell_create_tracked(leveldb_t* db);
+
+/* As stepwell_position, for the last write through such a handle. Before the
+ * first, it is where the database stood when the handle was made. For any other
+ * handle it fails with "Invalid argument: ". */
+char* stepwell_last_write(leveldb_t* tracked, char** errptr);
+
+/* How far `earlier` lags: the puts and deletes between the two, with one for each
+ * range delete and bulk load. Returns -1 on failure, and with no failure if
+ * `earlier` is the later one or in another history. */
+int64_t stepwell_writes_between(const char* earlier, const char* later, char** errptr);
+
+/* ---- The change feed ----
+ *
+ * A feed yields the changes after a position, in order and each once, as soon as
+ * they would survive a power cut. On a read-only handle it follows the writer's
+ * process, and needs no stepwell_catch_up. It never skips a change, and fails
+ * instead, when it is created or when it gets there:
+ *
+ *   "Changes gone: "    The next change is no longer kept.
+ *   "Other history: "   The database has not passed through the position.
+ *   "Unrecorded: "      Another engine has written next, or no changes are kept. */
+
+typedef struct stepwell_feed_t stepwell_feed_t;
+typedef struct stepwell_change_t stepwell_change_t;
+
+/* Returns NULL on failure. A feed serves one thread at a time. Another may close
+ * the database at any moment, which ends a wait with "IO error: ". */
+stepwell_feed_t* stepwell_feed_create(leveldb_t* db, const char* position, char** errptr);
+void stepwell_feed_destroy(stepwell_feed_t* feed);
+
+/* Returns NULL if no change has come within `timeout_millis`, and on failure,
+ * after which the feed stands where it stood. The caller destroys the change,
+ * which needs neither the feed nor the database. Threads may share it. */
+stepwell_change_t* stepwell_feed_next(stepwell_feed_t* feed, uint64_t timeout_millis,
+                                      char** errptr);
+void stepwell_change_destroy(stepwell_change_t* change);
+
+/* A batch is also a put, a delete, an update or a transaction. A bulk load comes
+ * in parts of about a megabyte, whose pairs all appeared with the last. Later
+ * versions may add kinds. */
+enum {
+  stepwell_kind_batch = 1,
+  stepwell_kind_delete_range = 2,
+  stepwell_kind_load_part = 3,
+  stepwell_kind_last_load_part = 4
+};
+int stepwell_change_kind(const stepwell_change_t* change);
+
+/* Where to resume after the change, and before it. For a part of a load that is
+ * not the last, they are the same. What these and the next three return lasts as
+ * long as the change does. */
+const char* stepwell_change_position(const stepwell_change_t* change);
+const char* stepwell_change_previous(const stepwell_change_t* change);
+
+/* For leveldb_writebatch_iterate. NULL for a range delete. */
+const leveldb_writebatch_t* stepwell_change_writes(const stepwell_change_t* change);
+
+/* The bounds of a range delete, and whether each is itself deleted. They return
+ * NULL for an open end, and for any other kind of change. */
+const char* stepwell_change_range_start(const stepwell_change_t* change, size_t* key_len,
+                                        uint8_t* is_included);
+const char* stepwell_change_range_end(const stepwell_change_t* change, size_t* key_len,
+                                      uint8_t* is_included);
+
+/* A versioned form with a checksum, which does not hold its own length. The
+ * caller releases it with leveldb_free. Bytes that are cut short or damaged fail
+ * with "Corruption: ", and those that are no change, or a later version's, with
+ * "Invalid argument: ". Both return NULL on failure. */
+char* stepwell_change_to_bytes(const stepwell_change_t* change, size_t* len, char** errptr);
+stepwell_change_t* stepwell_change_from_bytes(const char* bytes, size_t len, char** errptr);
+
+/* Makes another database's change in this one, its standby, and moves the
+ * position with it. It syncs as an update does. A new database, a checkpoint or
+ * a restored backup can be a standby, until its first write of its own.
+ *
+ * A change that does not come next fails with "Out of order: ". After any
+ * failure, resume at stepwell_position. */
+void stepwell_apply_change(leveldb_t* db, const leveldb_writeoptions_t* options,
+                           const stepwell_change_t* change, char** errptr);
+
+/* ---- Statistics ----
+ *
+ * leveldb_property_value also knows these. All but the first are numbers.
+ *
+ *   stepwell.prometheus               every figure, in Prometheus's text format
+ *   stepwell.reads                    keys looked up since the open
+ *   stepwell.seeks                    seeks of iterators
+ *   stepwell.writes                   puts, deletes, range deletes and loaded pairs
+ *   stepwell.conflicts                commits that failed by a conflict
+ *   stepwell.snapshots                open snapshots and transactions
+ *   stepwell.oldest-snapshot-millis   the age of the oldest of them, or 0
+ *   stepwell.kept-change-bytes        the disk space of the kept changes */
 
 typedef struct stepwell_level_stats_t {
   uint64_t tables;

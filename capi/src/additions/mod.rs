@@ -2,8 +2,13 @@
 
 mod backup;
 mod bulk;
+mod change;
+mod feed;
+mod keyspace;
+mod position;
 mod stats;
 mod transaction;
+mod update;
 
 use crate::status::Failure;
 

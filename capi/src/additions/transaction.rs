@@ -1,6 +1,8 @@
 //! `stepwell_transaction_t`.
 
-use stepwell::Transaction;
+use std::time::{Duration, Instant};
+
+use stepwell::{TransactOptions, Transaction};
 
 use super::abandoned;
 use crate::callbacks::State;
@@ -8,7 +10,7 @@ use crate::db::Database;
 use crate::iterator::Iterator;
 use crate::memory::array;
 use crate::read::{copy_value, return_value};
-use crate::status::ErrorOut;
+use crate::status::{ErrorOut, Result};
 use crate::write::WriteOptions;
 
 #[unsafe(no_mangle)]
@@ -29,21 +31,54 @@ extern "C" fn stepwell_transaction_commit(
         .catch(|| Ok(if options.sync { transaction.commit_sync() } else { transaction.commit() }?));
 }
 
+type Work = unsafe extern "C" fn(State, &mut Transaction) -> u8;
+
+/// As good as for ever, and no system's `Instant` overflows by it.
+const LONGEST_TIMEOUT: Duration = Duration::from_secs(50 * 365 * 24 * 3600);
+
+/// # Safety
+///
+/// `state` is what `work` expects.
+unsafe fn transact(
+    db: &Database,
+    options: TransactOptions,
+    state: State,
+    work: Work,
+) -> Result<()> {
+    // SAFETY: the caller's function gets its own state, and a transaction that outlives the call.
+    db.db.transact_with(options, |transaction| match unsafe { work(state, transaction) } {
+        0 => Err(abandoned("transaction")),
+        _ => Ok(()),
+    })
+}
+
 #[unsafe(no_mangle)]
 unsafe extern "C" fn stepwell_transact(
     db: &Database,
     options: &WriteOptions,
     state: State,
-    work: unsafe extern "C" fn(State, &mut Transaction) -> u8,
+    work: Work,
+    error: ErrorOut<'_>,
+) {
+    let options = TransactOptions::new().sync(options.sync);
+    // SAFETY: by the contract the state is the function's.
+    error.catch(|| unsafe { transact(db, options, state, work) });
+}
+
+#[unsafe(no_mangle)]
+unsafe extern "C" fn stepwell_transact_within(
+    db: &Database,
+    options: &WriteOptions,
+    timeout_millis: u64,
+    state: State,
+    work: Work,
     error: ErrorOut<'_>,
 ) {
     error.catch(|| {
-        // SAFETY: the caller's function gets its own state, and a transaction that outlives the call.
-        db.db.transact(|transaction| match unsafe { work(state, transaction) } {
-            0 => Err(abandoned("transaction")),
-            _ => Ok(()),
-        })?;
-        Ok(if options.sync { db.db.sync() } else { Ok(()) }?)
+        let deadline = Instant::now() + Duration::from_millis(timeout_millis).min(LONGEST_TIMEOUT);
+        let options = TransactOptions::new().sync(options.sync).deadline(deadline);
+        // SAFETY: by the contract the state is the function's.
+        unsafe { transact(db, options, state, work) }
     });
 }
 

@@ -1,0 +1,143 @@
+//! Atomic updates and compare-and-swap, in a database and in a key space.
+
+use std::ffi::c_int;
+use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
+use std::ptr;
+
+use super::keyspace::Keyspace;
+use crate::callbacks::State;
+use crate::compaction_filter::{REMOVE, REPLACE};
+use crate::db::Database;
+use crate::memory::{array, optional, take_over};
+use crate::status::{ErrorOut, Failure, Result};
+use crate::write::WriteOptions;
+
+type Decide = unsafe extern "C" fn(State, *const u8, usize, &mut *mut u8, &mut usize) -> c_int;
+type NewValue<'a> = &'a dyn Fn(Option<&[u8]>) -> Option<Vec<u8>>;
+
+/// Ends an update with this outcome and no write. The engine's closure has no such answer: to return
+/// the old value would add a change to the feed, and renew a deadline. But the engine writes nothing
+/// if the closure unwinds, and by then no frame of C is on the way.
+struct Unchanged(Result<()>);
+
+/// Runs `engine_update` with the caller's function for its closure.
+///
+/// # Safety
+///
+/// `state` is what `decide` expects.
+unsafe fn update(
+    state: State,
+    decide: Decide,
+    engine_update: impl FnOnce(NewValue<'_>) -> stepwell::Result<Option<Vec<u8>>>,
+) -> Result<()> {
+    let new_value = |old: Option<&[u8]>| {
+        let (old, old_len) = match old {
+            None => (ptr::null(), 0),
+            // An empty slice's address may dangle, which C does not allow even in `memcpy`.
+            Some([]) => (c"".as_ptr().cast(), 0),
+            Some(old) => (old.as_ptr(), old.len()),
+        };
+        let (mut new, mut len) = (ptr::null_mut(), 0);
+        // SAFETY: the caller's function gets its own state, and bytes that outlive the call. By the
+        // contract, `new` is then null or `len` bytes from `malloc`.
+        let (decision, new) =
+            unsafe { (decide(state, old, old_len, &mut new, &mut len), take_over(new, len)) };
+        let outcome = match decision {
+            REMOVE => return None,
+            REPLACE if new.len() == len => return Some(new),
+            REPLACE => Err(Failure::invalid(format_args!("the new value of {len} bytes is NULL"))),
+            _ => Ok(()),
+        };
+        resume_unwind(Box::new(Unchanged(outcome)))
+    };
+    match catch_unwind(AssertUnwindSafe(|| engine_update(&new_value))) {
+        Ok(updated) => Ok(updated.map(drop)?),
+        Err(payload) => payload.downcast::<Unchanged>().unwrap_or_else(|it| resume_unwind(it)).0,
+    }
+}
+
+#[unsafe(no_mangle)]
+unsafe extern "C" fn stepwell_update(
+    db: &Database,
+    options: &WriteOptions,
+    key: *const u8,
+    key_len: usize,
+    state: State,
+    decide: Decide,
+    error: ErrorOut<'_>,
+) {
+    // SAFETY: by the contract the key has its length.
+    let key = unsafe { array(key, key_len) };
+    error.catch(|| {
+        // SAFETY: by the contract the state is the function's.
+        unsafe { update(state, decide, |new_value| db.db.update(key, new_value)) }?;
+        options.sync_if_asked(&db.db)
+    });
+}
+
+#[unsafe(no_mangle)]
+unsafe extern "C" fn stepwell_keyspace_update(
+    keyspace: &Keyspace,
+    options: &WriteOptions,
+    key: *const u8,
+    key_len: usize,
+    state: State,
+    decide: Decide,
+    error: ErrorOut<'_>,
+) {
+    // SAFETY: by the contract the key has its length.
+    let key = unsafe { array(key, key_len) };
+    error.catch(|| {
+        // SAFETY: by the contract the state is the function's.
+        unsafe { update(state, decide, |new_value| keyspace.pairs.update(key, new_value)) }?;
+        options.sync_if_asked(&keyspace.db)
+    });
+}
+
+#[unsafe(no_mangle)]
+unsafe extern "C" fn stepwell_compare_and_swap(
+    db: &Database,
+    options: &WriteOptions,
+    key: *const u8,
+    key_len: usize,
+    expected: *const u8,
+    expected_len: usize,
+    value: *const u8,
+    value_len: usize,
+    error: ErrorOut<'_>,
+) -> u8 {
+    // SAFETY: by the contract each is null or has its length.
+    let (key, expected, value) = unsafe {
+        (array(key, key_len), optional(expected, expected_len), optional(value, value_len))
+    };
+    let is_swapped = error.catch(|| {
+        let is_swapped = db.db.compare_and_swap(key, expected, value)?;
+        options.sync_if_asked(&db.db)?;
+        Ok(is_swapped)
+    });
+    is_swapped.unwrap_or(false).into()
+}
+
+#[unsafe(no_mangle)]
+unsafe extern "C" fn stepwell_keyspace_compare_and_swap(
+    keyspace: &Keyspace,
+    options: &WriteOptions,
+    key: *const u8,
+    key_len: usize,
+    expected: *const u8,
+    expected_len: usize,
+    value: *const u8,
+    value_len: usize,
+    error: ErrorOut<'_>,
+) -> u8 {
+    // SAFETY: by the contract each is null or has its length.
+    let (key, expected, value) = unsafe {
+        (array(key, key_len), optional(expected, expected_len), optional(value, value_len))
+    };
+    let is_swapped = error.catch(|| {
+        let is_swapped = keyspace.pairs.compare_and_swap(key, expected, value)?;
+        options.sync_if_asked(&keyspace.db)?;
+        Ok(is_swapped)
+    });
+    is_swapped.unwrap_or(false).into()
+}
