@@ -1,48 +1,48 @@
-//! Values that expire: each starts with its deadline, reads check it, and compaction frees the space.
+//! Values that expire: reads never show them late, and their space comes back with no further write.
 //!
 //!     cargo run --example expiry
 
-use std::time::SystemTime;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU32, Ordering};
+use std::thread;
+use std::time::{Duration, SystemTime};
 
-use stepwell::{Db, Decision, MemoryFileSystem, Options};
+use stepwell::{Iter, MemoryFileSystem, Options};
 
-fn now() -> u64 {
-    SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default().as_secs()
-}
+const MINUTE: Duration = Duration::from_secs(60);
+const VISITORS: usize = 50_000;
 
-/// The rest of a stored value, unless its time is up.
-fn if_fresh(stored: &[u8]) -> Option<&[u8]> {
-    let (deadline, value) = stored.split_first_chunk()?;
-    (u64::from_be_bytes(*deadline) > now()).then_some(value)
-}
-
-fn put_for(db: &Db, key: &str, value: &str, seconds: u64) -> stepwell::Result<()> {
-    db.put(key, [&(now() + seconds).to_be_bytes(), value.as_bytes()].concat())
-}
-
-/// A value may expire long before a compaction reaches it.
-fn get(db: &Db, key: &str) -> stepwell::Result<Option<Vec<u8>>> {
-    Ok(db.get_with(key, |stored| if_fresh(stored).map(<[u8]>::to_vec))?.flatten())
-}
-
-fn count(db: &Db) -> stepwell::Result<usize> {
-    db.iter().keys().try_fold(0, |count, key| key.map(|_| count + 1))
+fn count(pairs: Iter) -> stepwell::Result<usize> {
+    pairs.keys().try_fold(0, |count, key| key.map(|_| count + 1))
 }
 
 fn main() -> stepwell::Result<()> {
+    // A service would leave the system's clock in place. This one moves only when it is told to.
+    let (start, minutes) = (SystemTime::now(), Arc::new(AtomicU32::new(0)));
+    let passed = minutes.clone();
     let db = Options::new()
         .file_system(MemoryFileSystem::new())
-        .compaction_filter(|_, stored| {
-            if_fresh(stored).map_or(Decision::Remove, |_| Decision::Keep)
-        })
+        .clock(move || start + MINUTE * passed.load(Ordering::Relaxed))
         .open("tokens")?;
-    put_for(&db, "token:old", "expires at once", 0)?;
-    put_for(&db, "token:new", "lasts an hour", 3600)?;
-    for key in ["token:old", "token:new"] {
-        println!("{key} is {}", if get(&db, key)?.is_some() { "valid" } else { "expired" });
+
+    let tokens = db.keyspace("token/").expiring(15 * MINUTE);
+    for visitor in 0..VISITORS {
+        tokens.put(format!("visitor {visitor}"), "lasts a quarter of an hour")?;
     }
-    println!("{} pairs are stored", count(&db)?);
-    db.compact(..)?;
-    println!("{} after a compaction", count(&db)?);
+    tokens.put_for("admin", "lasts an hour", 60 * MINUTE)?;
+
+    for (minute, expected) in [(14, VISITORS + 1), (15, 1)] {
+        minutes.store(minute, Ordering::Relaxed);
+        let valid = count(tokens.iter())?;
+        println!("valid after {minute} minutes: {valid}");
+        assert_eq!(valid, expected);
+    }
+
+    // The database itself shows what is stored, expired or not.
+    while count(db.iter())? > 1 {
+        thread::sleep(Duration::from_millis(100));
+    }
+    println!("background work has removed the {VISITORS} that expired");
+    assert!(tokens.contains_key("admin")?);
     Ok(())
 }
