@@ -6,11 +6,10 @@ use std::path::Path;
 use super::keyspace::Keyspace;
 use super::reader::Reader;
 use super::snapshot::Snapshot;
+use super::swap::compare_and_swap;
 use super::transact::{TransactOptions, transact};
 use super::transaction::Transaction;
-use crate::engine::{
-    self, Durability, Engine, Image, Loader, Stats, TableInfo, Update, View, Writes,
-};
+use crate::engine::{self, Durability, Engine, Image, Loader, Stats, TableInfo, View, Writes};
 #[cfg(doc)]
 use crate::error::ErrorKind;
 use crate::error::{Error, Result};
@@ -18,7 +17,6 @@ use crate::events::SetAside;
 use crate::format::batch::{WriteBatch, check_pair};
 use crate::format::codec::Compression;
 use crate::format::range::{Bounds, KeyRange};
-use crate::format::try_copy;
 use crate::options::Options;
 
 /// An open database: an ordered map from byte strings to byte strings, kept in a directory.
@@ -215,10 +213,17 @@ impl Db {
         key: impl AsRef<[u8]>,
         change: impl FnOnce(Option<&[u8]>) -> Option<Vec<u8>>,
     ) -> Result<Option<Vec<u8>>> {
-        match engine::update(&self.reader.view, key.as_ref(), |old| Ok(Update::Set(change(old))))? {
-            Update::Set(new) => Ok(new),
-            Update::Keep => Ok(None),
-        }
+        self.try_update(key, |old| Ok(change(old)))
+    }
+
+    /// Like [`update`](Self::update), with a closure that may decline. If it returns an error, nothing
+    /// is written.
+    pub fn try_update<E: From<Error>>(
+        &self,
+        key: impl AsRef<[u8]>,
+        change: impl FnOnce(Option<&[u8]>) -> Result<Option<Vec<u8>>, E>,
+    ) -> Result<Option<Vec<u8>>, E> {
+        engine::update(&self.reader.view, key.as_ref(), change)
     }
 
     /// Sets `key` to `new` if its value is `expected`, and says whether it was. `None` stands for no
@@ -230,14 +235,7 @@ impl Db {
         new: Option<&[u8]>,
     ) -> Result<bool> {
         check_pair(key.as_ref(), new)?;
-        let update = engine::update(&self.reader.view, key.as_ref(), |found| {
-            Ok(if found == expected {
-                Update::Set(new.map(try_copy).transpose()?)
-            } else {
-                Update::Keep
-            })
-        })?;
-        Ok(matches!(update, Update::Set(_)))
+        compare_and_swap(expected, new, |change| self.try_update(key, change))
     }
 }
 

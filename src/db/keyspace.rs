@@ -1,14 +1,16 @@
 //! The public key space, and its parts in batches and transactions.
 
+use std::borrow::Cow;
 use std::fmt;
 use std::sync::Arc;
 use std::time::Duration;
 
 use super::reader::Reader;
 use super::snapshot::Snapshot;
+use super::swap::compare_and_swap;
 use super::transact::{TransactOptions, transact};
 use super::transaction::{Transaction, push};
-use crate::engine::{self, Durability, Loader, PendingWrites, Update, View, Writes};
+use crate::engine::{self, Durability, Loader, PendingWrites, View, Writes};
 use crate::error::{Error, Result, ShownKey};
 use crate::format::batch::WriteBatch;
 use crate::format::range::{Bounds, KeyRange};
@@ -138,10 +140,20 @@ impl Keyspace {
         key: impl AsRef<[u8]>,
         change: impl FnOnce(Option<&[u8]>) -> Option<Vec<u8>>,
     ) -> Result<Option<Vec<u8>>> {
+        self.try_update(key, |old| Ok(change(old)))
+    }
+
+    /// The same with a closure that may decline, as in [`Db::try_update`](crate::Db::try_update).
+    pub fn try_update<E: From<Error>>(
+        &self,
+        key: impl AsRef<[u8]>,
+        change: impl FnOnce(Option<&[u8]>) -> Result<Option<Vec<u8>>, E>,
+    ) -> Result<Option<Vec<u8>>, E> {
         let (key, mut new) = (self.scope.key(key.as_ref())?, None);
-        engine::update(&self.reader.view, &key, |stored| {
-            new = change(stored.and_then(|stored| self.scope.shown(&key, stored)));
-            self.set(&key, new.as_deref())
+        engine::update::<E>(&self.reader.view, &key, |stored| {
+            new = change(stored.and_then(|stored| self.scope.shown(&key, stored)))?;
+            let stored = new.as_deref().map(|value| self.scope.stored(&key, value)).transpose()?;
+            Ok(stored.map(Cow::into_owned))
         })?;
         Ok(new)
     }
@@ -154,12 +166,7 @@ impl Keyspace {
         expected: Option<&[u8]>,
         new: Option<&[u8]>,
     ) -> Result<bool> {
-        let key = self.scope.key(key.as_ref())?;
-        let update = engine::update(&self.reader.view, &key, |stored| {
-            let found = stored.and_then(|stored| self.scope.shown(&key, stored));
-            if found == expected { self.set(&key, new) } else { Ok(Update::Keep) }
-        })?;
-        Ok(matches!(update, Update::Set(_)))
+        compare_and_swap(expected, new, |change| self.try_update(key, change))
     }
 
     /// Removes every key in `range` at once, as [`Db::delete_range`](crate::Db::delete_range) does.
@@ -220,11 +227,6 @@ impl Keyspace {
         let mut stored = WriteBatch::new();
         batch.iter().for_each(|(key, value)| self.scope.push(&mut stored, key, value));
         self.reader.view.write(Writes::Batch(&stored), durability)
-    }
-
-    fn set(&self, key: &[u8], value: Option<&[u8]>) -> Result<Update> {
-        let stored = value.map(|value| self.scope.stored(key, value)).transpose()?;
-        Ok(Update::Set(stored.map(|stored| stored.into_owned())))
     }
 
     fn bounds(&self, range: &impl KeyRange) -> Result<Bounds> {

@@ -8,6 +8,7 @@ mod keyspace;
 mod readable;
 mod reader;
 mod snapshot;
+mod swap;
 mod transact;
 mod transaction;
 

@@ -129,7 +129,7 @@ impl Source {
 impl Observer {
     fn read_note(&mut self, dir: &Directory) -> Result<HistoryNote> {
         self.capture.follow(dir, &mut NoReplica)?;
-        let note = HistoryNote::read(&self.capture.manifest.state);
+        let note = HistoryNote::read(&self.capture.manifest.state.pointers);
         note.filter(|note| note.limit > 0).ok_or_else(|| not_kept(dir))
     }
 

@@ -45,5 +45,5 @@ pub(crate) use read::{Scan, View};
 pub(crate) use role::Engine;
 pub use stats::{EntryKey, LevelStats, Stats, TableInfo};
 pub(crate) use transaction::PendingWrites;
-pub(crate) use update::{Update, update};
+pub(crate) use update::update;
 pub(crate) use write::{Durability, Writes};

@@ -105,7 +105,7 @@ impl ReadOnly {
     fn show(&self, capture: &Capture, replica: &Replica) -> Result<()> {
         let (manifest, sequence) = (&capture.manifest, capture.prefix.last_applied);
         let memtables = replica.memtables.iter().rev().map(|(_, writer)| writer.memtable().clone());
-        let note = HistoryNote::read(&manifest.state);
+        let note = HistoryNote::read(&manifest.state.pointers);
         let note = note.filter(|note| note.covers(&manifest.state, sequence));
         let state = ReadState {
             memtables: memtables.collect(),

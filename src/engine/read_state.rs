@@ -49,9 +49,17 @@ impl ReadState {
             && self.memtables.iter().map(Arc::as_ptr).eq(other.memtables.iter().map(Arc::as_ptr))
     }
 
-    /// The position of a reader that sees this state up to `sequence`.
+    /// The position of a reader that sees this state up to `sequence`. Without a history, only an
+    /// empty database has one, whatever numbers it has used up.
     pub(super) fn position_at(&self, sequence: SequenceNumber) -> Option<Position> {
-        History::position_in(self.history.as_ref(), sequence)
+        let is_empty = || {
+            self.version.tables().next().is_none()
+                && self.memtables.iter().all(|it| it.entries() == 0)
+        };
+        match &self.history {
+            Some(history) => Some(history.position_at(sequence)),
+            None => (sequence.0 == 0 || is_empty()).then_some(Position::START),
+        }
     }
 
     /// How many memtables of a primary wait for their flush.

@@ -83,7 +83,8 @@ pub(super) fn recover(options: &Options, dir: &Directory) -> Result<(Recovered, 
         // Other engines leave them behind when they destroy a database.
         remove_all_segments(dir, &capture.listing)?;
     }
-    let history = Resumed::from_capture(options.keep_changes, dir, &capture, &numbers)?;
+    let is_empty = tables.count() == 0 && version.tables().next().is_none();
+    let history = Resumed::from_capture(options.keep_changes, dir, &capture, is_empty, &numbers)?;
     capture.logs.clear();
     let set_aside = set_aside(options, dir, &capture, unused_logs)?;
 
@@ -103,7 +104,8 @@ pub(super) fn recover(options: &Options, dir: &Directory) -> Result<(Recovered, 
     for &name in &listing.files {
         let Some(number) = name.number() else { continue };
         let is_listed = name.is_table() && state.lists_table(number);
-        if !(is_listed || options.keep_old_versions && was_in_use(name, &state)) {
+        let has_changes = history.as_ref().is_some_and(|history| history.keeps(name));
+        if !(is_listed || has_changes || options.keep_old_versions && was_in_use(name, &state)) {
             dir.discard(name);
         }
     }

@@ -26,26 +26,26 @@ impl Archive {
         Self { dir: dir.clone(), limit, segments: VecDeque::new(), size: 0 }
     }
 
-    /// Finishes the renames of `unnamed`, and takes stock. No segment may go beyond `flushed`, where
-    /// the tables end. One that does has writes which damage has taken from the database, and so
-    /// goes to `lost/`.
+    /// Takes stock. `unnamed` are yet to be [added](Self::add). No segment may go beyond `flushed`,
+    /// where the tables end. One that does has writes which damage has taken from the database, and
+    /// so goes to `lost/`.
     pub(crate) fn recover(
         dir: &Directory,
         limit: u64,
         unnamed: &[LiveSegment],
         flushed: Position,
     ) -> Result<Self> {
-        for segment in unnamed {
-            give_name(dir, segment)?;
-        }
         let listing = dir.list()?.unwrap_or_default();
         let mut archive = Self::new(dir, limit);
         let mut tables: BTreeSet<_> =
             names_in(&listing).filter(|name| Segment::is_table_name(name)).collect();
+        // The count of tables comes from a file's name, and so may be absurd.
+        let mut take_tables = |segment: &Segment| -> Vec<_> {
+            segment.table_names().take_while(|name| tables.remove(name.as_str())).collect()
+        };
+        unnamed.iter().for_each(|live| drop(take_tables(&live.segment)));
         for segment in segments_in(&listing) {
-            // The count of tables comes from a file's name, and so may be absurd.
-            let own: Vec<_> =
-                segment.table_names().take_while(|name| tables.remove(name.as_str())).collect();
+            let own = take_tables(&segment);
             if segment.stretch.end().writes() <= flushed.writes() {
                 archive.take_in(segment)?;
                 continue;
@@ -84,7 +84,10 @@ impl Archive {
                 found => size += found?.max(LEAST_FILE_SIZE),
             }
         }
-        self.segments.push_back((segment, size));
+        // It is the last, unless a power cut has undone its rename and kept a later one.
+        let start = |segment: &Segment| segment.stretch.previous.writes();
+        let index = self.segments.partition_point(|(kept, _)| start(kept) < start(&segment));
+        self.segments.insert(index, (segment, size));
         self.size += size;
         Ok(())
     }
@@ -110,7 +113,7 @@ fn files_of(segment: &Segment) -> impl Iterator<Item = String> {
     [segment.to_string()].into_iter().chain(segment.table_names())
 }
 
-/// If the file is gone, it has been renamed before, or another engine has removed it.
+/// If the file is gone, an attempt that seemed to fail has renamed it.
 fn give_name(dir: &Directory, live: &LiveSegment) -> Result<()> {
     match dir.rename(live.file, live.segment) {
         Err(error) if error.is_io(io::ErrorKind::NotFound) => Ok(()),

@@ -10,7 +10,7 @@ use super::segment::LiveSegment;
 use super::spans::{History, Span};
 use crate::format::file_name::FileNumber;
 use crate::format::key::SequenceNumber;
-use crate::version::{Flushed, ManifestState, note};
+use crate::version::{Flushed, ManifestState, Pointers, note};
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub(crate) struct HistoryNote {
@@ -41,8 +41,8 @@ impl HistoryNote {
         Self { history, last_known, open_log: None, limit: 0, unnamed: Vec::new() }
     }
 
-    pub(crate) fn read(state: &ManifestState) -> Option<Self> {
-        Self::parse(note::history(&state.pointers)?)
+    pub(crate) fn read(pointers: &Pointers) -> Option<Self> {
+        Self::parse(note::history(pointers)?)
     }
 
     /// Whether the writes up to `last` are the history's. Another engine that has opened the database

@@ -1,13 +1,16 @@
 //! Following a history through its segments, beside a writer that adds, renames and removes them.
 
+use std::io;
 use std::path::Path;
 
 use super::archive::segments_in;
 use super::change::{Body, Change};
 use super::head::Head;
+use super::note::HistoryNote;
 use super::position::Position;
-use super::segment::{Kind, Segment};
+use super::segment::{Kind, LiveSegment, Segment};
 use super::segment_reader::{Batches, Load, read_range_delete};
+use crate::directory::manifest::{Manifest, read_current};
 use crate::error::{Error, ErrorKind, Result};
 use crate::fs::Directory;
 use crate::table::ReadOptions;
@@ -156,6 +159,9 @@ impl Reader {
                 .grow_to(oldest.writes() - batches.stretch.previous.writes())
                 .map(|()| None);
         }
+        if let Some(live) = find_unnamed(&self.dir, position, durable)? {
+            return self.open(live.segment, live.file.to_string()).map(|()| None);
+        }
         Err(explain_absence(position, &segments, oldest, durable, self.dir.path()))
     }
 
@@ -183,6 +189,28 @@ impl Reader {
 fn find(segments: &[Segment], position: Position) -> Option<Segment> {
     let after = segments.partition_point(|it| it.stretch.previous.writes() <= position.writes());
     segments[..after].last().copied().filter(|it| it.stretch.continues(position))
+}
+
+/// A power cut can undo a rename and keep what came after it. Until a recovery, only the MANIFEST
+/// knows that segment. Its last edit may not be synced yet, so that alone makes nothing durable.
+fn find_unnamed(
+    dir: &Directory,
+    position: Position,
+    durable: Position,
+) -> Result<Option<LiveSegment>> {
+    let manifest = Manifest::read(dir.open(read_current(dir)?)?)?;
+    let unnamed =
+        HistoryNote::read(&manifest.state.pointers).map(|note| note.unnamed).unwrap_or_default();
+    for live in unnamed {
+        let stretch = live.segment.stretch;
+        if stretch.continues(position) && stretch.end() <= durable {
+            return match dir.size_of(live.file) {
+                Err(error) if error.is_io(io::ErrorKind::NotFound) => Ok(None),
+                found => found.map(|_| Some(live)),
+            };
+        }
+    }
+    Ok(None)
 }
 
 /// Why none of `segments`, which reach from `oldest` to `durable`, continues `position`.

@@ -3,8 +3,6 @@
 //! The two differ. A crash or a failed write uses up sequence numbers, and a standby has its own,
 //! while positions count only the writes that took place and are the same in every copy.
 
-use std::sync::Arc;
-
 use super::position::{Branch, Position, Stretch};
 use crate::format::key::SequenceNumber;
 
@@ -45,6 +43,11 @@ impl History {
         self.current.branch
     }
 
+    /// The sequence number and the position after which the current span begins.
+    pub(crate) fn origin(&self) -> (SequenceNumber, Position) {
+        (self.current.sequence, self.current.previous)
+    }
+
     /// The position of a reader that sees the writes up to `sequence`.
     pub(crate) fn position_at(&self, sequence: SequenceNumber) -> Position {
         let mut next: Option<&Span> = None;
@@ -60,17 +63,6 @@ impl History {
             next = Some(span);
         }
         next.unwrap_or(&self.current).previous
-    }
-
-    /// The same in a database that may have no history. Only a new one has a position without.
-    pub(crate) fn position_in(
-        history: Option<&Arc<Self>>,
-        sequence: SequenceNumber,
-    ) -> Option<Position> {
-        match history {
-            Some(history) => Some(history.position_at(sequence)),
-            None => (sequence.0 == 0).then_some(Position::START),
-        }
     }
 
     /// The writes of the current branch after `after`, up to `last`.

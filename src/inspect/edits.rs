@@ -8,7 +8,8 @@ use super::view::View;
 use crate::directory::manifest;
 use crate::engine::{EntryKey, TableInfo};
 use crate::error::Result;
-use crate::version::VersionEdit;
+use crate::history::{HistoryNote, Position};
+use crate::version::{Pointers, VersionEdit};
 use crate::wal;
 
 /// One record of a MANIFEST: a change to the set of tables and to the counters.
@@ -33,12 +34,33 @@ pub struct Edit {
     pub removed: Vec<(usize, u64)>,
     /// The tables that it adds.
     pub added: Vec<TableInfo>,
+    /// What it says of the database's history, which it keeps in the last level's compact pointer.
+    pub history: Option<HistoryInfo>,
+}
+
+/// Where the current branch of a database's history began, at an open, a close or a promotion.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct HistoryInfo {
+    /// The position there.
+    pub position: Position,
+    /// The sequence number before the branch's first write. No write has it.
+    pub sequence: u64,
+    /// How many bytes of changes are [kept](crate::Options::keep_changes). Zero for none.
+    pub limit: u64,
 }
 
 impl Edit {
     fn new(offset: u64, edit: VersionEdit) -> Self {
         let pointers = edit.pointers.iter().map(|(level, key)| (*level, EntryKey::new(key)));
+        let mut all_pointers = Pointers::default();
+        edit.pointers.iter().for_each(|(level, key)| all_pointers[*level] = Some(key.clone()));
+        let history = HistoryNote::read(&all_pointers).map(|note| {
+            let (sequence, position) = note.history.origin();
+            HistoryInfo { position, sequence: sequence.0, limit: note.limit }
+        });
         Self {
+            history,
             offset,
             comparator: edit.comparator,
             log_number: edit.log_number.map(|number| number.0),

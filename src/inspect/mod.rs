@@ -41,7 +41,7 @@ mod tests;
 mod verify;
 mod view;
 
-pub use edits::Edit;
+pub use edits::{Edit, HistoryInfo};
 pub use file::{FileInfo, FileKind, Standing};
 pub use finding::Finding;
 pub use history::{Record, State};

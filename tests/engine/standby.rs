@@ -77,6 +77,7 @@ fn a_change_that_does_not_come_next_is_refused_and_changes_nothing() {
     let used = options.open("used").unwrap();
     used.put("own", "").unwrap();
     assert_eq!(used.apply_change(&all[0]).unwrap_err().kind(), ErrorKind::OutOfOrder);
+    used.delete_range(..).and(used.apply_change(&all[0])).unwrap();
     let reader = options.read_only(true).open("standby").unwrap();
     assert_eq!(reader.apply_change(&all[0]).unwrap_err().kind(), ErrorKind::ReadOnly);
     assert_eq!(reader.position().unwrap(), primary.position().unwrap());

@@ -35,6 +35,9 @@ fn an_update_sees_the_value_wherever_it_lies_and_none_deletes() {
     assert_eq!(db.update("hits", |_| None).unwrap(), None);
     assert_eq!((db.get("hits").unwrap(), add()), (None, 1));
 
+    let declined = db.try_update("hits", |_| Err(Box::<dyn std::error::Error>::from("declined")));
+    assert_eq!((declined.unwrap_err().to_string().as_str(), add()), ("declined", 2));
+
     let swap = |expected: Option<&[u8]>, new: Option<&[u8]>| {
         db.compare_and_swap("lock", expected, new).unwrap()
     };

@@ -4,8 +4,7 @@ use std::fs;
 use std::ops::ControlFlow;
 use std::path::Path;
 
-use stepwell::Position;
-use stepwell::inspect::{Edit, Inspector};
+use stepwell::inspect::{HistoryInfo, Inspector};
 
 /// The files of kept changes in one directory.
 #[derive(Clone, Copy, Debug)]
@@ -33,38 +32,12 @@ impl ChangeFiles {
     }
 }
 
-/// What an edit of the MANIFEST says of the history, in the note that is its last level's pointer.
-#[derive(Clone, Copy, Debug)]
-pub struct HistoryNote {
-    /// The number that the latest open, close or branch took. No write has it.
-    pub sequence: u64,
-    /// How many of the numbers below that were given to writes.
-    pub writes: u64,
-    /// How many bytes of changes are kept. Zero for none, as in a standby.
-    pub limit: u64,
-}
-
-impl HistoryNote {
-    /// Those of the MANIFEST, oldest first, as far as it can be read.
-    pub fn all(inspector: &Inspector) -> Vec<Self> {
-        let mut notes = Vec::new();
-        let _ = inspector.edits(|edit| {
-            notes.extend(Self::of(&edit));
-            ControlFlow::Continue(())
-        });
-        notes
-    }
-
-    /// The field is `history=POSITION_BRANCH_0,SEQUENCE,LAST_KNOWN,LOG,LIMIT`, and may go on.
-    fn of(edit: &Edit) -> Option<Self> {
-        let (_, pointer) = edit.compact_pointers.iter().find(|(level, _)| *level == 6)?;
-        let note = str::from_utf8(&pointer.key).ok()?.strip_prefix("stepwell.")?;
-        let mut fields = note.split(';').find_map(|it| it.strip_prefix("history="))?.split(',');
-        let position: Position = fields.next()?.split_once('_')?.0.parse().ok()?;
-        Some(Self {
-            writes: position.writes_since(&Position::START)?,
-            sequence: fields.next()?.parse().ok()?,
-            limit: fields.nth(2)?.parse().ok()?,
-        })
-    }
+/// What the edits of the MANIFEST say of the history, oldest first, as far as it can be read.
+pub fn history_notes(inspector: &Inspector) -> Vec<HistoryInfo> {
+    let mut notes = Vec::new();
+    let _ = inspector.edits(|edit| {
+        notes.extend(edit.history);
+        ControlFlow::Continue(())
+    });
+    notes
 }

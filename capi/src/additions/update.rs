@@ -1,7 +1,6 @@
 //! Atomic updates and compare-and-swap, in a database and in a key space.
 
 use std::ffi::c_int;
-use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 use std::ptr;
 
 use super::keyspace::Keyspace;
@@ -13,12 +12,18 @@ use crate::status::{ErrorOut, Failure, Result};
 use crate::write::WriteOptions;
 
 type Decide = unsafe extern "C" fn(State, *const u8, usize, &mut *mut u8, &mut usize) -> c_int;
-type NewValue<'a> = &'a dyn Fn(Option<&[u8]>) -> Option<Vec<u8>>;
+type Updated = std::result::Result<Option<Vec<u8>>, Unchanged>;
+type NewValue<'a> = &'a dyn Fn(Option<&[u8]>) -> Updated;
 
-/// Ends an update with this outcome and no write. The engine's closure has no such answer: to return
-/// the old value would add a change to the feed, and renew a deadline. But the engine writes nothing
-/// if the closure unwinds, and by then no frame of C is on the way.
+/// Ends an update with this outcome and no write. To return the old value instead would add a change
+/// to the feed, and renew a deadline.
 struct Unchanged(Result<()>);
+
+impl From<stepwell::Error> for Unchanged {
+    fn from(error: stepwell::Error) -> Self {
+        Self(Err(error.into()))
+    }
+}
 
 /// Runs `engine_update` with the caller's function for its closure.
 ///
@@ -28,7 +33,7 @@ struct Unchanged(Result<()>);
 unsafe fn update(
     state: State,
     decide: Decide,
-    engine_update: impl FnOnce(NewValue<'_>) -> stepwell::Result<Option<Vec<u8>>>,
+    engine_update: impl FnOnce(NewValue<'_>) -> Updated,
 ) -> Result<()> {
     let new_value = |old: Option<&[u8]>| {
         let (old, old_len) = match old {
@@ -43,16 +48,16 @@ unsafe fn update(
         let (decision, new) =
             unsafe { (decide(state, old, old_len, &mut new, &mut len), take_over(new, len)) };
         let outcome = match decision {
-            REMOVE => return None,
-            REPLACE if new.len() == len => return Some(new),
+            REMOVE => return Ok(None),
+            REPLACE if new.len() == len => return Ok(Some(new)),
             REPLACE => Err(Failure::invalid(format_args!("the new value of {len} bytes is NULL"))),
             _ => Ok(()),
         };
-        resume_unwind(Box::new(Unchanged(outcome)))
+        Err(Unchanged(outcome))
     };
-    match catch_unwind(AssertUnwindSafe(|| engine_update(&new_value))) {
-        Ok(updated) => Ok(updated.map(drop)?),
-        Err(payload) => payload.downcast::<Unchanged>().unwrap_or_else(|it| resume_unwind(it)).0,
+    match engine_update(&new_value) {
+        Ok(_) => Ok(()),
+        Err(Unchanged(outcome)) => outcome,
     }
 }
 
@@ -70,7 +75,7 @@ unsafe extern "C" fn stepwell_update(
     let key = unsafe { array(key, key_len) };
     error.catch(|| {
         // SAFETY: by the contract the state is the function's.
-        unsafe { update(state, decide, |new_value| db.db.update(key, new_value)) }?;
+        unsafe { update(state, decide, |new_value| db.db.try_update(key, new_value)) }?;
         options.sync_if_asked(&db.db)
     });
 }
@@ -89,7 +94,7 @@ unsafe extern "C" fn stepwell_keyspace_update(
     let key = unsafe { array(key, key_len) };
     error.catch(|| {
         // SAFETY: by the contract the state is the function's.
-        unsafe { update(state, decide, |new_value| keyspace.pairs.update(key, new_value)) }?;
+        unsafe { update(state, decide, |new_value| keyspace.pairs.try_update(key, new_value)) }?;
         options.sync_if_asked(&keyspace.db)
     });
 }

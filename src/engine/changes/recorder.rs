@@ -55,12 +55,12 @@ impl State {
 }
 
 impl Recorder {
-    /// The database is durable at `position`, and `staged` is committed.
+    /// The database is durable at `position`, and `staged` are committed.
     pub(super) fn new(
         dir: &Directory,
         archive: Archive,
         position: Position,
-        staged: Option<LiveSegment>,
+        staged: Vec<LiveSegment>,
         sync_soon: Reminder,
     ) -> Self {
         let (entries, first_live_log) =

@@ -5,6 +5,7 @@ use std::sync::Arc;
 use super::recorder::Recorder;
 use crate::directory::Capture;
 use crate::error::Result;
+use crate::format::file_name::FileName;
 use crate::format::key::SequenceNumber;
 use crate::fs::Directory;
 use crate::history::{
@@ -23,20 +24,22 @@ pub(in crate::engine) struct Resumed {
     history: History,
     /// `None` if no changes are kept.
     archive: Option<Archive>,
-    /// What stands for the writes in the logs.
-    staged: Option<LiveSegment>,
+    /// The segments that the last writer left without their names, and one for the writes in the
+    /// logs. They get them only after the new MANIFEST: the old one's last edit may not be synced.
+    unnamed: Vec<LiveSegment>,
 }
 
 impl Resumed {
-    /// Call after the replay. `None` if there is no history, and `keep_changes` starts none.
+    /// Call after the replay, which tells whether the database `is_empty`. `None` if there is no history, and `keep_changes` starts none.
     pub(in crate::engine) fn from_capture(
         keep_changes: Option<u64>,
         dir: &Directory,
         capture: &Capture,
+        is_empty: bool,
         numbers: &FileNumbers,
     ) -> Result<Option<Self>> {
         let (state, highest) = (&capture.manifest.state, capture.prefix.highest_seen());
-        let found = HistoryNote::read(state);
+        let found = HistoryNote::read(&state.pointers);
         let limit = keep_changes.or(found.as_ref().map(|note| note.limit)).unwrap_or(0);
         let Some(note) = found else {
             // A repair has ended the history. Its changes may hold what the repair could not save.
@@ -44,7 +47,8 @@ impl Resumed {
                 Archive::recover(dir, 0, &[], Position::START)?;
                 remove_all_segments(dir, &capture.listing)?;
             }
-            let position = unrecorded_after(Position::START, highest.0).end();
+            let position =
+                unrecorded_after(Position::START, if is_empty { 0 } else { highest.0 }).end();
             let archive = (limit > 0).then(|| Archive::new(dir, limit));
             return Ok(archive.map(|archive| Self::at(highest, position, Some(archive))));
         };
@@ -61,7 +65,9 @@ impl Resumed {
             let archive = (limit > 0).then(|| Archive::new(dir, limit));
             return Ok(Some(Self::at(highest, stretch.end(), archive)));
         }
-        let archive = Archive::recover(dir, limit, &note.unnamed, stretch.previous)?;
+        let mut unnamed = note.unnamed;
+        unnamed.retain(|live| capture.listing.files.contains(&live.file));
+        let archive = Archive::recover(dir, limit, &unnamed, stretch.previous)?;
         let logs = capture.logs.iter().map(|(_, file)| file.clone());
         let staged = match stretch.len {
             0 => None,
@@ -70,20 +76,25 @@ impl Resumed {
             }
             _ => Some(stage_unrecorded(dir, numbers.take(), stretch)?),
         };
-        Ok(Some(Self { staged, ..Self::at(highest, stretch.end(), Some(archive)) }))
+        unnamed.extend(staged);
+        Ok(Some(Self { unnamed, ..Self::at(highest, stretch.end(), Some(archive)) }))
     }
 
     fn at(highest: SequenceNumber, position: Position, archive: Option<Archive>) -> Self {
         let sequence = highest.plus(1);
         let history = History::new(sequence, position, Branch::new(position));
-        Self { sequence, history, archive, staged: None }
+        Self { sequence, history, archive, unnamed: Vec::new() }
+    }
+
+    pub(in crate::engine) fn keeps(&self, file: FileName) -> bool {
+        self.unnamed.iter().any(|live| live.file == file)
     }
 
     /// For the new MANIFEST.
     pub(in crate::engine) fn note(&self, flushed: Flushed) -> HistoryNote {
         HistoryNote {
             limit: self.archive.as_ref().map_or(0, Archive::limit),
-            unnamed: self.staged.into_iter().collect(),
+            unnamed: self.unnamed.clone(),
             ..HistoryNote::open(&self.history, flushed)
         }
     }
@@ -96,7 +107,7 @@ impl Resumed {
     ) -> (Arc<History>, Option<Arc<Recorder>>) {
         let position = self.history.position_at(self.sequence);
         let recorder =
-            self.archive.map(|archive| Recorder::new(dir, archive, position, self.staged, sync));
+            self.archive.map(|archive| Recorder::new(dir, archive, position, self.unnamed, sync));
         (Arc::new(self.history), recorder.map(Arc::new))
     }
 }

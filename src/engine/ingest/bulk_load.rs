@@ -85,6 +85,8 @@ pub(in crate::engine) fn bulk_load<T, E>(
 pub(super) fn begin(writer: &mut Writer, background: &Arc<Background>) -> Result<Load> {
     // Level 0 is ordered by file number, so the flush must take its numbers before the load does.
     background.wait_for(writer.start_flush()?)?;
+    // The flush may have met a log that cannot be synced. Getting over that later would drop the load.
+    writer.get_over_failure()?;
     let (size, jobs) = (writer.tree().read_state().version.size(), &background.jobs);
     Ok(Load::new(jobs.factory.clone(), jobs.tuning, writer.next_sequence()?, size))
 }

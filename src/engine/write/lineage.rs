@@ -52,13 +52,6 @@ impl Lineage {
         self.is_following = is_following;
     }
 
-    /// For a new database that becomes a standby. If its first edit fails, that has used up a
-    /// sequence number, which must not look like a write.
-    pub(super) fn begin_if_new(&mut self) {
-        let (new, start) = (SequenceNumber(0), Position::START);
-        self.history.get_or_insert_with(|| Arc::new(History::new(new, start, Branch::new(start))));
-    }
-
     /// The writes after `visible`, up to `last`, have failed. Another process may have seen them, and
     /// their positions must not come to mean later ones.
     pub(super) fn skip_failed_writes(&mut self, visible: SequenceNumber, last: SequenceNumber) {

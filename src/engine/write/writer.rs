@@ -15,7 +15,7 @@ use crate::error::{Error, ErrorKind, Result, catch_panic};
 use crate::format::batch::{BatchRecord, Mark, WriteBatch};
 use crate::format::file_name::{FileName, FileNumber};
 use crate::format::key::{Lookup, SequenceNumber, Tag};
-use crate::history::{Branch, History, Position, Stretch};
+use crate::history::{Branch, Position, Stretch};
 use crate::memtable::MemtableWriter;
 use crate::version::{Change, Flushed};
 
@@ -300,12 +300,14 @@ impl Writer {
 
     /// `None` if the database has writes and no history.
     pub(crate) fn position(&self) -> Option<Position> {
-        History::position_in(self.lineage.history(), self.last_sequence)
+        match self.lineage.history() {
+            Some(history) => Some(history.position_at(self.last_sequence)),
+            None => self.tree.read_state().position_at(self.last_sequence),
+        }
     }
 
     /// Makes the next writes those of `stretch`, which another database made.
     pub(crate) fn follow(&mut self, stretch: Stretch) -> Result<()> {
-        self.lineage.begin_if_new();
         if !self.lineage.is_in(stretch.branch) {
             self.begin_branch(stretch)?;
         }
@@ -377,7 +379,7 @@ impl Writer {
     }
 
     #[inline]
-    fn get_over_failure(&mut self) -> Result<()> {
+    pub(crate) fn get_over_failure(&mut self) -> Result<()> {
         if matches!(self.health, Health::Sound) && !self.lineage.has_unsyncable_log() {
             return Ok(());
         }

@@ -9,11 +9,11 @@
 use std::collections::{BTreeMap, BTreeSet, HashMap};
 use std::ops::{ControlFlow, Range, RangeInclusive};
 
-use stepwell::Result;
-use stepwell::inspect::{FileInfo, FileKind, Inspector, Standing, State};
+use stepwell::inspect::{FileInfo, FileKind, HistoryInfo, Inspector, Standing, State};
+use stepwell::{Position, Result};
 
 use super::versions::{KeyHistory, versions};
-use crate::kept::HistoryNote;
+use crate::kept::history_notes;
 use crate::keys;
 
 /// The sequence numbers of a database's records.
@@ -61,8 +61,8 @@ impl Sequences {
             }
             ControlFlow::Continue(())
         })?;
-        let notes = HistoryNote::all(inspector);
-        for HistoryNote { sequence, .. } in &notes {
+        let notes = history_notes(inspector);
+        for HistoryInfo { sequence, .. } in &notes {
             *bits.entry(sequence / 64).or_default() |= 1 << (sequence % 64);
         }
         let mut words: Vec<_> =
@@ -88,8 +88,9 @@ impl Sequences {
 
     /// The highest number that is noted with as many writes before it as were seen. Call when the
     /// numbers of `notes` have their bits.
-    fn last_complete(&self, notes: &[HistoryNote]) -> u64 {
-        let skipped: BTreeMap<_, _> = notes.iter().map(|it| (it.sequence, it.writes)).collect();
+    fn last_complete(&self, notes: &[HistoryInfo]) -> u64 {
+        let writes = |note: &HistoryInfo| note.position.writes_since(&Position::START).unwrap_or(0);
+        let skipped: BTreeMap<_, _> = notes.iter().map(|it| (it.sequence, writes(it))).collect();
         let mut complete = 0;
         for (skips, (sequence, writes)) in (1..).zip(skipped) {
             if self.bits_up_to(sequence) - self.bits_up_to(0) == writes + skips {

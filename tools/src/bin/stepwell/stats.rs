@@ -6,7 +6,7 @@ use std::path::PathBuf;
 use serde_json::{Value, json};
 use stepwell::{LevelStats, Stats};
 use stepwell_tools::exit::Outcome;
-use stepwell_tools::kept::{ChangeFiles, HistoryNote};
+use stepwell_tools::kept::{ChangeFiles, history_notes};
 use stepwell_tools::rows::{Cell, Format, Rows};
 
 use crate::open;
@@ -36,7 +36,7 @@ pub(crate) fn run(args: &Args) -> Outcome {
     open::to_read(&args.dir, |opened| {
         let mut stats = to_json(&opened.db.stats()?);
         if let Some(files) = ChangeFiles::of(&args.dir)
-            && let Some(note) = HistoryNote::all(&open::to_inspect(&args.dir)?).pop()
+            && let Some(note) = history_notes(&open::to_inspect(&args.dir)?).pop()
         {
             stats["kept_change_bytes"] = files.bytes.into();
             stats["kept_change_limit"] = note.limit.into();

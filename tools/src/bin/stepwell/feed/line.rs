@@ -3,11 +3,11 @@
 use std::fmt::Write;
 use std::ops::Bound;
 
+use base64::prelude::{BASE64_STANDARD, Engine};
 use serde::Deserialize;
 use stepwell::{Change, Comparator, Content, IndexedDbComparator, Position, WriteBatch};
 use stepwell_tools::escape;
 
-use super::base64;
 use crate::open::Order;
 
 /// The text of the last position. Each line begins where the one before ended, so it serves twice.
@@ -72,7 +72,7 @@ impl Printer {
             escape::put_json_field(out, "comparator", IndexedDbComparator.name().as_bytes());
         }
         out.extend_from_slice(br#","encoded":""#);
-        base64::put(out, &change.to_bytes());
+        out.extend_from_slice(BASE64_STANDARD.encode(change.to_bytes()).as_bytes());
         out.extend_from_slice(b"\"}\n");
     }
 }
@@ -138,7 +138,9 @@ impl Parser {
             }
         })?;
         let encoded = fields.encoded.ok_or("it has no field `encoded`, which holds the change")?;
-        let bytes = base64::decode(encoded.as_bytes()).ok_or("its `encoded` is not base64")?;
+        let bytes = BASE64_STANDARD
+            .decode(encoded.as_bytes())
+            .map_err(|_| "its `encoded` is not base64")?;
         let change = Change::from_bytes(&bytes).map_err(|error| error.message().to_string())?;
         self.check("previous", fields.previous, change.previous())?;
         self.check("position", fields.position, change.position())?;

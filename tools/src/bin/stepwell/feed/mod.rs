@@ -1,7 +1,6 @@
 //! The commands of the change feed.
 
 pub(crate) mod apply;
-mod base64;
 pub(crate) mod changes;
 mod input;
 pub(crate) mod keep;

@@ -8,7 +8,7 @@ use std::path::{Path, PathBuf};
 use stepwell::RepairReport;
 use stepwell_tools::escape::{self, count};
 use stepwell_tools::exit::{Failure, Outcome, Status, note};
-use stepwell_tools::kept::{ChangeFiles, HistoryNote};
+use stepwell_tools::kept::{ChangeFiles, history_notes};
 use stepwell_tools::progress::Progress;
 
 use crate::editor::keeping_history;
@@ -77,7 +77,7 @@ pub(crate) fn run(args: &Args) -> Outcome {
 
 fn has_history(dir: &Path) -> bool {
     ChangeFiles::of(dir).is_some()
-        || open::to_inspect(dir).is_ok_and(|inspector| !HistoryNote::all(&inspector).is_empty())
+        || open::to_inspect(dir).is_ok_and(|inspector| !history_notes(&inspector).is_empty())
 }
 
 fn describe(args: &Args, report: &RepairReport) -> String {
