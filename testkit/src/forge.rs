@@ -39,7 +39,8 @@ pub fn internal_key(key: &[u8], sequence: u64, kind: u8) -> Vec<u8> {
     [key, &(sequence << 8 | u64::from(kind)).to_le_bytes()].concat()
 }
 
-fn checksum(bytes: &[u8]) -> [u8; 4] {
+/// The masked CRC-32C that ends a block or a change.
+pub fn checksum(bytes: &[u8]) -> [u8; 4] {
     crc_fast::crc32_iscsi(bytes).rotate_right(15).wrapping_add(0xa282_ead8).to_le_bytes()
 }
 

@@ -7,7 +7,7 @@ use std::time::{Duration, Instant};
 
 use crate::sleeper::Sleeper;
 
-const LIMIT: Duration = Duration::from_secs(60);
+pub(crate) const LIMIT: Duration = Duration::from_secs(60);
 
 /// Waits until `holds` does.
 #[track_caller]

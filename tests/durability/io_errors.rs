@@ -4,7 +4,7 @@ use stepwell_testkit::model::Harness;
 use stepwell_testkit::model::operations::Operation;
 use stepwell_testkit::random::{Rng, for_each_seed};
 
-use crate::faults::{Conditions, Fault, FaultKind};
+use crate::faults::{Conditions, Fault, FaultKind, is_history};
 use crate::history::Crash::{Kill, PowerCut};
 use crate::operations;
 use crate::workload::Workload;
@@ -14,9 +14,14 @@ use crate::{Check, PATH, ensure, within};
 const OPERATIONS_UNDER_FAULT: usize = 3;
 
 /// Says whether the fault struck, which it does not if the workload ends before.
-fn survive(seed: u64, script: &[Operation<Workload>], fault: Fault) -> Check<bool> {
+fn survive(
+    seed: u64,
+    script: &[Operation<Workload>],
+    fault: Fault,
+    conditions: &Conditions,
+) -> Check<bool> {
     let mut workload =
-        Workload::new(seed, &Conditions { fault: Some(fault), ..Default::default() });
+        Workload::new(seed, &Conditions { fault: Some(fault), ..conditions.clone() });
     let mut script = script.iter();
     while !workload.faults.has_struck() {
         workload.disk.start_recording();
@@ -33,12 +38,7 @@ fn survive(seed: u64, script: &[Operation<Workload>], fault: Fault) -> Check<boo
         workload.close()?;
     }
 
-    workload.faults.clear();
-    if !workload.is_open() {
-        workload.open()?;
-    }
-    // The flush and the two compactions that may have been under way can still report the fault.
-    (0..3).find(|_| workload.db().wait_for_background().is_ok());
+    workload.end_fault()?;
     operations::read(&mut workload)?;
     operations::write_sync(&mut workload)?;
     operations::write(&mut workload)?;
@@ -55,23 +55,30 @@ fn survive(seed: u64, script: &[Operation<Workload>], fault: Fault) -> Check<boo
     check_nothing_leaked(&mut workload).map(|()| true)
 }
 
-fn check_nothing_leaked(workload: &mut Workload) -> Check {
+pub(crate) fn check_nothing_leaked(workload: &mut Workload) -> Check {
     workload.settle()?;
     let tables = workload.db().tables()?.len();
     workload.close()?;
     let files = workload.disk.contents(PATH).into_keys().filter(|path| !path.starts_with("lost"));
+    let files =
+        files.filter(|path| !(workload.conditions.kept_changes.is_some() && is_history(path)));
     // The others are CURRENT, LOCK, a MANIFEST and a log.
     let is_tidy = files.count() == tables + 4 && workload.disk.open_files().0 == 0;
     ensure(is_tidy, || format!("files are left over or open: {:?}", workload.disk))
 }
 
 /// Lets a fault begin at every `stride`th call of one workload. Returns how many there were.
-pub(crate) fn at_each_call(rng: &mut Rng, kind: FaultKind, stride: u64) -> Check<usize> {
+pub(crate) fn at_each_call(
+    rng: &mut Rng,
+    kind: FaultKind,
+    stride: u64,
+    conditions: &Conditions,
+) -> Check<usize> {
     let (seed, script, first) = (rng.u64(..), operations::round(rng), rng.u64(..stride));
     let mut count = 0;
     loop {
         let fault = Fault { after: first + count as u64 * stride, kind };
-        if !within(|| format!("{fault:?}"), survive(seed, &script, fault))? {
+        if !within(|| format!("{fault:?}"), survive(seed, &script, fault, conditions))? {
             return Ok(count);
         }
         count += 1;
@@ -81,7 +88,7 @@ pub(crate) fn at_each_call(rng: &mut Rng, kind: FaultKind, stride: u64) -> Check
 fn run(kind: FaultKind, seeds: u64, stride: u64, least_for_each: usize) {
     let mut total = 0;
     for_each_seed(seeds, |rng| {
-        let faults = at_each_call(rng, kind, stride).unwrap();
+        let faults = at_each_call(rng, kind, stride, &Conditions::default()).unwrap();
         assert!(faults >= least_for_each, "only {faults} faults");
         total += faults;
     });
@@ -90,12 +97,12 @@ fn run(kind: FaultKind, seeds: u64, stride: u64, least_for_each: usize) {
 
 #[test]
 fn any_call_may_fail_once() {
-    run(FaultKind::Once, 3, 1, 330);
+    run(FaultKind::Once, 2, 1, 500);
 }
 
 #[test]
 fn every_call_from_any_point_on_may_fail() {
-    run(FaultKind::ForGood, 3, 1, 330);
+    run(FaultKind::ForGood, 2, 1, 500);
 }
 
 #[test]

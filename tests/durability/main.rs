@@ -7,6 +7,7 @@ mod copies;
 mod damage;
 mod empty_writes;
 mod faults;
+mod feeds;
 mod full_disk;
 mod growth;
 #[cfg(unix)]

@@ -144,7 +144,7 @@ fn so_does_a_crash_while_the_manifest_is_replaced() {
     run(while_rolling_the_manifest, 1, 60);
 }
 
-fn check_in_leveldb(workload: &mut Workload, image: &Image, crash: Crash) -> Check {
+pub(crate) fn check_in_leveldb(workload: &mut Workload, image: &Image, crash: Crash) -> Check {
     let mut after = workload.crashed(image, crash);
     let read = |after: &Workload| {
         let settings = Settings { paranoid: false, create: true };

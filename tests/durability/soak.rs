@@ -6,7 +6,7 @@ use stepwell_testkit::random::Rng;
 
 use crate::faults::Conditions;
 use crate::faults::FaultKind::{DiskFull, ForGood, NoDescriptors, Once};
-use crate::{MEMTABLES, copies, io_errors, power_cuts, removal, repairs, stress};
+use crate::{MEMTABLES, copies, feeds, io_errors, power_cuts, removal, repairs, stress};
 
 fn setting(name: &str) -> Option<u64> {
     Some(std::env::var(name).ok()?.parse().unwrap_or_else(|_| panic!("{name} is not a number")))
@@ -36,7 +36,17 @@ fn soak() {
             images += power_cuts::while_rolling_the_manifest(rng, &conditions).unwrap();
         }
         for kind in [Once, ForGood, DiskFull, NoDescriptors] {
-            errors += io_errors::at_each_call(rng, kind, 29).unwrap();
+            errors += io_errors::at_each_call(rng, kind, 29, &conditions).unwrap();
+        }
+        if seed % 4 == 3 {
+            let kind = [Once, ForGood, DiskFull, NoDescriptors][rng.usize(..4)];
+            let standby =
+                if rng.bool() { feeds::keeping_all(&conditions) } else { conditions.clone() };
+            images += feeds::crashes::while_working(rng, &conditions).unwrap();
+            images += feeds::crashes::while_recovering(rng, &conditions).unwrap();
+            images += feeds::standbys::while_applying(rng, &standby).unwrap();
+            errors += feeds::errors::at_each_call(rng, kind, 29).unwrap();
+            errors += feeds::standbys::at_each_call(rng, kind, 29, &standby).unwrap();
         }
         if seed % 4 == 1 {
             stress::race(rng, MEMTABLES[seed as usize / 4 % 2], true);

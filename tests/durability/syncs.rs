@@ -10,7 +10,7 @@ use stepwell_testkit::random::Rng;
 
 use crate::faults::{Conditions, Site};
 use crate::power_cuts::{self, Scenario};
-use crate::{child, copies, removal, repairs};
+use crate::{child, copies, feeds, removal, repairs};
 
 /// The quick ones first.
 const SCENARIOS: &[Scenario] = &[
@@ -21,6 +21,8 @@ const SCENARIOS: &[Scenario] = &[
     repairs::while_repairing,
     power_cuts::while_creating,
     power_cuts::while_working,
+    feeds::crashes::while_recovering,
+    feeds::crashes::while_working,
 ];
 
 /// Each line of the library that syncs a file or a directory.

@@ -6,7 +6,7 @@ use parking_lot::Mutex;
 use stepwell::{Compression, Db, ErrorKind, FileSystem, Options, inspect};
 use stepwell_testkit::disk::{Disk, Image};
 use stepwell_testkit::model::operations::Operation;
-use stepwell_testkit::model::{Durability, Filter, Harness, Model, Order, Profile, Readers};
+use stepwell_testkit::model::{Clock, Durability, Filter, Harness, Model, Order, Profile, Readers};
 use stepwell_testkit::random::{self, Rng};
 use stepwell_testkit::{Pairs, inspected_pairs};
 
@@ -14,8 +14,11 @@ use crate::faults::{Conditions, Faults};
 use crate::history::{Crash, History};
 use crate::{Check, MEMTABLES, PATH, ensure, within};
 
-const PROFILE: Profile =
-    Profile { order: Order::Bytewise, filter: Filter::AnyTime, key_space: None, keys: 120, value };
+fn profile(conditions: &Conditions) -> Profile {
+    let (order, filter) = (Order::Bytewise, Filter::AnyTime);
+    let keeps_changes = conditions.kept_changes.is_some();
+    Profile { order, filter, key_space: None, keeps_changes, keys: 120, value }
+}
 
 /// Most values are short. Some span sectors or log blocks, and some look like lost pages.
 fn value(rng: &mut Rng) -> Vec<u8> {
@@ -40,17 +43,19 @@ pub(crate) struct Workload {
     /// `None` before the first open, and after one that failed.
     db: Option<Db>,
     readers: Readers,
+    clock: Clock,
 }
 
 impl Workload {
     pub(crate) fn new(seed: u64, conditions: &Conditions) -> Self {
-        Self::on(Disk::new(), History::new(Model::new(PROFILE)), Rng::with_seed(seed), conditions)
+        let history = History::new(Model::new(profile(conditions)));
+        Self::on(Disk::new(), history, Rng::with_seed(seed), conditions)
     }
 
     fn on(disk: Disk, history: History, rng: Rng, conditions: &Conditions) -> Self {
         let (faults, conditions) = (Faults::install(&disk, conditions), conditions.clone());
-        let readers = Readers::default();
-        Self { disk, faults, history, rng, settles: true, conditions, db: None, readers }
+        let (readers, clock) = Default::default();
+        Self { disk, faults, history, rng, settles: true, conditions, db: None, readers, clock }
     }
 
     /// The machine as it comes back from a crash at `image`. The database is not open yet.
@@ -60,7 +65,8 @@ impl Workload {
             Crash::PowerCut => image.after_power_cut(&mut self.rng),
         };
         let conditions = Conditions { fault: None, ..self.conditions.clone() };
-        Self::on(disk, self.history.after(crash, image.calls()), self.rng.fork(), &conditions)
+        let history = self.history.after(crash, image.calls());
+        Self { clock: self.clock.clone(), ..Self::on(disk, history, self.rng.fork(), &conditions) }
     }
 
     /// Crashes at `image`, and checks what each reader and a paranoid open then find.
@@ -172,6 +178,17 @@ impl Workload {
         Ok(())
     }
 
+    /// Makes the disk work again, and leaves the database open.
+    pub(crate) fn end_fault(&mut self) -> Check {
+        self.faults.clear();
+        if !self.is_open() {
+            self.open()?;
+        }
+        // The flush and the two compactions that may have been under way can still report the fault.
+        (0..3).find(|_| self.db().wait_for_background().is_ok());
+        Ok(())
+    }
+
     pub(crate) fn settle(&self) -> Check {
         self.excuse(self.db.as_ref().map_or(Ok(()), Db::wait_for_background)).map(drop)
     }
@@ -198,10 +215,18 @@ impl Harness for Workload {
         let rng = &mut self.rng;
         let codec = if rng.bool() { Compression::Snappy } else { Compression::None };
         let options = crate::tiny().file_system(self.disk.clone()).compression(codec);
-        let options = PROFILE.configure(options).memtable(MEMTABLES[rng.usize(..2)]);
+        let options = profile(&self.conditions).configure(options, &self.clock);
+        let mut options = options.memtable(MEMTABLES[rng.usize(..2)]);
+        if let Some(limit) = self.conditions.kept_changes {
+            options = options.keep_changes(limit);
+        }
         // A crash is not damage, so a paranoid open must do as well as any.
         let options = options.paranoid_checks(rng.u8(..4) > 0).mapped_reads(rng.u8(..4) > 0);
         if rng.u8(..6) == 0 { options.write_buffer_size(100 << 10) } else { options }
+    }
+
+    fn clock(&self) -> Clock {
+        self.clock.clone()
     }
 
     fn file_system(&self) -> Arc<dyn FileSystem> {
@@ -232,15 +257,12 @@ impl Harness for Workload {
         Ok(())
     }
 
-    /// `None` for an error that an injected fault explains.
     fn excuse<T>(&self, result: stepwell::Result<T>) -> Check<Option<T>> {
-        match result {
-            Err(error) if error.kind() == ErrorKind::Io && self.faults.has_struck() => {
-                ensure(error.path().is_some(), || format!("no file is named in: {error}"))?;
-                Ok(None)
-            }
-            result => Ok(Some(result?)),
-        }
+        self.faults.excuse(result)
+    }
+
+    fn is_disk_failing(&self) -> bool {
+        self.faults.has_struck()
     }
 
     /// A copy must survive a power cut as soon as it is made.

@@ -5,17 +5,25 @@ use std::sync::Arc;
 use stepwell::{Compression, Db, FileSystem, MemoryFileSystem, MemtableKind, Options};
 use stepwell_testkit::check::{Check, ensure};
 use stepwell_testkit::model::operations::{self, Operation};
-use stepwell_testkit::model::{Durability, Filter, Harness, Model, Order, Profile, Readers};
+use stepwell_testkit::model::{Clock, Durability, Filter, Harness, Model, Order, Profile, Readers};
 use stepwell_testkit::pairs_of;
 use stepwell_testkit::random::{self, Rng, for_each_seed};
 
-const KEYS: usize = 2500;
+const PLAIN: Profile = Profile {
+    order: Order::Bytewise,
+    filter: Filter::Absent,
+    key_space: None,
+    keeps_changes: false,
+    keys: 2500,
+    value: random::value,
+};
 const STEPS: usize = 9000;
 
 struct Run {
     file_system: Arc<dyn FileSystem>,
     /// The options that never vary.
     options: Options,
+    clock: Clock,
     db: Db,
     model: Model,
     readers: Readers,
@@ -42,6 +50,10 @@ impl Harness for Run {
 
     fn options(&mut self) -> Options {
         vary(&self.options, &mut self.rng)
+    }
+
+    fn clock(&self) -> Clock {
+        self.clock.clone()
     }
 
     fn file_system(&self) -> Arc<dyn FileSystem> {
@@ -92,14 +104,16 @@ fn stats(run: &mut Run) -> Check {
     ensure(stats.last_background_error.is_none(), || format!("{stats:?}"))
 }
 
-fn run(order: Order, rng: &mut Rng) {
+fn run(profile: Profile, rng: &mut Rng) {
     let filter = if rng.bool() { Filter::Absent } else { Filter::OnRequest };
-    let profile = Profile { order, filter, key_space: None, keys: KEYS, value: random::value };
+    let profile = Profile { filter, ..profile };
+    let clock = Clock::default();
     let file_system: Arc<dyn FileSystem> = Arc::new(MemoryFileSystem::new());
-    let options = profile.configure(crate::tiny().file_system(file_system.clone()));
+    let options = profile.configure(crate::tiny().file_system(file_system.clone()), &clock);
     let db = vary(&options, rng).open("db").unwrap();
     let (model, readers) = (Model::new(profile), Readers::default());
-    let mut run = Run { file_system, options, db, model, readers, rng: rng.fork(), most_levels: 0 };
+    let mut run =
+        Run { file_system, options, clock, db, model, readers, rng: rng.fork(), most_levels: 0 };
 
     let mut all = operations::all();
     let own = |name, in_long_run, run| Operation { name, in_short_round: 0, in_long_run, run };
@@ -117,10 +131,21 @@ fn run(order: Order, rng: &mut Rng) {
 
 #[test]
 fn every_operation_agrees_with_a_map() {
-    for_each_seed(8, |rng| run(Order::Bytewise, rng));
+    for_each_seed(8, |rng| run(PLAIN, rng));
 }
 
 #[test]
 fn every_operation_agrees_with_a_map_under_a_custom_comparator() {
-    for_each_seed(5, |rng| run(Order::Custom, rng));
+    for_each_seed(5, |rng| run(Profile { order: Order::Custom, ..PLAIN }, rng));
+}
+
+#[test]
+fn every_operation_agrees_with_a_map_and_with_a_standby() {
+    for_each_seed(2, |rng| run(Profile { keeps_changes: true, ..PLAIN }, rng));
+}
+
+#[test]
+fn every_operation_agrees_with_a_map_and_with_a_standby_under_a_custom_comparator() {
+    let profile = Profile { order: Order::Custom, keeps_changes: true, ..PLAIN };
+    for_each_seed(1, |rng| run(profile, rng));
 }

@@ -7,15 +7,18 @@ use std::ops::RangeBounds;
 use std::sync::Arc;
 
 use super::profile::Range;
-use super::{Filter, Profile, expiry};
+use super::{Filter, Profile, clock, expiry};
 use crate::Pairs;
 
 pub(super) type Pair = (Vec<u8>, Vec<u8>);
 
-/// One state of a database, as it is once every pair has met the compaction filter.
+/// One state of a database, as it is once every pair has met the compaction filter, and the
+/// short-lived ones have expired.
 #[derive(Clone, Debug)]
 pub struct Model {
     profile: Profile,
+    /// Whether it stands for a snapshot, from which nothing is removed.
+    is_frozen: bool,
     /// By [sort key](super::Order::sort_key). Clones share the bytes.
     pairs: BTreeMap<Arc<[u8]>, Arc<Pair>>,
 }
@@ -23,12 +26,12 @@ pub struct Model {
 impl Model {
     /// An empty database.
     pub fn new(profile: Profile) -> Self {
-        Self { profile, pairs: BTreeMap::new() }
+        Self { profile, is_frozen: false, pairs: BTreeMap::new() }
     }
 
     /// Those of `pairs` that are in the profile's key space, whether or not they would expire.
     pub(super) fn exactly(profile: Profile, pairs: &Pairs) -> Self {
-        let mut model = Self::new(Profile { filter: Filter::Absent, ..profile });
+        let mut model = Self { is_frozen: true, ..Self::new(profile) };
         for (key, value) in pairs.iter().filter(|(key, _)| profile.owns(key)) {
             model.set(key, Some(value));
         }
@@ -39,9 +42,17 @@ impl Model {
         self.profile
     }
 
-    /// What the compaction filter leaves of `value`.
+    /// Only the keys that begin with `prefix`. It needs the bytewise order.
+    pub(super) fn under(&self, prefix: &[u8]) -> Self {
+        let pairs = self.pairs.iter().filter(|(key, _)| key.starts_with(prefix));
+        Self { pairs: pairs.map(|(key, pair)| (key.clone(), pair.clone())).collect(), ..*self }
+    }
+
+    /// What expiry and the compaction filter leave of `value`.
     pub fn filtered<'a>(&self, value: &'a [u8]) -> Option<Cow<'a, [u8]>> {
         match self.profile.filter {
+            _ if self.is_frozen => Some(value.into()),
+            _ if clock::is_short_lived(value) => None,
             Filter::Absent => Some(value.into()),
             Filter::OnRequest | Filter::AnyTime => expiry::outcome(value),
         }

@@ -2,9 +2,9 @@
 
 use std::sync::Arc;
 
-use stepwell::{Cursor, Db, FileSystem, Options, Snapshot};
+use stepwell::{Cursor, Db, Feed, FileSystem, Options, Snapshot};
 
-use super::Model;
+use super::{Clock, Model};
 use crate::Pairs;
 use crate::check::{Check, ensure};
 use crate::random::Rng;
@@ -36,6 +36,9 @@ pub trait Harness {
     /// Options that can open the database. They may differ from call to call.
     fn options(&mut self) -> Options;
 
+    /// The clock that those options have.
+    fn clock(&self) -> Clock;
+
     /// Where the database lies.
     fn file_system(&self) -> Arc<dyn FileSystem>;
 
@@ -57,6 +60,11 @@ pub trait Harness {
         Ok(Some(result?))
     }
 
+    /// Whether the test has made a call fail, so that a feed may have to wait for the fault to end.
+    fn is_disk_failing(&self) -> bool {
+        false
+    }
+
     /// Where to look for a checkpoint or a backup that has just been made.
     fn file_system_for_copies(&mut self) -> Arc<dyn FileSystem> {
         self.file_system()
@@ -73,11 +81,20 @@ pub trait Harness {
     }
 }
 
-/// Snapshots, cursors and a read-only handle that stay open while other operations run.
+/// Snapshots, cursors, a read-only handle and standbys that stay open while other operations run.
 #[derive(Debug, Default)]
 pub struct Readers {
     pub(super) frozen: Vec<Frozen>,
     pub(super) follower: Option<Db>,
+    pub(super) standby_of_writer: Option<Standby>,
+    pub(super) standby_of_reader: Option<Standby>,
+}
+
+/// A database that follows another, with the feed that has led it so far.
+#[derive(Debug)]
+pub(super) struct Standby {
+    pub(super) db: Db,
+    pub(super) feed: Option<Feed>,
 }
 
 /// A snapshot and a cursor, with the pairs that they must go on showing.
@@ -89,8 +106,9 @@ pub(super) struct Frozen {
 }
 
 impl Readers {
-    /// Drops the snapshots and cursors, which do not outlive a close. The read-only handle does.
+    /// Drops the snapshots, the cursors and the writer's feed, which do not outlive a close.
     pub fn release_snapshots(&mut self) {
         self.frozen.clear();
+        self.standby_of_writer.iter_mut().for_each(|standby| standby.feed = None);
     }
 }

@@ -2,10 +2,11 @@
 
 use std::cmp::Ordering;
 use std::ops::Bound::{self, Excluded, Included, Unbounded};
+use std::time::Duration;
 
 use stepwell::{Comparator, Options};
 
-use super::expiry;
+use super::{Clock, expiry};
 use crate::random::{self, Rng};
 
 pub(super) type Range = (Bound<Vec<u8>>, Bound<Vec<u8>>);
@@ -71,6 +72,8 @@ pub struct Profile {
     /// If set, the first byte of every key, so that others can use the rest of the database. It
     /// needs the bytewise order.
     pub key_space: Option<u8>,
+    /// Whether the database keeps all of its changes for feeds.
+    pub keeps_changes: bool,
     /// About how many different keys there are.
     pub keys: usize,
     /// Draws a value.
@@ -78,8 +81,13 @@ pub struct Profile {
 }
 
 impl Profile {
-    /// Adds the comparator and the compaction filter to `options`.
-    pub fn configure(&self, mut options: Options) -> Options {
+    /// Adds the comparator, the compaction filter, the history and the clock to `options`.
+    pub fn configure(&self, options: Options, clock: &Clock) -> Options {
+        let clock = clock.clone();
+        let mut options = options.clock(move || clock.system_time());
+        if self.keeps_changes {
+            options = options.keep_changes(1 << 40).change_sync_delay(Duration::from_millis(2));
+        }
         if self.order == Order::Custom {
             options = options.comparator(DescendingIgnoringCase);
         }

@@ -89,6 +89,28 @@ pub(super) fn check_scan(source: &impl Readable, model: &Model, rng: &mut Rng) -
     check_both_ends(source.range(range.clone()), model.range(&range), rng)
 }
 
+/// Reads a random range in pages, in one direction or the other.
+pub(super) fn check_pages(source: &impl Readable, model: &Model, rng: &mut Rng) -> Outcome {
+    let range = model.profile().random_range(rng);
+    let (mut expected, is_backward) = (Vec::from(model.range(&range)), rng.bool());
+    if is_backward {
+        expected.reverse();
+    }
+    let (size, mut last) = (expected.len() / rng.usize(1..20) + 1, None::<Vec<u8>>);
+    for expected in expected.chunks(size).chain([&[][..]]) {
+        let iter = source.range(range.clone());
+        let page: stepwell::Result<Vec<_>> = match (&last, is_backward) {
+            (None, false) => iter.take(size).collect(),
+            (None, true) => iter.rev().take(size).collect(),
+            (Some(key), false) => iter.after(key).take(size).collect(),
+            (Some(key), true) => iter.before(key).rev().take(size).collect(),
+        };
+        expect("a page", &page?[..], expected)?;
+        last = expected.last().map(|(key, _)| key.clone());
+    }
+    Ok(())
+}
+
 fn check_both_ends<T: PartialEq + Debug>(
     mut iter: impl DoubleEndedIterator<Item = stepwell::Result<T>>,
     mut expected: VecDeque<T>,

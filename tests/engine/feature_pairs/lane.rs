@@ -7,11 +7,11 @@ use stepwell::{Db, FileSystem, Options};
 use stepwell_testkit::Pairs;
 use stepwell_testkit::check::{Check, ensure};
 use stepwell_testkit::model::operations::{self, Operation};
-use stepwell_testkit::model::{Durability, Harness, Model, Readers};
+use stepwell_testkit::model::{Clock, Durability, Harness, Model, Readers};
 use stepwell_testkit::random::Rng;
 use stepwell_testkit::threads::eventually;
 
-use super::{Stage, profile};
+use super::Stage;
 
 pub(super) struct Lane {
     stage: Arc<Stage>,
@@ -26,7 +26,7 @@ pub(super) struct Lane {
 impl Lane {
     /// Starts with pairs in a table and in the memtable.
     pub(super) fn new(stage: Arc<Stage>, index: usize, rng: Rng) -> Self {
-        let (model, readers) = (Model::new(profile(index)), Readers::default());
+        let (model, readers) = (Model::new(stage.profiles[index]), Readers::default());
         let mut lane = Self { stage, index, model, readers, rng, writes_before: 0 };
         (0..15).for_each(|_| operations::write(&mut lane).unwrap());
         operations::flush(&mut lane).and_then(|()| operations::write(&mut lane)).unwrap();
@@ -74,6 +74,10 @@ impl Harness for Lane {
 
     fn options(&mut self) -> Options {
         self.stage.options.clone().paranoid_checks(self.rng.bool())
+    }
+
+    fn clock(&self) -> Clock {
+        self.stage.clock.clone()
     }
 
     fn file_system(&self) -> Arc<dyn FileSystem> {

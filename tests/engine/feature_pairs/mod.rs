@@ -14,7 +14,7 @@ use stepwell::{Db, MemtableKind, Options};
 use stepwell_testkit::check::{Check, ensure, within};
 use stepwell_testkit::disk::Disk;
 use stepwell_testkit::model::operations::{self, Operation};
-use stepwell_testkit::model::{Filter, Order, Profile};
+use stepwell_testkit::model::{Clock, Filter, Order, Profile};
 use stepwell_testkit::random::{self, Rng, for_each_seed};
 use stepwell_testkit::threads::{Task, eventually};
 use stepwell_testkit::{Pairs, pairs_of};
@@ -32,6 +32,8 @@ const WRITES: u64 = (2 * WRITE_BUFFER / writer::VALUE_LEN) as u64;
 struct Stage {
     disk: Disk,
     options: Options,
+    profiles: [Profile; 2],
+    clock: Clock,
     db: Db,
     writer: Writer,
     timelines: [Timeline; 2],
@@ -39,24 +41,32 @@ struct Stage {
     are_lanes_done: AtomicBool,
 }
 
-fn profile(lane: usize) -> Profile {
-    let key_space = Some([b'b', b'd'][lane]);
-    let (order, filter) = (Order::Bytewise, Filter::OnRequest);
-    Profile { order, filter, key_space, keys: 200, value: random::value }
+fn profiles(pair: &[Operation<Lane>; 2], rng: &mut Rng) -> [Profile; 2] {
+    let has_feed = pair.iter().any(|operation| operation.name.starts_with("follow"));
+    let keeps_changes = has_feed || rng.u8(..3) == 0;
+    let (order, filter, value) = (Order::Bytewise, Filter::OnRequest, random::value);
+    [Some(b'b'), Some(b'd')].map(|key_space| Profile {
+        order,
+        filter,
+        key_space,
+        keeps_changes,
+        keys: 200,
+        value,
+    })
 }
 
 impl Stage {
-    fn new(rng: &mut Rng) -> Self {
-        let disk = Disk::new();
+    fn new(profiles: [Profile; 2], rng: &mut Rng) -> Self {
+        let (disk, clock) = (Disk::new(), Clock::default());
         let memtable = if rng.bool() { MemtableKind::Skiplist } else { MemtableKind::BPlusTree };
         let options = crate::tiny().write_buffer_size(WRITE_BUFFER).memtable(memtable);
-        let options = profile(0).configure(options.file_system(disk.clone()));
+        let options = profiles[0].configure(options.file_system(disk.clone()), &clock);
         let db = options.open("db").unwrap();
         // With the larger number, a manual compaction takes several steps.
         let writer = Writer::new(&db, if rng.u8(..8) == 0 { 2000 } else { 200 });
-        let timelines = [0, 1].map(|lane| Timeline::new(profile(lane)));
+        let timelines = profiles.map(Timeline::new);
         let (runs, are_lanes_done) = Default::default();
-        Self { disk, options, db, writer, timelines, runs, are_lanes_done }
+        Self { disk, options, profiles, clock, db, writer, timelines, runs, are_lanes_done }
     }
 
     /// `pairs` must be a state that existed, with at least `least` of the writer's writes.
@@ -101,7 +111,7 @@ impl Drop for Curtain {
 }
 
 fn run_pair(pair: [Operation<Lane>; 2], rng: &mut Rng) -> Check {
-    let stage = Arc::new(Stage::new(rng));
+    let stage = Arc::new(Stage::new(profiles(&pair, rng), rng));
     let _curtain = Curtain(stage.clone());
     let follower = stage.options.clone().read_only(true).open("db")?;
     let lanes = [0, 1].map(|index| Lane::new(stage.clone(), index, rng.fork()));

@@ -1,10 +1,19 @@
 //! What a database can be asked to do. A new operation is one function and one row of [`all`].
 
+mod keyspaces;
+mod lifetimes;
+mod standbys;
+mod updates;
+
 use std::ops::Bound::{Excluded, Included};
 
 use stepwell::{BackupStore, Db, Options, Transaction, WriteBatch, inspect};
 
-use super::Durability::{Logged, Synced};
+use self::keyspaces::{paginate, span_keyspaces, use_keyspace};
+use self::lifetimes::outlive_pairs;
+use self::standbys::{follow_read_only, follow_writer};
+use self::updates::{compare_and_swap, transact, update};
+use super::Durability::{self, Logged, Synced};
 use super::harness::Frozen;
 use super::profile::Write;
 use super::reads::{check_a_read, check_scan, check_walk, judge, whole_cursor};
@@ -62,6 +71,12 @@ pub fn all<H: Harness>() -> Vec<Operation<H>> {
         write: 10, 50;
         write_sync: 4, 50;
         transaction: 3, 15;
+        transact: 1, 5;
+        update: 1, 20;
+        compare_and_swap: 1, 20;
+        use_keyspace: 2, 15;
+        span_keyspaces: 1, 5;
+        outlive_pairs: 1, 3;
         delete_range: 1, 2;
         bulk_load: 1, 3;
         sync: 2, 2;
@@ -69,12 +84,15 @@ pub fn all<H: Harness>() -> Vec<Operation<H>> {
         compact: 1, 1;
         expire: 1, 1;
         read: 2, 225;
+        paginate: 1, 2;
         take_snapshot: 1, 4;
         read_snapshot: 1, 125;
         move_cursor: 1, 6;
         release_snapshot: 1, 8;
         open_read_only: 1, 1;
         catch_up: 1, 3;
+        follow_writer: 1, 2;
+        follow_read_only: 1, 2;
         inspect: 1, 1;
         checkpoint: 1, 2;
         back_up: 1, 1;
@@ -83,6 +101,19 @@ pub fn all<H: Harness>() -> Vec<Operation<H>> {
 
 fn apply(writes: &[Write], model: &mut Model) {
     writes.iter().for_each(|(key, value)| model.set(key, value.as_deref()));
+}
+
+/// Like [`Harness::change`], for a call that returns something. `None` after an error that has an
+/// excuse.
+fn try_change<T>(
+    harness: &mut impl Harness,
+    durability: Durability,
+    effect: impl FnOnce(&mut Model),
+    call: impl FnOnce(&Db) -> stepwell::Result<T>,
+) -> Check<Option<T>> {
+    let mut returned = None;
+    harness.change(durability, effect, |db| call(db).map(|it| returned = Some(it)))?;
+    Ok(returned)
 }
 
 fn batch_of(writes: &[Write]) -> WriteBatch {
@@ -366,8 +397,13 @@ fn copies_dir(harness: &impl Harness) -> String {
 }
 
 fn check_copy<H: Harness>(harness: &mut H, options: Options, path: &str) -> Check {
-    let copy = options.create_if_missing(false).paranoid_checks(true).open(path)?;
-    freeze(harness, &copy, H::check_pairs)
+    let options = options.write_buffer_size(standbys::WRITE_BUFFER).paranoid_checks(true);
+    let copy = options.create_if_missing(false).open(path)?;
+    freeze(harness, &copy, H::check_pairs)?;
+    if harness.model().profile().keeps_changes && harness.rng().bool() {
+        standbys::start_from_copy(harness, copy)?;
+    }
+    Ok(())
 }
 
 fn checkpoint(harness: &mut impl Harness) -> Check {
