@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use super::plan::{Action, Claim, Plan, range_of};
 use super::reclaim::{Garbage, is_worth_rewriting};
-use super::shape::{LEVEL0_BEHIND, Shape, Tuning};
+use super::shape::{LEVEL0_BEHIND, LEVEL0_TRIGGER, Shape, Tuning};
 use crate::comparator::KeyOrder;
 use crate::format::key::SequenceNumber;
 use crate::format::range::Bounds;
@@ -165,7 +165,9 @@ impl Picker<'_> {
             let plan =
                 self.merge(level..=if level == 0 { shape.base } else { level }, &file.bounds())?;
             let expired = plan.inputs.tables().map(|(_, file)| file.expired_bytes()).sum();
-            self.check(is_worth_rewriting(expired, plan.inputs.size()).then_some(plan)?)
+            // Level 0 is merged every few flushes in any case, so it costs less to do that early.
+            let cost = plan.inputs.size() / if level == 0 { LEVEL0_TRIGGER as u64 } else { 1 };
+            self.check(is_worth_rewriting(expired, cost).then_some(plan)?)
         })
     }
 

@@ -65,8 +65,9 @@ pub(crate) struct Compaction<'a> {
     pub(crate) filter: Option<&'a UserFilter>,
     /// With the time at which the compaction began. `None` if no key space expires.
     pub(crate) expiry: Option<(&'a Expiry, Time)>,
-    /// The keys that have expired or that the filter has changed, from all subcompactions.
+    /// The keys that the filter has changed, from all subcompactions.
     pub(crate) altered: Mutex<ChangedKeys>,
+    pub(crate) has_removed_expired: AtomicBool,
 }
 
 impl<'a> Compaction<'a> {
@@ -144,7 +145,7 @@ impl<'a> Compaction<'a> {
                 // they were kept for go on reading the inputs.
                 _ if self.has_expired(key, value) => {
                     add_removal(key, &mut retention, &mut tables)?;
-                    altered.push(key.user);
+                    self.has_removed_expired.store(true, Ordering::Relaxed);
                 }
                 Some(filter) if verdict == Verdict::KeepFirst && key.tag.kind() == Kind::Put => {
                     if add_filtered(filter, key, value, &mut retention, &mut tables)? {

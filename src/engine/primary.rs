@@ -145,6 +145,7 @@ impl Primary {
         durability: Durability,
         deadline: Option<Instant>,
     ) -> Result<SequenceNumber> {
+        self.write_path.check_not_reentered()?;
         let _running = self.priority.begin_commit(deadline).ok_or_else(timed_out)?;
         if deadline.is_some_and(|deadline| !self.write_path.wait_for_long_write(deadline)) {
             return Err(timed_out());

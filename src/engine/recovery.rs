@@ -78,6 +78,7 @@ pub(super) fn recover(options: &Options, dir: &Directory) -> Result<(Recovered, 
     let build = options.build_options(codec);
     let factory =
         TableFactory { dir: dir.clone(), numbers: numbers.clone(), suffix, options: build, cache };
+    Resumed::apply_lower_limit(options.keep_changes, dir, &capture)?;
     let (tables, unused_logs) = replay_into_tables(options, &mut capture, &factory)?;
     if is_new {
         // Other engines leave them behind when they destroy a database.

@@ -93,9 +93,10 @@ impl Engine {
         Scope::new(prefix, self.tree.order(), self.tree.expiry().clock.clone())
     }
 
-    /// Has the expired pairs under `prefix` removed from now on, if this process writes.
+    /// Has the expired pairs under `prefix` removed from now on, if this process may erase any.
     pub(crate) fn declare_expiry(&self, prefix: &[u8]) {
-        if self.primary().is_ok() && self.tree.expiry().declare(prefix) {
+        let may_erase = self.primary().is_ok_and(|it| !it.background.jobs.keeps_old_versions);
+        if may_erase && self.tree.expiry().declare(prefix) {
             self.tree.request_housekeeping();
         }
     }

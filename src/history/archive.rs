@@ -6,7 +6,7 @@ use std::io;
 use super::head;
 use super::position::Position;
 use super::segment::{LiveSegment, Segment};
-use crate::error::Result;
+use crate::error::{Result, ShownPath};
 use crate::fs::{Directory, Listing};
 
 /// A smaller file takes a block of the disk all the same.
@@ -26,9 +26,11 @@ impl Archive {
         Self { dir: dir.clone(), limit, segments: VecDeque::new(), size: 0 }
     }
 
-    /// Takes stock. `unnamed` are yet to be [added](Self::add). No segment may go beyond `flushed`,
-    /// where the tables end. One that does has writes which damage has taken from the database, and
-    /// so goes to `lost/`.
+    /// Takes stock of the unbroken run of segments that ends at `flushed`, where the tables end.
+    /// `unnamed` are part of it, and yet to be [added](Self::add).
+    ///
+    /// A power cut can undo some removals and keep others, so what lies before a hole is removed. A
+    /// segment beyond `flushed` has writes which damage has taken from the database, and goes to `lost/`.
     pub(crate) fn recover(
         dir: &Directory,
         limit: u64,
@@ -36,23 +38,34 @@ impl Archive {
         flushed: Position,
     ) -> Result<Self> {
         let listing = dir.list()?.unwrap_or_default();
-        let mut archive = Self::new(dir, limit);
+        let named = segments_in(&listing).into_iter().map(|segment| (segment, true));
+        let mut segments: Vec<_> =
+            named.chain(unnamed.iter().map(|it| (it.segment, false))).collect();
+        segments.sort_by_key(|(segment, _)| segment.stretch.previous.writes());
         let mut tables: BTreeSet<_> =
             names_in(&listing).filter(|name| Segment::is_table_name(name)).collect();
-        // The count of tables comes from a file's name, and so may be absurd.
-        let mut take_tables = |segment: &Segment| -> Vec<_> {
-            segment.table_names().take_while(|name| tables.remove(name.as_str())).collect()
-        };
-        unnamed.iter().for_each(|live| drop(take_tables(&live.segment)));
-        for segment in segments_in(&listing) {
-            let own = take_tables(&segment);
-            if segment.stretch.end().writes() <= flushed.writes() {
-                archive.take_in(segment)?;
-                continue;
+
+        let (mut archive, mut run_start) = (Self::new(dir, limit), Some(flushed));
+        for (segment, is_named) in segments.into_iter().rev() {
+            // The count of tables comes from a file's name, and so may be absurd.
+            let own: Vec<_> =
+                segment.table_names().take_while(|name| tables.remove(name.as_str())).collect();
+            let is_whole = segment.table_names().nth(own.len()).is_none();
+            let is_lost = segment.stretch.end().writes() > flushed.writes();
+            if !is_lost {
+                let fits = is_whole && run_start == Some(segment.stretch.end());
+                run_start = fits.then_some(segment.stretch.previous);
             }
-            for name in own.into_iter().chain([segment.to_string()]) {
-                dir.keep_in_lost(&name)?;
-                dir.remove(name)?;
+            if is_named && (is_lost || run_start.is_none()) {
+                for name in [segment.to_string()].into_iter().chain(own) {
+                    if is_lost {
+                        let path = dir.keep_in_lost(&name)?;
+                        log::warn!("recovery has set changes aside as {}", ShownPath(&path));
+                    }
+                    dir.remove(name)?;
+                }
+            } else if is_named {
+                archive.take_in(segment)?;
             }
         }
         // Their loads never committed, or were half removed.
@@ -60,6 +73,13 @@ impl Archive {
             dir.remove(name)?;
         }
         Ok(archive)
+    }
+
+    /// Removes the oldest segments in `listing`, until the rest are within `limit`.
+    pub(crate) fn shrink(dir: &Directory, listing: &Listing, limit: u64) -> Result<()> {
+        let mut archive = Self::new(dir, limit);
+        segments_in(listing).into_iter().try_for_each(|segment| archive.take_in(segment))?;
+        archive.trim()
     }
 
     pub(crate) fn size(&self) -> u64 {
@@ -84,7 +104,7 @@ impl Archive {
                 found => size += found?.max(LEAST_FILE_SIZE),
             }
         }
-        // It is the last, unless a power cut has undone its rename and kept a later one.
+        // A power cut may have undone one rename and kept a later one.
         let start = |segment: &Segment| segment.stretch.previous.writes();
         let index = self.segments.partition_point(|(kept, _)| start(kept) < start(&segment));
         self.segments.insert(index, (segment, size));

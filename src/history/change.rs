@@ -50,6 +50,8 @@ pub enum Content<'a> {
     LoadPart {
         /// Puts, in key order.
         pairs: &'a WriteBatch,
+        /// Whether it begins the load. After a feed has resumed, the load begins again.
+        is_first: bool,
         /// Whether it ends the load. Only then did the pairs of all parts appear.
         is_last: bool,
     },
@@ -83,7 +85,9 @@ impl Change {
                 start: keys.start.as_ref().map(Vec::as_slice),
                 end: keys.end.as_ref().map(Vec::as_slice),
             },
-            Body::LoadPart { pairs, is_last, .. } => Content::LoadPart { pairs, is_last: *is_last },
+            Body::LoadPart { pairs, is_last, .. } => {
+                Content::LoadPart { pairs, is_first: !self.is_later_part(), is_last: *is_last }
+            }
         }
     }
 

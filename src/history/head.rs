@@ -6,7 +6,7 @@
 use std::fmt::Write;
 
 use super::position::Position;
-use super::segment::LiveSegment;
+use super::segment::{LiveSegment, Segment};
 use crate::error::{ErrorKind, Result};
 use crate::fs::Directory;
 use crate::wal::{self, Item};
@@ -18,6 +18,8 @@ const NEXT_NAME: &str = "CHANGES-HEAD.next";
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub(crate) struct Head {
     pub(crate) durable: Position,
+    /// The last segments to get their names, so that a feed that keeps up need not list the directory.
+    pub(crate) recent: Vec<Segment>,
     /// The durable part of each segment that has no name yet, oldest first.
     pub(crate) live: Vec<LiveSegment>,
 }
@@ -39,11 +41,21 @@ impl Head {
     fn parse(text: &str) -> Option<Self> {
         let mut fields = text.split(',');
         let durable = Position::parse(fields.next()?)?;
-        Some(Self { durable, live: fields.map(LiveSegment::parse).collect::<Option<_>>()? })
+        let mut head = Self { durable, recent: Vec::new(), live: Vec::new() };
+        for field in fields {
+            match Segment::parse(field) {
+                Some(segment) => head.recent.push(segment),
+                None => head.live.push(LiveSegment::parse(field)?),
+            }
+        }
+        Some(head)
     }
 
     fn to_text(&self) -> String {
         let mut text = self.durable.to_string();
+        for segment in &self.recent {
+            let _ = write!(text, ",{segment}");
+        }
         for segment in &self.live {
             let _ = write!(text, ",{segment}");
         }

@@ -53,8 +53,8 @@ impl Branch {
 ///
 /// Positions of one history compare in the order of their changes. Those of unrelated databases do
 /// not compare, nor does one that a power cut or a restore took back with those that replaced it.
-/// After further restarts that may no longer show in the positions alone:
-/// [`changes_since`](crate::Db::changes_since) always tells.
+/// But a position knows only its own branch. Once either side has been opened and written again, two
+/// that have parted may compare all the same: [`changes_since`](crate::Db::changes_since) always tells.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub struct Position {
     /// The branch that made the last write.
@@ -67,7 +67,8 @@ impl Position {
     pub const START: Self = Self { branch: Branch { root: 0, id: 0, start: 0 }, writes: 0 };
 
     /// How far `earlier` lags behind this position: the puts and deletes between them, with one for
-    /// each range delete and bulk load. `None` if it is later, or in another history.
+    /// each range delete and bulk load. `None` if it is later, or in another history, as far as
+    /// [the two alone can show](Self).
     pub fn writes_since(&self, earlier: &Self) -> Option<u64> {
         (earlier <= self).then(|| self.writes - earlier.writes)
     }

@@ -87,9 +87,11 @@ impl Reader {
                 Err(error) => error,
             };
             (self.open, self.named, attempts) = (Open::Nothing, None, attempts + 1);
-            if attempts == ATTEMPTS || error.kind() == ErrorKind::Io {
+            match error.kind() {
+                kind if attempts < ATTEMPTS && kind != ErrorKind::Io => {}
+                ErrorKind::MissingFile => return Err(missing(self.position, self.dir.path())),
                 // A repair of the database would not bring its history back.
-                return Err(error.without_advice());
+                _ => return Err(error.without_advice()),
             }
         }
     }
@@ -130,6 +132,10 @@ impl Reader {
         if self.named.is_some() && is_at_head {
             return Ok(Some(position));
         }
+        let recent = head.as_ref().and_then(|head| find(&head.recent, position));
+        if let Some(segment) = recent.filter(|_| self.named.is_some()) {
+            return self.open(segment, segment.to_string()).map(|()| None);
+        }
         if self.named.is_none() || continuing.is_none() {
             self.named = Some(segments_in(&self.dir.list()?.unwrap_or_default()));
         }
@@ -138,7 +144,7 @@ impl Reader {
             return self.open(segment, segment.to_string()).map(|()| None);
         }
         if let Some(live) = continuing {
-            return self.open(live.segment, live.file.to_string()).map(|()| None);
+            return self.open_live(*live).map(|()| None);
         }
         let named_end = named.last().map_or(Position::START, |last| last.stretch.end());
         let unnamed = live.map(|it| it.segment);
@@ -163,6 +169,17 @@ impl Reader {
             return self.open(live.segment, live.file.to_string()).map(|()| None);
         }
         Err(explain_absence(position, &segments, oldest, durable, self.dir.path()))
+    }
+
+    /// After a failed sync or a crash, a copy takes a log's place before the head says so.
+    fn open_live(&mut self, live: LiveSegment) -> Result<()> {
+        let missing = match self.open(live.segment, live.file.to_string()) {
+            Err(error) if error.kind() == ErrorKind::MissingFile => error,
+            opened => return opened,
+        };
+        let copy =
+            find_unnamed(&self.dir, self.position, live.segment.stretch.end())?.ok_or(missing)?;
+        self.open(copy.segment, copy.file.to_string())
     }
 
     fn open(&mut self, segment: Segment, name: String) -> Result<()> {
@@ -201,9 +218,10 @@ fn find_unnamed(
     let manifest = Manifest::read(dir.open(read_current(dir)?)?)?;
     let unnamed =
         HistoryNote::read(&manifest.state.pointers).map(|note| note.unnamed).unwrap_or_default();
-    for live in unnamed {
-        let stretch = live.segment.stretch;
-        if stretch.continues(position) && stretch.end() <= durable {
+    for mut live in unnamed {
+        let stretch = &mut live.segment.stretch;
+        stretch.len = stretch.len.min(durable.writes().saturating_sub(stretch.previous.writes()));
+        if stretch.continues(position) {
             return match dir.size_of(live.file) {
                 Err(error) if error.is_io(io::ErrorKind::NotFound) => Ok(None),
                 found => found.map(|_| Some(live)),
@@ -230,12 +248,14 @@ fn explain_absence(
         Some(Segment { kind: Kind::Unrecorded, stretch }) if stretch.previous < position => {
             unrecorded(position, dir)
         }
-        None if oldest <= position && position < durable => {
-            let message = format!("the file with the changes after {position} is missing");
-            Error::new(ErrorKind::Unrecorded, message).in_file(dir)
-        }
+        None if oldest <= position && position < durable => missing(position, dir),
         _ => other_history(position, dir),
     }
+}
+
+fn missing(position: Position, dir: &Path) -> Error {
+    let message = format!("the file with the changes after {position} is missing");
+    Error::new(ErrorKind::Unrecorded, message).in_file(dir)
 }
 
 pub(crate) fn other_history(position: Position, dir: &Path) -> Error {

@@ -43,7 +43,9 @@ fn describe(change: &Change) -> String {
         Content::DeleteRange { start: Included(start), end: Excluded(end) } => {
             format!("{}..{}", start.escape_ascii(), end.escape_ascii())
         }
-        Content::LoadPart { pairs, is_last: true } => format!("load {}", keys(pairs)),
+        Content::LoadPart { pairs, is_first: true, is_last: true } => {
+            format!("load {}", keys(pairs))
+        }
         other => format!("{other:?}"),
     }
 }
@@ -277,6 +279,41 @@ fn the_setting_is_remembered_until_it_is_zero() {
 }
 
 #[test]
+fn a_lower_limit_frees_a_full_disk_even_after_a_crash() {
+    for limit in [0, 4096] {
+        let disk = Disk::new();
+        let db = Options::new().file_system(disk.clone()).keep_changes(PLENTY).open("db").unwrap();
+        db.put("key", noise(0, 500_000))
+            .and(db.flush())
+            .and(db.put("last", noise(1, 50_000)))
+            .unwrap();
+        let killed = disk.image().restore();
+        killed.set_capacity(killed.used());
+        let options = Options::new().file_system(killed);
+        assert_eq!(options.open("db").unwrap_err().kind(), ErrorKind::Io);
+        assert_eq!(pairs_of(&options.keep_changes(limit).open("db").unwrap()).len(), 2);
+    }
+}
+
+#[test]
+fn a_feed_that_keeps_up_does_not_list_the_directory() {
+    let (disk, listings) = (Disk::new(), Gate::default());
+    let db = Options::new().file_system(disk.clone()).keep_changes(PLENTY).open("db").unwrap();
+    let (mut feed, counter) = (db.changes_since(&Position::START).unwrap(), listings.clone());
+    disk.intercept(move |call| {
+        if call.kind == CallKind::List {
+            counter.pass();
+        }
+        Verdict::Proceed
+    });
+    for _ in 0..10 {
+        db.put("key", "").and(db.delete_range(..)).unwrap();
+        assert_eq!(drain(&mut feed).unwrap().len(), 2);
+    }
+    assert_eq!(listings.arrivals(), 0);
+}
+
+#[test]
 fn a_position_that_a_power_cut_took_back_never_means_a_later_write() {
     let disk = Disk::new();
     let options = Options::new().keep_changes(PLENTY).change_sync_delay(LONG);
@@ -322,7 +359,7 @@ fn a_copied_restored_repaired_or_unrelated_database_has_another_history() {
 }
 
 /// `visit` opens the directory in another engine, and puts the key `foreign` if it is to write.
-fn check_other_engine(visit: impl Fn(&Path, bool)) {
+pub(crate) fn check_other_engine(visit: impl Fn(&Path, bool)) {
     let (dir, options) = (tempfile::tempdir().unwrap(), Options::new().keep_changes(PLENTY));
     let db = options.open(&dir).unwrap();
     db.put("a", "1").and(db.delete_range("x".."y")).and(db.put("b", "2")).unwrap();
@@ -375,8 +412,11 @@ fn damaged_or_missing_changes_are_an_error_and_never_a_gap() {
     db.bulk_load(|loader| loader.put("e", "")).and(db.put("f", "")).and(db.close()).unwrap();
     let expected = ["a", "b", "c..d", "load e", "f"];
     let originals = files::contents(dir.path());
-    let kept = originals.iter().filter(|(name, _)| name.to_string_lossy().contains('_'));
-    assert_eq!(kept.clone().count(), 5);
+    // The load's own file is empty, and the head names it too.
+    let kept = originals
+        .iter()
+        .filter(|(name, bytes)| name.to_string_lossy().contains('_') && !bytes.is_empty());
+    assert_eq!(kept.clone().count(), 4);
     for (name, bytes) in kept {
         let cut = (0..bytes.len()).step_by(5).map(|len| Some(bytes[..len].to_vec()));
         for damaged in cut.chain([None]) {
@@ -393,7 +433,12 @@ fn damaged_or_missing_changes_are_an_error_and_never_a_gap() {
                 Ok(())
             });
             assert!(found == expected[..found.len()], "{name:?}");
-            assert!(!read.unwrap_err().to_string().contains("stepwell repair"), "{name:?}");
+            let (error, is_there) = (read.unwrap_err(), copy.path().join(name).exists());
+            assert_eq!(
+                error.kind(),
+                if is_there { ErrorKind::Corruption } else { ErrorKind::Unrecorded }
+            );
+            assert!(!error.to_string().contains("stepwell repair"), "{error}");
         }
     }
 }

@@ -190,3 +190,42 @@ fn a_standby_gets_the_frames_and_removes_them_itself() {
     eventually("the standby removes them", || pairs_of(&standby).len() == 10);
     assert_eq!(standby.position().unwrap(), position);
 }
+
+#[test]
+fn the_space_comes_back_from_a_table_of_level_0_that_spans_other_pairs() {
+    let (options, clock, _) = setting();
+    let db = options.open("db").unwrap();
+    let orders = db.keyspace("order/");
+    orders
+        .bulk_load(|loader| (0..5000).try_for_each(|it| loader.put(key(it), noise(it, 1000))))
+        .unwrap();
+    fill_sessions(&db, 500);
+    db.put("counter", "1").and(db.flush()).unwrap();
+    clock.advance(HOUR);
+    eventually("the sessions go", || db.prefix("session/").next().is_none());
+}
+
+#[test]
+fn removing_an_expired_pair_is_no_conflict() {
+    let (options, clock, _) = setting();
+    let db = options.open("db").unwrap();
+    let sessions = db.keyspace("s/").expiring(HOUR);
+    sessions.put("key", "old").unwrap();
+    clock.advance(HOUR);
+    let mut transaction = sessions.transaction();
+    assert_eq!(transaction.get("key").unwrap(), None);
+    db.compact(..).unwrap();
+    assert!(pairs_of(&db).is_empty());
+    transaction.put("key", "new").and(transaction.commit()).unwrap();
+}
+
+#[test]
+fn nothing_is_removed_while_old_versions_are_kept() {
+    let (options, clock, _) = setting();
+    let db = options.keep_old_versions(true).open("db").unwrap();
+    let sessions = db.keyspace("s/").expiring(HOUR);
+    sessions.put("key", "evidence").unwrap();
+    clock.advance(HOUR);
+    db.compact(..).unwrap();
+    assert_eq!((sessions.iter().count(), pairs_of(&db).len()), (0, 1));
+}

@@ -131,6 +131,9 @@ fn only_the_last_part_of_a_load_shows_it_and_moves_the_position() {
     let parts = load_in_parts(&primary);
     let is_last = |part: &Change| matches!(part.content(), Content::LoadPart { is_last: true, .. });
     assert_eq!(parts.iter().map(is_last).collect::<Vec<_>>(), [false, false, false, true]);
+    let is_first =
+        |part: &Change| matches!(part.content(), Content::LoadPart { is_first: true, .. });
+    assert_eq!(parts.iter().map(is_first).collect::<Vec<_>>(), [true, false, false, false]);
     let refuses = |standby: &Db, part: usize| {
         standby.apply_change(&parts[part]).unwrap_err().kind() == ErrorKind::OutOfOrder
     };

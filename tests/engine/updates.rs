@@ -62,8 +62,7 @@ fn no_increment_is_lost_whichever_way_it_is_made() {
                 }
             },
             |db, key| {
-                let options =
-                    TransactOptions::new().deadline(Instant::now() + Duration::from_secs(60));
+                let options = within_a_minute();
                 db.transact_with(options, |it| it.put(key, next(it.get(key)?.as_deref()))).unwrap();
             },
         ];
@@ -121,7 +120,7 @@ fn a_closure_that_writes_gets_an_error_and_one_that_panics_harms_nothing() {
             db.put("other", ""),
             db.write_sync(&WriteBatch::new()),
             db.update("other", |_| None).map(drop),
-            db.transact(|transaction| transaction.put("other", "")),
+            db.transact_with(within_a_minute(), |transaction| transaction.put("other", "")),
             db.delete_range(..),
             db.flush(),
             db.close(),
@@ -133,6 +132,10 @@ fn a_closure_that_writes_gets_an_error_and_one_that_panics_harms_nothing() {
     db.bulk_load(|loader| loader.put("loaded", try_everything().unwrap_or_default())).unwrap();
     catch_unwind(AssertUnwindSafe(|| db.update("key", |_| panic!("in an update")))).unwrap_err();
     assert!(db.compare_and_swap("key", Some(b"set"), None).unwrap());
+}
+
+fn within_a_minute() -> TransactOptions {
+    TransactOptions::new().deadline(Instant::now() + Duration::from_secs(60))
 }
 
 fn soon() -> TransactOptions {

@@ -1,6 +1,7 @@
 //! Flushes and compactions of one tree, with their I/O, on whichever thread calls it.
 
 use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
 use std::time::{Duration, Instant};
 
 use crate::compaction::{
@@ -25,7 +26,7 @@ pub(crate) struct Jobs {
     pub(crate) tuning: Tuning,
     pub(super) events: EventSink,
     filter: Option<UserFilter>,
-    keeps_old_versions: bool,
+    pub(crate) keeps_old_versions: bool,
     /// What has been read and written for each level.
     work: Mutex<[LevelStats; LEVELS]>,
 }
@@ -135,11 +136,15 @@ impl Jobs {
                 filter: self.filter.as_ref(),
                 expiry: expiry.is_in_use().then(|| (expiry, expiry.clock.now())),
                 altered: Mutex::default(),
+                has_removed_expired: AtomicBool::new(false),
             };
             outputs = compaction.merge()?;
             bytes_read = plan.inputs.size();
             let altered = compaction.altered.into_inner();
-            alteration = (!altered.is_empty()).then(|| Alteration::Filter(Arc::new(altered)));
+            // Snapshots must keep the inputs then too. But no transaction conflicts for a pair that
+            // has expired, which it could not tell from one that is removed after its commit.
+            let is_altered = !altered.is_empty() || compaction.has_removed_expired.into_inner();
+            alteration = is_altered.then(|| Alteration::Filter(Arc::new(altered)));
         } else {
             plan.inputs.tables().for_each(|(_, file)| file.forgive_waste());
         }

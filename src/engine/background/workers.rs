@@ -412,12 +412,13 @@ impl Background {
                 // A file that cannot be removed yet is no fault of the database, so only the
                 // scheduler hears of it.
                 let removed = catch_panic(|| self.tree.retry_failed_removals());
+                let changes = self.attempt(|| self.housekeeper.see_to_changes());
                 let keep_house = || {
                     let next_round = self.housekeeper.keep_house()?;
                     self.state.lock().scheduler.plan_housekeeping(next_round);
-                    self.housekeeper.see_to_changes()
+                    Ok(())
                 };
-                self.attempt(keep_house).and(removed)
+                self.attempt(keep_house).and(changes).and(removed)
             }
         }
     }

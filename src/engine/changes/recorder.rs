@@ -11,7 +11,9 @@ use crate::error::Result;
 use crate::format::file_name::{FileName, FileNumber};
 use crate::format::key::SequenceNumber;
 use crate::fs::Directory;
-use crate::history::{Archive, Head, HeadFile, LiveSegment, Position, Stretch, stage_batches};
+use crate::history::{
+    Archive, Head, HeadFile, LiveSegment, Position, Segment, Stretch, stage_batches,
+};
 use crate::process::Reminder;
 use crate::sync::{Condvar, Mutex};
 use crate::version::FileNumbers;
@@ -41,6 +43,8 @@ pub(in crate::engine) struct Recorder {
 struct State {
     /// The segments that have no names yet, oldest first.
     entries: VecDeque<Entry>,
+    /// The last two that have got theirs: a range delete or a load retires a log too.
+    recent: Vec<Segment>,
     durable: Position,
     /// The entries below this number are committed, and in tables.
     first_live_log: FileNumber,
@@ -49,6 +53,15 @@ struct State {
 }
 
 impl State {
+    /// Takes the oldest entry, whose segment has its name now.
+    fn note_named(&mut self) -> Option<Entry> {
+        let entry = self.entries.pop_front()?;
+        self.recent.drain(..self.recent.len().saturating_sub(1));
+        self.recent.push(entry.live.segment);
+        self.recent.sort_by_key(|segment| segment.stretch.previous.writes());
+        Some(entry)
+    }
+
     fn log_mut(&mut self, number: FileNumber) -> Option<&mut LogState> {
         self.entries.iter_mut().find(|entry| entry.number == number)?.log.as_mut()
     }
@@ -73,6 +86,7 @@ impl Recorder {
             head_file: Mutex::new(Some(HeadFile::new(dir.clone()))),
             state: Mutex::new(State {
                 entries,
+                recent: Vec::new(),
                 durable: position,
                 first_live_log,
                 waiting_feeds: 0,
@@ -291,7 +305,7 @@ impl Recorder {
         };
         while let Some(live) = next() {
             archive.add(&live)?;
-            let _closed_without_the_lock = self.state.lock().entries.pop_front();
+            let _closed_without_the_lock = self.state.lock().note_named();
         }
         // On a full disk, only the removals can make room for the head.
         let published = self.publish();
@@ -316,9 +330,9 @@ impl Recorder {
 /// What feeds in this process call.
 impl Recorder {
     pub(crate) fn head(&self) -> Head {
-        let State { entries, durable, .. } = &*self.state.lock();
+        let State { entries, recent, durable, .. } = &*self.state.lock();
         let live = entries.iter().filter_map(|entry| entry.durable_part(*durable));
-        Head { durable: *durable, live: live.collect() }
+        Head { durable: *durable, recent: recent.clone(), live: live.collect() }
     }
 
     /// Returns when the durable position is no longer `known`, at the deadline, or at the close.

@@ -30,6 +30,20 @@ pub(in crate::engine) struct Resumed {
 }
 
 impl Resumed {
+    /// Call before recovery writes anything: a lower limit may be how the caller frees a full disk.
+    pub(in crate::engine) fn apply_lower_limit(
+        keep_changes: Option<u64>,
+        dir: &Directory,
+        capture: &Capture,
+    ) -> Result<()> {
+        match keep_changes.zip(HistoryNote::read(&capture.manifest.state.pointers)) {
+            Some((limit, note)) if limit < note.limit => {
+                Archive::shrink(dir, &capture.listing, limit)
+            }
+            _ => Ok(()),
+        }
+    }
+
     /// Call after the replay, which tells whether the database `is_empty`. `None` if there is no history, and `keep_changes` starts none.
     pub(in crate::engine) fn from_capture(
         keep_changes: Option<u64>,

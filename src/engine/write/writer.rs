@@ -290,7 +290,10 @@ impl Writer {
         self.tree.announce_flushed(sequence);
 
         // The write is durable, so from here on a failure concerns only later ones.
-        if self.log.start(sequence.plus(1)).is_ok() {
+        if let Step::Close = step {
+            // The log stays empty. goleveldb would count its first batch as a write of its own.
+            self.health = Health::Sound;
+        } else if self.log.start(sequence.plus(1)).is_ok() {
             self.lineage.begin_log(&mut self.log, sequence);
             self.health = Health::Sound;
         }

@@ -39,6 +39,15 @@ fn stepwell_and_goleveldb_take_turns() {
 
 #[test]
 #[ignore = "needs goleveldb: apt-get install golang-go golang-github-syndtr-goleveldb-dev"]
+fn a_history_goes_on_after_its_reads_and_shows_its_writes() {
+    crate::change_feed::check_other_engine(|path, writes| {
+        let step = if writes { Step::Put("foreign".into(), "value".into()) } else { Step::Scan };
+        run("open", path, &[step]);
+    });
+}
+
+#[test]
+#[ignore = "needs goleveldb: apt-get install golang-go golang-github-syndtr-goleveldb-dev"]
 fn strict_mode_accepts_a_clean_close_after_any_operations() {
     for_each_seed(3, |rng| {
         let (dir, mut model) = (tempfile::tempdir().unwrap(), Model::new());

@@ -287,6 +287,10 @@ fn a_change_that_does_not_come_next_is_refused_with_both_positions_and_changes_n
         .fails(2, "line 4: ");
     work.run("stepwell put standby own write").ok();
     apply(&work, "standby --skip-applied", &lines).fails(2, "has been promoted");
+    // In a second branch of its own, its position no longer shows where it left the primary.
+    work.run("stepwell put standby second write").ok();
+    apply(&work, "standby --skip-applied", &lines)
+        .fails(2, "never reaches the database's position");
 }
 
 #[test]

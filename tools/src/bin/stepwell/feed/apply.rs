@@ -46,6 +46,9 @@ struct Standby<'a> {
     position: Position,
     applied: u64,
     skipped: u64,
+    /// Positions alone may not show that two histories have parted, so what was skipped counts as
+    /// applied only if it leads to the database's very position.
+    last_skipped: Option<Position>,
     is_inside_load: bool,
     needs_sync: bool,
 }
@@ -58,6 +61,7 @@ impl<'a> Standby<'a> {
             position: Position::START,
             applied: 0,
             skipped: 0,
+            last_skipped: None,
             is_inside_load: false,
             needs_sync: false,
         };
@@ -120,6 +124,7 @@ impl<'a> Standby<'a> {
             let is_leading = self.applied == 0 && !self.is_inside_load;
             if args.skip_applied && is_leading && change.position() <= self.position {
                 self.skipped += u64::from(!leaves_load_open(change));
+                self.last_skipped = Some(change.position());
                 return Ok(());
             }
             return Err(out_of_order(&args.dir, change, self.position, is_leading));
@@ -135,7 +140,7 @@ impl<'a> Standby<'a> {
             )));
         }
         editor.writer()?.apply_change(change)?;
-        self.position = change.position();
+        (self.position, self.last_skipped) = (change.position(), None);
         self.is_inside_load = leaves_load_open(change);
         self.applied += u64::from(!self.is_inside_load);
         self.needs_sync |= !self.is_inside_load;
@@ -148,6 +153,12 @@ impl<'a> Standby<'a> {
                 "the input ends inside a bulk load, so none of that load is applied. Resume with \
                  `stepwell changes --since {}`.",
                 self.position
+            )));
+        }
+        if let Some(last) = self.last_skipped.filter(|&last| last != self.position) {
+            return Err(Failure::usage(format!(
+                "the input ends at {last} and never reaches the database's position, so nothing \
+                 shows that the database has the changes that were skipped"
             )));
         }
         match self.args.until {

@@ -59,7 +59,7 @@ impl Printer {
                 put_bound(out, start, "from", "after");
                 put_bound(out, end, "through", "to");
             }
-            Content::LoadPart { pairs, is_last } => {
+            Content::LoadPart { pairs, is_last, .. } => {
                 out.extend_from_slice(br#""load_part","last":"#);
                 out.extend_from_slice(if is_last { b"true" } else { b"false" });
                 put_writes(out, pairs);
