@@ -126,21 +126,51 @@ impl<T> FairMutex<T> {
         self.value.try_lock()
     }
 
+    /// Waits in the same queue, and leaves it at the deadline. The standard mutex has no wait that
+    /// ends, so this looks at intervals. They are short, since the lock may stand idle meanwhile.
+    #[cold]
+    pub(crate) fn lock_until(&self, deadline: Instant) -> Option<MutexGuard<'_, T>> {
+        if let Some(guard) = self.try_lock() {
+            return Some(guard);
+        }
+        let turn = self.enqueue();
+        let guard = loop {
+            let guard = turn.is_first.get().and_then(|()| self.value.try_lock());
+            if guard.is_some() || Instant::now() >= deadline {
+                break guard;
+            }
+            std::thread::sleep((turn.arrival.elapsed() / 16).min(Self::PATIENCE));
+        };
+        self.leave(&turn);
+        guard
+    }
+
     #[cold]
     fn wait(&self) -> MutexGuard<'_, T> {
+        let turn = self.enqueue();
+        turn.is_first.wait();
+        let guard = self.value.lock();
+        self.leave(&turn);
+        guard
+    }
+
+    fn enqueue(&self) -> Arc<Waiter> {
         let turn = Arc::new(Waiter { arrival: Instant::now(), is_first: OnceLock::new() });
         let mut waiters = self.waiters.lock();
         waiters.push_back(turn.clone());
         if waiters.len() == 1 {
             self.start_turn(Some(&turn));
         }
-        drop(waiters);
-        turn.is_first.wait();
-        let guard = self.value.lock();
+        turn
+    }
+
+    fn leave(&self, turn: &Arc<Waiter>) {
         let mut waiters = self.waiters.lock();
-        waiters.pop_front();
-        self.start_turn(waiters.front());
-        guard
+        let Some(place) = waiters.iter().position(|it| Arc::ptr_eq(it, turn)) else { return };
+        waiters.remove(place);
+        if place == 0 {
+            self.start_turn(waiters.front());
+        }
     }
 
     fn start_turn(&self, first: Option<&Arc<Waiter>>) {
@@ -206,6 +236,26 @@ mod tests {
             }
         });
         assert_eq!(*turns.lock(), Vec::from_iter(0..16));
+    }
+
+    #[test]
+    fn a_waiter_that_leaves_at_its_deadline_holds_nobody_up() {
+        let turns = &FairMutex::new(());
+        let soon = || Instant::now() + Duration::from_millis(5);
+        thread::scope(|scope| {
+            let held = turns.lock();
+            assert!(turns.lock_until(soon()).is_none());
+            let patient =
+                scope.spawn(move || turns.lock_until(soon() + Duration::from_secs(60)).is_some());
+            while turns.waiters.lock().is_empty() {
+                thread::yield_now();
+            }
+            scope.spawn(|| drop(turns.lock()));
+            assert!(turns.lock_until(soon()).is_none());
+            drop(held);
+            assert!(patient.join().unwrap());
+        });
+        assert!(turns.waiters.lock().is_empty() && turns.try_lock().is_some());
     }
 
     #[test]

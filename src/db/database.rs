@@ -22,7 +22,8 @@ use crate::options::Options;
 /// An open database: an ordered map from byte strings to byte strings, kept in a directory.
 ///
 /// Clones share the database, and any number of threads may use them at once. It closes on
-/// [`close`](Self::close), or when its last handle, snapshot, iterator and cursor are dropped.
+/// [`close`](Self::close), or when its last handle, snapshot, iterator, cursor and feed are
+/// dropped.
 ///
 /// ```
 /// # let dir = tempfile::tempdir()?;

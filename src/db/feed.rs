@@ -95,7 +95,8 @@ impl Db {
     }
 
     /// A feed of every change after `position`. On a read-only handle it follows the writer's
-    /// process, and needs no [`catch_up`](Self::catch_up).
+    /// process, and outlives the handle unless that is [closed](Self::close). Drop a handle that you
+    /// need for nothing else, since it keeps its tables on disk.
     ///
     /// # Errors
     ///

@@ -24,9 +24,8 @@ impl TransactOptions {
     /// Tries until then, however many attempts that is, and then fails with
     /// [`ErrorKind::TimedOut`]. No attempt and no commit begins later.
     ///
-    /// It also ends a wait for another transaction's priority, or for a range delete or a bulk load
-    /// that is under way. It cannot stop the closure, or a commit that has begun, which may meet a
-    /// write stall or a slow sync.
+    /// It also ends a wait for another transaction's priority, or for a range delete, a bulk load or
+    /// an update. It cannot stop the closure, and a write stall or a slow sync may delay the return.
     pub fn deadline(mut self, deadline: Instant) -> Self {
         self.deadline = Some(deadline);
         self

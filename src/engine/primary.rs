@@ -4,7 +4,7 @@ use std::panic::resume_unwind;
 use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::{Arc, Weak};
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use super::background::{Awaited, Background, Jobs};
 use super::ingest::{self, Loader};
@@ -139,17 +139,9 @@ impl Primary {
         applied
     }
 
-    pub(super) fn commit(
-        &self,
-        commit: Commit,
-        durability: Durability,
-        deadline: Option<Instant>,
-    ) -> Result<SequenceNumber> {
+    pub(super) fn commit(&self, commit: Commit, durability: Durability) -> Result<SequenceNumber> {
         self.write_path.check_not_reentered()?;
-        let _running = self.priority.begin_commit(deadline).ok_or_else(timed_out)?;
-        if deadline.is_some_and(|deadline| !self.write_path.wait_for_long_write(deadline)) {
-            return Err(timed_out());
-        }
+        let _running = self.priority.begin_commit(commit.deadline).ok_or_else(timed_out)?;
         self.write_path.commit(commit, durability).inspect_err(|error| {
             self.conflicts.fetch_add((error.kind() == ErrorKind::Conflict).into(), Relaxed);
         })

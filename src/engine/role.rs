@@ -3,6 +3,7 @@
 use std::mem;
 use std::path::Path;
 use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::{Duration, Instant};
 
@@ -36,6 +37,8 @@ pub(crate) struct Engine {
     pub(super) probes: Counters<3>,
     /// How many keys were looked up, and how often cursors have sought.
     pub(super) reads: Counters<2>,
+    /// For feeds, which outlive a read-only engine that is only dropped.
+    pub(super) is_closed_by_caller: Arc<AtomicBool>,
     tuning: Tuning,
     events: EventSink,
     set_aside: Vec<SetAside>,
@@ -54,6 +57,7 @@ impl Engine {
             role,
             probes: Counters::default(),
             reads: Counters::default(),
+            is_closed_by_caller: Arc::default(),
             tuning,
             events,
             set_aside,
@@ -186,6 +190,11 @@ impl Engine {
     }
 
     pub(crate) fn close(&self) -> Result<()> {
+        self.is_closed_by_caller.store(true, Relaxed);
+        self.shut_down()
+    }
+
+    fn shut_down(&self) -> Result<()> {
         if self.tree.is_inherited() {
             // Even dropping the files would act on the parent's lock and log.
             mem::forget(self.role.clone());
@@ -206,7 +215,7 @@ impl Engine {
 
 impl Drop for Engine {
     fn drop(&mut self) {
-        if let Err(error) = self.close() {
+        if let Err(error) = self.shut_down() {
             self.events.emit(Event::Failed(&error));
         }
     }

@@ -40,6 +40,11 @@ impl Branch {
         }
     }
 
+    /// Whether it began at `position` or before.
+    pub(super) fn starts_by(self, position: Position) -> bool {
+        self.start <= position.writes
+    }
+
     /// `writes` counts from the start of the history, and must reach into this branch.
     pub(crate) fn at(self, writes: u64) -> Position {
         Position { branch: self, writes }

@@ -244,13 +244,20 @@ fn explain_absence(
             format!("the changes after {position} are gone: those after {oldest} are kept");
         return Error::new(ErrorKind::ChangesGone, message).in_file(dir);
     }
-    match segments.iter().find(|it| it.stretch.spans(position)) {
-        Some(Segment { kind: Kind::Unrecorded, stretch }) if stretch.previous < position => {
-            unrecorded(position, dir)
-        }
-        None if oldest <= position && position < durable => missing(position, dir),
-        _ => other_history(position, dir),
+    // Another engine also swallows the writes that a crash has left in a log, with their positions.
+    let is_swallowed = |it: &Segment| {
+        it.kind == Kind::Unrecorded
+            && it.stretch.previous < position
+            && position.writes() <= it.stretch.end().writes()
+            && position.branch().starts_by(it.stretch.previous)
+    };
+    if segments.iter().any(is_swallowed) {
+        return unrecorded(position, dir);
     }
+    let is_in_a_hole = oldest <= position
+        && position < durable
+        && !segments.iter().any(|it| it.stretch.spans(position));
+    if is_in_a_hole { missing(position, dir) } else { other_history(position, dir) }
 }
 
 fn missing(position: Position, dir: &Path) -> Error {

@@ -200,6 +200,24 @@ fn a_feed_of_a_read_only_handle_follows_a_busy_writer_through_its_restarts() {
     assert!(drain(&mut feed).unwrap().is_empty());
 }
 
+#[test]
+fn such_a_feed_holds_no_table_and_ends_only_when_its_handle_is_closed() {
+    let disk = Disk::new();
+    let options = Options::new().file_system(disk.clone());
+    options.open("db").unwrap().put("large", noise(0, 1 << 20)).unwrap();
+    let db = options.clone().keep_changes(PLENTY).open("db").unwrap();
+    let open = || options.clone().read_only(true).open("db").unwrap();
+    let mut feed = open().changes_since(&db.position().unwrap()).unwrap();
+    db.delete_range(..).unwrap();
+    eventually("the table's space comes back", || disk.used() < 500_000);
+    assert_eq!(drain(&mut feed).unwrap().len(), 1);
+
+    let reader = open();
+    let mut feed = reader.changes_since(&feed.position()).unwrap();
+    reader.close().unwrap();
+    assert_eq!(drain(&mut feed).unwrap_err().kind(), ErrorKind::Closed);
+}
+
 fn kept_files(file_system: &dyn FileSystem, dir: &str) -> Vec<u64> {
     let names = file_system.list(dir.as_ref()).unwrap().into_iter();
     let kept = names.filter(|name| name.to_string_lossy().starts_with("CHANGES-"));
@@ -394,6 +412,19 @@ fn what_cpp_leveldb_wrote_is_an_error_and_what_it_only_read_is_not() {
 }
 
 #[test]
+fn so_are_the_writes_that_another_engine_has_recovered_after_a_crash() {
+    let (dir, options) = (tempfile::tempdir().unwrap(), Options::new().keep_changes(PLENTY));
+    let db = options.clone().mapped_log(false).open(&dir).unwrap();
+    let positions =
+        ["a", "b"].map(|key| db.put(key, "").and(db.sync()).and(db.position()).unwrap());
+    let crashed = files::copy_of(dir.path());
+    let foreign = rusty_leveldb::Options { reuse_logs: false, ..Default::default() };
+    drop(rusty_leveldb::DB::open(crashed.path(), foreign).unwrap());
+    let db = options.open(&crashed).unwrap();
+    assert_eq!(positions.map(|position| refusal(&db, &position)), [ErrorKind::Unrecorded; 2]);
+}
+
+#[test]
 fn so_is_what_an_engine_appended_to_the_last_log() {
     check_other_engine(|path, writes| {
         let options = rusty_leveldb::Options { reuse_logs: true, ..Default::default() };
@@ -434,10 +465,12 @@ fn damaged_or_missing_changes_are_an_error_and_never_a_gap() {
             });
             assert!(found == expected[..found.len()], "{name:?}");
             let (error, is_there) = (read.unwrap_err(), copy.path().join(name).exists());
-            assert_eq!(
-                error.kind(),
-                if is_there { ErrorKind::Corruption } else { ErrorKind::Unrecorded }
-            );
+            let expected_kind = match (is_there, found.is_empty()) {
+                (true, _) => ErrorKind::Corruption,
+                (false, true) => ErrorKind::ChangesGone,
+                (false, false) => ErrorKind::Unrecorded,
+            };
+            assert_eq!(error.kind(), expected_kind);
             assert!(!error.to_string().contains("stepwell repair"), "{error}");
         }
     }

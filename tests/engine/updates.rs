@@ -186,6 +186,51 @@ fn so_does_one_that_waits_for_a_load() {
 }
 
 #[test]
+fn so_does_one_that_waits_for_an_update() {
+    let (db, gate) = (tiny_in_memory().open("db").unwrap(), Gate::default());
+    gate.close();
+    let (updating, held, waiting) = (db.clone(), gate.clone(), db.clone());
+    let change = move |_: Option<&[u8]>| {
+        held.pass();
+        None
+    };
+    let update = Task::spawn("an update", move || updating.update("key", change));
+    eventually("the update has begun", || gate.is_holding());
+    let commit = move || waiting.transact_with(soon().sync(true), |it| it.put("mine", ""));
+    assert_eq!(
+        Task::spawn("a transaction", commit).finish().unwrap_err().kind(),
+        ErrorKind::TimedOut
+    );
+    gate.open();
+    update.finish().unwrap();
+}
+
+#[test]
+fn one_that_a_slow_sync_holds_past_its_deadline_is_not_applied() {
+    let (disk, gate) = (Disk::new(), Gate::default());
+    let db = Options::new().file_system(disk.clone()).open("db").unwrap();
+    let (held, syncing, waiting) = (gate.clone(), db.clone(), db.clone());
+    disk.intercept(move |call| {
+        if call.kind == CallKind::Sync {
+            held.pass();
+        }
+        Verdict::Proceed
+    });
+    gate.close();
+    let sync = Task::spawn("a sync", move || syncing.put("key", "").and(syncing.sync()));
+    eventually("the sync has begun", || gate.is_holding());
+    let deadline = Instant::now() + Duration::from_millis(100);
+    let options = TransactOptions::new().deadline(deadline);
+    let commit = Task::spawn("a transaction", move || {
+        waiting.transact_with(options, |it| it.put("mine", ""))
+    });
+    eventually("the deadline comes", || Instant::now() >= deadline);
+    gate.open();
+    assert_eq!(sync.finish().and(commit.finish()).unwrap_err().kind(), ErrorKind::TimedOut);
+    assert_eq!(db.get("mine").unwrap(), None);
+}
+
+#[test]
 fn transactions_that_give_up_waiting_for_priority_hold_nobody_up() {
     let db = &tiny_in_memory().write_buffer_size(1 << 20).open("db").unwrap();
     let increment = |transaction: &mut stepwell::Transaction| {

@@ -1,8 +1,11 @@
-//! A primary's side of its [history](crate::history): resuming it at an open, and recording it.
+//! The engine's side of its [history](crate::history): resuming it at an open, recording it, and
+//! observing it from another process.
 
 mod entry;
+mod observer;
 mod recorder;
 mod resume;
 
+pub(super) use observer::{Observer, not_kept};
 pub(super) use recorder::Recorder;
 pub(super) use resume::Resumed;

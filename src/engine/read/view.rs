@@ -94,14 +94,14 @@ impl View {
     fn position_in(&self, state: &ReadState, sequence: SequenceNumber) -> Result<Position> {
         self.check_open()?;
         state.position_at(sequence).ok_or_else(|| {
-            let message =
-                "the database has no position: its writer must open it with `keep_changes`";
+            let message = "the database has no position: it was never opened with `keep_changes`, \
+                           or another engine has written since Stepwell last opened it for writing";
             Error::new(ErrorKind::Unrecorded, message).in_file(self.engine.path())
         })
     }
 
     pub(crate) fn changes_since(&self, position: Position) -> Result<Feed> {
-        Feed::new(self.engine.clone(), position)
+        Feed::new(&self.engine, position)
     }
 
     pub(crate) fn snapshot(&self) -> Self {
@@ -153,11 +153,8 @@ impl View {
             (true, Durability::Logged) => self.engine.tree.check_open(),
             (true, Durability::Synced) => self.engine.primary()?.sync_writes().map(drop),
             (false, _) => {
-                let commit = Commit::new(writes.batch, &reads, snapshot);
-                self.engine
-                    .primary()?
-                    .commit(commit, durability, deadline)
-                    .map(|last| self.note_write(last))
+                let commit = Commit::new(writes.batch, &reads, snapshot, deadline);
+                self.engine.primary()?.commit(commit, durability).map(|last| self.note_write(last))
             }
         }
     }

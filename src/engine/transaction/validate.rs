@@ -2,7 +2,10 @@
 
 use std::ops::Bound;
 use std::sync::Arc;
+use std::time::Instant;
 
+use super::attempts::timed_out;
+use super::priority::has_come;
 use super::read_set::ReadSet;
 use crate::cursor::Cursor;
 use crate::engine::db_iterator::DbIterator;
@@ -22,13 +25,19 @@ pub(in crate::engine) struct Commit {
     snapshot: Arc<HeldSnapshot>,
     keys: Vec<Vec<u8>>,
     ranges: Vec<Bounds>,
+    pub(crate) deadline: Option<Instant>,
 }
 
 impl Commit {
-    pub(crate) fn new(writes: WriteBatch, reads: &ReadSet, snapshot: Arc<HeldSnapshot>) -> Self {
+    pub(crate) fn new(
+        writes: WriteBatch,
+        reads: &ReadSet,
+        snapshot: Arc<HeldSnapshot>,
+        deadline: Option<Instant>,
+    ) -> Self {
         // A cursor that outlives the transaction goes on recording, so its range must stay.
         let (keys, ranges) = (std::mem::take(&mut *reads.keys.lock()), reads.ranges.lock().clone());
-        Self { writes, snapshot, keys, ranges }
+        Self { writes, snapshot, keys, ranges, deadline }
     }
 
     pub(crate) fn writes(&self) -> &WriteBatch {
@@ -37,6 +46,9 @@ impl Commit {
 
     /// Call with the write lock. `earlier` are the writes of the group that go before this one.
     pub(crate) fn validate(&self, tree: &Tree, earlier: &WriteBatch) -> Result<()> {
+        if has_come(self.deadline) {
+            return Err(timed_out());
+        }
         self.check_group(tree, earlier)?;
         let (state, visible) = tree.latest();
         if visible > self.snapshot.state.sequence {

@@ -3,14 +3,12 @@
 use std::sync::Arc;
 use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::Relaxed;
-use std::thread;
-use std::time::{Duration, Instant};
 
 use super::group_commit::{GroupCommit, Member, Writes};
 use super::stall::WriteCounters;
 use super::writer::{Durability, Writer};
-use crate::engine::transaction::Commit;
-use crate::error::{Error, ErrorKind, Result, catch_panic};
+use crate::engine::transaction::{Commit, timed_out};
+use crate::error::{Error, ErrorKind, Result};
 use crate::format::batch::WriteBatch;
 use crate::format::key::SequenceNumber;
 use crate::process::ThreadId;
@@ -24,7 +22,7 @@ pub(in crate::engine) struct WritePath {
     write_lock: Padded<FairMutex<Option<Writer>>>,
     /// The thread that runs the caller's code under the write lock, or zero.
     caller: Padded<AtomicU64>,
-    /// Odd while a range delete or a load has the write lock.
+    /// How many range deletes and loads have the write lock, or wait for it.
     long_writes: AtomicU64,
     groups: GroupCommit,
     appends_in_memory: bool,
@@ -60,7 +58,12 @@ impl WritePath {
     }
 
     pub(crate) fn commit(&self, commit: Commit, durability: Durability) -> Result<SequenceNumber> {
-        let Some(mut writer) = self.lock_alone(|| commit.writes().size(), durability)? else {
+        // A member cannot leave its group, and synced commits would lose much by never joining one.
+        let alone = match commit.deadline.filter(|_| self.may_be_held_long()) {
+            Some(deadline) => Some(self.write_lock.0.lock_until(deadline).ok_or_else(timed_out)?),
+            None => self.lock_alone(|| commit.writes().size(), durability)?,
+        };
+        let Some(mut writer) = alone else {
             return self.groups.join(&self.write_lock.0, Member::Transaction(commit), durability);
         };
         step(&mut writer, |writer| {
@@ -118,22 +121,15 @@ impl WritePath {
 
     /// The same for work that may take seconds or more.
     pub(crate) fn for_long<R>(&self, work: impl FnOnce(&mut Writer) -> Result<R>) -> Result<R> {
-        self.with_callers_code(|writer| {
-            self.long_writes.fetch_add(1, Relaxed);
-            let result = catch_panic(|| work(writer));
-            self.long_writes.fetch_add(1, Relaxed);
-            result
-        })
+        self.long_writes.fetch_add(1, Relaxed);
+        let result = self.with_callers_code(work);
+        self.long_writes.fetch_sub(1, Relaxed);
+        result
     }
 
-    /// Waits for such work, if some is under way. False once the deadline has come. The write lock
-    /// itself has no way to leave its queue.
-    pub(crate) fn wait_for_long_write(&self, deadline: Instant) -> bool {
-        let seen = self.long_writes.load(Relaxed);
-        while seen % 2 == 1 && self.long_writes.load(Relaxed) == seen && Instant::now() < deadline {
-            thread::sleep(Duration::from_millis(1));
-        }
-        Instant::now() < deadline
+    /// Whether the write lock may be held for any length of time before a newcomer gets it.
+    fn may_be_held_long(&self) -> bool {
+        self.long_writes.load(Relaxed) > 0 || self.caller.0.load(Relaxed) != 0
     }
 
     /// Never waits, so that housekeeping may call it. False if only a write can bring the flush about.

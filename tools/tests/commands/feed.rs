@@ -464,3 +464,49 @@ fn a_new_standby_of_an_indexed_db_gets_its_order() {
     let scan = |name| work.run(&format!("stepwell scan {name} --format hex")).lines();
     assert_eq!((scan("standby"), 3), (scan("db"), scan("db").len()));
 }
+
+#[test]
+fn lines_without_the_readable_fields_make_the_same_standby() {
+    let (work, _) = with_changes("a=1 b=2");
+    let text = work.run("stepwell changes db --since start --encoded-only").ok();
+    assert!(!text.contains("writes"), "{text}");
+    apply(&work, "standby", &[text]).ok();
+    assert_eq!(position(&work, "standby"), position(&work, "db"));
+}
+
+#[test]
+fn there_is_no_lag_for_a_standby_that_has_parted_however_long_ago() {
+    let (work, lines) = with_changes("a=1");
+    apply(&work, "standby", &lines).ok();
+    work.run("stepwell put standby own write").ok();
+    for key in ["b", "c", "d"] {
+        work.run(&format!("stepwell put db {key} 2")).ok();
+        let since = position(&work, "standby");
+        work.run(&format!("stepwell position db --since {since}")).fails(2, "history");
+    }
+}
+
+#[test]
+fn apply_and_compact_remove_what_has_expired_under_the_prefixes_that_they_are_given() {
+    let work = WorkDir::new();
+    let db = primary(&work);
+    for prefix in ["s/", "t/"] {
+        let sessions = db.keyspace(prefix).expiring(Duration::ZERO);
+        let value = |number: u32| format!("{number}").repeat(50);
+        sessions
+            .bulk_load(|it| (0..1000_u32).try_for_each(|n| it.put(n.to_be_bytes(), value(n))))
+            .unwrap();
+    }
+    let count = |prefix| match Options::new().read_only(true).open(work.path("standby")) {
+        Ok(standby) => standby.prefix(prefix).count(),
+        Err(_) => 0,
+    };
+    let mut running = Running::start(&work, "stepwell apply standby --expiring s/");
+    let mut input = running.0.stdin.take().unwrap();
+    input.write_all(changes(&work, "start").concat().as_bytes()).unwrap();
+    eventually("only the other prefix is left", || count("t/") == 1000 && count("s/") == 0);
+    drop(input);
+    assert!(running.0.wait().unwrap().success());
+    work.run("stepwell compact standby --expiring t/").ok();
+    assert_eq!((count("t/"), position(&work, "standby")), (0, position(&work, "db")));
+}

@@ -11,6 +11,7 @@ use stepwell_tools::keys::{self, KeyBounds, RangeArgs};
 use stepwell_tools::progress::Progress;
 
 use crate::editor::{CodecArgs, Editor, Missing};
+use crate::expiring::{self, ExpiringArgs};
 use crate::open::{self, Order};
 
 #[derive(clap::Args)]
@@ -20,18 +21,23 @@ pub(crate) struct Args {
     #[command(flatten)]
     range: RangeArgs,
     #[command(flatten)]
+    expiring: ExpiringArgs,
+    #[command(flatten)]
     codec: CodecArgs,
 }
 
 pub(crate) fn run(args: &Args) -> Outcome {
     let (bounds, progress) = (args.range.bounds()?, Progress::new("compacting"));
+    let expiring = args.expiring.prefixes(args.range.typing)?;
     let mut editor = Editor::open(&args.dir, args.codec.apply(Options::new()), Missing::Refuse)?;
     if editor.order() != Order::Bytewise && bounds != keys::ALL {
         let message = "an IndexedDB is not in the order of its keys' bytes; compact all of it";
         return Err(Failure::usage(message));
     }
     let before = size(&args.dir)?;
-    if args.codec.is_given() || has_work(&open::to_inspect(&args.dir)?, &bounds) {
+    let is_asked_for_more = args.codec.is_given() || !expiring.is_empty();
+    if is_asked_for_more || has_work(&open::to_inspect(&args.dir)?, &bounds) {
+        expiring::declare(editor.writer()?, &expiring)?;
         editor.writer()?.compact(bounds)?;
     }
     editor.close()?;

@@ -178,6 +178,10 @@ impl Lines {
     /// Reads once, since a pipe may have no more for a long time.
     fn fill(&mut self) -> Outcome {
         self.decoded.drain(..std::mem::take(&mut self.start));
+        // One huge line must not keep its memory while a pipe is idle.
+        if self.decoded.len() < CHUNK_LEN {
+            self.decoded.shrink_to(16 * CHUNK_LEN);
+        }
         let mut chunk = vec![0; CHUNK_LEN];
         let len = match self.input.read(&mut chunk) {
             Err(cause) if cause.kind() == io::ErrorKind::Interrupted => return Ok(()),

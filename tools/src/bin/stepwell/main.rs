@@ -7,6 +7,7 @@ mod copy;
 mod delete;
 mod diff;
 mod editor;
+mod expiring;
 mod feed;
 mod lines;
 mod load;

@@ -6,11 +6,13 @@ use std::path::{Path, PathBuf};
 use stepwell::{Change, Content, Options, Position};
 use stepwell_tools::escape::{self, count};
 use stepwell_tools::exit::{Failure, Outcome, say};
+use stepwell_tools::keys::Typing;
 
 use super::input::{Input, Next};
 use super::line::Parsed;
 use super::{check_is_ahead, check_leads_to, position};
 use crate::editor::{CodecArgs, Editor};
+use crate::expiring::{self, ExpiringArgs};
 use crate::open::{self, Order};
 
 #[derive(clap::Args)]
@@ -23,6 +25,10 @@ pub(crate) struct Args {
     /// Pass over the changes at the start of the input that the database already has
     #[arg(long)]
     skip_applied: bool,
+    #[command(flatten)]
+    expiring: ExpiringArgs,
+    #[command(flatten)]
+    typing: Typing,
     #[command(flatten)]
     codec: CodecArgs,
 }
@@ -43,6 +49,7 @@ struct Standby<'a> {
     args: &'a Args,
     /// `None` while there is no database. The first change says in which order to create it.
     editor: Option<Editor>,
+    expiring: Vec<Vec<u8>>,
     position: Position,
     applied: u64,
     skipped: u64,
@@ -58,6 +65,7 @@ impl<'a> Standby<'a> {
         let mut standby = Self {
             args,
             editor: None,
+            expiring: args.expiring.prefixes(args.typing)?,
             position: Position::START,
             applied: 0,
             skipped: 0,
@@ -82,7 +90,11 @@ impl<'a> Standby<'a> {
             vacant => {
                 let options = self.args.codec.apply(Options::new());
                 let order = order.unwrap_or(Order::Bytewise);
-                Ok(vacant.insert(Editor::open_standby(&self.args.dir, options, order)?))
+                let editor = vacant.insert(Editor::open_standby(&self.args.dir, options, order)?);
+                if !self.expiring.is_empty() {
+                    expiring::declare(editor.writer()?, &self.expiring)?;
+                }
+                Ok(editor)
             }
         }
     }

@@ -17,8 +17,6 @@ const BUFFER_LEN: usize = 64 << 10;
 const SYNC_WAIT: Duration = Duration::from_secs(2);
 /// While it waits, the command looks this often whether its output still has a reader.
 const PIPE_CHECK_INTERVAL: Duration = Duration::from_millis(100);
-/// A catch-up replays no more than the live logs, a few megabytes, so this often it costs little.
-const CATCH_UP_INTERVAL: Duration = Duration::from_secs(2);
 
 #[derive(clap::Args)]
 pub(crate) struct Args {
@@ -33,41 +31,39 @@ pub(crate) struct Args {
     /// End with the change that has this position
     #[arg(long, value_name = "POSITION")]
     until: Option<Position>,
+    /// Leave out the readable keys and values, which `apply` does not need
+    #[arg(long)]
+    encoded_only: bool,
 }
 
 pub(crate) fn run(args: &Args) -> Outcome {
     if let Some(until) = &args.until {
         check_is_ahead(until, &args.since, "--since").map_err(Failure::usage)?;
     }
-    open::to_read(&args.dir, |opened| {
-        let mut output = Output { buffer: Vec::new(), printer: Printer::new(opened.order) };
-        let printed = print(args, opened, &mut output);
-        // The changes before an error are sound.
-        let flushed = output.flush();
-        printed.and(flushed)
-    })
+    // The handle is gone before anything is printed, and with it the tables that it holds on disk.
+    let mut opened = None;
+    let checked = open::to_read(&args.dir, |Opened { db, order }| {
+        let feed = db.changes_since(&args.since).map_err(explain)?;
+        opened = Some((feed, if args.follow { None } else { end_of(db)? }, *order));
+        Ok(())
+    });
+    let Some((feed, end, order)) = opened else { return checked };
+    let mut output =
+        Output { buffer: Vec::new(), printer: Printer::new(order, !args.encoded_only) };
+    let printed = print(args, feed, end, &mut output);
+    // The changes before an error are sound.
+    printed.and(output.flush()).and(checked)
 }
 
-fn print(args: &Args, opened: &Opened, output: &mut Output) -> Outcome {
-    let db = &opened.db;
-    let mut feed = db.changes_since(&args.since).map_err(explain)?;
-    let end = if args.follow { None } else { end_of(db)? };
+fn print(args: &Args, mut feed: Feed, end: Option<Position>, output: &mut Output) -> Outcome {
     if let (Some(until), Some(end)) = (&args.until, &end)
         && end < until
     {
         let message = format!("--until {until} is later than the database's position {end}");
         return Err(Failure::usage(message + "; --follow waits for it"));
     }
-    let mut caught_up = Instant::now();
     while !is_done(args, end, feed.position()) {
-        // The handle holds its tables open, and with them the space of those that the writer has
-        // removed. The feed does not depend on it, and reports for itself whatever is wrong.
-        if caught_up.elapsed() >= CATCH_UP_INTERVAL {
-            let _ = db.catch_up();
-            caught_up = Instant::now();
-        }
-        let patience = if args.follow { CATCH_UP_INTERVAL } else { SYNC_WAIT };
-        match next(&mut feed, output, patience)? {
+        match next(&mut feed, output)? {
             Some(change) => {
                 if let Some(until) = &args.until {
                     check_leads_to(&change, until).map_err(Failure::usage)?;
@@ -102,13 +98,13 @@ fn is_done(args: &Args, end: Option<Position>, reached: Position) -> bool {
 }
 
 /// Nothing is held back while it waits.
-fn next(feed: &mut Feed, output: &mut Output, patience: Duration) -> Outcome<Option<Change>> {
+fn next(feed: &mut Feed, output: &mut Output) -> Outcome<Option<Change>> {
     if let Some(change) = feed.next_timeout(Duration::ZERO).map_err(explain)? {
         return Ok(Some(change));
     }
     output.flush()?;
     let began = Instant::now();
-    while began.elapsed() < patience {
+    while began.elapsed() < SYNC_WAIT {
         if pipe::has_reader_left() {
             return Err(io::Error::from(io::ErrorKind::BrokenPipe).into());
         }
@@ -145,8 +141,8 @@ fn explain(error: stepwell::Error) -> Failure {
              new checkpoint or backup."
         }
         ErrorKind::Unrecorded => {
-            "Open the database with `stepwell keep-changes`, and start from a checkpoint or a backup \
-             that is made after that."
+            "Start again from a checkpoint or a backup that is made after Stepwell has opened the \
+             database for writing, as `stepwell keep-changes` does."
         }
         _ => return error.into(),
     };
@@ -168,6 +164,7 @@ impl Output {
         let mut stdout = io::stdout().lock();
         let written = stdout.write_all(&self.buffer).and_then(|()| stdout.flush());
         self.buffer.clear();
+        self.buffer.shrink_to(2 * BUFFER_LEN);
         Ok(written?)
     }
 }

@@ -35,12 +35,14 @@ impl PositionText {
 
 pub(super) struct Printer {
     order: Order,
+    /// Whether lines also have the fields that are for people.
+    is_readable: bool,
     positions: PositionText,
 }
 
 impl Printer {
-    pub(super) fn new(order: Order) -> Self {
-        Self { order, positions: PositionText::default() }
+    pub(super) fn new(order: Order, is_readable: bool) -> Self {
+        Self { order, is_readable, positions: PositionText::default() }
     }
 
     pub(super) fn put(&mut self, out: &mut Vec<u8>, change: &Change) {
@@ -48,23 +50,9 @@ impl Printer {
         out.extend_from_slice(self.positions.of(change.previous()).as_bytes());
         out.extend_from_slice(br#"","position":""#);
         out.extend_from_slice(self.positions.of(change.position()).as_bytes());
-        out.extend_from_slice(br#"","kind":"#);
-        match change.content() {
-            Content::Batch(writes) => {
-                out.extend_from_slice(br#""batch""#);
-                put_writes(out, writes);
-            }
-            Content::DeleteRange { start, end } => {
-                out.extend_from_slice(br#""delete_range""#);
-                put_bound(out, start, "from", "after");
-                put_bound(out, end, "through", "to");
-            }
-            Content::LoadPart { pairs, is_last, .. } => {
-                out.extend_from_slice(br#""load_part","last":"#);
-                out.extend_from_slice(if is_last { b"true" } else { b"false" });
-                put_writes(out, pairs);
-            }
-            _ => out.extend_from_slice(br#""other""#),
+        out.push(b'"');
+        if self.is_readable {
+            put_content(out, change);
         }
         // A batch does not name its order, and a new standby has to be created in it.
         if self.order == Order::IndexedDb {
@@ -74,6 +62,27 @@ impl Printer {
         out.extend_from_slice(br#","encoded":""#);
         out.extend_from_slice(BASE64_STANDARD.encode(change.to_bytes()).as_bytes());
         out.extend_from_slice(b"\"}\n");
+    }
+}
+
+fn put_content(out: &mut Vec<u8>, change: &Change) {
+    out.extend_from_slice(br#","kind":"#);
+    match change.content() {
+        Content::Batch(writes) => {
+            out.extend_from_slice(br#""batch""#);
+            put_writes(out, writes);
+        }
+        Content::DeleteRange { start, end } => {
+            out.extend_from_slice(br#""delete_range""#);
+            put_bound(out, start, "from", "after");
+            put_bound(out, end, "through", "to");
+        }
+        Content::LoadPart { pairs, is_last, .. } => {
+            out.extend_from_slice(br#""load_part","last":"#);
+            out.extend_from_slice(if is_last { b"true" } else { b"false" });
+            put_writes(out, pairs);
+        }
+        _ => out.extend_from_slice(br#""other""#),
     }
 }
 

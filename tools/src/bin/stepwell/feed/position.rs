@@ -27,10 +27,17 @@ pub(crate) fn run(args: &Args) -> Outcome {
     open::to_read(&args.dir, |opened| {
         let position = of(&opened.db)?;
         let Some(since) = args.since else { return Ok(writeln!(io::stdout(), "{position}")?) };
-        match position.writes_since(&since) {
-            Some(writes) => Ok(writeln!(io::stdout(), "{writes}")?),
-            None => Err(not_ahead(&args.dir, &position, &since)),
+        let writes =
+            position.writes_since(&since).ok_or_else(|| not_ahead(&args.dir, &position, &since))?;
+        // The two positions alone may not show that their histories have parted.
+        match opened.db.changes_since(&since) {
+            Err(error) if error.kind() == ErrorKind::OtherHistory => {
+                return Err(Failure::usage(error.to_string()));
+            }
+            Err(error) => note(format_args!("a standby at that position cannot catch up: {error}")),
+            Ok(_) => {}
         }
+        Ok(writeln!(io::stdout(), "{writes}")?)
     })
 }
 
