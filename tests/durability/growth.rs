@@ -72,9 +72,18 @@ fn an_old_iterator_pins_only_the_tables_that_it_can_read() {
     eventually("the last table's removal", || sizes(&disk, ".ldb").len() == tables);
 }
 
+/// The size of the MANIFEST's first record, which holds the whole state.
+fn state_size(disk: &Disk) -> usize {
+    let mut files = disk.contents(PATH).into_iter();
+    let (_, bytes) = files.find(|(path, _)| path.to_string_lossy().contains("MANIFEST")).unwrap();
+    // Each fragment but a record's last fills its block. The types FULL and LAST are 1 and 4.
+    let last = (0..).step_by(32 << 10).find(|&at| matches!(bytes[at + 6], 1 | 4)).unwrap();
+    last + 7 + usize::from(u16::from_le_bytes([bytes[last + 4], bytes[last + 5]]))
+}
+
 #[test]
 fn the_manifest_rolls_at_4_mib_or_at_four_times_the_live_state() {
-    for (live_keys, expected) in [(1, 4 << 20), (20, 8 * MB)] {
+    for live_keys in [1, 20] {
         let disk = Disk::new();
         let options = tiny().compression(stepwell::Compression::None).file_system(disk.clone());
         let db = options.open(PATH).unwrap();
@@ -84,6 +93,10 @@ fn the_manifest_rolls_at_4_mib_or_at_four_times_the_live_state() {
             .unwrap();
         db.close().unwrap();
         let (db, mut before) = (options.open(PATH).unwrap(), 0);
+        // The state also has a key of 50 KB for each level that the background has compacted.
+        let state = state_size(&disk);
+        assert!((live_keys * MB / 10..live_keys * MB / 10 + MB / 2).contains(&state), "{state}");
+        let expected = (4 * state).max(4 << 20);
         loop {
             db.put(long(0), "").and_then(|()| db.flush()).unwrap();
             db.wait_for_background().unwrap();
@@ -91,7 +104,7 @@ fn the_manifest_rolls_at_4_mib_or_at_four_times_the_live_state() {
             if size < before {
                 break;
             }
-            assert!(size < expected + MB / 2);
+            assert!(size < expected + MB / 2, "{size} bytes for a state of {state}");
             before = size;
         }
         assert!(before > expected - MB / 2, "it rolled at {before} bytes");
