@@ -16,14 +16,17 @@ use crate::{Check, PATH, ensure, eventually, key, noise, within};
 
 type Action = fn(&Db) -> stepwell::Result<()>;
 
-/// Each begins with a write that only the engine will sync.
-const ACTIONS: [(&str, Action); 5] = [
+fn put_synced(db: &Db, number: usize) -> stepwell::Result<()> {
+    let mut batch = WriteBatch::new();
+    batch.put(key(number), "synced");
+    db.write_sync(&batch)
+}
+
+/// All but the first begin with a write that only the engine will sync.
+const ACTIONS: [(&str, Action); 6] = [
+    ("a synced write", |db| put_synced(db, 1)),
     ("a put", |db| db.put(key(1), "unsynced")),
-    ("a synced write", |db| {
-        let mut batch = WriteBatch::new();
-        batch.put(key(2), "synced");
-        db.put(key(1), "unsynced").and_then(|()| db.write_sync(&batch))
-    }),
+    ("a put and a synced write", |db| db.put(key(1), "unsynced").and_then(|()| put_synced(db, 2))),
     ("a full memtable", |db| db.put(key(1), noise(1, 3000)).and_then(|()| db.put(key(2), "next"))),
     ("a range delete", |db| db.put(key(1), "unsynced").and_then(|()| db.delete_range(..key(1)))),
     ("a load", |db| db.put(key(1), "unsynced").and_then(|()| db.bulk_load(|it| it.put("a", "b")))),
@@ -35,7 +38,7 @@ fn survive(action: Action, skipped: u64, count: u64, rng: &mut Rng) -> Check<boo
     let options = crate::tiny().keep_changes(UNLIMITED).change_sync_delay(Duration::from_millis(1));
     let db = options.clone().file_system(disk.clone()).open(PATH)?;
     let read_only = options.clone().file_system(disk.clone()).read_only(true).open(PATH)?;
-    db.put(key(0), "before the fault").and_then(|()| db.sync())?;
+    put_synced(&db, 0)?;
     let calls = seen.clone();
     disk.intercept(move |call| {
         let number = (call.kind >= CallKind::Lock).then(|| calls.fetch_add(1, SeqCst));

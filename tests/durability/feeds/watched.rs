@@ -5,7 +5,7 @@ use std::time::Duration;
 use stepwell::{Change, Db, ErrorKind, Feed, Position};
 use stepwell_testkit::disk::{Disk, Image};
 use stepwell_testkit::model::operations::Operation;
-use stepwell_testkit::model::{Harness, Model};
+use stepwell_testkit::model::{Durability, Harness, Model};
 use stepwell_testkit::random::Rng;
 
 use super::{changes_since, check_prefix, check_same, end_of, replay};
@@ -33,7 +33,19 @@ pub(super) fn writing_round(rng: &mut Rng) -> Vec<Operation<Workload>> {
     ];
     let mut round = operations::round(rng);
     round.retain(|operation| !READS.contains(&operation.name));
+    let run = delete_prefix;
+    let certain = Operation { name: "delete_prefix", in_short_round: 1, in_long_run: 0, run };
+    round.insert(rng.usize(..=round.len()), certain);
     round
+}
+
+/// A random range may be empty, and its delete is then no change. This one always is one.
+fn delete_prefix(workload: &mut Workload) -> Check {
+    let effect = |model: &mut Model| {
+        let keys: Vec<_> = model.iter().map(|(key, _)| key.clone()).collect();
+        keys.iter().filter(|key| key.starts_with(b"k1")).for_each(|key| model.set(key, None));
+    };
+    workload.change(Durability::Synced, effect, |db| db.delete_range("k1".."k2"))
 }
 
 pub(super) struct Watched {
