@@ -66,7 +66,11 @@ impl Index {
                 Err(error) if is_lost(&error) => return Ok(()),
                 change => change?,
             };
-            let Some(change) = change else { continue };
+            let Some(change) = change else {
+                // A read-only handle keeps the tables that it last saw on disk. This lets old ones go.
+                shop.catch_up()?;
+                continue;
+            };
             // The shop makes no range delete and no bulk load, but an operator might.
             let Content::Batch(batch) = change.content() else { return Ok(()) };
 
