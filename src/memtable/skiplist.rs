@@ -55,6 +55,7 @@ unsafe impl Sync for Node<'_> {}
 
 impl<'a> Node<'a> {
     /// `height` is at least one.
+    #[inline(always)]
     fn new(
         nodes: &mut Bump<'a>,
         values: &mut Bump<'a, 1>,
