@@ -109,7 +109,7 @@ fn check_reads_are_refused(source: &impl Readable) {
 
 #[test]
 fn under_a_custom_comparator_every_use_is_refused() {
-    let db = tiny_in_memory().comparator(IndexedDbComparator::default()).open("db").unwrap();
+    let db = tiny_in_memory().comparator(IndexedDbComparator).open("db").unwrap();
     let space = db.keyspace("a").keyspace("b").expiring(std::time::Duration::ZERO);
     check_reads_are_refused(&space);
     check_reads_are_refused(&space.snapshot());

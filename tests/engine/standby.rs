@@ -173,7 +173,7 @@ fn a_range_delete_or_a_load_is_refused_under_another_comparator() {
         let (options, primary) = in_memory();
         if is_load { primary.bulk_load(|it| it.put("a", "")) } else { primary.delete_range("a"..) }
             .unwrap();
-        let standby = options.comparator(IndexedDbComparator::default()).open("standby").unwrap();
+        let standby = options.comparator(IndexedDbComparator).open("standby").unwrap();
         let refusal = standby.apply_change(&changes(&primary, &Position::START).unwrap()[0]);
         assert_eq!(refusal.unwrap_err().kind(), ErrorKind::ComparatorMismatch);
     }
