@@ -113,6 +113,11 @@ fn the_first_write_of_its_own_promotes_a_standby_whose_own_standbys_go_on() {
             [ErrorKind::OtherHistory; 2]
         );
         catch_up(&third, &standby);
+
+        // The standby has now had as many writes as this change comes after, but not the same ones.
+        primary.put("later still", "").and(primary.sync()).unwrap();
+        let later = &changes(&primary, &late.position()).unwrap()[0];
+        assert_eq!(standby.apply_change(later).unwrap_err().kind(), ErrorKind::OutOfOrder);
     }
 }
 

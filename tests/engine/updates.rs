@@ -83,7 +83,8 @@ fn no_increment_is_lost_whichever_way_it_is_made() {
 #[test]
 fn an_update_that_waits_for_another_write_of_any_kind_sees_it() {
     type Write = fn(&Db) -> stepwell::Result<()>;
-    let writes: [(Write, Option<&[u8]>); 3] = [
+    let writes: [(Write, Option<&[u8]>); 4] = [
+        (|db| db.write_sync(&[("key", None::<&str>)].into_iter().collect()), None),
         (|db| db.write_sync(&[("key", Some("new"))].into_iter().collect()), Some(b"new")),
         (|db| db.bulk_load(|loader| loader.put("key", "new")), Some(b"new")),
         (|db| db.delete_range(..), None),
