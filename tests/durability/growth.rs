@@ -8,6 +8,7 @@ use stepwell_testkit::disk::Disk;
 use stepwell_testkit::pairs_of;
 use stepwell_testkit::random::Rng;
 
+use crate::files::{file_named, record_offsets};
 use crate::{PATH, child, eventually, heap, key, noise, tiny};
 
 const MB: usize = 1_000_000;
@@ -74,11 +75,8 @@ fn an_old_iterator_pins_only_the_tables_that_it_can_read() {
 
 /// The size of the MANIFEST's first record, which holds the whole state.
 fn state_size(disk: &Disk) -> usize {
-    let mut files = disk.contents(PATH).into_iter();
-    let (_, bytes) = files.find(|(path, _)| path.to_string_lossy().contains("MANIFEST")).unwrap();
-    // Each fragment but a record's last fills its block. The types FULL and LAST are 1 and 4.
-    let last = (0..).step_by(32 << 10).find(|&at| matches!(bytes[at + 6], 1 | 4)).unwrap();
-    last + 7 + usize::from(u16::from_le_bytes([bytes[last + 4], bytes[last + 5]]))
+    let (_, bytes) = file_named(disk, "MANIFEST");
+    record_offsets(&bytes).get(1).copied().unwrap_or(bytes.len())
 }
 
 #[test]

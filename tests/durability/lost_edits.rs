@@ -1,12 +1,13 @@
 //! A MANIFEST that has lost synced edits is damage to every reader, where other files prove the loss.
 //! `power_cuts` has the other half: nothing that a crash leaves counts as such proof.
 
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
 use stepwell::{BackupStore, Db, Error, ErrorKind, Options, Result, inspect};
 use stepwell_testkit::disk::Disk;
 use stepwell_testkit::forge;
 
+use crate::files::{file_named, record_offsets};
 use crate::{Check, PATH, Violation, ensure, key, noise};
 
 /// The call whose edit is the MANIFEST's last.
@@ -41,11 +42,6 @@ fn options(disk: &Disk) -> Options {
     Options::new().file_system(disk.clone())
 }
 
-fn file_named(disk: &Disk, part: &str) -> (PathBuf, Vec<u8>) {
-    let mut files = disk.contents("").into_iter();
-    files.rfind(|(path, _)| path.to_string_lossy().contains(part)).unwrap()
-}
-
 /// The files of a database whose process has died after `flushes` flushes and then `last`.
 fn database(flushes: usize, last: LastEdit, writes_on: bool) -> Result<Disk> {
     let disk = Disk::new();
@@ -70,17 +66,6 @@ fn database(flushes: usize, last: LastEdit, writes_on: bool) -> Result<Disk> {
     let image = disk.image();
     drop(cursor);
     Ok(image.restore())
-}
-
-/// Where each record begins, in a MANIFEST of less than one block.
-fn record_offsets(manifest: &[u8]) -> Vec<usize> {
-    const HEADER: usize = 7;
-    let (mut offsets, mut at) = (Vec::new(), 0);
-    while at < manifest.len() {
-        offsets.push(at);
-        at += HEADER + usize::from(u16::from_le_bytes([manifest[at + 4], manifest[at + 5]]));
-    }
-    offsets
 }
 
 fn lose(disk: &Disk, loss: Loss) {

@@ -8,6 +8,7 @@ mod damage;
 mod empty_writes;
 mod faults;
 mod feeds;
+mod files;
 mod full_disk;
 mod growth;
 #[cfg(unix)]

@@ -77,6 +77,11 @@ impl Model {
         self.pairs.values().map(|pair| &**pair)
     }
 
+    /// Deletes every key in the range.
+    pub fn delete_range(&mut self, range: &Range) {
+        self.range(range).iter().for_each(|(key, _)| self.set(key, None));
+    }
+
     pub(super) fn range(&self, (start, end): &Range) -> VecDeque<Pair> {
         let order = self.profile.order;
         let sortable = |bound: &Bound<Vec<u8>>| -> Bound<Arc<[u8]>> {

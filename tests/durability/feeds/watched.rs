@@ -1,5 +1,6 @@
 //! A workload whose feeds and positions are noted, and held against it after a crash.
 
+use std::ops::Bound::{Excluded, Included};
 use std::time::Duration;
 
 use stepwell::{Change, Db, ErrorKind, Feed, Position};
@@ -41,11 +42,9 @@ pub(super) fn writing_round(rng: &mut Rng) -> Vec<Operation<Workload>> {
 
 /// A random range may be empty, and its delete is then no change. This one always is one.
 fn delete_prefix(workload: &mut Workload) -> Check {
-    let effect = |model: &mut Model| {
-        let keys: Vec<_> = model.iter().map(|(key, _)| key.clone()).collect();
-        keys.iter().filter(|key| key.starts_with(b"k1")).for_each(|key| model.set(key, None));
-    };
-    workload.change(Durability::Synced, effect, |db| db.delete_range("k1".."k2"))
+    let range = (Included(b"k1".to_vec()), Excluded(b"k2".to_vec()));
+    let effect = |model: &mut Model| model.delete_range(&range);
+    workload.change(Durability::Synced, effect, |db| db.delete_range(range.clone()))
 }
 
 pub(super) struct Watched {

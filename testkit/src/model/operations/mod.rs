@@ -213,9 +213,7 @@ fn delete_range(harness: &mut impl Harness) -> Check {
     if let Some((key, _)) = harness.model().range(&range).remove(most) {
         range.1 = if is_inclusive { Included(key) } else { Excluded(key) };
     }
-    let effect =
-        |model: &mut Model| model.range(&range).iter().for_each(|(key, _)| model.set(key, None));
-    harness.change(Synced, effect, |db| db.delete_range(range.clone()))
+    harness.change(Synced, |model| model.delete_range(&range), |db| db.delete_range(range.clone()))
 }
 
 fn bulk_load(harness: &mut impl Harness) -> Check {
