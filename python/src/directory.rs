@@ -1,0 +1,90 @@
+//! The functions that work on a database that is not open.
+
+use pyo3::prelude::*;
+use stepwell::{ErrorKind, Options, RepairReport};
+
+use crate::arguments::{self, number};
+use crate::inspection::Findings;
+use crate::interpreter::gil;
+use crate::interpreter::signals::interruptible;
+use crate::options::{Codec, Tuning};
+use crate::order::Order;
+use crate::reports;
+
+/// As in LevelDB, it is no error that there is nothing to destroy or repair. Programs do either
+/// before their first open.
+fn finds_no_database(error: &stepwell::Error) -> bool {
+    matches!(error.kind(), ErrorKind::NotFound | ErrorKind::NotADatabase)
+}
+
+/// Removes the database in the directory `name`, and the directory if nothing else is in it.
+#[pyfunction]
+pub(crate) fn destroy_db(name: &Bound<'_, PyAny>) -> PyResult<()> {
+    let path = arguments::path(name)?;
+    gil::released(name.py(), || match Options::new().destroy(path) {
+        Err(error) if finds_no_database(&error) => Ok(()),
+        outcome => Ok(outcome?),
+    })
+}
+
+/// Rebuilds the database in the directory `name` from all that is readable, and returns a `RepairReport`.
+///
+/// It deletes nothing: files that go out of use move to `lost/`. The keywords are those of `DB`.
+#[pyfunction]
+#[pyo3(signature = (
+    name, *, paranoid_checks=None, write_buffer_size=None, max_open_files=None, lru_cache_size=None,
+    block_size=None, block_restart_interval=None, max_file_size=None, compression=Codec::DEFAULT,
+    bloom_filter_bits=0, comparator=None, comparator_name=None,
+))]
+// PyO3 would show the default of `compression` as `...`.
+#[pyo3(text_signature = "(name, *, paranoid_checks=None, write_buffer_size=None, \
+    max_open_files=None, lru_cache_size=None, block_size=None, block_restart_interval=None, \
+    max_file_size=None, compression='snappy', bloom_filter_bits=0, comparator=None, \
+    comparator_name=None)")]
+#[expect(clippy::too_many_arguments, reason = "they are Python's keywords")]
+pub(crate) fn repair_db<'py>(
+    name: &Bound<'py, PyAny>,
+    paranoid_checks: Option<Bound<'py, PyAny>>,
+    write_buffer_size: Option<Bound<'py, PyAny>>,
+    max_open_files: Option<Bound<'py, PyAny>>,
+    lru_cache_size: Option<Bound<'py, PyAny>>,
+    block_size: Option<Bound<'py, PyAny>>,
+    block_restart_interval: Option<Bound<'py, PyAny>>,
+    max_file_size: Option<Bound<'py, PyAny>>,
+    compression: Codec,
+    #[pyo3(from_py_with = number)] bloom_filter_bits: i32,
+    comparator: Option<&Bound<'py, PyAny>>,
+    comparator_name: Option<&[u8]>,
+) -> PyResult<Bound<'py, PyAny>> {
+    let (py, path) = (name.py(), arguments::path(name)?);
+    let tuning = Tuning {
+        paranoid_checks,
+        write_buffer_size,
+        max_open_files,
+        lru_cache_size,
+        block_size,
+        block_restart_interval,
+        max_file_size,
+        compression,
+        bloom_filter_bits,
+    };
+    let order = Order::new(py, comparator, comparator_name)?;
+    let options = order.apply_to(tuning.into_options()?);
+    let repair = move || match options.repair(path) {
+        Err(error) if finds_no_database(&error) => Ok(RepairReport::default()),
+        outcome => Ok(outcome?),
+    };
+    reports::repair(py, &order.reporting(py, || interruptible(py, repair))?)
+}
+
+/// Checks every checksum and the order of keys in the directory `name`, and returns each `Finding`.
+///
+/// The database is sound if none of them `is_damage`. This takes no lock and changes no file.
+#[pyfunction]
+pub(crate) fn verify_db<'py>(name: &Bound<'py, PyAny>) -> PyResult<Vec<Bound<'py, PyAny>>> {
+    let (py, path) = (name.py(), arguments::path(name)?);
+    let findings = Findings::default();
+    let options = findings.inspector_options();
+    interruptible(py, move || Ok(options.open(path)?.verify()?))?;
+    findings.list(py)
+}

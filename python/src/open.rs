@@ -1,0 +1,84 @@
+//! Opening a database, and refusing to in LevelDB's words, by which programs tell the reasons apart.
+
+use std::path::Path;
+
+use pyo3::prelude::*;
+use stepwell::{ErrorKind, Options};
+
+use crate::connection::Connection;
+use crate::error::from_engine;
+use crate::interpreter::gil;
+use crate::objects;
+use crate::order::Order;
+
+#[derive(Clone, Copy)]
+pub(crate) struct Mode {
+    pub(crate) create_if_missing: bool,
+    pub(crate) error_if_exists: bool,
+    pub(crate) read_only: bool,
+}
+
+pub(crate) fn open(
+    py: Python<'_>,
+    path: &Path,
+    mode: Mode,
+    options: Options,
+    order: Order,
+) -> PyResult<Py<Connection>> {
+    let options = order
+        .apply_to(options)
+        .create_if_missing(mode.create_if_missing)
+        .error_if_exists(mode.error_if_exists)
+        .read_only(mode.read_only);
+    // The connection is made inside, so that it closes the database if an interruption is raised.
+    let connection =
+        order.reporting(py, || match gil::released(py, || Ok(options.open(path)))? {
+            Ok(db) => Connection::new(py, db, order.clone()),
+            Err(error) => Err(refusal(py, &error, path, mode).unwrap_or_else(|error| error)),
+        })?;
+    for file in connection.get().db().recovery_report().iter().filter(|file| file.is_damage) {
+        let logger = py.import("logging")?.call_method1("getLogger", ("stepwell",))?;
+        logger.call_method1("warning", ("%s", file.to_string()))?;
+    }
+    Ok(connection)
+}
+
+fn refusal(py: Python<'_>, error: &stepwell::Error, path: &Path, mode: Mode) -> PyResult<PyErr> {
+    let (refusal, shown) = (from_engine(py, error), path.display());
+    let reason = match error.kind() {
+        ErrorKind::AlreadyExists => "exists (error_if_exists is true)",
+        ErrorKind::NotFound | ErrorKind::NotADatabase => {
+            if !mode.read_only
+                && let Some(code) = obstacle_to_lock(py, path)?
+            {
+                let errno = py.import("errno")?.getattr(code)?;
+                let cause = py.import("os")?.call_method1("strerror", (&errno,))?;
+                let message = format!("IO error: {shown}/LOCK: {cause}");
+                let instance = objects::class(py, "IOError")?.call1((errno, message))?;
+                instance.setattr("path", path.as_os_str())?;
+                return Ok(PyErr::from_value(instance));
+            }
+            if mode.create_if_missing {
+                return Ok(refusal);
+            }
+            "does not exist (create_if_missing is false)"
+        }
+        _ => return Ok(refusal),
+    };
+    refusal.value(py).setattr("args", (format!("Invalid argument: {shown}: {reason}"),))?;
+    Ok(refusal)
+}
+
+/// LevelDB creates `LOCK` before it looks for a database, so a path where that cannot be done is an
+/// I/O error there. The engine looks first. Returns the name of the `errno`.
+fn obstacle_to_lock(py: Python<'_>, path: &Path) -> PyResult<Option<&'static str>> {
+    let parent = path.parent().filter(|parent| !parent.as_os_str().is_empty());
+    let (found, has_parent) = py.detach(|| (path.metadata(), parent.is_none_or(Path::exists)));
+    let Ok(found) = found else { return Ok((!has_parent).then_some("ENOENT")) };
+    if !found.is_dir() {
+        return Ok(Some("ENOTDIR"));
+    }
+    let os = py.import("os")?;
+    let is_writable = os.call_method1("access", (path.as_os_str(), os.getattr("W_OK")?))?;
+    Ok((!is_writable.is_truthy()?).then_some("EACCES"))
+}
