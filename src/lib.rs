@@ -75,6 +75,8 @@ mod backup;
 
 pub mod inspect;
 
+pub mod sstable;
+
 pub use backup::{Backup, BackupStore};
 pub use compaction::Decision;
 pub use comparator::Comparator;

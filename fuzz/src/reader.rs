@@ -4,7 +4,7 @@
 use std::ops::ControlFlow::Continue;
 
 use arbitrary::Arbitrary;
-use stepwell::{Db, ErrorKind, Options, Result, inspect};
+use stepwell::{Db, ErrorKind, Options, Result, inspect, sstable};
 use stepwell_testkit::disk::Disk;
 use stepwell_testkit::forge::PATH;
 use stepwell_testkit::pairs_of;
@@ -17,6 +17,7 @@ pub enum Reader {
     Writable { is_paranoid: bool },
     Inspector { salvages: bool },
     Repair,
+    StandaloneTables,
 }
 
 impl Reader {
@@ -31,6 +32,7 @@ impl Reader {
             }
             Self::Inspector { salvages } => look(disk, salvages),
             Self::Repair => repair(&options, disk),
+            Self::StandaloneTables => walk_tables(&options, disk),
         };
         if let Err(error) = outcome {
             let is_at_a_limit = error.kind() == ErrorKind::TooLarge;
@@ -74,6 +76,22 @@ fn look(disk: &Disk, salvages: bool) -> Result<()> {
         let _ = inspector.log_items(|_| Continue(()));
         let _ = inspector.edits(|_| Continue(()));
         let _ = inspector.table_stats();
+    }
+    Ok(())
+}
+
+fn walk_tables(options: &Options, disk: &Disk) -> Result<()> {
+    for file in inspect::Options::new().file_system(disk.clone()).open(PATH)?.files() {
+        let Ok(table) = sstable::Table::open(&file.path, options) else { continue };
+        let mut cursor = table.cursor();
+        let _ = cursor.first();
+        while cursor.entry().is_some() && cursor.next().is_ok() {}
+        let _ = cursor.last();
+        while cursor.entry().is_some() && cursor.prev().is_ok() {}
+        for key in KEYS {
+            let _ = (table.get(key), table.offset_of(key));
+            let _ = cursor.seek_ge(key).and_then(|()| cursor.prev()).and_then(|()| cursor.next());
+        }
     }
     Ok(())
 }

@@ -138,7 +138,7 @@ pub(crate) struct Output {
 }
 
 impl Output {
-    pub(super) fn new(created: io::Result<Box<dyn WriteFile>>, path: PathBuf) -> Result<Self> {
+    pub(crate) fn new(created: io::Result<Box<dyn WriteFile>>, path: PathBuf) -> Result<Self> {
         Ok(Self { file: named(created, "create", &path)?, path })
     }
 

@@ -144,7 +144,8 @@ pub trait WriteFile: Send {
     #[track_caller]
     fn sync(&mut self) -> io::Result<()>;
 
-    /// Gives up any space reserved after the appended bytes. No append follows.
+    /// Gives up any space reserved after the appended bytes. No append follows. It is called on a
+    /// log at its end, and on a new table before that is read.
     fn trim(&mut self) -> io::Result<()> {
         Ok(())
     }

@@ -49,6 +49,14 @@ impl MemoryFileSystem {
     pub fn new() -> Self {
         Self::default()
     }
+
+    /// Opens an existing file to append to it, after cutting it to at most `len` bytes. Those who are
+    /// reading it see the change. The engine never does this to a file, and a test may want to.
+    pub fn reopen(&self, path: impl AsRef<Path>, len: usize) -> io::Result<Box<dyn WriteFile>> {
+        let file = self.0.lock().file(path.as_ref())?;
+        file.bytes.write().truncate(len);
+        Ok(Box::new(Handle(file)))
+    }
 }
 
 impl fmt::Debug for MemoryFileSystem {

@@ -197,6 +197,6 @@ impl Block {
 }
 
 #[cold]
-pub(super) fn malformed() -> Error {
+pub(crate) fn malformed() -> Error {
     Error::corruption("an entry of a block is malformed")
 }

@@ -3,7 +3,7 @@
 use crate::error::Result;
 use crate::format::{try_reserve, varint};
 
-pub(super) struct BlockBuilder {
+pub(crate) struct BlockBuilder {
     bytes: Vec<u8>,
     restarts: Vec<u32>,
     restart_interval: usize,
@@ -12,30 +12,35 @@ pub(super) struct BlockBuilder {
 }
 
 impl BlockBuilder {
-    pub(super) fn new(restart_interval: usize) -> Self {
+    pub(crate) fn new(restart_interval: usize) -> Self {
         Self { bytes: Vec::new(), restarts: Vec::new(), restart_interval, until_restart: 0 }
     }
 
-    pub(super) fn is_empty(&self) -> bool {
+    /// Counts from the next restart point on.
+    pub(crate) fn set_restart_interval(&mut self, keys: usize) {
+        self.restart_interval = keys;
+    }
+
+    pub(crate) fn is_empty(&self) -> bool {
         self.bytes.is_empty()
     }
 
     /// The length that the block would have if it were finished now.
     #[inline]
-    pub(super) fn len(&self) -> usize {
+    pub(crate) fn len(&self) -> usize {
         self.bytes.len() + 4 * self.restarts.len() + 4
     }
 
     /// Makes room to add an entry with `len` bytes of key and value, and then to finish.
     #[cold]
-    pub(super) fn reserve(&mut self, len: usize) -> Result<()> {
+    pub(crate) fn reserve(&mut self, len: usize) -> Result<()> {
         const LENGTHS: usize = 3 * 5;
         try_reserve(&mut self.bytes, LENGTHS + len + 4 * (self.restarts.len() + 2))
     }
 
     /// The entry's key is `key` and then `tag`. Its first `shared` bytes are those of the last key.
     #[inline(always)]
-    pub(super) fn add<const TAG: usize>(
+    pub(crate) fn add<const TAG: usize>(
         &mut self,
         mut shared: usize,
         key: &[u8],
@@ -59,7 +64,7 @@ impl BlockBuilder {
     }
 
     /// Hands the finished block to `write`, and starts the next.
-    pub(super) fn finish<R>(&mut self, write: impl FnOnce(&[u8]) -> R) -> R {
+    pub(crate) fn finish<R>(&mut self, write: impl FnOnce(&[u8]) -> R) -> R {
         if self.restarts.is_empty() {
             self.restarts.push(0);
         }

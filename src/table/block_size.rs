@@ -35,6 +35,11 @@ impl BlockSize {
             (Compression::Zstd, None) => Self::Fixed(FULL),
         }
     }
+
+    /// The size of a block that is not halved.
+    pub(crate) fn full(self) -> usize {
+        if let Self::Fixed(size) = self { size } else { FULL }
+    }
 }
 
 /// Follows the blocks of one table.
@@ -50,8 +55,7 @@ pub(super) struct BlockSizer {
 
 impl BlockSizer {
     pub(super) fn new(size: BlockSize) -> Self {
-        let limit = if let BlockSize::Fixed(limit) = size { limit } else { FULL };
-        Self { size, limit, blocks: 0, whole: 0, halved: 0 }
+        Self { size, limit: size.full(), blocks: 0, whole: 0, halved: 0 }
     }
 
     /// Call with each block, the length that it is stored in, and that of its last key.

@@ -5,20 +5,19 @@ use std::collections::BTreeMap;
 
 use super::block_builder::BlockBuilder;
 use super::block_size::{BlockSize, BlockSizer};
+use super::block_writer::BlockWriter;
 use super::file::TableMeta;
 use super::filter::{FilterBuilder, Filtering};
-use super::layout::{BlockHandle, Footer, TRAILER_LEN};
+use super::layout::{BlockHandle, Footer};
 use super::properties::{self, Properties, Summary};
 use crate::comparator::{KeyOrder, common_prefix_len};
 use crate::error::{Error, ErrorKind, Result};
-use crate::format::codec::{Compression, Compressor};
+use crate::format::LARGE_VALUE;
+use crate::format::codec::Compression;
 use crate::format::file_name::FileNumber;
 use crate::format::key::{InternalKey, InternalKeyBuf, Tag};
-use crate::format::{LARGE_VALUE, checksum, try_reserve};
 use crate::fs::Output;
 
-/// Blocks are gathered into writes of this size.
-const WRITE_LEN: usize = 256 << 10;
 /// Huge keys must not grow an index past the 32-bit offsets within it.
 const MAX_INDEX_LEN: usize = 64 << 20;
 
@@ -47,11 +46,9 @@ pub(crate) struct TableBuilder<'a> {
 
 impl<'a> TableBuilder<'a> {
     pub(crate) fn new(file: Output, options: &'a BuildOptions) -> Self {
-        let compressor = Compressor::new(options.compression);
-        let buffer = Vec::with_capacity(WRITE_LEN + WRITE_LEN / 8);
         Self {
             options,
-            blocks: BlockWriter { file, compressor, buffer, size: 0 },
+            blocks: BlockWriter::new(file, options.compression),
             data: BlockBuilder::new(options.restart_interval),
             sizer: BlockSizer::new(options.block_size),
             index: BlockBuilder::new(1),
@@ -66,7 +63,7 @@ impl<'a> TableBuilder<'a> {
     /// The bytes of the finished blocks.
     #[inline]
     pub(crate) fn size(&self) -> u64 {
-        self.blocks.size
+        self.blocks.size()
     }
 
     /// Whether the table should end at the next chance, whatever its size.
@@ -172,51 +169,8 @@ impl<'a> TableBuilder<'a> {
             metaindex: metaindex.finish(|block| blocks.store(block))?,
             index: self.index.finish(|block| blocks.compress(block))?,
         };
-        let footer = footer.to_bytes();
-        blocks.buffer.extend_from_slice(&footer);
-        blocks.file.append(&blocks.buffer)?;
-        let size = blocks.size + footer.len() as u64;
-        Ok((
-            TableMeta { number, size, smallest: self.smallest, largest: self.last },
-            summary,
-            blocks.file,
-        ))
-    }
-}
-
-struct BlockWriter {
-    file: Output,
-    compressor: Compressor,
-    buffer: Vec<u8>,
-    size: u64,
-}
-
-impl BlockWriter {
-    fn compress(&mut self, block: &[u8]) -> Result<BlockHandle> {
-        let (codec, stored) = self.compressor.compress(block);
-        let start = self.buffer.len();
-        try_reserve(&mut self.buffer, stored.len() + TRAILER_LEN)?;
-        self.buffer.extend_from_slice(stored);
-        self.add_trailer(start, codec)
-    }
-
-    fn store(&mut self, block: &[u8]) -> Result<BlockHandle> {
-        let start = self.buffer.len();
-        self.buffer.extend_from_slice(block);
-        self.add_trailer(start, Compression::None)
-    }
-
-    /// The block begins at `start` in the buffer.
-    fn add_trailer(&mut self, start: usize, codec: Compression) -> Result<BlockHandle> {
-        let handle = BlockHandle { offset: self.size, len: (self.buffer.len() - start) as u64 };
-        self.buffer.push(codec.id());
-        let checksum = checksum::masked(&self.buffer[start..]);
-        self.buffer.extend_from_slice(&checksum.to_le_bytes());
-        self.size = handle.end();
-        if self.buffer.len() >= WRITE_LEN {
-            self.file.append(&self.buffer)?;
-            self.buffer.clear();
-        }
-        Ok(handle)
+        let size = blocks.finish(footer)?;
+        let meta = TableMeta { number, size, smallest: self.smallest, largest: self.last };
+        Ok((meta, summary, blocks.into_file()))
     }
 }

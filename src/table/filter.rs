@@ -68,9 +68,13 @@ impl Filtering {
 
     /// The key of the filter block in the metaindex.
     pub(crate) fn block_name(&self) -> String {
+        format!("filter.{}", self.policy().name())
+    }
+
+    pub(crate) fn policy(&self) -> &dyn FilterPolicy {
         match self {
-            Self::Bloom(_) => format!("filter.{}", bloom::NAME),
-            Self::Custom(policy) => format!("filter.{}", policy.name()),
+            Self::Bloom(bloom) => bloom,
+            Self::Custom(policy) => &**policy,
         }
     }
 

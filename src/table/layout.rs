@@ -34,7 +34,7 @@ impl BlockHandle {
         Ok(Self { offset, len })
     }
 
-    pub(super) fn to_bytes(self) -> Vec<u8> {
+    pub(crate) fn to_bytes(self) -> Vec<u8> {
         let mut bytes = Vec::with_capacity(20);
         varint::put(&mut bytes, self.offset);
         varint::put(&mut bytes, self.len);

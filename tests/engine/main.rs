@@ -31,6 +31,7 @@ mod read_ahead;
 mod read_only;
 mod retries;
 mod sizes;
+mod sstable;
 mod standby;
 mod threads;
 mod transactions;
