@@ -53,6 +53,11 @@ impl<F> Drop for Callbacks<F> {
 pub(crate) struct Leases(Vec<Arc<dyn Send + Sync>>);
 
 impl Leases {
+    /// Drops `guard` when the engine's use has ended.
+    pub(crate) fn hold(&mut self, guard: impl Send + Sync + 'static) {
+        self.0.push(Arc::new(guard));
+    }
+
     /// `what` names the callbacks in the failure, if they are gone.
     pub(crate) fn take<F: Send + Sync + 'static>(
         &mut self,

@@ -14,6 +14,8 @@ use crate::options::{Options, Prepared};
 use crate::status::{ErrorOut, Failure, Result, guard};
 use crate::system;
 
+pub(crate) const VERSION: &str = env!("CARGO_PKG_VERSION");
+
 pub(crate) struct Database {
     pub(crate) db: Db,
     /// Made once, so that a read without `fill_cache` touches no reference count.
@@ -57,6 +59,7 @@ extern "C" fn leveldb_open(
         let dir = name.path();
         let Prepared { options: engine, diagnostics, leases } = options.prepare(&dir)?;
         let db = engine.open(&dir).map_err(|error| refusal(error, options, &dir))?;
+        diagnostics.report(format_args!("Stepwell {VERSION} has opened the database"));
         Ok(Box::new(Database { uncached: db.uncached(), db, diagnostics, leases: Some(leases) }))
     })
 }
@@ -82,7 +85,7 @@ fn refusal(error: Error, options: &Options, dir: &Path) -> Failure {
 /// LevelDB creates `LOCK` before it looks for a database, so a path where that cannot be done is an
 /// I/O error there. We look first, and so have to ask.
 fn obstacle_to_lock(options: &Options, dir: &Path) -> Option<io::Error> {
-    if options.env.is_in_memory || options.read_only {
+    if !options.env.is_system() || options.read_only {
         return None;
     }
     system::check_writable(dir).err().filter(|cause| cause.kind() != io::ErrorKind::NotFound)
@@ -90,6 +93,11 @@ fn obstacle_to_lock(options: &Options, dir: &Path) -> Option<io::Error> {
 
 #[unsafe(no_mangle)]
 extern "C" fn leveldb_close(_: Option<Box<Database>>) {}
+
+#[unsafe(no_mangle)]
+extern "C" fn stepwell_log(db: &Database, message: Text) {
+    db.diagnostics.report(String::from_utf8_lossy(message.bytes()));
+}
 
 #[unsafe(no_mangle)]
 unsafe extern "C" fn leveldb_compact_range(
@@ -113,7 +121,8 @@ fn finds_no_database(error: &Error) -> bool {
 #[unsafe(no_mangle)]
 extern "C" fn leveldb_destroy_db(options: &Options, name: Text, error: ErrorOut<'_>) {
     // Only the file system matters, so callbacks that are already destroyed do no harm.
-    let options = stepwell::Options::new().file_system(options.env.files.clone());
+    let mut leases = Leases::default();
+    let options = stepwell::Options::new().file_system(options.env.lease(&mut leases));
     error.catch(|| match options.destroy(name.path()) {
         Err(error) if finds_no_database(&error) => Ok(()),
         outcome => Ok(outcome?),

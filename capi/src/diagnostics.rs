@@ -65,7 +65,8 @@ impl Diagnostics {
         Arc::new(Self { sink, message_ended, has_logger, process })
     }
 
-    /// Routine work is told only to a logger, so a healthy database writes no `LOG`.
+    /// Routine work is told only to a logger, so a healthy database adds one line to `LOG` when
+    /// it is opened, and no more.
     pub(crate) fn event(&self, event: Event<'_>) {
         let is_routine = matches!(event, Event::Flushed { .. } | Event::Compacted { .. });
         if !is_routine || self.has_logger {

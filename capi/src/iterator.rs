@@ -3,10 +3,10 @@
 use std::ptr;
 use std::sync::Arc;
 
-use stepwell::{Cursor, Readable};
+use stepwell::{Cursor, Readable, sstable};
 
 use crate::db::Database;
-use crate::diagnostics::Diagnostics;
+use crate::diagnostics::{Diagnostics, Sink};
 use crate::memory::array;
 use crate::read::ReadOptions;
 use crate::status::{ErrorOut, Failure, Result, guard};
@@ -15,11 +15,41 @@ pub(crate) struct Iterator {
     /// The pair that the cursor lends until its next move. C asks for the validity, the key and the
     /// value in three calls, and this makes each of them one load.
     pair: Option<[*const [u8]; 2]>,
-    /// `None` if the iterator could not be made.
-    cursor: Option<Cursor>,
+    source: Source,
     /// The first failure, which stays as it does in LevelDB.
     failure: Option<Failure>,
     diagnostics: Arc<Diagnostics>,
+}
+
+#[expect(clippy::large_enum_variant, reason = "the large one is the usual one")]
+enum Source {
+    Database(Cursor),
+    Table(sstable::Cursor),
+    /// The iterator could not be made.
+    Nothing,
+}
+
+#[derive(Clone, Copy)]
+enum Move<'a> {
+    First,
+    Last,
+    Seek(&'a [u8]),
+    Next,
+    Prev,
+}
+
+/// Makes a move with either kind of cursor, and gives the pair that it is then at.
+macro_rules! make_move {
+    ($cursor:expr, $step:expr) => {{
+        match $step {
+            Move::First => $cursor.first(),
+            Move::Last => $cursor.last(),
+            Move::Seek(key) => $cursor.seek_ge(key),
+            Move::Next => $cursor.next(),
+            Move::Prev => $cursor.prev(),
+        }?;
+        $cursor.entry().map(|(key, value)| [key, value].map(ptr::from_ref))
+    }};
 }
 
 impl Iterator {
@@ -28,24 +58,41 @@ impl Iterator {
         cursor: impl FnOnce() -> Result<Cursor>,
     ) -> Box<Self> {
         let diagnostics = diagnostics.clone();
-        let mut iterator = Box::new(Self { pair: None, cursor: None, failure: None, diagnostics });
+        let source = Source::Nothing;
+        let mut iterator = Box::new(Self { pair: None, source, failure: None, diagnostics });
         match guard(cursor) {
-            Ok(cursor) => iterator.cursor = Some(cursor),
+            Ok(cursor) => iterator.source = Source::Database(cursor),
             Err(failure) => iterator.fail(failure),
         }
         iterator
     }
 
+    pub(crate) fn over_table(cursor: sstable::Cursor) -> Box<Self> {
+        let (source, diagnostics) = (Source::Table(cursor), Diagnostics::new(Sink::Nowhere));
+        Box::new(Self { pair: None, source, failure: None, diagnostics })
+    }
+
+    /// `step` is a function, so that each move is compiled on its own.
     #[inline(always)]
-    fn go(&mut self, step: impl FnOnce(&mut Cursor) -> stepwell::Result<()>) {
-        let Self { cursor: Some(cursor), pair, .. } = self else { return };
+    fn go<'a>(&mut self, step: impl Fn() -> Move<'a>) {
+        let Self { source: Source::Database(cursor), pair, .. } = self else {
+            return self.go_in_table(step());
+        };
         let moved = guard(|| {
-            step(cursor)?;
-            *pair = cursor.entry().map(|(key, value)| [key, value].map(ptr::from_ref));
+            *pair = make_move!(cursor, step());
             Ok(())
         });
         if let Err(failure) = moved {
             self.fail(failure);
+        }
+    }
+
+    #[inline(never)]
+    fn go_in_table(&mut self, step: Move<'_>) {
+        let Source::Table(cursor) = &mut self.source else { return };
+        match guard(|| Ok(make_move!(cursor, step))) {
+            Ok(pair) => self.pair = pair,
+            Err(failure) => self.fail(failure),
         }
     }
 
@@ -89,12 +136,12 @@ extern "C" fn leveldb_iter_valid(iterator: &Iterator) -> u8 {
 
 #[unsafe(no_mangle)]
 extern "C" fn leveldb_iter_seek_to_first(iterator: &mut Iterator) {
-    iterator.go(Cursor::first);
+    iterator.go(|| Move::First);
 }
 
 #[unsafe(no_mangle)]
 extern "C" fn leveldb_iter_seek_to_last(iterator: &mut Iterator) {
-    iterator.go(Cursor::last);
+    iterator.go(|| Move::Last);
 }
 
 #[unsafe(no_mangle)]
@@ -106,20 +153,20 @@ unsafe extern "C" fn leveldb_iter_seek(iterator: &mut Iterator, key: *const u8, 
         |lent: &*const [u8]| key.as_ptr().addr().wrapping_sub(lent.addr()) < lent.len();
     if iterator.pair.is_some_and(|pair| pair.iter().any(holds_target)) {
         let key = key.to_vec();
-        iterator.go(|cursor| cursor.seek_ge(&key[..]));
+        iterator.go(|| Move::Seek(&key));
     } else {
-        iterator.go(|cursor| cursor.seek_ge(key));
+        iterator.go(|| Move::Seek(key));
     }
 }
 
 #[unsafe(no_mangle)]
 extern "C" fn leveldb_iter_next(iterator: &mut Iterator) {
-    iterator.go(Cursor::next);
+    iterator.go(|| Move::Next);
 }
 
 #[unsafe(no_mangle)]
 extern "C" fn leveldb_iter_prev(iterator: &mut Iterator) {
-    iterator.go(Cursor::prev);
+    iterator.go(|| Move::Prev);
 }
 
 #[unsafe(no_mangle)]

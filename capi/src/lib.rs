@@ -5,16 +5,20 @@
 //! `Box` where it is made or destroyed, a reference elsewhere, and an `Option` where it may be null.
 //!
 //! The C++ API is inline code in the same headers, so this library needs no C++ compiler or runtime.
+//! `drop-in/` compiles that code into a second library, with the C++ ABI of LevelDB.
 
 #![expect(unsafe_code, reason = "every function here is called from C")]
 
 // Each module uses only those above it.
 mod status;
 mod system;
+mod text;
 
 mod memory;
 
 mod callbacks;
+
+mod lent_file;
 
 mod cache;
 mod compaction_filter;
@@ -23,6 +27,7 @@ mod diagnostics;
 mod env;
 mod filter;
 
+mod dump;
 mod options;
 
 mod db;
@@ -34,6 +39,7 @@ mod write;
 mod iterator;
 
 mod additions;
+mod table;
 
 use std::ffi::c_int;
 

@@ -17,6 +17,14 @@ pub(crate) unsafe fn array<'a, T>(start: *const T, len: usize) -> &'a [T] {
     if start.is_null() { &[] } else { unsafe { slice::from_raw_parts(start, len) } }
 }
 
+/// # Safety
+///
+/// `start` is null, or has `len` writable bytes that nothing else uses for `'a`.
+pub(crate) unsafe fn array_mut<'a>(start: *mut u8, len: usize) -> &'a mut [u8] {
+    // SAFETY: as the caller promises.
+    if start.is_null() { &mut [] } else { unsafe { slice::from_raw_parts_mut(start, len) } }
+}
+
 /// Keys that C lists in two arrays.
 ///
 /// # Safety

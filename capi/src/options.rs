@@ -70,8 +70,9 @@ pub(crate) struct Prepared {
 impl Options {
     pub(crate) fn prepare(&self, dir: &Path) -> Result<Prepared> {
         let mut leases = Leases::default();
-        let mut options = self.sizes_and_codec()?.file_system(self.env.files.clone());
+        let mut options = self.with_order_and_filter(self.sizes_and_codec()?, &mut leases)?;
         options = options
+            .file_system(self.env.lease(&mut leases))
             .create_if_missing(self.create_if_missing)
             .read_only(self.read_only)
             .error_if_exists(self.error_if_exists)
@@ -90,28 +91,43 @@ impl Options {
         if let Some(cache) = &self.cache {
             options = options.block_cache(cache.clone());
         }
-        if let Some(comparator) = &self.comparator {
-            options = options.comparator(Order::new(&leases.take(comparator, "comparator")?));
-        }
         if let Some(filter) = &self.compaction_filter {
             let filter = leases.take(filter, "compaction filter")?;
             options = options.compaction_filter(compaction_filter::for_engine(&filter));
         }
-        options = match &self.filter {
-            None => options.no_filter(),
-            Some(Filter::Bloom(bloom)) => options.filter_policy(*bloom),
-            Some(Filter::Custom(policy)) => {
-                options.filter_policy(CustomPolicy::new(&*leases.take(policy, "filter policy")?))
-            }
-        };
         let diagnostics = Diagnostics::new(match &self.logger {
             Some(logger) => Sink::Logger(leases.take(logger, "logger")?),
-            None if self.env.is_in_memory || self.read_only => Sink::Nowhere,
+            None if !self.env.is_system() || self.read_only => Sink::Nowhere,
             None => Sink::file_in(dir),
         });
         let sink = diagnostics.clone();
         options = options.on_event(move |event| sink.event(event));
         Ok(Prepared { options, diagnostics, leases })
+    }
+
+    /// For a standalone table, whose blocks LevelDB makes as small as it is told to.
+    pub(crate) fn for_table(&self) -> Result<(stepwell::Options, Leases)> {
+        let mut leases = Leases::default();
+        let options = self.with_order_and_filter(self.sizes_and_codec()?, &mut leases)?;
+        let block_size = self.block_size.unwrap_or(DEFAULT_BLOCK_SIZE).clamp(1, 64 << 20);
+        Ok((options.block_size(block_size).paranoid_checks(self.paranoid_checks), leases))
+    }
+
+    fn with_order_and_filter(
+        &self,
+        mut options: stepwell::Options,
+        leases: &mut Leases,
+    ) -> Result<stepwell::Options> {
+        if let Some(comparator) = &self.comparator {
+            options = options.comparator(Order::new(&leases.take(comparator, "comparator")?));
+        }
+        Ok(match &self.filter {
+            None => options.no_filter(),
+            Some(Filter::Bloom(bloom)) => options.filter_policy(*bloom),
+            Some(Filter::Custom(policy)) => {
+                options.filter_policy(CustomPolicy::new(&*leases.take(policy, "filter policy")?))
+            }
+        })
     }
 
     fn sizes_and_codec(&self) -> Result<stepwell::Options> {

@@ -2,11 +2,12 @@
 
 use std::ptr;
 
-use stepwell::{Db, EntryKey, LevelStats, TableInfo};
+use stepwell::{Db, LevelStats, TableInfo};
 
-use crate::db::Database;
+use crate::db::{Database, VERSION};
 use crate::memory::{Text, array, hand_over};
 use crate::status::Result;
+use crate::text::entry_key;
 
 pub(crate) const LEVELS: usize = 7;
 
@@ -18,6 +19,7 @@ fn property(db: &Db, name: &[u8]) -> Result<Option<String>> {
             let stats = db.stats()?;
             Some((stats.memtable_bytes + stats.cache_bytes + stats.index_bytes).to_string())
         }
+        b"stepwell.version" => Some(VERSION.to_owned()),
         b"stepwell.prometheus" => Some(db.stats()?.to_prometheus()),
         b"stepwell.reads" => Some(db.stats()?.reads.to_string()),
         b"stepwell.seeks" => Some(db.stats()?.seeks.to_string()),
@@ -59,20 +61,11 @@ fn table_list(tables: &[TableInfo]) -> String {
     for level in 0..LEVELS {
         text += &format!("--- level {level} ---\n");
         for table in tables.iter().filter(|table| table.level == level) {
-            let (first, last) = (entry(&table.smallest), entry(&table.largest));
+            let (first, last) = (entry_key(&table.smallest), entry_key(&table.largest));
             text += &format!(" {}:{}[{first} .. {last}]\n", table.number, table.bytes);
         }
     }
     text
-}
-
-fn entry(entry: &EntryKey) -> String {
-    let escape = |&byte: &u8| match byte {
-        b' '..=b'~' => char::from(byte).to_string(),
-        _ => format!("\\x{byte:02x}"),
-    };
-    let key: String = entry.key.iter().map(escape).collect();
-    format!("'{key}' @ {} : {}", entry.sequence, u8::from(!entry.is_delete))
 }
 
 #[unsafe(no_mangle)]

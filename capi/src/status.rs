@@ -1,12 +1,13 @@
 //! Errors as LevelDB words them, and the guard that keeps panics from reaching C.
 
-use std::ffi::c_char;
+use std::ffi::{CStr, c_char};
 use std::fmt::{self, Display};
+use std::io;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
 use stepwell::{Error, ErrorKind};
 
-pub(crate) type Result<T> = std::result::Result<T, Failure>;
+pub(crate) type Result<T, E = Failure> = std::result::Result<T, E>;
 
 /// A message whose first words give its class. Bindings and our C++ headers parse those.
 #[derive(Clone, Debug)]
@@ -28,6 +29,42 @@ impl Failure {
 
     pub(crate) fn not_found(message: impl Display) -> Self {
         Self::new("NotFound", message)
+    }
+
+    /// A failure of a file operation. One that began in a callback keeps its class, except
+    /// `NotFound`, which a lookup's caller would take for an absent key.
+    pub(crate) fn caused_by(cause: &io::Error, message: impl Display) -> Self {
+        let carried = cause.get_ref().and_then(|inner| inner.downcast_ref::<Carried>());
+        Self::new(carried.map_or("IO error", |carried| carried.class), message)
+    }
+}
+
+/// A [`Failure`] on its way through the engine, which puts its own words before the message.
+#[derive(Debug)]
+struct Carried {
+    class: &'static str,
+    message: String,
+}
+
+impl Display for Carried {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&self.message)
+    }
+}
+
+impl std::error::Error for Carried {}
+
+impl From<Failure> for io::Error {
+    fn from(Failure(text): Failure) -> Self {
+        let (kind, class, message) = match text.split_once(": ") {
+            Some(("NotFound", rest)) => (io::ErrorKind::NotFound, "IO error", rest),
+            Some(("Corruption", rest)) => (io::ErrorKind::Other, "Corruption", rest),
+            Some(("Not implemented", rest)) => (io::ErrorKind::Other, "Not implemented", rest),
+            Some(("Invalid argument", rest)) => (io::ErrorKind::Other, "Invalid argument", rest),
+            Some(("IO error", rest)) => (io::ErrorKind::Other, "IO error", rest),
+            _ => (io::ErrorKind::Other, "IO error", &*text),
+        };
+        Self::new(kind, Carried { class, message: message.to_owned() })
     }
 }
 
@@ -58,7 +95,10 @@ impl From<Error> for Failure {
                 Self::invalid(error)
             }
             Locked => Self::io(format_args!("lock {error}")),
-            _ => Self::io(error),
+            _ => match error.io_error() {
+                Some(cause) => Self::caused_by(cause, &error),
+                None => Self::io(error),
+            },
         }
     }
 }
@@ -99,6 +139,31 @@ impl ErrorOut<'_> {
         unsafe { message.copy_from_nonoverlapping(failure.0.as_ptr().cast(), len) };
         // SAFETY: by the contract, what was there is null or came from `malloc`.
         unsafe { libc::free(std::mem::replace(slot, message).cast()) };
+    }
+}
+
+/// What the `errptr` of a callback points to: null, or a message from `malloc`.
+#[repr(transparent)]
+pub(crate) struct ErrorIn(*mut c_char);
+
+impl ErrorIn {
+    /// Runs `call`, and takes over the message that it leaves.
+    pub(crate) fn of<T>(call: impl FnOnce(&mut Self) -> T) -> Result<T> {
+        let mut slot = Self(std::ptr::null_mut());
+        let answer = call(&mut slot);
+        if !slot.is_set() {
+            return Ok(answer);
+        }
+        // SAFETY: by the contract it is a C string from `malloc`, which is ours.
+        unsafe {
+            let failure = Failure(CStr::from_ptr(slot.0).to_string_lossy().into());
+            libc::free(slot.0.cast());
+            Err(failure)
+        }
+    }
+
+    pub(crate) fn is_set(&self) -> bool {
+        !self.0.is_null()
     }
 }
 

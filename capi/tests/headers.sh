@@ -18,24 +18,15 @@ sed '/^typedef\|^enum/d' /usr/include/leveldb/c.h |
     cc -std=c99 "${strict[@]}" -include leveldb/stepwell.h -x c -
 
 echo "each header compiles alone"
-for header in cache comparator db env filter_policy helpers/memenv/memenv iterator options slice \
-    status write_batch; do
+for header in cache comparator db dumpfile env filter_policy helpers/memenv/memenv iterator options \
+    slice status table table_builder write_batch; do
     c++ -std=c++11 "${strict[@]}" -x c++ - <<< "#include <leveldb/$header.h>"
 done
 c++ -std=c++20 -fno-exceptions -fno-rtti "${strict[@]}" -x c++ - <<< '#include <leveldb/db.h>'
 
-echo "what is left out is a compile error"
-refuses() {
-    local complaint
-    if complaint=$(c++ -std=c++11 "${strict[@]}" -x c++ - <<< "$2" 2>&1) ||
-        [[ $complaint != *"$1"* ]]; then
-        echo "expected a complaint about $1 for: $2" >&2
-        return 1
-    fi
-}
-refuses final $'#include <leveldb/env.h>\nstruct Own : leveldb::Env {};'
-refuses 'expected class-name' $'#include <leveldb/env.h>\nstruct Own : leveldb::EnvWrapper {};'
-refuses final $'#include <leveldb/cache.h>\nstruct Own : leveldb::Cache {};'
-for header in table table_builder dumpfile; do
-    refuses 'Stepwell does not provide' "#include <leveldb/$header.h>"
-done
+echo "a slice makes a span, as Bitcoin Core needs"
+c++ -std=c++20 "${strict[@]}" -x c++ - <<'END'
+#include <leveldb/slice.h>
+#include <span>
+auto Bytes(const leveldb::Slice& slice) { return std::as_bytes(std::span{slice}); }
+END

@@ -20,6 +20,9 @@ struct Options;
 #include <iostream>
 #include <memory>
 #include <stdexcept>
+#include <typeinfo>
+
+#include "parity.h"
 
 using namespace leveldb;
 using std::cout;
@@ -27,34 +30,6 @@ using std::string;
 using std::unique_ptr;
 
 namespace {
-
-void Must(const Status& status) {
-  if (!status.ok()) throw std::runtime_error(status.ToString());
-}
-
-unique_ptr<DB> Create(Options options, const string& name) {
-  options.create_if_missing = true;
-  DB* db = nullptr;
-  Must(DB::Open(options, name, &db));
-  return unique_ptr<DB>(db);
-}
-
-string Hex(const Slice& bytes) {
-  string text;
-  for (size_t n = 0; n < bytes.size(); ++n) {
-    for (int shift : {4, 0}) text += "0123456789abcdef"[(bytes[n] >> shift) & 15];
-  }
-  return text;
-}
-
-string ClassOf(const Status& s) {
-  string flags;
-  for (bool flag : {s.ok(), s.IsNotFound(), s.IsCorruption(), s.IsNotSupportedError(),
-                    s.IsInvalidArgument(), s.IsIOError()}) {
-    flags += flag ? '1' : '0';
-  }
-  return flags;
-}
 
 string Get(DB& db, const Slice& key, const ReadOptions& options = ReadOptions()) {
   string value = "untouched";
@@ -322,6 +297,80 @@ void OwnCacheEntries() {
   cache->Release(cache->Insert("last", new_value, 1, Evict));
 }
 
+// Passes everything on, and counts what reaches Write.
+struct Counting : DB {
+  explicit Counting(DB* its_inner) : inner(its_inner) {}
+  Status Put(const WriteOptions& o, const Slice& key, const Slice& value) override {
+    return DB::Put(o, key, value);
+  }
+  Status Delete(const WriteOptions& o, const Slice& key) override { return DB::Delete(o, key); }
+  Status Write(const WriteOptions& o, WriteBatch* batch) override {
+    bytes += batch->ApproximateSize();
+    return inner->Write(o, batch);
+  }
+  Status Get(const ReadOptions& o, const Slice& key, string* value) override {
+    return inner->Get(o, key, value);
+  }
+  Iterator* NewIterator(const ReadOptions& o) override { return inner->NewIterator(o); }
+  const Snapshot* GetSnapshot() override { return inner->GetSnapshot(); }
+  void ReleaseSnapshot(const Snapshot* snapshot) override { inner->ReleaseSnapshot(snapshot); }
+  bool GetProperty(const Slice&, string*) override { return false; }
+  void GetApproximateSizes(const Range*, int, uint64_t*) override {}
+  void CompactRange(const Slice*, const Slice*) override {}
+
+  const unique_ptr<DB> inner;
+  size_t bytes = 0;
+};
+
+struct OnePair : Iterator {
+  bool Valid() const override { return true; }
+  void SeekToFirst() override {}
+  void SeekToLast() override {}
+  void Seek(const Slice&) override {}
+  void Next() override {}
+  void Prev() override {}
+  Slice key() const override { return own; }
+  Slice value() const override { return own; }
+  Status status() const override { return Status::OK(); }
+
+  string own = "after the base class";
+};
+
+struct CountingCache : Cache {
+  Handle* Insert(const Slice& key, void* value, size_t charge,
+                 void (*deleter)(const Slice&, void*)) override {
+    return inner->Insert(key, value, charge, deleter);
+  }
+  Handle* Lookup(const Slice& key) override { return inner->Lookup(key); }
+  void Release(Handle* handle) override { inner->Release(handle); }
+  void* Value(Handle* handle) override { return inner->Value(handle); }
+  void Erase(const Slice& key) override { inner->Erase(key); }
+  uint64_t NewId() override { return inner->NewId(); }
+  size_t TotalCharge() const override { return inner->TotalCharge(); }
+
+  const unique_ptr<Cache> inner{NewLRUCache(1 << 20)};
+};
+
+void SubclassesOfTheRest() {
+  CountingCache cache;
+  Options options;
+  options.block_cache = &cache;
+  Counting db(Create(options, "wrapped").release());
+  Must(db.Put(WriteOptions(), "a", string(1000, 'x')));
+  Must(db.Put(WriteOptions(), "b", "2"));
+  Must(db.Delete(WriteOptions(), "b"));
+  db.inner->CompactRange(nullptr, nullptr);
+  cout << db.bytes << Get(db, "a").size() << Get(db, "b") << (cache.TotalCharge() > 1000) << '\n';
+  cache.Prune();
+
+  static char words[][3] = {"a", "b", ". "};
+  const unique_ptr<Iterator> pair(new OnePair);
+  for (int n = 0; n < 2; ++n) pair->RegisterCleanup(Say, words[n], words[2]);
+  cout << pair->key().ToString() << !dynamic_cast<Counting*>(db.inner.get())
+       << !dynamic_cast<const Stems*>(BytewiseComparator()) << typeid(DB).name()
+       << typeid(Snapshot).name() << typeid(Env).name() << '\n';
+}
+
 }  // namespace
 
 int main() {
@@ -331,4 +380,5 @@ int main() {
   InMemory();
   Files();
   OwnCacheEntries();
+  SubclassesOfTheRest();
 }

@@ -171,7 +171,8 @@ static void odd_but_harmless_calls_work(void) {
   CHECK(strncmp(pair_at(iterator), "key00123=", 9) == 0);
   leveldb_iter_destroy(iterator);
   leveldb_close(db);
-  CHECK(access("odd/LOG", F_OK) != 0);
+  /* A healthy database says which engine has opened it, and no more. */
+  CHECK(lines_with("odd/LOG", "") == 1 && lines_with("odd/LOG", " Stepwell 0.") == 1);
 }
 
 static void scan_without_checking(leveldb_t* db) {

@@ -31,10 +31,10 @@ exported() { $mingw-objdump -p leveldb.dll | grep -oP '^\t\[ *\d+\] \K[^+ ]\S*$'
 diff <(declared "$include"/leveldb/{c,stepwell,stepwell_bridge}.h) <(exported)
 
 echo "the headers compile after windows.h"
-printf '#include <%s.h>\n' windows leveldb/{cache,db,env,filter_policy,stepwell,write_batch} |
+printf '#include <%s.h>\n' windows leveldb/{cache,db,dumpfile,env,stepwell,table,table_builder} |
     $mingw-g++-posix -std=c++11 "${strict[@]}" -Wpedantic -fsyntax-only -I"$include" -x c++ -
 
-for source in parity.c parity.cc; do
+for source in parity.c parity.cc parity_table.cc; do
     echo "$source prints the same with the DLL as with C++ LevelDB on Linux"
     build $source theirs cc c++ -lleveldb
     build_ours $source
@@ -44,7 +44,7 @@ for source in parity.c parity.cc; do
     diff -u --strip-trailing-cr <(tr '\\' / < theirs.txt) <(tr '\\' / < ours.txt)
 done
 
-for source in paths.c safety.c additions.c keyspaces.c changes.c safety.cc; do
+for source in paths.c safety.c additions.c keyspaces.c changes.c safety.cc subclasses.cc; do
     echo "$source passes"
     wraps=()
     [[ $source != safety.cc ]] ||

@@ -124,7 +124,8 @@ void leveldb_approximate_sizes(leveldb_t* db, int count, const char* const* star
  *   leveldb.stats                      a table of the levels and their compactions
  *   leveldb.sstables                   each table's number, size and keys
  *   leveldb.num-files-at-level<N>      the number of tables in level N, from 0 to 6
- *   leveldb.approximate-memory-usage   bytes in memtables, indexes and the cache */
+ *   leveldb.approximate-memory-usage   bytes in memtables, indexes and the cache
+ *   stepwell.version                   Stepwell's own, which LevelDB does not know */
 char* leveldb_property_value(leveldb_t* db, const char* name);
 
 /* ---- Writing ---- */

@@ -4,6 +4,7 @@
 #include <new>
 #include <string>
 
+#include "leveldb/detail/built_in.h"
 #include "leveldb/detail/owned.h"
 #include "leveldb/export.h"
 #include "leveldb/slice.h"
@@ -13,7 +14,7 @@ namespace leveldb {
 // A total order of keys. Several threads call it at once, and it must not throw.
 class Comparator {
  public:
-  virtual ~Comparator() {}
+  STEPWELL_INLINE virtual ~Comparator();
 
   // Below, at or above 0. Keys that compare equal are the same key.
   virtual int Compare(const Slice& a, const Slice& b) const = 0;
@@ -28,17 +29,18 @@ class Comparator {
   virtual void FindShortSuccessor(std::string* key) const = 0;
 
  private:
-  friend class stepwell_detail::Settings;
-
-  // Neither the name nor the address can tell: a caller's own order may borrow the
-  // name, and each shared object may have its own copy of the built-in one.
-  virtual bool StepwellIsBuiltIn() const { return false; }
+  friend struct stepwell_detail::BuiltIn;
+  STEPWELL_INLINE_ONLY(virtual bool StepwellIsBuiltIn() const { return false; })
 };
+
+Comparator::~Comparator() {}
 
 namespace stepwell_detail {
 
 class Bytewise final : public Comparator {
  public:
+  Bytewise() {}
+
   int Compare(const Slice& a, const Slice& b) const override { return a.compare(b); }
   const char* Name() const override { return "leveldb.BytewiseComparator"; }
 
@@ -56,7 +58,7 @@ class Bytewise final : public Comparator {
   }
 
  private:
-  bool StepwellIsBuiltIn() const override { return true; }
+  STEPWELL_INLINE_ONLY(bool StepwellIsBuiltIn() const override { return true; })
 
   static int Byte(char c) { return static_cast<unsigned char>(c); }
 
@@ -69,7 +71,7 @@ class Bytewise final : public Comparator {
 }  // namespace stepwell_detail
 
 // The order of unsigned bytes, which is the default. Do not delete it.
-inline const Comparator* BytewiseComparator() {
+STEPWELL_INLINE const Comparator* BytewiseComparator() {
   // Never destroyed, so that the destructors of other statics can use it.
   alignas(stepwell_detail::Bytewise) static char storage[sizeof(stepwell_detail::Bytewise)];
   static const Comparator* const order = new (storage) stepwell_detail::Bytewise;

@@ -20,7 +20,7 @@ class WriteBatch;
 // A database as it was at one moment. Threads may share it.
 class Snapshot {
  protected:
-  virtual ~Snapshot() {}
+  STEPWELL_INLINE virtual ~Snapshot();
 };
 
 // The keys from `start` up to `limit`, which is left out.
@@ -37,17 +37,20 @@ struct Range {
 class DB {
  public:
   // Stores the database in *db for the caller to delete, or null on failure.
-  static inline Status Open(const Options& options, const std::string& name, DB** db);
+  STEPWELL_TAGGED static STEPWELL_INLINE Status Open(const Options& options,
+                                                     const std::string& name, DB** db);
 
   DB() = default;
   DB(const DB&) = delete;
   DB& operator=(const DB&) = delete;
-  virtual ~DB() {}
+  STEPWELL_INLINE virtual ~DB();
 
-  virtual Status Put(const WriteOptions& options, const Slice& key, const Slice& value) = 0;
+  // A subclass may call DB::Put and DB::Delete, which pass a batch to Write.
+  STEPWELL_INLINE virtual Status Put(const WriteOptions& options, const Slice& key,
+                                     const Slice& value) = 0;
 
   // It is no error if `key` is absent.
-  virtual Status Delete(const WriteOptions& options, const Slice& key) = 0;
+  STEPWELL_INLINE virtual Status Delete(const WriteOptions& options, const Slice& key) = 0;
 
   virtual Status Write(const WriteOptions& options, WriteBatch* batch) = 0;
 
@@ -70,14 +73,14 @@ class DB {
   virtual void CompactRange(const Slice* first, const Slice* last) = 0;
 
   // Stepwell's addition: the handle for the functions in stepwell.h. Do not close it.
-  virtual leveldb_t* StepwellHandle() { return nullptr; }
+  STEPWELL_INLINE_ONLY(virtual leveldb_t* StepwellHandle() { return nullptr; })
 };
 
 // Removes a closed database's files, and its directory if that leaves it empty.
-inline Status DestroyDB(const std::string& name, const Options& options);
+STEPWELL_TAGGED STEPWELL_INLINE Status DestroyDB(const std::string& name, const Options& options);
 
 // Rebuilds a closed database from whatever can still be read of it.
-inline Status RepairDB(const std::string& name, const Options& options);
+STEPWELL_TAGGED STEPWELL_INLINE Status RepairDB(const std::string& name, const Options& options);
 
 }  // namespace leveldb
 

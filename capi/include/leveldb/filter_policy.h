@@ -4,6 +4,7 @@
 #include <string>
 #include <vector>
 
+#include "leveldb/detail/built_in.h"
 #include "leveldb/detail/owned.h"
 #include "leveldb/export.h"
 #include "leveldb/slice.h"
@@ -14,7 +15,7 @@ namespace leveldb {
 // once, and it must not throw.
 class FilterPolicy {
  public:
-  virtual ~FilterPolicy() {}
+  STEPWELL_INLINE virtual ~FilterPolicy();
 
   // Filters that were stored under another name are not used.
   virtual const char* Name() const = 0;
@@ -26,17 +27,19 @@ class FilterPolicy {
   virtual bool KeyMayMatch(const Slice& key, const Slice& filter) const = 0;
 
  private:
-  friend class stepwell_detail::Settings;
-
-  // A new handle if the library implements this policy itself.
-  virtual leveldb_filterpolicy_t* StepwellBuiltIn() const { return nullptr; }
+  friend struct stepwell_detail::BuiltIn;
+  STEPWELL_INLINE_ONLY(virtual bool StepwellIsBuiltIn() const { return false; })
 };
+
+FilterPolicy::~FilterPolicy() {}
 
 namespace stepwell_detail {
 
-class Bloom final : public FilterPolicy {
+class STEPWELL_TAGGED Bloom final : public FilterPolicy {
  public:
-  explicit Bloom(int bits_per_key) : bits_per_key_(bits_per_key) {}
+  explicit Bloom(int bits = 0) : bits_per_key_(bits) {}
+
+  int bits_per_key() const { return bits_per_key_; }
 
   const char* Name() const override { return "leveldb.BuiltinBloomFilter2"; }
 
@@ -58,9 +61,7 @@ class Bloom final : public FilterPolicy {
   }
 
  private:
-  leveldb_filterpolicy_t* StepwellBuiltIn() const override {
-    return leveldb_filterpolicy_create_bloom(bits_per_key_);
-  }
+  STEPWELL_INLINE_ONLY(bool StepwellIsBuiltIn() const override { return true; })
 
   int bits_per_key_;
 };
@@ -69,7 +70,7 @@ class Bloom final : public FilterPolicy {
 
 // At 10 bits, about 1% of absent keys pass. The filter hashes bytes, so it does not suit a
 // comparator under which different bytes can be the same key. The caller deletes it.
-inline const FilterPolicy* NewBloomFilterPolicy(int bits_per_key) {
+STEPWELL_TAGGED STEPWELL_INLINE const FilterPolicy* NewBloomFilterPolicy(int bits_per_key) {
   return new stepwell_detail::Bloom(bits_per_key);
 }
 

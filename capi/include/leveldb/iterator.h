@@ -1,8 +1,8 @@
 #ifndef STEPWELL_LEVELDB_ITERATOR_H
 #define STEPWELL_LEVELDB_ITERATOR_H
 
-#include <vector>
-
+#include "leveldb/detail/cleanups.h"
+#include "leveldb/detail/linkage.h"
 #include "leveldb/export.h"
 #include "leveldb/slice.h"
 #include "leveldb/status.h"
@@ -14,12 +14,10 @@ class Iterator {
  public:
   using CleanupFunction = void (*)(void* first, void* second);
 
-  Iterator() {}
+  STEPWELL_INLINE Iterator();
   Iterator(const Iterator&) = delete;
   Iterator& operator=(const Iterator&) = delete;
-  virtual ~Iterator() {
-    for (const Cleanup& cleanup : cleanups_) cleanup.function(cleanup.first, cleanup.second);
-  }
+  STEPWELL_INLINE virtual ~Iterator();
 
   // False before the first seek, after stepping off either end, and after a failure.
   virtual bool Valid() const = 0;
@@ -40,20 +38,18 @@ class Iterator {
   virtual Status status() const = 0;
 
   // Has function(first, second) called when the iterator is deleted.
-  void RegisterCleanup(CleanupFunction function, void* first, void* second) {
-    // LevelDB runs the earliest first, and then the others from the latest back.
-    cleanups_.insert(cleanups_.begin() + !cleanups_.empty(), Cleanup{function, first, second});
-  }
+  STEPWELL_INLINE void RegisterCleanup(CleanupFunction function, void* first, void* second);
 
  private:
-  struct Cleanup {
-    CleanupFunction function;
-    void* first;
-    void* second;
-  };
-
-  std::vector<Cleanup> cleanups_;
+  stepwell_detail::Cleanups cleanups_;
 };
+
+Iterator::Iterator() {}
+Iterator::~Iterator() { cleanups_.Run(); }
+
+void Iterator::RegisterCleanup(CleanupFunction function, void* first, void* second) {
+  cleanups_.Add(function, first, second);
+}
 
 namespace stepwell_detail {
 
@@ -78,10 +74,10 @@ class NoPairs final : public Iterator {
 }  // namespace stepwell_detail
 
 // Iterators that are never valid. The caller deletes them.
-inline Iterator* NewErrorIterator(const Status& status) {
+STEPWELL_INLINE Iterator* NewErrorIterator(const Status& status) {
   return new stepwell_detail::NoPairs(status);
 }
-inline Iterator* NewEmptyIterator() { return NewErrorIterator(Status::OK()); }
+STEPWELL_INLINE Iterator* NewEmptyIterator() { return NewErrorIterator(Status::OK()); }
 
 }  // namespace leveldb
 

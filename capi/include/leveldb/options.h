@@ -15,10 +15,10 @@ class Snapshot;
 
 enum CompressionType { kNoCompression = 0, kSnappyCompression = 1 };
 
-// How a database is opened. The comparator, the logger and the filter policy must outlive it.
-// A number outside its range is moved to the nearest end of it.
+// How a database is opened. The comparator, the logger, the filter policy and an env of the
+// program's own must outlive it. A number outside its range is moved to the nearest end of it.
 struct Options {
-  Options() {}
+  STEPWELL_TAGGED STEPWELL_INLINE Options();
 
   // Must have the same name and order each time.
   const Comparator* comparator = BytewiseComparator();
@@ -31,7 +31,7 @@ struct Options {
 
   Env* env = Env::Default();
 
-  // If null, errors and recovery reports go to the file LOG in the directory.
+  // If null, messages go to the file LOG in the directory.
   Logger* info_log = nullptr;
 
   // From 64 KiB to 1 GiB.
@@ -61,6 +61,8 @@ struct Options {
 
   const FilterPolicy* filter_policy = nullptr;
 };
+
+Options::Options() {}
 
 struct ReadOptions {
   ReadOptions() = default;

@@ -21,6 +21,8 @@ class Slice {
   const char* data() const { return bytes_; }
   size_t size() const { return count_; }
   bool empty() const { return count_ == 0; }
+  const char* begin() const { return bytes_; }
+  const char* end() const { return bytes_ + count_; }
   std::string ToString() const { return {bytes_, count_}; }
 
   char operator[](size_t index) const {

@@ -53,33 +53,17 @@ class Status {
     if (!why.empty()) text_.append(": ").append(why.data(), why.size());
   }
 
+  // From a message of the C API.
+  static Status FromText(const char* text) { return Status(text, Slice(), Slice()); }
+
   bool Begins(const char* kind) const { return Slice(text_).starts_with(kind); }
 
   // "NotFound: " fits inside a string object, so a missed lookup allocates nothing.
   std::string text_;
 };
 
-namespace stepwell_detail {
-
-// The `errptr` of one call to the C API.
-class ErrorSlot {
- public:
-  ErrorSlot() = default;
-  ErrorSlot(const ErrorSlot&) = delete;
-  ErrorSlot& operator=(const ErrorSlot&) = delete;
-  ~ErrorSlot() {
-    if (message_ != nullptr) std::free(message_);
-  }
-
-  char** out() { return &message_; }
-  bool failed() const { return message_ != nullptr; }
-  Status status() const { return failed() ? Status(message_, Slice(), Slice()) : Status(); }
-
- private:
-  char* message_ = nullptr;
-};
-
-}  // namespace stepwell_detail
 }  // namespace leveldb
+
+#include "leveldb/detail/error_slot.h"
 
 #endif

@@ -10,6 +10,10 @@
 
 namespace leveldb {
 
+namespace stepwell_detail {
+class BatchHandle;
+}
+
 // Puts and deletes that DB::Write applies together, in order, or not at all.
 class WriteBatch {
  public:
@@ -55,7 +59,7 @@ class WriteBatch {
   }
 
  private:
-  friend class stepwell_detail::Database;
+  friend class stepwell_detail::BatchHandle;
 
   struct Entry {
     bool is_put;
@@ -77,6 +81,20 @@ class WriteBatch {
   stepwell_detail::Owned<leveldb_writebatch_t> handle_;
 };
 
+namespace stepwell_detail {
+
+// A batch as the C API takes it.
+class BatchHandle {
+ public:
+  explicit BatchHandle(const WriteBatch& batch) : handle_(batch.handle_.get()) {}
+  leveldb_writebatch_t* get() const { return handle_; }
+  Status status() const { return Status::OK(); }
+
+ private:
+  leveldb_writebatch_t* const handle_;
+};
+
+}  // namespace stepwell_detail
 }  // namespace leveldb
 
 #endif

@@ -7,40 +7,12 @@
 #include <string>
 
 #include "leveldb/db.h"
+#include "leveldb/detail/cursor.h"
 #include "leveldb/detail/settings.h"
 #include "leveldb/write_batch.h"
 
 namespace leveldb {
 namespace stepwell_detail {
-
-class Cursor final : public Iterator {
- public:
-  explicit Cursor(leveldb_iterator_t* handle) : handle_(handle) {}
-
-  bool Valid() const override { return leveldb_iter_valid(handle_.get()) != 0; }
-  void SeekToFirst() override { leveldb_iter_seek_to_first(handle_.get()); }
-  void SeekToLast() override { leveldb_iter_seek_to_last(handle_.get()); }
-  void Seek(const Slice& to) override { leveldb_iter_seek(handle_.get(), to.data(), to.size()); }
-  void Next() override { leveldb_iter_next(handle_.get()); }
-  void Prev() override { leveldb_iter_prev(handle_.get()); }
-  Slice key() const override { return Borrow(leveldb_iter_key); }
-  Slice value() const override { return Borrow(leveldb_iter_value); }
-
-  Status status() const override {
-    ErrorSlot error;
-    leveldb_iter_get_error(handle_.get(), error.out());
-    return error.status();
-  }
-
- private:
-  Slice Borrow(const char* (*part)(const leveldb_iterator_t*, size_t*)) const {
-    size_t len = 0;
-    const char* const bytes = part(handle_.get(), &len);
-    return Slice(bytes, len);
-  }
-
-  const Owned<leveldb_iterator_t> handle_;
-};
 
 // A snapshot, or with null the latest writes. It has C options ready for either value of
 // fill_cache, so that a read allocates none.
@@ -97,8 +69,10 @@ class Database final : public DB {
       WriteBatch empty;
       return Write(options, &empty);
     }
+    const BatchHandle handle(*batch);
+    if (!handle.status().ok()) return handle.status();
     ErrorSlot error;
-    leveldb_write(db_.get(), For(options), batch->handle_.get(), error.out());
+    leveldb_write(db_.get(), For(options), handle.get(), error.out());
     return error.status();
   }
 
@@ -147,7 +121,7 @@ class Database final : public DB {
                           last ? last->size() : 0);
   }
 
-  leveldb_t* StepwellHandle() override { return db_.get(); }
+  STEPWELL_INLINE_ONLY(leveldb_t* StepwellHandle() override { return db_.get(); })
 
  private:
   const leveldb_writeoptions_t* For(const WriteOptions& options) const {
@@ -179,25 +153,45 @@ class Database final : public DB {
 
 }  // namespace stepwell_detail
 
-inline Status DB::Open(const Options& options, const std::string& name, DB** db) {
-  *db = nullptr;
-  stepwell_detail::ErrorSlot error;
-  const stepwell_detail::Settings settings(options);
-  stepwell_detail::Owned<leveldb_t> handle(leveldb_open(settings.get(), name.c_str(), error.out()));
-  if (handle) *db = new stepwell_detail::Database(std::move(handle));
-  return error.status();
+Snapshot::~Snapshot() {}
+DB::~DB() {}
+
+Status DB::Put(const WriteOptions& options, const Slice& key, const Slice& value) {
+  WriteBatch batch;
+  batch.Put(key, value);
+  return Write(options, &batch);
 }
 
-inline Status DestroyDB(const std::string& name, const Options& options) {
+Status DB::Delete(const WriteOptions& options, const Slice& key) {
+  WriteBatch batch;
+  batch.Delete(key);
+  return Write(options, &batch);
+}
+
+Status DB::Open(const Options& options, const std::string& name, DB** db) {
+  *db = nullptr;
   stepwell_detail::ErrorSlot error;
-  const stepwell_detail::Settings settings(stepwell_detail::Settings::OnlyEnvOf(options));
+  const stepwell_detail::Settings settings(options, name);
+  stepwell_detail::Owned<leveldb_t> handle(leveldb_open(settings.get(), name.c_str(), error.out()));
+  if (!handle) return error.status();
+  if (settings.notice()) stepwell_log(handle.get(), settings.notice());
+  *db = new stepwell_detail::Database(std::move(handle));
+  return Status::OK();
+}
+
+Status DestroyDB(const std::string& name, const Options& options) {
+  // It uses the env alone, and so the caller may have deleted the rest already.
+  Options only_env;
+  only_env.env = options.env;
+  stepwell_detail::ErrorSlot error;
+  const stepwell_detail::Settings settings(only_env, name);
   leveldb_destroy_db(settings.get(), name.c_str(), error.out());
   return error.status();
 }
 
-inline Status RepairDB(const std::string& name, const Options& options) {
+Status RepairDB(const std::string& name, const Options& options) {
   stepwell_detail::ErrorSlot error;
-  const stepwell_detail::Settings settings(options);
+  const stepwell_detail::Settings settings(options, name);
   leveldb_repair_db(settings.get(), name.c_str(), error.out());
   return error.status();
 }

@@ -4,6 +4,7 @@
 
 #include <memory>
 
+#include "leveldb/detail/linkage.h"
 #include "leveldb/stepwell_bridge.h"
 
 namespace leveldb {
@@ -22,6 +23,8 @@ struct Destroy {
   void operator()(leveldb_readoptions_t* options) const { leveldb_readoptions_destroy(options); }
   void operator()(leveldb_writebatch_t* batch) const { leveldb_writebatch_destroy(batch); }
   void operator()(leveldb_writeoptions_t* options) const { leveldb_writeoptions_destroy(options); }
+  void operator()(stepwell_file_t* file) const { stepwell_file_close(file); }
+  void operator()(stepwell_table_writer_t* writer) const { stepwell_table_writer_destroy(writer); }
   void operator()(const leveldb_snapshot_t* snapshot) const {
     leveldb_release_snapshot(nullptr, snapshot);
   }
@@ -29,10 +32,6 @@ struct Destroy {
 
 template <typename Handle>
 using Owned = std::unique_ptr<Handle, Destroy>;
-
-// Friends of the public classes.
-class Database;
-class Settings;
 
 }  // namespace stepwell_detail
 }  // namespace leveldb

@@ -2,12 +2,13 @@
 #ifndef STEPWELL_LEVELDB_DETAIL_SETTINGS_H
 #define STEPWELL_LEVELDB_DETAIL_SETTINGS_H
 
-#include <cstdarg>
 #include <cstdlib>
 #include <string>
 #include <vector>
 
 #include "leveldb/cache.h"
+#include "leveldb/detail/lent_env.h"
+#include "leveldb/detail/lent_logger.h"
 #include "leveldb/filter_policy.h"
 #include "leveldb/options.h"
 
@@ -16,38 +17,45 @@ namespace stepwell_detail {
 
 // A database keeps what it needs of these handles, so they need only last until it is open.
 // The callbacks are noexcept because no exception can pass through the library.
-class Settings {
+class STEPWELL_TAGGED Settings {
  public:
+  // For a standalone table.
   explicit Settings(const Options& from) : options_(leveldb_options_create()) {
+    leveldb_options_t* const to = options_.get();
+    leveldb_options_set_paranoid_checks(to, from.paranoid_checks);
+    leveldb_options_set_block_restart_interval(to, from.block_restart_interval);
+    leveldb_options_set_compression(to, from.compression);
+    // A field that still has its default shows no choice, and leaves the size to the engine.
+    if (from.block_size != Options().block_size) leveldb_options_set_block_size(to, from.block_size);
+    if (from.comparator && !BuiltIn::As<Bytewise>(from.comparator)) Use(from.comparator);
+    if (from.filter_policy) Use(from.filter_policy);
+  }
+
+  // For the database in `dir`.
+  Settings(const Options& from, const std::string& dir) : Settings(from) {
     leveldb_options_t* const to = options_.get();
     leveldb_options_set_create_if_missing(to, from.create_if_missing);
     leveldb_options_set_error_if_exists(to, from.error_if_exists);
-    leveldb_options_set_paranoid_checks(to, from.paranoid_checks);
     leveldb_options_set_write_buffer_size(to, from.write_buffer_size);
     leveldb_options_set_max_open_files(to, from.max_open_files);
-    leveldb_options_set_block_restart_interval(to, from.block_restart_interval);
-    // A field that still has its default shows no choice, and leaves the size to the engine.
-    const Options unset;
-    if (from.block_size != unset.block_size) leveldb_options_set_block_size(to, from.block_size);
-    if (from.max_file_size != unset.max_file_size) {
+    if (from.max_file_size != Options().max_file_size) {
       leveldb_options_set_max_file_size(to, from.max_file_size);
     }
-    leveldb_options_set_compression(to, from.compression);
-    if (from.block_cache) leveldb_options_set_cache(to, from.block_cache->blocks_.get());
-    if (from.env) leveldb_options_set_env(to, from.env->handle_.get());
-    if (from.comparator && !from.comparator->StepwellIsBuiltIn()) Use(from.comparator);
-    if (from.filter_policy) Use(from.filter_policy);
-    if (from.info_log) Use(from.info_log);
+    if (from.block_cache) Use(from.block_cache);
+    const EnvHandle env(from.env);
+    leveldb_options_set_env(to, env.get());
+    if (from.info_log) {
+      logger_.reset(LentLogger::NewHandle(from.info_log));
+    } else if (!env.is_built_in()) {
+      logger_.reset(LentLogger::NewHandle(from.env, dir));
+    }
+    leveldb_options_set_info_log(to, logger_.get());
   }
 
   const leveldb_options_t* get() const { return options_.get(); }
 
-  // Destroying uses the env alone, and so the caller may have deleted the rest already.
-  static Options OnlyEnvOf(const Options& from) {
-    Options options;
-    options.env = from.env;
-    return options;
-  }
+  // What the log should say of an option that cannot be honoured, or null.
+  const char* notice() const { return notice_; }
 
  private:
   void Use(const Comparator* order) {
@@ -57,17 +65,25 @@ class Settings {
   }
 
   void Use(const FilterPolicy* policy) {
-    filter_.reset(policy->StepwellBuiltIn());
-    if (!filter_) {
+    if (const Bloom* const bloom = BuiltIn::As<Bloom>(policy)) {
+      filter_.reset(leveldb_filterpolicy_create_bloom(bloom->bits_per_key()));
+    } else {
       filter_.reset(leveldb_filterpolicy_create(const_cast<FilterPolicy*>(policy), nullptr,
                                                 &CreateFilter, &MayMatch, &NameOf<FilterPolicy>));
     }
     leveldb_options_set_filter_policy(options_.get(), filter_.get());
   }
 
-  void Use(Logger* logger) {
-    logger_.reset(stepwell_logger_create(logger, nullptr, &LogLine));
-    leveldb_options_set_info_log(options_.get(), logger_.get());
+  void Use(Cache* cache) {
+    const LruCache* own = BuiltIn::As<LruCache>(cache);
+    if (own == nullptr) {
+      own = LruCache::WrappedBy(cache);
+      notice_ = own ? "block_cache is a subclass of Cache, and is not called for blocks. They go "
+                      "straight to the LRU cache that it wraps"
+                    : "block_cache is a subclass of Cache, and is not called for blocks. They go "
+                      "to a cache of 8 MiB. For another size, pass NewLRUCache(bytes)";
+    }
+    if (own) leveldb_options_set_cache(options_.get(), own->blocks());
   }
 
   template <typename Named>
@@ -104,21 +120,11 @@ class Settings {
                                                                  Slice(filter, filter_len));
   }
 
-  static void LogLine(void* logger, const char* line) noexcept {
-    Print(static_cast<Logger*>(logger), "%s", line);
-  }
-
-  static void Print(Logger* logger, const char* format, ...) {
-    std::va_list arguments;
-    va_start(arguments, format);
-    logger->Logv(format, arguments);
-    va_end(arguments);
-  }
-
   Owned<leveldb_options_t> options_;
   Owned<leveldb_comparator_t> comparator_;
   Owned<leveldb_filterpolicy_t> filter_;
   Owned<leveldb_logger_t> logger_;
+  const char* notice_ = nullptr;
 };
 
 }  // namespace stepwell_detail

@@ -6,8 +6,11 @@
 
 namespace leveldb {
 
-// An empty file system in memory, for Options::env. The caller deletes it.
-inline Env* NewMemEnv(Env* /* base */) { return new Env(stepwell_create_memory_env()); }
+// An empty file system in memory, for Options::env. It has the threads and the clock of `base`, which
+// must outlive it if it is a subclass of the program's. The caller deletes it.
+STEPWELL_TAGGED STEPWELL_INLINE Env* NewMemEnv(Env* base) {
+  return stepwell_detail::OwnEnv::NewInMemory(base);
+}
 
 }  // namespace leveldb
 

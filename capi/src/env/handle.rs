@@ -1,4 +1,4 @@
-//! `leveldb_env_t`: the operating system's file system, or one in memory.
+//! An env, and its functions for names and directories.
 
 use std::ffi::OsString;
 use std::io;
@@ -8,7 +8,9 @@ use std::sync::Arc;
 
 use stepwell::{FileSystem, MemoryFileSystem, OsFileSystem};
 
-use crate::callbacks::State;
+use super::custom::CustomFiles;
+use super::session::{Functions, Session};
+use crate::callbacks::{Callbacks, Destructor, Leases, State};
 use crate::memory::{Text, hand_over};
 use crate::status::{ErrorOut, Failure, guard};
 use crate::system;
@@ -16,16 +18,48 @@ use crate::system;
 #[derive(Clone)]
 pub(crate) struct Env {
     pub(crate) files: Arc<dyn FileSystem>,
-    pub(crate) is_in_memory: bool,
+    pub(super) kind: Kind,
+}
+
+#[derive(Clone)]
+pub(super) enum Kind {
+    System,
+    Memory(MemoryFileSystem),
+    Custom(Arc<Callbacks<Functions>>),
 }
 
 impl Default for Env {
     fn default() -> Self {
-        Self { files: Arc::new(OsFileSystem::new()), is_in_memory: false }
+        Self { files: Arc::new(OsFileSystem::new()), kind: Kind::System }
     }
 }
 
 impl Env {
+    /// Whether its paths are the operating system's.
+    pub(crate) fn is_system(&self) -> bool {
+        matches!(self.kind, Kind::System)
+    }
+
+    /// The file system for one database. It calls no callback once `leases` are dropped.
+    pub(crate) fn lease(&self, leases: &mut Leases) -> Arc<dyn FileSystem> {
+        struct Ending(Arc<Session>);
+        impl Drop for Ending {
+            fn drop(&mut self) {
+                self.0.end();
+            }
+        }
+        let Kind::Custom(callbacks) = &self.kind else { return self.files.clone() };
+        let session = Session::new(callbacks.clone());
+        leases.hold(Ending(session.clone()));
+        Arc::new(CustomFiles::new(session))
+    }
+
+    /// The file system for looking at one file.
+    pub(crate) fn for_file(&self, path: &Path) -> Arc<dyn FileSystem> {
+        let Kind::Custom(callbacks) = &self.kind else { return self.files.clone() };
+        Arc::new(CustomFiles::new(Session::new(callbacks.clone())).knowing_file(path))
+    }
+
     fn run<T>(
         &self,
         path: Text,
@@ -34,14 +68,17 @@ impl Env {
     ) -> Option<T> {
         error.catch(|| {
             let path = path.path();
-            call(&*self.files, &path).map_err(|cause| {
-                let message = format!("{}: {cause}", path.display());
-                match cause.kind() {
-                    io::ErrorKind::NotFound => Failure::not_found(message),
-                    _ => Failure::io(message),
-                }
-            })
+            call(&*self.files, &path).map_err(|cause| failure_at(&path, &cause))
         })
+    }
+}
+
+/// The failure of an env's own function.
+pub(crate) fn failure_at(path: &Path, cause: &io::Error) -> Failure {
+    let message = format!("{}: {cause}", path.display());
+    match cause.kind() {
+        io::ErrorKind::NotFound => Failure::not_found(message),
+        _ => Failure::caused_by(cause, message),
     }
 }
 
@@ -52,7 +89,19 @@ extern "C" fn leveldb_create_default_env() -> Box<Env> {
 
 #[unsafe(no_mangle)]
 extern "C" fn stepwell_create_memory_env() -> Box<Env> {
-    Box::new(Env { files: Arc::new(MemoryFileSystem::new()), is_in_memory: true })
+    let files = MemoryFileSystem::new();
+    Box::new(Env { files: Arc::new(files.clone()), kind: Kind::Memory(files) })
+}
+
+#[unsafe(no_mangle)]
+extern "C" fn stepwell_env_create(
+    state: State,
+    destructor: Destructor,
+    functions: &Functions,
+) -> Box<Env> {
+    let callbacks = Callbacks::new(state, destructor, *functions);
+    let files = Arc::new(CustomFiles::new(Session::new(callbacks.clone())));
+    Box::new(Env { files, kind: Kind::Custom(callbacks) })
 }
 
 #[unsafe(no_mangle)]
@@ -62,7 +111,7 @@ extern "C" fn leveldb_env_destroy(_: Option<Box<Env>>) {}
 extern "C" fn leveldb_env_get_test_directory(env: &Env) -> *mut u8 {
     let named = std::env::var_os("TEST_TMPDIR").filter(|dir| !dir.is_empty());
     let dir: OsString = match named {
-        _ if env.is_in_memory => "/test".into(),
+        _ if matches!(env.kind, Kind::Memory(_)) => "/test".into(),
         Some(dir) => dir,
         None => system::test_directory().into(),
     };

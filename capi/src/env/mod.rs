@@ -1,0 +1,10 @@
+//! `leveldb_env_t`: the operating system's file system, one in memory, or the caller's.
+
+mod custom;
+mod directory_sync;
+mod file;
+mod handle;
+mod mode;
+mod session;
+
+pub(crate) use handle::{Env, failure_at};

@@ -1,0 +1,193 @@
+// What only Stepwell promises of a program's own Env and Cache, and of tables. It is built with our
+// headers, and with LevelDB's for the drop-in.
+#include <leveldb/cache.h>
+#include <leveldb/env.h>
+#include <leveldb/table_builder.h>
+
+#include <atomic>
+#include <cstdio>
+#include <cstdlib>
+
+#include "parity.h"
+
+using namespace leveldb;
+using std::string;
+using std::unique_ptr;
+
+namespace {
+
+void Check(bool is_true, const char* promise) {
+  if (is_true) return;
+  std::fprintf(stderr, "not true: %s\n", promise);
+  std::exit(1);
+}
+
+size_t TimesLogged(const string& dir, const string& words) {
+  string log;
+  Must(ReadFileToString(Env::Default(), dir + "/LOG", &log));
+  size_t count = 0;
+  for (size_t at = log.find(words); at != string::npos; at = log.find(words, at + 1)) ++count;
+  return count;
+}
+
+void Fill(DB& db) {
+  for (int n = 0; n < 100; ++n) Must(db.Put(WriteOptions(), std::to_string(n), string(100, 'v')));
+  db.CompactRange(nullptr, nullptr);
+}
+
+struct Faulty : EnvWrapper {
+  Faulty() : EnvWrapper(Env::Default()) {}
+
+  struct Input : RandomAccessFile {
+    Input(Faulty* its_env, RandomAccessFile* its_file) : env(its_env), file(its_file) {
+      ++env->open_tables;
+    }
+    ~Input() override { --env->open_tables; }
+    Status Read(uint64_t offset, size_t count, Slice* bytes, char* scratch) const override {
+      if (env->loses_reads) return Status::NotFound("the block has gone");
+      return file->Read(offset, count, bytes, scratch);
+    }
+    Faulty* const env;
+    const unique_ptr<RandomAccessFile> file;
+  };
+
+  struct Unclosable : WritableFile {
+    explicit Unclosable(WritableFile* its_file) : file(its_file) {}
+    Status Append(const Slice& bytes) override { return file->Append(bytes); }
+    Status Close() override { return Status::IOError("the upload was cut"); }
+    Status Flush() override { return file->Flush(); }
+    Status Sync() override { return file->Sync(); }
+    const unique_ptr<WritableFile> file;
+  };
+
+  Status NewRandomAccessFile(const string& path, RandomAccessFile** file) override {
+    const Status status = target()->NewRandomAccessFile(path, file);
+    if (status.ok()) *file = new Input(this, *file);
+    return status;
+  }
+
+  Status NewWritableFile(const string& path, WritableFile** file) override {
+    const Status status = target()->NewWritableFile(path, file);
+    if (status.ok() && fails_closes && path.find(".ldb") != string::npos) {
+      *file = new Unclosable(*file);
+    }
+    return status;
+  }
+
+  std::atomic<int> open_tables{0};
+  std::atomic<bool> loses_reads{false}, fails_closes{false};
+};
+
+void TheEngineNamesItself() {
+  Faulty env;
+  Options options;
+  for (const char* dir : {"plain", "wrapped"}) {
+    string version;
+    Check(Create(options, dir)->GetProperty("stepwell.version", &version), "there is a version");
+    Check(TimesLogged(dir, "Stepwell " + version + " has opened") == 1, "LOG has it");
+    options.env = &env;
+  }
+}
+
+void AnEnvIsLeftAloneAfterTheClose() {
+  unique_ptr<Faulty> env(new Faulty);
+  Options options;
+  options.env = env.get();
+  unique_ptr<DB> db = Create(options, "outlived");
+  Fill(*db);
+  const unique_ptr<Iterator> survivor(db->NewIterator(ReadOptions()));
+  survivor->SeekToFirst();
+  Check(env->open_tables > 0, "tables are read through the env");
+  db.reset();
+  Check(env->open_tables == 0, "the close closes every file");
+  env.reset();
+  survivor->SeekToLast();
+  Check(survivor->status().IsIOError(), "an iterator fails after it");
+}
+
+void AnEnvsFailuresLoseNothing() {
+  Faulty env;
+  Options options;
+  options.env = &env;
+  unique_ptr<DB> db = Create(options, "faulty");
+  env.fails_closes = true;
+  Fill(*db);
+  string value;
+  Check(db->GetProperty("leveldb.sstables", &value) && value.find('[') == string::npos,
+        "a table that cannot be closed is not used");
+  db.reset();
+  Check(TimesLogged("faulty", "the upload was cut") > 0, "LOG has the cause");
+
+  env.fails_closes = false;
+  db = Create(options, "faulty");
+  db->CompactRange(nullptr, nullptr);
+  env.loses_reads = true;
+  Check(db->Get(ReadOptions(), "7", &value).IsIOError(), "a failed read is no absent key");
+  env.loses_reads = false;
+  Must(db->Get(ReadOptions(), "7", &value));
+}
+
+struct OwnCache : Cache {
+  Handle* Insert(const Slice&, void*, size_t, void (*)(const Slice&, void*)) override { abort(); }
+  Handle* Lookup(const Slice&) override { abort(); }
+  void Release(Handle*) override { abort(); }
+  void* Value(Handle*) override { abort(); }
+  void Erase(const Slice&) override { abort(); }
+  uint64_t NewId() override { return inner ? inner->NewId() : 1; }
+  size_t TotalCharge() const override { return 0; }
+
+  unique_ptr<Cache> inner;
+};
+
+void TheLogTellsWhatBecomesOfACache() {
+  OwnCache cache;
+  Options options;
+  options.block_cache = &cache;
+  cache.inner.reset(NewLRUCache(1 << 20));
+  Create(options, "wrapping");
+  Check(TimesLogged("wrapping", "the LRU cache that it wraps") == 1, "a wrapper is named");
+
+  options.block_cache = cache.inner.get();
+  Create(options, "lru");
+  Check(TimesLogged("lru", "block_cache") == 0, "our own cache is not");
+
+  cache.inner.reset();
+  options.block_cache = &cache;
+  const unique_ptr<DB> db = Create(options, "alone");
+  Fill(*db);
+  string value;
+  Must(db->Get(ReadOptions(), "7", &value));
+  Check(TimesLogged("alone", "a cache of 8 MiB") == 1, "any other subclass is named");
+}
+
+void ABuilderRefusesMisuse() {
+  WritableFile* opened = nullptr;
+  Must(Env::Default()->NewWritableFile("table", &opened));
+  const unique_ptr<WritableFile> file(opened);
+  TableBuilder unsorted(Options(), file.get());
+  unsorted.Add("b", "1");
+  unsorted.Add("a", "2");
+  unsorted.Add("c", "3");
+  Check(unsorted.Finish().IsInvalidArgument() && unsorted.NumEntries() == 1, "keys must rise");
+
+  TableBuilder finished(Options(), file.get());
+  Must(finished.Finish());
+  finished.Add("a", "1");
+  Check(finished.status().IsInvalidArgument(), "nothing follows the end of a table");
+  Must(file->Close());
+  Check(file->Append("more").IsIOError() && file->Sync().IsIOError(), "nor that of a file");
+}
+
+}  // namespace
+
+int main() {
+#ifdef LEVELDB_IS_STEPWELL
+  const Slice slice("range");
+  Check(string(slice.begin(), slice.end()) == "range", "a slice is a range");
+#endif
+  TheEngineNamesItself();
+  AnEnvIsLeftAloneAfterTheClose();
+  AnEnvsFailuresLoseNothing();
+  TheLogTellsWhatBecomesOfACache();
+  ABuilderRefusesMisuse();
+}
