@@ -1,7 +1,7 @@
 #!/usr/bin/env python3
 """Times Stepwell and plyvel on the same work with the same options, and prints a table in Markdown.
 
-The two take turns in each run, each with a database of its own, and the table has the medians. Keys have 16 bytes.
+The two take turns at each workload, each with a database of its own, and the table has the medians. Keys have 16 bytes.
 Values have 100, and compress to half. Times are those of the whole Python loop, in microseconds for one operation.
 """
 
@@ -13,9 +13,8 @@ import tempfile
 import time
 from collections import defaultdict
 from collections.abc import Callable, Iterator
-from contextlib import closing
 from dataclasses import dataclass
-from pathlib import Path
+from functools import partial
 from types import ModuleType
 
 import plyvel
@@ -94,28 +93,40 @@ def seek(db: stepwell.DB, keys: list[bytes]) -> int:
     return len(keys)
 
 
-def workloads(engine: ModuleType, data: Data, root: Path, bloom_bits: int) -> Iterator[tuple[str, Callable[[], int]]]:
-    """Each with its name. What lies between them is not timed."""
+def workloads(
+    open_new: Callable[[], stepwell.DB], data: Data, clock: Callable[[], float]
+) -> Iterator[tuple[str, float]]:
+    """Yields each one's name and time. It leaves no background work running then, to disturb the other engine."""
 
-    def new(name: str) -> closing[stepwell.DB]:
-        return closing(engine.DB(str(root / name), create_if_missing=True, bloom_filter_bits=bloom_bits))
+    def timed(work: Callable[[], int]) -> float:
+        start = clock()
+        operations = work()
+        return (clock() - start) / operations * 1e6
 
     pairs = len(data.in_order)
-    with new("in order") as db:
-        yield "put, in order", lambda: put(db, data.in_order)
-    with new("batches") as db:
-        yield "put, random, in batches", lambda: put_in_batches(db, data.shuffled)
-    with new("random") as db:
-        yield "put, random", lambda: put(db, data.shuffled)
-        # plyvel compacts nothing without bounds. Afterwards neither has background work to disturb the other.
+    with open_new() as db:
+        time_taken = timed(lambda: put(db, data.in_order))
+    yield "put, in order", time_taken
+    with open_new() as db:
+        time_taken = timed(lambda: put_in_batches(db, data.shuffled))
+    yield "put, random, in batches", time_taken
+    with open_new() as db:
+        time_taken = timed(lambda: put(db, data.shuffled))
+        # Without bounds, plyvel compacts only the empty key.
         db.compact_range(start=b"\x00", stop=b"\xff")
-        yield "get, random", lambda: get(db, data.present, expected=len(data.present))
-        yield "get, from 1% of the keys", lambda: get(db, data.hot, expected=len(data.hot))
-        yield "get, absent", lambda: get(db, data.absent, expected=0)
-        yield "scan", lambda: scan(db, expected=pairs)
-        yield "scan, reverse", lambda: scan(db, expected=pairs, reverse=True)
-        yield "scan, keys only", lambda: scan(db, expected=pairs, include_value=False)
-        yield f"seek and {STEPS_AFTER_SEEK} steps", lambda: seek(db, data.present[: pairs // STEPS_AFTER_SEEK])
+        yield "put, random", time_taken
+        yield "get, random", timed(lambda: get(db, data.present, expected=len(data.present)))
+        yield "get, from 1% of the keys", timed(lambda: get(db, data.hot, expected=len(data.hot)))
+        yield "get, absent", timed(lambda: get(db, data.absent, expected=0))
+        yield "scan", timed(lambda: scan(db, expected=pairs))
+        yield "scan, reverse", timed(lambda: scan(db, expected=pairs, reverse=True))
+        yield "scan, keys only", timed(lambda: scan(db, expected=pairs, include_value=False))
+        yield f"seek and {STEPS_AFTER_SEEK} steps", timed(lambda: seek(db, data.present[: pairs // STEPS_AFTER_SEEK]))
+
+
+def open_in(root: str, engine: ModuleType, bloom_filter_bits: int) -> stepwell.DB:
+    db: stepwell.DB = engine.DB(tempfile.mkdtemp(dir=root), create_if_missing=True, bloom_filter_bits=bloom_filter_bits)
+    return db
 
 
 def main() -> None:
@@ -134,12 +145,12 @@ def main() -> None:
     gc.freeze()
     times: dict[str, dict[ModuleType, list[float]]] = defaultdict(lambda: defaultdict(list))
     for run in range(arguments.runs):
-        for engine in (stepwell, plyvel) if run % 2 else (plyvel, stepwell):
-            with tempfile.TemporaryDirectory(dir=arguments.directory) as root:
-                for name, work in workloads(engine, data, Path(root), arguments.bloom_filter_bits):
-                    start = clock()
-                    operations = work()
-                    times[name][engine].append((clock() - start) / operations * 1e6)
+        engines = (stepwell, plyvel) if run % 2 else (plyvel, stepwell)
+        with tempfile.TemporaryDirectory(dir=arguments.directory) as root:
+            openers = [partial(open_in, root, engine, arguments.bloom_filter_bits) for engine in engines]
+            for turns in zip(*(workloads(opener, data, clock) for opener in openers), strict=True):
+                for engine, (name, time_taken) in zip(engines, turns, strict=True):
+                    times[name][engine].append(time_taken)
 
     print(f"Stepwell {stepwell.__version__}, and plyvel {plyvel.__version__} on LevelDB {plyvel.__leveldb_version__}\n")
     print("| workload | Stepwell | plyvel | ratio |\n|---|--:|--:|--:|")

@@ -10,6 +10,9 @@ use crate::exclusive::Exclusive;
 use crate::readable::Readable;
 use crate::space::Space;
 
+/// The sequence number and the count, which LevelDB includes in the size of a batch.
+const HEADER_SIZE: usize = 12;
+
 /// The keywords of `write_batch`.
 #[derive(Clone, Copy)]
 pub(crate) struct BatchOptions {
@@ -94,7 +97,7 @@ impl WriteBatch {
 
     /// The bytes that it would take in the write-ahead log.
     fn approximate_size(&self, py: Python<'_>) -> PyResult<usize> {
-        self.with_writes(py, |writes| writes.size())
+        self.with_writes(py, |writes| HEADER_SIZE + writes.size())
     }
 
     /// Makes the writes. The batch still has them afterwards.

@@ -16,7 +16,7 @@ use crate::options::{Codec, Tuning};
 use crate::order::Order;
 use crate::position::Position;
 use crate::prefixed_db::PrefixedDatabase;
-use crate::property::property;
+use crate::property::{property, stats};
 use crate::raw_iterator::RawIterator;
 use crate::readable::{Readable, Source};
 use crate::space::Space;
@@ -217,7 +217,7 @@ impl Database {
 
     /// The levels, the memory in use, and the work done since the open.
     fn stats<'py>(this: &Bound<'py, Self>) -> PyResult<Bound<'py, PyAny>> {
-        reports::stats(this.py(), &call(this, stepwell::Db::stats)?)
+        reports::stats(this.py(), &call(this, stats)?)
     }
 
     /// The codec that new tables get, as a value for the keyword `compression`.

@@ -72,9 +72,7 @@ fn refusal(py: Python<'_>, error: &stepwell::Error, path: &Path, mode: Mode) -> 
 /// LevelDB creates `LOCK` before it looks for a database, so a path where that cannot be done is an
 /// I/O error there. The engine looks first. Returns the name of the `errno`.
 fn obstacle_to_lock(py: Python<'_>, path: &Path) -> PyResult<Option<&'static str>> {
-    let parent = path.parent().filter(|parent| !parent.as_os_str().is_empty());
-    let (found, has_parent) = py.detach(|| (path.metadata(), parent.is_none_or(Path::exists)));
-    let Ok(found) = found else { return Ok((!has_parent).then_some("ENOENT")) };
+    let Ok(found) = py.detach(|| path.metadata()) else { return Ok(None) };
     if !found.is_dir() {
         return Ok(Some("ENOTDIR"));
     }

@@ -1,8 +1,17 @@
-//! LevelDB's properties, in its layout.
+//! What a database says about itself: statistics, and LevelDB's properties in its layout.
 
-use stepwell::{Db, EntryKey, LevelStats, Result, TableInfo};
+use stepwell::{Db, EntryKey, LevelStats, Result, Stats, TableInfo};
+
+use crate::interpreter::cancellation::is_cancellation;
 
 const LEVELS: usize = 7;
+
+pub(crate) fn stats(db: &Db) -> Result<Stats> {
+    let mut stats = db.stats()?;
+    // The engine takes a compaction that Ctrl-C has stopped for one that failed.
+    stats.last_background_error.take_if(|error| is_cancellation(error));
+    Ok(stats)
+}
 
 pub(crate) fn property(db: &Db, name: &[u8]) -> Result<Option<String>> {
     Ok(match name {
@@ -13,7 +22,7 @@ pub(crate) fn property(db: &Db, name: &[u8]) -> Result<Option<String>> {
             Some((stats.memtable_bytes + stats.cache_bytes + stats.index_bytes).to_string())
         }
         b"stepwell.version" => Some(env!("CARGO_PKG_VERSION").to_owned()),
-        b"stepwell.prometheus" => Some(db.stats()?.to_prometheus()),
+        b"stepwell.prometheus" => Some(stats(db)?.to_prometheus()),
         _ => match name.strip_prefix(b"leveldb.num-files-at-level").and_then(number) {
             Some(level) => db.stats()?.levels.get(level).map(|level| level.tables.to_string()),
             None => None,

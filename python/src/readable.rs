@@ -1,8 +1,10 @@
 //! The reads that databases, prefixed databases, snapshots and transactions share.
 
 use std::borrow::Cow;
+use std::collections::TryReserveError;
 use std::sync::Arc;
 
+use pyo3::exceptions::PyMemoryError;
 use pyo3::prelude::*;
 use pyo3::types::{PyBytes, PyList};
 use pyo3::{PyTraverseError, PyVisit};
@@ -20,6 +22,10 @@ use crate::walk::{Direction, ReadAhead, Walk};
 
 /// A multi-get looks for signals after this many keys: some 10 ms from memory, and 300 from a disk.
 const KEYS_BETWEEN_SIGNALS: usize = 8192;
+
+/// A value up to this length waits on the stack. For a longer one, the allocation matters little
+/// beside the copies.
+const SHORT_VALUE_LEN: usize = 512;
 
 /// What a `Readable` reads from.
 pub(crate) enum Source {
@@ -132,6 +138,19 @@ impl Readable {
     }
 }
 
+/// The engine lends a value where no Python object can be made, so it is copied twice.
+#[inline]
+fn copy<'a>(value: &[u8], room: &'a mut [u8]) -> Result<Cow<'a, [u8]>, TryReserveError> {
+    if let Some(room) = room.get_mut(..value.len()) {
+        room.copy_from_slice(value);
+        return Ok(Cow::Borrowed(room));
+    }
+    let mut owned = Vec::new();
+    owned.try_reserve_exact(value.len())?;
+    owned.extend_from_slice(value);
+    Ok(Cow::Owned(owned))
+}
+
 #[pymethods]
 impl Readable {
     /// The value of `key`, or else `default`.
@@ -148,8 +167,11 @@ impl Readable {
     ) -> PyResult<Option<Bound<'py, PyAny>>> {
         _ = verify_checksums;
         let key = self.space.key(key);
-        match self.read(py, fill_cache, |reader| reader.get(&key))? {
-            Some(value) => Ok(Some(objects::bytes(py, &value)?.into_any())),
+        let mut room = [0; SHORT_VALUE_LEN];
+        let room = &mut room;
+        match self.read(py, fill_cache, |reader| reader.get_with(&key, move |it| copy(it, room)))? {
+            Some(Ok(value)) => Ok(Some(objects::bytes(py, &value)?.into_any())),
+            Some(Err(cause)) => Err(PyMemoryError::new_err(cause.to_string())),
             None => Ok(default),
         }
     }

@@ -13,7 +13,7 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use stepwell::{FileSystem, OsFileSystem, ReadFile, WriteFile};
 
 /// The words of the error with which a cancelled call fails.
-pub(crate) const CANCELLED: &str = "the call was interrupted";
+const CANCELLED: &str = "the call was interrupted";
 
 thread_local! {
     static OF_THIS_THREAD: OnceCell<Cancellation> = const { OnceCell::new() };
@@ -41,6 +41,10 @@ fn check() -> io::Result<()> {
         Ok(true) => Err(io::Error::other(CANCELLED)),
         _ => Ok(()),
     }
+}
+
+pub(crate) fn is_cancellation(error: &stepwell::Error) -> bool {
+    error.io_error().is_some_and(|cause| cause.to_string() == CANCELLED)
 }
 
 /// For an inspector, which opens all its files first and changes nothing.

@@ -1,0 +1,85 @@
+import os
+import random
+import subprocess
+import sys
+import textwrap
+import time
+
+import pytest
+
+import stepwell
+
+# Only so that a hang fails the test. Nothing is expected to take nearly this long.
+PATIENCE = 60
+
+
+@pytest.fixture
+def path(tmp_path):
+    return tmp_path / "db"
+
+
+@pytest.fixture
+def db(path):
+    with stepwell.DB(path, create_if_missing=True) as db:
+        yield db
+
+
+@pytest.fixture
+def generator():
+    seed = int(os.environ.get("STEPWELL_SEED", random.randrange(2**32)))
+    print(f"STEPWELL_SEED={seed} replays this test")
+    return random.Random(seed)
+
+
+@pytest.fixture
+def run_program(tmp_path):
+    """Runs Python source in a process of its own, which must end well and quietly. Returns what it printed."""
+
+    def run(source):
+        command = [
+            sys.executable,
+            "-X",
+            "faulthandler",
+            "-W",
+            "ignore::DeprecationWarning",
+            "-c",
+            textwrap.dedent(source),
+        ]
+        done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, timeout=PATIENCE, check=False)
+        assert (done.returncode, done.stderr) == (0, "")
+        return done.stdout
+
+    return run
+
+
+def bytewise(a, b):
+    return (a > b) - (a < b)
+
+
+def open_ordered(path, comparator=bytewise, **keywords):
+    return stepwell.DB(path, create_if_missing=True, comparator=comparator, comparator_name=b"test", **keywords)
+
+
+def numbered(count, value=b"value"):
+    return [(b"%06d" % number, value) for number in range(count)]
+
+
+def wait_until(condition):
+    deadline = time.monotonic() + PATIENCE
+    while not condition():
+        assert time.monotonic() < deadline, "the condition never held"
+        time.sleep(0.001)
+
+
+def assert_sound(path):
+    assert [finding for finding in stepwell.verify_db(path) if finding.is_damage] == []
+
+
+def files_of(path):
+    return {file.name: file.read_bytes() for file in path.iterdir()}
+
+
+def damage(file, offset):
+    content = bytearray(file.read_bytes())
+    content[offset] ^= 0xFF
+    file.write_bytes(content)
