@@ -1,9 +1,11 @@
 import os
 import random
+import signal
 import subprocess
 import sys
 import textwrap
 import time
+from subprocess import PIPE
 
 import pytest
 
@@ -45,9 +47,16 @@ def run_program(tmp_path):
             "-c",
             textwrap.dedent(source),
         ]
-        done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, timeout=PATIENCE, check=False)
-        assert (done.returncode, done.stderr) == (0, "")
-        return done.stdout
+        with subprocess.Popen(
+            command, cwd=tmp_path, stdout=PIPE, stderr=PIPE, text=True, start_new_session=True
+        ) as program:
+            try:
+                printed, complaints = program.communicate(timeout=PATIENCE)
+            except BaseException:
+                os.killpg(program.pid, signal.SIGKILL)  # With any child that hangs.
+                raise
+        assert (program.returncode, complaints) == (0, "")
+        return printed
 
     return run
 

@@ -1,15 +1,17 @@
 """Ctrl-C during long calls."""
 
 import _thread
+import contextlib
 import functools
 import itertools
 import os
 import signal
 import threading
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
 import pytest
-from conftest import PATIENCE, assert_sound, bytewise, numbered, open_ordered
+from conftest import PATIENCE, assert_sound, bytewise, numbered, open_ordered, wait_until
 
 import stepwell
 
@@ -24,6 +26,12 @@ def interrupt(function, *arguments):
     with pytest.raises(KeyboardInterrupt):
         list(map(functools.partial.__call__, [functools.partial(*step) for step in steps]))
     assert not returned
+
+
+def thread_names():
+    for thread in Path("/proc/self/task").iterdir():
+        with contextlib.suppress(OSError):  # It has just ended.
+            yield (thread / "comm").read_text().strip()
 
 
 class Interrupter:
@@ -132,8 +140,8 @@ def test_a_second_ctrl_c_leaves_a_range_delete_that_waits_and_it_never_happens(d
             may_finish.set()
             signal.signal(signal.SIGALRM, previous[0])
             signal.signal(signal.SIGINT, previous[1])
-    db.close()
-    assert (len(presses), list(stepwell.DB(db.name))) == (2, [(b"kept", b"")])
+    wait_until(lambda: "stepwell-call" not in thread_names())
+    assert (len(presses), list(db)) == (2, [(b"kept", b"")])
 
 
 def test_an_interrupted_bulk_load_leaves_nothing(db):

@@ -10,11 +10,11 @@ BUSY_DATABASE = """
 import itertools, multiprocessing, os, sys, threading, time
 import stepwell
 
-in_background = threading.Event()
+# It takes no lock, which a child could find held.
+comparing_threads = set()
 
 def compare(a, b):
-    if threading.current_thread().name.startswith("Dummy"):
-        in_background.set()
+    comparing_threads.add(threading.get_ident())
     return (a > b) - (a < b)
 
 order = dict(comparator=compare, comparator_name=b"test") if HAS_COMPARATOR else {}
@@ -42,8 +42,8 @@ sys.setswitchinterval(1e-4)
 for call in calls:
     threading.Thread(target=repeat, args=(call,), daemon=True).start()
 all_busy.wait()
-if HAS_COMPARATOR:
-    in_background.wait()
+while HAS_COMPARATOR and set(comparing_threads) <= {thread.ident for thread in threading.enumerate()}:
+    time.sleep(0.001)
 """
 
 
@@ -63,10 +63,11 @@ def child(number):
         except stepwell.ClosedError:
             continue
         sys.exit("a call on the parent's object worked")
-    try:
-        next(iterator, None)
-    except (stepwell.BusyError, stepwell.ClosedError):
-        pass
+    for call in [lambda: next(iterator, None), lambda: list(db.snapshot()), db.transaction, lambda: feed.poll(0), db.stats]:
+        try:
+            call()
+        except (stepwell.BusyError, stepwell.ClosedError):
+            pass
     for inherited in (iterator, snapshot, feed, history, db):
         inherited.close()
     with stepwell.DB("db", read_only=True, **order) as reader:

@@ -29,7 +29,7 @@ pub(crate) fn check_releasable(py: Python<'_>) -> PyResult<()> {
 }
 
 #[cold]
-fn raise(py: Python<'_>, failure: Failure) -> PyErr {
+pub(super) fn raise(py: Python<'_>, failure: Failure) -> PyErr {
     // A daemon thread whose comparator was refused has done nothing that is worth a traceback.
     if callback::is_left_behind() { PySystemExit::new_err(()) } else { failure.into_exception(py) }
 }

@@ -27,6 +27,7 @@ pub(crate) fn interruptible<T: Send + 'static>(
     if callback::is_running() || callback::is_exiting() {
         return gil::released(py, work);
     }
+    // The work follows once the thread has started, and so is still here if none can.
     let (work_sender, work_receiver) = mpsc::channel();
     let (sender, mut receiver) = mpsc::channel();
     let cancellation = Cancellation::default();
@@ -42,7 +43,7 @@ pub(crate) fn interruptible<T: Send + 'static>(
     }
     _ = work_sender.send(work);
     match receive(py, &mut receiver) {
-        Ok(Some(outcome)) => outcome.map_err(|failure| failure.into_exception(py)),
+        Ok(Some(outcome)) => outcome.map_err(|failure| gil::raise(py, failure)),
         Ok(None) => Err(exception(py, "InternalError", "the call's thread ended with no answer")),
         Err(interruption) => {
             cancellation.request();
