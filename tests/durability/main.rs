@@ -27,6 +27,7 @@ mod power_cuts;
 mod removal;
 mod repairs;
 mod soak;
+mod sstable;
 mod stress;
 mod syncs;
 #[cfg(unix)]

@@ -10,10 +10,11 @@ use stepwell_testkit::random::Rng;
 
 use crate::faults::{Conditions, Site};
 use crate::power_cuts::{self, Scenario};
-use crate::{child, copies, feeds, removal, repairs};
+use crate::{child, copies, feeds, removal, repairs, sstable};
 
 /// The quick ones first.
 const SCENARIOS: &[Scenario] = &[
+    sstable::while_writing,
     removal::while_destroying,
     removal::while_setting_aside,
     copies::while_checkpointing,
