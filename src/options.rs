@@ -447,7 +447,7 @@ impl Options {
         options.check_ranges().map(|()| options)
     }
 
-    fn check_ranges(&self) -> Result<()> {
+    pub(crate) fn check_ranges(&self) -> Result<()> {
         let check = |name, value: Option<usize>, range: RangeInclusive<usize>| {
             let limit = match value {
                 Some(value) if value < *range.start() => format!("least is {}", range.start()),

@@ -16,7 +16,7 @@ use crate::memory::Text;
 use crate::status::{ErrorOut, Failure, Result};
 use crate::text::{Escaped, Quoted, entry_key};
 
-/// By its name alone, as in LevelDB.
+/// What its name says, as in LevelDB.
 fn kind_of(path: &Path) -> Result<FileKind> {
     let is_number = |text: &str| !text.starts_with('+') && text.parse::<u64>().is_ok();
     let name = path.file_name().unwrap_or_default().to_string_lossy();

@@ -8,9 +8,10 @@ source "$(dirname "$0")/building.sh"
 mkdir earlier
 tar -xzf "$tests/fixtures/headers-1.tar.gz" -C earlier
 
-echo "a program runs, also with the drop-in beside it"
+echo "a program runs, also under the variables that lead to the drop-in"
 build safety.cc program -Iearlier "${ours[@]}" $wraps
 in_empty_directory "$PWD/program"
+in_empty_directory on_drop_in "$PWD/program"
 in_empty_directory env LD_PRELOAD="$drop_in/libleveldb.so.1d" "$PWD/program"
 
 # Nothing is optimized, so each inline function is a symbol, of which the program's copy wins.

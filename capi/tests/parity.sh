@@ -22,4 +22,8 @@ for source in parity.c parity.cc parity_env.cc parity_table.cc parity_dump.cc; d
     in_empty_directory "${valgrind[@]}" "$PWD/ours" > ours.txt
     diff -u theirs.txt drop-in.txt
     diff -u theirs.txt ours.txt
+    if [[ $source == parity_table.cc ]]; then
+        echo "and STEPWELL_OPTIONS leaves standalone tables alone"
+        STEPWELL_OPTIONS=compression=zstd ./ours | diff -u theirs.txt -
+    fi
 done

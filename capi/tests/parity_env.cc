@@ -107,6 +107,13 @@ void OnlyInMemory(Env* env) {
   Must(input->Read(0, 20, &bytes, scratch));
   cout << bytes.ToString() << '\n';
   delete input;
+
+  std::vector<string> names;
+  Must(env->RenameFile("/a/b/c", "/d/e/f"));
+  for (int n = 0; n < 2; ++n) Must(env->CreateDir("/g/h"));
+  Must(env->RemoveDir("/i"));
+  Must(env->GetChildren("/i", &names));
+  cout << names.size() << env->FileExists("/i") << Contents(env, "/d/e/f") << '\n';
 }
 
 void Threads(Env* env) {
@@ -132,9 +139,12 @@ void Threads(Env* env) {
   cout << order << '\n';
 }
 
-// Keeps files under another directory and with their bits flipped, as an encrypting env would.
+// Keeps files under another directory, after a header and with their bits flipped, as an encrypting env
+// would. The sizes that it states include the header.
 struct Scrambling : EnvWrapper {
   Scrambling() : EnvWrapper(Env::Default()) { Must(target()->CreateDir("vault")); }
+
+  enum { kHeaderSize = 16 };
 
   static void Flip(Slice* bytes, char* to) {
     for (size_t n = 0; n < bytes->size(); ++n) to[n] = static_cast<char>(~(*bytes)[n]);
@@ -144,18 +154,21 @@ struct Scrambling : EnvWrapper {
   struct Stream : SequentialFile {
     ~Stream() override { delete file; }
     Status Read(size_t count, Slice* bytes, char* scratch) override {
+      if (!has_begun) Must(file->Skip(kHeaderSize));
+      has_begun = true;
       const Status status = file->Read(count, bytes, scratch);
       Flip(bytes, scratch);
       return status;
     }
     Status Skip(uint64_t count) override { return file->Skip(count); }
     SequentialFile* file = nullptr;
+    bool has_begun = false;
   };
 
   struct Input : RandomAccessFile {
     ~Input() override { delete file; }
     Status Read(uint64_t offset, size_t count, Slice* bytes, char* scratch) const override {
-      const Status status = file->Read(offset, count, bytes, scratch);
+      const Status status = file->Read(kHeaderSize + offset, count, bytes, scratch);
       Flip(bytes, scratch);
       return status;
     }
@@ -193,7 +206,8 @@ struct Scrambling : EnvWrapper {
     return Open<Input>(&Env::NewRandomAccessFile, path, file);
   }
   Status NewWritableFile(const string& path, WritableFile** file) override {
-    return Open<Output>(&Env::NewWritableFile, path, file);
+    const Status status = Open<Output>(&Env::NewWritableFile, path, file);
+    return status.ok() ? (*file)->Append(string(kHeaderSize, '#')) : status;
   }
   bool FileExists(const string& path) override { return target()->FileExists(At(path)); }
   Status GetChildren(const string& dir, std::vector<string>* names) override {
@@ -216,8 +230,8 @@ struct Scrambling : EnvWrapper {
   }
 };
 
-// Gives no more than LevelDB needs, as a store of objects might. It has no directories and no
-// NotFound. Only tables are read at random, and they show their bytes only once they are closed.
+// Gives no more than LevelDB needs, as a store of objects might. It has no directories, and a
+// missing file is an I/O error. Only tables are read at random, and they show their bytes only once they are closed.
 struct Bare : Env {
   using Bytes = std::shared_ptr<string>;
   using Lock = std::lock_guard<std::mutex>;
@@ -317,7 +331,7 @@ struct Bare : Env {
     const Lock lock(mutex);
     return files.erase(path) ? Status::OK() : Missing(path);
   }
-  Status CreateDir(const string&) override { return Status::NotSupported("directories"); }
+  Status CreateDir(const string&) override { return Status::NotFound("no directories"); }
   Status DeleteDir(const string&) override { return Status::NotSupported("directories"); }
   Status GetFileSize(const string& path, uint64_t* size) override {
     const Lock lock(mutex);
@@ -375,7 +389,7 @@ string Summary(DB& db) {
 }
 
 // Leaves the database in place.
-Options Lifecycle(Env* env) {
+Options Lifecycle(Env* env, bool repairs = true) {
   Options options;
   options.env = env;
   options.write_buffer_size = 64 << 10;
@@ -391,17 +405,20 @@ Options Lifecycle(Env* env) {
     if (round == 1) db->CompactRange(nullptr, nullptr);
     cout << Summary(*db);
   }
-  Must(env->RemoveFile("db/CURRENT"));
-  Must(RepairDB("db", options));
+  if (repairs) {
+    Must(env->RemoveFile("db/CURRENT"));
+    Must(RepairDB("db", options));
+  }
   cout << Summary(*Create(options, "db")) << '\n';
   return options;
 }
 
 void InAScramblingEnv() {
   Scrambling env;
-  const Options options = Lifecycle(&env);
+  // LevelDB's repair trusts the stated sizes.
+  const Options options = Lifecycle(&env, false);
   cout << Contents(&env, "db/CURRENT").substr(0, 9)
-       << Hex(Contents(Env::Default(), "vault/db/CURRENT").substr(0, 9)) << env.FileExists("db/LOG")
+       << Hex(Contents(Env::Default(), "vault/db/CURRENT").substr(16, 9)) << env.FileExists("db/LOG")
        << Env::Default()->FileExists("db") << ' ';
   unique_ptr<DB> db = Create(options, "db");
   DB* refused = nullptr;

@@ -78,9 +78,8 @@ void RoundTrip(Options options, size_t count) {
     builder.Add(key, string(random() % 50 == 0 ? 5000 : random() % 30, 'v'));
     if (random() % 100 == 0) builder.Flush();
     if (builder.NumEntries() == 200) {
-      builder.Flush();
       options.block_size *= 2;
-      options.block_restart_interval = 3;
+      options.block_restart_interval += 5;
       Must(builder.ChangeOptions(options));
     }
     if (builder.FileSize() != file.bytes.size()) seen += "the size is behind";
@@ -157,6 +156,7 @@ int main() {
       options.compression = variant == 0 ? kSnappyCompression : kNoCompression;
       if (variant == 2) options.filter_policy = bloom.get();
       if (variant == 3) options.comparator = &backward;
+      if (variant == 1) options.block_restart_interval = 3;
       if (variant >= 2) options.block_size = variant == 4 ? 1 : 200;
       RoundTrip(options, count);
     }

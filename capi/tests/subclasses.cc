@@ -2,6 +2,7 @@
 // headers, and with LevelDB's for the drop-in.
 #include <leveldb/cache.h>
 #include <leveldb/env.h>
+#include <leveldb/helpers/memenv.h>
 #include <leveldb/table_builder.h>
 
 #include <atomic>
@@ -127,6 +128,59 @@ void AnEnvsFailuresLoseNothing() {
   Must(db->Get(ReadOptions(), "7", &value));
 }
 
+// For some calls in a row it fails, and denies that anything exists.
+struct Unreachable : EnvWrapper {
+  explicit Unreachable(Env* inner) : EnvWrapper(inner) {}
+
+  bool IsAway() {
+    const int call = calls++;
+    return call >= first_failure && call < first_failure + failures;
+  }
+  static Status Away() { return Status::IOError("the server is away"); }
+
+  Status NewSequentialFile(const string& path, SequentialFile** file) override {
+    return IsAway() ? Away() : target()->NewSequentialFile(path, file);
+  }
+  Status NewRandomAccessFile(const string& path, RandomAccessFile** file) override {
+    return IsAway() ? Away() : target()->NewRandomAccessFile(path, file);
+  }
+  bool FileExists(const string& path) override { return !IsAway() && target()->FileExists(path); }
+  Status GetChildren(const string& dir, std::vector<string>* names) override {
+    return IsAway() ? Away() : target()->GetChildren(dir, names);
+  }
+  Status GetFileSize(const string& path, uint64_t* size) override {
+    return IsAway() ? Away() : target()->GetFileSize(path, size);
+  }
+
+  std::atomic<int> calls{0};
+  int first_failure = 0, failures = 0;
+};
+
+void AnOutageIsNeitherDamageNorAMissingDatabase() {
+  const unique_ptr<Env> memory(NewMemEnv(Env::Default()));
+  Options sound;
+  sound.env = memory.get();
+  Fill(*Create(sound, "db"));
+  for (const int failures : {1, 3, 1000}) {
+    for (int first_failure = 0;; ++first_failure) {
+      Unreachable env(memory.get());
+      env.first_failure = first_failure;
+      env.failures = failures;
+      Options options;
+      options.env = &env;
+      options.create_if_missing = true;
+      DB* db = nullptr;
+      string value;
+      Status status = DB::Open(options, "db", &db);
+      if (status.ok()) status = db->Get(ReadOptions(), "7", &value);
+      delete db;
+      Check(status.ok() || status.ToString().find("IO error: ") == 0, status.ToString().c_str());
+      Must(Create(sound, "db")->Get(ReadOptions(), "7", &value));
+      if (env.calls <= first_failure) break;
+    }
+  }
+}
+
 struct OwnCache : Cache {
   Handle* Insert(const Slice&, void*, size_t, void (*)(const Slice&, void*)) override { abort(); }
   Handle* Lookup(const Slice&) override { abort(); }
@@ -188,6 +242,7 @@ int main() {
   TheEngineNamesItself();
   AnEnvIsLeftAloneAfterTheClose();
   AnEnvsFailuresLoseNothing();
+  AnOutageIsNeitherDamageNorAMissingDatabase();
   TheLogTellsWhatBecomesOfACache();
   ABuilderRefusesMisuse();
 }

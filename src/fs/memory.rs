@@ -50,12 +50,16 @@ impl MemoryFileSystem {
         Self::default()
     }
 
-    /// Opens an existing file to append to it, after cutting it to at most `len` bytes. Those who are
-    /// reading it see the change. The engine never does this to a file, and a test may want to.
-    pub fn reopen(&self, path: impl AsRef<Path>, len: usize) -> io::Result<Box<dyn WriteFile>> {
+    /// Opens an existing file to append to it, which the engine never does.
+    pub fn append_to(&self, path: impl AsRef<Path>) -> io::Result<Box<dyn WriteFile>> {
+        Ok(Box::new(Handle(self.0.lock().file(path.as_ref())?)))
+    }
+
+    /// Cuts a file to at most `len` bytes, also for those who have it open.
+    pub fn truncate(&self, path: impl AsRef<Path>, len: usize) -> io::Result<()> {
         let file = self.0.lock().file(path.as_ref())?;
         file.bytes.write().truncate(len);
-        Ok(Box::new(Handle(file)))
+        Ok(())
     }
 }
 

@@ -36,8 +36,9 @@ pub struct Writer {
     failure: Option<Error>,
 }
 
+/// `STEPWELL_OPTIONS` is for databases. A standalone table is often written for another program.
 fn build_options(options: &Options) -> Result<BuildOptions> {
-    let options = options.checked()?;
+    options.check_ranges()?;
     Ok(options.build_options(options.first_codec()))
 }
 

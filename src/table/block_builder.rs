@@ -16,8 +16,11 @@ impl BlockBuilder {
         Self { bytes: Vec::new(), restarts: Vec::new(), restart_interval, until_restart: 0 }
     }
 
-    /// Counts from the next restart point on.
     pub(crate) fn set_restart_interval(&mut self, keys: usize) {
+        if !self.is_empty() {
+            let since_restart = self.restart_interval - self.until_restart;
+            self.until_restart = keys.saturating_sub(since_restart);
+        }
         self.restart_interval = keys;
     }
 

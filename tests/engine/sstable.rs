@@ -159,7 +159,8 @@ fn a_flipped_bit_gives_an_error_or_the_right_pairs() {
     for offset in 0..sound.len() {
         let mut bytes = sound.clone();
         bytes[offset] ^= 1 << (offset % 8);
-        files.reopen("table", 0).unwrap().append(&bytes).unwrap();
+        files.truncate("table", 0).unwrap();
+        files.append_to("table").unwrap().append(&bytes).unwrap();
         let read = Table::open("table", &options).and_then(|table| {
             assert_eq!(table.get(key(30))?, Some(b"value 30".to_vec()));
             scan(&table)

@@ -101,7 +101,8 @@ typedef struct stepwell_env_functions_t {
   /* Returns the first argument of the file's functions. Tables are read in the
    * mode stepwell_open_random, and other files in stepwell_open_sequential. */
   void* (*open)(void* state, const char* path, int mode, char** errptr);
-  /* It alone decides whether a failure was that of a missing file. */
+  /* A failure is taken for that of a missing file only if this denies it, and
+   * either its class is "NotFound: " or `list` does not name the file. */
   uint8_t (*exists)(void* state, const char* path);
   void (*list)(void* state, const char* dir, void* visit_state, stepwell_visit_t visit,
                char** errptr);

@@ -1,61 +1,90 @@
 //! The engine's file system, over an env of the caller's.
 //!
-//! Such an env was written for LevelDB. So it is asked only what LevelDB asks, and is trusted with
-//! no more than LevelDB needs of it: the classes of its errors, say, tell little.
+//! Such an env was written for LevelDB, and is trusted with no more than LevelDB needs of it. It may
+//! have no directories, report a missing file as an I/O error, and count a header of its own in a
+//! file's size. And it may be out of reach for a while, when it can only deny that anything exists.
 
+use std::collections::HashSet;
 use std::ffi::OsString;
 use std::io::{self, ErrorKind};
 use std::path::{Path, PathBuf};
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use stepwell::{FileSystem, ReadFile, WriteFile};
 
+use super::custom_file::{Output, StreamInput, TableInput};
 use super::directory_sync::sync_dir_if_reachable;
 use super::mode::Mode;
-use super::session::{OpenFile, Session};
+use super::session::Session;
 
 pub(super) struct CustomFiles {
     session: Arc<Session>,
     /// An env cannot say that a path is a file: it may fail to list it, or list nothing.
     known_file: Option<PathBuf>,
+    /// Those in which a lock has been taken, and which therefore exist.
+    known_dirs: Mutex<HashSet<PathBuf>>,
 }
 
 fn has_suffix(path: &Path, suffixes: &[&str]) -> bool {
     path.extension().is_some_and(|suffix| suffixes.iter().any(|known| suffix == *known))
 }
 
+fn is_table(path: &Path) -> bool {
+    has_suffix(path, &["ldb", "sst"])
+}
+
+fn parent_of(path: &Path) -> &Path {
+    path.parent().filter(|parent| !parent.as_os_str().is_empty()).unwrap_or(Path::new("."))
+}
+
+/// The engine acts on `NotFound`: it calls the database damaged, or starts a new one.
+fn as_missing_if(is_missing: bool, cause: io::Error) -> io::Error {
+    let kind = if is_missing { ErrorKind::NotFound } else { ErrorKind::Other };
+    match cause.into_inner() {
+        Some(inner) => io::Error::new(kind, inner),
+        None => kind.into(),
+    }
+}
+
 impl CustomFiles {
     pub(super) fn new(session: Arc<Session>) -> Self {
-        Self { session, known_file: None }
+        Self { session, known_file: None, known_dirs: Mutex::default() }
     }
 
     pub(super) fn knowing_file(self, path: &Path) -> Self {
         Self { known_file: Some(path.to_owned()), ..self }
     }
 
-    /// Makes a failure `NotFound` exactly if `witness` is missing. Some envs report a missing file
-    /// as an I/O error, and the engine acts on the difference.
-    fn classify<T>(&self, outcome: io::Result<T>, witness: &Path) -> io::Result<T> {
+    fn known_dirs(&self) -> MutexGuard<'_, HashSet<PathBuf>> {
+        self.known_dirs.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    /// A failure is that of a missing file if the env says so, or lists its directory without it.
+    fn classify<T>(&self, outcome: io::Result<T>, path: &Path) -> io::Result<T> {
         let Err(cause) = outcome else { return outcome };
-        let kind =
-            if self.session.exists(witness)? { ErrorKind::Other } else { ErrorKind::NotFound };
-        Err(match cause.into_inner() {
-            Some(inner) => io::Error::new(kind, inner),
-            None => kind.into(),
-        })
+        let is_unlisted = || match self.session.list(parent_of(path)) {
+            Ok(names) => !names.iter().any(|name| Some(&**name) == path.file_name()),
+            Err(cause) => cause.kind() == ErrorKind::NotFound,
+        };
+        let is_missing =
+            !self.session.exists(path)? && (cause.kind() == ErrorKind::NotFound || is_unlisted());
+        Err(as_missing_if(is_missing, cause))
+    }
+
+    fn open_table(&self, path: &Path) -> io::Result<TableInput> {
+        let stated_size = self.classify(self.session.file_size(path), path)?;
+        let file = self.classify(self.session.open(path, Mode::Random), path)?;
+        TableInput::new(file, stated_size).map_err(|cause| as_missing_if(false, cause))
     }
 }
 
 impl FileSystem for CustomFiles {
     fn open(&self, path: &Path) -> io::Result<Box<dyn ReadFile>> {
-        if has_suffix(path, &["ldb", "sst"]) {
-            let size = self.file_size(path)?;
-            let file = self.classify(self.session.open(path, Mode::Random), path)?;
-            return Ok(Box::new(TableInput { file, size }));
+        if is_table(path) {
+            return Ok(Box::new(self.open_table(path)?));
         }
         let file = self.classify(self.session.open(path, Mode::Sequential), path)?;
-        let stream = Mutex::new(Stream { file, position: Some(0) });
-        Ok(Box::new(StreamInput { session: self.session.clone(), path: path.to_owned(), stream }))
+        Ok(Box::new(StreamInput::new(self.session.clone(), path, file)))
     }
 
     fn create(&self, path: &Path) -> io::Result<Box<dyn WriteFile>> {
@@ -64,10 +93,13 @@ impl FileSystem for CustomFiles {
         }
         let file = self.session.open(path, Mode::Truncate)?;
         let is_written_once = has_suffix(path, &["ldb", "sst", "dbtmp"]);
-        Ok(Box::new(Output { file, is_written_once, is_finished: false }))
+        Ok(Box::new(Output::new(file, is_written_once)))
     }
 
     fn file_size(&self, path: &Path) -> io::Result<u64> {
+        if is_table(path) {
+            return self.open_table(path)?.size();
+        }
         self.classify(self.session.file_size(path), path)
     }
 
@@ -84,7 +116,11 @@ impl FileSystem for CustomFiles {
     fn create_dir(&self, path: &Path) -> io::Result<()> {
         match self.session.create_dir(path) {
             Err(_) if self.session.exists(path)? => Err(ErrorKind::AlreadyExists.into()),
-            Err(cause) if cause.kind() == ErrorKind::NotFound => Err(cause),
+            Err(cause) if cause.kind() == ErrorKind::NotFound && path.file_name().is_some() => {
+                let _ = self.create_dir(parent_of(path));
+                let _ = self.session.create_dir(path);
+                Ok(())
+            }
             _ => Ok(()),
         }
     }
@@ -93,12 +129,18 @@ impl FileSystem for CustomFiles {
         if self.known_file.as_deref() == Some(path) {
             return Err(ErrorKind::NotADirectory.into());
         }
-        // An env may deny that a directory exists which it has files in. To take that one for
-        // missing would start a new database over the old.
-        let witness = path.join("CURRENT");
         let mut names = match self.session.list(path) {
-            Err(cause) if self.session.exists(path)? => return Err(io::Error::other(cause)),
-            listed => self.classify(listed, &witness)?,
+            Ok(names) => names,
+            Err(cause) => {
+                // To take a directory for missing would start a new database over the old. The engine
+                // lists it again under the lock, and from there on only the env's own word counts.
+                let may_be_missing =
+                    cause.kind() == ErrorKind::NotFound || !self.known_dirs().contains(path);
+                let is_missing = may_be_missing
+                    && !self.session.exists(path)?
+                    && !self.session.exists(&path.join("CURRENT"))?;
+                return Err(as_missing_if(is_missing, cause));
+            }
         };
         names.retain(|name| name != "." && name != "..");
         Ok(names)
@@ -117,98 +159,15 @@ impl FileSystem for CustomFiles {
 
     fn lock(&self, path: &Path) -> io::Result<Box<dyn Send + Sync>> {
         match self.session.open(path, Mode::Lock) {
-            Ok(lock) => Ok(Box::new(lock)),
+            Ok(lock) => {
+                self.known_dirs().insert(parent_of(path).to_owned());
+                Ok(Box::new(lock))
+            }
             // How LevelDB's envs, and ours, say that it is held.
             Err(cause) if cause.to_string().starts_with("lock ") => {
                 Err(ErrorKind::WouldBlock.into())
             }
             Err(cause) => Err(cause),
         }
-    }
-}
-
-struct TableInput {
-    file: OpenFile,
-    size: u64,
-}
-
-impl ReadFile for TableInput {
-    fn size(&self) -> io::Result<u64> {
-        Ok(self.size)
-    }
-
-    fn read_at(&self, buffer: &mut [u8], offset: u64) -> io::Result<usize> {
-        self.file.with(|file| file.read_within(self.size, buffer, offset))
-    }
-
-    fn holds_descriptor(&self) -> bool {
-        true
-    }
-}
-
-/// Any file but a table, which LevelDB reads only from front to back.
-struct StreamInput {
-    session: Arc<Session>,
-    path: PathBuf,
-    stream: Mutex<Stream>,
-}
-
-struct Stream {
-    file: OpenFile,
-    /// `None` after a failure.
-    position: Option<u64>,
-}
-
-impl ReadFile for StreamInput {
-    fn size(&self) -> io::Result<u64> {
-        self.session.file_size(&self.path)
-    }
-
-    fn read_at(&self, buffer: &mut [u8], offset: u64) -> io::Result<usize> {
-        let mut stream = self.stream.lock().unwrap_or_else(PoisonError::into_inner);
-        let position = stream.position.take();
-        if position.is_none_or(|position| offset < position) {
-            stream.file = self.session.open(&self.path, Mode::Sequential)?;
-        }
-        let len = stream.file.with(|file| file.read_within(u64::MAX, buffer, offset))?;
-        // A skip that met the end of the file has stopped at an unknown place.
-        if len > 0 || position == Some(offset) {
-            stream.position = Some(offset + len as u64);
-        }
-        Ok(len)
-    }
-
-    fn holds_descriptor(&self) -> bool {
-        true
-    }
-}
-
-struct Output {
-    file: OpenFile,
-    /// LevelDB closes a table or a new CURRENT before it uses it, and checks that. An env may hold
-    /// bytes back until then.
-    is_written_once: bool,
-    is_finished: bool,
-}
-
-impl WriteFile for Output {
-    fn append(&mut self, bytes: &[u8]) -> io::Result<()> {
-        self.file.with(|file| file.append(bytes))
-    }
-
-    fn sync(&mut self) -> io::Result<()> {
-        if self.is_finished {
-            return Ok(());
-        }
-        self.file.with(|file| file.sync())?;
-        if self.is_written_once {
-            self.file.close()?;
-            self.is_finished = true;
-        }
-        Ok(())
-    }
-
-    fn trim(&mut self) -> io::Result<()> {
-        if self.is_written_once { self.sync() } else { Ok(()) }
     }
 }

@@ -5,7 +5,7 @@ use std::fs;
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 
-use stepwell::{FileSystem, MemoryFileSystem, ReadFile, WriteFile};
+use stepwell::{FileSystem, ReadFile, WriteFile};
 
 use super::directory_sync::sync_dir_if_reachable;
 use super::handle::{Env, Kind, failure_at};
@@ -28,28 +28,21 @@ fn open(env: &Env, path: &Path, mode: Mode) -> io::Result<Access> {
     let keeps_bytes = mode == Mode::Append;
     Ok(match (mode, &env.kind) {
         (Mode::Sequential | Mode::Random, _) => Access::Read(env.files.open(path)?, mode),
-        (Mode::Lock, Kind::Memory(files)) => {
-            create_parents(files, path);
-            Access::Lock { _held: files.lock(path)? }
+        (Mode::Lock, _) => {
+            env.make_way_for(path);
+            Access::Lock { _held: env.files.lock(path)? }
         }
-        (Mode::Lock, _) => Access::Lock { _held: env.files.lock(path)? },
         (_, Kind::System) => Access::Write(Box::new(SystemFile::open(path, keeps_bytes)?)),
         (_, Kind::Memory(files)) => {
-            create_parents(files, path);
+            env.make_way_for(path);
             let _ = files.create(path);
-            Access::Write(files.reopen(path, if keeps_bytes { usize::MAX } else { 0 })?)
+            if !keeps_bytes {
+                files.truncate(path, 0)?;
+            }
+            Access::Write(files.append_to(path)?)
         }
         (_, Kind::Custom(_)) => Err(Failure::invalid("its owner opens the files of this env"))?,
     })
-}
-
-/// LevelDB's file system in memory has no directories, and so programs make none.
-fn create_parents(files: &MemoryFileSystem, path: &Path) {
-    let parents: Vec<_> = path.ancestors().skip(1).collect();
-    for parent in parents.into_iter().rev() {
-        // Most are there already, and any other failure shows when the file is opened.
-        let _ = files.create_dir(parent);
-    }
 }
 
 /// A [`FileSystem`] creates files and never opens one again to write it, so this goes past that.

@@ -60,6 +60,16 @@ impl Env {
         Arc::new(CustomFiles::new(Session::new(callbacks.clone())).knowing_file(path))
     }
 
+    /// LevelDB's file system in memory has no directories, and so programs make none for their files.
+    pub(super) fn make_way_for(&self, path: &Path) {
+        let Kind::Memory(files) = &self.kind else { return };
+        let parents: Vec<_> = path.ancestors().skip(1).collect();
+        for parent in parents.into_iter().rev() {
+            // Most are there already, and any other failure shows when the file is made.
+            let _ = files.create_dir(parent);
+        }
+    }
+
     fn run<T>(
         &self,
         path: Text,
@@ -145,7 +155,10 @@ extern "C" fn stepwell_env_file_size(env: &Env, path: Text, error: ErrorOut<'_>)
 
 #[unsafe(no_mangle)]
 extern "C" fn stepwell_env_rename(env: &Env, from: Text, to: Text, error: ErrorOut<'_>) {
-    env.run(from, error, |files, from| files.rename(from, &to.path()));
+    env.run(from, error, |files, from| {
+        env.make_way_for(&to.path());
+        files.rename(from, &to.path())
+    });
 }
 
 #[unsafe(no_mangle)]

@@ -1,6 +1,7 @@
 //! `leveldb_env_t`: the operating system's file system, one in memory, or the caller's.
 
 mod custom;
+mod custom_file;
 mod directory_sync;
 mod file;
 mod handle;

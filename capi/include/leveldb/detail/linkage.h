@@ -19,7 +19,8 @@
 
 // A program may have a part that was compiled with earlier headers, in which Env and Cache have no
 // virtual functions. The linker keeps one copy of each inline function for all parts. So those that
-// depend on these classes carry a tag in their symbols, and each part keeps its own.
+// depend on these classes carry a tag in their symbols, and each part keeps its own. That does not reach
+// templates such as std::shared_ptr<Cache>. A tag on the classes would, but programs declare them ahead.
 #if defined(__GNUC__) && !defined(STEPWELL_DROP_IN)
 #define STEPWELL_TAGGED __attribute__((abi_tag("stepwell2")))
 #else

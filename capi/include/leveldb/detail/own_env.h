@@ -55,8 +55,11 @@ class OwnEnv final : public Env {
 
   bool FileExists(const std::string& path) override {
     uint64_t size = 0;
+    if (GetFileSize(path, &size).ok()) return true;
+    ErrorSlot error;
     std::vector<std::string> names;
-    return GetFileSize(path, &size).ok() || GetChildren(path, &names).ok();
+    stepwell_env_list(handle(), path.c_str(), &names, &AddName, error.out());
+    return !error.failed();
   }
 
   Status GetChildren(const std::string& dir, std::vector<std::string>* names) override {
@@ -67,15 +70,20 @@ class OwnEnv final : public Env {
     // A program that was built for LevelDB may count on these.
     if (!error.failed() && !is_in_memory_) names->insert(names->begin(), {".", ".."});
 #endif
-    return error.status();
+    return OnDiskOnly(error.status());
   }
 
   Status RemoveFile(const std::string& path) override {
     return Call(stepwell_env_remove_file, path);
   }
 
-  Status CreateDir(const std::string& path) override { return Call(stepwell_env_create_dir, path); }
-  Status RemoveDir(const std::string& path) override { return Call(stepwell_env_remove_dir, path); }
+  Status CreateDir(const std::string& path) override {
+    return OnDiskOnly(Call(stepwell_env_create_dir, path));
+  }
+
+  Status RemoveDir(const std::string& path) override {
+    return OnDiskOnly(Call(stepwell_env_remove_dir, path));
+  }
 
   Status GetFileSize(const std::string& path, uint64_t* size) override {
     ErrorSlot error;
@@ -137,6 +145,9 @@ class OwnEnv final : public Env {
   using Micros = std::chrono::microseconds;
 
   STEPWELL_INLINE_ONLY(bool StepwellIsBuiltIn() const override { return true; })
+
+  // LevelDB's env in memory has no directories, and so no call on one fails there.
+  Status OnDiskOnly(const Status& status) const { return is_in_memory_ ? Status::OK() : status; }
 
   // A buffer saves system calls, and so in memory it would only delay the bytes.
   size_t BufferSize() const { return is_in_memory_ ? 0 : size_t{64} << 10; }
