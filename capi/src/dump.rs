@@ -14,7 +14,7 @@ use crate::env::{Env, failure_at};
 use crate::lent_file::{FileFunctions, LentFile};
 use crate::memory::Text;
 use crate::status::{ErrorOut, Failure, Result};
-use crate::text::{Escaped, Quoted, entry_key};
+use crate::text::{Escaped, Quoted};
 
 /// What its name says, as in LevelDB.
 fn kind_of(path: &Path) -> Result<FileKind> {
@@ -85,14 +85,14 @@ fn show_edit(mut edit: Edit) -> String {
         text.extend(number.map(|number| format!("  {name}: {number}\n")));
     }
     for (level, key) in &edit.compact_pointers {
-        text += &format!("  CompactPointer: {level} {}\n", entry_key(key));
+        text += &format!("  CompactPointer: {level} {key}\n");
     }
     edit.removed.sort_unstable();
     for (level, number) in &edit.removed {
         text += &format!("  RemoveFile: {level} {number}\n");
     }
     for table in &edit.added {
-        let (first, last) = (entry_key(&table.smallest), entry_key(&table.largest));
+        let (first, last) = (&table.smallest, &table.largest);
         let (level, number, bytes) = (table.level, table.number, table.bytes);
         text += &format!("  AddFile: {level} {number} {bytes} {first} .. {last}\n");
     }

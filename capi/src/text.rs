@@ -1,8 +1,6 @@
-//! Keys and values as LevelDB shows them, in its properties and its dumps.
+//! Keys and values as LevelDB shows them, in its dumps.
 
 use std::fmt::{self, Display, Write};
-
-use stepwell::EntryKey;
 
 /// In quotes, with `\x..` for each byte that is not printable.
 pub(crate) struct Quoted<'a>(pub(crate) &'a [u8]);
@@ -22,8 +20,4 @@ impl Display for Escaped<'_> {
             _ => write!(f, "\\x{byte:02x}"),
         })
     }
-}
-
-pub(crate) fn entry_key(entry: &EntryKey) -> String {
-    format!("{} @ {} : {}", Quoted(&entry.key), entry.sequence, u8::from(!entry.is_delete))
 }

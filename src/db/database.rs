@@ -113,6 +113,15 @@ impl Db {
         self.engine().tables()
     }
 
+    /// What LevelDB's `GetProperty` answers, in its layout, or `None` for a name that is not known.
+    ///
+    /// The names are `leveldb.stats`, `leveldb.sstables`, `leveldb.approximate-memory-usage` and
+    /// `leveldb.num-files-at-level<N>`. Ours begin with `stepwell.`: `version`, `prometheus`, `reads`,
+    /// `seeks`, `writes`, `conflicts`, `snapshots`, `oldest-snapshot-millis` and `kept-change-bytes`.
+    pub fn property(&self, name: &str) -> Result<Option<String>> {
+        crate::engine::property(name, || self.stats(), || self.tables())
+    }
+
     /// The codec that new tables get, or would get if the handle were not read-only. A copy that is
     /// written with it stays readable by the program that wrote this database.
     pub fn compression(&self) -> Result<Compression> {

@@ -12,6 +12,21 @@ fn small() -> Options {
 }
 
 #[test]
+fn properties_have_leveldbs_names_and_layout() {
+    let db = small().open("db").unwrap();
+    db.put(b"a\xff", "value").unwrap();
+    db.delete("b").unwrap();
+    db.flush().unwrap();
+    let property = |name| db.property(name).unwrap();
+    assert!(property("leveldb.sstables").unwrap().contains("['a\\xff' @ 1 : 1 .. 'b' @ 2 : 0]\n"));
+    assert_eq!(property("leveldb.num-files-at-level0").unwrap(), "1");
+    assert_eq!(property("stepwell.version").unwrap(), env!("CARGO_PKG_VERSION"));
+    for unknown in ["", "leveldb.num-files-at-level7", "leveldb.num-files-at-level+0"] {
+        assert_eq!(property(unknown), None);
+    }
+}
+
+#[test]
 fn estimates_cover_tables_and_memtables() {
     let db = small().open("db").unwrap();
     fill(&db, 20_000, "value");

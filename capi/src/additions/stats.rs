@@ -3,8 +3,9 @@
 use std::ptr;
 
 use crate::db::Database;
-use crate::property::LEVELS;
 use crate::status::ErrorOut;
+
+const LEVELS: usize = 7;
 
 #[derive(Default)]
 #[repr(C)]
