@@ -365,11 +365,16 @@ impl Options {
         MemtableWriter::new(self.memtable, self.order.clone(), self.write_buffer_size)
     }
 
+    /// The shared block cache, or else a new one.
+    pub(crate) fn cache(&self) -> BlockCache {
+        self.block_cache.clone().unwrap_or_else(|| BlockCache::new(self.cache_size))
+    }
+
     pub(crate) fn table_cache(&self, dir: &Directory) -> Arc<TableCache> {
         let read = ReadOptions {
             order: self.order.clone(),
             filtering: self.filtering(),
-            cache: self.block_cache.clone().unwrap_or_else(|| BlockCache::new(self.cache_size)),
+            cache: self.cache(),
             residency: Arc::default(),
             paranoid: self.paranoid_checks,
         };

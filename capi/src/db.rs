@@ -14,7 +14,7 @@ use crate::options::{Options, Prepared};
 use crate::status::{ErrorOut, Failure, Result, guard};
 use crate::system;
 
-pub(crate) const VERSION: &str = env!("CARGO_PKG_VERSION");
+const VERSION: &str = env!("CARGO_PKG_VERSION");
 
 pub(crate) struct Database {
     pub(crate) db: Db,
@@ -56,9 +56,10 @@ extern "C" fn leveldb_open(
     error: ErrorOut<'_>,
 ) -> Option<Box<Database>> {
     error.catch(|| {
-        let dir = name.path();
-        let Prepared { options: engine, diagnostics, leases } = options.prepare(&dir)?;
-        let db = engine.open(&dir).map_err(|error| refusal(error, options, &dir))?;
+        let name = name.path();
+        let dir = options.env.directory(&name);
+        let Prepared { options: engine, diagnostics, leases } = options.prepare(&name)?;
+        let db = engine.open(dir).map_err(|error| refusal(error, options, dir))?;
         diagnostics.report(format_args!("Stepwell {VERSION} has opened the database"));
         Ok(Box::new(Database { uncached: db.uncached(), db, diagnostics, leases: Some(leases) }))
     })
@@ -121,9 +122,9 @@ fn finds_no_database(error: &Error) -> bool {
 #[unsafe(no_mangle)]
 extern "C" fn leveldb_destroy_db(options: &Options, name: Text, error: ErrorOut<'_>) {
     // Only the file system matters, so callbacks that are already destroyed do no harm.
-    let mut leases = Leases::default();
-    let options = stepwell::Options::new().file_system(options.env.lease(&mut leases));
-    error.catch(|| match options.destroy(name.path()) {
+    let (env, name, mut leases) = (&options.env, name.path(), Leases::default());
+    let options = stepwell::Options::new().file_system(env.lease(&name, &mut leases));
+    error.catch(|| match options.destroy(env.directory(&name)) {
         Err(error) if finds_no_database(&error) => Ok(()),
         outcome => Ok(outcome?),
     });
@@ -132,15 +133,16 @@ extern "C" fn leveldb_destroy_db(options: &Options, name: Text, error: ErrorOut<
 #[unsafe(no_mangle)]
 extern "C" fn leveldb_repair_db(options: &Options, name: Text, error: ErrorOut<'_>) {
     error.catch(|| {
-        let dir = name.path();
-        let prepared = options.prepare(&dir)?;
-        let report = match prepared.options.repair(&dir) {
+        let name = name.path();
+        let dir = options.env.directory(&name);
+        let prepared = options.prepare(&name)?;
+        let report = match prepared.options.repair(dir) {
             Err(error) if finds_no_database(&error) => return Ok(()),
             outcome => outcome?,
         };
         let log = &prepared.diagnostics;
         for damage in &report.damage {
-            let file = damage.path().unwrap_or(&dir);
+            let file = damage.path().unwrap_or(dir);
             log.report(format_args!("repair found damage in {file:?}: {}", damage.message()));
         }
         report

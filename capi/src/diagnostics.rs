@@ -2,7 +2,7 @@
 
 use std::ffi::{CString, c_char};
 use std::fmt::Display;
-use std::fs::{self, File};
+use std::fs;
 use std::io::{self, Write};
 use std::mem;
 use std::path::{Path, PathBuf};
@@ -105,7 +105,7 @@ fn append(dir: &Path, line: &str) -> io::Result<()> {
     if fs::metadata(&path).is_ok_and(|log| log.len() + line.len() as u64 > MAX_LOG_SIZE) {
         fs::rename(&path, dir.join("LOG.old"))?;
     }
-    File::options().append(true).create(true).open(path)?.write_all(line.as_bytes())
+    system::file_options().append(true).create(true).open(path)?.write_all(line.as_bytes())
 }
 
 /// Local time, laid out as in LevelDB's `LOG`.

@@ -68,11 +68,11 @@ pub(crate) struct Prepared {
 }
 
 impl Options {
-    pub(crate) fn prepare(&self, dir: &Path) -> Result<Prepared> {
+    pub(crate) fn prepare(&self, name: &Path) -> Result<Prepared> {
         let mut leases = Leases::default();
         let mut options = self.with_order_and_filter(self.sizes_and_codec()?, &mut leases)?;
         options = options
-            .file_system(self.env.lease(&mut leases))
+            .file_system(self.env.lease(name, &mut leases))
             .create_if_missing(self.create_if_missing)
             .read_only(self.read_only)
             .error_if_exists(self.error_if_exists)
@@ -98,7 +98,7 @@ impl Options {
         let diagnostics = Diagnostics::new(match &self.logger {
             Some(logger) => Sink::Logger(leases.take(logger, "logger")?),
             None if !self.env.is_system() || self.read_only => Sink::Nowhere,
-            None => Sink::file_in(dir),
+            None => Sink::file_in(name),
         });
         let sink = diagnostics.clone();
         options = options.on_event(move |event| sink.event(event));
@@ -110,6 +110,7 @@ impl Options {
         let mut leases = Leases::default();
         let options = self.with_order_and_filter(self.sizes_and_codec()?, &mut leases)?;
         let block_size = self.block_size.unwrap_or(DEFAULT_BLOCK_SIZE).clamp(1, 64 << 20);
+        let options = options.block_cache(self.cache.clone().unwrap_or_else(|| BlockCache::new(0)));
         Ok((options.block_size(block_size).paranoid_checks(self.paranoid_checks), leases))
     }
 

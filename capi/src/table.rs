@@ -10,6 +10,7 @@ use crate::iterator::Iterator;
 use crate::lent_file::{FileFunctions, LentFile};
 use crate::memory::array;
 use crate::options::Options;
+use crate::read::ReadOptions;
 use crate::status::{ErrorOut, Failure, Result, guard};
 
 /// It lives as long as the table and its cursors do, and so holds their callbacks too.
@@ -56,8 +57,15 @@ unsafe extern "C" fn stepwell_table_open(
 }
 
 #[unsafe(no_mangle)]
-extern "C" fn stepwell_table_create_iterator(table: &Table) -> Box<Iterator> {
-    Iterator::over_table(table.cursor())
+extern "C" fn stepwell_table_create_iterator(
+    table: &Table,
+    options: &ReadOptions,
+) -> Box<Iterator> {
+    Iterator::over_table(if options.fill_cache {
+        table.cursor()
+    } else {
+        table.uncached().cursor()
+    })
 }
 
 #[unsafe(no_mangle)]

@@ -458,6 +458,21 @@ void InABareEnv() {
   cout << env.FileExists("db/CURRENT") << env.open_files << '\n';
 }
 
+// To a bare env, the files of these three names are all different.
+void UnderOddNames(Env* memory) {
+  Bare bare;
+  Options options;
+  for (Env* env : {static_cast<Env*>(&bare), memory}) {
+    options.env = env;
+    for (const string name : {"", "odd/", "./odd"}) {
+      Must(Create(options, name)->Put(WriteOptions(), "key", "value"));
+      cout << Summary(*Create(options, name)) << env->FileExists(name + "/CURRENT") << ' ';
+      Must(DestroyDB(name, options));
+    }
+  }
+  cout << '\n';
+}
+
 }  // namespace
 
 int main() {
@@ -472,4 +487,5 @@ int main() {
   Lifecycle(&wrapper);
   InAScramblingEnv();
   InABareEnv();
+  UnderOddNames(unique_ptr<Env>(NewMemEnv(Env::Default())).get());
 }

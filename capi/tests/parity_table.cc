@@ -1,4 +1,5 @@
 // Table and TableBuilder. Uncompressed tables must be the same bytes.
+#include <leveldb/cache.h>
 #include <leveldb/comparator.h>
 #include <leveldb/env.h>
 #include <leveldb/filter_policy.h>
@@ -110,6 +111,24 @@ void RoundTrip(Options options, size_t count) {
   cout << '\n';
 }
 
+void Caching() {
+  const unique_ptr<Cache> cache(NewLRUCache(1 << 20));
+  Options options;
+  options.block_cache = cache.get();
+  File file;
+  TableBuilder builder(options, &file);
+  builder.Add("key", string(2000, 'v'));
+  Must(builder.Finish());
+  const unique_ptr<Table> table = Open(options, &file);
+  ReadOptions reads;
+  for (const bool fills : {false, true}) {
+    reads.fill_cache = fills;
+    unique_ptr<Iterator>(table->NewIterator(reads))->SeekToFirst();
+    cout << (cache->TotalCharge() > 2000);
+  }
+  cout << '\n';
+}
+
 void Failures() {
   const Backward backward;
   Options options, other;
@@ -161,5 +180,6 @@ int main() {
       RoundTrip(options, count);
     }
   }
+  Caching();
   Failures();
 }

@@ -5,6 +5,11 @@
 #include <leveldb/helpers/memenv.h>
 #include <leveldb/table_builder.h>
 
+#ifndef _WIN32
+#include <sys/resource.h>
+#include <sys/stat.h>
+#endif
+
 #include <atomic>
 #include <cstdio>
 #include <cstdlib>
@@ -214,6 +219,52 @@ void TheLogTellsWhatBecomesOfACache() {
   Check(TimesLogged("alone", "a cache of 8 MiB") == 1, "any other subclass is named");
 }
 
+void ADeleterMayUseItsCache() {
+  const unique_ptr<Cache> cache(NewLRUCache(100));
+  const auto erase_child = [](const Slice&, void* owner) {
+    static_cast<Cache*>(owner)->Erase("child");
+  };
+  for (const char* key : {"parent", "child"}) {
+    cache->Release(cache->Insert(key, cache.get(), 1, erase_child));
+  }
+  cache->Erase("parent");
+  Check(cache->TotalCharge() == 0, "a deleter has erased another entry");
+}
+
+#ifndef _WIN32
+void ManyFilesFitUnderTheLimitOnDescriptors() {
+  Must(WriteStringToFile(Env::Default(), "bytes", "shared"));
+  rlimit limit;
+  Check(getrlimit(RLIMIT_NOFILE, &limit) == 0, "there is a limit");
+  limit.rlim_cur = 100;
+  Check(setrlimit(RLIMIT_NOFILE, &limit) == 0, "it can be lowered");
+  std::vector<unique_ptr<RandomAccessFile>> files;
+  for (int n = 0; n < 200; ++n) {
+    RandomAccessFile* file = nullptr;
+    Must(Env::Default()->NewRandomAccessFile("shared", &file));
+    files.emplace_back(file);
+    Slice bytes;
+    char scratch[5];
+    Must(file->Read(1, 4, &bytes, scratch));
+    Check(bytes == "ytes" && !file->Read(9, 1, &bytes, scratch).ok(), "each can be read");
+  }
+}
+
+void OthersCannotWriteUnderAnyUmask() {
+  const mode_t mask = umask(0);
+  Fill(*Create(Options(), "modes"));
+  umask(mask);
+  std::vector<string> names;
+  Must(Env::Default()->GetChildren("modes", &names));
+  names.push_back(".");
+  for (const string& name : names) {
+    struct stat file;
+    Check(name == ".." || (stat(("modes/" + name).c_str(), &file) == 0 && !(file.st_mode & S_IWOTH)),
+          name.c_str());
+  }
+}
+#endif
+
 void ABuilderRefusesMisuse() {
   WritableFile* opened = nullptr;
   Must(Env::Default()->NewWritableFile("table", &opened));
@@ -244,5 +295,10 @@ int main() {
   AnEnvsFailuresLoseNothing();
   AnOutageIsNeitherDamageNorAMissingDatabase();
   TheLogTellsWhatBecomesOfACache();
+  ADeleterMayUseItsCache();
   ABuilderRefusesMisuse();
+#ifndef _WIN32
+  OthersCannotWriteUnderAnyUmask();
+  ManyFilesFitUnderTheLimitOnDescriptors();
+#endif
 }

@@ -5,8 +5,8 @@
 //! a sequence number, so read such a table with [`inspect`](crate::inspect).
 //!
 //! Of the [`Options`](crate::Options), these count: the comparator, the filter policy, the codec, the
-//! size and restart interval of blocks, `paranoid_checks` and the file system. No file is mapped, and no
-//! block is cached.
+//! size and restart interval of blocks, the block cache, `paranoid_checks` and the file system. No
+//! file is mapped.
 //!
 //! ```
 //! use stepwell::Options;

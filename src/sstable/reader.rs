@@ -12,13 +12,17 @@ use crate::error::{Error, Result};
 use crate::format::hash::KeyHash;
 use crate::fs::{Input, ReadFile};
 use crate::options::Options;
-use crate::table::Filtering;
+use crate::table::block::Block;
 use crate::table::filter::FilterBlock;
 use crate::table::layout::{BlockFile, BlockHandle};
+use crate::table::{Filtering, TableBlocks};
 
 /// An open table, with its index and filter in memory. Its clones share those, and threads may share it.
 #[derive(Clone)]
-pub struct Table(Arc<Contents>);
+pub struct Table {
+    contents: Arc<Contents>,
+    fills_cache: bool,
+}
 
 struct Contents {
     file: BlockFile,
@@ -28,6 +32,7 @@ struct Contents {
     index_keys: Vec<u8>,
     metaindex_offset: u64,
     filter: Option<FilterBlock>,
+    cached: TableBlocks,
 }
 
 impl Table {
@@ -45,12 +50,12 @@ impl Table {
     fn read(input: Result<Input>, options: &Options) -> Result<Self> {
         // The file may lie anywhere, so its errors must not advise a repair of its directory.
         let contents = input.and_then(|input| Contents::read(input, options));
-        Ok(Self(Arc::new(contents.map_err(Error::without_advice)?)))
+        Ok(Self { contents: Arc::new(contents.map_err(Error::without_advice)?), fills_cache: true })
     }
 
     /// The value of `key`.
     pub fn get(&self, key: impl AsRef<[u8]>) -> Result<Option<Vec<u8>>> {
-        let (key, table) = (key.as_ref(), &*self.0);
+        let (key, table) = (key.as_ref(), &*self.contents);
         let is_ruled_out = |filter: &FilterBlock| {
             !filter.block_may_contain(self.offset_of(key), key, KeyHash::of(key))
         };
@@ -65,15 +70,31 @@ impl Table {
 
     /// A cursor with no position. It keeps the file open.
     pub fn cursor(&self) -> Cursor {
-        Cursor { table: self.0.clone(), loaded: None, block: BlockCursor::default() }
+        Cursor { table: self.clone(), loaded: None, block: BlockCursor::default() }
+    }
+
+    /// The same table, whose reads add nothing to the block cache.
+    pub fn uncached(&self) -> Self {
+        Self { contents: self.contents.clone(), fills_cache: false }
+    }
+
+    fn load(&self, number: usize, handle: BlockHandle, block: &mut Block) -> Result<()> {
+        let Contents { file, cached, .. } = &*self.contents;
+        if !cached.copy_into(number, block) {
+            file.read_into(handle, block).map_err(Error::without_advice)?;
+            if self.fills_cache && cached.wants(number, handle.len) {
+                cached.insert(number, block, None);
+            }
+        }
+        Ok(())
     }
 
     /// The offset of the block that has `key`, or would have it. Past the last key, it is near the
     /// end of the file.
     pub fn offset_of(&self, key: impl AsRef<[u8]>) -> u64 {
-        match self.0.blocks.get(self.0.block_for(key.as_ref())) {
+        match self.contents.blocks.get(self.contents.block_for(key.as_ref())) {
             Some((_, handle)) => handle.offset,
-            None => self.0.metaindex_offset,
+            None => self.contents.metaindex_offset,
         }
     }
 }
@@ -98,7 +119,8 @@ impl Contents {
             filter => filter?,
         };
         let (order, metaindex_offset) = (options.order.clone(), footer.metaindex.offset);
-        Ok(Self { file, order, blocks, index_keys, metaindex_offset, filter })
+        let cached = TableBlocks::new(options.cache(), blocks.len());
+        Ok(Self { file, order, blocks, index_keys, metaindex_offset, filter, cached })
     }
 
     /// The first block that may have a key at or after `key`.
@@ -127,7 +149,9 @@ fn read_filter(
 
 impl fmt::Debug for Table {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Table").field("path", &self.0.file.input().path()).finish_non_exhaustive()
+        f.debug_struct("Table")
+            .field("path", &self.contents.file.input().path())
+            .finish_non_exhaustive()
     }
 }
 
@@ -136,7 +160,7 @@ impl fmt::Debug for Table {
 /// It has none at first, after it steps off either end, and after an error. There,
 /// [`next`](Self::next) and [`prev`](Self::prev) do nothing.
 pub struct Cursor {
-    table: Arc<Contents>,
+    table: Table,
     /// The number of the block that `block` is over. `None` where there is no position.
     loaded: Option<usize>,
     block: BlockCursor,
@@ -156,13 +180,19 @@ impl Cursor {
 
     /// Moves to the last pair.
     pub fn last(&mut self) -> Result<()> {
-        self.go(self.table.blocks.len().wrapping_sub(1), Direction::Backward, BlockCursor::last)
+        self.go(
+            self.table.contents.blocks.len().wrapping_sub(1),
+            Direction::Backward,
+            BlockCursor::last,
+        )
     }
 
     /// Moves to the first pair at or after `key`.
     pub fn seek_ge(&mut self, key: impl AsRef<[u8]>) -> Result<()> {
-        let (key, order) = (key.as_ref(), self.table.order.clone());
-        self.go(self.table.block_for(key), Direction::Forward, |block| block.seek(key, &order))
+        let (key, order) = (key.as_ref(), self.table.contents.order.clone());
+        self.go(self.table.contents.block_for(key), Direction::Forward, |block| {
+            block.seek(key, &order)
+        })
     }
 
     /// Moves to the next pair.
@@ -205,10 +235,10 @@ impl Cursor {
         number: usize,
         step: impl FnOnce(&mut BlockCursor) -> Result<()>,
     ) -> Result<()> {
-        let (file, loaded) = (&self.table.file, self.loaded.take());
-        let Some(&(_, handle)) = self.table.blocks.get(number) else { return Ok(()) };
+        let (file, loaded) = (&self.table.contents.file, self.loaded.take());
+        let Some(&(_, handle)) = self.table.contents.blocks.get(number) else { return Ok(()) };
         if loaded != Some(number) {
-            file.read_into(handle, self.block.block_to_fill()).map_err(Error::without_advice)?;
+            self.table.load(number, handle, self.block.block_to_fill())?;
         }
         step(&mut self.block)
             .map_err(|error| file.locate(handle.offset, error).without_advice())?;

@@ -119,7 +119,7 @@ impl BlockCache {
 }
 
 /// The part of a [`BlockCache`] that holds the blocks of one open table.
-pub(super) struct TableBlocks {
+pub(crate) struct TableBlocks {
     cache: BlockCache,
     slots: PerProcess<Arc<Slots>>,
     count: usize,
@@ -128,7 +128,7 @@ pub(super) struct TableBlocks {
 }
 
 impl TableBlocks {
-    pub(super) fn new(cache: BlockCache, count: usize) -> Self {
+    pub(crate) fn new(cache: BlockCache, count: usize) -> Self {
         static TABLES: AtomicU64 = AtomicU64::new(0);
         Self { cache, slots: PerProcess::new(), count, id: TABLES.fetch_add(1, Relaxed) }
     }
@@ -152,6 +152,11 @@ impl TableBlocks {
         found
     }
 
+    /// Makes `block` a copy of a cached one, and says whether there is one.
+    pub(crate) fn copy_into(&self, index: usize, block: &mut Block) -> bool {
+        self.get(index).as_ref().inspect(|cached| cached.block.copy_into(block)).is_some()
+    }
+
     /// Like `get`, but no reason to keep the block.
     #[inline]
     pub(super) fn peek(&self, index: usize) -> Guard<Option<Arc<CachedBlock>>> {
@@ -171,7 +176,7 @@ impl TableBlocks {
     /// Call after a miss: whether the block is worth inserting. That costs as much as another miss, so
     /// it does not displace a block that is being read too.
     #[inline]
-    pub(super) fn wants(&self, index: usize, stored_len: u64) -> bool {
+    pub(crate) fn wants(&self, index: usize, stored_len: u64) -> bool {
         let Some(missed) = self.cache.contents().missed.get() else {
             return self.cache.capacity > 0;
         };
@@ -202,7 +207,8 @@ impl TableBlocks {
         (&shards[shard].0, self.cache.capacity / shards.len())
     }
 
-    pub(super) fn insert(&self, index: usize, block: &Block, order: &KeyOrder) {
+    /// `order` is that of its internal keys, if it has such keys.
+    pub(crate) fn insert(&self, index: usize, block: &Block, order: Option<&KeyOrder>) {
         let (contents, slots) = (self.cache.contents(), self.slots());
         let (shard, capacity) = self.shard(index);
         let clock = &mut *shard.lock();

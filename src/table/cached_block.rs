@@ -26,11 +26,11 @@ pub(super) struct CachedBlock {
 
 impl CachedBlock {
     /// Becomes a copy of `block`, in the buffers that it has if they fit.
-    pub(super) fn fill(&mut self, block: &Block, order: &KeyOrder) {
+    pub(super) fn fill(&mut self, block: &Block, order: Option<&KeyOrder>) {
         block.copy_into(&mut self.block);
         *self.was_read.get_mut() = false;
         self.index.clear();
-        if !order.is_bytewise() || self.build_index().is_none() {
+        if !order.is_some_and(KeyOrder::is_bytewise) || self.build_index().is_none() {
             self.index.clear();
         }
         self.index.shrink_to(self.index.len().next_multiple_of(8));

@@ -31,6 +31,7 @@ pub(crate) mod verify;
 
 pub(crate) use block_builder::BlockBuilder;
 pub use block_cache::BlockCache;
+pub(crate) use block_cache::TableBlocks;
 pub(crate) use block_cursor::BlockCursor;
 pub(crate) use block_search::Probe;
 pub(crate) use block_size::BlockSize;

@@ -174,7 +174,7 @@ impl Table {
         let own = cursor.own_block();
         self.file.read_into(self.index.handle(block), own)?;
         if is_wanted {
-            self.cached.insert(block, own, &self.order);
+            self.cached.insert(block, own, Some(&self.order));
         }
         Ok(())
     }

@@ -4,8 +4,8 @@ use std::cmp::Ordering;
 use std::collections::BTreeMap;
 
 use stepwell::sstable::{Table, Writer};
+use stepwell::{BlockCache, FilterPolicy, MAX_KEY_LEN};
 use stepwell::{Comparator, Compression, ErrorKind, FileSystem, MemoryFileSystem, Options, Result};
-use stepwell::{FilterPolicy, MAX_KEY_LEN};
 use stepwell_testkit::disk::Disk;
 use stepwell_testkit::random::{self, for_each_seed};
 use stepwell_testkit::{Pairs, corpus};
@@ -116,7 +116,7 @@ fn the_filter_spares_reads_and_an_empty_one_hides_no_key() {
     let disk = Disk::new();
     let (options, pairs) = (Options::new().file_system(disk.clone()), numbered(3000));
     let size = write("bloom", &options, &pairs).unwrap();
-    let (table, before) = (Table::open("bloom", &options).unwrap(), disk.bytes_read());
+    let (table, before) = (Table::open("bloom", &options).unwrap().uncached(), disk.bytes_read());
     assert!((0..3000).step_by(10).all(|n| table.get(key(n) + "!").unwrap().is_none()));
     assert!(disk.bytes_read() - before < size);
 
@@ -125,6 +125,20 @@ fn the_filter_spares_reads_and_an_empty_one_hides_no_key() {
         .map(|(path, options)| write(path, options, &pairs).unwrap());
     assert_eq!(sizes[0], sizes[1], "LevelDB would take an empty filter to match no key");
     assert!(Table::open("empty", &filtered).unwrap().get(key(7)).unwrap().is_some());
+}
+
+#[test]
+fn a_block_that_was_read_comes_from_the_cache() {
+    let (disk, cache) = (Disk::new(), BlockCache::new(1 << 20));
+    let options = Options::new().file_system(disk.clone()).block_cache(cache.clone());
+    write("table", &options, &numbered(3000)).unwrap();
+    let table = Table::open("table", &options).unwrap();
+    scan(&table.uncached()).unwrap();
+    assert_eq!(cache.size(), 0);
+    scan(&table).unwrap();
+    let before = disk.bytes_read();
+    assert_eq!(scan(&table).unwrap(), numbered(3000));
+    assert_eq!(disk.bytes_read(), before);
 }
 
 #[test]

@@ -130,7 +130,8 @@ void stepwell_dump_file(leveldb_env_t* env, const char* path, void* output,
 /* ---- Standalone tables ----
  *
  * Of the options, these count: the comparator, the filter policy, the codec, the
- * size and restart interval of blocks, and paranoid_checks. */
+ * size and restart interval of blocks, paranoid_checks, and the cache if there is
+ * one. Of the read options, fill_cache does. */
 
 typedef struct stepwell_table_t stepwell_table_t;
 typedef struct stepwell_table_writer_t stepwell_table_writer_t;
@@ -139,7 +140,8 @@ typedef struct stepwell_table_writer_t stepwell_table_writer_t;
 stepwell_table_t* stepwell_table_open(const leveldb_options_t* options, void* file,
                                       const stepwell_file_functions_t* functions, uint64_t size,
                                       char** errptr);
-leveldb_iterator_t* stepwell_table_create_iterator(const stepwell_table_t* table);
+leveldb_iterator_t* stepwell_table_create_iterator(const stepwell_table_t* table,
+                                                   const leveldb_readoptions_t* options);
 
 /* The offset of the block that has `key` or would have it, or else one near the end of the file. */
 uint64_t stepwell_table_offset_of(const stepwell_table_t* table, const char* key, size_t key_len);

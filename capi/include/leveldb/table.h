@@ -16,7 +16,7 @@ namespace leveldb {
 class Table {
  public:
   // Stores the table in *table for the caller to delete, or null on failure. `file` has `size`
-  // bytes. It and the comparator must outlive the table and its iterators. No block is cached.
+  // bytes. It and the comparator must outlive the table and its iterators.
   static STEPWELL_INLINE Status Open(const Options& options, RandomAccessFile* file, uint64_t size,
                                      Table** table);
 
@@ -54,7 +54,8 @@ class BorrowedInput final : public LentFile {
 
 Status Table::Open(const Options& options, RandomAccessFile* file, uint64_t size, Table** table) {
   stepwell_detail::ErrorSlot error;
-  const stepwell_detail::Settings settings(options);
+  stepwell_detail::Settings settings(options);
+  settings.UseCacheOf(options);
   stepwell_detail::LentFile* const lent = new stepwell_detail::BorrowedInput(file);
   stepwell_table_t* const handle =
       stepwell_table_open(settings.get(), lent, lent->Functions(), size, error.out());
@@ -64,8 +65,10 @@ Status Table::Open(const Options& options, RandomAccessFile* file, uint64_t size
 
 Table::~Table() { stepwell_table_close(handle_); }
 
-Iterator* Table::NewIterator(const ReadOptions&) const {
-  return new stepwell_detail::Cursor(stepwell_table_create_iterator(handle_));
+Iterator* Table::NewIterator(const ReadOptions& options) const {
+  const stepwell_detail::Owned<leveldb_readoptions_t> reads(leveldb_readoptions_create());
+  leveldb_readoptions_set_fill_cache(reads.get(), options.fill_cache);
+  return new stepwell_detail::Cursor(stepwell_table_create_iterator(handle_, reads.get()));
 }
 
 uint64_t Table::ApproximateOffsetOf(const Slice& key) const {

@@ -130,6 +130,10 @@ impl FileSystem for CustomFiles {
             return Err(ErrorKind::NotADirectory.into());
         }
         let mut names = match self.session.list(path) {
+            Ok(names) if names.iter().any(|name| name == "CURRENT") => names,
+            Ok(_) if self.session.exists(&path.join("CURRENT"))? => {
+                return Err(io::Error::other("the env has a CURRENT there, and does not list it"));
+            }
             Ok(names) => names,
             Err(cause) => {
                 // To take a directory for missing would start a new database over the old. The engine

@@ -10,8 +10,10 @@ use stepwell::{FileSystem, ReadFile, WriteFile};
 use super::directory_sync::sync_dir_if_reachable;
 use super::handle::{Env, Kind, failure_at};
 use super::mode::Mode;
+use super::random_file::RandomFile;
 use crate::memory::{Text, array, array_mut};
 use crate::status::{ErrorOut, Failure, Result};
+use crate::system;
 
 struct File {
     path: PathBuf,
@@ -27,6 +29,7 @@ enum Access {
 fn open(env: &Env, path: &Path, mode: Mode) -> io::Result<Access> {
     let keeps_bytes = mode == Mode::Append;
     Ok(match (mode, &env.kind) {
+        (Mode::Random, Kind::System) => Access::Read(Box::new(RandomFile::open(path)?), mode),
         (Mode::Sequential | Mode::Random, _) => Access::Read(env.files.open(path)?, mode),
         (Mode::Lock, _) => {
             env.make_way_for(path);
@@ -54,10 +57,8 @@ struct SystemFile {
 
 impl SystemFile {
     fn open(path: &Path, keeps_bytes: bool) -> io::Result<Self> {
-        let mut options = fs::File::options();
+        let mut options = system::file_options();
         options.create(true).write(true).append(keeps_bytes).truncate(!keeps_bytes);
-        #[cfg(unix)]
-        std::os::unix::fs::OpenOptionsExt::mode(&mut options, 0o644);
         let file = options.open(path)?;
         Ok(Self { file, unsynced_dir: std::path::absolute(path)?.parent().map(Path::to_owned) })
     }

@@ -10,6 +10,7 @@ use stepwell::{FileSystem, MemoryFileSystem, OsFileSystem};
 
 use super::custom::CustomFiles;
 use super::session::{Functions, Session};
+use super::spelling;
 use crate::callbacks::{Callbacks, Destructor, Leases, State};
 use crate::memory::{Text, hand_over};
 use crate::status::{ErrorOut, Failure, guard};
@@ -40,8 +41,13 @@ impl Env {
         matches!(self.kind, Kind::System)
     }
 
+    /// The directory of the database `name`.
+    pub(crate) fn directory<'a>(&self, name: &'a Path) -> &'a Path {
+        if self.is_system() { name } else { spelling::directory(name) }
+    }
+
     /// The file system for one database. It calls no callback once `leases` are dropped.
-    pub(crate) fn lease(&self, leases: &mut Leases) -> Arc<dyn FileSystem> {
+    pub(crate) fn lease(&self, name: &Path, leases: &mut Leases) -> Arc<dyn FileSystem> {
         struct Ending(Arc<Session>);
         impl Drop for Ending {
             fn drop(&mut self) {
@@ -49,7 +55,7 @@ impl Env {
             }
         }
         let Kind::Custom(callbacks) = &self.kind else { return self.files.clone() };
-        let session = Session::new(callbacks.clone());
+        let session = Session::new(callbacks.clone(), Some(name));
         leases.hold(Ending(session.clone()));
         Arc::new(CustomFiles::new(session))
     }
@@ -57,7 +63,7 @@ impl Env {
     /// The file system for looking at one file.
     pub(crate) fn for_file(&self, path: &Path) -> Arc<dyn FileSystem> {
         let Kind::Custom(callbacks) = &self.kind else { return self.files.clone() };
-        Arc::new(CustomFiles::new(Session::new(callbacks.clone())).knowing_file(path))
+        Arc::new(CustomFiles::new(Session::new(callbacks.clone(), None)).knowing_file(path))
     }
 
     /// LevelDB's file system in memory has no directories, and so programs make none for their files.
@@ -110,7 +116,7 @@ extern "C" fn stepwell_env_create(
     functions: &Functions,
 ) -> Box<Env> {
     let callbacks = Callbacks::new(state, destructor, *functions);
-    let files = Arc::new(CustomFiles::new(Session::new(callbacks.clone())));
+    let files = Arc::new(CustomFiles::new(Session::new(callbacks.clone(), None)));
     Box::new(Env { files, kind: Kind::Custom(callbacks) })
 }
 

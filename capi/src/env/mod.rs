@@ -6,6 +6,8 @@ mod directory_sync;
 mod file;
 mod handle;
 mod mode;
+mod random_file;
 mod session;
+mod spelling;
 
 pub(crate) use handle::{Env, failure_at};

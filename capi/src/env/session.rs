@@ -7,11 +7,12 @@
 use std::collections::HashMap;
 use std::ffi::{CString, OsString, c_char, c_int};
 use std::io;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::process;
 use std::sync::{Arc, Mutex, PoisonError, RwLock};
 
 use super::mode::Mode;
+use super::spelling;
 use crate::callbacks::{Callbacks, State};
 use crate::lent_file::{FileFunctions, LentFile};
 use crate::memory::array;
@@ -43,16 +44,22 @@ pub(super) struct Session {
     env: RwLock<Option<Arc<Callbacks<Functions>>>>,
     /// The open files, by their addresses.
     files: Mutex<HashMap<usize, Slot>>,
+    /// That of the database, as it was given.
+    name: Option<PathBuf>,
     process: u32,
 }
 
-fn c_path(path: &Path) -> io::Result<CString> {
-    Ok(CString::new(system::path_to_c(path.as_os_str()))?)
-}
-
 impl Session {
-    pub(super) fn new(env: Arc<Callbacks<Functions>>) -> Arc<Self> {
-        Arc::new(Self { env: Some(env).into(), files: Mutex::default(), process: process::id() })
+    pub(super) fn new(env: Arc<Callbacks<Functions>>, name: Option<&Path>) -> Arc<Self> {
+        let (env, name) = (Some(env).into(), name.map(Path::to_owned));
+        Arc::new(Self { env, files: Mutex::default(), name, process: process::id() })
+    }
+
+    fn c_path(&self, path: &Path) -> io::Result<CString> {
+        Ok(CString::new(match &self.name {
+            Some(name) => spelling::spell(name, path),
+            None => system::path_to_c(path.as_os_str()),
+        })?)
     }
 
     /// Waits for the calls under way, and closes every file.
@@ -75,7 +82,8 @@ impl Session {
         path: &Path,
         call: impl FnOnce(&Functions, State, *const c_char, &mut ErrorIn) -> T,
     ) -> io::Result<T> {
-        let (env, path) = (self.env.read().unwrap_or_else(PoisonError::into_inner), c_path(path)?);
+        let (env, path) =
+            (self.env.read().unwrap_or_else(PoisonError::into_inner), self.c_path(path)?);
         let env = env.as_ref().ok_or_else(|| Failure::io("the database is closed"))?;
         Ok(ErrorIn::of(|error| call(&env.functions, env.state, path.as_ptr(), error))?)
     }
@@ -116,7 +124,7 @@ impl Session {
     }
 
     pub(super) fn rename(&self, from: &Path, to: &Path) -> io::Result<()> {
-        let to = c_path(to)?;
+        let to = self.c_path(to)?;
         // SAFETY: as in `exists`.
         self.call(from, |env, state, from, e| unsafe { (env.rename)(state, from, to.as_ptr(), e) })
     }

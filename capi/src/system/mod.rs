@@ -10,4 +10,7 @@ use unix as own;
 #[cfg(windows)]
 use windows as own;
 
-pub(crate) use own::{check_writable, local_time, path_from_c, path_to_c, test_directory};
+pub(crate) use own::{
+    check_writable, file_options, local_time, most_descriptors, path_from_c, path_to_c,
+    test_directory,
+};

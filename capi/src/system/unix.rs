@@ -2,9 +2,11 @@
 
 use std::borrow::Cow;
 use std::ffi::{CString, OsStr};
+use std::fs::OpenOptions;
 use std::io;
 use std::mem::MaybeUninit;
 use std::os::unix::ffi::OsStrExt;
+use std::os::unix::fs::OpenOptionsExt;
 use std::path::{Path, PathBuf};
 
 pub(crate) fn path_from_c(bytes: &[u8]) -> PathBuf {
@@ -29,6 +31,20 @@ pub(crate) fn check_writable(dir: &Path) -> io::Result<()> {
         0 => Ok(()),
         _ => Err(io::Error::last_os_error()),
     }
+}
+
+/// With LevelDB's mode for a new file.
+pub(crate) fn file_options() -> OpenOptions {
+    let mut options = OpenOptions::new();
+    options.mode(0o644);
+    options
+}
+
+pub(crate) fn most_descriptors() -> usize {
+    let mut limit = libc::rlimit { rlim_cur: libc::RLIM_INFINITY, rlim_max: 0 };
+    // SAFETY: the pointer is valid. Should the call fail, there is no limit that we know of.
+    unsafe { libc::getrlimit(libc::RLIMIT_NOFILE, &mut limit) };
+    limit.rlim_cur.try_into().unwrap_or(usize::MAX)
 }
 
 /// `seconds` count from the start of 1970.

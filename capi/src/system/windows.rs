@@ -2,6 +2,7 @@
 
 use std::borrow::Cow;
 use std::ffi::{OsStr, OsString};
+use std::fs::OpenOptions;
 use std::io;
 use std::mem::MaybeUninit;
 use std::os::windows::ffi::OsStringExt;
@@ -50,6 +51,15 @@ pub(crate) fn check_writable(dir: &Path) -> io::Result<()> {
         return Ok(());
     }
     Err(io::Error::new(io::ErrorKind::NotADirectory, "Not a directory"))
+}
+
+pub(crate) fn file_options() -> OpenOptions {
+    OpenOptions::new()
+}
+
+/// A process can have millions of handles.
+pub(crate) fn most_descriptors() -> usize {
+    usize::MAX
 }
 
 /// `seconds` count from the start of 1970.

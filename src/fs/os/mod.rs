@@ -4,6 +4,7 @@ mod lock;
 #[cfg(target_os = "linux")]
 mod mapped_log;
 mod mapped_table;
+mod modes;
 pub(super) mod pages;
 mod sync;
 #[cfg(windows)]
@@ -53,12 +54,12 @@ impl FileSystem for OsFileSystem {
     }
 
     fn create(&self, path: &Path) -> io::Result<Box<dyn WriteFile>> {
-        Ok(Box::new(PlainOutput(Arc::new(File::create_new(path)?))))
+        Ok(Box::new(PlainOutput(Arc::new(modes::create_file(path)?))))
     }
 
     #[cfg(target_os = "linux")]
     fn create_log(&self, path: &Path) -> io::Result<Box<dyn WriteFile>> {
-        let file = File::create_new(path)?;
+        let file = modes::create_file(path)?;
         if mapped_log::is_safe_on(&file) {
             Ok(Box::new(mapped_log::MappedLog::new(file)))
         } else {
@@ -109,7 +110,7 @@ impl FileSystem for OsFileSystem {
     }
 
     fn create_dir(&self, path: &Path) -> io::Result<()> {
-        match fs::create_dir(path) {
+        match modes::create_dir(path) {
             Err(cause) if cause.kind() == io::ErrorKind::AlreadyExists && path.is_symlink() => {
                 explain_link(fs::metadata(path), path).and(Err(cause))
             }

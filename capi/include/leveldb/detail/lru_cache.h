@@ -18,7 +18,10 @@ class LruCache final : public Cache {
   LruCache() {}
   explicit LruCache(size_t capacity)
       : blocks_(leveldb_cache_create_lru(capacity)), capacity_(capacity) {}
-  ~LruCache() override { Prune(); }
+  ~LruCache() override {
+    // A deleter may release another entry.
+    while (!idle_.empty()) Prune();
+  }
 
   // The cache to which a program's subclass passes its calls, or null. Asking for an id does no harm,
   // since LevelDB asks for one with each table that it opens.
@@ -32,8 +35,9 @@ class LruCache final : public Cache {
 
   Handle* Insert(const Slice& key, void* value, size_t charge,
                  void (*deleter)(const Slice& key, void* value)) override {
+    Dead dead;
     const Lock lock(mutex_);
-    Forget(key.ToString());
+    Forget(key.ToString(), &dead);
     const Position entry = held_.emplace(held_.end(), key, value, charge, deleter);
     entry->position = entry;
     if (capacity_ > 0) {
@@ -41,7 +45,7 @@ class LruCache final : public Cache {
       index_[entry->key] = entry;
       charge_ += charge;
     }
-    while (charge_ > capacity_ && !idle_.empty()) Forget(idle_.front().key);
+    while (charge_ > capacity_ && !idle_.empty()) Forget(idle_.front().key, &dead);
     return &*entry;
   }
 
@@ -57,21 +61,24 @@ class LruCache final : public Cache {
   void* Value(Handle* handle) override { return static_cast<Entry*>(handle)->value; }
 
   void Release(Handle* handle) override {
+    Dead dead;
     const Lock lock(mutex_);
     const Position entry = static_cast<Entry*>(handle)->position;
     if (--entry->holders > 0) return;
     idle_.splice(idle_.end(), held_, entry);
-    if (!entry->is_cached) Free(entry);
+    if (!entry->is_cached) dead.entries.splice(dead.entries.end(), idle_, entry);
   }
 
   void Erase(const Slice& key) override {
+    Dead dead;
     const Lock lock(mutex_);
-    Forget(key.ToString());
+    Forget(key.ToString(), &dead);
   }
 
   void Prune() override {
+    Dead dead;
     const Lock lock(mutex_);
-    while (!idle_.empty()) Forget(idle_.front().key);
+    while (!idle_.empty()) Forget(idle_.front().key, &dead);
   }
 
   uint64_t NewId() override {
@@ -106,24 +113,27 @@ class LruCache final : public Cache {
     Position position;
   };
 
+  // It is declared before the lock, and so runs the deleters after that. They may use the cache.
+  struct Dead {
+    ~Dead() {
+      for (const Entry& entry : entries) entry.deleter(entry.key, entry.value);
+    }
+    std::list<Entry> entries;
+  };
+
   static const LruCache*& LastToGiveAnId() {
     static thread_local const LruCache* cache = nullptr;
     return cache;
   }
 
-  void Forget(const std::string& key) {
+  void Forget(const std::string& key, Dead* dead) {
     const auto found = index_.find(key);
     if (found == index_.end()) return;
     const Position entry = found->second;
     index_.erase(found);
     charge_ -= entry->charge;
     entry->is_cached = false;
-    if (entry->holders == 0) Free(entry);
-  }
-
-  void Free(Position entry) {
-    entry->deleter(entry->key, entry->value);
-    idle_.erase(entry);
+    if (entry->holders == 0) dead->entries.splice(dead->entries.end(), idle_, entry);
   }
 
   const Owned<leveldb_cache_t> blocks_;

@@ -41,7 +41,7 @@ class STEPWELL_TAGGED Settings {
     if (from.max_file_size != Options().max_file_size) {
       leveldb_options_set_max_file_size(to, from.max_file_size);
     }
-    if (from.block_cache) Use(from.block_cache);
+    UseCacheOf(from);
     const EnvHandle env(from.env);
     leveldb_options_set_env(to, env.get());
     if (from.info_log) {
@@ -50,6 +50,10 @@ class STEPWELL_TAGGED Settings {
       logger_.reset(LentLogger::NewHandle(from.env, dir));
     }
     leveldb_options_set_info_log(to, logger_.get());
+  }
+
+  void UseCacheOf(const Options& from) {
+    if (from.block_cache) Use(from.block_cache);
   }
 
   const leveldb_options_t* get() const { return options_.get(); }

@@ -17,6 +17,7 @@ use std::path::Path;
 use std::sync::Arc;
 
 use super::{calls, kinds};
+use crate::fs::os::modes;
 use crate::process::{ForkHandlers, PerProcess, Process};
 use crate::sync::{Mutex, RwLock, RwLockWriteGuard};
 
@@ -81,7 +82,7 @@ fn claim_descriptor(open: &Entries, path: &Path) -> io::Result<(Identity, Arc<Fi
     {
         return claimed;
     }
-    let file = File::options().read(true).write(true).create(true).truncate(false).open(path)?;
+    let file = modes::file_options().create(true).truncate(false).open(path)?;
     let identity = identity_of(file.metadata()?);
     let mut entries = open.lock();
     entries.push(Entry { identity, file: Arc::new(file), is_in_use: false });
