@@ -9,6 +9,7 @@ use pyo3::prelude::*;
 use pyo3::types::{PyBytes, PyFloat, PyMemoryView};
 
 use crate::error::invalid;
+use crate::objects;
 
 /// A `bool`, or `None` for false, as in plyvel.
 #[inline]
@@ -50,7 +51,7 @@ pub(crate) fn number<'py, T: FromPyObjectOwned<'py>>(object: &Bound<'py, PyAny>)
 /// A `str`, `bytes` or `os.PathLike`.
 pub(crate) fn path(object: &Bound<'_, PyAny>) -> PyResult<PathBuf> {
     let py = object.py();
-    let os = py.import("os")?;
+    let os = objects::module(py, "os")?;
     // Encoding first makes a name that the file system cannot spell a `ValueError`.
     let encoded = os.call_method1("fsencode", (object,))?;
     if encoded.extract::<&[u8]>()?.contains(&0) {

@@ -4,10 +4,10 @@ use pyo3::exceptions::PyTypeError;
 use pyo3::prelude::*;
 use pyo3::types::{PyBytes, PyIterator};
 
-use crate::arguments;
 use crate::interpreter::callback;
 use crate::pair_buffer::PairBuffer;
 use crate::readable::Readable;
+use crate::{arguments, comparator};
 
 /// Pairs are fetched so many bytes at a time. Getting the interpreter lock back can take 5 ms, and a
 /// load writes about this much in that time.
@@ -26,6 +26,7 @@ pub(crate) fn bulk_load(target: &Readable, pairs: &Bound<'_, PyAny>) -> PyResult
                     let key = space.key(key);
                     connection.order().check_key(&key);
                     loader.put(key, value)?;
+                    comparator::check_interruption()?;
                     count += 1;
                 }
                 if !has_more {

@@ -6,18 +6,19 @@
 use std::cell::Cell;
 use std::cmp::Ordering;
 use std::panic::resume_unwind;
+use std::sync::OnceLock;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
-use pyo3::exceptions::{PyException, PyTypeError, PyValueError};
+use pyo3::exceptions::{PyTypeError, PyValueError};
 use pyo3::prelude::*;
-use pyo3::types::PyBool;
+use pyo3::types::{PyBool, PyBytes};
 use pyo3::{PyTraverseError, PyVisit};
 
 use crate::error::{COMPARATOR_FAILED, exception};
 use crate::interpreter::callback;
 use crate::objects;
 
-/// How often one comparison is begun again after a `KeyboardInterrupt` or a `SystemExit`.
+/// How often the function is called again after it has raised.
 const RETRIES: usize = 3;
 
 thread_local! {
@@ -33,18 +34,26 @@ thread_local! {
 pub(crate) struct PythonComparator {
     name: String,
     function: Py<PyAny>,
+    /// A key that the database has, or the first that was checked.
+    witness: OnceLock<Vec<u8>>,
     is_revoked: AtomicBool,
 }
 
 impl PythonComparator {
     pub(crate) fn new(name: String, function: Py<PyAny>) -> Self {
-        Self { name, function, is_revoked: AtomicBool::new(false) }
+        Self { name, function, witness: OnceLock::new(), is_revoked: AtomicBool::new(false) }
     }
 
     /// Unwinds unless the function can order `key`. The engine logs a write before it compares its
-    /// key, and a key that always fails would then fail every open.
+    /// key, and a key that always fails would then fail every open. One that can be compared with
+    /// itself may still be of another type than the rest.
     pub(crate) fn check_key(&self, key: &[u8]) {
-        self.order_or_unwind(key, key);
+        self.order_or_unwind(key, self.witness.get().map_or(key, Vec::as_slice));
+        self.set_witness(key);
+    }
+
+    pub(crate) fn set_witness(&self, key: &[u8]) {
+        self.witness.get_or_init(|| key.to_vec());
     }
 
     /// Call before the garbage collector takes the function apart.
@@ -60,7 +69,7 @@ impl PythonComparator {
         let mut reason = None;
         let answer = callback::run(|py| {
             let was_running = IS_RUNNING.replace(true);
-            let order = self.order_despite_interruptions(py, a, b);
+            let order = self.order(py, a, b);
             let order = order.map_err(|error| {
                 reason = Some(error.to_string());
                 CAUSE.set(Some(error));
@@ -79,19 +88,16 @@ impl PythonComparator {
         resume_unwind(Box::new(format!("{COMPARATOR_FAILED}: {reason}")))
     }
 
-    fn order_despite_interruptions(
-        &self,
-        py: Python<'_>,
-        a: &[u8],
-        b: &[u8],
-    ) -> PyResult<Ordering> {
+    /// Python runs a signal's handler inside whatever function is running, and the handler may raise
+    /// anything. So an exception is the function's own only if it comes again.
+    fn ask(&self, a: &Bound<'_, PyBytes>, b: &Bound<'_, PyBytes>) -> PyResult<Ordering> {
+        let call = || sign(&self.function.bind(a.py()).call1((a, b))?);
+        let mut answer = call();
         for _ in 0..RETRIES {
-            match self.order(py, a, b) {
-                Err(error) if !error.is_instance_of::<PyException>(py) => DEFERRED.set(Some(error)),
-                answer => return answer,
-            }
+            let Err(interruption) = answer else { break };
+            answer = call().inspect(|_| DEFERRED.set(Some(interruption)));
         }
-        self.order(py, a, b)
+        answer
     }
 
     /// Asks both ways round. That catches the usual mistakes before they cost a key.
@@ -99,10 +105,9 @@ impl PythonComparator {
         if self.is_revoked.load(Relaxed) {
             return Err(PyValueError::new_err("its database has been garbage collected"));
         }
-        let function = self.function.bind(py);
         let (first, second) = (objects::bytes(py, a)?, objects::bytes(py, b)?);
-        let order = sign(&function.call1((&first, &second))?)?;
-        let converse = if a == b { order } else { sign(&function.call1((&second, &first))?)? };
+        let order = self.ask(&first, &second)?;
+        let converse = if a == b { order } else { self.ask(&second, &first)? };
         if order != converse.reverse() {
             let message = format!("it contradicts itself on the order of {first:?} and {second:?}");
             return Err(PyValueError::new_err(message));
@@ -140,6 +145,11 @@ pub(crate) fn is_running() -> bool {
     IS_RUNNING.get()
 }
 
+/// Raises what a signal's handler has raised inside a comparator. A long call asks where it can stop.
+pub(crate) fn check_interruption() -> PyResult<()> {
+    DEFERRED.take().map_or(Ok(()), Err)
+}
+
 /// Makes a call of the engine that may use a Python comparator, and raises what that has raised.
 pub(crate) fn reporting<T>(py: Python<'_>, call: impl FnOnce() -> PyResult<T>) -> PyResult<T> {
     if is_running() {
@@ -149,9 +159,7 @@ pub(crate) fn reporting<T>(py: Python<'_>, call: impl FnOnce() -> PyResult<T>) -
     let outcome = call();
     HAS_CALLER.set(had_caller);
     let cause = CAUSE.take();
-    if let Some(interruption) = DEFERRED.take() {
-        return Err(interruption);
-    }
+    check_interruption()?;
     if let (Err(error), Some(_)) = (&outcome, &cause) {
         error.set_cause(py, cause);
     }

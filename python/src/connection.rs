@@ -22,17 +22,18 @@ pub(crate) struct Connection {
     /// Made once, so that a read without `fill_cache` touches no reference count.
     uncached: Db,
     order: Order,
-    is_closed: AtomicBool,
+    /// Shared with the finalizer.
+    is_closed: Arc<AtomicBool>,
     finalizer: Option<Py<PyAny>>,
 }
 
 impl Connection {
     pub(crate) fn new(py: Python<'_>, db: Db, order: Order) -> PyResult<Py<Self>> {
-        let is_closed = AtomicBool::new(false);
+        let is_closed = Arc::default();
         let mut connection =
             Self { uncached: db.uncached(), db, order, is_closed, finalizer: None };
         if let Order::Python(comparator) = &connection.order {
-            connection.finalizer = Some(finalizer(py, &connection.db, comparator)?);
+            connection.finalizer = Some(finalizer(py, &connection, comparator)?);
         }
         Py::new(py, connection)
     }
@@ -132,9 +133,15 @@ impl Drop for CloseOnDrop {
 
 /// The collector clears the objects of a cycle in any order, and a background thread that called a
 /// cleared function would crash. Finalizers run before all that.
-fn finalizer(py: Python<'_>, db: &Db, comparator: &Arc<PythonComparator>) -> PyResult<Py<PyAny>> {
-    let (db, comparator) = (db.clone(), comparator.clone());
+fn finalizer(
+    py: Python<'_>,
+    connection: &Connection,
+    comparator: &Arc<PythonComparator>,
+) -> PyResult<Py<PyAny>> {
+    let (db, is_closed) = (connection.db.clone(), connection.is_closed.clone());
+    let comparator = comparator.clone();
     let close = PyCFunction::new_closure(py, None, None, move |arguments, _| {
+        is_closed.store(true, Relaxed);
         gil::dispose(arguments.py(), CloseOnDrop(db.clone()));
         comparator.revoke();
     })?;

@@ -29,7 +29,8 @@ pub(crate) fn destroy_db(name: &Bound<'_, PyAny>) -> PyResult<()> {
 
 /// Rebuilds the database in the directory `name` from all that is readable, and returns a `RepairReport`.
 ///
-/// It deletes nothing: files that go out of use move to `lost/`. The keywords are those of `DB`.
+/// It deletes nothing: files that go out of use move to `lost/`. Where there is no database it does
+/// nothing, as in plyvel. The keywords are those of `DB`.
 #[pyfunction]
 #[pyo3(signature = (
     name, *, paranoid_checks=None, write_buffer_size=None, max_open_files=None, lru_cache_size=None,
@@ -80,11 +81,18 @@ pub(crate) fn repair_db<'py>(
 /// Checks every checksum and the order of keys in the directory `name`, and returns each `Finding`.
 ///
 /// The database is sound if none of them `is_damage`. This takes no lock and changes no file.
+/// Under a comparator of your own, the order is checked only if that is given.
 #[pyfunction]
-pub(crate) fn verify_db<'py>(name: &Bound<'py, PyAny>) -> PyResult<Vec<Bound<'py, PyAny>>> {
+#[pyo3(signature = (name, *, comparator=None, comparator_name=None))]
+pub(crate) fn verify_db<'py>(
+    name: &Bound<'py, PyAny>,
+    comparator: Option<&Bound<'py, PyAny>>,
+    comparator_name: Option<&[u8]>,
+) -> PyResult<Vec<Bound<'py, PyAny>>> {
     let (py, path) = (name.py(), arguments::path(name)?);
     let findings = Findings::default();
-    let options = findings.inspector_options();
-    interruptible(py, move || Ok(options.open(path)?.verify()?))?;
+    let order = Order::new(py, comparator, comparator_name)?;
+    let options = findings.inspector_options(&order);
+    order.reporting(py, || interruptible(py, move || Ok(options.open(path)?.verify()?)))?;
     findings.list(py)
 }

@@ -20,36 +20,48 @@ use crate::position::Position;
 /// without end, until another thread closes the feed or its database: that raises `ClosedError`.
 #[pyclass(frozen, module = "stepwell")]
 pub(crate) struct Feed {
-    feed: Exclusive<stepwell::Feed>,
+    feed: Exclusive<Place>,
     connection: Py<Connection>,
+}
+
+struct Place {
+    feed: stepwell::Feed,
+    /// A change that came together with a signal, and waits for the next call.
+    arrived: Option<stepwell::Change>,
 }
 
 impl Feed {
     pub(crate) fn new(connection: Py<Connection>, feed: stepwell::Feed) -> Self {
-        Self { feed: Exclusive::new("feed", feed), connection }
+        Self { feed: Exclusive::new("feed", Place { feed, arrived: None }), connection }
     }
 }
 
 #[pymethods]
 impl Feed {
     /// The next change, or None if there is none within `timeout` seconds. None waits without end.
+    #[pyo3(signature = (timeout=None))]
     fn poll(
         &self,
         py: Python<'_>,
         #[pyo3(from_py_with = duration)] timeout: Option<Duration>,
     ) -> PyResult<Option<Change>> {
         let (start, timeout) = (Instant::now(), timeout.unwrap_or(Duration::MAX));
-        self.feed.with(py, |feed| {
+        self.feed.with(py, |Place { feed, arrived }| {
             loop {
-                py.check_signals()?;
                 if self.feed.is_closed() {
                     return Err(closed(py, "feed"));
                 }
                 let left = timeout.saturating_sub(start.elapsed());
                 let wait = left.min(CHECK_INTERVAL);
-                let change = self.connection.get().call(py, || Ok(feed.next_timeout(wait)?))?;
-                if change.is_some() || wait == left {
-                    return Ok(change.map(Change));
+                self.connection.get().call(py, || {
+                    if arrived.is_none() {
+                        *arrived = feed.next_timeout(wait)?;
+                    }
+                    Ok(())
+                })?;
+                py.check_signals()?;
+                if arrived.is_some() || wait == left {
+                    return Ok(arrived.take().map(Change));
                 }
             }
         })
@@ -57,7 +69,11 @@ impl Feed {
 
     /// The position of the last change that it has yielded, or else the one that it began at.
     fn position(&self, py: Python<'_>) -> PyResult<Position> {
-        self.feed.with(py, |feed| Ok(Position(feed.position())))
+        self.feed.with(py, |place| {
+            Ok(Position(
+                place.arrived.as_ref().map_or(place.feed.position(), |change| change.previous()),
+            ))
+        })
     }
 
     /// Ends the feed, also for a thread that is waiting in it.

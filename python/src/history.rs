@@ -17,6 +17,7 @@ use crate::exclusive::Exclusive;
 use crate::inspection::Findings;
 use crate::interpreter::cancellation::Cancellation;
 use crate::interpreter::{gil, signals};
+use crate::order::Order;
 use crate::range::{Bounds, RangeKeywords};
 use crate::reports::{self, Record};
 
@@ -45,7 +46,7 @@ pub(crate) fn read_history(
     let (py, path) = (name.py(), arguments::path(name)?);
     let bounds = RangeKeywords { start, stop, include_start, include_stop, prefix }.within(&[])?;
     let findings = Findings::default();
-    let options = findings.inspector_options().salvage(salvage);
+    let options = findings.inspector_options(&Order::Bytewise).salvage(salvage);
     let inspector = gil::released(py, || Ok(options.open(path)?))?;
 
     let (sender, parts) = mpsc::sync_channel(1);
@@ -89,9 +90,12 @@ struct Stream {
 }
 
 impl Stream {
-    fn next(&mut self, py: Python<'_>) -> PyResult<Option<Record>> {
+    fn next<'py>(&mut self, py: Python<'py>) -> PyResult<Option<Bound<'py, PyAny>>> {
         loop {
-            if let Some(record) = self.part.next() {
+            if let Some(record) = self.part.as_slice().first() {
+                // Making the object runs Python code, where a signal's handler may raise.
+                let record = reports::record(py, record)?;
+                self.part.next();
                 return Ok(Some(record));
             }
             match signals::receive(py, &mut self.parts)? {
@@ -147,8 +151,7 @@ impl History {
     }
 
     fn __next__<'py>(&self, py: Python<'py>) -> PyResult<Option<Bound<'py, PyAny>>> {
-        let record = self.own_stream(py)?.with(py, |stream| stream.next(py))?;
-        record.map(|record| reports::record(py, &record)).transpose()
+        self.own_stream(py)?.with(py, |stream| stream.next(py))
     }
 
     fn __enter__(this: Bound<'_, Self>) -> Bound<'_, Self> {

@@ -3,10 +3,10 @@
 use std::sync::{Arc, Mutex, PoisonError};
 
 use pyo3::prelude::*;
-use stepwell::IndexedDbComparator;
 use stepwell::inspect::{Finding, Options};
 
 use crate::interpreter::cancellation;
+use crate::order::Order;
 use crate::reports;
 
 /// The mutex is held only to add or to copy, and never while waiting for anything else.
@@ -15,11 +15,10 @@ pub(crate) struct Findings(Arc<Mutex<Vec<Finding>>>);
 
 impl Findings {
     /// For an inspector that reports here, and that stops when its thread is cancelled.
-    pub(crate) fn inspector_options(&self) -> Options {
+    pub(crate) fn inspector_options(&self, order: &Order) -> Options {
         let findings = self.0.clone();
-        Options::new()
-            // It is used only where the MANIFEST names it.
-            .comparator(IndexedDbComparator)
+        order
+            .apply_to_inspector(Options::new())
             .on_finding(move |it| findings.lock().unwrap_or_else(PoisonError::into_inner).push(it))
             .on_progress(|_| cancellation::unwind_if_requested())
     }

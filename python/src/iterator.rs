@@ -53,9 +53,10 @@ impl RangeIterator {
         connection.check_open(py)?;
         self.walk.with(py, |walk| {
             if !walk.is_ready(direction) {
-                // `list(iterator)` runs no bytecode, so nothing else would notice Ctrl-C.
-                py.check_signals()?;
                 connection.call(py, || Ok(walk.refill(direction)?))?;
+                // `list(iterator)` runs no bytecode, so nothing else would notice Ctrl-C. And `next`
+                // would notice it when it has returned, at the cost of its pair.
+                py.check_signals()?;
             }
             walk.take().map(|(key, value)| self.item(py, key, value)).transpose()
         })

@@ -16,6 +16,9 @@ pub(crate) fn import_classes(py: Python<'_>) -> PyResult<()> {
     for module in ["stepwell._errors", "stepwell._finalizer", "stepwell._reports"] {
         classes.update(py.import(module)?.dict().as_mapping())?;
     }
+    for module in ["datetime", "errno", "os", "types"] {
+        classes.set_item(module, py.import(module)?)?;
+    }
     CLASSES.get_or_init(py, || classes.unbind());
     Ok(())
 }
@@ -23,6 +26,11 @@ pub(crate) fn import_classes(py: Python<'_>) -> PyResult<()> {
 pub(crate) fn class<'py>(py: Python<'py>, name: &str) -> PyResult<Bound<'py, PyAny>> {
     let classes = CLASSES.get(py).ok_or_else(|| PyImportError::new_err("import stepwell first"))?;
     classes.bind(py).as_any().get_item(name)
+}
+
+/// One of the standard library's that [`import_classes`] names.
+pub(crate) fn module<'py>(py: Python<'py>, name: &str) -> PyResult<Bound<'py, PyAny>> {
+    class(py, name)
 }
 
 /// `PyBytes::new` panics where this raises `MemoryError`, but it does not fill the bytes twice.

@@ -31,11 +31,12 @@ pub(crate) fn open(
         .error_if_exists(mode.error_if_exists)
         .read_only(mode.read_only);
     // The connection is made inside, so that it closes the database if an interruption is raised.
-    let connection =
-        order.reporting(py, || match gil::released(py, || Ok(options.open(path)))? {
+    let connection = order.reporting(py, || {
+        match gil::released(py, || Ok(options.open(path).inspect(|db| order.learn_keys_of(db))))? {
             Ok(db) => Connection::new(py, db, order.clone()),
             Err(error) => Err(refusal(py, &error, path, mode).unwrap_or_else(|error| error)),
-        })?;
+        }
+    })?;
     for file in connection.get().db().recovery_report().iter().filter(|file| file.is_damage) {
         let logger = py.import("logging")?.call_method1("getLogger", ("stepwell",))?;
         logger.call_method1("warning", ("%s", file.to_string()))?;
@@ -51,8 +52,8 @@ fn refusal(py: Python<'_>, error: &stepwell::Error, path: &Path, mode: Mode) -> 
             if !mode.read_only
                 && let Some(code) = obstacle_to_lock(py, path)?
             {
-                let errno = py.import("errno")?.getattr(code)?;
-                let cause = py.import("os")?.call_method1("strerror", (&errno,))?;
+                let errno = objects::module(py, "errno")?.getattr(code)?;
+                let cause = objects::module(py, "os")?.call_method1("strerror", (&errno,))?;
                 let message = format!("IO error: {shown}/LOCK: {cause}");
                 let instance = objects::class(py, "IOError")?.call1((errno, message))?;
                 instance.setattr("path", path.as_os_str())?;
@@ -76,7 +77,7 @@ fn obstacle_to_lock(py: Python<'_>, path: &Path) -> PyResult<Option<&'static str
     if !found.is_dir() {
         return Ok(Some("ENOTDIR"));
     }
-    let os = py.import("os")?;
+    let os = objects::module(py, "os")?;
     let is_writable = os.call_method1("access", (path.as_os_str(), os.getattr("W_OK")?))?;
     Ok((!is_writable.is_truthy()?).then_some("EACCES"))
 }

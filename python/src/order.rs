@@ -5,7 +5,7 @@ use std::sync::Arc;
 use pyo3::exceptions::PyTypeError;
 use pyo3::prelude::*;
 use pyo3::types::PyString;
-use stepwell::{IndexedDbComparator, Options, WriteBatch};
+use stepwell::{Db, IndexedDbComparator, Options, WriteBatch, inspect};
 
 use crate::comparator::{self, PythonComparator};
 use crate::error::invalid;
@@ -57,11 +57,28 @@ impl Order {
         }
     }
 
+    pub(crate) fn apply_to_inspector(&self, options: inspect::Options) -> inspect::Options {
+        match self {
+            Self::Python(comparator) => options.comparator(comparator.clone()),
+            // It is used only where the MANIFEST names it.
+            _ => options.comparator(IndexedDbComparator),
+        }
+    }
+
     /// See [`PythonComparator::check_key`].
     #[inline]
     pub(crate) fn check_key(&self, key: &[u8]) {
         if let Self::Python(comparator) = self {
             comparator.check_key(key);
+        }
+    }
+
+    /// Has later keys checked against one that `db` has.
+    pub(crate) fn learn_keys_of(&self, db: &Db) {
+        if let Self::Python(comparator) = self
+            && let Some(table) = db.tables().unwrap_or_default().first()
+        {
+            comparator.set_witness(&table.smallest.key);
         }
     }
 

@@ -98,7 +98,7 @@ pub(crate) fn stats<'py>(py: Python<'py>, stats: &Stats) -> Report<'py> {
 pub(crate) fn backup<'py>(py: Python<'py>, backup: &Backup) -> Report<'py> {
     let seconds =
         backup.created.duration_since(SystemTime::UNIX_EPOCH).unwrap_or_default().as_secs();
-    let module = py.import("datetime")?;
+    let module = objects::module(py, "datetime")?;
     let utc = module.getattr("timezone")?.getattr("utc")?;
     report!(
         py,

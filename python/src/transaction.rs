@@ -3,15 +3,16 @@
 use std::mem;
 use std::sync::Arc;
 
+use pyo3::exceptions::PyTypeError;
 use pyo3::prelude::*;
 use pyo3::types::PyBytes;
 use stepwell::TransactOptions;
 
-use crate::arguments;
 use crate::error::{Failure, invalid};
 use crate::exclusive::Exclusive;
 use crate::interpreter::callback;
 use crate::readable::{Readable, Source};
+use crate::{arguments, comparator, objects};
 
 /// Who ends a transaction, and how.
 #[derive(Clone, Copy)]
@@ -121,6 +122,15 @@ impl Transaction {
     }
 }
 
+/// None of an `async` function has run when it returns, so its transaction would commit nothing.
+fn refuse_coroutine(answer: Bound<'_, PyAny>) -> PyResult<Bound<'_, PyAny>> {
+    if answer.is_instance(&objects::module(answer.py(), "types")?.getattr("CoroutineType")?)? {
+        answer.call_method0("close")?;
+        return Err(PyTypeError::new_err("transact cannot wait for an async function"));
+    }
+    Ok(answer)
+}
+
 /// The engine runs the attempts, since it alone can give one priority.
 pub(crate) fn transact(
     origin: &Readable,
@@ -137,8 +147,10 @@ pub(crate) fn transact(
             let finished = callback::run(|py| {
                 let transaction = Transaction::new(py, origin, owned, Ending::ByTransact)?;
                 py.check_signals()?;
+                comparator::check_interruption()?;
                 let state = &transaction.get().state;
-                answer = function.call1(py, (&transaction,)).inspect_err(|_| state.close(py))?;
+                let returned = function.bind(py).call1((&transaction,)).and_then(refuse_coroutine);
+                answer = returned.inspect_err(|_| state.close(py))?.unbind();
                 state.take(py).inspect_err(|_| state.close(py))
             });
             *lent = finished?;

@@ -2,6 +2,7 @@
 
 use std::time::{Duration, Instant};
 
+use pyo3::exceptions::PyTypeError;
 use pyo3::prelude::*;
 use pyo3::types::PyBytes;
 use stepwell::TransactOptions;
@@ -153,8 +154,9 @@ impl Writable {
         transact(this.as_super().get(), function, options)
     }
 
-    /// Removes at once the pairs that `iterator` yields for the same keywords: with none, all pairs.
+    /// Removes at once the pairs that `iterator` yields for the same keywords.
     ///
+    /// It needs a bound, so that a stray None erases nothing: `prefix=b""` removes all pairs.
     /// That survives a power cut. For a few thousand keys, a batch of deletes is cheaper.
     #[pyo3(signature = (*, start=None, stop=None, include_start=true, include_stop=false, prefix=None))]
     fn delete_range(
@@ -167,7 +169,14 @@ impl Writable {
     ) -> PyResult<()> {
         let (py, target) = (this.py(), this.as_super().get());
         let (connection, space) = (target.connection(), target.space().clone());
-        let has_prefix = prefix.is_some() || !space.whole_prefix().is_empty();
+        connection.check_open(py)?;
+        if start.or(stop).or(prefix).is_none() {
+            return Err(PyTypeError::new_err(
+                "give start, stop or prefix; prefix=b\"\" is all pairs",
+            ));
+        }
+        let has_prefix =
+            prefix.is_some_and(|prefix| !prefix.is_empty()) || !space.whole_prefix().is_empty();
         if has_prefix && !matches!(connection.order(), Order::Bytewise) {
             return Err(invalid(py, "under a comparator, the keys with a prefix are no range"));
         }
@@ -182,8 +191,9 @@ impl Writable {
 
     /// Writes `(key, value)` tuples, in ascending order of keys, straight into tables. Returns their number.
     ///
-    /// They appear all at once, and survive a power cut. After any exception there is none of them.
-    /// Other writes wait meanwhile, so `pairs` may read the database and cannot write to it.
+    /// They appear all at once, and survive a power cut. After an exception there is none of them,
+    /// unless a signal's handler raised it during the commit. Other writes wait meanwhile, so `pairs`
+    /// and signals' handlers may read the database, and cannot write to it or close it.
     fn bulk_load(this: &Bound<'_, Self>, pairs: &Bound<'_, PyAny>) -> PyResult<usize> {
         bulk_load(this.as_super().get(), pairs)
     }

@@ -81,7 +81,8 @@ def wait_until(condition):
 
 
 def assert_sound(path):
-    assert [finding for finding in stepwell.verify_db(path) if finding.is_damage] == []
+    findings = stepwell.verify_db(path, comparator=bytewise, comparator_name=b"test")
+    assert [finding for finding in findings if finding.is_damage or "order was not checked" in finding.message] == []
 
 
 def files_of(path):

@@ -2,6 +2,7 @@
 
 import fractions
 import gc
+import json
 import threading
 import weakref
 
@@ -103,6 +104,28 @@ def test_a_key_that_the_comparator_cannot_read_is_never_logged(path):
     assert list(open_ordered(path, numeric).iterator(include_value=False)) == [b"9", b"10"]
 
 
+def test_a_key_that_cannot_be_compared_with_the_others_is_never_logged(path):
+    def as_json(a, b):
+        return bytewise(json.loads(a), json.loads(b))
+
+    with open_ordered(path, as_json) as db:
+        db.put(b"1", b"")
+        with pytest.raises(stepwell.ComparatorError):
+            db.put(b'"text"', b"")
+    with open_ordered(path, as_json) as db:
+        with pytest.raises(stepwell.ComparatorError):
+            db.put(b'"text"', b"")
+        db.put(b"2", b"")
+    assert list(open_ordered(path, as_json).iterator(include_value=False)) == [b"1", b"2"]
+
+
+def test_verifying_finds_keys_that_the_comparator_orders_otherwise(path):
+    with open_ordered(path) as db:
+        db.bulk_load(numbered(10))
+    findings = stepwell.verify_db(path, comparator=lambda a, b: bytewise(b, a), comparator_name=b"test")
+    assert any(finding.is_damage for finding in findings)
+
+
 def test_a_failure_in_the_background_stops_writes_and_loses_none_that_returned(path):
     def fails_in_the_background(a, b):
         return 1 / 0 if is_background() else bytewise(a, b)
@@ -147,19 +170,20 @@ def test_a_comparator_that_uses_its_database_is_refused(path):
         wait_until(lambda: db.stats().snapshots == 0)
 
 
-def test_ctrl_c_inside_a_comparator_lets_the_write_finish_and_later_ones_work(path):
+@pytest.mark.parametrize("raised", [KeyboardInterrupt, TimeoutError])
+def test_a_signal_inside_a_comparator_lets_the_write_finish_and_later_ones_work(path, raised):
     comparator = Switchable()
 
     def interrupt_once(a, b):
         if a != b:
             comparator.fault = None
-            raise KeyboardInterrupt
+            raise raised
         return 0
 
     with open_ordered(path, comparator) as db:
         db.put(b"a", b"1")
         comparator.fault = interrupt_once
-        with pytest.raises(KeyboardInterrupt):
+        with pytest.raises(raised):
             db.put(b"b", b"2")
         db.put(b"c", b"3")
         assert list(db.iterator(include_value=False)) == [b"a", b"b", b"c"]
@@ -217,7 +241,7 @@ def test_what_needs_bytewise_order_is_refused_under_a_comparator(path):
     with open_ordered(path) as db:
         for call in [
             lambda: db.delete_range(prefix=b"a"),
-            db.prefixed_db(b"a").delete_range,
+            lambda: db.prefixed_db(b"a").delete_range(prefix=b""),
             lambda: db.prefixed_db(b"a", ttl=1),
         ]:
             with pytest.raises(stepwell.InvalidArgumentError, match="comparator"):

@@ -135,7 +135,7 @@ def test_a_second_ctrl_c_leaves_a_range_delete_that_waits_and_it_never_happens(d
         try:
             pool.submit(db.bulk_load, slow_pairs())
             assert is_loading.wait(PATIENCE)
-            interrupt(db.delete_range)
+            interrupt(functools.partial(db.delete_range, prefix=b""))
         finally:
             may_finish.set()
             signal.signal(signal.SIGALRM, previous[0])
@@ -148,6 +148,20 @@ def test_an_interrupted_bulk_load_leaves_nothing(db):
     endless = zip(map(b"%012d".__mod__, itertools.count()), itertools.repeat(b""))
     interrupt(db.bulk_load, endless)
     assert list(db) == []
+
+
+def test_ctrl_c_inside_a_comparator_stops_a_bulk_load(path):
+    pending = [KeyboardInterrupt()]
+
+    def comparator(a, b):
+        if b"000050" in (a, b) and pending:
+            raise pending.pop()
+        return bytewise(a, b)
+
+    with open_ordered(path, comparator) as db:
+        with pytest.raises(KeyboardInterrupt):
+            db.bulk_load(numbered(100))
+        assert list(db) == []
 
 
 def test_an_interrupted_iterator_goes_on_where_it_was(db):
@@ -167,6 +181,25 @@ def test_an_interrupted_wait_in_a_feed_skips_no_change(path):
             next(feed)
         db.put(b"k", b"v")
         assert next(feed).writes == [(b"k", b"v")]
+
+
+def test_a_change_that_comes_with_a_signal_waits_for_the_next_call(path):
+    with stepwell.DB(path, create_if_missing=True, keep_changes=1 << 20) as db:
+        start = db.position()
+        feed = db.changes_since(start)
+        db.put(b"k", b"v", sync=True)
+        interrupt(feed.poll, PATIENCE)
+        assert feed.position() == start
+        assert feed.poll(PATIENCE).writes == [(b"k", b"v")]
+
+
+def test_an_interruption_while_a_record_is_made_skips_none(db, path, monkeypatch):
+    db.bulk_load(numbered(3))
+    history = stepwell.read_history(path)
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr(stepwell.Record, "__init__", lambda *_, **__: signal.raise_signal(signal.SIGINT))
+        next(history)
+    assert [record.key for record in history] == [key for key, _ in numbered(3)]
 
 
 def test_ctrl_c_ends_the_other_long_calls(db, path):

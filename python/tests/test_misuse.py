@@ -163,7 +163,7 @@ def test_a_write_from_inside_an_update_or_a_bulk_load_is_refused(db):
             lambda: db.bulk_load([]),
             lambda: db.transact(lambda transaction: transaction.put(b"a", b"")),
             batch.write,
-            db.delete_range,
+            lambda: db.delete_range(prefix=b""),
             db.compact_range,
             db.close,
         ]:
@@ -255,3 +255,21 @@ def test_a_close_beside_busy_threads_ends_each_with_closed_error(db, path, close
         thread.result()
     assert db.closed or db.stats().snapshots == 0
     assert_sound(path)
+
+
+def test_a_range_delete_without_a_bound_is_refused(db):
+    db.put(b"k", b"v")
+    for target in (db, db.prefixed_db(b"k")):
+        with pytest.raises(TypeError, match="prefix"):
+            target.delete_range(prefix=None)
+    assert list(db) == [(b"k", b"v")]
+    db.delete_range(prefix=b"")
+    assert list(db) == []
+
+
+def test_an_async_function_is_no_transaction(db):
+    async def write(transaction):
+        transaction.put(b"k", b"v")
+
+    with pytest.raises(TypeError, match="async"):
+        db.transact(write)

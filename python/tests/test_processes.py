@@ -161,3 +161,22 @@ def test_a_daemon_thread_that_never_leaves_an_update_does_not_hang_the_exit(run_
         is_inside.wait()
     """)
     assert (printed, list(stepwell.DB(path))) == ("refused", [(b"first", b"1")])
+
+
+def test_a_destructor_can_use_the_database_while_the_interpreter_finalizes(run_program, tmp_path):
+    run_program("""
+        import stepwell
+
+        class Owner:
+            def __init__(self):
+                self.db = stepwell.DB("db", create_if_missing=True)
+
+            def __del__(self):
+                self.db.update(b"a", lambda old: b"1")
+                self.db.transact(lambda transaction: transaction.put(b"b", b"2"))
+                self.db.bulk_load([(b"c", b"3")])
+                self.db.checkpoint("copy")
+
+        owner = Owner()
+    """)
+    assert list(stepwell.DB(tmp_path / "copy")) == [(b"a", b"1"), (b"b", b"2"), (b"c", b"3")]

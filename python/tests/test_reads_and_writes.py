@@ -102,7 +102,7 @@ def test_compare_and_swap_writes_only_over_what_it_expects(space):
 @pytest.mark.parametrize(
     "keywords",
     [
-        {},
+        {"prefix": b""},
         {"prefix": b"00001"},
         {"start": b"000005"},
         {"start": b"000005", "stop": b"000020", "include_start": False, "include_stop": True},

@@ -61,7 +61,8 @@ impl Options {
     }
 
     /// Gives pairs and history in this order where the MANIFEST names it, and takes keys that it
-    /// calls equal for one key. Ranges still go by the keys' bytes.
+    /// calls equal for one key. Ranges still go by the keys' bytes. `verify` checks the tables
+    /// against it.
     pub fn comparator(mut self, comparator: impl Comparator) -> Self {
         self.order = KeyOrder::Custom(Arc::new(comparator));
         self

@@ -166,7 +166,8 @@ impl Check<'_> {
 
     /// The order of that name, if it is known. The first that is not is noted.
     fn order_named(&mut self, file: &FileInfo, name: &[u8]) -> Option<KeyOrder> {
-        let order = known_order(name);
+        let given = Some(&self.options.order).filter(|order| order.name().as_bytes() == name);
+        let order = known_order(name).or_else(|| given.cloned());
         if order.is_none() && self.verified.is_order_checked {
             self.verified.is_order_checked = false;
             let name = name.escape_ascii();

@@ -39,11 +39,22 @@ pub(crate) fn run<T>(work: impl FnOnce(Python<'_>) -> PyResult<T>) -> PyResult<T
         // `threading` ends a daemon thread quietly on this one.
         return Err(PySystemExit::new_err(()));
     }
+    if IS_EXITING_THREAD.get() {
+        return attach_at_exit(work);
+    }
     let registering = (!is_python_thread()).then(Registering::begin);
     Python::attach(|py| {
         drop(registering);
         work(py)
     })
+}
+
+/// For a call from a `__del__` while the interpreter finalizes, when `Python::attach` panics.
+#[allow(unsafe_code)]
+fn attach_at_exit<T>(work: impl FnOnce(Python<'_>) -> T) -> T {
+    // SAFETY: this is the thread that finalizes the interpreter. It is inside a call from Python, so
+    // its thread state still exists, and it has only released the interpreter lock.
+    unsafe { Python::attach_unchecked(work) }
 }
 
 /// Whether this thread is inside a callback.
