@@ -31,7 +31,8 @@ exported() { $mingw-objdump -p leveldb.dll | grep -oP '^\t\[ *\d+\] \K[^+ ]\S*$'
 diff <(declared "$include"/leveldb/{c,stepwell,stepwell_bridge}.h) <(exported)
 
 echo "the headers compile after windows.h"
-printf '#include <%s.h>\n' windows leveldb/{cache,db,dumpfile,env,stepwell,table,table_builder} |
+printf '#include <%s.h>\n' windows \
+    leveldb/{cache,db,dumpfile,env,filter_policy,stepwell,table,table_builder,write_batch} |
     $mingw-g++-posix -std=c++11 "${strict[@]}" -Wpedantic -fsyntax-only -I"$include" -x c++ -
 
 for source in parity.c parity.cc parity_table.cc; do

@@ -119,7 +119,7 @@ impl Db {
     /// `leveldb.num-files-at-level<N>`. Ours begin with `stepwell.`: `version`, `prometheus`, `reads`,
     /// `seeks`, `writes`, `conflicts`, `snapshots`, `oldest-snapshot-millis` and `kept-change-bytes`.
     pub fn property(&self, name: &str) -> Result<Option<String>> {
-        crate::engine::property(name, || self.stats(), || self.tables())
+        crate::engine::property(self.engine(), name)
     }
 
     /// The codec that new tables get, or would get if the handle were not read-only. A copy that is

@@ -2,35 +2,32 @@
 
 use std::fmt::{self, Display, Write};
 
-use super::stats::{EntryKey, LevelStats, Stats, TableInfo};
+use super::role::Engine;
+use super::stats::{EntryKey, LevelStats, TableInfo};
 use crate::error::Result;
 use crate::version::LEVELS;
 
-pub(crate) fn property(
-    name: &str,
-    stats: impl FnOnce() -> Result<Stats>,
-    tables: impl FnOnce() -> Result<Vec<TableInfo>>,
-) -> Result<Option<String>> {
+pub(crate) fn property(engine: &Engine, name: &str) -> Result<Option<String>> {
     Ok(match name {
-        "leveldb.stats" => Some(level_table(&stats()?.levels)),
-        "leveldb.sstables" => Some(table_list(&tables()?)),
+        "leveldb.stats" => Some(level_table(&engine.stats()?.levels)),
+        "leveldb.sstables" => Some(table_list(&engine.tables()?)),
         "leveldb.approximate-memory-usage" => {
-            let stats = stats()?;
+            let stats = engine.stats()?;
             Some((stats.memtable_bytes + stats.cache_bytes + stats.index_bytes).to_string())
         }
         "stepwell.version" => Some(env!("CARGO_PKG_VERSION").to_owned()),
-        "stepwell.prometheus" => Some(stats()?.to_prometheus()),
-        "stepwell.reads" => Some(stats()?.reads.to_string()),
-        "stepwell.seeks" => Some(stats()?.seeks.to_string()),
-        "stepwell.writes" => Some(stats()?.writes.to_string()),
-        "stepwell.conflicts" => Some(stats()?.conflicts.to_string()),
-        "stepwell.snapshots" => Some(stats()?.snapshots.to_string()),
+        "stepwell.prometheus" => Some(engine.stats()?.to_prometheus()),
+        "stepwell.reads" => Some(engine.stats()?.reads.to_string()),
+        "stepwell.seeks" => Some(engine.stats()?.seeks.to_string()),
+        "stepwell.writes" => Some(engine.stats()?.writes.to_string()),
+        "stepwell.conflicts" => Some(engine.stats()?.conflicts.to_string()),
+        "stepwell.snapshots" => Some(engine.stats()?.snapshots.to_string()),
         "stepwell.oldest-snapshot-millis" => {
-            Some(stats()?.oldest_snapshot_age.unwrap_or_default().as_millis().to_string())
+            Some(engine.stats()?.oldest_snapshot_age.unwrap_or_default().as_millis().to_string())
         }
-        "stepwell.kept-change-bytes" => Some(stats()?.kept_change_bytes.to_string()),
+        "stepwell.kept-change-bytes" => Some(engine.stats()?.kept_change_bytes.to_string()),
         _ => match name.strip_prefix("leveldb.num-files-at-level").and_then(number) {
-            Some(level) => stats()?.levels.get(level).map(|level| level.tables.to_string()),
+            Some(level) => engine.stats()?.levels.get(level).map(|level| level.tables.to_string()),
             None => None,
         },
     })

@@ -56,14 +56,15 @@ impl Table {
     /// The value of `key`.
     pub fn get(&self, key: impl AsRef<[u8]>) -> Result<Option<Vec<u8>>> {
         let (key, table) = (key.as_ref(), &*self.contents);
-        let is_ruled_out = |filter: &FilterBlock| {
-            !filter.block_may_contain(self.offset_of(key), key, KeyHash::of(key))
-        };
+        let number = table.block_for(key);
+        let Some((_, handle)) = table.blocks.get(number) else { return Ok(None) };
+        let is_ruled_out =
+            |filter: &FilterBlock| !filter.block_may_contain(handle.offset, key, KeyHash::of(key));
         if table.filter.as_ref().is_some_and(is_ruled_out) {
             return Ok(None);
         }
         let mut cursor = self.cursor();
-        cursor.seek_ge(key)?;
+        cursor.go(number, Direction::Forward, |block| block.seek(key, &table.order))?;
         let pair = cursor.entry().filter(|(found, _)| table.order.equal(found, key));
         Ok(pair.map(|(_, value)| value.to_vec()))
     }

@@ -92,7 +92,7 @@ impl FileSystem for CustomFiles {
             return Err(ErrorKind::AlreadyExists.into());
         }
         let file = self.session.open(path, Mode::Truncate)?;
-        let is_written_once = has_suffix(path, &["ldb", "sst", "dbtmp"]);
+        let is_written_once = is_table(path) || has_suffix(path, &["dbtmp"]);
         Ok(Box::new(Output::new(file, is_written_once)))
     }
 
