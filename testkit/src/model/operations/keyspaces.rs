@@ -5,7 +5,7 @@ use std::ops::Bound::Unbounded;
 use stepwell::{Db, ErrorKind, TransactOptions, Transaction, WriteBatch};
 
 use super::updates::{compare_and_swap_in, update_in};
-use super::{apply, batch_of, write_in};
+use super::{apply, batch_of, commit, write_in};
 use crate::Pairs;
 use crate::check::{Check, ensure};
 use crate::model::Durability::{Logged, Synced};
@@ -158,7 +158,7 @@ pub(super) fn span_keyspaces(harness: &mut impl Harness) -> Check {
             judge(harness, scan)?;
         }
     }
-    harness.change(Logged, |model| apply(&stored, model), |_| transaction.commit())
+    commit(harness, transaction, &stored)
 }
 
 /// Reads the database itself page by page, which works in any order.

@@ -177,12 +177,20 @@ fn transaction(harness: &mut impl Harness) -> Check {
     } else {
         writes.iter().try_for_each(|write| write_in(&mut transaction, write))?;
     }
-    let effect = |model: &mut Model| apply(&writes, model);
     match harness.rng().u8(..3) {
-        0 => harness.change(Logged, effect, |_| transaction.commit()),
-        1 => harness.change(Synced, effect, |_| transaction.commit_sync()),
+        0 => commit(harness, transaction, &writes),
+        1 => harness.change(Synced, |model| apply(&writes, model), |_| transaction.commit_sync()),
         _ => Ok(()),
     }
+}
+
+/// A transaction with no writes has only read. Its commit needs no disk, so it must succeed, and a
+/// write that failed before it may still turn up after a crash.
+fn commit(harness: &mut impl Harness, transaction: Transaction, writes: &[Write]) -> Check {
+    if writes.is_empty() {
+        return Ok(transaction.commit()?);
+    }
+    harness.change(Logged, |model| apply(writes, model), |_| transaction.commit())
 }
 
 /// A transaction's reads see its writes so far, and a cursor those up to its creation.
