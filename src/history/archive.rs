@@ -27,14 +27,16 @@ impl Archive {
     }
 
     /// Takes stock of the unbroken run of segments that ends at `flushed`, where the tables end.
-    /// `unnamed` are part of it, and yet to be [added](Self::add).
+    /// Of `unnamed`, it leaves those that are part of the run, and yet to be [added](Self::add). The
+    /// files of the others are the caller's to remove.
     ///
-    /// A power cut can undo some removals and keep others, so what lies before a hole is removed. A
-    /// segment beyond `flushed` has writes which damage has taken from the database, and goes to `lost/`.
+    /// A power cut can undo some renames and removals and keep others, so what lies before a hole is
+    /// removed. A segment beyond `flushed` has writes which damage has taken from the database, and
+    /// goes to `lost/`.
     pub(crate) fn recover(
         dir: &Directory,
         limit: u64,
-        unnamed: &[LiveSegment],
+        unnamed: &mut Vec<LiveSegment>,
         flushed: Position,
     ) -> Result<Self> {
         let listing = dir.list()?.unwrap_or_default();
@@ -66,6 +68,9 @@ impl Archive {
                 }
             } else if is_named {
                 archive.take_in(segment)?;
+            } else if !is_lost && run_start.is_none() {
+                unnamed.retain(|live| live.segment != segment);
+                own.into_iter().try_for_each(|name| dir.remove(name))?;
             }
         }
         // Their loads never committed, or were half removed.

@@ -58,7 +58,7 @@ impl Resumed {
         let Some(note) = found else {
             // A repair has ended the history. Its changes may hold what the repair could not save.
             if !capture.listing.changes.is_empty() {
-                Archive::recover(dir, 0, &[], Position::START)?;
+                Archive::recover(dir, 0, &mut Vec::new(), Position::START)?;
                 remove_all_segments(dir, &capture.listing)?;
             }
             let position =
@@ -81,7 +81,7 @@ impl Resumed {
         }
         let mut unnamed = note.unnamed;
         unnamed.retain(|live| capture.listing.files.contains(&live.file));
-        let archive = Archive::recover(dir, limit, &unnamed, stretch.previous)?;
+        let archive = Archive::recover(dir, limit, &mut unnamed, stretch.previous)?;
         let logs = capture.logs.iter().map(|(_, file)| file.clone());
         let staged = match stretch.len {
             0 => None,

@@ -1,10 +1,13 @@
 //! A history that is too small for its workload loses only its oldest changes, and says so.
 
 use std::collections::BTreeSet;
+use std::io;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use stepwell::{ErrorKind, Position};
-use stepwell_testkit::disk::Disk;
+use stepwell_testkit::disk::{CallKind, Disk, Image, Verdict};
 use stepwell_testkit::model::{Harness, Model};
+use stepwell_testkit::pairs_of;
 use stepwell_testkit::random::{Rng, for_each_seed};
 
 use super::watched::writing_round;
@@ -12,7 +15,7 @@ use super::{changes_since, replay};
 use crate::faults::{Conditions, is_history};
 use crate::history::Crash::{Kill, PowerCut};
 use crate::workload::Workload;
-use crate::{Check, PATH, Violation, ensure, io_errors, within};
+use crate::{Check, PATH, Violation, ensure, io_errors, key, noise, tiny, within};
 
 /// What became of the feeds that were asked for.
 #[derive(Debug, Default)]
@@ -117,4 +120,46 @@ fn a_small_history_stays_within_its_limit_through_any_crash_and_leaves_no_stray_
         let Outcomes { resumed, gone, taken_back } = outcomes;
         assert!(resumed > 100 && gone > 100 && taken_back > 100, "{outcomes:?}");
     });
+}
+
+const ROOM_FOR_TWO_FILES: u64 = 10_000;
+
+/// A put, and then a load that takes the whole history with it. The first renaming of the put's log
+/// fails, so that the load's edit may leave both without their names.
+fn images_of_a_load_beyond_the_limit(rng: &mut Rng) -> Vec<Image> {
+    // The disk's own seed decides whether a rename that fails has happened all the same.
+    let disk = Disk::new().image().after_kill(rng);
+    let db = tiny().file_system(disk.clone()).keep_changes(ROOM_FOR_TWO_FILES).open(PATH).unwrap();
+    db.put("before", "the load").unwrap();
+    let has_failed = AtomicBool::new(false);
+    disk.intercept(move |call| {
+        match call.is(CallKind::Rename, "batches") && !has_failed.swap(true, Relaxed) {
+            true => Verdict::Fail(io::ErrorKind::Other),
+            false => Verdict::Proceed,
+        }
+    });
+    disk.start_recording();
+    db.bulk_load(|loader| (0..3).try_for_each(|n| loader.put(key(n), noise(n, 2000)))).unwrap();
+    db.wait_for_background().unwrap();
+    disk.stop_recording()
+}
+
+#[test]
+fn a_power_cut_brings_back_no_part_of_what_the_limit_has_removed() {
+    let mut gone = 0;
+    for_each_seed(60, |rng| {
+        for image in images_of_a_load_beyond_the_limit(rng) {
+            let disk = image.after_power_cut(rng);
+            let db = tiny().file_system(disk.clone()).open(PATH).unwrap();
+            match changes_since(&db, Position::START) {
+                Ok(changes) => assert!(replay(Vec::new(), &changes) == pairs_of(&db)),
+                Err(error) => {
+                    assert_eq!(error.kind(), ErrorKind::ChangesGone, "{error}, {image:?}");
+                    gone += 1;
+                }
+            }
+            check_files(&disk, ROOM_FOR_TWO_FILES).unwrap();
+        }
+    });
+    assert!(gone > 0);
 }
