@@ -28,7 +28,7 @@ impl Archive {
 
     /// Takes stock of the unbroken run of segments that ends at `flushed`, where the tables end.
     /// Of `unnamed`, it leaves those that are part of the run, and yet to be [added](Self::add). The
-    /// files of the others are the caller's to remove.
+    /// log or temporary file of each other one is the caller's to remove.
     ///
     /// A power cut can undo some renames and removals and keep others, so what lies before a hole is
     /// removed. A segment beyond `flushed` has writes which damage has taken from the database, and

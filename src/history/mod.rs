@@ -25,7 +25,7 @@ pub(crate) use head::{Head, HeadFile};
 pub(crate) use note::HistoryNote;
 pub use position::Position;
 pub(crate) use position::{Branch, Stretch};
-pub(crate) use reader::{Next, Reader, other_history, unrecorded};
+pub(crate) use reader::{Next, Reader, gone, other_history, unrecorded};
 pub(crate) use segment::{Kind, LiveSegment, Segment};
 pub(crate) use spans::History;
 pub(crate) use staging::{stage_batches, stage_load, stage_range_delete, stage_unrecorded};

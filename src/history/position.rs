@@ -174,7 +174,7 @@ impl Stretch {
     }
 
     /// Whether the write after `position` is one of these.
-    pub(super) fn continues(self, position: Position) -> bool {
+    pub(crate) fn continues(self, position: Position) -> bool {
         self.spans(position) && (position == self.previous || self.passes(position))
     }
 

@@ -1,6 +1,5 @@
 //! Following a history through its segments, beside a writer that adds, renames and removes them.
 
-use std::io;
 use std::path::Path;
 
 use super::archive::segments_in;
@@ -222,10 +221,7 @@ fn find_unnamed(
         let stretch = &mut live.segment.stretch;
         stretch.len = stretch.len.min(durable.writes().saturating_sub(stretch.previous.writes()));
         if stretch.continues(position) {
-            return match dir.size_of(live.file) {
-                Err(error) if error.is_io(io::ErrorKind::NotFound) => Ok(None),
-                found => found.map(|_| Some(live)),
-            };
+            return Ok(live.is_unnamed(dir)?.then_some(live));
         }
     }
     Ok(None)
@@ -240,9 +236,7 @@ fn explain_absence(
     dir: &Path,
 ) -> Error {
     if position < oldest {
-        let message =
-            format!("the changes after {position} are gone: those after {oldest} are kept");
-        return Error::new(ErrorKind::ChangesGone, message).in_file(dir);
+        return gone(position, oldest, dir);
     }
     // Another engine also swallows the writes that a crash has left in a log, with their positions.
     let is_swallowed = |it: &Segment| {
@@ -258,6 +252,11 @@ fn explain_absence(
         && position < durable
         && !segments.iter().any(|it| it.stretch.spans(position));
     if is_in_a_hole { missing(position, dir) } else { other_history(position, dir) }
+}
+
+pub(crate) fn gone(position: Position, oldest: Position, dir: &Path) -> Error {
+    let message = format!("the changes after {position} are gone: those after {oldest} are kept");
+    Error::new(ErrorKind::ChangesGone, message).in_file(dir)
 }
 
 fn missing(position: Position, dir: &Path) -> Error {

@@ -3,6 +3,8 @@
 //! Each goes into a temporary file, whose content is synced. The sync of the directory before the
 //! edit covers the name, and the edit's [note](super::HistoryNote) has recovery finish the rename.
 
+use std::io;
+
 use super::change::{Body, Change};
 use super::position::Stretch;
 use super::segment::{Kind, LiveSegment, Segment};
@@ -96,6 +98,14 @@ fn stage(
 }
 
 impl LiveSegment {
+    /// Whether its file is still there as a log or a temporary file.
+    pub(crate) fn is_unnamed(&self, dir: &Directory) -> Result<bool> {
+        match dir.size_of(self.file) {
+            Err(error) if error.is_io(io::ErrorKind::NotFound) => Ok(false),
+            found => found.map(|_| true),
+        }
+    }
+
     /// Removes a staged segment that no edit can have committed.
     pub(crate) fn discard(&self, dir: &Directory) {
         dir.discard(self.file);

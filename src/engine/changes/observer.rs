@@ -10,7 +10,9 @@ use crate::error::{Error, ErrorKind, Result};
 use crate::format::batch::BatchRecord;
 use crate::format::file_name::FileNumber;
 use crate::fs::{Directory, Listing};
-use crate::history::{Head, HistoryNote, Position, Reader, other_history, unrecorded};
+use crate::history::{
+    Head, HistoryNote, Position, Reader, Stretch, gone, other_history, unrecorded,
+};
 
 /// How often a feed that waits reads the MANIFEST and the logs.
 const CHECK_INTERVAL: Duration = Duration::from_secs(1);
@@ -54,8 +56,11 @@ impl Observer {
         }
         let (note, position) = (self.read_note()?, reader.position());
         let last = self.capture.prefix.last_applied;
-        let is_own = note.covers(&self.capture.manifest.state, last);
+        let state = &self.capture.manifest.state;
+        let (is_own, mut unnamed) = (note.covers(state, last), Vec::new());
         if !is_own || note.history.position_at(last) != position {
+            // These come first. A segment that gets its name meanwhile is then in the listing.
+            unnamed = self.stretches_without_names(&note)?;
             reader.list_again();
             match reader.locate(&|| self.head())? {
                 Some(found) => durable = found,
@@ -65,11 +70,31 @@ impl Observer {
         if !is_own {
             return Err(unrecorded(position, self.dir.path()));
         }
-        if position != durable && !note.history.has_passed(position, last) {
+        // No named segment continues the position, so what the tables have after it is in these.
+        let flushed = note.history.position_at(state.last_sequence);
+        let oldest = unnamed.first().map_or(flushed, |first| first.previous);
+        if position < oldest {
+            return Err(gone(position, oldest, self.dir.path()));
+        }
+        let has_passed = position == durable
+            || note.history.has_passed(position, last)
+            || unnamed.iter().any(|stretch| stretch.continues(position));
+        if !has_passed {
             return Err(other_history(position, self.dir.path()));
         }
         self.checked_at = Some(Instant::now());
         Ok(false)
+    }
+
+    /// Those of the segments in `note` that have neither been renamed nor removed, oldest first.
+    fn stretches_without_names(&self, note: &HistoryNote) -> Result<Vec<Stretch>> {
+        let mut stretches = Vec::new();
+        for live in &note.unnamed {
+            if live.is_unnamed(&self.dir)? {
+                stretches.push(live.segment.stretch);
+            }
+        }
+        Ok(stretches)
     }
 }
 

@@ -144,21 +144,63 @@ fn images_of_a_load_beyond_the_limit(rng: &mut Rng) -> Vec<Image> {
     disk.stop_recording()
 }
 
+/// Whether the load's renaming has been undone, and the removal of its first table has not.
+fn has_committed_load_without_tables(disk: &Disk) -> bool {
+    let files = disk.contents(PATH);
+    let has = |extension: &str| files.keys().any(|it| it.extension() == Some(extension.as_ref()));
+    let db = tiny().file_system(disk.clone()).read_only(true).open(PATH).unwrap();
+    db.contains_key(key(0)).unwrap() && has("dbtmp") && !has("table-0")
+}
+
 #[test]
 fn a_power_cut_brings_back_no_part_of_what_the_limit_has_removed() {
-    let mut gone = 0;
+    let mut half_removed = 0;
     for_each_seed(60, |rng| {
         for image in images_of_a_load_beyond_the_limit(rng) {
             let disk = image.after_power_cut(rng);
+            half_removed += usize::from(has_committed_load_without_tables(&disk));
             let db = tiny().file_system(disk.clone()).open(PATH).unwrap();
             match changes_since(&db, Position::START) {
                 Ok(changes) => assert!(replay(Vec::new(), &changes) == pairs_of(&db)),
-                Err(error) => {
-                    assert_eq!(error.kind(), ErrorKind::ChangesGone, "{error}, {image:?}");
-                    gone += 1;
-                }
+                Err(error) => assert_eq!(error.kind(), ErrorKind::ChangesGone, "{error}"),
             }
             check_files(&disk, ROOM_FOR_TWO_FILES).unwrap();
+        }
+    });
+    assert!(half_removed > 0);
+}
+
+/// The head is never synced, so a power cut may leave the MANIFEST alone to say how far the
+/// database has come.
+#[test]
+fn another_process_learns_after_a_power_cut_that_its_changes_are_gone() {
+    let disk = Disk::new();
+    let options = tiny().file_system(disk.clone()).keep_changes(ROOM_FOR_TWO_FILES);
+    let mut positions = vec![Position::START];
+    for len in [10, 10, 2 * ROOM_FOR_TWO_FILES as usize] {
+        let db = options.open(PATH).unwrap();
+        db.put("key", noise(0, len)).unwrap();
+        positions.push(db.position().unwrap());
+        db.close().unwrap();
+    }
+    let (end, image, mut gone) = (positions.pop().unwrap(), disk.image(), 0);
+    for_each_seed(200, |rng| {
+        let disk = image.after_power_cut(rng);
+        let files = disk.contents(PATH);
+        let has_changes = files.iter().any(|(path, bytes)| {
+            path.extension().is_some_and(|it| it == "batches" || it == "log" && !bytes.is_empty())
+        });
+        let db = tiny().file_system(disk).read_only(true).open(PATH).unwrap();
+        assert!(changes_since(&db, end).unwrap().is_empty());
+        for &position in &positions {
+            match changes_since(&db, position).map_err(|error| error.kind()) {
+                Err(ErrorKind::ChangesGone) => gone += 1,
+                // The cut has undone removals.
+                Ok(_) if has_changes => {}
+                // It has left a hole, or an old head that names a file which is no longer there.
+                Err(ErrorKind::Unrecorded) => {}
+                other => panic!("the feed from {position} gives {other:?} in {:?}", files.keys()),
+            }
         }
     });
     assert!(gone > 0);
