@@ -155,8 +155,10 @@ fn has_committed_load_without_tables(disk: &Disk) -> bool {
 #[test]
 fn a_power_cut_brings_back_no_part_of_what_the_limit_has_removed() {
     let mut half_removed = 0;
-    for_each_seed(60, |rng| {
-        for image in images_of_a_load_beyond_the_limit(rng) {
+    // Few cuts leave a load half removed, and a run may have only one seed.
+    for_each_seed(2, |rng| {
+        let images: Vec<_> = (0..60).flat_map(|_| images_of_a_load_beyond_the_limit(rng)).collect();
+        for image in images {
             let disk = image.after_power_cut(rng);
             half_removed += usize::from(has_committed_load_without_tables(&disk));
             let db = tiny().file_system(disk.clone()).open(PATH).unwrap();
