@@ -17,13 +17,16 @@ pub(crate) struct Scope {
     /// `None` if its values are plain.
     pub(crate) lifetime: Option<Duration>,
     clock: Clock,
+    /// The only keys of the database that a restricted snapshot shows.
+    restriction: Option<(Bounds, KeyOrder)>,
     /// Why it cannot be used. Making a key space does not fail, so each use does.
     refusal: Option<Error>,
 }
 
 impl Scope {
     pub(crate) fn new(prefix: &[u8], order: &KeyOrder, clock: Clock) -> Self {
-        let scope = Self { prefix: prefix.to_vec(), lifetime: None, clock, refusal: None };
+        let prefix = prefix.to_vec();
+        let scope = Self { prefix, lifetime: None, clock, restriction: None, refusal: None };
         if order.is_bytewise() {
             return scope;
         }
@@ -39,6 +42,10 @@ impl Scope {
 
     pub(crate) fn expiring(&self, lifetime: Duration) -> Self {
         Self { lifetime: Some(lifetime), ..self.clone() }
+    }
+
+    pub(crate) fn restricted_to(&self, keys: &Bounds, order: &KeyOrder) -> Self {
+        Self { restriction: Some((self.bounds(keys), order.clone())), ..self.clone() }
     }
 
     pub(crate) fn refusing(&self, why: impl Into<String>) -> Self {
@@ -65,7 +72,12 @@ impl Scope {
             Bound::Unbounded => otherwise,
             bound => bound.as_ref().map(|key| [&self.prefix[..], key].concat()),
         };
-        Bounds { start: inside(&keys.start, all.start), end: inside(&keys.end, all.end) }
+        let keys =
+            Bounds { start: inside(&keys.start, all.start), end: inside(&keys.end, all.end) };
+        match &self.restriction {
+            Some((shown, order)) => keys.intersection(shown, order),
+            None => keys,
+        }
     }
 
     /// What to store for `value`, under the database's key `key`.
@@ -79,9 +91,13 @@ impl Scope {
         Ok(frame.into())
     }
 
-    /// The value that `stored` stands for, under the database's key `key`. `None` if it has expired.
+    /// The value that `stored` stands for, under the database's key `key`. `None` if it has
+    /// expired, or lies outside the restriction.
     #[inline]
     pub(crate) fn shown<'a>(&self, key: &[u8], stored: &'a [u8]) -> Option<&'a [u8]> {
+        if self.restriction.as_ref().is_some_and(|(shown, order)| !shown.contains(key, order)) {
+            return None;
+        }
         match self.lifetime.and_then(|_| expiry_frame::deadline(key, stored)) {
             Some(deadline) if deadline <= self.clock.now() => None,
             Some(_) => stored.get(expiry_frame::HEADER_LEN..),

@@ -1,9 +1,11 @@
 //! The public snapshot.
 
 use std::fmt;
+use std::sync::Arc;
 
 use super::reader::Reader;
 use crate::error::Result;
+use crate::format::range::{Bounds, KeyRange};
 use crate::history::Position;
 
 /// The database as it was at one moment, with the same reads as [`Db`](crate::Db).
@@ -27,6 +29,16 @@ impl Snapshot {
     #[must_use]
     pub fn uncached(&self) -> Self {
         Self { reader: self.reader.with_view(self.reader.view.uncached()) }
+    }
+
+    /// A clone that shows only the pairs in `range`, under the same keys. Like a key space, it needs
+    /// bytewise order: under a custom comparator, its reads fail with `InvalidArgument`.
+    #[must_use]
+    pub fn restricted_to(&self, range: impl KeyRange) -> Self {
+        let view = self.reader.view.clone();
+        let scope = self.reader.scope.clone().unwrap_or_else(|| view.engine().scope(b"").into());
+        let scope = scope.restricted_to(&Bounds::of(&range), view.order());
+        Self { reader: Reader { view, scope: Some(Arc::new(scope)) } }
     }
 
     /// Its place in the database's history: the [changes since](crate::Db::changes_since) are

@@ -163,9 +163,10 @@ impl WriteBatch {
         self.refusal = Some(error);
     }
 
-    /// Fails if anything was left out.
+    /// Fails as a write of the batch would if something was left out of it, such as a value over the
+    /// limit. Ask this before you pass its [writes](Self::iter) on.
     #[inline]
-    pub(crate) fn check(&self) -> Result<()> {
+    pub fn check(&self) -> Result<()> {
         match &self.refusal {
             Some(error) => Err(error.clone()),
             None => Ok(()),

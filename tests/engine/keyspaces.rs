@@ -181,3 +181,34 @@ fn resuming_never_widens_a_range_or_brings_back_what_was_yielded() {
     db.put("cc", "later").unwrap();
     assert_eq!(text(begun.after("")), "c= d= e=");
 }
+
+#[test]
+fn a_restricted_snapshot_shows_exactly_the_pairs_that_are_in_every_range_given() {
+    use std::ops::Bound::{Excluded, Included, Unbounded};
+    use std::ops::RangeBounds;
+
+    let db = open();
+    let keys = ["", "a", "b", "c"];
+    for key in keys {
+        db.put(format!("m/{key}"), "").unwrap();
+    }
+    let bounds = [Unbounded, Included("a"), Excluded("a"), Included("b"), Excluded("b")];
+    let ranges: Vec<_> = bounds.iter().flat_map(|&start| bounds.map(|end| (start, end))).collect();
+    let space = db.keyspace("m/").snapshot();
+    for (&first, &second) in ranges.iter().flat_map(|it| ranges.iter().map(move |of| (it, of))) {
+        let is_shown = |key: &&str| first.contains(key) && second.contains(key);
+        let expected: Vec<_> =
+            keys.into_iter().filter(is_shown).map(|it| format!("{it}=")).collect();
+        let once = space.restricted_to(first);
+        let twice = once.restricted_to(second).uncached();
+        assert_eq!(text(once.range(second)), expected.join(" "), "{first:?} {second:?}");
+        assert_eq!(text(twice.iter()), expected.join(" "), "{first:?} {second:?}");
+        assert_eq!(twice.iter().rev().count(), expected.len());
+        assert_eq!(twice.estimate(..).unwrap().entries, expected.len() as u64);
+        for (key, found) in keys.iter().zip(twice.multi_get(&keys).unwrap()) {
+            assert_eq!(found.is_some(), is_shown(key));
+            assert_eq!(twice.contains_key(key).unwrap(), is_shown(key));
+        }
+    }
+    assert_eq!(text(db.snapshot().restricted_to("m/a".."m/c").iter()), "m/a= m/b=");
+}
