@@ -1,0 +1,22 @@
+//! A node: Raft, its storage and its connections, behind one handle.
+
+mod admission;
+mod config;
+mod files;
+mod forward;
+mod handle;
+mod leader;
+mod membership;
+mod read_index;
+mod retention;
+mod router;
+mod serve;
+mod start;
+mod status;
+mod supervisor;
+mod timing;
+
+pub use admission::MAX_WAITING_WRITES;
+pub use config::Config;
+pub use handle::Node;
+pub use status::{Member, Role, Status};

@@ -1,0 +1,185 @@
+//! Which node of which cluster a directory is, and which directories its peers are.
+//!
+//! Raft is safe only if an id stands for one log for ever. So each directory gets a random number,
+//! and a node remembers the number of every id that it has met or heard of. That tells a node that
+//! has lost its disk from one that starts late, and tells apart two clusters made by the same line.
+
+use std::collections::BTreeMap;
+use std::io;
+use std::sync::{Arc, Mutex};
+
+use ring::digest::{SHA256, digest};
+use serde::{Deserialize, Serialize};
+use tokio::sync::watch;
+
+use crate::blocking::{lock, unblock};
+use crate::error::{Error, ErrorKind};
+use crate::random;
+use crate::storage::NodeRecord;
+
+/// How a node came into its cluster.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub(crate) enum Origin {
+    Alone,
+    /// It is one of these, which have ids and addresses.
+    Founders(BTreeMap<u64, String>),
+    Joined,
+}
+
+/// What a node says of itself in a handshake.
+#[derive(Clone, PartialEq, Eq, Serialize, Deserialize)]
+pub(super) struct Introduction {
+    pub(super) id: u64,
+    /// `None` while it waits to be added.
+    cluster: Option<u64>,
+    /// The number of each known id's directory, its own among them.
+    directories: BTreeMap<u64, u64>,
+}
+
+#[derive(Clone, Serialize, Deserialize)]
+struct Stored {
+    node: Introduction,
+    origin: Origin,
+    /// True until the database that it starts from has been copied.
+    is_seeding: bool,
+}
+
+pub(crate) struct Identity {
+    record: Mutex<NodeRecord>,
+    /// Changed only under the lock of `record`, and after that has the change.
+    stored: Mutex<Stored>,
+    /// Set when a peer knows this node's id with another directory.
+    displaced: watch::Sender<Option<Error>>,
+}
+
+impl Identity {
+    /// It blocks, as do all calls that change the record.
+    pub(crate) fn load(record: &NodeRecord) -> io::Result<Option<Self>> {
+        Ok(record.load()?.map(|stored| Self::new(record, stored)))
+    }
+
+    pub(crate) fn create(
+        record: &NodeRecord,
+        id: u64,
+        origin: Origin,
+        is_seeding: bool,
+    ) -> io::Result<Self> {
+        let cluster = match &origin {
+            Origin::Joined => None,
+            // Founders must agree on the cluster's name before they have met.
+            Origin::Founders(members) if members.len() > 1 && !is_seeding => Some(name_of(members)),
+            Origin::Founders(_) | Origin::Alone => Some(random::number()?),
+        };
+        let node = Introduction { id, cluster, directories: [(id, random::number()?)].into() };
+        let stored = Stored { node, origin, is_seeding };
+        record.save(&stored)?;
+        Ok(Self::new(record, stored))
+    }
+
+    fn new(record: &NodeRecord, stored: Stored) -> Self {
+        let displaced = watch::Sender::new(None);
+        Self { record: Mutex::new(record.clone()), stored: Mutex::new(stored), displaced }
+    }
+
+    pub(crate) fn id(&self) -> u64 {
+        lock(&self.stored).node.id
+    }
+
+    pub(crate) fn cluster(&self) -> Option<String> {
+        lock(&self.stored).node.cluster.map(|name| format!("{name:016x}"))
+    }
+
+    pub(crate) fn origin(&self) -> Origin {
+        lock(&self.stored).origin.clone()
+    }
+
+    pub(crate) fn is_seeding(&self) -> bool {
+        lock(&self.stored).is_seeding
+    }
+
+    pub(crate) fn finish_seeding(&self) -> io::Result<()> {
+        let record = lock(&self.record);
+        let stored = Stored { is_seeding: false, ..lock(&self.stored).clone() };
+        record.save(&stored)?;
+        *lock(&self.stored) = stored;
+        Ok(())
+    }
+
+    pub(crate) fn knows(&self, id: u64) -> bool {
+        lock(&self.stored).node.directories.contains_key(&id)
+    }
+
+    /// Returns when a peer has shown that this directory is not the one that its id stands for.
+    pub(crate) async fn displaced(&self) -> Error {
+        let mut displaced = self.displaced.subscribe();
+        loop {
+            if let Some(error) = displaced.borrow_and_update().clone() {
+                return error;
+            }
+            // It cannot fail, since `self` has the sender.
+            let _ = displaced.changed().await;
+        }
+    }
+
+    pub(super) fn introduction(&self) -> Introduction {
+        lock(&self.stored).node.clone()
+    }
+
+    /// Refuses `peer`, or else durably remembers it and those that it knows.
+    pub(super) async fn admit(self: &Arc<Self>, peer: Introduction) -> Result<(), Error> {
+        let own = self.introduction();
+        if self.merged(&own, &peer)? == own {
+            return Ok(());
+        }
+        let this = self.clone();
+        unblock(move || Ok(this.remember(&peer))).await.map_err(Error::io)?
+    }
+
+    fn remember(&self, peer: &Introduction) -> Result<(), Error> {
+        let record = lock(&self.record);
+        let mut stored = lock(&self.stored).clone();
+        stored.node = self.merged(&stored.node, peer)?;
+        record.save(&stored).map_err(Error::io)?;
+        *lock(&self.stored) = stored;
+        Ok(())
+    }
+
+    /// Both sides come to the same verdict.
+    fn merged(&self, own: &Introduction, peer: &Introduction) -> Result<Introduction, Error> {
+        let refusal = |message| Error::new(ErrorKind::OtherCluster, message);
+        if let (Some(ours), Some(theirs)) = (own.cluster, peer.cluster)
+            && ours != theirs
+        {
+            return Err(refusal(format!(
+                "node {} is of cluster {theirs:016x}, and node {} of cluster {ours:016x}. Founders must \
+                 all list the same members. Any other node must join, with a new directory, and so must \
+                 the other founders if one starts from a database",
+                peer.id, own.id
+            )));
+        }
+        for (node, witness) in [(own, peer), (peer, own)] {
+            let (id, known) = (node.id, witness.directories.get(&node.id));
+            if known.is_some() && known != node.directories.get(&id) {
+                let error = refusal(format!(
+                    "node {} knows another directory as node {id}. Either they are of two clusters, or \
+                     node {id} has lost its files, and must join again under an id that was never used",
+                    witness.id
+                ));
+                if id == own.id {
+                    self.displaced.send_replace(Some(error.clone()));
+                }
+                return Err(error);
+            }
+        }
+        // What it knew before wins over hearsay.
+        let mut directories = peer.directories.clone();
+        directories.extend(&own.directories);
+        Ok(Introduction { id: own.id, cluster: own.cluster.or(peer.cluster), directories })
+    }
+}
+
+fn name_of(founders: &BTreeMap<u64, String>) -> u64 {
+    let list: String = founders.iter().map(|(id, address)| format!("{id}={address},")).collect();
+    let hash = digest(&SHA256, list.as_bytes());
+    hash.as_ref()[..8].iter().fold(0, |name, &byte| name << 8 | u64::from(byte))
+}

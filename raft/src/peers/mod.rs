@@ -1,0 +1,21 @@
+//! The connections between nodes: who may open one, and what goes over it.
+
+mod call;
+mod clients;
+mod dialer;
+mod handshake;
+mod identity;
+mod link;
+mod listener;
+mod network;
+mod tls;
+
+pub(crate) use call::{AppendReply, Call, MembershipChange, Peer, SnapshotReply};
+pub use clients::{Clients, Connection};
+pub(crate) use dialer::Dialer;
+pub(crate) use handshake::Credentials;
+pub(crate) use identity::{Identity, Origin};
+pub(crate) use link::Link;
+pub(crate) use listener::listen;
+pub(crate) use network::Network;
+pub use tls::Tls;

@@ -1,0 +1,151 @@
+//! openraft's network, over the dialer.
+
+use std::io;
+use std::sync::Arc;
+use std::time::Duration;
+
+use openraft::errors::{RPCError, ReplicationClosed, StreamingError, Unreachable};
+use openraft::network::RPCOption;
+use openraft::raft::{
+    AppendEntriesRequest, AppendResult, SnapshotResponse, TransferLeaderRequest,
+    TransferLeaderResponse, VoteRequest, VoteResponse,
+};
+use openraft::type_config::alias::{SnapshotOf, VoteOf};
+use openraft::{BasicNode, RaftNetworkFactory, RaftNetworkV2};
+use serde::de::DeserializeOwned;
+use tokio::time::{sleep, timeout};
+
+use super::call::{AppendReply, Call, Peer, SnapshotReply};
+use super::dialer::Dialer;
+use super::link::Link;
+use crate::error::Error;
+use crate::storage::Checkpoint;
+use crate::types::Types;
+
+/// For an append that has entries: nine megabytes at most, and their sync. It is long enough for a
+/// link of 10 Mbit/s. With too short a time, the same entries would be sent for ever.
+const APPEND_PATIENCE: Duration = Duration::from_secs(10);
+
+/// For the next sign of life from a node that has a whole snapshot.
+const INSTALL_PATIENCE: Duration = Duration::from_secs(30);
+
+/// A snapshot is costly to send, and what made it fail, such as a full disk, tends to last.
+const PAUSE_AFTER_SNAPSHOT: Duration = Duration::from_secs(2);
+
+#[derive(Clone)]
+pub(crate) struct Network {
+    pub(crate) dialer: Arc<Dialer>,
+    /// For a vote or a heartbeat. openraft's own time is the heartbeat interval, which one slow sync takes.
+    pub(crate) patience: Duration,
+}
+
+pub(crate) struct Remote {
+    network: Network,
+    peer: Peer,
+}
+
+impl RaftNetworkFactory<Types> for Network {
+    type Network = Remote;
+
+    async fn new_client(&mut self, id: u64, node: &BasicNode) -> Remote {
+        Remote { network: self.clone(), peer: Peer { id, address: node.addr.clone() } }
+    }
+}
+
+type Answer<T> = Result<T, RPCError<Types>>;
+
+impl Remote {
+    async fn call<T: DeserializeOwned>(&self, call: Call, patience: Duration) -> Answer<T> {
+        let reply = self.network.dialer.call(&self.peer, &call, patience).await;
+        Ok(reply.map_err(|error| Unreachable::new(&error))?)
+    }
+
+    async fn send_snapshot(
+        &self,
+        vote: VoteOf<Types>,
+        snapshot: SnapshotOf<Types, Checkpoint>,
+    ) -> Result<SnapshotResponse<Types>, Error> {
+        let (peer, index) = (&self.peer, snapshot.meta.last_log_id.map_or(0, |it| it.index));
+        let link = self.network.dialer.link(peer).await?;
+        log::info!("sending {peer} a snapshot up to index {index}");
+        let sent = send_snapshot_on(link, vote, snapshot.snapshot).await;
+        match &sent {
+            Ok(_) => log::info!("{peer} has the snapshot"),
+            Err(error) => {
+                log::warn!("{peer} did not take the snapshot: {error}");
+                sleep(PAUSE_AFTER_SNAPSHOT).await;
+            }
+        }
+        sent.map_err(Error::io)
+    }
+}
+
+async fn send_snapshot_on(
+    mut link: Link,
+    vote: VoteOf<Types>,
+    checkpoint: Checkpoint,
+) -> io::Result<SnapshotResponse<Types>> {
+    link.send(&Call::Snapshot(vote)).await?;
+    checkpoint.send(link.stream()).await?;
+    loop {
+        let reply: Result<SnapshotReply, Error> =
+            timeout(INSTALL_PATIENCE, link.receive()).await??;
+        if let SnapshotReply::Installed(response) = reply.map_err(io::Error::other)? {
+            return Ok(response);
+        }
+    }
+}
+
+impl RaftNetworkV2<Types> for Remote {
+    type SnapshotData = Checkpoint;
+
+    /// One at a time. The entries that gather meanwhile go together in the next, and share its sync.
+    async fn append_entries(
+        &mut self,
+        request: AppendEntriesRequest<Types>,
+        _: RPCOption,
+    ) -> Answer<AppendResult<Types>> {
+        let mut patience = self.network.patience;
+        if !request.entries.is_empty() {
+            patience = patience.max(APPEND_PATIENCE);
+        }
+        Ok(self.call::<AppendReply>(Call::Append(request), patience).await?.into())
+    }
+
+    async fn vote(
+        &mut self,
+        request: VoteRequest<Types>,
+        _: RPCOption,
+    ) -> Answer<VoteResponse<Types>> {
+        self.call(Call::Vote(request), self.network.patience).await
+    }
+
+    async fn pre_vote(
+        &mut self,
+        request: VoteRequest<Types>,
+        _: RPCOption,
+    ) -> Answer<VoteResponse<Types>> {
+        self.call(Call::PreVote(request), self.network.patience).await
+    }
+
+    async fn transfer_leader(
+        &mut self,
+        request: TransferLeaderRequest<Types>,
+        _: RPCOption,
+    ) -> Answer<TransferLeaderResponse<Types>> {
+        self.call(Call::TransferLeader(request), self.network.patience).await
+    }
+
+    async fn full_snapshot(
+        &mut self,
+        vote: VoteOf<Types>,
+        snapshot: SnapshotOf<Types, Checkpoint>,
+        cancel: impl Future<Output = ReplicationClosed> + Send + 'static,
+        _: RPCOption,
+    ) -> Result<SnapshotResponse<Types>, StreamingError<Types>> {
+        tokio::select! {
+            sent = self.send_snapshot(vote, snapshot) => Ok(sent.map_err(|error| Unreachable::new(&error))?),
+            closed = cancel => Err(closed.into()),
+        }
+    }
+}
