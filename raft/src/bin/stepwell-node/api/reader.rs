@@ -1,0 +1,85 @@
+//! Reads of the node's data.
+
+use std::sync::Arc;
+
+use stepwell::{ErrorKind, Snapshot};
+use stepwell_raft::Node;
+
+use super::budget::Budget;
+use super::query::Query;
+use super::reply::{self, Reply};
+use super::scan::Scan;
+use super::threads::Threads;
+use super::{ApiError, Code, Result};
+
+/// A snapshot is closed when the leader's data replaces the node's. The next one is of the new data,
+/// so that a third attempt is needed only if that is replaced too.
+const ATTEMPTS: usize = 3;
+
+#[derive(Clone, Copy)]
+pub(super) enum Consistency {
+    Linearizable,
+    Stale,
+}
+
+impl Consistency {
+    pub(super) fn of(query: &Query) -> Result<Self> {
+        Ok(if query.boolean("stale")? { Self::Stale } else { Self::Linearizable })
+    }
+}
+
+pub(super) struct Reader {
+    node: Node,
+    threads: Threads,
+    answers: Budget,
+}
+
+impl Reader {
+    pub(super) fn new(node: Node, threads: Threads, answers: Budget) -> Self {
+        Self { node, threads, answers }
+    }
+
+    pub(super) async fn get(&self, key: Vec<u8>, consistency: Consistency) -> Result<Reply> {
+        let key = Arc::new(key);
+        let lookup = |snapshot: Snapshot| {
+            let (key, mut claim) = (key.clone(), self.answers.claim());
+            self.threads.run_lookup(move || {
+                snapshot.get_with(&*key, |value| {
+                    claim.grow_to(value.len()).map(|()| claim.attach(value.to_vec()))
+                })
+            })
+        };
+        match self.read(consistency, lookup).await? {
+            Some(value) => Ok(reply::of_type("application/octet-stream", value?)),
+            None => Err(ApiError::new(Code::NotFound, "there is no such key")),
+        }
+    }
+
+    pub(super) async fn scan(&self, scan: Scan) -> Result<Reply> {
+        let scan = Arc::new(scan);
+        let read_page = |snapshot: Snapshot| {
+            let (scan, claim) = (scan.clone(), self.answers.claim());
+            self.threads.run(move || scan.read_page(&snapshot, claim))
+        };
+        self.read(scan.consistency(), read_page).await?
+    }
+
+    /// Gives `read` a snapshot, and a newer one if that is closed under it.
+    async fn read<T, F>(&self, consistency: Consistency, read: impl Fn(Snapshot) -> F) -> Result<T>
+    where
+        F: Future<Output = Result<stepwell::Result<T>>>,
+    {
+        let mut attempt = 1;
+        loop {
+            let snapshot = match consistency {
+                Consistency::Linearizable => self.node.snapshot().await?,
+                Consistency::Stale => self.node.stale_snapshot()?,
+            };
+            match read(snapshot).await? {
+                Err(error) if error.kind() == ErrorKind::Closed && attempt < ATTEMPTS => {}
+                outcome => return Ok(outcome?),
+            }
+            attempt += 1;
+        }
+    }
+}
