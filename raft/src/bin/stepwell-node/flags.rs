@@ -81,7 +81,7 @@ pub(crate) struct Flags {
     #[arg(long, value_name = "TIME", value_parser = units::duration)]
     #[arg(default_value = "30s", help_heading = "Tuning")]
     pub(crate) client_timeout: Duration,
-    /// How long a silent leader is waited for. A failover takes up to four times this
+    /// A dead leader is replaced after about three times this. Give all nodes the same
     #[arg(long, value_name = "TIME", value_parser = units::duration)]
     #[arg(default_value = "500ms", help_heading = "Tuning")]
     pub(crate) election_timeout: Duration,

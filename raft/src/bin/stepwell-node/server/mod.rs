@@ -19,6 +19,8 @@ const MAX_CONNECTIONS: u64 = 4096;
 /// With fewer, the library's 256 connections that are not yet known as clients' or peers' can
 /// leave the databases short.
 const ENOUGH_DESCRIPTORS: u64 = 1024;
+/// Slow clients that are being refused must not keep the 503 from the others for long.
+const REFUSAL_TIMEOUT: Duration = Duration::from_secs(5);
 
 /// Raises the process's limit on descriptors as far as it may, and gives the number of connections
 /// that clients can have.
@@ -81,11 +83,11 @@ impl Acceptor {
         let served = Arc::new(Semaphore::new(self.max_connections));
         let refused = Arc::new(Semaphore::new(self.max_connections.div_ceil(4)));
         while let Some(connection) = clients.accept().await {
-            let socket = Socket::new(connection, self.client_timeout);
             let is_stopping = self.is_stopping.subscribe();
             let refusal = if *is_stopping.borrow() {
                 ApiError::new(Code::Stopped, "the node is stopping")
             } else if let Ok(permit) = served.clone().try_acquire_owned() {
+                let socket = Socket::new(connection, self.client_timeout);
                 let (api, traffic) = (self.api.clone(), self.traffic.clone());
                 tokio::spawn(async move {
                     let _held = (permit, traffic.connection_opened());
@@ -99,6 +101,7 @@ impl Acceptor {
             self.traffic.connection_refused();
             // A refusal holds a descriptor too. Beyond their number, a connection is just closed.
             if let Ok(permit) = refused.clone().try_acquire_owned() {
+                let socket = Socket::new(connection, self.client_timeout.min(REFUSAL_TIMEOUT));
                 tokio::spawn(async move {
                     let _held = permit;
                     connection::refuse(socket, refusal).await;
