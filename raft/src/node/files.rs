@@ -84,7 +84,7 @@ fn check_new(dir: &Directory, config: &Config) -> Result<()> {
         )));
     }
     match &config.seed {
-        Some(source) => check_seed(dir, source).map_err(Error::io),
+        Some(source) => check_seed(dir, source).map_err(|error| Error::invalid(error.to_string())),
         None => Ok(()),
     }
 }

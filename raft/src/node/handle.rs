@@ -16,7 +16,7 @@ use super::forward::Forwarder;
 use super::read_index::ReadIndex;
 use super::router::{Effect, Leader, Router};
 use super::status::{self, Member, Role, Status};
-use super::{leader, membership};
+use super::{handover, leader, membership};
 use crate::error::{Error, ErrorKind, Result};
 use crate::peers::{Call, Identity, MembershipChange, Peer};
 use crate::request::{Request, Written};
@@ -225,7 +225,7 @@ impl Node {
     /// The first step of a shutdown. If the node leads, another voter takes over with no wait for a
     /// timeout. The node still serves calls, and calls no election until it is started again.
     pub async fn hand_over(&self) {
-        membership::hand_over(&self.parts.router, &self.parts.data).await;
+        handover::hand_over(&self.parts.router, &self.parts.data).await;
     }
 
     /// [Hands over](Self::hand_over), stops, and closes the files, for every clone. It fails if the node

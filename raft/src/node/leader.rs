@@ -2,17 +2,20 @@
 //!
 //! An error of the kind `Unavailable` says that another attempt, here or elsewhere, may succeed.
 
+use std::time::Duration;
+
 use futures_util::StreamExt;
-use openraft::ReadPolicy;
 use openraft::errors::{
     ChangeMembershipError, ClientWriteError, Fatal, ForwardReason, ForwardToLeader,
 };
 use openraft::errors::{LinearizableReadError, RaftError};
+use openraft::metrics::WaitError;
 use openraft::raft::WriteOption;
+use openraft::{ReadPolicy, ServerState};
 
 use crate::error::{Error, ErrorKind, Result};
 use crate::request::{Request, Written};
-use crate::types::{Raft, Types};
+use crate::types::{Metrics, Raft, Types};
 
 pub(super) async fn write(raft: &Raft, request: Request) -> Result<Written> {
     raft.client_write(request).await.map_err(|error| write_failure(raft, error))?.data
@@ -39,6 +42,20 @@ pub(super) async fn read_index(raft: &Raft) -> Result<u64> {
         }
         Err(RaftError::APIError(LinearizableReadError::QuorumNotEnough(_))) => Err(no_quorum(raft)),
         Err(RaftError::Fatal(fatal)) => Err(has_stopped(raft, &fatal)),
+    }
+}
+
+/// The first metrics that are `wanted`, or `None` after `patience`. Fails if the node does not lead.
+pub(super) async fn wait_for(
+    raft: &Raft,
+    patience: Duration,
+    wanted: impl Fn(&Metrics) -> bool + Send + Sync,
+) -> Result<Option<Metrics>> {
+    let is_over = |now: &Metrics| now.state != ServerState::Leader || wanted(now);
+    match raft.wait(Some(patience)).metrics(is_over, "").await {
+        Ok(now) if now.state == ServerState::Leader => Ok(Some(now)),
+        Err(WaitError::Timeout(..)) => Ok(None),
+        _ => Err(not_the_leader(raft)),
     }
 }
 
@@ -77,7 +94,7 @@ pub(super) fn has_stopped(raft: &Raft, fatal: &Fatal<Types>) -> Error {
     }
 }
 
-pub(super) fn not_the_leader(raft: &Raft) -> Error {
+fn not_the_leader(raft: &Raft) -> Error {
     Error::unavailable(format!("node {} is not the leader", raft.node_id()))
 }
 

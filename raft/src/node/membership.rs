@@ -1,20 +1,18 @@
-//! How the leader changes the membership, and passes its leadership on.
+//! How the leader changes the membership.
 //!
 //! Raft keeps any such change safe. The checks here keep the cluster working after it.
 
 use std::time::Duration;
 
 use openraft::async_runtime::WatchReceiver;
-use openraft::{BasicNode, ChangeMembers, LogIdOptionExt, Precondition, ServerState};
-use tokio::time::timeout;
+use openraft::{BasicNode, ChangeMembers, Instant, LogIdOptionExt, Precondition, TokioInstant};
 
 use super::config::check_address;
-use super::leader::{self, not_the_leader, write_failure};
-use super::router::{Leader, Router};
-use super::status::{is_up, is_voter, matched_index};
+use super::leader::{self, has_stopped, write_failure};
+use super::router::Router;
+use super::status::{has_answered_since, is_up, is_voter, matched_index};
 use crate::error::{Error, ErrorKind, Result};
 use crate::peers::{MembershipChange, Peer};
-use crate::storage::Data;
 use crate::types::Metrics;
 
 type Edit = ChangeMembers<u64, BasicNode>;
@@ -51,7 +49,7 @@ async fn settled(router: &Router, committed: u64, patience: Duration) -> Result<
         now.local_committed.index() >= Some(committed)
             && now.membership_config.log_id() == now.committed_membership_config.log_id()
     };
-    let settled = wait_as_leader(router, patience, is_settled).await?;
+    let settled = leader::wait_for(&router.raft, patience, is_settled).await?;
     settled.ok_or_else(|| Error::unavailable("another change of membership is under way"))
 }
 
@@ -90,7 +88,7 @@ async fn plan_promotion(
     let (committed, silence) = (before.local_committed.index(), router.timing.silence());
     let has_caught_up =
         |now: &Metrics| matched_index(now, id) >= committed && is_up(now, id, silence);
-    if wait_as_leader(router, patience, has_caught_up).await?.is_none() {
+    if leader::wait_for(&router.raft, patience, has_caught_up).await?.is_none() {
         return Err(refused(format!(
             "node {id} is down or has not caught up yet: promote it later"
         )));
@@ -114,12 +112,16 @@ async fn plan_removal(
         return Err(refused(format!("node {id} is the last voter")));
     }
     // Only an answer from now on counts. A node that died a moment ago would pass for up.
-    let asked = std::time::Instant::now();
+    let asked = TokioInstant::now();
+    router.raft.trigger().heartbeat().await.map_err(|fatal| has_stopped(&router.raft, &fatal))?;
     let has_quorum = |now: &Metrics| {
-        staying.iter().filter(|voter| is_up(now, **voter, asked.elapsed())).count()
+        staying.iter().filter(|voter| has_answered_since(now, **voter, asked)).count()
             > staying.len() / 2
     };
-    if wait_as_leader(router, patience.min(router.timing.silence()), has_quorum).await?.is_none() {
+    if leader::wait_for(&router.raft, patience.min(router.timing.silence()), has_quorum)
+        .await?
+        .is_none()
+    {
         return Err(refused(format!(
             "without node {id} the cluster would have no quorum: remove the voters that are down first"
         )));
@@ -136,20 +138,6 @@ async fn commit(router: &Router, before: &Metrics, edit: Edit) -> Result<()> {
     committed.map(drop).map_err(|error| write_failure(&router.raft, error))
 }
 
-/// The first metrics that are `wanted`, or `None` after `patience`. Fails if the node does not lead.
-async fn wait_as_leader(
-    router: &Router,
-    patience: Duration,
-    wanted: impl Fn(&Metrics) -> bool + Send + Sync,
-) -> Result<Option<Metrics>> {
-    let is_over = |now: &Metrics| now.state != ServerState::Leader || wanted(now);
-    match router.raft.wait(Some(patience)).metrics(is_over, "").await {
-        Ok(now) if now.state == ServerState::Leader => Ok(Some(now)),
-        Err(openraft::metrics::WaitError::Timeout(..)) => Ok(None),
-        _ => Err(not_the_leader(&router.raft)),
-    }
-}
-
 fn check_member(metrics: &Metrics, id: u64) -> Result<()> {
     match metrics.membership_config.get_node(&id) {
         Some(_) => Ok(()),
@@ -159,36 +147,4 @@ fn check_member(metrics: &Metrics, id: u64) -> Result<()> {
 
 fn refused(message: String) -> Error {
     Error::new(ErrorKind::MembershipRefused, message)
-}
-
-/// Makes the voter with the longest log the leader, if this node leads, and keeps it from campaigning.
-pub(super) async fn hand_over(router: &Router, data: &Data) {
-    router.raft.runtime_config().elect(false);
-    let (now, silence) = (router.raft.metrics().borrow_watched().clone(), router.timing.silence());
-    if now.state != ServerState::Leader {
-        return;
-    }
-    let candidates =
-        now.membership_config.voter_ids().filter(|&id| id != now.id && is_up(&now, id, silence));
-    // Of two with the same log, the one that answered last is the likelier to be running.
-    let answered = |id| now.heartbeat.as_ref().and_then(|times| Some(**times.get(&id)?.as_ref()?));
-    let Some(successor) = candidates.max_by_key(|&id| (matched_index(&now, id), answered(id)))
-    else {
-        return;
-    };
-    log::info!("handing the leadership over to node {successor}");
-    if router.raft.trigger().transfer_leader(successor).await.is_err() {
-        return;
-    }
-    let handed_over = async {
-        while let leader @ (Leader::Here | Leader::Unknown) = router.leader() {
-            router.changed_from(&leader).await;
-        }
-        // The writes that this node took as leader get their answers when it applies them.
-        let last = router.raft.metrics().borrow_watched().last_log_index;
-        data.wait_until_applied(last.unwrap_or(0)).await;
-    };
-    if timeout(silence, handed_over).await.is_err() {
-        log::warn!("node {successor} did not take the leadership in time");
-    }
 }

@@ -5,6 +5,7 @@ mod config;
 mod files;
 mod forward;
 mod handle;
+mod handover;
 mod leader;
 mod membership;
 mod read_index;

@@ -3,7 +3,7 @@
 use std::fmt;
 use std::time::Duration;
 
-use openraft::{Instant, LogIdOptionExt, ServerState};
+use openraft::{Instant, LogIdOptionExt, ServerState, TokioInstant};
 
 use crate::types::{Membership, Metrics};
 
@@ -118,8 +118,17 @@ pub(super) fn matched_index(metrics: &Metrics, id: u64) -> Option<u64> {
 
 /// Whether `id` is the leader that has these metrics, or has answered it within `silence`.
 pub(super) fn is_up(metrics: &Metrics, id: u64, silence: Duration) -> bool {
-    let answered = metrics.heartbeat.as_ref().and_then(|times| *times.get(&id)?);
-    id == metrics.id || answered.is_some_and(|time| time.elapsed() < silence)
+    id == metrics.id || last_answered(metrics, id).is_some_and(|time| time.elapsed() < silence)
+}
+
+/// Whether `id` is the leader that has these metrics, or has answered a call made since `time`.
+pub(super) fn has_answered_since(metrics: &Metrics, id: u64, time: TokioInstant) -> bool {
+    id == metrics.id || last_answered(metrics, id) >= Some(time)
+}
+
+fn last_answered(metrics: &Metrics, id: u64) -> Option<TokioInstant> {
+    let time = (*metrics.heartbeat.as_ref()?.get(&id)?)?;
+    Some(time.into_inner())
 }
 
 impl fmt::Display for Role {

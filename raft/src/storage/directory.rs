@@ -29,6 +29,11 @@ impl Directory {
         Self { file_system: self.file_system.clone(), path: self.path.join(name) }
     }
 
+    pub(super) fn is_child_of(&self, parent: &Self) -> bool {
+        Arc::ptr_eq(&self.file_system, &parent.file_system)
+            && self.path.parent() == Some(&parent.path)
+    }
+
     /// Whether `path` leads to this directory, or to something in it.
     pub(super) fn contains(&self, path: &Path) -> bool {
         let real = |path: &Path| self.file_system.canonicalize(path).unwrap_or(path.to_owned());

@@ -127,15 +127,10 @@ impl Data {
     }
 
     /// Replaces the live database. A crash leaves the old one, or what the next open needs to finish.
-    /// Returns the checkpoint, or a copy of it if it is another state machine's.
-    pub(super) fn install(&self, mut checkpoint: Checkpoint) -> io::Result<Checkpoint> {
+    /// The checkpoint must be [its own](Self::adopt).
+    pub(super) fn install(&self, checkpoint: &Checkpoint) -> io::Result<()> {
         let _exclusive = self.exclusive()?;
         let Shared { data, snapshots, options, live, .. } = &*self.0;
-        if checkpoint.dir().path().parent() != Some(snapshots.path()) {
-            let copy = Checkpoint::vacant(snapshots)?;
-            checkpoint.open()?.checkpoint(copy.dir().path())?;
-            checkpoint = copy;
-        }
         let (source, name) = (checkpoint.open()?, checkpoint.name());
         let replace = || {
             snapshots.create_file(&format!("{name}{INSTALLING}"))?.sync()?;
@@ -150,8 +145,17 @@ impl Data {
             *lock(live) = new;
             Ok(())
         };
-        replace().inspect_err(|_: &io::Error| checkpoint.keep())?;
-        Ok(checkpoint)
+        replace().inspect_err(|_: &io::Error| checkpoint.keep())
+    }
+
+    /// `checkpoint`, or a copy of it if it is another state machine's.
+    pub(super) async fn adopt(&self, checkpoint: Checkpoint) -> io::Result<Checkpoint> {
+        if checkpoint.dir().is_child_of(&self.0.snapshots) {
+            return Ok(checkpoint);
+        }
+        let (mut near, mut far) = tokio::io::duplex(1 << 20);
+        let ((), copy) = tokio::try_join!(checkpoint.send(&mut near), self.receive(&mut far))?;
+        Ok(copy)
     }
 
     fn exclusive(&self) -> io::Result<MutexGuard<'_, Option<Box<dyn Send + Sync>>>> {

@@ -139,13 +139,14 @@ where
         meta: &SnapshotMetaOf<C>,
         checkpoint: Checkpoint,
     ) -> io::Result<()> {
+        let checkpoint = self.data.adopt(checkpoint).await?;
         let (data, expected) = (self.data.clone(), meta.clone());
         let checkpoint = unblock(move || {
             let found = snapshot_meta::<C>(&checkpoint)?;
             if found != expected {
                 return Err(invalid_data(format!("the snapshot has {found}, expected {expected}")));
             }
-            data.install(checkpoint)
+            data.install(&checkpoint).map(|()| checkpoint)
         })
         .await?;
         self.data.set_applied(meta.last_log_id.index());
