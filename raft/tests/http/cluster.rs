@@ -4,7 +4,7 @@ use rustix::process::Signal;
 use serde_json::json;
 
 use crate::answers::{Calls, PATIENT, lone_node, ok, refused};
-use crate::harness::{Client, Cluster, Node, Request, wait_until};
+use crate::harness::{Client, Cluster, Node, Request, wait_for, wait_until};
 use crate::wire::Wire;
 
 fn add(id: u64, node: &Node) -> Request {
@@ -90,6 +90,42 @@ fn sigterm_hands_the_leadership_over() {
     ok(running.send("v").response());
     assert!(cluster[1].wait_for_exit().success());
     assert_eq!(cluster[successor].client().keys(""), "k running");
+}
+
+#[test]
+fn reads_go_on_while_the_leader_replaces_the_data() {
+    let mut first = Node::new(1).flags(PATIENT).flags(["--log-size", "64KiB"]).started();
+    let mut second = Node::new(2).flags(PATIENT).flags(["--join"]).started();
+    let mut client = first.client();
+    let writes: Vec<_> =
+        (0..20_000).map(|n| json!({"key": format!("n{n}"), "value": ""})).collect();
+    ok(client.call(&Request::post("/v1/batch", json!({"writes": writes}).to_string())));
+    change(&mut client, &add(2, &second));
+    second.wait_until_healthy();
+    second.kill();
+    let index = |node: &Node, name: &str| node.status()?[name].as_u64();
+    let missed = wait_for("the status", || index(&first, "last_index")) + 1;
+    wait_until("the log to be purged", || {
+        client.put("large", vec![0; 64 << 10]);
+        index(&first, "purged_index") > Some(missed)
+    });
+
+    // The leader is held back until the scans run. Each is long enough to be cut short.
+    first.pause();
+    second.start();
+    let scan = Request::get("/v1/keys?prefix=n&limit=20000&stale=true");
+    std::thread::scope(|scope| {
+        for _ in 0..4 {
+            scope.spawn(|| {
+                let mut client = second.client();
+                wait_until("the new data", || {
+                    assert_eq!(ok(client.call(&scan)).text().lines().count(), 20_000);
+                    index(&second, "applied_index") > Some(missed)
+                });
+            });
+        }
+        first.resume();
+    });
 }
 
 #[test]

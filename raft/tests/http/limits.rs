@@ -78,11 +78,14 @@ fn clients_get_a_quarter_of_the_descriptors_and_then_a_503() {
     assert_eq!(response.header("retry-after"), Some("1"));
     assert_eq!(client.metric("stepwell_http_refused_connections_total"), 1.0);
 
-    // As many again as the process may have, none of which ever finishes its request.
-    let crowd: Vec<_> = (0..200).map(|_| begin_request(&node)).collect();
-    wait_until("the crowd to be refused", || {
-        client.metric("stepwell_http_refused_connections_total") == 201.0
-    });
+    // A refused client that stays holds a descriptor too, so that only some can be answered.
+    let (mut crowd, mut unanswered) = (Vec::new(), 0);
+    for _ in 0..200 {
+        let mut wire = Wire::to(&node);
+        unanswered += usize::from(wire.send(status.to_bytes()).rest().is_empty());
+        crowd.push(wire);
+    }
+    assert!(unanswered > 0);
     client.put("flushed", vec![0; LARGE]);
     client.put("k", "v");
     drop(crowd);
@@ -91,12 +94,6 @@ fn clients_get_a_quarter_of_the_descriptors_and_then_a_503() {
     wait_until("a connection to be free", || {
         node.client().send(&status).is_ok_and(|response| response.status == 200)
     });
-}
-
-fn begin_request(node: &Node) -> Wire {
-    let mut wire = Wire::to(node);
-    wire.send("GET /v1/status HTTP/1.1\r\n");
-    wire
 }
 
 #[test]
@@ -163,7 +160,8 @@ fn client_that_is_idle_or_slow_loses_its_connection() {
 
     let mut idle = Wire::to(&node);
     ok(idle.send(Request::get("/v1/status").to_bytes()).response());
-    let mut slow_headers = begin_request(&node);
+    let mut slow_headers = Wire::to(&node);
+    slow_headers.send("GET /v1/status HTTP/1.1\r\n");
     let mut slow_body = Wire::to(&node);
     slow_body.send("PUT /v1/keys/k HTTP/1.1\r\nContent-Length: 2\r\n\r\nx");
     let mut slow_reader = never_reading(&node);

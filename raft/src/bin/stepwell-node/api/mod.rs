@@ -133,7 +133,7 @@ impl Api {
 
     async fn metrics(&self) -> Result<Reply> {
         let node = self.node.clone();
-        // There are none while the data is being replaced, which is when the rest is of most use.
+        // A database that has failed or closed has none, and the rest is then of most use.
         let stats = self.threads.run(move || node.stats()).await?;
         let mut page = Page::after(stats.map(|stats| stats.to_prometheus()).unwrap_or_default());
         metrics::put_status(&mut page, &self.node.status());

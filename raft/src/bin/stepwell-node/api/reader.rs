@@ -12,9 +12,9 @@ use super::scan::Scan;
 use super::threads::Threads;
 use super::{ApiError, Code, Result};
 
-/// A snapshot is closed when the leader's data replaces the node's. The next one is of the new data,
-/// so that a third attempt is needed only if that is replaced too.
-const ATTEMPTS: usize = 3;
+/// When the leader's data replaces the node's, snapshots are closed twice: those of the old data, and
+/// those of the checkpoint that stands in meanwhile. So a third attempt works, and one is to spare.
+const ATTEMPTS: usize = 4;
 
 #[derive(Clone, Copy)]
 pub(super) enum Consistency {
