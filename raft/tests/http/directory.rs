@@ -31,11 +31,11 @@ fn cluster_starts_from_a_copy_of_a_database_and_only_once() {
 }
 
 #[test]
-fn start_from_a_directory_with_no_database_fails_and_names_it() {
+fn start_from_a_directory_with_no_database_is_refused() {
     let source = tempfile::tempdir().unwrap();
     let mut node = Node::new(1).flags(["--from"]).flags([source.path()]);
     node.spawn();
-    assert!(!node.wait_for_exit().success());
+    assert_eq!(node.wait_for_exit().code(), Some(2));
     assert_contains(&node.stderr(), source.path().to_str().unwrap());
 }
 
