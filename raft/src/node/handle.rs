@@ -58,17 +58,18 @@ impl Node {
         let request = request.into();
         request.check()?;
         let _ticket = self.admission.admit(request.size())?;
+        let deadline = self.deadline();
         let effect = if request.id.is_some() { Effect::Once } else { Effect::EachTime };
         let attempt = |leader: Option<Arc<Peer>>| {
             let request = request.clone();
             async move {
                 match leader {
                     None => leader::write(self.raft(), request).await,
-                    Some(_) => self.parts.forwarder.write(request).await,
+                    Some(_) => self.parts.forwarder.write(request, deadline).await,
                 }
             }
         };
-        self.parts.router.route(self.deadline(), effect, attempt).await
+        self.parts.router.route(deadline, effect, attempt).await
     }
 
     /// The pairs, with every write that had returned on any node when this was called. Each node serves

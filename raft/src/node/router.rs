@@ -116,7 +116,7 @@ impl Router {
             let error = match attempted {
                 Ok(Ok(done)) => return Ok(done),
                 Ok(Err(error)) => error,
-                Err(_) => Error::unavailable("no leader with a quorum answered in time").in_doubt(),
+                Err(_) => timed_out().in_doubt(),
             };
             if error.is_outcome() {
                 return Err(error);
@@ -179,4 +179,8 @@ impl Router {
         }
         Error::unavailable(message)
     }
+}
+
+pub(super) fn timed_out() -> Error {
+    Error::unavailable("no leader with a quorum answered in time")
 }

@@ -93,7 +93,7 @@ impl<'a, C: RaftTypeConfig> Applier<'a, C> {
 
     fn first_failed(&self, conditions: &[Pair]) -> io::Result<Option<usize>> {
         for (position, (key, expected)) in conditions.iter().enumerate() {
-            let is_equal = |value: &[u8]| expected.as_ref().is_some_and(|it| it == &value);
+            let is_equal = |value: &[u8]| expected.as_ref().is_some_and(|it| it[..] == *value);
             if !self.db.get_with(key, is_equal)?.unwrap_or(expected.is_none()) {
                 return Ok(Some(position));
             }
