@@ -113,10 +113,11 @@ def agrees(name: str, lines: set[str], adds: bool) -> bool:
 def main() -> int:
     if sys.argv[1:] not in ([], ["--add"]):
         sys.exit(__doc__)
-    programs = ("db_bench", "ldbdump", "sstdump", "stepwell")
+    programs = ("db_bench", "ldbdump", "sstdump", "stepwell", "stepwell-node")
     found = {
         "stepwell": set(rust_lines("stepwell")),
         "stepwell-query": set(rust_lines("stepwell_query")),
+        "stepwell-raft": set(rust_lines("stepwell_raft")),
         "libleveldb": set(c_lines()),
         "commands": {line for program in programs for line in command_lines(program)},
     }

@@ -44,7 +44,7 @@ run_tests() {
         left_out "$platform" | cut -f1 | grep -xF "$suite/" > /dev/null || suites+=("$suite")
     done
     mapfile -t selected < <(for suite in "${suites[@]}"; do selection "$suite"; done)
-    cargo test --no-run "${target_flags[@]}" --workspace "${selected[@]}" || return
+    cargo test --no-run "${target_flags[@]}" "${crates[@]}" "${selected[@]}" || return
     for suite in "${suites[@]}"; do
         run_suite "$suite" || status=1
     done
@@ -55,7 +55,7 @@ run_tests() {
 run_suite() {
     local log=$logs/$platform/$1.log selected names skips corpus status=0
     mapfile -t selected < <(selection "$1")
-    local test=(cargo test --no-fail-fast "${target_flags[@]}" --workspace "${selected[@]}" -- --exact)
+    local test=(cargo test --no-fail-fast "${target_flags[@]}" "${crates[@]}" "${selected[@]}" -- --exact)
     names=$("${test[@]}" --list 2> "$log" | sed -n "s|\(.*\): test$|$1/\1|p") || { cat "$log" && return 1; }
     echo "$names" >> "$logs/$platform/built"
     mapfile -t skips < <(grep_left_out "$platform" <<< "$names" | sed "s|^$1/|--skip=|")
