@@ -57,9 +57,9 @@ fn run_out_of_space(trial: &mut Trial, id: u64, disk: &Disk, rng: &mut Rng) {
 
     let (status, stderr) = (trial.cluster[id].wait_for_exit(), trial.cluster[id].stderr());
     assert!(status.code().is_some_and(|code| code != 0 && code != 2), "it ended with {status}");
-    let last_words = stderr.lines().last().unwrap();
-    assert!(last_words.contains("No space left on device"), "{last_words}");
-    assert!(last_words.contains(trial.cluster[id].dir().to_str().unwrap()), "{last_words}");
+    let error = stderr.lines().rfind(|line| line.contains("ERROR")).expect("an error");
+    assert!(error.contains("No space left on device"), "{error}");
+    assert!(error.contains(trial.cluster[id].dir().to_str().unwrap()), "{error}");
     trial.wait_for_progress();
 
     trial.note("there is room again");

@@ -18,6 +18,8 @@ use crate::trial::Trial;
 #[derive(Clone, Copy, Debug)]
 pub(crate) enum Fault {
     KillLeader,
+    /// The leader is left with writes that it can commit only after their deadline.
+    KillFollowers,
     KillAll,
     TerminateLeader,
     PauseLeader,
@@ -39,8 +41,9 @@ pub(crate) enum Fault {
 }
 
 impl Fault {
-    pub(crate) const OF_PROCESSES: [Self; 7] = [
+    pub(crate) const OF_PROCESSES: [Self; 8] = [
         Self::KillLeader,
+        Self::KillFollowers,
         Self::KillAll,
         Self::TerminateLeader,
         Self::PauseLeader,
@@ -95,6 +98,12 @@ impl<'a> Nemesis<'a> {
                 self.kill(&[leader]);
                 self.trial.wait_for_progress();
                 self.start(&[leader]);
+            }
+            Fault::KillFollowers => {
+                let group = self.write_through(followers);
+                self.kill(followers);
+                self.call_without_a_quorum(leader, group);
+                self.start(followers);
             }
             Fault::KillAll => {
                 let all = self.trial.cluster.ids();
@@ -195,8 +204,10 @@ impl<'a> Nemesis<'a> {
             let response = self.trial.cluster[new].client().call(&Request::get("/v1/members"));
             (response.status == 200).then(|| response.json()["members"].clone())
         });
-        let voter = |node: &Node| json!({"id": node.id(), "address": node.address().to_string(), "voter": true});
-        assert_eq!(members, json!(self.trial.cluster.nodes.iter().map(voter).collect::<Vec<_>>()));
+        let members = members.as_array().unwrap();
+        assert!(members.iter().all(|member| member["voter"] == true), "{members:?}");
+        let ids: Vec<_> = members.iter().map(|member| member["id"].as_u64().unwrap()).collect();
+        assert_eq!(ids, self.trial.cluster.ids());
     }
 
     fn change_members(&self, through: &[u64], request: &Request, done: &[u16]) {

@@ -86,6 +86,7 @@ impl Trial {
         let history = &self.callers.history;
         let start = history.now();
         wait_until("the clients to make progress", || {
+            self.workload().assert_running();
             let totals = history.totals_since(start);
             totals.reads >= 10 && totals.writes >= 10
         });
@@ -114,7 +115,11 @@ impl Trial {
     }
 
     fn aim_clients(&self) {
-        self.workload.as_ref().expect("the clients run").aim_at(self.cluster.ids());
+        self.workload().aim_at(self.cluster.ids());
+    }
+
+    fn workload(&self) -> &Workload {
+        self.workload.as_ref().expect("the clients run")
     }
 
     #[track_caller]

@@ -39,6 +39,12 @@ impl Workload {
         Self { targets, clients }
     }
 
+    /// A client ends early only by a panic.
+    #[track_caller]
+    pub(crate) fn assert_running(&self) {
+        assert!(!self.clients.iter().any(JoinHandle::is_finished), "a client has panicked");
+    }
+
     pub(crate) fn aim_at(&self, nodes: Vec<u64>) {
         *self.targets.lock().unwrap() = nodes;
     }
