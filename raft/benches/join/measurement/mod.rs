@@ -84,20 +84,26 @@ pub(crate) fn run() {
 /// Returns when `new` has caught up. That takes as long as the database is large, so there is no limit.
 fn add(member: &Node, new: &Node) {
     let body = json!({"id": new.id(), "address": new.address().to_string()});
-    insist(member, &Request::post("/v1/members", body.to_string()));
-    insist(member, &Request::post(&format!("/v1/members/{}/promote", new.id()), ""));
-    insist(new, &Request::get("/health"));
+    let steps = [
+        (member, Request::post("/v1/members", body.to_string())),
+        (member, Request::post(&format!("/v1/members/{}/promote", new.id()), "")),
+        (new, Request::get("/health")),
+    ];
+    for (node, request) in steps {
+        while !is_carried_out(node, &request) {
+            // This panics if the new node has died.
+            new.client().call(&Request::get("/v1/status"));
+            std::thread::sleep(Duration::from_millis(100));
+        }
+    }
 }
 
-fn insist(node: &Node, request: &Request) {
-    let mut client = node.client();
-    loop {
-        let response = client.call(request);
-        match response.status {
-            200 => return,
-            409 | 503 => eprintln!("node {}: {response:?}", node.id()),
-            _ => panic!("{request:?} got {response:?}"),
-        }
-        std::thread::sleep(Duration::from_millis(100));
+fn is_carried_out(node: &Node, request: &Request) -> bool {
+    let response = node.client().call(request);
+    match response.status {
+        200 => {}
+        409 | 503 => eprintln!("node {}: {response:?}", node.id()),
+        _ => panic!("{request:?} got {response:?}"),
     }
+    response.status == 200
 }
