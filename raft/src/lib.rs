@@ -17,7 +17,7 @@ mod types;
 
 pub use error::{Error, ErrorKind, Result};
 pub use node::{Config, MAX_WAITING_WRITES, Member, Node, Role, Status};
-/// The version of openraft whose traits [`storage`] implements.
+/// The version of openraft whose traits [`storage`] implements. Only that module shows its types.
 pub use openraft;
 pub use peers::{Clients, Connection, Tls};
 pub use request::{MAX_REQUEST_ID_LEN, MAX_REQUEST_SIZE, RESERVED_PREFIX, Request, Written};

@@ -35,6 +35,8 @@ const ITEM_OVERHEAD: usize = 32;
 /// ```
 #[derive(Clone, Debug, Serialize, Deserialize)]
 #[must_use]
+// A node that skipped a field of a later release would apply another request than its peers.
+#[serde(deny_unknown_fields)]
 pub struct Request {
     pub(crate) change: Change,
     #[serde(default, skip_serializing_if = "Vec::is_empty", rename = "if")]
@@ -51,10 +53,14 @@ pub(crate) enum Change {
     Batch(Vec<Pair>),
     DeleteRange(Bound<ByteBuf>, Bound<ByteBuf>),
     /// Stands for a batch that cannot be written, since building a request does not fail.
-    Refused(Error),
+    Refused {
+        is_too_large: bool,
+        reason: String,
+    },
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
 pub(crate) struct RequestId {
     pub(crate) bytes: ByteBuf,
     /// Seconds since 1970. The time is in the log, so that every node forgets the id at the same entry.
@@ -65,7 +71,8 @@ pub(crate) struct RequestId {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Written {
-    /// Its index in the Raft log. A later write has a greater one.
+    /// Its index in the Raft log. Writes that wait at the same time may share one, and a write that
+    /// begins later has a greater one.
     pub index: u64,
     /// Whether its id had been applied before, at that index, so that nothing changed now.
     pub is_repeat: bool,
@@ -76,10 +83,10 @@ impl Request {
     pub fn batch(batch: &WriteBatch) -> Self {
         Self::of(match batch.check() {
             Ok(()) => Change::Batch(batch.iter().map(|(key, value)| pair(key, value)).collect()),
-            Err(error) if error.kind() == stepwell::ErrorKind::TooLarge => {
-                Change::Refused(Error::new(ErrorKind::TooLarge, error.to_string()))
-            }
-            Err(error) => Change::Refused(Error::invalid(error.to_string())),
+            Err(error) => Change::Refused {
+                is_too_large: error.kind() == stepwell::ErrorKind::TooLarge,
+                reason: error.to_string(),
+            },
         })
     }
 
@@ -121,9 +128,34 @@ impl Request {
     ///
     /// An id is remembered until a million others have followed it, and for ten minutes at least.
     pub fn id(mut self, id: impl AsRef<[u8]>) -> Self {
-        let time = SystemTime::now().duration_since(UNIX_EPOCH).unwrap_or_default().as_secs();
-        self.id = Some(RequestId { bytes: ByteBuf::from(id.as_ref()), time });
+        self.id = Some(RequestId { bytes: ByteBuf::from(id.as_ref()), time: 0 });
+        self.sent_now()
+    }
+
+    /// Starts the time for which its id is remembered.
+    pub(crate) fn sent_now(mut self) -> Self {
+        if let Some(id) = &mut self.id {
+            id.time = SystemTime::now().duration_since(UNIX_EPOCH).unwrap_or_default().as_secs();
+        }
         self
+    }
+
+    /// Moves the writes of `later` to its end, if both are batches with no condition and no id.
+    pub(crate) fn absorb(&mut self, later: &mut Self) -> bool {
+        match (self.plain_writes(), later.plain_writes()) {
+            (Some(writes), Some(later)) => writes.append(later),
+            _ => return false,
+        }
+        true
+    }
+
+    fn plain_writes(&mut self) -> Option<&mut Vec<Pair>> {
+        match &mut self.change {
+            Change::Batch(writes) if self.conditions.is_empty() && self.id.is_none() => {
+                Some(writes)
+            }
+            _ => None,
+        }
     }
 
     /// As [`MAX_REQUEST_SIZE`] counts.
@@ -136,7 +168,10 @@ impl Request {
     /// Every node's state machine asks this too, so what it accepts may never differ between releases.
     pub(crate) fn check(&self) -> Result<()> {
         match &self.change {
-            Change::Refused(error) => return Err(error.clone()),
+            Change::Refused { is_too_large: true, reason } => {
+                return Err(Error::new(ErrorKind::TooLarge, reason));
+            }
+            Change::Refused { reason, .. } => return Err(Error::invalid(reason)),
             Change::DeleteRange(..) if !self.conditions.is_empty() => {
                 return Err(Error::invalid("a range delete takes no condition"));
             }
@@ -178,7 +213,7 @@ impl Request {
         let (writes, bounds) = match &self.change {
             Change::Batch(writes) => (&writes[..], None),
             Change::DeleteRange(start, end) => (&[][..], Some([start, end])),
-            Change::Refused(_) => (&[][..], None),
+            Change::Refused { .. } => (&[][..], None),
         };
         let bounds = bounds.into_iter().flatten().map(|bound| match bound {
             Bound::Included(key) => (&key[..], Some(&b"="[..])),
@@ -212,7 +247,7 @@ impl fmt::Display for Request {
         match &self.change {
             Change::Batch(writes) => write!(f, "a batch of {} writes", writes.len()),
             Change::DeleteRange(..) => f.write_str("a range delete"),
-            Change::Refused(_) => f.write_str("a refused batch"),
+            Change::Refused { .. } => f.write_str("a refused batch"),
         }
     }
 }

@@ -67,7 +67,8 @@ impl Config {
         self
     }
 
-    /// Founds no cluster, and waits until one [adds](crate::Node::add_learner) this node.
+    /// Founds no cluster, and waits until one [adds](crate::Node::add_learner) this node. It also restarts
+    /// any member of a cluster of several, and is the safest way to: with its files lost, it founds nothing.
     pub fn join(mut self) -> Self {
         self.joins = true;
         self

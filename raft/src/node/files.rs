@@ -10,7 +10,7 @@ use stepwell::OsFileSystem;
 
 use super::config::Config;
 use crate::error::{Error, ErrorKind, Result};
-use crate::peers::{Identity, Origin};
+use crate::peers::{Identity, Origin, Seed};
 use crate::storage::{DATA, Directory, LogStore, StateMachine, check_seed, replace_with_copy};
 use crate::types::{Membership, Types};
 
@@ -40,19 +40,12 @@ impl Files {
             Some(identity) => identity,
             None => {
                 check_new(&dir, config)?;
-                let created =
-                    Identity::create(&record, config.id, origin.clone(), config.seed.is_some());
-                created.map_err(Error::io)?
+                let seed = if config.seed.is_some() { Seed::Copying } else { Seed::None };
+                Identity::create(&record, config.id, origin.clone(), seed).map_err(Error::io)?
             }
         };
-        if identity.id() != config.id {
-            let (path, id) = (config.dir.display(), identity.id());
-            return Err(not_ours(format!(
-                "{path} is the directory of node {id}, not of node {}",
-                config.id
-            )));
-        }
-        if identity.is_seeding() {
+        check_identity(&identity, config)?;
+        if identity.seed() == Seed::Copying {
             check_origin(&config.dir, &identity.origin(), origin, &BTreeMap::new())?;
             seed(&dir, config, founders)?;
             identity.finish_seeding().map_err(Error::io)?;
@@ -63,8 +56,36 @@ impl Files {
             options = options.cache_size(bytes);
         }
         let state_machine = StateMachine::open_in(&dir, options).map_err(Error::io)?;
+        if let Some(cluster) = identity.cluster()
+            && !state_machine.data().claim_for(&cluster).map_err(Error::io)?
+        {
+            let path = config.dir.join(DATA);
+            return Err(not_ours(format!(
+                "{} is the data of another cluster than {cluster}",
+                path.display()
+            )));
+        }
         Ok(Self { identity, log, state_machine })
     }
+}
+
+fn check_identity(identity: &Identity, config: &Config) -> Result<()> {
+    let (path, id) = (config.dir.display(), identity.id());
+    if id != config.id {
+        return Err(not_ours(format!(
+            "{path} is the directory of node {id}, not of node {}",
+            config.id
+        )));
+    }
+    if let Some(reason) = identity.refusal() {
+        return Err(not_ours(format!("{path} was refused before, and cannot be used: {reason}")));
+    }
+    if config.seed.is_some() && identity.seed() == Seed::None {
+        return Err(Error::invalid(format!(
+            "{path} is in use already, and only a new directory can start from a database"
+        )));
+    }
+    Ok(())
 }
 
 /// Refuses a directory in which a new node would hide or misuse something, and a seed that cannot be used.
@@ -108,6 +129,10 @@ pub(super) fn check_origin(
     given: &Origin,
     members: &BTreeMap<u64, BasicNode>,
 ) -> Result<()> {
+    // Joining is the safest for a node that has company: with its files lost, it would found nothing.
+    if *given == Origin::Joined && members.len() > 1 {
+        return Ok(());
+    }
     let members = members.iter().map(|(id, node)| (*id, node.addr.clone())).collect();
     if given == stored || *given == Origin::Founders(members) {
         return Ok(());

@@ -12,7 +12,7 @@ use tokio::time::{Instant, timeout_at};
 
 use super::admission::Admission;
 use super::config::check_address;
-use super::forward::Forwarder;
+use super::proposer::{Proposer, Source};
 use super::read_index::ReadIndex;
 use super::router::{Effect, Leader, Router};
 use super::status::{self, Member, Role, Status};
@@ -41,7 +41,7 @@ pub(super) struct Parts {
     pub(super) router: Arc<Router>,
     pub(super) identity: Arc<Identity>,
     pub(super) data: Data,
-    pub(super) forwarder: Forwarder,
+    pub(super) proposer: Proposer,
     pub(super) read_index: ReadIndex,
     pub(super) local_addr: SocketAddr,
     pub(super) stop: watch::Sender<()>,
@@ -55,20 +55,13 @@ impl Node {
     /// [id](Request::id) is retried through a change of leader, until the deadline. If the future is
     /// dropped, the write may still happen.
     pub async fn write(&self, request: impl Into<Request>) -> Result<Written> {
-        let request = request.into();
+        let request = request.into().sent_now();
         request.check()?;
         let _ticket = self.admission.admit(request.size())?;
         let deadline = self.deadline();
         let effect = if request.id.is_some() { Effect::Once } else { Effect::EachTime };
-        let attempt = |leader: Option<Arc<Peer>>| {
-            let request = request.clone();
-            async move {
-                match leader {
-                    None => leader::write(self.raft(), request).await,
-                    Some(_) => self.parts.forwarder.write(request, deadline).await,
-                }
-            }
-        };
+        let attempt =
+            |_| self.parts.proposer.propose(request.clone(), Source::Caller).outcome(deadline);
         self.parts.router.route(deadline, effect, attempt).await
     }
 
@@ -165,13 +158,14 @@ impl Node {
             async move {
                 // The leader's refusal must have time to come back.
                 let left = deadline.saturating_duration_since(Instant::now());
-                let patience = left.mul_f64(0.8);
+                let time_limit = left.mul_f64(0.8);
                 match leader {
-                    None => membership::change(router, change, patience).await,
+                    None => membership::change(router, change, time_limit).await,
                     Some(peer) => {
-                        let call = Call::ChangeMembership(change, patience);
+                        let call = Call::ChangeMembership(change, time_limit);
                         let answer = router.dialer.call(&peer, &call, left);
-                        router.while_leading(&peer, router.timing.election_timeout, answer).await
+                        let leader = Leader::Elsewhere(peer.clone());
+                        router.while_leading(&leader, router.timing.election_timeout, answer).await
                     }
                 }
             }
@@ -181,7 +175,7 @@ impl Node {
 
     pub(super) async fn set_own_address(&self, address: &str) -> Result<()> {
         let router = &*self.parts.router;
-        let deadline = self.deadline() + 4 * router.timing.silence();
+        let deadline = self.deadline() + 4 * router.timing.peer_timeout();
         router.route(deadline, Effect::Once, |_| membership::set_own_address(router, address)).await
     }
 }

@@ -35,7 +35,7 @@ pub(super) async fn hand_over(router: &Router, data: &Data) {
         let last = raft.metrics().borrow_watched().last_log_index;
         data.wait_until_applied(last.unwrap_or(0)).await;
     };
-    if timeout(router.timing.silence(), handed_over).await.is_err() {
+    if timeout(router.timing.peer_timeout(), handed_over).await.is_err() {
         log::warn!("node {successor} did not take the leadership in time");
     }
 }

@@ -17,12 +17,8 @@ use crate::error::{Error, ErrorKind, Result};
 use crate::request::{Request, Written};
 use crate::types::{Metrics, Raft, Types};
 
-pub(super) async fn write(raft: &Raft, request: Request) -> Result<Written> {
-    raft.client_write(request).await.map_err(|error| write_failure(raft, error))?.data
-}
-
 /// One result for each request, in order.
-pub(super) async fn write_all(raft: &Raft, requests: Vec<Request>) -> Result<Vec<Result<Written>>> {
+pub(super) async fn write(raft: &Raft, requests: Vec<Request>) -> Result<Vec<Result<Written>>> {
     let results = raft.client_write_many(requests, WriteOption::default()).await;
     let results = results.map_err(|fatal| has_stopped(raft, &fatal).in_doubt())?;
     let results = results.map(|result| match result {
@@ -45,14 +41,14 @@ pub(super) async fn read_index(raft: &Raft) -> Result<u64> {
     }
 }
 
-/// The first metrics that are `wanted`, or `None` after `patience`. Fails if the node does not lead.
+/// The first metrics that are `wanted`, or `None` after `time_limit`. Fails if the node does not lead.
 pub(super) async fn wait_for(
     raft: &Raft,
-    patience: Duration,
+    time_limit: Duration,
     wanted: impl Fn(&Metrics) -> bool + Send + Sync,
 ) -> Result<Option<Metrics>> {
     let is_over = |now: &Metrics| now.state != ServerState::Leader || wanted(now);
-    match raft.wait(Some(patience)).metrics(is_over, "").await {
+    match raft.wait(Some(time_limit)).metrics(is_over, "").await {
         Ok(now) if now.state == ServerState::Leader => Ok(Some(now)),
         Err(WaitError::Timeout(..)) => Ok(None),
         _ => Err(not_the_leader(raft)),
@@ -94,7 +90,7 @@ pub(super) fn has_stopped(raft: &Raft, fatal: &Fatal<Types>) -> Error {
     }
 }
 
-fn not_the_leader(raft: &Raft) -> Error {
+pub(super) fn not_the_leader(raft: &Raft) -> Error {
     Error::unavailable(format!("node {} is not the leader", raft.node_id()))
 }
 

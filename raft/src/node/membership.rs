@@ -17,19 +17,19 @@ use crate::types::Metrics;
 
 type Edit = ChangeMembers<u64, BasicNode>;
 
-/// Makes `change` if this node leads. It waits up to `patience` for the change to become safe.
+/// Makes `change` if this node leads. It waits up to `time_limit` for the change to become safe.
 pub(super) async fn change(
     router: &Router,
     change: MembershipChange,
-    patience: Duration,
+    time_limit: Duration,
 ) -> Result<()> {
     // A former leader must not answer from a membership that is out of date.
     let committed = leader::read_index(&router.raft).await?;
-    let before = settled(router, committed, patience).await?;
+    let before = settled(router, committed, time_limit).await?;
     let edit = match change {
         MembershipChange::AddLearner(peer) => plan_addition(router, &before, peer).await?,
-        MembershipChange::Promote(id) => plan_promotion(router, &before, id, patience).await?,
-        MembershipChange::Remove(id) => Some(plan_removal(router, &before, id, patience).await?),
+        MembershipChange::Promote(id) => plan_promotion(router, &before, id, time_limit).await?,
+        MembershipChange::Remove(id) => Some(plan_removal(router, &before, id, time_limit).await?),
     };
     match edit {
         Some(edit) => commit(router, &before, edit).await,
@@ -44,12 +44,12 @@ pub(super) async fn set_own_address(router: &Router, address: &str) -> Result<()
 }
 
 /// The metrics once they show `committed`, and a membership that cannot be taken back.
-async fn settled(router: &Router, committed: u64, patience: Duration) -> Result<Metrics> {
+async fn settled(router: &Router, committed: u64, time_limit: Duration) -> Result<Metrics> {
     let is_settled = |now: &Metrics| {
         now.local_committed.index() >= Some(committed)
             && now.membership_config.log_id() == now.committed_membership_config.log_id()
     };
-    let settled = leader::wait_for(&router.raft, patience, is_settled).await?;
+    let settled = leader::wait_for(&router.raft, time_limit, is_settled).await?;
     settled.ok_or_else(|| Error::unavailable("another change of membership is under way"))
 }
 
@@ -78,17 +78,17 @@ async fn plan_promotion(
     router: &Router,
     before: &Metrics,
     id: u64,
-    patience: Duration,
+    time_limit: Duration,
 ) -> Result<Option<Edit>> {
     check_member(before, id)?;
     if is_voter(before.membership_config.membership(), id) {
         return Ok(None);
     }
     // Otherwise commits might have to wait for it.
-    let (committed, silence) = (before.local_committed.index(), router.timing.silence());
+    let (committed, peer_timeout) = (before.local_committed.index(), router.timing.peer_timeout());
     let has_caught_up =
-        |now: &Metrics| matched_index(now, id) >= committed && is_up(now, id, silence);
-    if leader::wait_for(&router.raft, patience, has_caught_up).await?.is_none() {
+        |now: &Metrics| matched_index(now, id) >= committed && is_up(now, id, peer_timeout);
+    if leader::wait_for(&router.raft, time_limit, has_caught_up).await?.is_none() {
         return Err(refused(format!(
             "node {id} is down or has not caught up yet: promote it later"
         )));
@@ -100,7 +100,7 @@ async fn plan_removal(
     router: &Router,
     before: &Metrics,
     id: u64,
-    patience: Duration,
+    time_limit: Duration,
 ) -> Result<Edit> {
     check_member(before, id)?;
     if !is_voter(before.membership_config.membership(), id) {
@@ -118,7 +118,7 @@ async fn plan_removal(
         staying.iter().filter(|voter| has_answered_since(now, **voter, asked)).count()
             > staying.len() / 2
     };
-    if leader::wait_for(&router.raft, patience.min(router.timing.silence()), has_quorum)
+    if leader::wait_for(&router.raft, time_limit.min(router.timing.peer_timeout()), has_quorum)
         .await?
         .is_none()
     {

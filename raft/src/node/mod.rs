@@ -3,11 +3,11 @@
 mod admission;
 mod config;
 mod files;
-mod forward;
 mod handle;
 mod handover;
 mod leader;
 mod membership;
+mod proposer;
 mod read_index;
 mod retention;
 mod router;

@@ -34,10 +34,11 @@ async fn run(router: Arc<Router>, mut queue: mpsc::UnboundedReceiver<Reply>) {
     let mut waiting = Vec::new();
     // A read that comes during a round waits for the next: this one's index may be from before it began.
     while queue.recv_many(&mut waiting, usize::MAX).await > 0 {
-        let index = match router.leader() {
+        let leader = router.leader();
+        let index = match &leader {
             Leader::Elsewhere(peer) => {
-                let call = router.dialer.call(&peer, &Call::ReadIndex, router.timing.silence());
-                router.while_leading(&peer, Duration::ZERO, call).await
+                let call = router.dialer.call(peer, &Call::ReadIndex, router.timing.peer_timeout());
+                router.while_leading(&leader, Duration::ZERO, call).await
             }
             _ => leader::read_index(&router.raft).await,
         };

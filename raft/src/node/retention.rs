@@ -12,6 +12,7 @@ use tokio::time::{Instant, sleep};
 use super::router::Router;
 use super::status::{is_up, matched_index};
 use crate::blocking::unblock;
+use crate::peers::Transfers;
 use crate::storage::{Data, LogReader};
 use crate::types::{Metrics, Types};
 
@@ -27,6 +28,7 @@ pub(super) struct Retention {
     pub(super) router: Arc<Router>,
     pub(super) log: LogReader<Types>,
     pub(super) data: Data,
+    pub(super) transfers: Transfers,
     pub(super) log_size: u64,
 }
 
@@ -76,7 +78,9 @@ impl Retention {
             && size < self.log_size.saturating_mul(GROWTH_FOR_LAGGARDS).max(data_size)
         {
             for (&id, _) in now.membership_config.nodes() {
-                if is_up(now, id, self.router.timing.silence()) {
+                // While a member installs a snapshot, it answers no heartbeat.
+                let timeout = self.router.timing.peer_timeout();
+                if is_up(now, id, timeout) || self.transfers.was_active(id, timeout) {
                     first_kept =
                         first_kept.min(matched_index(now, id).map_or(0, |index| index + 1));
                 }

@@ -136,21 +136,21 @@ impl Router {
         Err(error.with_doubt(is_in_doubt && effect != Effect::None))
     }
 
-    /// Gives up on a call to `peer` when that has been replaced as leader. One that has handed over
+    /// Gives up on a call to `leader` when that has been replaced. One that has handed over
     /// answers within `grace`, and one that is frozen or cut off never does.
     pub(super) async fn while_leading<T>(
         &self,
-        peer: &Arc<Peer>,
+        leader: &Leader,
         grace: Duration,
         call: impl Future<Output = Result<T>>,
     ) -> Result<T> {
         let replaced = async {
-            self.changed_from(&Leader::Elsewhere(peer.clone())).await;
+            self.changed_from(leader).await;
             sleep(grace).await;
         };
         tokio::select! {
             answer = call => answer,
-            () = replaced => Err(Error::unavailable(format!("{peer} lost the leadership meanwhile")).in_doubt()),
+            () = replaced => Err(Error::unavailable("the leader has changed meanwhile").in_doubt()),
         }
     }
 

@@ -10,14 +10,16 @@ use openraft::errors::RaftError;
 use openraft::raft::AppendEntriesRequest;
 use openraft::type_config::alias::VoteOf;
 use openraft::{EntryPayload, LogIdOptionExt, Snapshot};
-use tokio::time::timeout;
+use tokio::time::{Instant, timeout};
 
-use super::leader::{self, has_stopped};
+use super::leader::{self, has_stopped, not_the_leader};
 use super::membership;
-use super::router::Router;
+use super::proposer::{FORWARD_TIMEOUT, Proposer, Source};
+use super::router::{Leader, Router};
 use crate::blocking::{lock, unblock};
 use crate::error::{Error, Result};
 use crate::peers::{AppendReply, Call, Link, SnapshotReply};
+use crate::request::{Request, Written};
 use crate::storage::{Checkpoint, Data, snapshot_meta};
 use crate::types::Types;
 
@@ -25,8 +27,9 @@ use crate::types::Types;
 /// a follower takes no more until it has applied those that came before them.
 const APPLY_WINDOW: usize = 8 << 20;
 
-pub(super) struct Server {
+pub(super) struct PeerServer {
     router: Arc<Router>,
+    proposer: Proposer,
     data: Data,
     window: Mutex<Window>,
 }
@@ -38,9 +41,9 @@ struct Window {
     committed: Option<u64>,
 }
 
-impl Server {
-    pub(super) fn new(router: Arc<Router>, data: Data) -> Self {
-        Self { router, data, window: Mutex::default() }
+impl PeerServer {
+    pub(super) fn new(router: Arc<Router>, proposer: Proposer, data: Data) -> Self {
+        Self { router, proposer, data, window: Mutex::default() }
     }
 
     /// Runs until the link fails, which it is for the caller to report.
@@ -73,13 +76,13 @@ impl Server {
                 })
             }
             Call::Write(requests) => {
-                link.send(&self.for_member(caller, leader::write_all(raft, requests)).await).await
+                link.send(&self.for_member(caller, self.write(requests)).await).await
             }
             Call::ReadIndex => {
                 link.send(&self.for_member(caller, leader::read_index(raft)).await).await
             }
-            Call::ChangeMembership(change, patience) => {
-                let changed = membership::change(&self.router, change, patience);
+            Call::ChangeMembership(change, time_limit) => {
+                let changed = membership::change(&self.router, change, time_limit);
                 link.send(&self.for_member(caller, changed).await).await
             }
         }
@@ -94,6 +97,23 @@ impl Server {
             )));
         }
         work.await
+    }
+
+    /// They share a round with the leader's own writes, and with those of other followers.
+    async fn write(&self, requests: Vec<Request>) -> Result<Vec<Result<Written>>> {
+        if self.router.leader() != Leader::Here {
+            return Err(not_the_leader(&self.router.raft));
+        }
+        let deadline = Instant::now() + FORWARD_TIMEOUT;
+        let proposals: Vec<_> = requests
+            .into_iter()
+            .map(|request| self.proposer.propose(request, Source::Follower))
+            .collect();
+        let mut results = Vec::with_capacity(proposals.len());
+        for proposal in proposals {
+            results.push(proposal.outcome(deadline).await);
+        }
+        Ok(results)
     }
 
     async fn append(&self, request: AppendEntriesRequest<Types>) -> Result<AppendReply> {
@@ -119,7 +139,8 @@ impl Server {
         };
         if let Some(index) = committed {
             let applied =
-                timeout(self.router.timing.silence(), self.data.wait_until_applied(index)).await;
+                timeout(self.router.timing.peer_timeout(), self.data.wait_until_applied(index))
+                    .await;
             applied.map_err(|_| Error::unavailable("its state machine is behind"))?;
         }
         let committed = self.router.raft.metrics().borrow_watched().local_committed.index();

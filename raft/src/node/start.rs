@@ -12,12 +12,12 @@ use tokio::task::JoinSet;
 
 use super::config::Config;
 use super::files::{Files, check_origin};
-use super::forward::Forwarder;
 use super::handle::{Node, Parts};
+use super::proposer::Proposer;
 use super::read_index::ReadIndex;
 use super::retention::Retention;
 use super::router::Router;
-use super::serve::Server;
+use super::serve::PeerServer;
 use super::supervisor::Supervisor;
 use crate::blocking::unblock;
 use crate::error::{Error, Result};
@@ -66,8 +66,8 @@ async fn start(config: Config, clients: Option<mpsc::Sender<Connection>>) -> Res
         _ => Ok(()),
     };
     if let Err(error) = begun {
-        // The first error is the one to report.
-        let _ = node.shutdown().await;
+        // If the node has stopped by itself meanwhile, that is the cause.
+        node.shutdown().await?;
         return Err(error);
     }
     Ok(node)
@@ -128,8 +128,9 @@ async fn assemble(
 
     let credentials =
         Arc::new(Credentials::new(identity.clone(), config.token.as_deref(), config.tls.clone()));
-    let dialer = Arc::new(Dialer::new(credentials.clone(), timing.silence()));
-    let network = Network { dialer: dialer.clone(), patience: timing.silence() };
+    let dialer = Arc::new(Dialer::new(credentials.clone(), timing.peer_timeout()));
+    let network = Network::new(dialer.clone(), timing.peer_timeout());
+    let transfers = network.transfers();
     let raft =
         Raft::new(config.id, Arc::new(timing.raft_config()), network, log, state_machine).await;
     let router =
@@ -138,28 +139,31 @@ async fn assemble(
     let mut tasks = JoinSet::new();
     let tracker = router.clone();
     tasks.spawn(async move { tracker.track_leader().await });
-    let server = Arc::new(Server::new(router.clone(), data.clone()));
+    let (proposer, proposing) = Proposer::new(router.clone());
+    tasks.spawn(proposing);
+    let server = Arc::new(PeerServer::new(router.clone(), proposer.clone(), data.clone()));
     tasks.spawn(listen(listener, credentials, clients, move |caller, link| {
         server.serve(caller, link)
     }));
     let log_size = config.log_size;
     tasks.spawn(
-        Retention { router: router.clone(), log: log_reader, data: data.clone(), log_size }.run(),
+        Retention {
+            router: router.clone(),
+            log: log_reader,
+            data: data.clone(),
+            transfers,
+            log_size,
+        }
+        .run(),
     );
-    let (forwarder, forwarding) = Forwarder::new(router.clone());
-    tasks.spawn(forwarding);
     let (read_index, reading) = ReadIndex::new(router.clone());
     tasks.spawn(reading);
 
     let (stop, stop_asked) = watch::channel(());
-    let supervisor = Supervisor {
-        router: router.clone(),
-        identity: identity.clone(),
-        data: data.clone(),
-        tasks,
-    };
-    tokio::spawn(supervisor.run(stop_asked));
-    let parts = Parts { router, identity, data, forwarder, read_index, local_addr, stop };
+    let supervisor =
+        Supervisor { router: router.clone(), identity: identity.clone(), data: data.clone() };
+    tokio::spawn(supervisor.run(tasks, stop_asked));
+    let parts = Parts { router, identity, data, proposer, read_index, local_addr, stop };
     Ok(Node::new(parts, config.timeout))
 }
 

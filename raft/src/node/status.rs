@@ -116,9 +116,9 @@ pub(super) fn matched_index(metrics: &Metrics, id: u64) -> Option<u64> {
     metrics.replication.as_ref()?.get(&id)?.index()
 }
 
-/// Whether `id` is the leader that has these metrics, or has answered it within `silence`.
-pub(super) fn is_up(metrics: &Metrics, id: u64, silence: Duration) -> bool {
-    id == metrics.id || last_answered(metrics, id).is_some_and(|time| time.elapsed() < silence)
+/// Whether `id` is the leader that has these metrics, or has answered it within `peer_timeout`.
+pub(super) fn is_up(metrics: &Metrics, id: u64, peer_timeout: Duration) -> bool {
+    id == metrics.id || last_answered(metrics, id).is_some_and(|time| time.elapsed() < peer_timeout)
 }
 
 /// Whether `id` is the leader that has these metrics, or has answered a call made since `time`.

@@ -11,7 +11,7 @@ pub(super) struct Timing {
 
 impl Timing {
     /// After this long without an answer, a peer counts as down.
-    pub(super) fn silence(self) -> Duration {
+    pub(super) fn peer_timeout(self) -> Duration {
         4 * self.election_timeout
     }
 
@@ -26,6 +26,9 @@ impl Timing {
             election_timeout_max: timeout + timeout / 2,
             // A node that was cut off or removed must not unseat the leader when it is back.
             enable_pre_vote: Some(true),
+            // A leader with no quorum falls silent at times. The few followers that it still reaches
+            // would otherwise refuse their votes for ever to a majority that could go on without it.
+            quorum_loss_probe_interval: Some(3 * timeout),
             backoff: Some("20ms 40ms ...250ms".into()),
             // openraft counts entries, and ours differ in size a million times. `retention` counts bytes.
             snapshot_policy: SnapshotPolicy::Never,

@@ -22,7 +22,7 @@ const MAX_IDLE_LINKS: usize = 8;
 pub(crate) struct Dialer {
     credentials: Arc<Credentials>,
     /// For a connection and its handshake.
-    patience: Duration,
+    time_limit: Duration,
     routes: Mutex<HashMap<Peer, Route>>,
 }
 
@@ -34,8 +34,8 @@ struct Route {
 }
 
 impl Dialer {
-    pub(crate) fn new(credentials: Arc<Credentials>, patience: Duration) -> Self {
-        Self { credentials, patience, routes: Mutex::default() }
+    pub(crate) fn new(credentials: Arc<Credentials>, time_limit: Duration) -> Self {
+        Self { credentials, time_limit, routes: Mutex::default() }
     }
 
     /// An error is in doubt if the call may have arrived.
@@ -43,10 +43,10 @@ impl Dialer {
         &self,
         peer: &Peer,
         call: &Call,
-        patience: Duration,
+        time_limit: Duration,
     ) -> Result<T> {
         let link = self.link(peer).await.map_err(|error| Error::unavailable(error.to_string()))?;
-        self.call_on(link, peer, call, patience).await
+        self.call_on(link, peer, call, time_limit).await
     }
 
     pub(crate) async fn call_on<T: DeserializeOwned>(
@@ -54,13 +54,13 @@ impl Dialer {
         mut link: Link,
         peer: &Peer,
         call: &Call,
-        patience: Duration,
+        time_limit: Duration,
     ) -> Result<T> {
         let exchange = async {
             link.send(call).await?;
             link.receive().await
         };
-        match timeout(patience, exchange).await.unwrap_or_else(|_| Err(too_slow())) {
+        match timeout(time_limit, exchange).await.unwrap_or_else(|_| Err(too_slow())) {
             Ok(reply) => {
                 self.keep(peer, link);
                 reply
@@ -80,7 +80,7 @@ impl Dialer {
                 return Ok(link);
             }
         }
-        let linked = timeout(self.patience, self.connect(peer)).await;
+        let linked = timeout(self.time_limit, self.connect(peer)).await;
         let linked = linked.unwrap_or_else(|_| Err(Error::io(too_slow())));
         let linked = linked.map_err(|error| match error.kind() {
             ErrorKind::OtherCluster => {

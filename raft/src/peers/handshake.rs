@@ -21,7 +21,8 @@ use super::tls::Tls;
 use crate::error::{Error, ErrorKind, Result};
 use crate::random;
 
-/// No HTTP request starts with a zero. The last byte is the version of the protocol.
+/// No HTTP request starts with a zero. The last byte is the version of the handshake. A later release
+/// that has more to offer adds a field to its [`Greeting`], which this one skips.
 pub(super) const MAGIC: &[u8; 15] = b"\0stepwell-raft\x01";
 
 type Nonce = [u8; 16];

@@ -40,14 +40,24 @@ pub(super) struct Introduction {
 struct Stored {
     node: Introduction,
     origin: Origin,
-    /// True until the database that it starts from has been copied.
-    is_seeding: bool,
+    seed: Seed,
+    /// Why it must never run again. A restart might otherwise meet only peers that cannot tell.
+    refusal: Option<String>,
+}
+
+/// The database that a cluster starts from.
+#[derive(Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+pub(crate) enum Seed {
+    None,
+    Copying,
+    Copied,
 }
 
 pub(crate) struct Identity {
     record: Mutex<NodeRecord>,
     /// Changed only under the lock of `record`, and after that has the change.
     stored: Mutex<Stored>,
+    is_new: bool,
     /// Set when a peer knows this node's id with another directory.
     displaced: watch::Sender<Option<Error>>,
 }
@@ -62,23 +72,30 @@ impl Identity {
         record: &NodeRecord,
         id: u64,
         origin: Origin,
-        is_seeding: bool,
+        seed: Seed,
     ) -> io::Result<Self> {
         let cluster = match &origin {
             Origin::Joined => None,
             // Founders must agree on the cluster's name before they have met.
-            Origin::Founders(members) if members.len() > 1 && !is_seeding => Some(name_of(members)),
+            Origin::Founders(members) if members.len() > 1 && seed == Seed::None => {
+                Some(name_of(members))
+            }
             Origin::Founders(_) | Origin::Alone => Some(random::number()?),
         };
         let node = Introduction { id, cluster, directories: [(id, random::number()?)].into() };
-        let stored = Stored { node, origin, is_seeding };
+        let stored = Stored { node, origin, seed, refusal: None };
         record.save(&stored)?;
-        Ok(Self::new(record, stored))
+        Ok(Self { is_new: true, ..Self::new(record, stored) })
     }
 
     fn new(record: &NodeRecord, stored: Stored) -> Self {
         let displaced = watch::Sender::new(None);
-        Self { record: Mutex::new(record.clone()), stored: Mutex::new(stored), displaced }
+        Self {
+            record: Mutex::new(record.clone()),
+            stored: Mutex::new(stored),
+            is_new: false,
+            displaced,
+        }
     }
 
     pub(crate) fn id(&self) -> u64 {
@@ -93,13 +110,31 @@ impl Identity {
         lock(&self.stored).origin.clone()
     }
 
-    pub(crate) fn is_seeding(&self) -> bool {
-        lock(&self.stored).is_seeding
+    /// Whether this run has created it.
+    pub(crate) fn is_new(&self) -> bool {
+        self.is_new
+    }
+
+    pub(crate) fn seed(&self) -> Seed {
+        lock(&self.stored).seed
     }
 
     pub(crate) fn finish_seeding(&self) -> io::Result<()> {
+        self.change(|stored| stored.seed = Seed::Copied)
+    }
+
+    pub(crate) fn refusal(&self) -> Option<String> {
+        lock(&self.stored).refusal.clone()
+    }
+
+    pub(crate) fn refuse_for_good(&self, reason: String) -> io::Result<()> {
+        self.change(|stored| stored.refusal = Some(reason))
+    }
+
+    fn change(&self, change: impl FnOnce(&mut Stored)) -> io::Result<()> {
         let record = lock(&self.record);
-        let stored = Stored { is_seeding: false, ..lock(&self.stored).clone() };
+        let mut stored = lock(&self.stored).clone();
+        change(&mut stored);
         record.save(&stored)?;
         *lock(&self.stored) = stored;
         Ok(())
@@ -147,16 +182,6 @@ impl Identity {
     /// Both sides come to the same verdict.
     fn merged(&self, own: &Introduction, peer: &Introduction) -> Result<Introduction, Error> {
         let refusal = |message| Error::new(ErrorKind::OtherCluster, message);
-        if let (Some(ours), Some(theirs)) = (own.cluster, peer.cluster)
-            && ours != theirs
-        {
-            return Err(refusal(format!(
-                "node {} is of cluster {theirs:016x}, and node {} of cluster {ours:016x}. Founders must \
-                 all list the same members. Any other node must join, with a new directory, and so must \
-                 the other founders if one starts from a database",
-                peer.id, own.id
-            )));
-        }
         for (node, witness) in [(own, peer), (peer, own)] {
             let (id, known) = (node.id, witness.directories.get(&node.id));
             if known.is_some() && known != node.directories.get(&id) {
@@ -170,6 +195,16 @@ impl Identity {
                 }
                 return Err(error);
             }
+        }
+        if let (Some(ours), Some(theirs)) = (own.cluster, peer.cluster)
+            && ours != theirs
+        {
+            return Err(refusal(format!(
+                "node {} is of cluster {theirs:016x}, and node {} of cluster {ours:016x}. Founders must \
+                 all list the same members. Any other node must join, with a new directory, and so must \
+                 the other founders if one starts from a database",
+                peer.id, own.id
+            )));
         }
         // What it knew before wins over hearsay.
         let mut directories = peer.directories.clone();

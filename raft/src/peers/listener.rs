@@ -19,16 +19,16 @@ use crate::blocking::lock;
 use crate::error::{Error, Result};
 
 /// The most connections that are not yet known for a peer's or a client's. Beyond that the oldest
-/// loses its turn, so that silent connections cannot keep peers out.
-const MAX_STRANGERS: usize = 256;
+/// is evicted, so that silent connections cannot keep peers out.
+const MAX_PENDING: usize = 256;
 
-/// How long a connection may stay a stranger.
-const PATIENCE: Duration = Duration::from_secs(10);
+/// How long a connection may take for that.
+const HANDSHAKE_TIMEOUT: Duration = Duration::from_secs(10);
 
 /// Anyone can cause a complaint, and a refused peer calls several times a second.
 const COMPLAINT_INTERVAL: Duration = Duration::from_secs(10);
 
-struct Gate {
+struct Acceptor {
     credentials: Arc<Credentials>,
     clients: Option<mpsc::Sender<Connection>>,
     last_complaint: Mutex<Option<Instant>>,
@@ -41,46 +41,46 @@ pub(crate) async fn listen<F: Future<Output = ()> + Send>(
     clients: Option<mpsc::Sender<Connection>>,
     serve: impl FnOnce(u64, Link) -> F + Clone + Send + 'static,
 ) {
-    let gate = Arc::new(Gate { credentials, clients, last_complaint: Mutex::new(None) });
+    let acceptor = Arc::new(Acceptor { credentials, clients, last_complaint: Mutex::new(None) });
     let mut tasks = JoinSet::new();
-    let mut strangers: VecDeque<oneshot::Sender<()>> = VecDeque::new();
+    let mut pending: VecDeque<oneshot::Sender<()>> = VecDeque::new();
     loop {
         let (socket, from) = match listener.accept().await {
             Ok(accepted) => accepted,
             Err(error) => {
                 // It is usually a lack of descriptors, which another try at once would not mend.
-                gate.complain(format_args!("cannot accept a connection: {error}"));
+                acceptor.complain(format_args!("cannot accept a connection: {error}"));
                 sleep(Duration::from_millis(50)).await;
                 continue;
             }
         };
         while tasks.try_join_next().is_some() {}
-        strangers.retain(|stranger| !stranger.is_closed());
-        if strangers.len() >= MAX_STRANGERS {
-            strangers.pop_front();
+        pending.retain(|connection| !connection.is_closed());
+        if pending.len() >= MAX_PENDING {
+            pending.pop_front();
         }
-        let (turn, turn_lost) = oneshot::channel();
-        strangers.push_back(turn);
-        let (gate, serve) = (gate.clone(), serve.clone());
+        let (place, evicted) = oneshot::channel();
+        pending.push_back(place);
+        let (acceptor, serve) = (acceptor.clone(), serve.clone());
         tasks.spawn(async move {
-            if let Some((id, link)) = gate.admit(socket, from, turn_lost).await {
+            if let Some((id, link)) = acceptor.admit(socket, from, evicted).await {
                 serve(id, link).await;
             }
         });
-        // A burst of connections must not lose turns that they have had no chance to use.
+        // A burst of connections must not be evicted before they have been looked at.
         tokio::task::yield_now().await;
     }
 }
 
-impl Gate {
+impl Acceptor {
     /// Returns a peer. A client goes to the program.
     async fn admit(
         &self,
         socket: TcpStream,
         from: SocketAddr,
-        turn_lost: oneshot::Receiver<()>,
+        evicted: oneshot::Receiver<()>,
     ) -> Option<(u64, Link)> {
-        let mut time_up = pin!(tokio::time::timeout(PATIENCE, turn_lost));
+        let mut time_up = pin!(tokio::time::timeout(HANDSHAKE_TIMEOUT, evicted));
         let (socket, is_certified) = tokio::select! {
             secured = self.secure(socket) => self.unless_refused(secured, from)?,
             _ = &mut time_up => return None,
@@ -93,8 +93,11 @@ impl Gate {
             _ = &mut time_up => false,
         };
         if !is_peer {
-            let _ = tokio::time::timeout(PATIENCE, self.clients.as_ref()?.send(Connection(stream)))
-                .await;
+            let _ = tokio::time::timeout(
+                HANDSHAKE_TIMEOUT,
+                self.clients.as_ref()?.send(Connection(stream)),
+            )
+            .await;
             return None;
         }
         tokio::select! {

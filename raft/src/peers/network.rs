@@ -10,7 +10,7 @@ use openraft::raft::{
     AppendEntriesRequest, AppendResult, SnapshotResponse, TransferLeaderRequest,
     TransferLeaderResponse, VoteRequest, VoteResponse,
 };
-use openraft::type_config::alias::{SnapshotOf, VoteOf};
+use openraft::type_config::alias::{LogIdOf, SnapshotOf, VoteOf};
 use openraft::{BasicNode, RaftNetworkFactory, RaftNetworkV2};
 use serde::de::DeserializeOwned;
 use tokio::time::{sleep, timeout};
@@ -18,45 +18,60 @@ use tokio::time::{sleep, timeout};
 use super::call::{AppendReply, Call, Peer, SnapshotReply};
 use super::dialer::Dialer;
 use super::link::Link;
+use super::transfers::Transfers;
 use crate::error::Error;
 use crate::storage::Checkpoint;
 use crate::types::Types;
 
 /// For an append that has entries: nine megabytes at most, and their sync. It is long enough for a
 /// link of 10 Mbit/s. With too short a time, the same entries would be sent for ever.
-const APPEND_PATIENCE: Duration = Duration::from_secs(10);
+const APPEND_TIMEOUT: Duration = Duration::from_secs(10);
 
 /// For the next sign of life from a node that has a whole snapshot.
-const INSTALL_PATIENCE: Duration = Duration::from_secs(30);
+const INSTALL_TIMEOUT: Duration = Duration::from_secs(30);
 
 /// A snapshot is costly to send, and what made it fail, such as a full disk, tends to last.
 const PAUSE_AFTER_SNAPSHOT: Duration = Duration::from_secs(2);
 
 #[derive(Clone)]
 pub(crate) struct Network {
-    pub(crate) dialer: Arc<Dialer>,
+    dialer: Arc<Dialer>,
     /// For a vote or a heartbeat. openraft's own time is the heartbeat interval, which one slow sync takes.
-    pub(crate) patience: Duration,
+    time_limit: Duration,
+    transfers: Transfers,
+}
+
+impl Network {
+    pub(crate) fn new(dialer: Arc<Dialer>, time_limit: Duration) -> Self {
+        Self { dialer, time_limit, transfers: Transfers::default() }
+    }
+
+    pub(crate) fn transfers(&self) -> Transfers {
+        self.transfers.clone()
+    }
 }
 
 pub(crate) struct Remote {
     network: Network,
     peer: Peer,
+    /// The last entry that the peer has acknowledged to this leader.
+    matched: Option<LogIdOf<Types>>,
 }
 
 impl RaftNetworkFactory<Types> for Network {
     type Network = Remote;
 
     async fn new_client(&mut self, id: u64, node: &BasicNode) -> Remote {
-        Remote { network: self.clone(), peer: Peer { id, address: node.addr.clone() } }
+        let peer = Peer { id, address: node.addr.clone() };
+        Remote { network: self.clone(), peer, matched: None }
     }
 }
 
 type Answer<T> = Result<T, RPCError<Types>>;
 
 impl Remote {
-    async fn call<T: DeserializeOwned>(&self, call: Call, patience: Duration) -> Answer<T> {
-        let reply = self.network.dialer.call(&self.peer, &call, patience).await;
+    async fn call<T: DeserializeOwned>(&self, call: Call, time_limit: Duration) -> Answer<T> {
+        let reply = self.network.dialer.call(&self.peer, &call, time_limit).await;
         Ok(reply.map_err(|error| Unreachable::new(&error))?)
     }
 
@@ -67,6 +82,7 @@ impl Remote {
     ) -> Result<SnapshotResponse<Types>, Error> {
         let (peer, index) = (&self.peer, snapshot.meta.last_log_id.map_or(0, |it| it.index));
         let link = self.network.dialer.link(peer).await?;
+        let _transfer = self.network.transfers.begin(peer.id);
         log::info!("sending {peer} a snapshot up to index {index}");
         let sent = send_snapshot_on(link, vote, snapshot.snapshot).await;
         match &sent {
@@ -89,7 +105,7 @@ async fn send_snapshot_on(
     checkpoint.send(link.stream()).await?;
     loop {
         let reply: Result<SnapshotReply, Error> =
-            timeout(INSTALL_PATIENCE, link.receive()).await??;
+            timeout(INSTALL_TIMEOUT, link.receive()).await??;
         if let SnapshotReply::Installed(response) = reply.map_err(io::Error::other)? {
             return Ok(response);
         }
@@ -105,11 +121,24 @@ impl RaftNetworkV2<Types> for Remote {
         request: AppendEntriesRequest<Types>,
         _: RPCOption,
     ) -> Answer<AppendResult<Types>> {
-        let mut patience = self.network.patience;
+        let mut time_limit = self.network.time_limit;
         if !request.entries.is_empty() {
-            patience = patience.max(APPEND_PATIENCE);
+            time_limit = time_limit.max(APPEND_TIMEOUT);
         }
-        Ok(self.call::<AppendReply>(Call::Append(request), patience).await?.into())
+        let reply = self.call(Call::Append(request), time_limit).await?;
+        match &reply {
+            AppendReply::Matches(last) => self.matched = self.matched.max(*last),
+            AppendReply::Conflict(missing, _) if Some(*missing) <= self.matched => {
+                self.matched = None;
+                log::error!(
+                    "{} has lost entries that it had acknowledged, and is given them again. It was put back \
+             from a copy or its disk loses synced data, which can undo committed writes: replace it",
+                    self.peer
+                );
+            }
+            _ => {}
+        }
+        Ok(reply.into())
     }
 
     async fn vote(
@@ -117,7 +146,7 @@ impl RaftNetworkV2<Types> for Remote {
         request: VoteRequest<Types>,
         _: RPCOption,
     ) -> Answer<VoteResponse<Types>> {
-        self.call(Call::Vote(request), self.network.patience).await
+        self.call(Call::Vote(request), self.network.time_limit).await
     }
 
     async fn pre_vote(
@@ -125,7 +154,7 @@ impl RaftNetworkV2<Types> for Remote {
         request: VoteRequest<Types>,
         _: RPCOption,
     ) -> Answer<VoteResponse<Types>> {
-        self.call(Call::PreVote(request), self.network.patience).await
+        self.call(Call::PreVote(request), self.network.time_limit).await
     }
 
     async fn transfer_leader(
@@ -133,7 +162,7 @@ impl RaftNetworkV2<Types> for Remote {
         request: TransferLeaderRequest<Types>,
         _: RPCOption,
     ) -> Answer<TransferLeaderResponse<Types>> {
-        self.call(Call::TransferLeader(request), self.network.patience).await
+        self.call(Call::TransferLeader(request), self.network.time_limit).await
     }
 
     async fn full_snapshot(

@@ -3,13 +3,14 @@
 use std::ops::Bound;
 
 use futures_util::FutureExt;
+use futures_util::future::join_all;
 use stepwell::{Options, WriteBatch};
 use stepwell_raft::{
     ErrorKind, MAX_REQUEST_ID_LEN, MAX_REQUEST_SIZE, MAX_WAITING_WRITES, RESERVED_PREFIX, Request,
     Role,
 };
 
-use crate::cluster::{BRIEFLY, Cluster, fails_with, until};
+use crate::cluster::{BRIEFLY, Cluster, PATIENCE, fails_with, until};
 use crate::entries::text;
 
 #[tokio::test(flavor = "multi_thread")]
@@ -46,6 +47,37 @@ async fn a_batch_is_written_only_if_all_its_conditions_hold() {
     assert_eq!(cluster.text(1).await, "empty=");
     cluster.write(1, put().if_absent("new").if_equal("empty", "")).await;
     assert_eq!(cluster.text(1).await, "empty= new=1");
+}
+
+/// The runtime has one thread, so all the writes are waiting before the first round begins.
+#[tokio::test]
+async fn writes_that_share_a_round_keep_their_order_and_their_own_outcomes() {
+    let cluster = Cluster::grown(2, |config| config.election_timeout(2 * PATIENCE)).await;
+    for node in [cluster.node(1), cluster.node(2)] {
+        node.snapshot().await.unwrap();
+        let requests = [
+            Request::put("a", "1"),
+            Request::put("a", "2"),
+            Request::put("b", "").if_equal("a", "1"),
+            Request::put("c", ""),
+            Request::delete_range("b"..),
+            Request::put("d", ""),
+            Request::put("e", "").id(node.local_addr().to_string()),
+        ];
+        let outcomes = join_all(requests.map(|request| node.write(request))).await;
+        let first = outcomes[0].clone().unwrap().index;
+        let places: Vec<_> = outcomes.into_iter().map(|it| Some(it.ok()?.index - first)).collect();
+        assert_eq!(places, [Some(0), Some(0), None, Some(2), Some(3), Some(4), Some(5)]);
+        assert_eq!(text(&node.snapshot().await.unwrap()), "a=2 d= e=");
+
+        // Together, these two would be over the limit.
+        let sizes = [100, MAX_REQUEST_SIZE - 33];
+        for written in
+            join_all(sizes.map(|size| node.write(Request::put("z", vec![0; size])))).await
+        {
+            written.unwrap();
+        }
+    }
 }
 
 #[tokio::test(flavor = "multi_thread")]
@@ -193,6 +225,24 @@ async fn without_a_quorum_calls_fail_and_say_whether_they_may_have_happened() {
     for key in cluster.node(others[0]).snapshot().await.unwrap().iter().keys().map(Result::unwrap) {
         assert!(key == b"before" || in_doubt.contains(&key), "{key:?} had certainly failed");
     }
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn a_write_that_timed_out_in_the_leaders_log_may_have_happened_and_its_retry_tells() {
+    // The leader never notices that it has lost its quorum.
+    let mut cluster = Cluster::grown(2, |config| config.election_timeout(2 * PATIENCE)).await;
+    cluster.stop(2).await;
+    let put = Request::put("a", "1").id("put");
+    let error = cluster.node(1).with_timeout(BRIEFLY).write(put.clone()).await.unwrap_err();
+    assert_eq!((error.kind(), error.may_have_happened()), (ErrorKind::Unavailable, true));
+    // The next waits for that round, and so never reaches the log.
+    let error =
+        cluster.node(1).with_timeout(BRIEFLY).write(Request::put("b", "")).await.unwrap_err();
+    assert_eq!((error.kind(), error.may_have_happened()), (ErrorKind::Unavailable, false));
+
+    cluster.start(2).await;
+    assert!(cluster.node(1).write(put).await.unwrap().is_repeat);
+    assert_eq!(cluster.text(2).await, "a=1");
 }
 
 #[tokio::test(flavor = "multi_thread")]

@@ -73,6 +73,18 @@ impl Cluster {
         cluster
     }
 
+    /// Node 1 leads from the start, with no election, and adds the others.
+    pub(crate) async fn grown(size: u64, adjust: impl Fn(Config) -> Config) -> Self {
+        let mut cluster = Self::empty();
+        cluster.start_with(1, adjust(cluster.config(1))).await;
+        for id in 2..=size {
+            cluster.start_with(id, adjust(cluster.config(id).join())).await;
+            cluster.node(1).add_learner(id, cluster.address(id)).await.unwrap();
+            cluster.node(1).promote(id).await.unwrap();
+        }
+        cluster
+    }
+
     pub(crate) fn founders(&self, count: u64) -> Vec<(u64, String)> {
         (1..=count).map(|id| (id, self.address(id))).collect()
     }

@@ -54,17 +54,52 @@ async fn a_directory_serves_only_its_own_node_and_cluster() {
     let as_node_4 = Config::new(4, cluster.dir(1), cluster.address(1));
     assert_eq!(refusal(as_node_4, "the directory of node 1").await.kind(), ErrorKind::OtherCluster);
     let other_founders = [(1, cluster.address(1)), (2, cluster.address(5))];
-    for config in
-        [cluster.config(1), cluster.config(1).join(), cluster.config(1).cluster(other_founders)]
-    {
+    for config in [cluster.config(1), cluster.config(1).cluster(other_founders)] {
         assert_eq!(
             refusal(config, "belongs to another cluster").await.kind(),
             ErrorKind::OtherCluster
         );
     }
-    // The present members will do in place of the founders.
-    cluster.start_with(1, cluster.config(1).cluster(cluster.founders(3))).await;
-    assert_eq!(cluster.text(1).await, "a=1");
+    // The present members will do in place of the founders, and so will joining.
+    for config in [cluster.config(1).cluster(cluster.founders(3)), cluster.config(1).join()] {
+        cluster.start_with(1, config).await;
+        assert_eq!(cluster.text(1).await, "a=1");
+        cluster.stop(1).await;
+    }
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn a_cluster_of_one_does_not_join_or_take_a_database_or_another_clusters_data() {
+    let mut cluster = Cluster::empty();
+    for id in 1..=2 {
+        cluster.start_with(id, cluster.config(id)).await;
+        cluster.write(id, Request::put("of", id.to_string())).await;
+        cluster.stop(id).await;
+    }
+    let [ours, theirs] = [1, 2].map(|id| cluster.dir(id).join("data"));
+    refusal(cluster.config(1).join(), "belongs to another cluster").await;
+    refusal(cluster.config(1).start_from(&theirs), "only a new directory").await;
+    fs::remove_dir_all(&ours).unwrap();
+    fs::rename(theirs, ours).unwrap();
+    refusal(cluster.config(1), "the data of another cluster").await;
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn the_first_node_of_a_cluster_that_has_grown_founds_no_second_one_after_losing_its_files() {
+    let mut cluster = Cluster::grown(3, |config| config).await;
+    cluster.write(1, Request::put("a", "1")).await;
+    cluster.stop(1).await;
+    fs::remove_dir_all(cluster.dir(1)).unwrap();
+    let error = match cluster.config(1).start().await {
+        Ok(node) => tokio::time::timeout(PATIENCE, node.stopped()).await.unwrap(),
+        Err(error) => error,
+    };
+    assert!(error.to_string().contains("knows another directory as node 1"), "{error}");
+    assert_eq!(cluster.text(2).await, "a=1");
+
+    cluster.stop(2).await;
+    cluster.stop(3).await;
+    refusal(cluster.config(1), "was refused before").await;
 }
 
 #[tokio::test(flavor = "multi_thread")]

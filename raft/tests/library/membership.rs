@@ -1,7 +1,5 @@
 //! Adding, promoting and removing nodes, and handing over.
 
-use std::time::Duration;
-
 use stepwell_raft::{Config, ErrorKind, Node, Request, Role};
 
 use crate::cluster::{BRIEFLY, Cluster, PATIENCE, fails_with};
@@ -88,14 +86,7 @@ async fn a_change_that_would_stop_the_cluster_or_makes_no_sense_is_refused() {
 #[tokio::test(flavor = "multi_thread")]
 async fn a_leader_that_is_shut_down_or_removed_hands_over_with_no_election_timeout() {
     // The timeout is beyond the test's patience, so only a handover can give a new leader.
-    let slow = |config: Config| config.election_timeout(Duration::from_secs(100));
-    let mut cluster = Cluster::empty();
-    cluster.start_with(1, slow(cluster.config(1))).await;
-    for id in 2..=4 {
-        cluster.start_with(id, slow(cluster.config(id).join())).await;
-        cluster.node(1).add_learner(id, cluster.address(id)).await.unwrap();
-        cluster.node(1).promote(id).await.unwrap();
-    }
+    let mut cluster = Cluster::grown(4, |config| config.election_timeout(2 * PATIENCE)).await;
     cluster.node(1).remove(1).await.unwrap();
     cluster.write(2, Request::put("a", "")).await;
     cluster.stop(1).await;

@@ -65,6 +65,30 @@ async fn a_database_that_cannot_be_replicated_is_refused_and_the_directory_stays
 }
 
 #[tokio::test(flavor = "multi_thread")]
+async fn a_damaged_database_is_refused_and_the_same_settings_work_once_it_is_repaired() {
+    let mut cluster = Cluster::empty();
+    let source = cluster.path("orders.db");
+    let db = Db::open(&source).unwrap();
+    db.bulk_load(|loader| (0..100).try_for_each(|key| loader.put([key], [key; 1000]))).unwrap();
+    db.close().unwrap();
+    files::edit(&files::named(&source, ".ldb")[0], |bytes| {
+        let middle = bytes.len() / 2;
+        bytes[middle] ^= 1;
+    });
+    let config = cluster.config(1).start_from(&source);
+    let error = config.clone().start().await.unwrap_err();
+    assert!(error.to_string().contains("checksum"), "{error}");
+    let error = cluster.config(1).start().await.unwrap_err();
+    assert!(error.to_string().contains("has not finished copying"), "{error}");
+
+    Options::new().repair(&source).unwrap();
+    cluster.start_with(1, config).await;
+    assert!(
+        pairs(&cluster.node(1).snapshot().await.unwrap()) == pairs_of(&Db::open(&source).unwrap())
+    );
+}
+
+#[tokio::test(flavor = "multi_thread")]
 #[ignore = "needs the corpus"]
 async fn real_directories_reach_a_new_node_whole() {
     let samples =

@@ -10,8 +10,8 @@ use crate::cluster::{Cluster, until};
 use crate::entries::{StateMachine, apply, build_snapshot, log_id, open, pairs, text};
 
 /// It has a table, since a range delete flushes, and a write after that.
-async fn leader_on(disk: &Disk) -> StateMachine {
-    let mut leader = open(disk);
+async fn leader() -> StateMachine {
+    let mut leader = open(&Disk::new());
     let requests = [
         Request::put("a", "in a table"),
         Request::delete_range("x".."y"),
@@ -36,7 +36,7 @@ async fn assert_untouched(follower: &StateMachine, disk: &Disk) {
 #[tokio::test]
 async fn a_snapshot_that_is_cut_short_or_changed_anywhere_on_its_way_replaces_nothing() {
     let mut sent = Vec::new();
-    let snapshot = build_snapshot(&mut leader_on(&Disk::new()).await).await.unwrap();
+    let snapshot = build_snapshot(&mut leader().await).await.unwrap();
     snapshot.snapshot.send(&mut sent).await.unwrap();
     let disk = Disk::new();
     let mut follower = follower_on(&disk).await;
@@ -58,11 +58,17 @@ async fn a_snapshot_that_is_cut_short_or_changed_anywhere_on_its_way_replaces_no
 #[tokio::test]
 async fn a_table_that_is_damaged_on_the_senders_disk_is_not_passed_on() {
     let leaders_disk = Disk::new();
-    let snapshot = build_snapshot(&mut leader_on(&leaders_disk).await).await.unwrap();
+    let mut leader = open(&leaders_disk);
+    let mut requests: Vec<_> = (0..100).map(|key| Request::put([key], [key; 1000])).collect();
+    requests.push(Request::delete_range([99]..));
+    apply(&mut leader, 0, &requests).await.unwrap();
+    let snapshot = build_snapshot(&mut leader).await.unwrap();
     let mut files = leaders_disk.contents("node/snapshots").into_iter();
     let (name, mut bytes) =
         files.find(|(name, _)| name.extension().is_some_and(|it| it == "ldb")).unwrap();
-    bytes[5] ^= 1;
+    // No lookup of a first or a last key meets this block.
+    let middle = bytes.len() / 2;
+    bytes[middle] ^= 1;
     leaders_disk.write(Path::new("node/snapshots").join(name), bytes);
     let mut sent = Vec::new();
     snapshot.snapshot.send(&mut sent).await.unwrap();
@@ -88,7 +94,7 @@ async fn a_snapshot_cannot_name_a_file_outside_its_directory() {
 
 #[tokio::test]
 async fn a_snapshot_of_other_entries_than_raft_expects_replaces_nothing() {
-    let mut snapshot = build_snapshot(&mut leader_on(&Disk::new()).await).await.unwrap();
+    let mut snapshot = build_snapshot(&mut leader().await).await.unwrap();
     snapshot.meta.last_log_id = Some(log_id(1, 9));
     let disk = Disk::new();
     let mut follower = follower_on(&disk).await;

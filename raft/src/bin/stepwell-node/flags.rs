@@ -66,7 +66,7 @@ pub(crate) struct Flags {
     /// Its private key, in PEM
     #[arg(long, value_name = "FILE", requires = "tls_cert", help_heading = "Security")]
     pub(crate) tls_key: Option<PathBuf>,
-    /// The peers' certificates, or the authority that signed them [default: --tls-cert]
+    /// The peers' certificates, or the authority that signed them [default: the node's own certificate]
     #[arg(long, value_name = "FILE", requires = "tls_cert", help_heading = "Security")]
     pub(crate) tls_ca: Option<PathBuf>,
     /// Serve a network without TLS or without a token

@@ -44,12 +44,12 @@ impl Failure {
         Self::Failed(format!("{what}: {cause}"))
     }
 
-    fn of_start(error: stepwell_raft::Error) -> Self {
+    fn of_node(what: &str, error: stepwell_raft::Error) -> Self {
         match error.kind() {
-            ErrorKind::InvalidArgument | ErrorKind::OtherCluster | ErrorKind::MembershipRefused => {
+            ErrorKind::InvalidArgument | ErrorKind::OtherCluster => {
                 Self::Refused(error.to_string())
             }
-            _ => Self::of("cannot start", error),
+            _ => Self::of(what, error),
         }
     }
 }
@@ -102,17 +102,23 @@ async fn serve(flags: Flags) -> Result<(), Failure> {
         signal = signals.next() => signal,
         cause = node.stopped() => {
             server.drain(TIME_TO_ANSWER).await;
-            return Err(Failure::of("the node has stopped", cause));
+            return Err(Failure::of_node("the node has stopped", cause));
         }
     };
     log::info!("{signal}: stopping");
     // The leadership goes first, so that the cluster does not wait for this node's slowest client.
-    node.hand_over().await;
+    let finishing = async {
+        node.hand_over().await;
+        server.drain(settings.timeout + TIME_TO_ANSWER).await;
+    };
     tokio::select! {
-        () = server.drain(settings.timeout + TIME_TO_ANSWER) => {}
+        () = finishing => {}
         signal = signals.next() => log::info!("{signal}: no longer waiting for running requests"),
     }
-    node.shutdown().await.map_err(|cause| Failure::of("cannot stop cleanly", cause))?;
+    tokio::select! {
+        closed = node.shutdown() => closed.map_err(|cause| Failure::of("cannot stop cleanly", cause))?,
+        signal = signals.next() => return Err(Failure::of("the files were not closed", signal)),
+    }
     log::info!("stopped");
     Ok(())
 }
@@ -123,6 +129,9 @@ async fn start(flags: Flags) -> Result<(Settings, Node, Clients), Failure> {
         .await
         .map_err(|panic| Failure::of("cannot start", panic))?
         .map_err(Failure::Refused)?;
-    let (node, clients) = config.start_with_clients().await.map_err(Failure::of_start)?;
+    let (node, clients) = config
+        .start_with_clients()
+        .await
+        .map_err(|error| Failure::of_node("cannot start", error))?;
     Ok((settings, node, clients))
 }

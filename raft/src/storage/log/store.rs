@@ -56,6 +56,8 @@ impl<C: RaftTypeConfig> LogStore<C> {
             .file_system(file_system)
             // To go on with the entries before some damage would break promises made to the leader.
             .paranoid_checks(true)
+            // Every write is synced, after which a mapped page would take a fault again.
+            .mapped_log(false)
             // Entries are read in order if at all, and are soon purged.
             .compression(Compression::None)
             .no_filter()

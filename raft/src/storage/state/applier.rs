@@ -107,7 +107,7 @@ impl<'a, C: RaftTypeConfig> Applier<'a, C> {
                 self.batch.extend(writes.iter().map(|(key, value)| (key, value.as_ref())));
             }
             Change::DeleteRange(start, end) => self.delete_range(start, end)?,
-            Change::Refused(_) => {}
+            Change::Refused { .. } => {}
         }
         Ok(())
     }

@@ -16,9 +16,9 @@ use crate::storage::{Directory, format};
 /// A snapshot of a [`StateMachine`](super::StateMachine): a database that does not change, and whose
 /// tables are hard links to the live ones. Its files are removed when its last clone is dropped.
 #[derive(Clone)]
-pub struct Checkpoint(Arc<Files>);
+pub struct Checkpoint(Arc<OwnedDirectory>);
 
-struct Files {
+struct OwnedDirectory {
     name: String,
     dir: Directory,
     is_kept: AtomicBool,
@@ -30,7 +30,7 @@ impl Checkpoint {
     pub(super) fn vacant(snapshots: &Directory) -> io::Result<Self> {
         let name = format!("{:016x}", random::number()?);
         let dir = snapshots.child(&name);
-        Ok(Self(Arc::new(Files { name, dir, is_kept: AtomicBool::new(false) })))
+        Ok(Self(Arc::new(OwnedDirectory { name, dir, is_kept: AtomicBool::new(false) })))
     }
 
     pub(super) fn is_name(name: &str) -> bool {
@@ -60,12 +60,7 @@ impl Checkpoint {
         if !format::is_marked(&db, &records::format_key())? {
             return Err(invalid_data("the snapshot is not of a state machine"));
         }
-        let mut cursor = db.uncached().cursor();
-        cursor.first()?;
-        while cursor.key().is_some() {
-            cursor.next()?;
-        }
-        Ok(())
+        Ok(read_every_block(&db)?)
     }
 
     /// Writes its files to `stream`, a megabyte at a time, for [`Data::receive`](super::Data::receive).
@@ -79,7 +74,16 @@ pub(super) fn open_read_only(dir: &Directory) -> io::Result<Db> {
     Ok(dir.options().read_only(true).paranoid_checks(true).open(dir.path())?)
 }
 
-impl Drop for Files {
+pub(super) fn read_every_block(db: &Db) -> stepwell::Result<()> {
+    let mut cursor = db.uncached().cursor();
+    cursor.first()?;
+    while cursor.key().is_some() {
+        cursor.next()?;
+    }
+    Ok(())
+}
+
+impl Drop for OwnedDirectory {
     fn drop(&mut self) {
         if *self.is_kept.get_mut() {
             return;

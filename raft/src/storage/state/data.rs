@@ -100,6 +100,15 @@ impl Data {
         *self.0.applied.borrow()
     }
 
+    /// Records the name of the cluster that the pairs are of, unless they have one. Returns whether
+    /// that is `cluster` now. It blocks.
+    pub(crate) fn claim_for(&self, cluster: &str) -> io::Result<bool> {
+        let _exclusive = self.exclusive()?;
+        let name_it = |name: Option<&[u8]>| Some(name.unwrap_or(cluster.as_bytes()).to_vec());
+        let name = self.db().update(records::cluster_key(), name_it)?;
+        Ok(name.as_deref() == Some(cluster.as_bytes()))
+    }
+
     /// Closes the database and unlocks the directory, whatever clones there are. It blocks.
     pub(crate) fn close(&self) -> io::Result<()> {
         let mut directory_lock = lock(&self.0.directory_lock);

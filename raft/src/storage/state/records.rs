@@ -11,6 +11,7 @@ use crate::request::RESERVED_PREFIX;
 use crate::storage::format::read_record;
 
 const APPLIED: &[u8] = b"applied";
+const CLUSTER: &[u8] = b"cluster";
 const FORMAT: &[u8] = b"format";
 const MEMBERSHIP: &[u8] = b"membership";
 
@@ -20,6 +21,10 @@ pub(super) fn reserved_key(name: &[u8]) -> Vec<u8> {
 
 pub(super) fn format_key() -> Vec<u8> {
     reserved_key(FORMAT)
+}
+
+pub(super) fn cluster_key() -> Vec<u8> {
+    reserved_key(CLUSTER)
 }
 
 pub(super) fn put_applied<C: RaftTypeConfig>(

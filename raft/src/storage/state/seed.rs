@@ -7,6 +7,7 @@ use openraft::type_config::alias::LogIdOf;
 use openraft::{RaftTypeConfig, StoredMembership};
 use stepwell::{Db, WriteBatch};
 
+use super::checkpoint::read_every_block;
 use super::data::DATA;
 use super::records;
 use crate::error::invalid_data;
@@ -24,6 +25,8 @@ pub(crate) fn replace_with_copy<C: RaftTypeConfig>(
     membership: C::Membership,
 ) -> io::Result<()> {
     let source = open_source(dir, source)?;
+    // Every other node would refuse a damaged table, in each snapshot for ever.
+    read_every_block(&source)?;
     let data = dir.child(DATA);
     data.clear()?;
     source.checkpoint(data.path())?;

@@ -19,7 +19,7 @@ use crate::storage::directory::at;
 const CHUNK: u64 = 1 << 20;
 
 /// The time that a chunk may take.
-const PATIENCE: Duration = Duration::from_secs(30);
+const CHUNK_TIMEOUT: Duration = Duration::from_secs(30);
 
 pub(super) async fn send(
     dir: &Directory,
@@ -31,8 +31,8 @@ pub(super) async fn send(
             send_file(dir, name, stream).await?;
         }
     }
-    patiently(stream.write_u8(0)).await?;
-    patiently(stream.flush()).await
+    in_time(stream.write_u8(0)).await?;
+    in_time(stream.flush()).await
 }
 
 async fn send_file(
@@ -46,7 +46,7 @@ async fn send_file(
     let file: Arc<dyn ReadFile> = file.into();
 
     let header = [&[name.len() as u8], name.as_bytes(), &size.to_be_bytes()].concat();
-    patiently(stream.write_all(&header)).await?;
+    in_time(stream.write_all(&header)).await?;
     let mut crc = crc32fast::Hasher::new();
     crc.update(name.as_bytes());
     for offset in (0..size).step_by(CHUNK as usize) {
@@ -54,9 +54,9 @@ async fn send_file(
         let chunk = unblock(move || read_exactly(&*file, offset, CHUNK.min(size - offset))).await;
         let chunk = chunk.map_err(at(&dir.path().join(&name)))?;
         crc.update(&chunk);
-        patiently(stream.write_all(&chunk)).await?;
+        in_time(stream.write_all(&chunk)).await?;
     }
-    patiently(stream.write_u32(crc.finalize())).await
+    in_time(stream.write_u32(crc.finalize())).await
 }
 
 fn read_exactly(file: &dyn ReadFile, offset: u64, len: u64) -> io::Result<Vec<u8>> {
@@ -78,11 +78,11 @@ pub(super) async fn receive(
     let created = dir.clone();
     unblock(move || created.create_all()).await?;
     loop {
-        let mut name = vec![0; patiently(stream.read_u8()).await?.into()];
+        let mut name = vec![0; in_time(stream.read_u8()).await?.into()];
         if name.is_empty() {
             break;
         }
-        patiently(stream.read_exact(&mut name)).await?;
+        in_time(stream.read_exact(&mut name)).await?;
         let Some(name) = str::from_utf8(&name).ok().filter(|name| is_file_name(name)) else {
             let name = name.escape_ascii();
             return Err(invalid_data(format!("\"{name}\" is no name for a file of a snapshot")));
@@ -99,7 +99,7 @@ async fn receive_file(
     stream: &mut (impl AsyncRead + Unpin),
 ) -> io::Result<()> {
     let path = dir.path().join(name);
-    let mut left = patiently(stream.read_u64()).await?;
+    let mut left = in_time(stream.read_u64()).await?;
     let (destination, created) = (dir.clone(), name.to_owned());
     let mut file = unblock(move || destination.create_file(&created)).await?;
 
@@ -107,11 +107,11 @@ async fn receive_file(
     crc.update(name.as_bytes());
     while left > 0 {
         let mut chunk = vec![0; CHUNK.min(left) as usize];
-        left -= patiently(stream.read_exact(&mut chunk)).await? as u64;
+        left -= in_time(stream.read_exact(&mut chunk)).await? as u64;
         crc.update(&chunk);
         file = unblock(move || file.append(&chunk).map(|()| file)).await.map_err(at(&path))?;
     }
-    let (expected, found) = (patiently(stream.read_u32()).await?, crc.finalize());
+    let (expected, found) = (in_time(stream.read_u32()).await?, crc.finalize());
     if found != expected {
         return Err(invalid_data(format!(
             "{name} was damaged on its way: its checksum is {found:08x}, expected {expected:08x}"
@@ -131,8 +131,8 @@ fn is_file_name(name: &str) -> bool {
     name == "CURRENT" || number.is_some_and(is_number)
 }
 
-async fn patiently<T>(step: impl Future<Output = io::Result<T>>) -> io::Result<T> {
+async fn in_time<T>(step: impl Future<Output = io::Result<T>>) -> io::Result<T> {
     let stalled =
         |_| io::Error::new(io::ErrorKind::TimedOut, "the snapshot's transfer has stalled");
-    tokio::time::timeout(PATIENCE, step).await.map_err(stalled)?
+    tokio::time::timeout(CHUNK_TIMEOUT, step).await.map_err(stalled)?
 }
