@@ -34,6 +34,8 @@ pub(crate) enum Fault {
     Split,
     /// Two sides reach each other only through one node.
     Bridge,
+    /// The leader reaches only one node, which a bare majority without the leader needs too.
+    Tether,
     /// A node's packets are lost in one direction.
     OneWayPackets,
     /// A node cannot connect to the others, or they cannot connect to it.
@@ -52,10 +54,11 @@ impl Fault {
         Self::Replace,
     ];
 
-    pub(crate) const OF_THE_NETWORK: [Self; 5] = [
+    pub(crate) const OF_THE_NETWORK: [Self; 6] = [
         Self::IsolateLeader,
         Self::Split,
         Self::Bridge,
+        Self::Tether,
         Self::OneWayPackets,
         Self::OneWayConnections,
     ];
@@ -128,6 +131,13 @@ impl<'a> Nemesis<'a> {
             Fault::Bridge => {
                 let (few, others) = followers[1..].split_at(followers.len() / 2 - 1);
                 self.disturb(&Cut::between(&[&[leader], few].concat(), others));
+            }
+            Fault::Tether => {
+                let (majority, rest) = followers.split_at(followers.len() / 2 + 1);
+                let cuts = [Cut::between(&[leader], &followers[1..]), Cut::between(majority, rest)];
+                self.cut(&cuts.concat());
+                self.write_through(majority);
+                self.network().heal();
             }
             Fault::OneWayPackets => self.one_way(anyone, |from, to| Cut::Packets { from, to }),
             Fault::OneWayConnections => {
