@@ -233,7 +233,10 @@ async fn a_write_that_timed_out_in_the_leaders_log_may_have_happened_and_its_ret
     let mut cluster = Cluster::grown(2, |config| config.election_timeout(2 * PATIENCE)).await;
     cluster.stop(2).await;
     let put = Request::put("a", "1").id("put");
-    let error = cluster.node(1).with_timeout(BRIEFLY).write(put.clone()).await.unwrap_err();
+    let error = fails_with(cluster.node(1), "may have happened", async |node| {
+        node.write(put.clone()).await
+    })
+    .await;
     assert_eq!((error.kind(), error.may_have_happened()), (ErrorKind::Unavailable, true));
     // The next waits for that round, and so never reaches the log.
     let error =
