@@ -15,6 +15,9 @@ pub struct Error {
     message: String,
     may_have_happened: bool,
     failed_condition: Option<usize>,
+    /// Set where the kind alone would make a node try again.
+    #[serde(default)]
+    is_lasting: bool,
 }
 
 /// The causes that a program may want to tell apart.
@@ -47,7 +50,13 @@ pub enum ErrorKind {
 
 impl Error {
     pub(crate) fn new(kind: ErrorKind, message: impl Into<String>) -> Self {
-        Self { kind, message: message.into(), may_have_happened: false, failed_condition: None }
+        Self {
+            kind,
+            message: message.into(),
+            may_have_happened: false,
+            failed_condition: None,
+            is_lasting: false,
+        }
     }
 
     pub(crate) fn invalid(message: impl Into<String>) -> Self {
@@ -56,6 +65,13 @@ impl Error {
 
     pub(crate) fn unavailable(message: impl Into<String>) -> Self {
         Self::new(ErrorKind::Unavailable, message)
+    }
+
+    pub(crate) fn removed(id: u64) -> Self {
+        Self {
+            is_lasting: true,
+            ..Self::unavailable(format!("node {id} is not a member: it has been removed"))
+        }
     }
 
     pub(crate) fn io(cause: impl fmt::Display) -> Self {
@@ -74,6 +90,11 @@ impl Error {
 
     pub(crate) fn with_doubt(self, may_have_happened: bool) -> Self {
         Self { may_have_happened, ..self }
+    }
+
+    /// Whether another attempt may succeed, here or at another leader.
+    pub(crate) fn is_transient(&self) -> bool {
+        self.kind == ErrorKind::Unavailable && !self.is_lasting
     }
 
     /// Whether it is the state machine's answer, which settles any doubt about earlier attempts.

@@ -186,6 +186,13 @@ impl Config {
                 self.id
             )));
         }
+        let is_mistaken =
+            |(id, address): &(&u64, &String)| **id != self.id && **address == self.listen;
+        if let Some((id, address)) = founders.iter().find(is_mistaken) {
+            return Err(Error::invalid(format!(
+                "this node listens on {address}, which the cluster lists for node {id}"
+            )));
+        }
         Ok(founders)
     }
 

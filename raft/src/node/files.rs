@@ -11,7 +11,9 @@ use stepwell::OsFileSystem;
 use super::config::Config;
 use crate::error::{Error, ErrorKind, Result};
 use crate::peers::{Identity, Origin, Seed};
-use crate::storage::{DATA, Directory, LogStore, StateMachine, check_seed, replace_with_copy};
+use crate::storage::{
+    DATA, Data, Directory, LogStore, StateMachine, check_seed, replace_with_copy,
+};
 use crate::types::{Membership, Types};
 
 const LOG: &str = "log";
@@ -56,15 +58,7 @@ impl Files {
             options = options.cache_size(bytes);
         }
         let state_machine = StateMachine::open_in(&dir, options).map_err(Error::io)?;
-        if let Some(cluster) = identity.cluster()
-            && !state_machine.data().claim_for(&cluster).map_err(Error::io)?
-        {
-            let path = config.dir.join(DATA);
-            return Err(not_ours(format!(
-                "{} is the data of another cluster than {cluster}",
-                path.display()
-            )));
-        }
+        check_data(&state_machine.data(), &log, &identity, &config.dir.join(DATA))?;
         Ok(Self { identity, log, state_machine })
     }
 }
@@ -88,6 +82,22 @@ fn check_identity(identity: &Identity, config: &Config) -> Result<()> {
     Ok(())
 }
 
+fn check_data(data: &Data, log: &LogStore<Types>, identity: &Identity, path: &Path) -> Result<()> {
+    let path = path.display();
+    if data.applied() < log.last_purged() {
+        return Err(Error::invalid(format!(
+            "{path} is missing or older than the Raft log, which no longer has the entries between them. \
+             Replace the node: it must join under a new id, with a new directory"
+        )));
+    }
+    match identity.cluster() {
+        Some(cluster) if !data.claim_for(&cluster).map_err(Error::io)? => {
+            Err(not_ours(format!("{path} is the data of another cluster than {cluster}")))
+        }
+        _ => Ok(()),
+    }
+}
+
 /// Refuses a directory in which a new node would hide or misuse something, and a seed that cannot be used.
 fn check_new(dir: &Directory, config: &Config) -> Result<()> {
     let path = config.dir.display();
@@ -105,6 +115,13 @@ fn check_new(dir: &Directory, config: &Config) -> Result<()> {
         )));
     }
     match &config.seed {
+        Some(source) if source.join(LOG).is_dir() && source.join(DATA).is_dir() => {
+            let (node, data) = (source.display(), source.join(DATA));
+            Err(Error::invalid(format!(
+                "{node} is a node's directory: start from {}",
+                data.display()
+            )))
+        }
         Some(source) => check_seed(dir, source).map_err(|error| Error::invalid(error.to_string())),
         None => Ok(()),
     }

@@ -57,7 +57,7 @@ impl Node {
     pub async fn write(&self, request: impl Into<Request>) -> Result<Written> {
         let request = request.into().sent_now();
         request.check()?;
-        let _ticket = self.admission.admit(request.size())?;
+        let _ticket = self.admission.admit(request.size(), self.timeout)?;
         let deadline = self.deadline();
         let effect = if request.id.is_some() { Effect::Once } else { Effect::EachTime };
         let attempt =
@@ -77,18 +77,26 @@ impl Node {
     }
 
     /// The pairs as this node has them, at once and with no quorum. They are the result of a prefix of the
-    /// committed writes, which may lack any number of the latest.
+    /// committed writes, which may lack any number of the latest. A new node fails until it has some.
     pub fn stale_snapshot(&self) -> Result<Snapshot> {
+        self.check_running()?;
+        if self.parts.data.applied().is_none() {
+            return Err(Error::unavailable("this node has no data from its cluster yet"));
+        }
+        Ok(self.parts.data.snapshot())
+    }
+
+    fn check_running(&self) -> Result<()> {
         match self.parts.router.leader() {
             Leader::Stopped(reason) => Err(reason),
-            _ => Ok(self.parts.data.snapshot()),
+            _ => Ok(()),
         }
     }
 
     /// The same node, with another time for each call.
     #[must_use]
     pub fn with_timeout(&self, timeout: Duration) -> Self {
-        Self { timeout, ..self.clone() }
+        Self { timeout: timeout.min(LONGEST_TIMEOUT), ..self.clone() }
     }
 
     async fn catch_up(&self) -> Result<()> {
@@ -107,7 +115,7 @@ impl Node {
     }
 
     fn deadline(&self) -> Instant {
-        Instant::now() + self.timeout.min(LONGEST_TIMEOUT)
+        Instant::now() + self.timeout
     }
 }
 
@@ -130,7 +138,7 @@ impl Node {
     }
 
     /// Removes a member, which may be down, or the leader. It refuses if most of the remaining voters
-    /// are not up. The removed node runs on, and fails its calls.
+    /// are not up. The removed node runs on, and fails all calls but stale reads.
     pub async fn remove(&self, id: u64) -> Result<()> {
         match self.change(MembershipChange::Remove(id)).await {
             // An earlier attempt has removed it.
@@ -183,7 +191,11 @@ impl Node {
 /// # Watching and stopping
 impl Node {
     pub(super) fn new(parts: Parts, timeout: Duration) -> Self {
-        Self { parts: Arc::new(parts), admission: Arc::default(), timeout }
+        Self {
+            parts: Arc::new(parts),
+            admission: Arc::default(),
+            timeout: timeout.min(LONGEST_TIMEOUT),
+        }
     }
 
     pub(super) fn raft(&self) -> &Raft {
@@ -213,7 +225,7 @@ impl Node {
 
     /// The statistics of the database that has this node's pairs.
     pub fn stats(&self) -> Result<Stats> {
-        self.stale_snapshot()?;
+        self.check_running()?;
         self.parts.data.stats().map_err(Error::io)
     }
 

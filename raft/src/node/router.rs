@@ -8,7 +8,7 @@ use tokio::sync::watch;
 use tokio::time::{Instant, sleep, timeout_at};
 
 use super::timing::Timing;
-use crate::error::{Error, ErrorKind, Result};
+use crate::error::{Error, Result};
 use crate::peers::{Dialer, Peer};
 use crate::types::Raft;
 
@@ -122,8 +122,7 @@ impl Router {
                 return Err(error);
             }
             is_in_doubt |= error.may_have_happened();
-            if error.kind() != ErrorKind::Unavailable || (is_in_doubt && effect == Effect::EachTime)
-            {
+            if !error.is_transient() || (is_in_doubt && effect == Effect::EachTime) {
                 break error;
             }
             // An attempt that began just before the deadline would end in doubt for no reason.
@@ -182,5 +181,5 @@ impl Router {
 }
 
 pub(super) fn timed_out() -> Error {
-    Error::unavailable("no leader with a quorum answered in time")
+    Error::unavailable("the time ran out: the cluster has no quorum, or more work than it can do")
 }

@@ -70,6 +70,7 @@ impl PeerServer {
                 link.send(&response.map_err(|fatal| has_stopped(raft, &fatal))).await
             }
             Call::Snapshot(vote) => {
+                log::info!("receiving a snapshot from node {caller}");
                 let taken = self.take_snapshot(vote, link).await;
                 taken.inspect_err(|error| {
                     log::warn!("the snapshot from node {caller} failed: {error}")
@@ -88,22 +89,20 @@ impl PeerServer {
         }
     }
 
-    /// A node that was removed may never have heard of it.
+    /// Does work of the leader. A node that was removed may never have heard of it.
     async fn for_member<T>(&self, caller: u64, work: impl Future<Output = Result<T>>) -> Result<T> {
+        if self.router.leader() != Leader::Here {
+            return Err(not_the_leader(&self.router.raft));
+        }
         let metrics = self.router.raft.server_metrics();
         if metrics.borrow_watched().membership_config.get_node(&caller).is_none() {
-            return Err(Error::unavailable(format!(
-                "node {caller} is not a member: it has been removed"
-            )));
+            return Err(Error::removed(caller));
         }
         work.await
     }
 
     /// They share a round with the leader's own writes, and with those of other followers.
     async fn write(&self, requests: Vec<Request>) -> Result<Vec<Result<Written>>> {
-        if self.router.leader() != Leader::Here {
-            return Err(not_the_leader(&self.router.raft));
-        }
         let deadline = Instant::now() + FORWARD_TIMEOUT;
         let proposals: Vec<_> = requests
             .into_iter()

@@ -41,7 +41,7 @@ fn token_is_checked_before_the_body_is_asked_for() {
 
 #[test]
 fn token_file_may_end_in_a_line_break_and_overrides_the_environment() {
-    for contents in ["secret", "secret\n", "secret\r\n"] {
+    for contents in ["secret", "secret\n", "\u{feff}secret\r\n"] {
         let file = tempfile::NamedTempFile::new().unwrap();
         std::fs::write(&file, contents).unwrap();
         let node =

@@ -56,6 +56,16 @@ fn request_that_never_finishes_is_waited_for_until_the_deadline_or_a_second_sign
 }
 
 #[test]
+fn two_signals_at_once_still_close_the_files() {
+    let mut node = lone_node();
+    node.pause();
+    node.signal(Signal::TERM);
+    node.signal(Signal::INT);
+    node.resume();
+    assert!(node.wait_for_exit().success());
+}
+
+#[test]
 fn signal_during_the_start_ends_it_cleanly() {
     let scratch = tempfile::tempdir().unwrap();
     let pipe = scratch.path().join("token");

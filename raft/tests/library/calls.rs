@@ -197,6 +197,22 @@ async fn past_the_limit_of_waiting_writes_the_next_is_refused_at_once() {
 }
 
 #[tokio::test(flavor = "multi_thread")]
+async fn while_a_large_write_is_late_only_small_ones_are_let_in() {
+    let mut cluster = Cluster::empty();
+    cluster.start_with(1, cluster.config(1).join()).await;
+    let (node, of_size) = (cluster.node(1), |size| Request::put("", vec![0; size]));
+    let hurried = node.with_timeout(2 * BRIEFLY);
+    // It is not polled again, and so keeps its place.
+    let mut late = Box::pin(hurried.write(of_size(100_000)));
+    assert!((&mut late).now_or_never().is_none());
+    let refusal = || node.write(of_size(100_000)).now_or_never().map(|it| it.unwrap_err().kind());
+    until("large writes are refused", || refusal() == Some(ErrorKind::Busy)).await;
+    assert!(node.write(of_size(1000)).now_or_never().is_none());
+    drop(late);
+    assert_eq!(refusal(), None);
+}
+
+#[tokio::test(flavor = "multi_thread")]
 async fn without_a_quorum_calls_fail_and_say_whether_they_may_have_happened() {
     let mut cluster = Cluster::of(3).await;
     cluster.write(1, Request::put("before", "")).await;

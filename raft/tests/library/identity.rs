@@ -6,7 +6,7 @@ use std::time::Duration;
 use stepwell::Db;
 use stepwell_raft::{Config, Error, ErrorKind, Request};
 
-use crate::cluster::{Cluster, PATIENCE, fails_with};
+use crate::cluster::{Cluster, PATIENCE, fails_with, until};
 use crate::entries::text;
 
 async fn refusal(config: Config, cause: &str) -> Error {
@@ -25,6 +25,7 @@ async fn settings_that_make_no_sense_are_refused_before_anything_is_created() {
         (config().cluster([here(), (1, cluster.address(2))]), "the id 1 twice"),
         (config().cluster([here(), (2, cluster.address(1))]), "twice"),
         (config().cluster([here(), (2, "no port".into())]), "HOST:PORT"),
+        (config().cluster([(1, cluster.address(2)), (2, cluster.address(1))]), "lists for node 2"),
         (config().cluster([here()]).join(), "a node that joins"),
         (config().start_from("db").join(), "a node that joins"),
         (config().join().advertise("host:1"), "only a cluster of one"),
@@ -85,15 +86,18 @@ async fn a_cluster_of_one_does_not_join_or_take_a_database_or_another_clusters_d
 }
 
 #[tokio::test(flavor = "multi_thread")]
-async fn the_first_node_of_a_cluster_that_has_grown_founds_no_second_one_after_losing_its_files() {
+async fn the_first_node_of_a_cluster_that_has_grown_stops_when_called_after_losing_its_files() {
     let mut cluster = Cluster::grown(3, |config| config).await;
     cluster.write(1, Request::put("a", "1")).await;
-    cluster.stop(1).await;
+    for id in 1..=3 {
+        cluster.stop(id).await;
+    }
     fs::remove_dir_all(cluster.dir(1)).unwrap();
-    let error = match cluster.config(1).start().await {
-        Ok(node) => tokio::time::timeout(PATIENCE, node.stopped()).await.unwrap(),
-        Err(error) => error,
-    };
+    let node = cluster.config(1).start().await.unwrap();
+    node.write(Request::put("a", "2")).await.unwrap();
+    cluster.start(2).await;
+    cluster.start(3).await;
+    let error = tokio::time::timeout(PATIENCE, node.stopped()).await.unwrap();
     assert!(error.to_string().contains("knows another directory as node 1"), "{error}");
     assert_eq!(cluster.text(2).await, "a=1");
 
@@ -174,4 +178,14 @@ async fn a_peer_of_another_cluster_or_with_another_token_is_refused() {
     }
     assert_eq!(cluster.node(3).status().cluster, None);
     assert_eq!(cluster.node(1).members().await.unwrap().len(), 1);
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn a_node_that_has_lost_data_which_its_log_no_longer_has_says_to_replace_it() {
+    let mut cluster = Cluster::grown(2, |config| config.log_size(0)).await;
+    until("it has purged", || cluster.node(2).status().purged_index.is_some()).await;
+    cluster.stop(2).await;
+    refusal(cluster.config(3).start_from(cluster.dir(2)), "is a node's directory").await;
+    fs::remove_dir_all(cluster.dir(2).join("data")).unwrap();
+    refusal(cluster.config(2).join(), "is missing or older than the Raft log").await;
 }

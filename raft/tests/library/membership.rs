@@ -1,5 +1,7 @@
 //! Adding, promoting and removing nodes, and handing over.
 
+use std::time::Duration;
+
 use stepwell_raft::{Config, ErrorKind, Node, Request, Role};
 
 use crate::cluster::{BRIEFLY, Cluster, PATIENCE, fails_with};
@@ -109,9 +111,27 @@ async fn a_cluster_of_one_can_move_to_another_address_and_grow_there() {
     cluster.start_with(1, cluster.config(1)).await;
     cluster.start_with(2, cluster.config(2).join()).await;
     assert_eq!(cluster.node(2).status().role, Role::Learner);
+    assert_eq!(cluster.node(2).stale_snapshot().unwrap_err().kind(), ErrorKind::Unavailable);
     let error = cluster.node(2).with_timeout(BRIEFLY).snapshot().await.unwrap_err();
     assert!(error.to_string().contains("not yet added"), "{error}");
     cluster.node(1).add_learner(2, cluster.address(2)).await.unwrap();
     assert_eq!(cluster.text(2).await, "a=1");
     assert_eq!(cluster.node(2).members().await.unwrap()[0].address, cluster.address(1));
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn a_removed_node_fails_its_calls_with_no_wait_and_can_be_added_again_with_its_directory() {
+    let cluster = Cluster::grown(3, |config| config.election_timeout(2 * PATIENCE)).await;
+    cluster.text(3).await;
+    cluster.node(1).remove(3).await.unwrap();
+    let removed = cluster.node(3).with_timeout(Duration::MAX);
+    let calls = async {
+        [removed.snapshot().await.map(drop), removed.write(Request::delete("")).await.map(drop)]
+    };
+    for result in tokio::time::timeout(PATIENCE, calls).await.unwrap() {
+        assert!(result.unwrap_err().to_string().contains("has been removed"));
+    }
+    cluster.write(1, Request::put("a", "1")).await;
+    cluster.node(1).add_learner(3, cluster.address(3)).await.unwrap();
+    assert_eq!(cluster.text(3).await, "a=1");
 }

@@ -3,6 +3,7 @@
 //! `server` looks after connections, and `api` answers the requests that come over them. This file
 //! starts and stops the two around a [`Node`].
 
+mod allocator;
 mod api;
 mod escape;
 mod flags;
@@ -55,6 +56,7 @@ impl Failure {
 }
 
 fn main() -> ExitCode {
+    allocator::release_large_buffers();
     let flags = Flags::parse();
     logger::install();
     let (status, cause) = match run(flags) {
@@ -111,13 +113,22 @@ async fn serve(flags: Flags) -> Result<(), Failure> {
         node.hand_over().await;
         server.drain(settings.timeout + TIME_TO_ANSWER).await;
     };
-    tokio::select! {
-        () = finishing => {}
-        signal = signals.next() => log::info!("{signal}: no longer waiting for running requests"),
-    }
+    let second_signal = tokio::select! {
+        () = finishing => None,
+        signal = signals.next() => Some(signal),
+    };
+    // Two signals often come together, as from `timeout` or a shell. Only a third gives up the files.
+    let third_signal = async {
+        let signal = match second_signal {
+            Some(signal) => signal,
+            None => signals.next().await,
+        };
+        log::info!("{signal}: no longer waiting for running requests");
+        signals.next().await
+    };
     tokio::select! {
         closed = node.shutdown() => closed.map_err(|cause| Failure::of("cannot stop cleanly", cause))?,
-        signal = signals.next() => return Err(Failure::of("the files were not closed", signal)),
+        signal = third_signal => return Err(Failure::of("the files were not closed", signal)),
     }
     log::info!("stopped");
     Ok(())

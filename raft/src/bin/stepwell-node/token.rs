@@ -29,7 +29,8 @@ fn read_start(path: &Path) -> io::Result<Vec<u8>> {
 }
 
 fn parse(bytes: &[u8]) -> Result<String, String> {
-    let token = bytes.trim_ascii_end();
+    // Some editors start a file with a byte-order mark.
+    let token = bytes.strip_prefix("\u{feff}".as_bytes()).unwrap_or(bytes).trim_ascii_end();
     if token.is_empty() {
         Err("is empty. `openssl rand -hex 32` makes a good one".into())
     } else if token.len() > MAX_LEN {

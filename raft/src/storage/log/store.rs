@@ -80,6 +80,10 @@ impl<C: RaftTypeConfig> LogStore<C> {
         LogReader { log: self.log.clone() }
     }
 
+    pub(crate) fn last_purged(&self) -> Option<u64> {
+        self.log.queue().purged().index()
+    }
+
     pub(crate) fn node_record(&self) -> NodeRecord {
         NodeRecord::new(self.log.db.clone())
     }
