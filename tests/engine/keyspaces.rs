@@ -196,7 +196,8 @@ fn a_restricted_snapshot_shows_exactly_the_pairs_that_are_in_every_range_given()
     let ranges: Vec<_> = bounds.iter().flat_map(|&start| bounds.map(|end| (start, end))).collect();
     let space = db.keyspace("m/").snapshot();
     for (&first, &second) in ranges.iter().flat_map(|it| ranges.iter().map(move |of| (it, of))) {
-        let is_shown = |key: &&str| first.contains(key) && second.contains(key);
+        let is_shown =
+            |key: &&str| [first, second].iter().all(|it| RangeBounds::<&str>::contains(it, key));
         let expected: Vec<_> =
             keys.into_iter().filter(is_shown).map(|it| format!("{it}=")).collect();
         let once = space.restricted_to(first);

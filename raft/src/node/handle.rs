@@ -61,7 +61,7 @@ impl Node {
         let deadline = self.deadline();
         let effect = if request.id.is_some() { Effect::Once } else { Effect::EachTime };
         let attempt =
-            |_| self.parts.proposer.propose(request.clone(), Source::Caller).outcome(deadline);
+            |_| self.parts.proposer.propose(request.clone(), Source::Caller, deadline).outcome();
         self.parts.router.route(deadline, effect, attempt).await
     }
 

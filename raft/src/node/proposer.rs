@@ -29,8 +29,8 @@ const YIELDS: usize = 8;
 /// On a runtime that is busy with other work, the yields end after about the time of a round.
 const LONGEST_DELAY: Duration = Duration::from_millis(2);
 
-/// How long the leader may take over a group from a follower.
-pub(super) const FORWARD_TIMEOUT: Duration = Duration::from_secs(10);
+/// However patient its writers are, a forwarded group holds up the next for no longer than this. Its link may be dead.
+pub(super) const FORWARD_TIMEOUT: Duration = Duration::from_secs(30);
 
 type Reply = oneshot::Sender<Result<Written>>;
 
@@ -40,6 +40,7 @@ struct Waiting {
     request: Weak<Mutex<Option<Request>>>,
     reply: Reply,
     source: Source,
+    deadline: Instant,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -57,6 +58,7 @@ pub(super) struct Proposer(mpsc::UnboundedSender<Waiting>);
 pub(super) struct Proposal {
     request: Arc<Mutex<Option<Request>>>,
     replied: oneshot::Receiver<Result<Written>>,
+    deadline: Instant,
 }
 
 impl Proposer {
@@ -66,18 +68,18 @@ impl Proposer {
         (Self(sender), run(router, queue))
     }
 
-    pub(super) fn propose(&self, request: Request, source: Source) -> Proposal {
+    pub(super) fn propose(&self, request: Request, source: Source, deadline: Instant) -> Proposal {
         let request = Arc::new(Mutex::new(Some(request)));
         let (reply, replied) = oneshot::channel();
         // If the queue is closed, `reply` is dropped.
-        let _ = self.0.send(Waiting { request: Arc::downgrade(&request), reply, source });
-        Proposal { request, replied }
+        let _ = self.0.send(Waiting { request: Arc::downgrade(&request), reply, source, deadline });
+        Proposal { request, replied, deadline }
     }
 }
 
 impl Proposal {
-    pub(super) async fn outcome(self, deadline: Instant) -> Result<Written> {
-        let error = match timeout_at(deadline, self.replied).await {
+    pub(super) async fn outcome(self) -> Result<Written> {
+        let error = match timeout_at(self.deadline, self.replied).await {
             Ok(Ok(result)) => return result,
             Ok(Err(_)) => Error::unavailable("the node is stopping"),
             Err(_) => timed_out(),
@@ -159,6 +161,8 @@ struct Group {
     /// For each request, the writers that it stands for.
     replies: Vec<Vec<Reply>>,
     size: usize,
+    /// When its last writer gives up.
+    deadline: Option<Instant>,
 }
 
 impl Group {
@@ -173,6 +177,7 @@ impl Group {
                 write.request.upgrade().and_then(|request| lock(&request).take())
             {
                 group.add(request, write.reply);
+                group.deadline = group.deadline.max(Some(write.deadline));
             }
         }
         group
@@ -197,8 +202,14 @@ impl Group {
             match destination.link {
                 None => leader::write(&router.raft, self.requests).await,
                 Some((peer, link)) => {
-                    let timeout = FORWARD_TIMEOUT + router.timing.peer_timeout();
-                    router.dialer.call_on(link, &peer, &Call::Write(self.requests), timeout).await
+                    let left = self
+                        .deadline
+                        .map(|it| it - Instant::now())
+                        .unwrap_or_default()
+                        .min(FORWARD_TIMEOUT);
+                    let (call, timeout) =
+                        (Call::Write(self.requests, left), left + router.timing.peer_timeout());
+                    router.dialer.call_on(link, &peer, &call, timeout).await
                 }
             }
         };

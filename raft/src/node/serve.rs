@@ -76,8 +76,8 @@ impl PeerServer {
                     log::warn!("the snapshot from node {caller} failed: {error}")
                 })
             }
-            Call::Write(requests) => {
-                link.send(&self.for_member(caller, self.write(requests)).await).await
+            Call::Write(requests, time_limit) => {
+                link.send(&self.for_member(caller, self.write(requests, time_limit)).await).await
             }
             Call::ReadIndex => {
                 link.send(&self.for_member(caller, leader::read_index(raft)).await).await
@@ -102,15 +102,19 @@ impl PeerServer {
     }
 
     /// They share a round with the leader's own writes, and with those of other followers.
-    async fn write(&self, requests: Vec<Request>) -> Result<Vec<Result<Written>>> {
-        let deadline = Instant::now() + FORWARD_TIMEOUT;
+    async fn write(
+        &self,
+        requests: Vec<Request>,
+        time_limit: Duration,
+    ) -> Result<Vec<Result<Written>>> {
+        let deadline = Instant::now() + time_limit.min(FORWARD_TIMEOUT);
         let proposals: Vec<_> = requests
             .into_iter()
-            .map(|request| self.proposer.propose(request, Source::Follower))
+            .map(|request| self.proposer.propose(request, Source::Follower, deadline))
             .collect();
         let mut results = Vec::with_capacity(proposals.len());
         for proposal in proposals {
-            results.push(proposal.outcome(deadline).await);
+            results.push(proposal.outcome().await);
         }
         Ok(results)
     }

@@ -38,8 +38,8 @@ pub(crate) enum Call {
     TransferLeader(TransferLeaderRequest<Types>),
     /// The checkpoint's files follow. It has [`SnapshotReply`]s until one is the last.
     Snapshot(VoteOf<Types>),
-    /// For the leader: a `Result<Written>` for each request.
-    Write(Vec<Request>),
+    /// For the leader, which drops those that it has not begun in that time: a `Result<Written>` for each.
+    Write(Vec<Request>, Duration),
     /// For the leader: the index that a linearizable read must wait for.
     ReadIndex,
     /// For the leader, which may wait that long for the change to become safe: `()`.

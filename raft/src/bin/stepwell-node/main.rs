@@ -3,6 +3,7 @@
 //! `server` looks after connections, and `api` answers the requests that come over them. This file
 //! starts and stops the two around a [`Node`].
 
+#[cfg(all(target_os = "linux", target_env = "gnu"))]
 mod allocator;
 mod api;
 mod escape;
@@ -56,7 +57,8 @@ impl Failure {
 }
 
 fn main() -> ExitCode {
-    allocator::release_large_buffers();
+    #[cfg(all(target_os = "linux", target_env = "gnu"))]
+    allocator::tune();
     let flags = Flags::parse();
     logger::install();
     let (status, cause) = match run(flags) {
