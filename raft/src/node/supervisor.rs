@@ -61,7 +61,9 @@ impl Supervisor {
     /// one. Any other stays up, since it may be the peer that is in the wrong.
     async fn displaced_while_new(&self) -> Error {
         let error = self.identity.displaced().await;
-        let is_new_and_alone = self.identity.is_new() && self.router.peers().is_empty();
+        let is_new_and_alone = self.identity.is_new()
+            && !self.identity.origin().has_other_founders()
+            && self.router.peers().is_empty();
         // The entry at index 0 only founds the cluster.
         if self.data.applied() > Some(0) && !is_new_and_alone {
             std::future::pending::<()>().await;

@@ -15,7 +15,7 @@ use serde::{Deserialize, Serialize};
 use serde_bytes::ByteBuf;
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
 
-use super::identity::{Identity, Introduction};
+use super::identity::{Identity, Introduction, Side};
 use super::link::{Link, Stream};
 use super::tls::Tls;
 use crate::error::{Error, ErrorKind, Result};
@@ -42,12 +42,6 @@ struct Greeting {
     from: Introduction,
 }
 
-#[derive(Clone, Copy)]
-enum Side {
-    Caller = 1,
-    Callee = 2,
-}
-
 impl Credentials {
     pub(crate) fn new(identity: Arc<Identity>, token: Option<&str>, tls: Option<Tls>) -> Self {
         let key = hmac::Key::new(hmac::HMAC_SHA256, token.unwrap_or_default().as_bytes());
@@ -61,7 +55,7 @@ impl Credentials {
         let answer = answer?;
         self.check_proof(&answer, Side::Callee, &nonces)?;
         check_id(id, answer.from.id)?;
-        self.identity.admit(answer.from).await?;
+        self.identity.admit(answer.from, Side::Caller).await?;
         Ok(link.trusted())
     }
 
@@ -96,7 +90,7 @@ impl Credentials {
         let answer = self.greeting(Side::Callee, &nonces, caller);
         link.send(&Ok::<_, Error>(answer)).await.map_err(Error::io)?;
         check_id(greeting.to, self.identity.id())?;
-        self.identity.admit(greeting.from).await?;
+        self.identity.admit(greeting.from, Side::Callee).await?;
         Ok((caller, link.trusted()))
     }
 

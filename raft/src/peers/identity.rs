@@ -45,6 +45,19 @@ struct Stored {
     refusal: Option<String>,
 }
 
+impl Origin {
+    pub(crate) fn has_other_founders(&self) -> bool {
+        matches!(self, Self::Founders(founders) if founders.len() > 1)
+    }
+}
+
+/// A node's part in a handshake. The number goes into its proof.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Side {
+    Caller = 1,
+    Callee = 2,
+}
+
 /// The database that a cluster starts from.
 #[derive(Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 pub(crate) enum Seed {
@@ -161,9 +174,19 @@ impl Identity {
     }
 
     /// Refuses `peer`, or else durably remembers it and those that it knows.
-    pub(super) async fn admit(self: &Arc<Self>, peer: Introduction) -> Result<(), Error> {
+    pub(super) async fn admit(
+        self: &Arc<Self>,
+        peer: Introduction,
+        side: Side,
+    ) -> Result<(), Error> {
         let own = self.introduction();
-        if self.merged(&own, &peer)? == own {
+        // Any other node that this one calls may be a mistaken address, and its word must not stop this one.
+        if (side == Side::Callee || self.origin().has_other_founders())
+            && let Err(error) = check_directory(&own, &peer)
+        {
+            self.displaced.send_replace(Some(error));
+        }
+        if merged(&own, &peer)? == own {
             return Ok(());
         }
         let this = self.clone();
@@ -173,44 +196,45 @@ impl Identity {
     fn remember(&self, peer: &Introduction) -> Result<(), Error> {
         let record = lock(&self.record);
         let mut stored = lock(&self.stored).clone();
-        stored.node = self.merged(&stored.node, peer)?;
+        stored.node = merged(&stored.node, peer)?;
         record.save(&stored).map_err(Error::io)?;
         *lock(&self.stored) = stored;
         Ok(())
     }
+}
 
-    /// Both sides come to the same verdict.
-    fn merged(&self, own: &Introduction, peer: &Introduction) -> Result<Introduction, Error> {
-        let refusal = |message| Error::new(ErrorKind::OtherCluster, message);
-        for (node, witness) in [(own, peer), (peer, own)] {
-            let (id, known) = (node.id, witness.directories.get(&node.id));
-            if known.is_some() && known != node.directories.get(&id) {
-                let error = refusal(format!(
-                    "node {} knows another directory as node {id}. Either they are of two clusters, or \
-                     node {id} has lost its files, and must join again under an id that was never used",
-                    witness.id
-                ));
-                if id == own.id {
-                    self.displaced.send_replace(Some(error.clone()));
-                }
-                return Err(error);
-            }
-        }
-        if let (Some(ours), Some(theirs)) = (own.cluster, peer.cluster)
-            && ours != theirs
-        {
-            return Err(refusal(format!(
-                "node {} is of cluster {theirs:016x}, and node {} of cluster {ours:016x}. Founders must \
-                 all list the same members. Any other node must join, with a new directory, and so must \
-                 the other founders if one starts from a database",
-                peer.id, own.id
-            )));
-        }
-        // What it knew before wins over hearsay.
-        let mut directories = peer.directories.clone();
-        directories.extend(&own.directories);
-        Ok(Introduction { id: own.id, cluster: own.cluster.or(peer.cluster), directories })
+/// What `own` knows once it has admitted `peer`. Both sides come to the same verdict.
+fn merged(own: &Introduction, peer: &Introduction) -> Result<Introduction, Error> {
+    check_directory(own, peer)?;
+    check_directory(peer, own)?;
+    if let (Some(ours), Some(theirs)) = (own.cluster, peer.cluster)
+        && ours != theirs
+    {
+        let message = format!(
+            "node {} is of cluster {theirs:016x}, and node {} of cluster {ours:016x}. Founders must \
+             all list the same members. Any other node must join, with a new directory, and so must \
+             the other founders if one starts from a database",
+            peer.id, own.id
+        );
+        return Err(Error::new(ErrorKind::OtherCluster, message));
     }
+    // What it knew before wins over hearsay.
+    let mut directories = peer.directories.clone();
+    directories.extend(&own.directories);
+    Ok(Introduction { id: own.id, cluster: own.cluster.or(peer.cluster), directories })
+}
+
+fn check_directory(node: &Introduction, witness: &Introduction) -> Result<(), Error> {
+    let (id, known) = (node.id, witness.directories.get(&node.id));
+    if known.is_none() || known == node.directories.get(&id) {
+        return Ok(());
+    }
+    let message = format!(
+        "node {} knows another directory as node {id}. Either they are of two clusters, or node {id} \
+         has lost its files, and must join again under an id that was never used",
+        witness.id
+    );
+    Err(Error::new(ErrorKind::OtherCluster, message))
 }
 
 fn name_of(founders: &BTreeMap<u64, String>) -> u64 {

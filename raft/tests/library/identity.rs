@@ -189,3 +189,14 @@ async fn a_node_that_has_lost_data_which_its_log_no_longer_has_says_to_replace_i
     fs::remove_dir_all(cluster.dir(2).join("data")).unwrap();
     refusal(cluster.config(2).join(), "is missing or older than the Raft log").await;
 }
+
+#[tokio::test(flavor = "multi_thread")]
+async fn a_new_cluster_of_one_survives_adding_a_member_of_another_cluster_by_mistake() {
+    let (mut ours, theirs) = (Cluster::of(1).await, Cluster::grown(2, |config| config).await);
+    let error = ours.node(1).add_learner(2, theirs.address(2)).await.unwrap_err();
+    assert_eq!(error.kind(), ErrorKind::OtherCluster, "{error}");
+    ours.write(1, Request::put("a", "1")).await;
+    ours.stop(1).await;
+    ours.start(1).await;
+    assert_eq!((ours.text(1).await, theirs.text(2).await), ("a=1".into(), String::new()));
+}
