@@ -50,7 +50,7 @@ impl Files {
         if identity.seed() == Seed::Copying {
             check_origin(&config.dir, &identity.origin(), origin, &BTreeMap::new())?;
             seed(&dir, config, founders)?;
-            identity.finish_seeding().map_err(Error::io)?;
+            identity.finish_seeding()?;
         }
 
         let mut options = dir.options();

@@ -1,5 +1,6 @@
 //! Runs a node's tasks, and ends them in order when the node stops for whatever reason.
 
+use std::io;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -69,7 +70,9 @@ impl Supervisor {
             std::future::pending::<()>().await;
         }
         let (identity, reason) = (self.identity.clone(), error.to_string());
-        if let Err(failure) = unblock(move || identity.refuse_for_good(reason)).await {
+        if let Err(failure) =
+            unblock(move || identity.refuse_for_good(reason).map_err(io::Error::other)).await
+        {
             log::warn!("the refusal could not be stored: {failure}");
         }
         error

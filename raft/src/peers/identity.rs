@@ -90,7 +90,7 @@ impl Identity {
         let cluster = match &origin {
             Origin::Joined => None,
             // Founders must agree on the cluster's name before they have met.
-            Origin::Founders(members) if members.len() > 1 && seed == Seed::None => {
+            Origin::Founders(members) if origin.has_other_founders() && seed == Seed::None => {
                 Some(name_of(members))
             }
             Origin::Founders(_) | Origin::Alone => Some(random::number()?),
@@ -132,23 +132,23 @@ impl Identity {
         lock(&self.stored).seed
     }
 
-    pub(crate) fn finish_seeding(&self) -> io::Result<()> {
-        self.change(|stored| stored.seed = Seed::Copied)
+    pub(crate) fn finish_seeding(&self) -> Result<(), Error> {
+        self.change(|stored| Ok(Stored { seed: Seed::Copied, ..stored }))
     }
 
     pub(crate) fn refusal(&self) -> Option<String> {
         lock(&self.stored).refusal.clone()
     }
 
-    pub(crate) fn refuse_for_good(&self, reason: String) -> io::Result<()> {
-        self.change(|stored| stored.refusal = Some(reason))
+    pub(crate) fn refuse_for_good(&self, reason: String) -> Result<(), Error> {
+        self.change(|stored| Ok(Stored { refusal: Some(reason), ..stored }))
     }
 
-    fn change(&self, change: impl FnOnce(&mut Stored)) -> io::Result<()> {
+    fn change(&self, change: impl FnOnce(Stored) -> Result<Stored, Error>) -> Result<(), Error> {
         let record = lock(&self.record);
-        let mut stored = lock(&self.stored).clone();
-        change(&mut stored);
-        record.save(&stored)?;
+        let before = lock(&self.stored).clone();
+        let stored = change(before)?;
+        record.save(&stored).map_err(Error::io)?;
         *lock(&self.stored) = stored;
         Ok(())
     }
@@ -194,12 +194,7 @@ impl Identity {
     }
 
     fn remember(&self, peer: &Introduction) -> Result<(), Error> {
-        let record = lock(&self.record);
-        let mut stored = lock(&self.stored).clone();
-        stored.node = merged(&stored.node, peer)?;
-        record.save(&stored).map_err(Error::io)?;
-        *lock(&self.stored) = stored;
-        Ok(())
+        self.change(|stored| Ok(Stored { node: merged(&stored.node, peer)?, ..stored }))
     }
 }
 
