@@ -71,10 +71,27 @@ pub fn excerpt(bytes: &[u8], limit: usize) -> String {
     }
 }
 
+/// [`text`], but with backslashes as they are. So it is safe to show, and cannot be read back.
+pub fn visible(bytes: &[u8]) -> String {
+    bytes.split(|&byte| byte == b'\\').map(text).collect::<Vec<_>>().join("\\")
+}
+
 /// A path for a message. Its backslashes stay as they are, for Windows.
 pub fn path(path: &Path) -> String {
-    let parts = path.as_os_str().as_encoded_bytes().split(|&byte| byte == b'\\');
-    parts.map(text).collect::<Vec<_>>().join("\\")
+    visible(path.as_os_str().as_encoded_bytes())
+}
+
+/// The offsets of the signs in a cell that a spreadsheet could take for the start of a formula. White
+/// space and `quotes` before a sign do not count.
+pub fn formula_starts(cell: &str, quotes: &[char]) -> impl Iterator<Item = usize> {
+    let mut is_at_start = true;
+    cell.char_indices().filter_map(move |(at, c)| {
+        let is_sign = matches!(c, '=' | '+' | '-' | '@' | '＝' | '＋' | '－' | '＠');
+        let found = (is_at_start && is_sign).then_some(at);
+        // Where the list separator is a semicolon, a spreadsheet starts a cell after each.
+        is_at_start = c == ';' || is_at_start && (quotes.contains(&c) || c.is_whitespace());
+        found
+    })
 }
 
 /// Appends a cell of CSV: [`put_text`], and an escape for whatever could start a formula.
@@ -82,19 +99,15 @@ pub fn put_csv(out: &mut Vec<u8>, bytes: &[u8]) {
     let text = text(bytes);
     let is_quoted = text.contains([',', ';', '"', ' ']);
     out.extend(is_quoted.then_some(b'"'));
-    // Where the list separator is a semicolon, a spreadsheet starts a cell after each.
-    let mut is_at_start = true;
-    for c in text.chars() {
+    let mut formulas = formula_starts(&text, &['"']).peekable();
+    for (at, c) in text.char_indices() {
         let mut buffer = [0; 4];
         let encoded = c.encode_utf8(&mut buffer).as_bytes();
         match c {
-            '=' | '+' | '-' | '@' | '＝' | '＋' | '－' | '＠' if is_at_start => {
-                put_escaped(out, encoded)
-            }
+            _ if formulas.next_if_eq(&at).is_some() => put_escaped(out, encoded),
             '"' => out.extend_from_slice(b"\"\""),
             _ => out.extend_from_slice(encoded),
         }
-        is_at_start = c == ';' || is_at_start && (c == '"' || c.is_whitespace());
     }
     out.extend(is_quoted.then_some(b'"'));
 }

@@ -4,6 +4,7 @@ mod backup;
 mod command;
 mod compact;
 mod copy;
+mod csv;
 mod delete;
 mod diff;
 mod editor;

@@ -129,13 +129,22 @@ pub(crate) fn is_vacant(dir: &Path) -> bool {
     !dir.join("CURRENT").exists() && open().is_err_and(|error| error.kind() == ErrorKind::NotFound)
 }
 
-/// Gives `work` a handle that changes no file and takes no lock. If a log is damaged, `work` sees
-/// the writes before the damage, and the command then fails.
-pub(crate) fn to_read(dir: &Path, work: impl FnOnce(&Opened) -> Outcome) -> Outcome {
+/// A handle that changes no file and takes no lock. If a log is damaged, it shows the writes before
+/// the damage: see [`unless_damaged`].
+pub(crate) fn read_only(dir: &Path) -> Outcome<Opened> {
     let options = Options::new().read_only(true).create_if_missing(false);
-    let opened = Opened::new(&options, dir).map_err(|error| refusal(dir, error))?;
-    let done = work(&opened);
-    let Some(damaged) = opened.db.recovery_report().iter().find(|file| file.is_damage) else {
+    Opened::new(&options, dir).map_err(|error| refusal(dir, error))
+}
+
+/// Gives `work` a [`read_only`] handle. If a log is damaged, the command then fails.
+pub(crate) fn to_read(dir: &Path, work: impl FnOnce(&Opened) -> Outcome) -> Outcome {
+    let opened = read_only(dir)?;
+    unless_damaged(&opened.db, work(&opened))
+}
+
+/// How a read of `db` has ended, or a failure if it could not see every write.
+pub(crate) fn unless_damaged(db: &Db, done: Outcome) -> Outcome {
+    let Some(damaged) = db.recovery_report().iter().find(|file| file.is_damage) else {
         return done;
     };
     match done {

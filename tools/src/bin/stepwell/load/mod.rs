@@ -1,6 +1,5 @@
 //! `stepwell load`.
 
-mod cells;
 mod json;
 mod json_text;
 mod sheet;
@@ -14,6 +13,7 @@ use stepwell_tools::escape::count;
 use stepwell_tools::exit::{Failure, Outcome, say};
 use stepwell_tools::progress::Progress;
 
+use crate::csv;
 use crate::editor::{CodecArgs, Editor, Missing, keeping_history};
 use crate::lines::{self, EncodingArgs, Lines, bad_line};
 use source::Source;
@@ -38,16 +38,12 @@ pub(crate) struct Load {
     #[arg(long)]
     no_header: bool,
     /// CSV: what parts the cells [default: detected]
-    #[arg(long, value_name = "CHAR", value_parser = delimiter)]
+    #[arg(long, value_name = "CHAR", value_parser = csv::delimiter)]
     delimiter: Option<char>,
     #[command(flatten)]
     encoding: EncodingArgs,
     #[command(flatten)]
     codec: CodecArgs,
-}
-
-fn delimiter(text: &str) -> Result<char, std::char::ParseCharError> {
-    if text == "\\t" { Ok('\t') } else { text.parse() }
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, clap::ValueEnum)]

@@ -4,12 +4,8 @@ use stepwell_tools::escape;
 use stepwell_tools::exit::{Failure, Outcome, note};
 
 use super::Pair;
-use super::cells::Dialect;
-use crate::lines::{Line, Lines, bad_line};
-
-/// How many lines are searched for the header, and decide the delimiter.
-const HEAD_LINES: usize = 50;
-const DELIMITERS: [char; 4] = [',', ';', '\t', '|'];
+use crate::csv::{self, Cell, DELIMITERS, HEAD_LINES, Reader, Row};
+use crate::lines::{Lines, bad_line};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum Header {
@@ -34,8 +30,7 @@ struct Column {
 }
 
 pub(super) struct Sheet {
-    lines: Lines,
-    dialect: Dialect,
+    reader: Reader,
     /// The key's and the value's.
     columns: [Column; 2],
     /// Set until the first row of a file that showed no header.
@@ -43,28 +38,10 @@ pub(super) struct Sheet {
     has_noted_escapes: bool,
 }
 
-type Row = (u64, Vec<String>);
-
-fn is_filled(cell: &str) -> bool {
-    !cell.trim().is_empty()
-}
-
-/// The rows at the start of the file, as far as they can be split.
-fn head_rows(head: &[Line], delimiter: char) -> Vec<Row> {
-    let dialect = Dialect { delimiter, keeps_needless_quotes: false, is_spaced: false };
-    let (mut lines, mut rows) = (head.iter().cloned(), Vec::new());
-    while let Some(line) = lines.next() {
-        let number = line.number;
-        rows.extend(dialect.split(line, || Ok(lines.next())).map(|cells| (number, cells)));
-    }
-    rows.retain(|(_, cells)| cells.iter().any(|cell| is_filled(cell)));
-    rows
-}
-
-fn named_columns(cells: &[String]) -> Option<[Column; 2]> {
+fn named_columns(cells: &[Cell]) -> Option<[Column; 2]> {
     let find = |wanted: &str| {
         cells.iter().enumerate().find_map(|(index, cell)| {
-            let name = cell.trim().trim_matches('"').to_ascii_lowercase();
+            let name = cell.text.trim().trim_matches('"').to_ascii_lowercase();
             let spelling = match name.strip_prefix(wanted)?.trim_start_matches(['_', ' ', '-']) {
                 "" => Spelling::Literal,
                 "escaped" => Spelling::Escaped,
@@ -77,44 +54,23 @@ fn named_columns(cells: &[String]) -> Option<[Column; 2]> {
     Some([find("key")?, find("value")?])
 }
 
-/// The one that shows a header, or else the one that gives the most rows two cells.
-fn detect_delimiter(head: &[Line]) -> Outcome<char> {
-    let mut scores = DELIMITERS.map(|delimiter| {
-        let rows = head_rows(head, delimiter);
-        let has_header = rows.iter().any(|(_, cells)| named_columns(cells).is_some());
-        let is_pair = |cells: &[String]| {
-            cells.len() > 1 && cells.iter().filter(|c| is_filled(c)).count() <= 2
-        };
-        ((has_header, rows.iter().filter(|(_, cells)| is_pair(cells)).count()), delimiter)
-    });
-    scores.sort_by_key(|&(score, _)| std::cmp::Reverse(score));
-    match scores {
-        [(best, a), (second, b), ..] if best == second && best.1 > 0 => Err(Failure::usage(
-            format!("both {a:?} and {b:?} could part the cells; choose with --delimiter"),
-        )),
-        [(_, delimiter), ..] => Ok(delimiter),
-    }
+/// The best delimiter shows a header, or else gives the most rows two cells.
+fn score(rows: &[Row]) -> (bool, usize) {
+    let has_header = rows.iter().any(|row| named_columns(&row.cells).is_some());
+    let pairs = rows.iter().filter(|row| row.cells.len() > 1 && row.filled_cells() <= 2);
+    (has_header, pairs.count())
 }
 
 impl Sheet {
-    pub(super) fn new(
-        mut lines: Lines,
-        mut delimiter: Option<char>,
-        header: Header,
-    ) -> Outcome<Self> {
-        // Excel's way to name the delimiter.
-        let first = lines.peek(1)?.first().map(|line| line.text.trim_matches('"'));
-        if let Some(named) = first.and_then(|text| text.strip_prefix("sep=")?.parse().ok()) {
-            delimiter.get_or_insert(named);
-            lines.next()?;
-        }
+    pub(super) fn new(mut lines: Lines, delimiter: Option<char>, header: Header) -> Outcome<Self> {
+        let delimiter = delimiter.or(csv::take_named_delimiter(&mut lines)?);
         let head = lines.peek(HEAD_LINES)?;
-        let delimiter = delimiter.map_or_else(|| detect_delimiter(head), Ok)?;
-        let rows = head_rows(head, delimiter);
+        let delimiter = delimiter.map_or_else(|| csv::detect_delimiter(head, score), Ok)?;
+        let rows = csv::head_rows(head, delimiter);
         let literal = |index| Column { index, spelling: Spelling::Literal };
-        let named = rows.iter().find_map(|row| Some((row, named_columns(&row.1)?)));
+        let named = rows.iter().find_map(|row| Some((row, named_columns(&row.cells)?)));
         let first_pair = rows.iter().find_map(|row| {
-            let mut filled = (0..row.1.len()).filter(|&index| is_filled(&row.1[index]));
+            let mut filled = (0..row.cells.len()).filter(|&index| row.cells[index].is_filled());
             Some((row, [literal(filled.next()?), literal(filled.next()?)]))
         });
         let found = match header {
@@ -125,49 +81,36 @@ impl Sheet {
         if header == Header::Present && found.is_none() {
             return Err(Failure::usage("there is no row with two cells to be the header"));
         }
-        let start = found.map(|(row, _)| row).or(rows.first()).map_or(0, |row| row.0);
-        let quotes_all = head.iter().any(|line| line.number == start && line.text.starts_with('"'));
-        let is_spaced = found.is_some_and(|((_, cells), [key, value])| {
-            cells[key.index.max(value.index)].starts_with(' ')
-        });
-        let keeps_needless_quotes = delimiter == '\t' && !quotes_all;
-        let dialect = Dialect { delimiter, keeps_needless_quotes, is_spaced };
+        let start = found.map(|(row, _)| row).or(rows.first()).map_or(0, |row| row.line);
+        let mut reader = Reader::new(lines, delimiter, start)?;
+        if let Some((row, [key, value])) = found
+            && row.cells[key.index.max(value.index)].text.starts_with(' ')
+        {
+            reader.skip_spaces();
+        }
         let columns = found.map_or([literal(0), literal(1)], |(_, columns)| columns);
         let is_header_in_doubt = header == Header::Detect && found.is_none();
-        let mut sheet =
-            Self { lines, dialect, columns, is_header_in_doubt, has_noted_escapes: false };
-        if let Some(((number, cells), _)) = found {
+        let mut sheet = Self { reader, columns, is_header_in_doubt, has_noted_escapes: false };
+        if let Some((Row { line: number, cells }, _)) = found {
             sheet.check_width(*number, cells)?;
-            if rows[0].0 < *number {
+            if rows[0].line < *number {
                 note(format_args!(
                     "the header is on line {number}; what is above it is not stored, unless you give \
                      --no-header"
                 ));
             }
-            while sheet.row()?.is_some_and(|(line, _)| line < *number) {}
+            sheet.reader.skip_through(*number)?;
         }
         Ok(sheet)
     }
 
-    fn row(&mut self) -> Outcome<Option<Row>> {
-        let Some(line) = self.lines.next()? else { return Ok(None) };
-        let (number, mut more) = (line.number, 0);
-        let cells = self.dialect.split(line, || self.lines.next().inspect(|_| more += 1))?;
-        // Most TSV has no quoting, so there this may be two stray quotes.
-        if more > 0 && self.dialect.keeps_needless_quotes {
-            let last = number + more;
-            note(format_args!("quotes join lines {number} to {last} into one row"));
-        }
-        Ok(Some((number, cells)))
-    }
-
     /// Nothing may stand outside the two columns, since it would not be stored.
-    fn check_width(&self, line: u64, cells: &[String]) -> Outcome {
+    fn check_width(&self, line: u64, cells: &[Cell]) -> Outcome {
         let is_used = |index| self.columns.iter().any(|column| column.index == index);
-        match cells.iter().enumerate().find(|&(index, cell)| !is_used(index) && is_filled(cell)) {
+        match cells.iter().enumerate().find(|&(index, cell)| !is_used(index) && cell.is_filled()) {
             None => Ok(()),
             Some((index, cell)) => {
-                let (number, cell) = (index + 1, escape::excerpt(cell.as_bytes(), 40));
+                let (number, cell) = (index + 1, escape::excerpt(cell.text.as_bytes(), 40));
                 Err(bad_line(
                     line,
                     format_args!("column {number} (`{cell}`) is neither the key nor the value"),
@@ -178,28 +121,28 @@ impl Sheet {
 
     pub(super) fn next(&mut self) -> Outcome<Option<Pair>> {
         let is_literal = self.columns[0].spelling == Spelling::Literal;
-        let (line, mut cells) = loop {
-            match self.row()? {
+        let Row { line, mut cells } = loop {
+            match self.reader.next()? {
                 None => return Ok(None),
-                Some((_, cells)) if cells.iter().all(String::is_empty) => {}
+                Some(row) if row.cells.iter().all(|cell| cell.text.is_empty()) => {}
                 // In a dump, spaces are data.
-                Some((_, cells))
-                    if (is_literal || cells.len() < 2) && !cells.iter().any(|c| is_filled(c)) => {}
+                Some(row) if (is_literal || row.cells.len() < 2) && row.filled_cells() == 0 => {}
                 Some(row) => break row,
             }
         };
         self.check_width(line, &cells)?;
         self.note_doubts(line, &cells);
-        let delimiter = self.dialect.delimiter;
+        let delimiter = self.reader.delimiter();
         if let [cell] = &cells[..]
-            && let Some(other) = cell.chars().find(|c| *c != delimiter && DELIMITERS.contains(c))
+            && let Some(other) =
+                cell.text.chars().find(|c| *c != delimiter && DELIMITERS.contains(c))
         {
             let why = format!("it has {other:?} and no {delimiter:?}; --delimiter names another");
             return Err(bad_line(line, why));
         }
         let too_short = || format!("expected a key, {delimiter:?} and a value");
         let [key, value] = self.columns.map(|Column { index, spelling }| {
-            let cell = std::mem::take(cells.get_mut(index).ok_or_else(too_short)?);
+            let cell = std::mem::take(&mut cells.get_mut(index).ok_or_else(too_short)?.text);
             match spelling {
                 Spelling::Literal => Ok(cell.into_bytes()),
                 Spelling::Escaped => escape::unescape(cell.as_bytes()),
@@ -216,14 +159,17 @@ impl Sheet {
     }
 
     /// Says so where a row is taken as it stands and may have been meant otherwise.
-    fn note_doubts(&mut self, line: u64, cells: &[String]) {
+    fn note_doubts(&mut self, line: u64, cells: &[Cell]) {
         if std::mem::take(&mut self.is_header_in_doubt) && cells.len() > 1 {
             note(format_args!(
                 "no row says key and value, so line {line} is a pair; --header skips it"
             ));
         }
         let is_literal = self.columns.iter().all(|column| column.spelling == Spelling::Literal);
-        if is_literal && !self.has_noted_escapes && cells.iter().any(|cell| cell.contains("\\x")) {
+        if is_literal
+            && !self.has_noted_escapes
+            && cells.iter().any(|cell| cell.text.contains("\\x"))
+        {
             self.has_noted_escapes = true;
             note(format_args!(
                 "line {line}: \\x is stored as it stands; --format text reads ldbdump's escapes"

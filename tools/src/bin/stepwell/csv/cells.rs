@@ -7,6 +7,18 @@ use stepwell_tools::exit::Outcome;
 
 use crate::lines::{Line, MAX_LINE_LEN, bad_line};
 
+pub(crate) struct Cell {
+    pub(crate) text: String,
+    /// Whether quotes were removed from around it.
+    pub(crate) is_quoted: bool,
+}
+
+impl Cell {
+    pub(crate) fn is_filled(&self) -> bool {
+        !self.text.trim().is_empty()
+    }
+}
+
 #[derive(Clone, Copy)]
 pub(super) struct Dialect {
     pub(super) delimiter: char,
@@ -22,7 +34,7 @@ impl Dialect {
         self,
         mut line: Line,
         mut more: impl FnMut() -> Outcome<Option<Line>>,
-    ) -> Outcome<Vec<String>> {
+    ) -> Outcome<Vec<Cell>> {
         let (first, mut at, mut cells) = (line.number, 0, Vec::new());
         let unclosed = || bad_line(first, "a quote opens a cell and none closes it");
         loop {
@@ -48,12 +60,14 @@ impl Dialect {
                     _ => {}
                 }
             }
-            cells.push(quoted.unwrap_or_else(|| {
+            let is_quoted = quoted.is_some();
+            let text = quoted.unwrap_or_else(|| {
                 let rest = &line.text[start..];
                 let len = rest.find(self.delimiter).unwrap_or(rest.len());
                 at = start + len;
                 rest[..len].to_owned()
-            }));
+            });
+            cells.push(Cell { text, is_quoted });
             if at == line.text.len() {
                 return Ok(cells);
             }
