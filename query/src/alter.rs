@@ -1,12 +1,17 @@
-//! Creating and dropping tables and indexes.
+//! Making changes to the schema durable, and cleaning up after them.
 
 use std::sync::Arc;
 
 use crate::backfill::Build;
 use crate::catalog::Catalog;
-use crate::definition::{Index, Table};
-use crate::error::{Error, ErrorKind, Result};
-use crate::layout::{IndexLayout, TableLayout};
+use crate::change::{Change, Editor};
+use crate::definition::{Column, Index, Table};
+use crate::dialect::Dialect;
+#[cfg(doc)]
+use crate::error::ErrorKind;
+use crate::error::{Error, Result};
+use crate::layout::IndexLayout;
+use crate::prefixes::check_unused;
 use crate::schema::Schema;
 use crate::view::View;
 
@@ -23,19 +28,13 @@ impl Catalog {
     /// unknown column, and [`ErrorKind::InvalidArgument`] or [`ErrorKind::TooLarge`] for any other
     /// fault in the definition.
     pub fn create_table(&self, table: &Table) -> Result<()> {
-        let prefix = &self.shared.prefix;
-        self.alter(|schema| {
-            if schema.tables.contains_key(&table.name) {
-                let message = format!("there is already a table {:?}", table.name);
-                return Err(Error::new(ErrorKind::AlreadyExists, message));
-            }
-            let mut layout = TableLayout::new(table, prefix, schema.new_space()?)?;
-            for index in &table.indexes {
-                layout.add_index(index, prefix.space(schema.new_space()?), None)?;
-            }
-            schema.tables.insert(table.name.clone(), Arc::new(layout));
-            Ok(())
-        })
+        self.build(Change::CreateTable { table: table.clone(), if_absent: false }).map(drop)
+    }
+
+    /// Like [`create_table`](Self::create_table), but a table of that name is left as it is, whatever
+    /// its definition. Returns whether it created one.
+    pub fn create_table_if_absent(&self, table: &Table) -> Result<bool> {
+        self.build(Change::CreateTable { table: table.clone(), if_absent: true })
     }
 
     /// Adds an index to `table` and fills it, a few rows at a time, while other threads read and
@@ -46,29 +45,53 @@ impl Catalog {
     /// [`ErrorKind::Duplicate`] if the index is unique and the rows are not, and those of
     /// [`create_table`](Self::create_table).
     pub fn create_index(&self, table: &str, index: &Index) -> Result<()> {
-        self.sweep()?;
-        let build = Build::begin();
-        let built = self.build_index(table, index, &build);
-        drop(build);
-        if built.is_err() {
-            // If this fails too, the next sweep does its work.
-            _ = self.sweep();
-        }
-        built
+        self.build(Change::CreateIndex {
+            table: table.into(),
+            index: index.clone(),
+            if_absent: false,
+        })
+        .map(drop)
     }
 
-    fn build_index(&self, table: &str, index: &Index, build: &Build) -> Result<()> {
-        self.alter(|schema| {
-            let space = self.shared.prefix.space(schema.new_space()?);
-            schema.table_mut(table)?.add_index(index, space, Some(build.token))
-        })?;
-        self.backfill(table, build)?;
-        self.alter(|schema| {
-            let table = schema.table_mut(table)?;
-            let at = build.place_in(table)?;
-            Arc::make_mut(&mut table.indexes[at]).build = None;
-            Ok(())
+    /// Like [`create_index`](Self::create_index), but an index of that name is left as it is, even if
+    /// another thread is still filling it. Returns whether it created one.
+    pub fn create_index_if_absent(&self, table: &str, index: &Index) -> Result<bool> {
+        self.build(Change::CreateIndex {
+            table: table.into(),
+            index: index.clone(),
+            if_absent: true,
         })
+    }
+
+    /// Adds a column after the others. No row is rewritten: those that are there read as its default.
+    ///
+    /// # Errors
+    ///
+    /// [`ErrorKind::Null`] for a required column with no default, [`ErrorKind::NotFound`] if there is
+    /// no such table, and those of [`create_table`](Self::create_table).
+    pub fn add_column(&self, table: &str, column: Column) -> Result<()> {
+        self.build(Change::AddColumn { table: table.into(), column }).map(drop)
+    }
+
+    /// Gives a table another name. No row is rewritten.
+    ///
+    /// # Errors
+    ///
+    /// [`ErrorKind::NotFound`], [`ErrorKind::AlreadyExists`], and [`ErrorKind::InvalidArgument`] for a
+    /// name that cannot be used.
+    pub fn rename_table(&self, table: &str, to: &str) -> Result<()> {
+        self.build(Change::RenameTable { table: table.into(), to: to.into() }).map(drop)
+    }
+
+    /// Gives a column another name, in the keys of its table too. No row is rewritten. It fails as
+    /// [`rename_table`](Self::rename_table) does.
+    pub fn rename_column(&self, table: &str, column: &str, to: &str) -> Result<()> {
+        self.build(Change::RenameColumn {
+            table: table.into(),
+            column: column.into(),
+            to: to.into(),
+        })
+        .map(drop)
     }
 
     /// Removes a table with its rows and indexes, and frees their space.
@@ -77,13 +100,7 @@ impl Catalog {
     ///
     /// [`ErrorKind::NotFound`] if there is no such table.
     pub fn drop_table(&self, table: &str) -> Result<()> {
-        self.alter(|schema| {
-            let layout = schema.table(table)?.clone();
-            schema.dropped.extend(layout.all_indexes().map(|index| index.space.id));
-            schema.tables.remove(table);
-            Ok(())
-        })?;
-        self.sweep()
+        self.build(Change::DropTable { table: table.into(), if_present: false }).map(drop)
     }
 
     /// Removes an index of `table`, and frees its space. If another thread is still creating the
@@ -93,33 +110,70 @@ impl Catalog {
     ///
     /// [`ErrorKind::NotFound`] if there is no such table or secondary index.
     pub fn drop_index(&self, table: &str, index: &str) -> Result<()> {
-        self.alter(|schema| {
-            let table = schema.table_mut(table)?;
-            let at = table.indexes.iter().position(|other| other.name == index);
-            let at = at.ok_or_else(|| table.no_index(index))?;
-            let space = table.indexes.remove(at).space.id;
-            schema.dropped.push(space);
-            Ok(())
-        })?;
-        self.sweep()
+        self.build(Change::DropIndex {
+            table: Some(table.into()),
+            index: index.into(),
+            if_present: false,
+        })
+        .map(drop)
     }
 
-    fn alter(&self, change: impl Fn(&mut Schema) -> Result<()>) -> Result<()> {
-        let (db, prefix) = (&self.shared.db, &self.shared.prefix);
-        let schema = db.transact(|store| {
-            let view = View::Transaction(store);
-            let mut schema = Schema::clone(&*self.schema(&view)?);
-            if schema.generation == 0 {
-                self.check_unused(&view)?;
+    fn build(&self, change: Change) -> Result<bool> {
+        self.change(&change, Dialect::Builder)
+    }
+
+    /// Returns false if there was nothing to do.
+    pub(crate) fn change(&self, change: &Change, dialect: Dialect) -> Result<bool> {
+        let (build, prefix) = (Build::begin(), &self.shared.prefix);
+        let apply =
+            || self.alter(|schema| Editor { schema, prefix, dialect }.apply(change, build.token));
+        match change {
+            Change::CreateIndex { .. } => {
+                self.sweep()?;
+                let fill = || {
+                    self.backfill(&build)?;
+                    self.alter(|schema| build.finish(schema).map(|()| true))
+                };
+                let built = apply().and_then(|is_new| if is_new { fill() } else { Ok(false) });
+                drop(build);
+                // If this fails too, the next sweep does its work.
+                built.inspect_err(|_| _ = self.sweep())
             }
-            change(&mut schema)?;
-            schema.generation += 1;
-            store.put(&prefix.header, schema.header())?;
-            store.put(prefix.schema(), schema.encode())?;
-            Ok::<_, Error>(schema)
+            Change::DropTable { .. } | Change::DropIndex { .. } => {
+                apply().and_then(|has_dropped| self.sweep().map(|()| has_dropped))
+            }
+            _ => apply(),
+        }
+    }
+
+    /// `change` returns whether it has changed anything, and so does this.
+    fn alter(&self, change: impl Fn(&mut Schema) -> Result<bool>) -> Result<bool> {
+        let db = &self.shared.db;
+        let changed = db.transact(|store| {
+            let mut schema = Schema::clone(&*self.schema(&View::lent(store))?);
+            if !change(&mut schema)? {
+                return Ok::<_, Error>(None);
+            }
+            self.store_schema(store, &mut schema).map(|()| Some(schema))
         })?;
+        let Some(schema) = changed else { return Ok(false) };
         self.remember(&Arc::new(schema));
-        Ok(db.sync()?)
+        Ok(db.sync().map(|()| true)?)
+    }
+
+    /// Writes `schema` as the next generation.
+    pub(crate) fn store_schema(
+        &self,
+        store: &mut stepwell::Transaction,
+        schema: &mut Schema,
+    ) -> Result<()> {
+        let prefix = &self.shared.prefix;
+        if schema.generation == 0 {
+            check_unused(&View::lent(store), prefix)?;
+        }
+        schema.generation += 1;
+        store.put(prefix.schema(), schema.encode())?;
+        Ok(store.put(&prefix.header, schema.header())?)
     }
 
     /// Drops the indexes that nobody is building any more, and deletes the keys of all that has been
@@ -133,7 +187,7 @@ impl Catalog {
                     let abandoned = table.indexes.extract_if(.., |index| is_abandoned(index));
                     schema.dropped.extend(abandoned.map(|index| index.space.id));
                 }
-                Ok(())
+                Ok(true)
             })?;
         }
         let dropped = current()?.dropped.clone();
@@ -146,11 +200,13 @@ impl Catalog {
         for &space in &dropped {
             db.delete_range(prefix.space(space).range())?;
             db.delete(prefix.next_row_id(space))?;
+            db.delete(prefix.greatest_removed_key(space))?;
             self.shared.row_ids.forget(space);
         }
         self.alter(|schema| {
             schema.dropped.retain(|space| !dropped.contains(space));
-            Ok(())
+            Ok(true)
         })
+        .map(drop)
     }
 }

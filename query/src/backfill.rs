@@ -12,6 +12,7 @@ use arc_swap::ArcSwapOption;
 use crate::catalog::Catalog;
 use crate::error::{Error, ErrorKind, Result};
 use crate::layout::{BuildToken, Pair, TableLayout};
+use crate::schema::Schema;
 use crate::value::Value;
 use crate::view::View;
 
@@ -48,39 +49,39 @@ impl Build {
         RUNNING.load().as_ref().is_none_or(|running| !running.contains(&(process::id(), token)))
     }
 
-    /// Which of the table's indexes is being built.
-    pub(crate) fn place_in(&self, table: &TableLayout) -> Result<usize> {
-        table.indexes.iter().position(|index| index.build == Some(self.token)).ok_or_else(|| {
-            let message =
-                format!("an index of {:?} was dropped while it was being built", table.name);
-            Error::new(ErrorKind::NotFound, message)
+    /// The table, which may have been renamed, and which of its indexes is being built.
+    pub(crate) fn place_in<'a>(&self, schema: &'a Schema) -> Result<(&'a TableLayout, usize)> {
+        let place = |table: &'a Arc<TableLayout>| {
+            Some((
+                &**table,
+                table.indexes.iter().position(|index| index.build == Some(self.token))?,
+            ))
+        };
+        schema.tables.values().find_map(place).ok_or_else(|| {
+            Error::new(ErrorKind::NotFound, "the index was dropped while it was being built")
         })
     }
-}
 
-impl Drop for Build {
-    fn drop(&mut self) {
-        change_running(|running| running.retain(|(_, token)| *token != self.token));
+    /// Lets queries use the index.
+    pub(crate) fn finish(&self, schema: &mut Schema) -> Result<()> {
+        let (table, at) = self.place_in(schema)?;
+        let mut table = table.clone();
+        Arc::make_mut(&mut table.indexes[at]).build = None;
+        schema.put_table(table);
+        Ok(())
     }
-}
 
-impl Catalog {
-    pub(crate) fn backfill(&self, table: &str, build: &Build) -> Result<()> {
-        let db = self.shared.db.uncached();
-        // Rows beyond the last one of this moment come with their entries. Without this end, the
-        // build could chase a writer that appends for ever.
-        let space = self.schema(&self.snapshot())?.table(table)?.primary.space.clone();
-        let Some(last) = db.range(space.range()).keys().next_back().transpose()? else {
-            return Ok(());
-        };
-        let (mut from, mut rows) = (Some(space.start), STEP_ROWS);
+    /// Fills the whole index in one transaction.
+    pub(crate) fn fill_at_once(
+        &self,
+        store: &mut stepwell::Transaction,
+        schema: &Schema,
+    ) -> Result<()> {
+        let rows = self.place_in(schema)?.0.primary.space.range();
+        let mut from = Some(rows.start);
         while let Some(start) = from {
-            // Steps shrink while they conflict, and grow back when they do not.
-            rows = (rows * 4).min(STEP_ROWS * 2);
-            from = db.transact(|store| {
-                rows = (rows / 2).max(1);
-                self.fill_step(store, (table, build), [&start, &last], rows)
-            })?;
+            // The end of a space is no key.
+            from = self.fill_step(store, schema, [&start, &rows.end], STEP_ROWS)?;
         }
         Ok(())
     }
@@ -89,13 +90,12 @@ impl Catalog {
     fn fill_step(
         &self,
         store: &mut stepwell::Transaction,
-        (table, build): (&str, &Build),
+        schema: &Schema,
         [start, last]: [&[u8]; 2],
         rows: usize,
     ) -> Result<Option<Vec<u8>>> {
-        let schema = self.schema(&View::Transaction(store))?;
-        let table = schema.table(table)?;
-        let index = &table.indexes[build.place_in(table)?];
+        let (table, at) = self.place_in(schema)?;
+        let index = &table.indexes[at];
         let (mut row, mut entry) = (vec![Value::Null; table.columns.len()], Pair::default());
         let (mut cursor, mut bytes) = (store.cursor_in(start..=last), 0);
         cursor.first()?;
@@ -113,5 +113,34 @@ impl Catalog {
             cursor.next()?;
         }
         Ok(cursor.key().map(<[u8]>::to_vec))
+    }
+}
+
+impl Drop for Build {
+    fn drop(&mut self) {
+        change_running(|running| running.retain(|(_, token)| *token != self.token));
+    }
+}
+
+impl Catalog {
+    pub(crate) fn backfill(&self, build: &Build) -> Result<()> {
+        let db = self.shared.db.uncached();
+        // Rows beyond the last one of this moment come with their entries. Without this end, the
+        // build could chase a writer that appends for ever.
+        let space = build.place_in(&*self.schema(&self.snapshot())?)?.0.primary.space.clone();
+        let Some(last) = db.range(space.range()).keys().next_back().transpose()? else {
+            return Ok(());
+        };
+        let (mut from, mut rows) = (Some(space.start), STEP_ROWS);
+        while let Some(start) = from {
+            // Steps shrink while they conflict, and grow back when they do not.
+            rows = (rows * 4).min(STEP_ROWS * 2);
+            from = db.transact(|store| {
+                rows = (rows / 2).max(1);
+                let schema = self.schema(&View::lent(store))?;
+                build.fill_step(store, &schema, [&start, &last], rows)
+            })?;
+        }
+        Ok(())
     }
 }

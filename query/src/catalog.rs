@@ -7,19 +7,20 @@ use std::sync::Arc;
 use arc_swap::ArcSwap;
 use stepwell::{Db, Readable};
 
+use crate::bind::{Bindings, Environment, Purpose, bind_query};
 use crate::convert::IntoValues;
 use crate::definition::Table;
 use crate::error::{Error, ErrorKind, Result};
 use crate::explain::Plan;
-use crate::filter::Filter;
+
+use crate::prefixes::check_unused;
 use crate::query::Query;
 use crate::row::Row;
 use crate::row_id::RowIds;
 use crate::rows::Rows;
-use crate::schema::{self, Schema};
+use crate::schema::{self, Header, Schema};
 use crate::space::Prefix;
-use crate::statement::Purpose;
-use crate::value::Value;
+
 use crate::view::View;
 
 /// The tables in a database, with their indexes.
@@ -54,7 +55,8 @@ impl Catalog {
     /// # Errors
     ///
     /// [`ErrorKind::Incompatible`] if the database does not order keys bytewise, or the prefix holds
-    /// other keys or a newer format. [`ErrorKind::InvalidArgument`] if the prefix is empty.
+    /// other keys or a newer format, or it has no catalog yet and another catalog's prefix begins it or
+    /// begins with it. [`ErrorKind::InvalidArgument`] if the prefix is empty.
     pub fn open(db: &Db, prefix: impl AsRef<[u8]>) -> Result<Self> {
         let prefix = prefix.as_ref();
         if prefix.is_empty() {
@@ -71,7 +73,7 @@ impl Catalog {
         let catalog = Self { shared: Arc::new(shared), spill_folder: None };
         let view = catalog.snapshot();
         if catalog.schema(&view)?.generation == 0 {
-            catalog.check_unused(&view)?;
+            check_unused(&view, &catalog.shared.prefix)?;
         }
         drop(view);
         let is_read_only = |error: &stepwell::Error| error.kind() == stepwell::ErrorKind::ReadOnly;
@@ -81,7 +83,7 @@ impl Catalog {
         }
     }
 
-    /// Has this handle's sorts and hash joins spill into `folder`, not the system's temporary one.
+    /// Has this handle's queries spill into `folder`, not the system's temporary one.
     #[must_use]
     pub fn spill_to(mut self, folder: impl Into<PathBuf>) -> Self {
         let folder = folder.into();
@@ -91,7 +93,7 @@ impl Catalog {
 
     /// The definition of every table, in order of name.
     pub fn tables(&self) -> Result<Vec<Table>> {
-        Ok(self.schema(&self.snapshot())?.tables.values().map(|table| table.definition()).collect())
+        Ok(self.schema(&self.snapshot())?.definitions())
     }
 
     /// The definition of the table `name`, if there is one.
@@ -106,14 +108,13 @@ impl Catalog {
     /// The schema as `view` sees it. A transaction that has asked conflicts with any change to it.
     pub(crate) fn schema(&self, view: &View<'_>) -> Result<Arc<Schema>> {
         let Shared { prefix, schema: newest, .. } = &*self.shared;
-        let generation =
-            view.get_with(&prefix.header, |header| schema::read_header(header, prefix))?;
-        let Some(generation) = generation.transpose()? else { return Ok(Arc::default()) };
+        let header = view.get_with(&prefix.header, |header| Header::read(header, prefix))?;
+        let Some(header) = header.transpose()? else { return Ok(Arc::default()) };
         let known = newest.load_full();
-        if known.generation == generation {
+        if known.generation == header.generation {
             return Ok(known);
         }
-        let decode = |bytes: &[u8]| Schema::decode(bytes, generation, prefix);
+        let decode = |bytes: &[u8]| Schema::decode(bytes, header, prefix);
         let schema = view.get_with(prefix.schema(), decode)?.flatten();
         let schema = Arc::new(schema.ok_or_else(schema::damaged_catalog)?);
         self.remember(&schema);
@@ -126,10 +127,13 @@ impl Catalog {
         });
     }
 
-    pub(crate) fn check_unused(&self, view: &View<'_>) -> Result<()> {
-        let mut cursor = view.cursor_in(self.shared.prefix.spaces());
-        cursor.first()?;
-        cursor.key().map_or(Ok(()), |_| Err(schema::prefix_in_use(&self.shared.prefix)))
+    pub(crate) fn environment<'a>(
+        &'a self,
+        reader: &'a impl Readable,
+        schema: &'a Schema,
+        bindings: Bindings<'a>,
+    ) -> Environment<'a> {
+        Environment { reader: reader.reader(), schema, spill_folder: &self.spill_folder, bindings }
     }
 }
 
@@ -142,21 +146,8 @@ impl Catalog {
     /// [`ErrorKind::NotFound`] for an unknown table, [`ErrorKind::WrongType`], and
     /// [`ErrorKind::InvalidArgument`] unless `key` has a value for each column of a primary key.
     pub fn get(&self, table: &str, key: impl IntoValues) -> Result<Option<Row>> {
-        self.get_values(table, key.into_values())
-    }
-
-    fn get_values(&self, table: &str, mut key: Vec<Value>) -> Result<Option<Row>> {
-        // A table's columns never change and its space is never reused. So a row that is found under
-        // the last known schema is right, and only a miss needs a look at the catalog.
-        if let Some(known) = self.shared.schema.load().tables.get(table)
-            && let Ok(stored) = Row::key(known, &mut key.clone())
-            && let Some(row) =
-                self.shared.db.get_with(&stored, |value| Row::decode(known, &stored, value))?
-        {
-            return row.map(Some);
-        }
         let view = self.snapshot();
-        Row::fetch(&view, self.schema(&view)?.table(table)?, &mut key)
+        Row::fetch(&view, self.schema(&view)?.table(table)?, &mut key.into_values())
     }
 
     /// Plans `query`, and returns its rows as they are now. They are read as the iterator advances.
@@ -165,53 +156,41 @@ impl Catalog {
     ///
     /// [`ErrorKind::NotFound`] for an unknown table, column or index, [`ErrorKind::WrongType`] for a
     /// comparison of two types, and [`ErrorKind::InvalidArgument`] for an ambiguous name or a hint
-    /// that cannot be followed.
+    /// that cannot be followed. An expression can also fail for a row, as that is read.
     pub fn query(&self, query: &Query) -> Result<Rows<'static>> {
+        self.query_bound(query, Bindings::BUILDER)
+    }
+
+    pub(crate) fn query_bound(
+        &self,
+        query: &Query,
+        bindings: Bindings<'_>,
+    ) -> Result<Rows<'static>> {
+        self.rows(query, bindings, Purpose::Read)
+    }
+
+    fn rows(
+        &self,
+        query: &Query,
+        bindings: Bindings<'_>,
+        purpose: Purpose,
+    ) -> Result<Rows<'static>> {
         let view = self.snapshot();
         let schema = self.schema(&view)?;
-        Rows::new(self, view, &schema, (query, Purpose::Read))
+        let (statement, _) =
+            bind_query(self.environment(&view, &schema, bindings), query, purpose, None)?;
+        Rows::new(view, statement)
     }
 
     /// How many rows `query` has. It reads only the columns that its filters need, and fails as
     /// [`query`](Self::query) does.
     pub fn count(&self, query: &Query) -> Result<u64> {
-        let view = self.snapshot();
-        let schema = self.schema(&view)?;
-        Rows::new(self, view, &schema, (query, Purpose::Count))?.total()
+        self.rows(query, Bindings::BUILDER, Purpose::Count)?.total()
     }
 
-    /// How `query` would be run, without running it. It fails as [`query`](Self::query) does.
+    /// How `query` would be run, without running more than its subqueries. It fails as [`query`](Self::query) does.
     pub fn explain(&self, query: &Query) -> Result<Plan> {
         Ok(self.query(query)?.explain())
-    }
-}
-
-/// # Writing
-///
-/// Each of these runs the [`Transaction`](crate::Transaction) method of its name in a transaction of
-/// its own, and fails as that does.
-impl Catalog {
-    /// Adds a row.
-    pub fn insert(&self, table: &str, row: impl IntoValues) -> Result<()> {
-        let row = row.into_values();
-        self.transact(|transaction| transaction.insert(table, &row[..]))
-    }
-
-    /// Sets columns in the rows that pass `filter`, and returns how many rows those are.
-    pub fn update(
-        &self,
-        table: &str,
-        filter: Filter,
-        changes: impl IntoIterator<Item = (impl AsRef<str>, impl Into<Value>)>,
-    ) -> Result<u64> {
-        let changes: Vec<_> = changes.into_iter().map(|(name, new)| (name, new.into())).collect();
-        let changes = || changes.iter().map(|(name, new)| (name, new));
-        self.transact(|transaction| transaction.update(table, filter.clone(), changes()))
-    }
-
-    /// Removes the rows that pass `filter`, and returns how many those are.
-    pub fn delete(&self, table: &str, filter: Filter) -> Result<u64> {
-        self.transact(|transaction| transaction.delete(table, filter.clone()))
     }
 }
 

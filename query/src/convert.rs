@@ -57,6 +57,13 @@ impl<T: Into<Value>, const N: usize> IntoValues for [T; N] {
     }
 }
 
+/// No values, for a statement that has no parameters.
+impl IntoValues for () {
+    fn into_values(self) -> Vec<Value> {
+        Vec::new()
+    }
+}
+
 impl IntoValues for &[Value] {
     fn into_values(self) -> Vec<Value> {
         self.to_vec()

@@ -1,9 +1,11 @@
 //! What a caller says about a table or an index.
 
 use std::fmt;
+use std::sync::Arc;
 
 use crate::encoding::Direction;
-use crate::value::Type;
+use crate::expr::Expr;
+use crate::value::{Type, Value};
 
 /// The definition of a table, for [`Catalog::create_table`](crate::Catalog::create_table).
 ///
@@ -24,24 +26,44 @@ pub struct Table {
     pub(crate) name: String,
     pub(crate) columns: Vec<Column>,
     pub(crate) key: Vec<Order>,
+    pub(crate) key_reuse: Option<KeyReuse>,
     pub(crate) indexes: Vec<Index>,
+}
+
+/// Whether a [generated key](Table::generated_key) can be that of a row that was deleted.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum KeyReuse {
+    /// A new key is above those that the table has: SQL's `integer primary key`.
+    Allowed,
+    /// A new key is above all that the table ever had: SQL's `autoincrement`.
+    Never,
 }
 
 impl Table {
     /// A table with no columns yet.
     pub fn new(name: impl Into<String>) -> Self {
-        Self { name: name.into(), columns: Vec::new(), key: Vec::new(), indexes: Vec::new() }
+        Self {
+            name: name.into(),
+            columns: Vec::new(),
+            key: Vec::new(),
+            key_reuse: None,
+            indexes: Vec::new(),
+        }
     }
 
     /// Adds a required column.
-    pub fn column(mut self, name: impl Into<String>, kind: Type) -> Self {
-        self.columns.push(Column { name: name.into(), kind, is_nullable: false });
-        self
+    pub fn column(self, name: impl Into<String>, kind: Type) -> Self {
+        self.with_column(Column::required(name, kind))
     }
 
     /// Adds a column that may be null.
-    pub fn nullable(mut self, name: impl Into<String>, kind: Type) -> Self {
-        self.columns.push(Column { name: name.into(), kind, is_nullable: true });
+    pub fn nullable(self, name: impl Into<String>, kind: Type) -> Self {
+        self.with_column(Column::nullable(name, kind))
+    }
+
+    /// Adds any column, such as one with a default.
+    pub fn with_column(mut self, column: Column) -> Self {
+        self.columns.push(column);
         self
     }
 
@@ -49,6 +71,15 @@ impl Table {
     /// them, each row gets a hidden id.
     pub fn primary_key(mut self, columns: impl IntoIterator<Item: Into<Order>>) -> Self {
         self.key = columns.into_iter().map(Into::into).collect();
+        self.key_reuse = None;
+        self
+    }
+
+    /// Makes `column`, a required integer, the primary key. A new row that leaves it out or has a null
+    /// there gets the next key, from 1 up, which [`Written::last_key`](crate::Written::last_key) tells.
+    pub fn generated_key(mut self, column: impl Into<String>, reuse: KeyReuse) -> Self {
+        self.key = vec![asc(column)];
+        self.key_reuse = Some(reuse);
         self
     }
 
@@ -73,6 +104,11 @@ impl Table {
         &self.key
     }
 
+    /// `None` unless the primary key is generated.
+    pub fn key_reuse(&self) -> Option<KeyReuse> {
+        self.key_reuse
+    }
+
     /// The secondary indexes.
     pub fn indexes(&self) -> &[Index] {
         &self.indexes
@@ -80,14 +116,43 @@ impl Table {
 }
 
 /// A column of a [`Table`].
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq)]
 pub struct Column {
     pub(crate) name: String,
     pub(crate) kind: Type,
     pub(crate) is_nullable: bool,
+    pub(crate) default: Value,
 }
 
+/// No table can have a column whose default is NaN.
+impl Eq for Column {}
+
 impl Column {
+    /// A column that cannot be null.
+    pub fn required(name: impl Into<String>, kind: Type) -> Self {
+        Self { name: name.into(), kind, is_nullable: false, default: Value::Null }
+    }
+
+    /// A column that may be null.
+    pub fn nullable(name: impl Into<String>, kind: Type) -> Self {
+        Self { is_nullable: true, ..Self::required(name, kind) }
+    }
+
+    /// Sets the value that a row gets if an [`Insert`](crate::Insert) leaves this column out, or if it
+    /// was there before [`Catalog::add_column`](crate::Catalog::add_column).
+    #[must_use]
+    pub fn with_default(mut self, value: impl Into<Value>) -> Self {
+        self.default = value.into();
+        // A value of the wrong type is refused when the column is created.
+        self.default.conform(self.kind);
+        self
+    }
+
+    /// The default, which is null unless one was set.
+    pub fn default_value(&self) -> &Value {
+        &self.default
+    }
+
     /// The column's name.
     pub fn name(&self) -> &str {
         &self.name
@@ -150,20 +215,52 @@ impl Index {
 pub struct Order {
     pub(crate) column: String,
     pub(crate) direction: Direction,
+    computed: Option<Computed>,
 }
+
+/// An expression in place of the column. It equals only its clones.
+#[derive(Clone, Debug)]
+struct Computed(Arc<Expr>);
+
+impl PartialEq for Computed {
+    fn eq(&self, other: &Self) -> bool {
+        Arc::ptr_eq(&self.0, &other.0)
+    }
+}
+
+impl Eq for Computed {}
 
 /// `column` from least to greatest, with nulls first.
 pub fn asc(column: impl Into<String>) -> Order {
-    Order { column: column.into(), direction: Direction::Ascending }
+    Order::new(column.into(), Direction::Ascending)
 }
 
 /// `column` from greatest to least, with nulls last.
 pub fn desc(column: impl Into<String>) -> Order {
-    Order { column: column.into(), direction: Direction::Descending }
+    Order::new(column.into(), Direction::Descending)
 }
 
 impl Order {
-    /// The column's name.
+    pub(crate) fn new(column: String, direction: Direction) -> Self {
+        Self { column, direction, computed: None }
+    }
+
+    pub(crate) fn computed(expr: Expr, direction: Direction) -> Self {
+        Self { column: String::new(), direction, computed: Some(Computed(Arc::new(expr))) }
+    }
+
+    pub(crate) fn is_computed(&self) -> bool {
+        self.computed.is_some()
+    }
+
+    pub(crate) fn into_term(self) -> (Expr, Direction) {
+        match self.computed {
+            Some(Computed(expr)) => (Arc::unwrap_or_clone(expr), self.direction),
+            None => (Expr::column(self.column), self.direction),
+        }
+    }
+
+    /// The column's name. It is empty in an order by an [`Expr`].
     pub fn column(&self) -> &str {
         &self.column
     }

@@ -13,7 +13,7 @@ pub enum ErrorKind {
     NotFound,
     /// A table or an index has that name already.
     AlreadyExists,
-    /// A value does not have its column's type.
+    /// A value does not have its column's type, or one that its operator takes.
     WrongType,
     /// A required column was given a null.
     Null,
@@ -29,10 +29,16 @@ pub enum ErrorKind {
     Incompatible,
     /// A stored row, index entry or catalog makes no sense.
     Corruption,
-    /// The temporary file of a sort or a hash join failed.
+    /// The temporary file of a sort, a grouping or a join failed.
     Spill,
     /// The store failed. See [`Error::store_error`].
     Store,
+    /// A computed number does not fit its type.
+    Overflow,
+    /// The text is not SQL.
+    Syntax,
+    /// The statement uses SQL that this crate does not have.
+    Unsupported,
 }
 
 /// A failure. Its message names the table, column, index or value that it concerns.

@@ -4,11 +4,14 @@ use std::fmt::{self, Write as _};
 
 use crate::encoding::Direction;
 use crate::plan::{Access, Join, Side, Stage, Steps};
-use crate::predicate::{Predicate, Slot};
+use crate::predicate::Predicate;
 use crate::query::{Algorithm, Fetch, JoinKind};
 use crate::run::{Counts, Tally};
+use crate::scalar::Slot;
 use crate::statement::Statement;
 use crate::value::listed;
+
+const INDENT: &str = "   ";
 
 /// How a query is run. `Display` prints it as a tree, whose wording may change between versions.
 ///
@@ -33,31 +36,64 @@ impl Plan {
     ) -> Self {
         let mut writer =
             Writer { statement, tally, has_run: returned.is_some(), text: String::new() };
-        let rows = steps.rows().min(statement.limit.map_or(f64::MAX, |limit| limit as f64));
+        let unlimited = steps.rows(statement, statement.groupings.len());
+        let taken = unlimited.min(statement.last_row().map_or(f64::MAX, |last| last as f64));
+        let rows = (taken - statement.offset as f64).max(0.0);
+        let limit = statement.limit.map(|limit| format!("limit {limit}"));
+        let offset = (statement.offset > 0).then(|| format!("offset {}", statement.offset));
         let mut depth = 0;
-        if let Some(limit) = statement.limit {
+        if limit.is_some() || offset.is_some() {
             let counts = Counts { rows: returned.unwrap_or(0), ..Counts::default() };
-            writer.step(depth, &format!("limit {limit}"), rows, counts);
+            writer.step(depth, &listed(limit.into_iter().chain(offset)), rows, counts);
             depth += 1;
         }
-        if steps.sorts {
-            let term = |&(slot, direction): &(Slot, Direction)| {
-                let suffix = if direction == Direction::Descending { " desc" } else { "" };
-                statement.name_of(slot) + suffix
-            };
-            let title = format!("sort by {}", listed(statement.order.iter().map(term)));
-            writer.step(depth, &title, rows, tally.sort);
+        if steps.sorts(statement) {
+            let terms =
+                statement.order.iter().map(|&(slot, direction)| term(statement, slot, direction));
+            writer.step(depth, &format!("sort by {}", listed(terms)), taken, tally.sort);
             depth += 1;
         }
-        writer.joins(depth, &steps.driver, &steps.joins);
-        let all = || tally.scans.iter().chain(&tally.joins).chain([&tally.sort]);
+        for at in (0..statement.groupings.len()).rev() {
+            writer.grouping(depth, steps, at);
+            depth += 1;
+        }
+        match &steps.driver {
+            Some(driver) => writer.joins(depth, driver, &steps.joins),
+            None => writer.text += &format!("{}-> no table\n", INDENT.repeat(depth)),
+        }
+        for subplan in &statement.subplans {
+            writer.text += "-> subquery, run first\n";
+            subplan.text.lines().for_each(|line| _ = writeln!(writer.text, "{INDENT}{line}"));
+        }
+        let all = || {
+            [&tally.scans, &tally.joins, &tally.groupings]
+                .into_iter()
+                .flatten()
+                .chain([&tally.sort])
+        };
+        let subplans = || statement.subplans.iter();
         Self {
             text: writer.text,
             estimated_rows: rows.round() as u64,
             actual_rows: returned,
-            table_lookups: all().map(|counts| counts.lookups).sum(),
-            spilled_bytes: all().map(|counts| counts.spilled).sum(),
+            table_lookups: all()
+                .map(|counts| counts.lookups)
+                .chain(subplans().map(Self::table_lookups))
+                .sum(),
+            spilled_bytes: all()
+                .map(|counts| counts.spilled)
+                .chain(subplans().map(Self::spilled_bytes))
+                .sum(),
         }
+    }
+
+    /// For a subquery whose values may have gone to a file.
+    pub(crate) fn with_spilled_result(mut self, bytes: u64) -> Self {
+        if bytes > 0 {
+            _ = writeln!(self.text, "its values: spilled bytes {bytes}");
+            self.spilled_bytes += bytes;
+        }
+        self
     }
 
     /// How many rows the planner expects.
@@ -75,7 +111,7 @@ impl Plan {
         self.table_lookups
     }
 
-    /// How much sorts and hash joins have written to temporary files.
+    /// How much sorts, groupings, joins and subqueries have written to temporary files.
     pub fn spilled_bytes(&self) -> u64 {
         self.spilled_bytes
     }
@@ -85,6 +121,10 @@ impl fmt::Display for Plan {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str(self.text.trim_end())
     }
+}
+
+fn term(statement: &Statement, slot: Slot, direction: Direction) -> String {
+    statement.name_of(slot) + if direction == Direction::Descending { " desc" } else { "" }
 }
 
 struct Writer<'a> {
@@ -106,14 +146,30 @@ impl Writer<'_> {
                 _ = write!(figures, ", {what} {count}");
             }
         }
-        _ = writeln!(self.text, "{}-> {title} ({figures})", "   ".repeat(depth));
+        _ = writeln!(self.text, "{}-> {title} ({figures})", INDENT.repeat(depth));
     }
 
     fn detail(&mut self, depth: usize, label: &str, conditions: impl Iterator<Item = String>) {
         let conditions = conditions.collect::<Vec<_>>().join(" and ");
         if !conditions.is_empty() {
-            _ = writeln!(self.text, "{}{label}: {conditions}", "   ".repeat(depth + 1));
+            _ = writeln!(self.text, "{}{label}: {conditions}", INDENT.repeat(depth + 1));
         }
+    }
+
+    fn grouping(&mut self, depth: usize, steps: &Steps, at: usize) {
+        let statement = self.statement;
+        let (grouping, name) = (&statement.groupings[at], |slot| statement.name_of(slot));
+        let keys = listed(grouping.keys.iter().map(|key| term(statement, key.slot, key.direction)));
+        let title = match (grouping.keys.is_empty(), steps.streams(statement, at)) {
+            (true, _) => "aggregate".to_owned(),
+            (false, true) => format!("group by {keys}, streaming"),
+            (false, false) => format!("group by {keys}, hashing"),
+        };
+        self.step(depth, &title, steps.rows(statement, at + 1), self.tally.groupings[at]);
+        let aggregates =
+            listed(grouping.aggregates.iter().map(|aggregate| aggregate.describe(&name)));
+        self.detail(depth, "computes", [aggregates].into_iter());
+        self.detail(depth, "having", grouping.having.iter().map(|having| having.describe(&name)));
     }
 
     fn joins(&mut self, depth: usize, driver: &Access, joins: &[Join]) {
@@ -121,7 +177,12 @@ impl Writer<'_> {
             return self.scan(depth, driver, driver.rows);
         };
         let (statement, at) = (self.statement, join.access.member);
-        let kind = if statement.members[at].kind == JoinKind::Left { "left join" } else { "join" };
+        let kind = match statement.members[at].kind {
+            JoinKind::Inner => "join",
+            JoinKind::Left => "left join",
+            JoinKind::Right => "right join",
+            JoinKind::Full => "full join",
+        };
         let hashed = match (join.algorithm, join.buffered) {
             (Algorithm::Hash, Side::Outer) => " of the outer rows",
             (Algorithm::Hash, Side::Inner) => " of the inner rows",

@@ -2,10 +2,11 @@
 
 use std::sync::Arc;
 
-use crate::definition::{Column, Index, Order, Table};
+use crate::definition::{Column, Index, KeyReuse, Order, Table};
+use crate::dialect::Dialect;
 use crate::encoding::{self, Direction, Fields};
 use crate::error::{Error, ErrorKind, Result};
-use crate::space::{Prefix, Space};
+use crate::space::Space;
 use crate::value::{Type, Value, listed};
 
 const MAX_NAME_LEN: usize = 255;
@@ -45,6 +46,9 @@ pub(crate) struct TableLayout {
     pub(crate) names: Arc<[String]>,
     pub(crate) primary: Arc<IndexLayout>,
     pub(crate) indexes: Vec<Arc<IndexLayout>>,
+    pub(crate) key_reuse: Option<KeyReuse>,
+    /// How many columns it was created with. A row may end before any of the others.
+    pub(crate) first_added: usize,
     /// The columns outside the primary key, which a row's value holds.
     stored: Vec<usize>,
     whole_row: RowFields,
@@ -53,8 +57,34 @@ pub(crate) struct TableLayout {
 /// How to read some columns of a table's pairs.
 #[derive(Clone, Debug, Default)]
 pub(crate) struct RowFields {
-    pub(crate) key: Fields,
-    pub(crate) value: Fields,
+    key: Fields,
+    value: Fields,
+    /// The columns that were added later, each with its default.
+    added: Vec<(Option<usize>, Value)>,
+}
+
+impl RowFields {
+    /// Returns the bytes that follow in the key and in the value. `None` means damage.
+    #[inline]
+    pub(crate) fn read<'a>(
+        &self,
+        key: &'a [u8],
+        value: &'a [u8],
+        row: &mut [Value],
+    ) -> Option<[&'a [u8]; 2]> {
+        let (key, mut value) = (self.key.read(key, row)?, self.value.read(value, row)?);
+        for (slot, default) in &self.added {
+            match (*slot, value.is_empty()) {
+                (Some(slot), true) => row[slot].clone_from(default),
+                (Some(slot), false) => {
+                    encoding::take(&mut value, Direction::Ascending, &mut row[slot])?
+                }
+                (None, true) => {}
+                (None, false) => encoding::skip(&mut value, Direction::Ascending)?,
+            }
+        }
+        Some([key, value])
+    }
 }
 
 /// A pair of the store.
@@ -84,7 +114,7 @@ pub(crate) fn check_limit(what: std::fmt::Arguments<'_>, count: usize, limit: us
 
 impl TableLayout {
     /// Leaves out the definition's indexes.
-    pub(crate) fn new(table: &Table, prefix: &Prefix, space: i64) -> Result<Self> {
+    pub(crate) fn new(table: &Table, space: Space, first_added: usize) -> Result<Self> {
         let name = &table.name;
         check_name("a table", name)?;
         check_limit(format_args!("columns in table {name:?}"), table.columns.len(), MAX_COLUMNS)?;
@@ -106,23 +136,48 @@ impl TableLayout {
                 format!("{name}.{column} is nullable, so it cannot be in the primary key");
             return Err(Error::invalid(message));
         }
+        if table.key_reuse.is_some()
+            && !matches!(parts[..], [Part { column, direction: Direction::Ascending }] if columns[column].kind == Type::Integer)
+        {
+            return Err(Error::invalid(format!("the generated key of {name:?} is not an integer")));
+        }
         if parts.is_empty() {
             parts.push(Part { column: columns.len(), direction: Direction::Ascending });
-            columns.push(Column { name: "row id".into(), kind: Type::Integer, is_nullable: false });
+            columns.push(Column::required("row id", Type::Integer));
         }
         let is_stored = |column: &usize| parts.iter().all(|part| part.column != *column);
         let stored = (0..columns.len()).filter(is_stored).collect();
         let primary = Arc::new(IndexLayout {
             name: Index::PRIMARY.into(),
-            space: prefix.space(space),
+            space,
             parts,
             is_unique: true,
             build: None,
         });
         let (name, indexes, whole_row) = (name.clone(), Vec::new(), RowFields::default());
-        let mut layout = Self { name, columns, names, primary, indexes, stored, whole_row };
+        let key_reuse = table.key_reuse;
+        let mut layout = Self {
+            name,
+            columns,
+            names,
+            primary,
+            indexes,
+            key_reuse,
+            first_added,
+            stored,
+            whole_row,
+        };
+        for (at, column) in table.columns.iter().enumerate() {
+            layout.conform(at, &mut column.default.clone())?;
+        }
         layout.whole_row = layout.fields(Some);
         Ok(layout)
+    }
+
+    /// The same rows and indexes under a definition that has other names, or more columns at its end.
+    pub(crate) fn redefined(&self, table: &Table) -> Result<Self> {
+        let layout = Self::new(table, self.primary.space.clone(), self.first_added)?;
+        Ok(Self { indexes: self.indexes.clone(), ..layout })
     }
 
     pub(crate) fn add_index(
@@ -155,7 +210,7 @@ impl TableLayout {
         let key = |index: &IndexLayout| {
             let order = |part: &Part| {
                 let column = self.names.get(part.column)?.clone();
-                Some(Order { column, direction: part.direction })
+                Some(Order::new(column, part.direction))
             };
             index.parts.iter().filter_map(order).collect()
         };
@@ -168,12 +223,33 @@ impl TableLayout {
             name: self.name.clone(),
             columns: self.columns[..self.names.len()].to_vec(),
             key: key(&self.primary),
+            key_reuse: self.key_reuse,
             indexes: self.ready_indexes().map(index).collect(),
         }
     }
 
     pub(crate) fn has_row_id(&self) -> bool {
         self.columns.len() > self.names.len()
+    }
+
+    pub(crate) fn generated_column(&self) -> Option<usize> {
+        self.key_reuse.and(self.primary.parts.first()).map(|part| part.column)
+    }
+
+    /// What `row` has in that column.
+    pub(crate) fn generated_key(&self, row: &[Value]) -> Option<i64> {
+        crate::FromValue::from_value(&row[self.generated_column()?])
+    }
+
+    /// Checks the number of values in a new row.
+    pub(crate) fn check_width(&self, values: usize) -> Result<()> {
+        let (name, columns) = (&self.name, self.names.len());
+        if values != columns {
+            return Err(Error::invalid(format!(
+                "table {name:?} has {columns} columns, and the row has {values}"
+            )));
+        }
+        Ok(())
     }
 
     pub(crate) fn ready_indexes(&self) -> impl Iterator<Item = &Arc<IndexLayout>> {
@@ -194,19 +270,31 @@ impl TableLayout {
         Error::new(ErrorKind::NotFound, format!("table {:?} has no index {name:?}", self.name))
     }
 
-    pub(crate) fn column(&self, name: &str) -> Result<usize> {
-        column_of(name, &self.name, &self.names)
+    pub(crate) fn no_column(&self, name: &str) -> Error {
+        no_column(&self.name, name)
+    }
+
+    pub(crate) fn find_column(&self, name: &str, dialect: Dialect) -> Result<usize> {
+        dialect
+            .find(name, self.names.iter().map(String::as_str))?
+            .ok_or_else(|| self.no_column(name))
     }
 
     /// Checks the type of a value for `column`. A null passes.
     #[inline]
     pub(crate) fn conform(&self, column: usize, value: &mut Value) -> Result<()> {
-        let Column { name, kind, .. } = &self.columns[column];
-        if value.conform(*kind) {
-            return Ok(());
+        if value.conform(self.columns[column].kind) {
+            Ok(())
+        } else {
+            Err(self.cannot_hold(column, value))
         }
-        let message = format!("{}.{name} has type {kind}, which cannot hold {value}", self.name);
-        Err(Error::new(ErrorKind::WrongType, message))
+    }
+
+    #[cold]
+    pub(crate) fn cannot_hold(&self, column: usize, what: impl std::fmt::Display) -> Error {
+        let Column { name, kind, .. } = &self.columns[column];
+        let message = format!("{}.{name} has type {kind}, which cannot hold {what}", self.name);
+        Error::new(ErrorKind::WrongType, message)
     }
 
     /// Checks a value that is to be written to `column`.
@@ -222,15 +310,20 @@ impl TableLayout {
     /// Reads each column into the place that `slot` gives it.
     pub(crate) fn fields(&self, slot: impl Fn(usize) -> Option<usize>) -> RowFields {
         let key = self.primary.parts.iter().map(|part| (slot(part.column), part.direction));
-        let value = self.stored.iter().map(|&column| (slot(column), Direction::Ascending));
-        RowFields { key: Fields::new(key).trimmed(), value: Fields::new(value).trimmed() }
+        let (first, later) =
+            self.stored.split_at(self.stored.partition_point(|&at| at < self.first_added));
+        let value = Fields::new(first.iter().map(|&column| (slot(column), Direction::Ascending)));
+        let mut added: Vec<_> =
+            later.iter().map(|&at| (slot(at), self.columns[at].default.clone())).collect();
+        while added.pop_if(|(slot, _)| slot.is_none()).is_some() {}
+        let value = if added.is_empty() { value.trimmed() } else { value };
+        RowFields { key: Fields::new(key).trimmed(), value, added }
     }
 
     /// Fills `row`, which has a place for each column. `key` is without its space.
     pub(crate) fn decode(&self, key: &[u8], value: &[u8], row: &mut [Value]) -> Result<()> {
-        let RowFields { key: key_fields, value: value_fields } = &self.whole_row;
-        match (key_fields.read(key, row), value_fields.read(value, row)) {
-            (Some([]), Some([])) => Ok(()),
+        match self.whole_row.read(key, value, row) {
+            Some([[], []]) => Ok(()),
             _ => Err(self.damaged(&self.primary)),
         }
     }
@@ -309,17 +402,21 @@ pub(crate) fn owner_in<'a>(rest_of_key: &'a [u8], value: &'a [u8]) -> &'a [u8] {
     if value.is_empty() { rest_of_key } else { value }
 }
 
-fn column_of(name: &str, table: &str, names: &[String]) -> Result<usize> {
-    names.iter().position(|column| column == name).ok_or_else(|| {
-        Error::new(ErrorKind::NotFound, format!("table {table:?} has no column {name:?}"))
-    })
+fn no_column(table: &str, name: &str) -> Error {
+    Error::new(ErrorKind::NotFound, format!("table {table:?} has no column {name:?}"))
 }
 
 fn parts_of(key: &[Order], table: &str, names: &[String]) -> Result<Vec<Part>> {
     check_limit(format_args!("columns in a key of {table:?}"), key.len(), MAX_KEY_COLUMNS)?;
     let mut parts: Vec<Part> = Vec::new();
-    for Order { column: name, direction } in key {
-        let column = column_of(name, table, names)?;
+    for order @ Order { column: name, direction, .. } in key {
+        if order.is_computed() {
+            return Err(Error::invalid(format!(
+                "a key of {table:?} has an expression, not a column"
+            )));
+        }
+        let column =
+            names.iter().position(|own| own == name).ok_or_else(|| no_column(table, name))?;
         if parts.iter().any(|part| part.column == column) {
             return Err(Error::invalid(format!("a key names {table}.{name} twice")));
         }

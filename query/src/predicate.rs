@@ -3,21 +3,21 @@
 //! With no negation above it, an unknown leaf can be treated as false. So a predicate has two truth
 //! values where a filter has three.
 
-use std::cmp::Ordering;
+use std::sync::Arc;
 
-use crate::filter::Comparison;
-use crate::value::{Value, listed};
-
-/// The most values of a list, or branches of an `or`, that a plan shows.
-const SHOWN: usize = 8;
-
-/// A place in the row that a query works on, which has one for each column of each table.
-pub(crate) type Slot = usize;
+use crate::error::Result;
+use crate::expr::{Comparison, Function};
+use crate::scalar::{Operation, Scalar, Slot};
+use crate::value::{Type, Value, abridged};
 
 #[derive(Clone, Debug)]
 pub(crate) enum Predicate {
+    /// Its constants have the column's type.
     Test(Slot, Test),
+    /// The two have the same type.
     Columns(Slot, Comparison, Slot),
+    /// Any other condition. No index can help with it.
+    Computed(Arc<Scalar>),
     All(Vec<Predicate>),
     Any(Vec<Predicate>),
 }
@@ -28,7 +28,7 @@ pub(crate) enum Test {
     Compare(Comparison, Value),
     /// The values are sorted and distinct.
     In {
-        values: Vec<Value>,
+        values: Arc<[Value]>,
         is_negated: bool,
     },
     StartsWith {
@@ -49,10 +49,7 @@ impl Test {
             }
             Self::IsNull { is_negated } => value.is_null() != *is_negated,
             _ if value.is_null() => false,
-            Self::In { values, is_negated } => {
-                let order = |other: &Value| other.compare(value).unwrap_or(Ordering::Less);
-                values.binary_search_by(order).is_ok() != *is_negated
-            }
+            Self::In { values, is_negated } => value.is_among(values) != *is_negated,
             Self::StartsWith { prefix, is_negated } => {
                 let strings = value.as_bytes().zip(prefix.as_bytes());
                 strings.is_some_and(|(whole, prefix)| whole.starts_with(prefix) != *is_negated)
@@ -62,21 +59,129 @@ impl Test {
 }
 
 #[inline]
-pub(crate) fn all_hold(predicates: &[Predicate], row: &[Value]) -> bool {
-    predicates.iter().all(|predicate| predicate.holds(row))
+pub(crate) fn all_hold(predicates: &[Predicate], row: &[Value]) -> Result<bool> {
+    for predicate in predicates {
+        if !predicate.holds(row)? {
+            return Ok(false);
+        }
+    }
+    Ok(true)
 }
 
 impl Predicate {
-    pub(crate) const NEVER: Self = Self::Any(Vec::new());
+    pub(crate) fn new(condition: Scalar, kind_of: &dyn Fn(Slot) -> Type) -> Self {
+        Self::of(condition, false, kind_of)
+    }
 
-    fn holds(&self, row: &[Value]) -> bool {
-        match self {
+    fn constant(holds: bool) -> Self {
+        if holds { Self::All(Vec::new()) } else { Self::Any(Vec::new()) }
+    }
+
+    fn of(condition: Scalar, is_negated: bool, kind_of: &dyn Fn(Slot) -> Type) -> Self {
+        match condition {
+            Scalar::Constant(value) => Self::constant(value == Value::Boolean(!is_negated)),
+            Scalar::Slot(slot) => {
+                Self::Test(slot, Test::Compare(Comparison::Eq, (!is_negated).into()))
+            }
+            Scalar::Apply(Operation::Not, mut args) if args.len() == 1 => {
+                Self::of(args.remove(0), !is_negated, kind_of)
+            }
+            Scalar::Apply(operation @ (Operation::All | Operation::Any), args) => {
+                let is_all = (operation == Operation::All) != is_negated;
+                let mut list = Vec::with_capacity(args.len());
+                for arg in args {
+                    match (Self::of(arg, is_negated, kind_of), is_all) {
+                        (Self::All(inner), true) | (Self::Any(inner), false) => list.extend(inner),
+                        (other, _) => list.push(other),
+                    }
+                }
+                match (list.len(), is_all) {
+                    (1, _) => list.remove(0),
+                    (_, true) => Self::All(list),
+                    (_, false) => Self::Any(list),
+                }
+            }
+            Scalar::Apply(ref operation, ref args) => {
+                Self::of_columns(operation, args, is_negated, kind_of).unwrap_or_else(|| {
+                    Self::Computed(Arc::new(match is_negated {
+                        true => Scalar::Apply(Operation::Not, vec![condition]),
+                        false => condition,
+                    }))
+                })
+            }
+        }
+    }
+
+    /// For the conditions that the planner understands.
+    fn of_columns(
+        operation: &Operation,
+        args: &[Scalar],
+        is_negated: bool,
+        kind_of: &dyn Fn(Slot) -> Type,
+    ) -> Option<Self> {
+        use Scalar::{Constant, Slot};
+        let signed =
+            |comparison: Comparison| if is_negated { comparison.negated() } else { comparison };
+        let compare = |slot, comparison, value: &Value| match value.kind() {
+            None => Some(Self::constant(false)),
+            Some(kind) if kind != kind_of(slot) => None,
+            Some(_) => Some(Self::Test(slot, Test::Compare(signed(comparison), value.clone()))),
+        };
+        match (operation, args) {
+            (Operation::Compare(op), [Slot(slot), Constant(value)]) => compare(*slot, *op, value),
+            (Operation::Compare(op), [Constant(value), Slot(slot)]) => {
+                compare(*slot, op.mirrored(), value)
+            }
+            (Operation::Compare(op), [Slot(a), Slot(b)]) if kind_of(*a) == kind_of(*b) => {
+                Some(Self::Columns(*a, signed(*op), *b))
+            }
+            (Operation::IsNull, [Slot(slot)])
+            | (Operation::Is, [Slot(slot), Constant(Value::Null)]) => {
+                Some(Self::Test(*slot, Test::IsNull { is_negated }))
+            }
+            (Operation::Is, [Slot(slot), Constant(value)]) if !is_negated => {
+                compare(*slot, Comparison::Eq, value)
+            }
+            (Operation::InSet(set), [Slot(slot)]) => Some(match is_negated {
+                // Not even a null is in an empty list.
+                true if set.is_empty => Self::constant(true),
+                true if set.has_null => Self::constant(false),
+                _ => Self::Test(*slot, Test::In { values: set.in_memory()?.clone(), is_negated }),
+            }),
+            (Operation::Call(Function::StartsWith), [Slot(slot), Constant(prefix)]) => {
+                Some(match prefix.clone() {
+                    Value::Null => Self::constant(false),
+                    prefix => Self::Test(*slot, Test::StartsWith { prefix, is_negated }),
+                })
+            }
+            _ => None,
+        }
+    }
+
+    fn holds(&self, row: &[Value]) -> Result<bool> {
+        Ok(match self {
             Self::Test(slot, test) => test.holds(&row[*slot]),
             Self::Columns(a, comparison, b) => {
                 row[*a].compare(&row[*b]).is_some_and(|ordering| comparison.holds(ordering))
             }
-            Self::All(all) => all_hold(all, row),
-            Self::Any(any) => any.iter().any(|predicate| predicate.holds(row)),
+            Self::Computed(condition) => condition.truth(row)? == Some(true),
+            Self::All(all) => all_hold(all, row)?,
+            Self::Any(any) => {
+                for branch in any {
+                    if branch.holds(row)? {
+                        return Ok(true);
+                    }
+                }
+                false
+            }
+        })
+    }
+
+    pub(crate) fn may_fail(&self) -> bool {
+        match self {
+            Self::Test(..) | Self::Columns(..) => false,
+            Self::Computed(_) => true,
+            Self::All(list) | Self::Any(list) => list.iter().any(Self::may_fail),
         }
     }
 
@@ -88,10 +193,11 @@ impl Predicate {
         }
     }
 
-    pub(crate) fn for_each_slot(&self, visit: &mut impl FnMut(Slot)) {
+    pub(crate) fn for_each_slot(&self, visit: &mut dyn FnMut(Slot)) {
         match self {
             Self::Test(slot, _) => visit(*slot),
             Self::Columns(a, _, b) => [*a, *b].into_iter().for_each(visit),
+            Self::Computed(condition) => condition.for_each_slot(visit),
             Self::All(list) | Self::Any(list) => list.iter().for_each(|p| p.for_each_slot(visit)),
         }
     }
@@ -106,7 +212,7 @@ impl Predicate {
     pub(crate) fn tests_only(&self, slot: Slot) -> bool {
         match self {
             Self::Test(own, _) => *own == slot,
-            Self::Columns(..) => false,
+            Self::Columns(..) | Self::Computed(_) => false,
             Self::All(list) | Self::Any(list) => list.iter().all(|p| p.tests_only(slot)),
         }
     }
@@ -131,23 +237,26 @@ impl Predicate {
         }
     }
 
-    pub(crate) fn describe(&self, name: &impl Fn(Slot) -> String) -> String {
+    /// How many leaves it has, with each value of a list as one.
+    pub(crate) fn constants(&self) -> usize {
+        match self {
+            Self::All(list) | Self::Any(list) => list.iter().map(Self::constants).sum(),
+            Self::Test(_, Test::In { values, .. }) => values.len(),
+            _ => 1,
+        }
+    }
+
+    pub(crate) fn describe(&self, name: &dyn Fn(Slot) -> String) -> String {
         let not = |is_negated: &bool| if *is_negated { "not " } else { "" };
-        let more = |len: usize, separator: &str| match len.checked_sub(SHOWN) {
-            None | Some(0) => String::new(),
-            Some(more) => format!("{separator}{more} more"),
-        };
         let joined = |list: &[Self], word: &str| {
-            let shown: Vec<_> = list.iter().take(SHOWN).map(|p| p.describe(name)).collect();
-            format!("({}{})", shown.join(word), more(list.len(), word))
+            format!("({})", abridged(list.iter().map(|p| p.describe(name)), word))
         };
         match self {
             Self::Test(slot, test) => {
                 let test = match test {
                     Test::Compare(comparison, value) => format!("{} {value}", comparison.symbol()),
                     Test::In { values, is_negated } => {
-                        let shown = listed(values.iter().take(SHOWN));
-                        format!("{}in ({shown}{})", not(is_negated), more(values.len(), " and "))
+                        format!("{}in ({})", not(is_negated), abridged(values.iter(), ", "))
                     }
                     Test::StartsWith { prefix, is_negated: false } => {
                         format!("starts with {prefix}")
@@ -158,6 +267,7 @@ impl Predicate {
                 format!("{} {test}", name(*slot))
             }
             Self::Columns(a, op, b) => format!("{} {} {}", name(*a), op.symbol(), name(*b)),
+            Self::Computed(condition) => condition.describe(name),
             Self::All(all) if all.is_empty() => "true".into(),
             Self::Any(any) if any.is_empty() => "false".into(),
             Self::All(all) => joined(all, " and "),

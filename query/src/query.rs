@@ -3,9 +3,9 @@
 use std::fmt;
 
 use crate::definition::Order;
+use crate::encoding::Direction;
+use crate::expr::Expr;
 use crate::filter::Filter;
-
-const DEFAULT_MEMORY: usize = 16 << 20;
 
 /// Which rows to read, for [`Catalog::query`](crate::Catalog::query). Names and types are checked
 /// when it is run.
@@ -23,46 +23,118 @@ const DEFAULT_MEMORY: usize = 16 << 20;
 #[derive(Clone, Debug)]
 #[must_use]
 pub struct Query {
-    /// Each with the condition that it is joined on.
-    pub(crate) sources: Vec<(Source, JoinKind, Filter)>,
+    pub(crate) sources: Vec<Joined>,
     pub(crate) filter: Filter,
-    pub(crate) select: Option<Vec<String>>,
-    pub(crate) order: Vec<Order>,
-    pub(crate) limit: Option<u64>,
-    pub(crate) memory: usize,
+    /// `None` for every column, or for those that the rows are grouped by.
+    pub(crate) outputs: Option<Vec<Output>>,
+    pub(crate) group: Vec<Expr>,
+    pub(crate) having: Option<Filter>,
+    pub(crate) is_distinct: bool,
+    pub(crate) order: Vec<(Expr, Direction)>,
+    /// Constants. A negative one counts as none.
+    pub(crate) limit: Option<Expr>,
+    pub(crate) offset: Option<Expr>,
+    pub(crate) memory: Option<usize>,
     pub(crate) keeps_join_order: bool,
+}
+
+/// A table, and how it is joined to those before it.
+#[derive(Clone, Debug)]
+pub(crate) struct Joined {
+    pub(crate) source: Source,
+    pub(crate) kind: JoinKind,
+    pub(crate) on: Filter,
+    /// Columns that must equal those of their name in a table before, and are then hidden by them.
+    pub(crate) using: Vec<String>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum JoinKind {
     Inner,
     Left,
+    Right,
+    Full,
+}
+
+impl JoinKind {
+    /// Whether a row of the tables before is kept if it has no partner.
+    pub(crate) fn keeps_outer(self) -> bool {
+        matches!(self, Self::Left | Self::Full)
+    }
+
+    /// Whether a row of the joined table is kept if it has no partner.
+    pub(crate) fn keeps_inner(self) -> bool {
+        matches!(self, Self::Right | Self::Full)
+    }
+}
+
+/// One or more columns of a query's rows.
+#[derive(Clone, Debug)]
+pub(crate) enum Output {
+    All,
+    AllOf(String),
+    Column(String),
+    /// The rest of the query can use the name if it is an alias.
+    Computed {
+        expr: Expr,
+        name: String,
+        is_alias: bool,
+    },
 }
 
 impl Query {
     /// Every row and column of `table`, in no set order.
     pub fn new(table: impl Into<Source>) -> Self {
+        Self::without_tables().join(table, Filter::all([]))
+    }
+
+    /// It has one row, with no columns.
+    pub(crate) fn without_tables() -> Self {
         Self {
-            sources: vec![(table.into(), JoinKind::Inner, Filter::all([]))],
+            sources: Vec::new(),
             filter: Filter::all([]),
-            select: None,
+            outputs: None,
+            group: Vec::new(),
+            having: None,
+            is_distinct: false,
             order: Vec::new(),
             limit: None,
-            memory: DEFAULT_MEMORY,
+            offset: None,
+            memory: None,
             keeps_join_order: false,
         }
     }
 
-    /// Pairs each row so far with each row of `table` for which `on` is true.
-    pub fn join(mut self, table: impl Into<Source>, on: Filter) -> Self {
-        self.sources.push((table.into(), JoinKind::Inner, on));
+    pub(crate) fn expressions(&self) -> impl Iterator<Item = &Expr> {
+        let filters = self.sources.iter().map(|joined| &joined.on).chain([&self.filter]);
+        let outputs = self.outputs.iter().flatten().filter_map(|output| match output {
+            Output::Computed { expr, .. } => Some(expr),
+            _ => None,
+        });
+        let terms = self.group.iter().chain(self.order.iter().map(|term| &term.0));
+        let filters = filters.chain(&self.having).map(|filter| &filter.0);
+        filters.chain(outputs).chain(terms).chain(&self.limit).chain(&self.offset)
+    }
+
+    fn joined(mut self, source: Source, kind: JoinKind, on: Filter) -> Self {
+        self.sources.push(Joined { source, kind, on, using: Vec::new() });
         self
     }
 
+    /// Pairs each row so far with each row of `table` for which `on` is true.
+    pub fn join(self, table: impl Into<Source>, on: Filter) -> Self {
+        self.joined(table.into(), JoinKind::Inner, on)
+    }
+
     /// Like [`join`](Self::join), and keeps a row that has no partner, with nulls for `table`.
-    pub fn left_join(mut self, table: impl Into<Source>, on: Filter) -> Self {
-        self.sources.push((table.into(), JoinKind::Left, on));
-        self
+    pub fn left_join(self, table: impl Into<Source>, on: Filter) -> Self {
+        self.joined(table.into(), JoinKind::Left, on)
+    }
+
+    /// Like [`join`](Self::join), and keeps a row of `table` that has no partner, with nulls for the
+    /// tables before it.
+    pub fn right_join(self, table: impl Into<Source>, on: Filter) -> Self {
+        self.joined(table.into(), JoinKind::Right, on)
     }
 
     /// Keeps the rows that pass `filter`, after all joins. Several filters must all be passed.
@@ -71,28 +143,70 @@ impl Query {
         self
     }
 
-    /// Returns only `columns`, in that order.
+    /// Returns only `columns`, in that order, in place of those of an earlier call.
     pub fn select(mut self, columns: impl IntoIterator<Item: Into<String>>) -> Self {
-        self.select = Some(columns.into_iter().map(Into::into).collect());
+        let outputs = self.outputs.get_or_insert_default();
+        outputs.retain(|output| !matches!(output, Output::Column(_)));
+        outputs.extend(columns.into_iter().map(|column| Output::Column(column.into())));
         self
     }
 
-    /// Orders the rows by `columns`, which need not be selected. Ties are in no set order.
+    /// Also returns `value`, as the column `name`, after those that are selected so far. The query's
+    /// filter, grouping and order can use that name.
+    ///
+    /// With an [aggregate](crate::functions) and no [`group_by`](Self::group_by), all rows are one
+    /// group.
+    pub fn select_as(mut self, name: impl Into<String>, value: impl Into<Expr>) -> Self {
+        let output = Output::Computed { expr: value.into(), name: name.into(), is_alias: true };
+        self.outputs.get_or_insert_default().push(output);
+        self
+    }
+
+    /// Makes one row of all that have the same values in `columns`. To group by an expression, name
+    /// it with [`select_as`](Self::select_as).
+    ///
+    /// Any other column that is used outside an aggregate comes from one row of the group: from the
+    /// one that has the value of the query's `min` or `max`, if there is such an aggregate.
+    pub fn group_by(mut self, columns: impl IntoIterator<Item: Into<String>>) -> Self {
+        self.group = columns.into_iter().map(Expr::column).collect();
+        self
+    }
+
+    /// Keeps the groups that pass `filter`. Several filters must all be passed.
+    pub fn having(mut self, filter: Filter) -> Self {
+        self.having = Some(Filter::all(self.having.into_iter().chain([filter])));
+        self
+    }
+
+    /// Returns equal rows only once. Here null equals null.
+    pub fn distinct(mut self) -> Self {
+        self.is_distinct = true;
+        self
+    }
+
+    /// Orders the rows by `columns`, which need not be selected, or by [`Expr::asc`] and
+    /// [`Expr::desc`]. Ties are in no set order.
     pub fn order_by(mut self, columns: impl IntoIterator<Item: Into<Order>>) -> Self {
-        self.order = columns.into_iter().map(Into::into).collect();
+        self.order = columns.into_iter().map(|term| term.into().into_term()).collect();
         self
     }
 
-    /// Returns only the first `rows`.
+    /// Returns only the first `rows`, after any [`offset`](Self::offset).
     pub fn limit(mut self, rows: u64) -> Self {
-        self.limit = Some(rows);
+        self.limit = Some(i64::try_from(rows).unwrap_or(i64::MAX).into());
         self
     }
 
-    /// Sets the size of each buffer of the query: of a sort, a join or a multi-range read. It is
-    /// 16 MiB by default. A buffer holds at least one row, however small it is.
+    /// Leaves out the first `rows`. They still have to be read.
+    pub fn offset(mut self, rows: u64) -> Self {
+        self.offset = Some(i64::try_from(rows).unwrap_or(i64::MAX).into());
+        self
+    }
+
+    /// Sets the size of each buffer of the query: of a sort, a grouping, a join, a subquery or a
+    /// multi-range read. It is 16 MiB by default. A buffer holds at least one row, however small it is.
     pub fn memory_budget(mut self, bytes: usize) -> Self {
-        self.memory = bytes.min(i32::MAX as usize);
+        self.memory = Some(bytes);
         self
     }
 

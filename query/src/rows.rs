@@ -3,15 +3,14 @@
 use std::fmt;
 use std::iter::FusedIterator;
 
-use crate::catalog::Catalog;
 use crate::error::Result;
 use crate::explain::Plan;
 use crate::plan::Steps;
+#[cfg(doc)]
 use crate::query::Query;
 use crate::row::Row;
 use crate::run::{self, Context, Operator};
-use crate::schema::Schema;
-use crate::statement::{Purpose, Statement};
+use crate::statement::Statement;
 use crate::value::Value;
 use crate::view::View;
 
@@ -20,7 +19,7 @@ use crate::view::View;
 /// It holds a snapshot, so drop it when you are done.
 #[must_use = "rows are read only as the iterator advances"]
 pub struct Rows<'a> {
-    statement: Statement,
+    statement: Box<Statement>,
     steps: Steps,
     /// `None` after the end.
     top: Option<Box<dyn Operator>>,
@@ -30,16 +29,10 @@ pub struct Rows<'a> {
 }
 
 impl<'a> Rows<'a> {
-    pub(crate) fn new(
-        catalog: &Catalog,
-        view: View<'a>,
-        schema: &Schema,
-        (query, purpose): (&Query, Purpose),
-    ) -> Result<Self> {
-        let statement = Statement::new(schema, query, purpose)?;
+    pub(crate) fn new(view: View<'a>, statement: Box<Statement>) -> Result<Self> {
         let steps = Steps::choose(&view, &statement)?;
         let top = Some(run::operators(&statement, &steps));
-        let context = Context::new(view, &statement, catalog.spill_folder.clone());
+        let context = Context::new(view, &statement);
         Ok(Self { statement, steps, top, context, returned: None })
     }
 
@@ -55,6 +48,12 @@ impl<'a> Rows<'a> {
         }
         *returned += 1;
         Ok(Some(&self.context.row))
+    }
+
+    /// The first column of the next row.
+    pub(crate) fn next_value(&mut self) -> Option<Result<Value>> {
+        let slot = *self.statement.output.first()?;
+        self.advance().map(|row| row.map(|row| row[slot].clone())).transpose()
     }
 
     pub(crate) fn total(mut self) -> Result<u64> {

@@ -3,7 +3,8 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use crate::definition::{Column, Index, Order, Table};
+use crate::definition::{Column, Index, KeyReuse, Order, Table};
+use crate::dialect::Dialect;
 use crate::encoding::{self, Direction, put_in_row, put_integer, take_integer};
 use crate::error::{Error, ErrorKind, Result};
 use crate::layout::{BuildToken, IndexLayout, TableLayout};
@@ -11,7 +12,10 @@ use crate::space::{CATALOG, Prefix};
 use crate::value::{Type, Value};
 
 const MAGIC: &[u8] = b"stepwell-query";
-const FORMAT_VERSION: i64 = 1;
+/// Format 2 has defaults, added columns and generated keys. Tables that use none are stored as format 1.
+const NEWEST_FORMAT: i64 = 2;
+/// How keys are generated is stored as its place in this list.
+const KEY_REUSE: [Option<KeyReuse>; 3] = [None, Some(KeyReuse::Allowed), Some(KeyReuse::Never)];
 /// A type is stored as its place in this list.
 const TYPES: [Type; 5] = [Type::Integer, Type::Float, Type::Text, Type::Bytes, Type::Boolean];
 
@@ -35,27 +39,71 @@ pub(crate) fn prefix_in_use(prefix: &Prefix) -> Error {
     Error::new(ErrorKind::Incompatible, message)
 }
 
-/// The generation in a header.
-pub(crate) fn read_header(header: &[u8], prefix: &Prefix) -> Result<i64> {
-    let mut rest = header.strip_prefix(MAGIC).ok_or_else(|| prefix_in_use(prefix))?;
-    match take_integer(&mut rest).ok_or_else(damaged_catalog)? {
-        FORMAT_VERSION => take_integer(&mut rest)
-            .filter(|generation| (1..i64::MAX).contains(generation))
-            .ok_or_else(damaged_catalog),
-        version => Err(Error::new(
-            ErrorKind::Incompatible,
-            format!("the tables have format {version}, and this version reads {FORMAT_VERSION}"),
-        )),
+#[derive(Clone, Copy)]
+pub(crate) struct Header {
+    format: i64,
+    pub(crate) generation: i64,
+}
+
+impl Header {
+    /// Whether `value` was meant as a header, of any format.
+    pub(crate) fn has_magic(value: &[u8]) -> bool {
+        value.starts_with(MAGIC)
+    }
+
+    pub(crate) fn read(header: &[u8], prefix: &Prefix) -> Result<Self> {
+        let mut rest = header.strip_prefix(MAGIC).ok_or_else(|| prefix_in_use(prefix))?;
+        let format = take_integer(&mut rest).ok_or_else(damaged_catalog)?;
+        if !(1..=NEWEST_FORMAT).contains(&format) {
+            let message = format!(
+                "the tables have format {format}, and this version reads up to {NEWEST_FORMAT}"
+            );
+            return Err(Error::new(ErrorKind::Incompatible, message));
+        }
+        let generation =
+            take_integer(&mut rest).filter(|generation| (1..i64::MAX).contains(generation));
+        Ok(Self { format, generation: generation.ok_or_else(damaged_catalog)? })
     }
 }
 
 impl Schema {
     pub(crate) fn table(&self, name: &str) -> Result<&Arc<TableLayout>> {
-        self.tables.get(name).ok_or_else(|| no_table(name))
+        self.find_table(name, Dialect::Builder)
     }
 
-    pub(crate) fn table_mut(&mut self, name: &str) -> Result<&mut TableLayout> {
-        self.tables.get_mut(name).map(Arc::make_mut).ok_or_else(|| no_table(name))
+    pub(crate) fn find_table(&self, name: &str, dialect: Dialect) -> Result<&Arc<TableLayout>> {
+        let missing = || Error::new(ErrorKind::NotFound, format!("there is no table {name:?}"));
+        self.table_if_any(name, dialect)?.ok_or_else(missing)
+    }
+
+    pub(crate) fn table_if_any(
+        &self,
+        name: &str,
+        dialect: Dialect,
+    ) -> Result<Option<&Arc<TableLayout>>> {
+        if let Some(exact) = self.tables.get(name) {
+            return Ok(Some(exact));
+        }
+        let at = dialect.find(name, self.tables.keys().map(String::as_str))?;
+        Ok(at.and_then(|at| self.tables.values().nth(at)))
+    }
+
+    /// Adds the table, or replaces the one of its name.
+    pub(crate) fn put_table(&mut self, table: TableLayout) {
+        self.tables.insert(table.name.clone(), Arc::new(table));
+    }
+
+    pub(crate) fn definitions(&self) -> Vec<Table> {
+        self.tables.values().map(|table| table.definition()).collect()
+    }
+
+    fn format(&self) -> i64 {
+        let is_plain = |table: &Arc<TableLayout>| {
+            table.key_reuse.is_none()
+                && table.first_added == table.names.len()
+                && table.columns.iter().all(|column| column.default.is_null())
+        };
+        if self.tables.values().all(is_plain) { 1 } else { NEWEST_FORMAT }
     }
 
     pub(crate) fn new_space(&mut self) -> Result<i64> {
@@ -65,13 +113,13 @@ impl Schema {
 
     pub(crate) fn header(&self) -> Vec<u8> {
         let mut header = MAGIC.to_vec();
-        put_integer(&mut header, FORMAT_VERSION);
+        put_integer(&mut header, self.format());
         put_integer(&mut header, self.generation);
         header
     }
 
     pub(crate) fn encode(&self) -> Vec<u8> {
-        let mut out = Writer(Vec::new());
+        let (mut out, format) = (Writer(Vec::new()), self.format());
         out.put(self.last_space);
         out.list(&self.dropped, |out, &space| out.put(space));
         out.list(self.tables.values(), |out, table| {
@@ -83,6 +131,15 @@ impl Schema {
                 out.put(column.is_nullable);
             });
             out.key(table, &table.primary);
+            if format > 1 {
+                out.put(
+                    KEY_REUSE.iter().take_while(|&&reuse| reuse != table.key_reuse).count() as i64
+                );
+                out.put(table.first_added as i64);
+                table.columns[..table.names.len()]
+                    .iter()
+                    .for_each(|column| out.put(&column.default));
+            }
             out.list(&table.indexes, |out, index| {
                 out.put(&index.name);
                 out.put(index.space.id);
@@ -94,11 +151,12 @@ impl Schema {
         out.0
     }
 
-    pub(crate) fn decode(bytes: &[u8], generation: i64, prefix: &Prefix) -> Option<Self> {
+    pub(crate) fn decode(bytes: &[u8], header: Header, prefix: &Prefix) -> Option<Self> {
+        let Header { format, generation } = header;
         let mut input = Reader(bytes);
         let last_space = input.integer()?;
         let dropped = input.list(Reader::integer)?;
-        let tables = input.list(|input| input.table(prefix))?;
+        let tables = input.list(|input| input.table(format, prefix))?;
         // A space that is named twice would be emptied while it is in use.
         let live = tables.iter().flat_map(TableLayout::all_indexes).map(|index| index.space.id);
         let mut spaces: Vec<_> = live.chain(dropped.iter().copied()).collect();
@@ -110,10 +168,6 @@ impl Schema {
         let tables = tables.into_iter().map(|table| (table.name.clone(), table.into())).collect();
         is_sound.then_some(Self { generation, last_space, dropped, tables })
     }
-}
-
-fn no_table(name: &str) -> Error {
-    Error::new(ErrorKind::NotFound, format!("there is no table {name:?}"))
 }
 
 struct Writer(Vec<u8>);
@@ -145,10 +199,13 @@ impl Writer {
 struct Reader<'a>(&'a [u8]);
 
 impl Reader<'_> {
-    fn take<T: for<'v> crate::FromValue<'v>>(&mut self) -> Option<T> {
+    fn value(&mut self) -> Option<Value> {
         let mut value = Value::Null;
-        encoding::take(&mut self.0, Direction::Ascending, &mut value)?;
-        T::from_value(&value)
+        encoding::take(&mut self.0, Direction::Ascending, &mut value).map(|()| value)
+    }
+
+    fn take<T: for<'v> crate::FromValue<'v>>(&mut self) -> Option<T> {
+        T::from_value(&self.value()?)
     }
 
     fn integer(&mut self) -> Option<i64> {
@@ -166,14 +223,23 @@ impl Reader<'_> {
         })
     }
 
-    fn table(&mut self, prefix: &Prefix) -> Option<TableLayout> {
+    fn table(&mut self, format: i64, prefix: &Prefix) -> Option<TableLayout> {
         let (name, space) = (self.take()?, self.take()?);
         let columns = self.list(|input| {
             let (name, kind) = (input.take()?, *TYPES.get(input.take::<usize>()?)?);
-            Some(Column { name, kind, is_nullable: input.take()? })
+            Some(Column { name, kind, is_nullable: input.take()?, default: Value::Null })
         })?;
-        let table = Table { name, columns, key: self.key()?, indexes: Vec::new() };
-        let mut table = TableLayout::new(&table, prefix, space).ok()?;
+        let mut table =
+            Table { name, columns, key: self.key()?, key_reuse: None, indexes: Vec::new() };
+        let mut first_added = table.columns.len();
+        if format > 1 {
+            table.key_reuse = *KEY_REUSE.get(self.take::<usize>()?)?;
+            first_added = self.take::<usize>()?.min(first_added);
+            for column in &mut table.columns {
+                *column = column.clone().with_default(self.value()?);
+            }
+        }
+        let mut table = TableLayout::new(&table, prefix.space(space), first_added).ok()?;
         for _ in 0..self.take::<usize>()? {
             let (name, space, is_unique) = (self.take()?, self.take()?, self.take()?);
             let build = self.take::<Option<i64>>()?.map(BuildToken);

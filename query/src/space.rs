@@ -51,6 +51,17 @@ impl Prefix {
         self.key(&[CATALOG, 2, table])
     }
 
+    /// For a table that never reuses a generated key: at least the greatest that it has lost.
+    pub(crate) fn greatest_removed_key(&self, table: i64) -> Vec<u8> {
+        self.key(&[CATALOG, 3, table])
+    }
+
+    /// The prefix that would have `key` as its header.
+    pub(crate) fn of_header(key: &[u8]) -> Option<Self> {
+        // The integers `CATALOG` and 0.
+        key.strip_suffix(b"\x80\x80").filter(|bytes| !bytes.is_empty()).map(Self::new)
+    }
+
     /// Where no key is ever written.
     pub(crate) fn unused(&self) -> Vec<u8> {
         self.key(&[CATALOG, -1])

@@ -1,23 +1,28 @@
 //! Writes that change rows and their index entries together.
 
-use std::collections::HashSet;
 use std::fmt;
 use std::sync::Arc;
 
+use crate::backfill::Build;
+use crate::bind::{Bindings, Environment, Purpose, bind_query};
 use crate::catalog::Catalog;
+use crate::change::{Change, Editor};
 use crate::convert::IntoValues;
+use crate::definition::Table;
+use crate::dialect::Dialect;
 #[cfg(doc)]
 use crate::error::ErrorKind;
 use crate::error::{Error, Result};
+use crate::expr::Expr;
 use crate::filter::Filter;
-use crate::layout::{IndexLayout, Pair, TableLayout};
+use crate::layout::{Pair, TableLayout};
 use crate::query::Query;
 use crate::row::Row;
 use crate::rows::Rows;
 use crate::schema::Schema;
-use crate::statement::Purpose;
 use crate::value::Value;
 use crate::view::View;
+use crate::write::{Action, GeneratedKeys, Insert, Journal, TableWriter, Write, Written};
 
 /// Reads from one snapshot, and writes that are applied together if those reads still hold.
 ///
@@ -42,19 +47,13 @@ use crate::view::View;
 #[must_use = "a transaction does nothing until it is committed"]
 pub struct Transaction {
     catalog: Catalog,
+    /// As it was at the start, and with this transaction's changes.
+    committed_schema: Arc<Schema>,
     schema: Arc<Schema>,
-    store: stepwell::Transaction,
-    /// Set if the store refused a write after it had taken part of a row.
-    failure: Option<Error>,
-    /// The pairs of the row that is being inserted, kept for their allocations.
+    journal: Journal,
+    keys: GeneratedKeys,
+    /// For [`TableWriter::pairs`].
     pairs: Vec<Pair>,
-}
-
-/// The writes of one update or delete, gathered so that they can be checked before any is made.
-#[derive(Default)]
-struct Changes {
-    removed: Vec<Vec<u8>>,
-    added: Vec<Pair>,
 }
 
 /// # Transactions
@@ -62,8 +61,15 @@ impl Catalog {
     /// Begins a transaction that reads the tables as they are now.
     pub fn transaction(&self) -> Result<Transaction> {
         let store = self.shared.db.transaction();
-        let schema = self.schema(&View::Transaction(&store))?;
-        Ok(Transaction { catalog: self.clone(), schema, store, failure: None, pairs: Vec::new() })
+        let schema = self.schema(&View::lent(&store))?;
+        Ok(Transaction {
+            catalog: self.clone(),
+            committed_schema: schema.clone(),
+            schema,
+            journal: Journal::new(store),
+            keys: GeneratedKeys::default(),
+            pairs: Vec::new(),
+        })
     }
 
     /// Runs `work` in a transaction and commits it. After a conflict, runs it again in a new one, so
@@ -84,19 +90,75 @@ impl Catalog {
                 Self(Error::from(error).into())
             }
         }
+        // Other transactions avoid the keys that an attempt has generated until it has committed.
+        let mut keys = GeneratedKeys::default();
         let mut attempt = |store: &mut stepwell::Transaction| -> Result<T, E> {
+            keys = GeneratedKeys::default();
             let mut transaction = self.transaction()?;
             let answer = work(&mut transaction)?;
             // The store's loop commits whichever transaction it finds here.
-            *store = transaction.into_store()?;
+            (*store, keys) = (transaction.journal.into_store()?, transaction.keys);
             Ok(answer)
         };
         self.shared.db.transact(|store| attempt(store).map_err(Failure)).map_err(|Failure(e)| e)
     }
 }
 
+/// # Writing
+///
+/// Each of these runs the [`Transaction`] method of its name in a transaction of its own, and fails as
+/// that does.
+impl Catalog {
+    /// Adds a row.
+    pub fn insert(&self, table: &str, row: impl IntoValues) -> Result<()> {
+        let row = row.into_values();
+        self.transact(|transaction| transaction.insert(table, &row[..]))
+    }
+
+    /// Adds rows that may leave columns out, or be duplicates.
+    pub fn insert_with(&self, insert: &Insert) -> Result<Written> {
+        self.transact(|transaction| transaction.insert_with(insert))
+    }
+
+    /// Sets columns in the rows that pass `filter`, and returns how many rows those are.
+    pub fn update(
+        &self,
+        table: &str,
+        filter: Filter,
+        changes: impl IntoIterator<Item = (impl AsRef<str>, impl Into<Value>)>,
+    ) -> Result<u64> {
+        self.update_with(table, filter, changes)
+    }
+
+    /// The same with values that are computed from each row.
+    pub fn update_with(
+        &self,
+        table: &str,
+        filter: Filter,
+        changes: impl IntoIterator<Item = (impl AsRef<str>, impl Into<Expr>)>,
+    ) -> Result<u64> {
+        let update = update(table, filter, changes);
+        self.transact(|transaction| Ok(transaction.write(&update, Bindings::BUILDER)?.rows))
+    }
+
+    /// Removes the rows that pass `filter`, and returns how many those are.
+    pub fn delete(&self, table: &str, filter: Filter) -> Result<u64> {
+        self.transact(|transaction| transaction.delete(table, filter.clone()))
+    }
+}
+
+fn update(
+    table: &str,
+    filter: Filter,
+    changes: impl IntoIterator<Item = (impl AsRef<str>, impl Into<Expr>)>,
+) -> Write {
+    let changes = changes.into_iter().map(|(name, new)| (name.as_ref().into(), new.into()));
+    Write::new(table, Action::Update { filter, changes: changes.collect() })
+}
+
 impl Transaction {
-    /// Adds a row, which has a value for each column of `table` in their order.
+    /// Adds a row, which has a value for each column of `table` in their order. A null stands for a
+    /// [generated key](Table::generated_key).
     ///
     /// # Errors
     ///
@@ -107,29 +169,19 @@ impl Transaction {
         self.insert_values(table, row.into_values())
     }
 
-    fn insert_values(&mut self, table: &str, mut row: Vec<Value>) -> Result<()> {
-        let table = self.schema.table(table)?;
-        if row.len() != table.names.len() {
-            let (name, columns, values) = (&table.name, table.names.len(), row.len());
-            let message = format!("table {name:?} has {columns} columns, and the row has {values}");
-            return Err(Error::invalid(message));
-        }
-        row.iter_mut().enumerate().try_for_each(|(column, value)| table.admit(column, value))?;
-        if table.has_row_id() {
-            row.push(self.catalog.next_row_id(table)?.into());
-        }
-        let count = 1 + table.indexes.len();
-        self.pairs.resize_with(count.max(self.pairs.len()), Pair::default);
-        for (index, pair) in table.all_indexes().zip(&mut self.pairs) {
-            table.encode(index, &row, pair)?;
-            let is_fresh = table.has_row_id() && table.is_primary(index);
-            if !is_fresh && index.claims(&row) && self.store.contains_key(&pair.key)? {
-                return Err(table.duplicate(index, &row));
-            }
-        }
-        let written =
-            self.pairs[..count].iter().try_for_each(|pair| self.store.put(&pair.key, &pair.value));
-        self.doom_unless(written)
+    fn insert_values(&mut self, table: &str, row: Vec<Value>) -> Result<()> {
+        let table = self.schema.table(table)?.clone();
+        table.check_width(row.len())?;
+        self.writer(&table).insert(row)
+    }
+
+    /// Adds all the rows of `insert`, or after an error none.
+    ///
+    /// # Errors
+    ///
+    /// Those of [`insert`](Self::insert) and [`update_with`](Self::update_with).
+    pub fn insert_with(&mut self, insert: &Insert) -> Result<Written> {
+        self.write(&insert.0, Bindings::BUILDER)
     }
 
     /// Gives each named column its new value, in the rows that pass `filter`. Returns how many rows
@@ -144,18 +196,22 @@ impl Transaction {
         filter: Filter,
         changes: impl IntoIterator<Item = (impl AsRef<str>, impl Into<Value>)>,
     ) -> Result<u64> {
-        let table = self.schema.table(table)?.clone();
-        let mut assigned: Vec<(usize, Value)> = Vec::new();
-        for (name, value) in changes {
-            let (column, mut value) = (table.column(name.as_ref())?, value.into());
-            if assigned.iter().any(|(other, _)| *other == column) {
-                let message = format!("an update sets {}.{} twice", table.name, name.as_ref());
-                return Err(Error::invalid(message));
-            }
-            table.admit(column, &mut value)?;
-            assigned.push((column, value));
-        }
-        self.rewrite(&table, filter, Some(&assigned))
+        self.update_with(table, filter, changes)
+    }
+
+    /// Like [`update`](Self::update), with values that are computed from each row as it was before.
+    /// Keys must be unique once all rows have changed, so `col("id") + 1` can renumber them.
+    ///
+    /// # Errors
+    ///
+    /// [`ErrorKind::Overflow`], and those of [`update`](Self::update).
+    pub fn update_with(
+        &mut self,
+        table: &str,
+        filter: Filter,
+        changes: impl IntoIterator<Item = (impl AsRef<str>, impl Into<Expr>)>,
+    ) -> Result<u64> {
+        Ok(self.write(&update(table, filter, changes), Bindings::BUILDER)?.rows)
     }
 
     /// Removes the rows that pass `filter`, and returns how many those are.
@@ -164,85 +220,57 @@ impl Transaction {
     ///
     /// Those of [`Catalog::query`].
     pub fn delete(&mut self, table: &str, filter: Filter) -> Result<u64> {
-        self.rewrite(&self.schema.table(table)?.clone(), filter, None)
+        Ok(self.write(&Write::new(table, Action::Delete { filter }), Bindings::BUILDER)?.rows)
     }
 
-    /// Updates the rows, or deletes them if there is nothing to assign.
-    fn rewrite(
-        &mut self,
-        table: &TableLayout,
-        filter: Filter,
-        assigned: Option<&[(usize, Value)]>,
-    ) -> Result<u64> {
-        let query = Query::new(&table.name).filter(filter);
-        let mut rows =
-            Rows::new(&self.catalog, self.view(), &self.schema, (&query, Purpose::Rewrite))?;
-        let (mut changes, mut claimed, mut count) = (Changes::default(), HashSet::new(), 0);
-        while let Some(old) = rows.advance()? {
-            count += 1;
-            let new = assigned.map(|assigned| {
-                let mut new = old.to_vec();
-                assigned.iter().for_each(|(column, value)| new[*column] = value.clone());
-                new
-            });
-            for index in table.all_indexes() {
-                let rows = (old, new.as_deref());
-                self.gather(table, index, rows, &mut changes, &mut claimed)?;
-            }
-        }
-        drop(rows);
-        let Changes { removed, added } = changes;
-        let written = (removed.iter().try_for_each(|key| self.store.delete(key))).and_then(|()| {
-            added.iter().try_for_each(|pair| self.store.put(&pair.key, &pair.value))
-        });
-        self.doom_unless(written).map(|()| count)
+    pub(crate) fn writer<'a>(&'a mut self, table: &'a TableLayout) -> TableWriter<'a> {
+        let Self { catalog, journal, keys, pairs, .. } = self;
+        let is_uncommitted = table.primary.space.id > self.committed_schema.last_space;
+        TableWriter { catalog, journal, keys, pairs, table, is_uncommitted }
     }
 
-    fn gather(
-        &self,
-        table: &TableLayout,
-        index: &IndexLayout,
-        (old, new): (&[Value], Option<&[Value]>),
-        changes: &mut Changes,
-        claimed: &mut HashSet<Vec<u8>>,
-    ) -> Result<()> {
-        let (mut before, mut after) = (Pair::default(), Pair::default());
-        // An index that is being built may not have the old row's entry yet, may be unable to hold
-        // it, or may have given its key to another row.
-        let is_present = match table.encode(index, old, &mut before) {
-            encoded if index.build.is_none() => encoded.map(|()| true)?,
-            Ok(()) => {
-                self.store.get_with(&before.key, |value| value == before.value)? == Some(true)
-            }
-            Err(_) => false,
-        };
-        if let Some(new) = new {
-            table.encode(index, new, &mut after)?;
-            if after == before {
-                return Ok(());
-            }
-            // Every row gets the same values, so a row that has this key now will keep it.
-            let is_own = is_present && after.key == before.key;
-            if !is_own
-                && index.claims(new)
-                && (self.store.contains_key(&after.key)? || !claimed.insert(after.key.clone()))
-            {
-                return Err(table.duplicate(index, new));
+    /// Changes the schema along with the rows. Returns false if there was nothing to do.
+    pub(crate) fn change(&mut self, change: &Change, dialect: Dialect) -> Result<bool> {
+        let (mut schema, build) = (Schema::clone(&self.schema), Build::begin());
+        let prefix = &self.catalog.shared.prefix;
+        if !(Editor { schema: &mut schema, prefix, dialect }).apply(change, build.token)? {
+            return Ok(false);
+        }
+        let mut filled = Ok(());
+        if let Change::CreateIndex { .. } = change {
+            filled = build.fill_at_once(&mut self.journal.store, &schema);
+            if filled.is_ok() {
+                build.finish(&mut schema)?;
+            } else {
+                // The entries so far go the way of a dropped index's.
+                schema.tables.clone_from(&self.schema.tables);
+                schema.dropped.push(schema.last_space);
             }
         }
-        if is_present && after.key != before.key {
-            changes.removed.push(before.key);
-        }
-        changes.added.extend(new.map(|_| after));
-        Ok(())
+        let stored = self.catalog.store_schema(&mut self.journal.store, &mut schema);
+        stored.inspect_err(|error| self.journal.doom(error))?;
+        self.schema = Arc::new(schema);
+        filled.map(|()| true)
     }
 
-    fn doom_unless(&mut self, written: stepwell::Result<()>) -> Result<()> {
-        written.map_err(|error| self.failure.insert(error.into()).clone())
+    pub(crate) fn tables(&self) -> Vec<Table> {
+        self.schema.definitions()
     }
 
     fn view(&self) -> View<'_> {
-        View::Transaction(&self.store)
+        View::lent(&self.journal.store)
+    }
+
+    pub(crate) fn environment<'a>(&'a self, bindings: Bindings<'a>) -> Environment<'a> {
+        self.catalog.environment(&self.journal.store, &self.schema, bindings)
+    }
+
+    fn rows(&self, query: &Query, bindings: Bindings<'_>, purpose: Purpose) -> Result<Rows<'_>> {
+        Rows::new(self.view(), bind_query(self.environment(bindings), query, purpose, None)?.0)
+    }
+
+    pub(crate) fn query_bound(&self, query: &Query, bindings: Bindings<'_>) -> Result<Rows<'_>> {
+        self.rows(query, bindings, Purpose::Read)
     }
 
     /// As [`Catalog::get`].
@@ -252,17 +280,17 @@ impl Transaction {
 
     /// As [`Catalog::query`].
     pub fn query(&self, query: &Query) -> Result<Rows<'_>> {
-        Rows::new(&self.catalog, self.view(), &self.schema, (query, Purpose::Read))
+        self.query_bound(query, Bindings::BUILDER)
     }
 
     /// As [`Catalog::count`].
     pub fn count(&self, query: &Query) -> Result<u64> {
-        Rows::new(&self.catalog, self.view(), &self.schema, (query, Purpose::Count))?.total()
+        self.rows(query, Bindings::BUILDER, Purpose::Count)?.total()
     }
 
     /// The store's transaction, through which your own keys can change along with the rows.
     pub fn store(&mut self) -> &mut stepwell::Transaction {
-        &mut self.store
+        &mut self.journal.store
     }
 
     /// Applies the writes. They would survive a crash of the process.
@@ -272,21 +300,26 @@ impl Transaction {
     /// [`ErrorKind::Conflict`], with nothing applied, if the schema or anything that was read has
     /// changed. [`ErrorKind::TooLarge`] if a write took the transaction over the store's limit.
     pub fn commit(self) -> Result<()> {
-        Ok(self.into_store()?.commit()?)
+        match Arc::ptr_eq(&self.schema, &self.committed_schema) {
+            true => Ok(self.journal.into_store()?.commit()?),
+            // A change to the schema is always synced.
+            false => self.commit_sync(),
+        }
     }
 
     /// Like [`commit`](Self::commit), and waits until the writes would survive a power cut.
     pub fn commit_sync(self) -> Result<()> {
-        Ok(self.into_store()?.commit_sync()?)
-    }
-
-    fn into_store(self) -> Result<stepwell::Transaction> {
-        self.failure.map_or(Ok(self.store), Err)
+        self.journal.into_store()?.commit_sync()?;
+        if self.schema.dropped != self.committed_schema.dropped {
+            // The commit stands either way. If this fails, the next sweep does its work.
+            _ = self.catalog.sweep();
+        }
+        Ok(())
     }
 }
 
 impl fmt::Debug for Transaction {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Transaction").field("store", &self.store).finish_non_exhaustive()
+        f.debug_struct("Transaction").field("store", &self.journal.store).finish_non_exhaustive()
     }
 }

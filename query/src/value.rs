@@ -5,6 +5,8 @@ use std::fmt;
 
 /// The most characters or bytes of one value that a message shows.
 const SHOWN: usize = 60;
+/// The most items of a list that a plan shows.
+const SHOWN_ITEMS: usize = 8;
 
 /// What a column holds.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -77,8 +79,48 @@ impl Value {
             (Self::Text(a), Self::Text(b)) => Some(a.cmp(b)),
             (Self::Bytes(a), Self::Bytes(b)) => Some(a.cmp(b)),
             (Self::Boolean(a), Self::Boolean(b)) => Some(a.cmp(b)),
+            (Self::Integer(a), Self::Float(b)) => compare_exactly(*a, *b),
+            (Self::Float(a), Self::Integer(b)) => compare_exactly(*b, *a).map(Ordering::reverse),
             _ => None,
         }
+    }
+
+    /// Whether one of the `sorted` values is equal to it.
+    #[inline]
+    pub(crate) fn is_among(&self, sorted: &[Self]) -> bool {
+        sorted.binary_search_by(|other| other.compare(self).unwrap_or(Ordering::Less)).is_ok()
+    }
+
+    /// The result of a computation: NaN is null, and -0 is 0.
+    #[inline]
+    pub(crate) fn from_float(float: f64) -> Self {
+        if float.is_nan() { Self::Null } else { Self::Float(float + 0.0) }
+    }
+
+    /// A number as the nearest float.
+    #[inline]
+    pub(crate) fn as_float(&self) -> Option<f64> {
+        match self {
+            Self::Integer(integer) => Some(*integer as f64),
+            Self::Float(float) => Some(*float),
+            _ => None,
+        }
+    }
+
+    /// The equal value of type `kind`, if there is one. False is 0, and true is 1.
+    pub(crate) fn exactly(&self, kind: Type) -> Option<Self> {
+        let converted = match (self, kind) {
+            _ if self.kind().is_none_or(|own| own == kind) => return Some(self.clone()),
+            (Self::Boolean(boolean), _) => return Self::Integer((*boolean).into()).exactly(kind),
+            (Self::Integer(integer), Type::Float) => Self::Float(*integer as f64),
+            (Self::Float(float), Type::Integer) => Self::Integer(*float as i64),
+            (_, Type::Boolean) => {
+                let number = self.as_float().filter(|number| [0.0, 1.0].contains(number))?;
+                return Some(Self::Boolean(number == 1.0));
+            }
+            _ => return None,
+        };
+        (converted.compare(self) == Some(Ordering::Equal)).then_some(converted)
     }
 
     /// Makes this the value that a column of type `kind` would hold, if there is one.
@@ -90,16 +132,18 @@ impl Value {
                 *float += 0.0;
                 !float.is_nan()
             }
-            (&mut Self::Integer(integer), Type::Float) => {
-                let is_exact = integer as f64 as i128 == i128::from(integer);
-                if is_exact {
-                    *self = Self::Float(integer as f64);
-                }
-                is_exact
+            (Self::Integer(_), Type::Float) => {
+                self.exactly(kind).map(|float| *self = float).is_some()
             }
             (value, _) => value.kind().is_none_or(|own| own == kind),
         }
     }
+}
+
+/// A float cannot hold every integer, so where rounding makes them equal they are compared as integers.
+fn compare_exactly(integer: i64, float: f64) -> Option<Ordering> {
+    let rounded = (integer as f64).partial_cmp(&float)?;
+    Some(rounded.then_with(|| i128::from(integer).cmp(&(float as i128))))
 }
 
 impl fmt::Display for Type {
@@ -136,4 +180,14 @@ impl fmt::Display for Value {
 /// The items with commas between them.
 pub(crate) fn listed(items: impl IntoIterator<Item: fmt::Display>) -> String {
     items.into_iter().map(|item| item.to_string()).collect::<Vec<_>>().join(", ")
+}
+
+/// The first few items, and how many more there are.
+pub(crate) fn abridged(
+    items: impl ExactSizeIterator<Item: fmt::Display>,
+    separator: &str,
+) -> String {
+    let more = items.len().saturating_sub(SHOWN_ITEMS);
+    let shown = items.take(SHOWN_ITEMS).map(|item| item.to_string());
+    shown.chain((more > 0).then(|| format!("{more} more"))).collect::<Vec<_>>().join(separator)
 }

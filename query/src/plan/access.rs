@@ -5,9 +5,10 @@ use std::sync::Arc;
 use super::intervals::Intervals;
 use crate::encoding::{Direction, put_in_key};
 use crate::layout::{IndexLayout, Part};
-use crate::predicate::{Predicate, Slot};
+use crate::predicate::Predicate;
 use crate::query::Fetch;
-use crate::statement::{Member, Statement};
+use crate::scalar::Slot;
+use crate::statement::{Member, Statement, UsefulOrder};
 use crate::value::Value;
 
 /// A join condition `outer = inner`.
@@ -85,6 +86,17 @@ impl Access {
                 }
             }
         }
+        if let Some(at) = intervals.enforced {
+            stages[at] = Stage::Intervals;
+        }
+        // An expression that may fail must not see a row that an earlier test would have refused.
+        let first_on_row =
+            stages.iter().position(|stage| *stage == Stage::Row).unwrap_or(usize::MAX);
+        for (stage, predicate) in stages.iter_mut().zip(&member.local).skip(first_on_row) {
+            if predicate.may_fail() {
+                *stage = Stage::Row;
+            }
+        }
         let is_unique = intervals.are_points;
         let looks_up = if is_primary { is_unique } else { !is_covering };
         Self {
@@ -136,22 +148,31 @@ impl Access {
     }
 
     /// This access, turned the way that gives `order`, if one does.
-    pub(super) fn in_order(&self, member: &Member, order: &[(Slot, Direction)]) -> Option<Self> {
-        let mut columns = entry_columns(member, &self.index).into_iter();
+    pub(super) fn in_order(&self, member: &Member, order: &UsefulOrder) -> Option<Self> {
+        let is_fixed = |slot: Slot| member.local.iter().any(|predicate| predicate.fixes(slot));
+        let mut terms: Vec<_> = order.terms.iter().filter(|term| !is_fixed(term.0)).collect();
+        let mut grouped: Vec<_> =
+            order.then_grouped.iter().filter(|&&slot| !is_fixed(slot)).collect();
         let (mut settled, mut is_reversed) = (Vec::new(), None);
-        for &(slot, direction) in order {
-            let is_open = |slot: Slot| {
-                !settled.contains(&slot) && !member.local.iter().any(|p| p.fixes(slot))
-            };
-            if !is_open(slot) {
+        // Once the primary key is settled, there are no ties left to break.
+        for (slot, own) in entry_columns(member, &self.index) {
+            if is_fixed(slot) || settled.contains(&slot) {
                 continue;
             }
-            // Once the primary key is settled, there are no ties left to break.
-            let Some((next, own)) = columns.find(|column| is_open(column.0)) else { break };
-            if next != slot || *is_reversed.get_or_insert(own != direction) != (own != direction) {
-                return None;
+            match terms.first() {
+                Some(&&(wanted, direction)) => {
+                    let is_opposite = own != direction;
+                    if wanted != slot || *is_reversed.get_or_insert(is_opposite) != is_opposite {
+                        return None;
+                    }
+                }
+                None if grouped.is_empty() => break,
+                None if grouped.contains(&&slot) => {}
+                None => return None,
             }
             settled.push(slot);
+            terms.retain(|term| term.0 != slot);
+            grouped.retain(|other| **other != slot);
         }
         let is_reversed = is_reversed.unwrap_or(false);
         (self.fetch != Some(Fetch::MultiRange)).then(|| Self { is_reversed, ..self.clone() })

@@ -1,14 +1,20 @@
 //! Turning predicates into the stretches of an index that can hold their rows.
 
 use crate::encoding::{self, Direction, key_of, key_prefix_of, successor};
-use crate::filter::Comparison;
-use crate::predicate::{Predicate, Slot, Test};
+use crate::expr::Comparison;
+use crate::predicate::{Predicate, Test};
+use crate::scalar::Slot;
 use crate::value::Value;
 
 /// Lists on several columns multiply. A further column is used only while the number of intervals,
 /// and the work of finding them, stay below these.
 const MAX_INTERVALS: usize = 4096;
 const MAX_WORK: usize = 1 << 20;
+/// An `or` of more branches than this is taken apart. Whole, it would be read once for each value of
+/// the first column.
+const FEW_BRANCHES: usize = 8;
+/// The other conditions narrow each such branch if they have no more constants than this.
+const FEW_CONSTANTS: usize = 16;
 
 /// The keys from `start` up to but without `end`. A closed end is the successor of a value's bytes.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -42,12 +48,65 @@ pub(crate) struct Intervals {
     pub(crate) exact: usize,
     /// Whether each interval has one value, and no null, for every column.
     pub(crate) are_points: bool,
+    /// A conjunct on several columns that every key in the list passes.
+    pub(crate) enforced: Option<usize>,
 }
 
 impl Intervals {
     /// Where rows that pass all of `conjuncts` can lie, in keys made of `columns`.
     pub(super) fn new(conjuncts: &[Predicate], columns: &[(Slot, Direction)]) -> Self {
-        let size: usize = conjuncts.iter().map(Predicate::size).sum();
+        let mut others: Vec<_> = conjuncts.iter().collect();
+        let long_or = |(at, conjunct): (usize, &'_ Predicate)| match conjunct {
+            Predicate::Any(branches) if branches.len() > FEW_BRANCHES => {
+                let (mut first, mut has_several) = (None, false);
+                conjunct
+                    .for_each_slot(&mut |slot| has_several |= *first.get_or_insert(slot) != slot);
+                let is_of_key = !conjunct.reads_only(|slot| columns.iter().all(|c| c.0 != slot));
+                (has_several && is_of_key).then_some((branches.len(), at))
+            }
+            _ => None,
+        };
+        let longest = conjuncts.iter().enumerate().filter_map(long_or).max();
+        let Some((at, Predicate::Any(branches))) = longest.map(|(_, at)| (at, others.remove(at)))
+        else {
+            return Self::column_by_column(&others, columns, MAX_INTERVALS);
+        };
+        let whole = Self::column_by_column(&others, columns, MAX_INTERVALS);
+        others.retain(|other| other.constants() <= FEW_CONSTANTS);
+        others.truncate(FEW_CONSTANTS);
+        let (mut list, mut are_points, mut is_enforced) = (Vec::new(), true, true);
+        for branch in branches {
+            let most = (MAX_INTERVALS / branches.len()).max(FEW_CONSTANTS);
+            let own = Self::column_by_column(&[&others[..], &[branch]].concat(), columns, most);
+            is_enforced &= own.enforces(branch, columns);
+            are_points &= own.are_points || own.list.is_empty();
+            list.extend(own.list);
+        }
+        Self {
+            list: intersection(&whole.list, &union(list)),
+            exact: whole.exact,
+            are_points: are_points || whole.are_points,
+            enforced: is_enforced.then_some(at),
+        }
+    }
+
+    /// Whether every key in the list passes `predicate`, from which the list was made.
+    fn enforces(&self, predicate: &Predicate, columns: &[(Slot, Direction)]) -> bool {
+        match predicate {
+            Predicate::All(all) => all.iter().all(|conjunct| self.enforces(conjunct, columns)),
+            _ => columns[..self.exact].iter().any(|c| predicate.tests_only(c.0)),
+        }
+    }
+
+    /// A column after the first is used only while that gives no more than `most` intervals, or no
+    /// more than the conditions spell out.
+    fn column_by_column(
+        conjuncts: &[&Predicate],
+        columns: &[(Slot, Direction)],
+        most: usize,
+    ) -> Self {
+        let size: usize = conjuncts.iter().map(|conjunct| conjunct.size()).sum();
+        let most = most.max(conjuncts.iter().map(|conjunct| conjunct.constants()).sum());
         // Those with one value for each column so far, which the next column can narrow.
         let mut points = vec![(Interval::everything(), Vec::new())];
         let (mut list, mut exact) = (Vec::new(), 0);
@@ -58,7 +117,7 @@ impl Intervals {
             }
             let (mut narrowed, mut ranges) = (Vec::new(), Vec::new());
             for (prefix, fixed) in &points {
-                for own in (Column { slot, direction, fixed }).of_all(conjuncts) {
+                for own in (Column { slot, direction, fixed }).of_all(conjuncts.iter().copied()) {
                     let extend = |rest: &[u8]| [&prefix.start, rest].concat();
                     let whole = Interval { start: extend(&own.start), end: extend(&own.end) };
                     match own.point(direction) {
@@ -68,7 +127,7 @@ impl Intervals {
                         None => ranges.push(whole),
                     }
                 }
-                if depth > 0 && narrowed.len() + ranges.len() > MAX_INTERVALS.max(points.len()) {
+                if depth > 0 && narrowed.len() + ranges.len() > most.max(points.len()) {
                     break 'columns;
                 }
             }
@@ -81,7 +140,7 @@ impl Intervals {
         let are_points = list.is_empty() && depth == columns.len() && !has_null;
         list.extend(points.into_iter().map(|(interval, _)| interval));
         list.sort_unstable();
-        Self { list, exact, are_points }
+        Self { list, exact, are_points, enforced: None }
     }
 
     pub(crate) fn is_everything(&self) -> bool {
@@ -97,8 +156,8 @@ struct Column<'a> {
 }
 
 impl Column<'_> {
-    fn of_all(&self, predicates: &[Predicate]) -> Vec<Interval> {
-        let mut sets = predicates.iter().map(|predicate| self.of(predicate));
+    fn of_all<'p>(&self, predicates: impl Iterator<Item = &'p Predicate>) -> Vec<Interval> {
+        let mut sets = predicates.map(|predicate| self.of(predicate));
         let first = sets.next().unwrap_or_else(|| vec![Interval::everything()]);
         sets.fold(first, |a, b| intersection(&a, &b))
     }
@@ -112,8 +171,10 @@ impl Column<'_> {
             {
                 Vec::new()
             }
-            Predicate::Test(..) | Predicate::Columns(..) => vec![Interval::everything()],
-            Predicate::All(all) => self.of_all(all),
+            Predicate::Test(..) | Predicate::Columns(..) | Predicate::Computed(_) => {
+                vec![Interval::everything()]
+            }
+            Predicate::All(all) => self.of_all(all.iter()),
             Predicate::Any(any) => union(any.iter().flat_map(|branch| self.of(branch)).collect()),
         }
     }

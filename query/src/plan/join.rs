@@ -2,13 +2,11 @@
 
 use super::access::{Access, Equality, Stage};
 use super::{Planner, cost};
-use crate::filter::Comparison;
-use crate::predicate::{Predicate, Slot};
+use crate::expr::Comparison;
+use crate::predicate::Predicate;
 use crate::query::{Algorithm, Fetch, JoinKind};
+use crate::scalar::Slot;
 use crate::statement::TableSet;
-
-/// The rows that are taken to share a value, where no unique index tells.
-const GROUP: f64 = 10.0;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Side {
@@ -31,8 +29,11 @@ pub(crate) struct Join {
     pub(crate) keys: Vec<Equality>,
     /// What else a pair of rows must pass to be partners.
     pub(crate) on: Vec<Predicate>,
-    /// What the rows of a left join must pass, after it has added its nulls.
+    /// What the rows of an outer join must pass, after it has added its nulls.
     pub(crate) after: Vec<Predicate>,
+    /// For a right or full join: the scan, in the order of the primary key, that finds the rows that
+    /// had no partner.
+    pub(crate) unmatched: Option<Access>,
     /// The side that goes into the join buffer.
     pub(crate) buffered: Side,
     /// Estimates of the rows from all scans of the inner table, and of those from the join.
@@ -47,54 +48,74 @@ impl Planner<'_> {
     pub(super) fn join(&self, placed: TableSet, outer: f64, at: usize, flow: Flow) -> Option<Join> {
         let (statement, survey) = (self.statement, &self.surveys[at]);
         let member = &statement.members[at];
-        let is_ready = |p: &Predicate| statement.tables_of(p) & !(placed | 1 << at) == 0;
-        if !member.on.iter().all(is_ready) {
+        let is_ready = |tables: TableSet| tables & !(placed | 1 << at) == 0;
+        if !member.on.iter().all(|predicate| is_ready(statement.members.tables_of(predicate)))
+            || (member.kind.keeps_inner() && flow == Flow::Ordered)
+        {
             return None;
         }
-        let is_due = |p: &&Predicate| is_ready(p) && statement.tables_of(p) & 1 << at != 0;
-        let due: Vec<_> = statement.shared.iter().filter(is_due).cloned().collect();
+        let due = statement
+            .shared
+            .iter()
+            .filter(|&&(tables, _)| is_ready(tables) && tables & 1 << at != 0);
+        let due: Vec<_> = due.map(|(_, predicate)| predicate.clone()).collect();
         let (on, after) = match member.kind {
             JoinKind::Inner => (due, Vec::new()),
-            JoinKind::Left => (member.on.clone(), due),
+            _ => (member.on.clone(), due),
         };
-        let equality = |predicate: &Predicate| match *predicate {
-            Predicate::Columns(a, Comparison::Eq, b) if member.slots.contains(&a) => {
-                Some(Equality { outer: b, inner: a })
+        let equality = |predicate: &Predicate| {
+            let Predicate::Columns(a, Comparison::Eq, b) = *predicate else { return None };
+            match [a, b].map(|slot| member.slots.contains(&slot)) {
+                [true, false] => Some(Equality { outer: b, inner: a }),
+                [false, true] => Some(Equality { outer: a, inner: b }),
+                _ => None,
             }
-            Predicate::Columns(a, Comparison::Eq, b) if member.slots.contains(&b) => {
-                Some(Equality { outer: a, inner: b })
-            }
-            _ => None,
         };
         let equalities: Vec<_> = on.iter().filter_map(equality).collect();
         let guesses = on.iter().filter(|p| equality(p).is_none()).map(cost::guess);
         let partners = survey.rows * self.matching(&equalities) * guesses.product::<f64>();
-        let least = if member.kind == JoinKind::Left { 1.0 } else { 0.0 };
+        let paired = outer * partners.max(if member.kind.keeps_outer() { 1.0 } else { 0.0 });
+        let least = if member.kind.keeps_inner() { survey.rows } else { 0.0 };
         let kept: f64 = after.iter().map(cost::guess).product();
-        let rows = (outer * partners.max(least) * kept).min(1e18);
+        let rows = (paired.max(least) * kept).min(1e18);
 
-        let is_allowed = |algorithm: Algorithm| {
+        let mut ways = self.ways(at, outer, &equalities);
+        let is_usable = |wish: &Algorithm| ways.iter().any(|way| way.algorithm == *wish);
+        let hint = member.algorithm.or(statement.algorithm.filter(is_usable));
+        ways.retain(|way| {
             let keeps_order =
-                matches!(algorithm, Algorithm::NestedLoop | Algorithm::IndexNestedLoop);
-            member.algorithm.is_none_or(|hint| hint == algorithm)
-                && (keeps_order || flow == Flow::Free)
-        };
-        let ways =
-            self.ways(at, outer, &equalities).into_iter().filter(|way| is_allowed(way.algorithm));
+                matches!(way.algorithm, Algorithm::NestedLoop | Algorithm::IndexNestedLoop);
+            hint.is_none_or(|hint| hint == way.algorithm) && (keeps_order || flow == Flow::Free)
+        });
         let Way { access, algorithm, runs, cost } =
-            ways.min_by(|a, b| a.cost.total_cmp(&b.cost))?;
+            ways.into_iter().min_by(|a, b| a.cost.total_cmp(&b.cost))?;
         let is_hash = algorithm == Algorithm::Hash;
         let keys = if is_hash { equalities } else { access.equalities().collect() };
         let is_matched = |p: &Predicate| equality(p).is_some_and(|pair| keys.contains(&pair));
         let on = on.into_iter().filter(|predicate| !is_matched(predicate)).collect();
         let buffered = if is_hash && survey.rows < outer { Side::Inner } else { Side::Outer };
         let inner_rows = access.rows * runs;
-        Some(Join { access, algorithm, keys, on, after, buffered, inner_rows, rows, cost })
+        let unmatched = member
+            .kind
+            .keeps_inner()
+            .then(|| Access::new(statement, at, &member.table.primary, &[]));
+        Some(Join {
+            access,
+            algorithm,
+            keys,
+            on,
+            after,
+            unmatched,
+            buffered,
+            inner_rows,
+            rows,
+            cost,
+        })
     }
 
     fn ways(&self, at: usize, outer: f64, equalities: &[Equality]) -> Vec<Way> {
         let (statement, survey) = (self.statement, &self.surveys[at]);
-        let (memory, mut ways) = (statement.memory, Vec::new());
+        let (memory, mut ways) = (statement.budget.memory, Vec::new());
         let mut add = |algorithm, access: &Access, runs, cost| {
             ways.push(Way { access: access.clone(), algorithm, runs, cost });
         };
@@ -117,7 +138,8 @@ impl Planner<'_> {
         }
         if let Some((scan, once)) = survey.best_scan(statement, 1.0) {
             let (inner, outer) = (survey.rows.max(2.0), outer.max(2.0));
-            if equalities.is_empty() || statement.members[at].algorithm.is_some() {
+            let has_hint = statement.members[at].algorithm.or(statement.algorithm).is_some();
+            if equalities.is_empty() || has_hint {
                 let passes = cost::buffers(outer, memory);
                 let pairs = outer * (cost::BUFFER + inner * cost::PAIR);
                 add(Algorithm::BlockNestedLoop, &scan, passes, passes * once + pairs);
@@ -156,7 +178,7 @@ impl Planner<'_> {
                 // The other column is taken to refer to the unique one.
                 (true, false) => a,
                 (false, true) => b,
-                (false, false) => a.min(b).max(a.max(b) / GROUP),
+                (false, false) => a.min(b).max(a.max(b) / cost::GROUP),
             }
         };
         1.0 / equalities.iter().map(distinct).fold(1.0, f64::max)
@@ -164,7 +186,7 @@ impl Planner<'_> {
 
     /// The rows in the table of `slot`, and whether each has a value of its own there.
     fn column(&self, slot: Slot) -> (f64, bool) {
-        let at = self.statement.member_of(slot);
+        let at = self.statement.members.member_of(slot);
         let member = &self.statement.members[at];
         let is_key = member.table.all_indexes().any(|index| {
             index.is_unique && matches!(index.parts[..], [part] if member.slot(part.column) == slot)

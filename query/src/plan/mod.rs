@@ -13,32 +13,51 @@ use survey::Survey;
 
 use crate::error::{Error, Result};
 use crate::query::{Algorithm, JoinKind};
-use crate::statement::{Statement, TableSet};
+use crate::statement::{Statement, TableSet, UsefulOrder};
 use crate::view::View;
 
-/// A scan of the driving table, the joins in their order, and perhaps a sort.
+/// A scan of the driving table, the joins in their order, and how the later stages get their rows.
+#[derive(Default)]
 pub(crate) struct Steps {
-    pub(crate) driver: Access,
+    /// `None` if the statement has no table.
+    pub(crate) driver: Option<Access>,
     pub(crate) joins: Vec<Join>,
-    pub(crate) sorts: bool,
+    /// Whether the joined rows come in the statement's [`UsefulOrder`].
+    pub(crate) is_ordered: bool,
     cost: f64,
 }
 
 impl Steps {
     pub(crate) fn choose(view: &View<'_>, statement: &Statement) -> Result<Self> {
+        if statement.members.is_empty() {
+            return Ok(Self::default());
+        }
         let surveys = (0..statement.members.len()).map(|at| Survey::new(view, statement, at));
         let planner = Planner { statement, surveys: surveys.collect::<Result<_>>()? };
         let mut drivers: Vec<_> = (0..statement.members.len()).collect();
         drivers.sort_by(|&a, &b| planner.surveys[a].rows.total_cmp(&planner.surveys[b].rows));
-        let free = drivers.into_iter().find_map(|driver| planner.driven_by(driver, Flow::Free));
+        let free = drivers.into_iter().find_map(|driver| planner.driven_by(driver, None));
         let free = free.ok_or_else(|| planner.refusal())?;
-        let ordered = planner.ordering_member().and_then(|at| planner.driven_by(at, Flow::Ordered));
+        let ordered = statement.useful_order().and_then(|order| planner.in_order(&order));
         Ok(ordered.filter(|ordered| ordered.cost <= free.cost).unwrap_or(free))
     }
 
-    /// The estimate, before any limit.
-    pub(crate) fn rows(&self) -> f64 {
-        self.joins.last().map_or(self.driver.rows, |join| join.rows)
+    /// The estimate after this many of the statement's groupings.
+    pub(crate) fn rows(&self, statement: &Statement, groupings: usize) -> f64 {
+        let driven = self.driver.as_ref().map_or(1.0, |driver| driver.rows);
+        let joined = self.joins.last().map_or(driven, |join| join.rows);
+        statement.groupings[..groupings].iter().fold(joined, cost::groups)
+    }
+
+    /// Whether the statement's order needs a sort.
+    pub(crate) fn sorts(&self, statement: &Statement) -> bool {
+        let comes_sorted = self.is_ordered && statement.groupings.is_empty();
+        !comes_sorted && !statement.order.is_empty()
+    }
+
+    /// Whether the grouping at that place gets the rows of each group together.
+    pub(crate) fn streams(&self, statement: &Statement, grouping: usize) -> bool {
+        statement.groupings[grouping].keys.is_empty() || (grouping == 0 && self.is_ordered)
     }
 }
 
@@ -48,33 +67,66 @@ struct Planner<'a> {
 }
 
 impl Planner<'_> {
-    /// The table that has every column of the order, if one does.
-    fn ordering_member(&self) -> Option<usize> {
-        let mut members = self.statement.order.iter().map(|term| self.statement.member_of(term.0));
-        members.next().filter(|&first| members.all(|other| other == first))
+    /// Driven by the table that has every column of the order, if one does.
+    fn in_order(&self, order: &UsefulOrder) -> Option<Steps> {
+        let members = &self.statement.members;
+        let mut owners = order.slots().map(|slot| members.member_of(slot));
+        let owner = owners.next().filter(|&first| owners.all(|other| other == first))?;
+        // A computed value belongs to no table.
+        (owner < members.len()).then(|| self.driven_by(owner, Some(order)))?
+    }
+
+    /// A right join comes after exactly the tables that were named before it.
+    fn is_in_turn(&self, placed: TableSet, at: usize) -> bool {
+        let is_barrier = |at: usize| {
+            self.statement.keeps_join_order || self.statement.members[at].kind.keeps_inner()
+        };
+        (0..at).all(|before| placed & 1 << before != 0 || !(is_barrier(before) || is_barrier(at)))
     }
 
     fn may_drive(&self, at: usize) -> bool {
         let member = &self.statement.members[at];
-        let is_in_turn = at == 0 || !self.statement.keeps_join_order;
-        member.kind == JoinKind::Inner && member.algorithm.is_none() && is_in_turn
+        member.kind == JoinKind::Inner && member.algorithm.is_none() && self.is_in_turn(0, at)
     }
 
-    fn driven_by(&self, at: usize, flow: Flow) -> Option<Steps> {
+    fn driven_by(&self, at: usize, order: Option<&UsefulOrder>) -> Option<Steps> {
         let (statement, survey) = (self.statement, &self.surveys[at]);
+        let flow = if order.is_some() { Flow::Ordered } else { Flow::Free };
         let joins = self.may_drive(at).then(|| self.joins(at, flow))?.ok()?;
         let rows = joins.last().map_or(survey.rows, |join| join.rows);
-        let sorts = flow == Flow::Free && !statement.order.is_empty();
-        // Without a sort, a limit ends the work early.
-        let limit = statement.limit.filter(|_| !sorts);
-        let share = limit.map_or(1.0, |limit| (limit as f64 / rows.max(1.0)).min(1.0));
-        let (driver, scan) = match flow {
-            Flow::Free => survey.best_scan(statement, share)?,
-            Flow::Ordered => survey.best_in_order(statement, share)?,
+        let mut steps = Steps { driver: None, joins, is_ordered: order.is_some(), cost: 0.0 };
+        let (share, buffering) = self.after_joins(&steps, rows);
+        let (driver, scan) = match order {
+            None => survey.best_scan(statement, share)?,
+            Some(order) => survey.best_in_order(statement, order, share)?,
         };
-        let joining: f64 = joins.iter().map(|join| join.cost).sum();
-        let cost = scan + joining * share + if sorts { rows * cost::SORT } else { 0.0 };
-        Some(Steps { driver, joins, sorts, cost })
+        let joining: f64 = steps.joins.iter().map(|join| join.cost).sum();
+        (steps.driver, steps.cost) = (Some(driver), scan + joining * share + buffering);
+        Some(steps)
+    }
+
+    /// What share of the joined `rows` the later stages will ask for, and the cost of their buffers.
+    fn after_joins(&self, steps: &Steps, rows: f64) -> (f64, f64) {
+        let statement = self.statement;
+        let (mut left, mut buffering) = (rows, 0.0);
+        for (at, grouping) in statement.groupings.iter().enumerate() {
+            if !steps.streams(statement, at) {
+                buffering += cost::hashed_groups(left, grouping, statement.budget.memory);
+            }
+            left = cost::groups(left, grouping);
+        }
+        if steps.sorts(statement) {
+            buffering += left * cost::SORT;
+        }
+        // Where nothing is buffered, a limit ends the work early. So does finding a `min` or a `max`.
+        let share = match (statement.groupings.first(), statement.last_row()) {
+            (Some(first), _) if steps.is_ordered && first.extreme().is_some() => {
+                1.0 / rows.max(1.0)
+            }
+            (_, Some(last)) if buffering == 0.0 => (last as f64 / left.max(1.0)).min(1.0),
+            _ => 1.0,
+        };
+        (share, buffering)
     }
 
     /// Adds, each time, the table that leaves the fewest rows. Placing a table never bars another,
@@ -84,8 +136,8 @@ impl Planner<'_> {
         let mut placed: TableSet = 1 << driver;
         while joins.len() + 1 < count {
             let outer = joins.last().map_or(self.surveys[driver].rows, |join| join.rows);
-            let waiting = (0..count).filter(|at| placed & 1 << at == 0);
-            let waiting = waiting.take(if self.statement.keeps_join_order { 1 } else { count });
+            let waiting =
+                (0..count).filter(|&at| placed & 1 << at == 0 && self.is_in_turn(placed, at));
             let ways = waiting.filter_map(|at| self.join(placed, outer, at, flow));
             let is_product = |join: &Join| join.keys.is_empty() && join.on.is_empty();
             let best = ways

@@ -6,7 +6,7 @@ use super::access::{Access, Stage};
 use super::cost;
 use crate::error::Result;
 use crate::query::Fetch;
-use crate::statement::{Member, Statement};
+use crate::statement::{Member, Statement, UsefulOrder};
 use crate::view::View;
 
 /// Of more intervals than this, a sample is estimated.
@@ -52,10 +52,14 @@ impl Survey {
         self.cheapest(statement, ways, share)
     }
 
-    /// The same among those that give the statement's order.
-    pub(super) fn best_in_order(&self, statement: &Statement, share: f64) -> Option<(Access, f64)> {
-        let in_order =
-            |scan: &Access| scan.in_order(&statement.members[scan.member], &statement.order);
+    /// The same among those that give `order`.
+    pub(super) fn best_in_order(
+        &self,
+        statement: &Statement,
+        order: &UsefulOrder,
+        share: f64,
+    ) -> Option<(Access, f64)> {
+        let in_order = |scan: &Access| scan.in_order(&statement.members[scan.member], order);
         self.cheapest(statement, self.scans.iter().filter_map(in_order), share)
     }
 
@@ -69,7 +73,7 @@ impl Survey {
             // A multi-range read fills its buffer before it gives a row.
             let is_batched = access.fetch == Some(Fetch::MultiRange);
             let least = if is_batched {
-                1.0 / cost::buffers(access.entries, statement.memory)
+                1.0 / cost::buffers(access.entries, statement.budget.memory)
             } else {
                 0.0
             };
@@ -83,7 +87,7 @@ impl Survey {
         let member = &statement.members[access.member];
         let lookups = |count: f64, single: f64| match access.fetch {
             Some(Fetch::MultiRange) => {
-                cost::sorted_lookups(count, single, self.total, statement.memory)
+                cost::sorted_lookups(count, single, self.total, statement.budget.memory)
             }
             _ => count * single,
         };

@@ -10,13 +10,14 @@ use foldhash::quality::RandomState;
 
 use super::join_buffer::{JoinBuffer, Search};
 use super::scan::Scan;
-use super::spill::{SpillReader, SpillWriter, damaged_record};
 use super::{Context, Operator};
 use crate::encoding::{Direction, Fields, put_in_row};
 use crate::error::Result;
 use crate::plan::{Join, Side};
-use crate::predicate::{Predicate, Slot, all_hold};
-use crate::query::{Algorithm, JoinKind};
+use crate::predicate::{Predicate, all_hold};
+use crate::query::Algorithm;
+use crate::scalar::Slot;
+use crate::spill::{SpillReader, SpillWriter, damaged_record};
 use crate::statement::Statement;
 use crate::value::Value;
 
@@ -137,7 +138,7 @@ impl BufferedJoin {
     ) -> Self {
         let (member, algorithm) = (join.access.member, join.algorithm);
         let (outer_keys, inner_keys) = join.keys.iter().map(|key| (key.outer, key.inner)).unzip();
-        let is_left = statement.members[member].kind == JoinKind::Left;
+        let is_left = statement.members[member].kind.keeps_outer();
         let inner = Input::Inner(Box::new(Scan::new(statement, &join.access)));
         Self {
             member,
@@ -178,7 +179,7 @@ impl BufferedJoin {
                 self.buffer.link();
                 match &mut self.task.probe {
                     Input::Inner(scan) => scan.rewind(),
-                    Input::File(file, _) => file.rewind()?,
+                    Input::File(file, _) => file.seek(0)?,
                     Input::Outer(_) | Input::Empty => {}
                 }
                 return Ok(true);
@@ -199,7 +200,9 @@ impl BufferedJoin {
             _ => None,
         };
         lookups.iter_mut().for_each(|scan| scan.clear_probes());
-        while buffer.memory() + lookups.as_ref().map_or(0, |s| s.probe_memory()) <= context.memory {
+        while buffer.memory() + lookups.as_ref().map_or(0, |s| s.probe_memory())
+            <= context.budget.memory
+        {
             if !task.build.next(shape, context)? {
                 task.build = Input::Empty;
                 break;
@@ -281,7 +284,7 @@ impl Operator for BufferedJoin {
                 State::Matching { mut search, is_matched } => {
                     while let Some(at) = self.buffer.find(&mut search, &self.record) {
                         build.load(self.buffer.record(at).0, &mut context.row)?;
-                        if all_hold(&self.on, &context.row) {
+                        if all_hold(&self.on, &context.row)? {
                             self.buffer.mark_matched(at);
                             self.state = State::Matching { search, is_matched: true };
                             return Ok(true);
@@ -325,7 +328,7 @@ impl<'a> Partitions<'a> {
         self.records += 1;
         match &mut self.files[self.hasher.hash_one(&record[..key_len]) as usize % PARTITIONS] {
             Some(file) => file.write(record),
-            none => none.insert(SpillWriter::new(context)?).write(record),
+            none => none.insert(SpillWriter::new(&context.budget)?).write(record),
         }
     }
 }

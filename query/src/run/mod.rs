@@ -4,25 +4,25 @@
 //! table. An operator expects to find the carried slots of its tables as it left them.
 
 mod buffered_join;
+mod group;
 mod join_buffer;
 mod nested_loop;
-mod records;
+mod right_join;
 mod scan;
 mod sort;
-mod spill;
-
-use std::path::PathBuf;
-use std::sync::Arc;
+mod stages;
 
 use buffered_join::BufferedJoin;
 use nested_loop::NestedLoop;
+use right_join::RightJoin;
 use scan::Scan;
 use sort::Sort;
+use stages::{Compute, Joined, Offset, SingleRow};
 
 use crate::error::Result;
 use crate::plan::Steps;
-use crate::predicate::{Predicate, all_hold};
 use crate::query::Algorithm;
+use crate::spill::Budget;
 use crate::statement::Statement;
 use crate::value::Value;
 use crate::view::View;
@@ -41,6 +41,7 @@ pub(crate) struct Counts {
 pub(crate) struct Tally {
     pub(crate) scans: Vec<Counts>,
     pub(crate) joins: Vec<Counts>,
+    pub(crate) groupings: Vec<Counts>,
     pub(crate) sort: Counts,
 }
 
@@ -49,16 +50,20 @@ pub(crate) struct Context<'a> {
     pub(crate) view: View<'a>,
     pub(crate) row: Vec<Value>,
     pub(crate) tally: Tally,
-    memory: usize,
-    spill_folder: Option<Arc<PathBuf>>,
+    budget: Budget,
 }
 
 impl<'a> Context<'a> {
-    pub(crate) fn new(view: View<'a>, statement: &Statement, folder: Option<Arc<PathBuf>>) -> Self {
-        let counts = vec![Counts::default(); statement.members.len()];
-        let tally = Tally { scans: counts.clone(), joins: counts, sort: Counts::default() };
+    pub(crate) fn new(view: View<'a>, statement: &Statement) -> Self {
+        let counts = |len| vec![Counts::default(); len];
+        let tally = Tally {
+            scans: counts(statement.members.len()),
+            joins: counts(statement.members.len()),
+            groupings: counts(statement.groupings.len()),
+            sort: Counts::default(),
+        };
         let row = vec![Value::Null; statement.carried.len()];
-        Self { view, row, tally, memory: statement.memory, spill_folder: folder }
+        Self { view, row, tally, budget: statement.budget.clone() }
     }
 }
 
@@ -68,36 +73,41 @@ pub(crate) trait Operator: Send {
 }
 
 pub(crate) fn operators(statement: &Statement, steps: &Steps) -> Box<dyn Operator> {
-    let mut top: Box<dyn Operator> = Box::new(Scan::new(statement, &steps.driver));
-    let mut outer_slots: Vec<_> = statement.carried_slots(steps.driver.member).collect();
+    let mut top = joined_rows(statement, steps);
+    for at in 0..statement.groupings.len() {
+        top = group::group(statement, steps, at, top);
+    }
+    if !statement.computed.is_empty() {
+        top = Box::new(Compute { input: top, values: statement.computed.clone() });
+    }
+    if steps.sorts(statement) {
+        top = Box::new(Sort::new(statement, top));
+    }
+    if statement.offset > 0 {
+        top = Box::new(Offset { input: top, unskipped: statement.offset });
+    }
+    top
+}
+
+fn joined_rows(statement: &Statement, steps: &Steps) -> Box<dyn Operator> {
+    let Some(driver) = &steps.driver else {
+        let filter = statement.shared.iter().map(|(_, predicate)| predicate.clone());
+        return Box::new(SingleRow(Some(filter.collect())));
+    };
+    let mut top: Box<dyn Operator> = Box::new(Scan::new(statement, driver));
+    let mut outer_slots: Vec<_> = statement.carried_slots(driver.member).collect();
     for join in &steps.joins {
-        let input: Box<dyn Operator> = match join.algorithm {
+        let mut input: Box<dyn Operator> = match join.algorithm {
             Algorithm::NestedLoop | Algorithm::IndexNestedLoop => {
                 Box::new(NestedLoop::new(statement, join, top))
             }
             _ => Box::new(BufferedJoin::new(statement, join, top, &outer_slots)),
         };
+        if let Some(scan) = &join.unmatched {
+            input = Box::new(RightJoin::new(statement, scan, input, &outer_slots));
+        }
         top = Box::new(Joined { input, member: join.access.member, after: join.after.clone() });
         outer_slots.extend(statement.carried_slots(join.access.member));
     }
-    if steps.sorts { Box::new(Sort::new(statement, top)) } else { top }
-}
-
-/// Filters and counts the rows of a join.
-struct Joined {
-    input: Box<dyn Operator>,
-    member: usize,
-    after: Vec<Predicate>,
-}
-
-impl Operator for Joined {
-    fn next(&mut self, context: &mut Context<'_>) -> Result<bool> {
-        while self.input.next(context)? {
-            if all_hold(&self.after, &context.row) {
-                context.tally.joins[self.member].rows += 1;
-                return Ok(true);
-            }
-        }
-        Ok(false)
-    }
+    top
 }

@@ -4,8 +4,9 @@ use super::scan::Scan;
 use super::{Context, Operator};
 use crate::error::Result;
 use crate::plan::Join;
-use crate::predicate::{Predicate, Slot, all_hold};
+use crate::predicate::{Predicate, all_hold};
 use crate::query::JoinKind;
+use crate::scalar::Slot;
 use crate::statement::Statement;
 use crate::value::Value;
 
@@ -44,12 +45,12 @@ impl Operator for NestedLoop {
                 self.is_matched = Some(false);
             }
             while self.inner.next(context)? {
-                if all_hold(&self.on, &context.row) {
+                if all_hold(&self.on, &context.row)? {
                     self.is_matched = Some(true);
                     return Ok(true);
                 }
             }
-            if self.is_matched.take() == Some(false) && self.kind == JoinKind::Left {
+            if self.is_matched.take() == Some(false) && self.kind.keeps_outer() {
                 self.inner_slots.iter().for_each(|&slot| context.row[slot] = Value::Null);
                 return Ok(true);
             }

@@ -4,14 +4,15 @@ use std::sync::Arc;
 
 use stepwell::{Cursor, Readable};
 
-use super::records::Records;
 use super::{Context, Operator};
 use crate::encoding::Fields;
 use crate::error::Result;
 use crate::layout::{RowFields, TableLayout, owner_in};
 use crate::plan::{Access, Stage, entry_columns};
-use crate::predicate::{Predicate, Slot, all_hold};
+use crate::predicate::{Predicate, all_hold};
 use crate::query::Fetch;
+use crate::scalar::Slot;
+use crate::spill::Records;
 use crate::statement::Statement;
 use crate::value::Value;
 use crate::view::View;
@@ -190,7 +191,7 @@ impl Scan {
             if batch.returned >= batch.owners.len() {
                 let owners = &mut batch.owners;
                 owners.clear();
-                while owners.memory() <= context.memory / 4 * 3
+                while owners.memory() <= context.budget.memory / 4 * 3
                     && Self::next_owner((walk, decoder), context, |owner| owners.push(owner))?
                 {
                 }
@@ -221,7 +222,8 @@ impl Scan {
         let rows = context.view.multi_get(&keys)?;
         context.tally.scans[walk.access.member].lookups += keys.len() as u64;
         let largest = rows.iter().flatten().map(Vec::len).max().unwrap_or(0);
-        batch.chunk = (context.memory / 4 / (largest + 1)).clamp(1, LARGEST_CHUNK.min(chunk * 4));
+        batch.chunk =
+            (context.budget.memory / 4 / (largest + 1)).clamp(1, LARGEST_CHUNK.min(chunk * 4));
         batch.fetched = rows.into_iter();
         Ok(())
     }
@@ -352,7 +354,7 @@ impl Decoder {
     ) -> Result<Option<&'a [u8]>> {
         let owner = self.indexed.read(key, row).map(|rest| owner_in(rest, value));
         match owner.filter(|owner| self.owner.read(owner, row).is_some()) {
-            Some(owner) => Ok(all_hold(&self.entry_filter, row).then_some(owner)),
+            Some(owner) => Ok(all_hold(&self.entry_filter, row)?.then_some(owner)),
             None => Err(self.table.damaged(&access.index)),
         }
     }
@@ -360,8 +362,8 @@ impl Decoder {
     /// Whether the row passes.
     #[inline]
     fn row(&self, key: &[u8], value: &[u8], row: &mut [Value]) -> Result<bool> {
-        match self.row.key.read(key, row).and_then(|_| self.row.value.read(value, row)) {
-            Some(_) => Ok(all_hold(&self.row_filter, row)),
+        match self.row.read(key, value, row) {
+            Some(_) => all_hold(&self.row_filter, row),
             None => Err(self.table.damaged(&self.table.primary)),
         }
     }

@@ -43,10 +43,10 @@ fn an_entry_with_no_row_fails_the_query_that_meets_it() {
 #[test]
 fn a_newer_format_is_refused_and_left_alone() {
     let (db, _) = with_users(3);
-    db.put(key(b"\x80\x80"), b"stepwell-query\x81\x02\x81\x01").unwrap();
+    db.put(key(b"\x80\x80"), b"stepwell-query\x81\x03\x81\x01").unwrap();
     let before = pairs_of(&db);
     let error = Catalog::open(&db, PREFIX).unwrap_err();
-    assert_eq!(error.to_string(), "the tables have format 2, and this version reads 1");
+    assert_eq!(error.to_string(), "the tables have format 3, and this version reads up to 2");
     assert!(pairs_of(&db) == before);
 }
 

@@ -1,41 +1,42 @@
 //! Records in a temporary file. It has no name, so not even a crash leaves it behind.
 
 use std::fs::File;
-use std::io::{self, BufReader, BufWriter, Read, Seek, Write};
+use std::io::{self, BufReader, BufWriter, Read, Seek, SeekFrom, Write};
 use std::path::PathBuf;
 
-use super::Context;
+use super::Budget;
 use crate::error::{Error, Result};
 
 const BUFFER_SIZE: usize = 16 << 10;
 
-pub(super) struct SpillWriter {
+pub(crate) struct SpillWriter {
     file: BufWriter<File>,
     folder: PathBuf,
-    size: Size,
+    pub(crate) size: Size,
 }
 
-pub(super) struct SpillReader {
+pub(crate) struct SpillReader {
     file: BufReader<File>,
     folder: PathBuf,
-    pub(super) size: Size,
-    unread: u64,
+    pub(crate) size: Size,
+    /// Where the next record starts.
+    offset: u64,
 }
 
 #[derive(Clone, Copy, Default)]
-pub(super) struct Size {
-    pub(super) records: u64,
-    pub(super) bytes: u64,
+pub(crate) struct Size {
+    pub(crate) records: u64,
+    pub(crate) bytes: u64,
 }
 
 /// A spilled or buffered record was written by this query, so only a failing disk can cause this.
-pub(super) fn damaged_record() -> Error {
+pub(crate) fn damaged_record() -> Error {
     Error::damaged("a buffered row")
 }
 
 impl SpillWriter {
-    pub(super) fn new(context: &Context<'_>) -> Result<Self> {
-        let folder = context.spill_folder.as_deref().cloned().unwrap_or_else(std::env::temp_dir);
+    pub(crate) fn new(budget: &Budget) -> Result<Self> {
+        let folder = budget.folder.as_deref().cloned().unwrap_or_else(std::env::temp_dir);
         let file = tempfile::tempfile_in(&folder).map_err(|error| Error::spill(&folder, &error))?;
         Ok(Self {
             file: BufWriter::with_capacity(BUFFER_SIZE, file),
@@ -44,7 +45,7 @@ impl SpillWriter {
         })
     }
 
-    pub(super) fn write(&mut self, record: &[u8]) -> Result<()> {
+    pub(crate) fn write(&mut self, record: &[u8]) -> Result<()> {
         let len = (record.len() as u64).to_le_bytes();
         self.size.records += 1;
         self.size.bytes += (len.len() + record.len()) as u64;
@@ -52,25 +53,33 @@ impl SpillWriter {
         written.map_err(|error| Error::spill(&self.folder, &error))
     }
 
-    pub(super) fn finish(self) -> Result<SpillReader> {
+    pub(crate) fn finish(self) -> Result<SpillReader> {
+        self.finish_with_buffer(BUFFER_SIZE)
+    }
+
+    /// For a reader that reads `buffer` bytes at a time.
+    pub(crate) fn finish_with_buffer(self, buffer: usize) -> Result<SpillReader> {
         let Self { file, folder, size } = self;
         let file = file.into_inner().map_err(|error| Error::spill(&folder, error.error()))?;
-        let file = BufReader::with_capacity(BUFFER_SIZE, file);
-        let mut reader = SpillReader { file, folder, size, unread: 0 };
-        reader.rewind().map(|()| reader)
+        let file = BufReader::with_capacity(buffer, file);
+        let mut reader = SpillReader { file, folder, size, offset: 0 };
+        reader.seek(0).map(|()| reader)
     }
 }
 
 impl SpillReader {
-    pub(super) fn rewind(&mut self) -> Result<()> {
-        self.unread = self.size.records;
-        self.file.rewind().map_err(|error| Error::spill(&self.folder, &error))
+    /// Moves to the record at `offset`.
+    pub(crate) fn seek(&mut self, offset: u64) -> Result<()> {
+        let moved = self.file.seek(SeekFrom::Start(offset));
+        self.offset = moved.map_err(|error| Error::spill(&self.folder, &error))?;
+        Ok(())
     }
 
     /// Returns false at the end.
-    pub(super) fn read(&mut self, record: &mut Vec<u8>) -> Result<bool> {
-        let Some(unread) = self.unread.checked_sub(1) else { return Ok(false) };
-        self.unread = unread;
+    pub(crate) fn read(&mut self, record: &mut Vec<u8>) -> Result<bool> {
+        if self.offset >= self.size.bytes {
+            return Ok(false);
+        }
         self.read_next(record).map(|()| true).map_err(|error| Error::spill(&self.folder, &error))
     }
 
@@ -79,6 +88,7 @@ impl SpillReader {
         self.file.read_exact(&mut len)?;
         let len = Some(u64::from_le_bytes(len)).filter(|&len| len <= self.size.bytes);
         record.resize(len.ok_or(io::ErrorKind::InvalidData)? as usize, 0);
+        self.offset += (size_of::<u64>() + record.len()) as u64;
         self.file.read_exact(record)
     }
 }

@@ -9,14 +9,14 @@ struct Place {
 }
 
 #[derive(Default)]
-pub(super) struct Records {
+pub(crate) struct Records {
     bytes: Vec<u8>,
     places: Vec<Place>,
 }
 
 impl Records {
     #[inline]
-    pub(super) fn push(&mut self, record: &[u8]) {
+    pub(crate) fn push(&mut self, record: &[u8]) {
         let first = record.iter().take(8).zip((0..8).rev());
         let head = first.fold(0, |head, (&byte, place)| head | u64::from(byte) << (8 * place));
         let start = self.bytes.len();
@@ -25,29 +25,29 @@ impl Records {
     }
 
     #[inline]
-    pub(super) fn get(&self, at: usize) -> Option<&[u8]> {
+    pub(crate) fn get(&self, at: usize) -> Option<&[u8]> {
         self.places.get(at).map(|place| &self.bytes[place.start..place.end])
     }
 
-    pub(super) fn iter(&self) -> impl Iterator<Item = &[u8]> {
+    pub(crate) fn iter(&self) -> impl Iterator<Item = &[u8]> {
         self.places.iter().map(|place| &self.bytes[place.start..place.end])
     }
 
-    pub(super) fn len(&self) -> usize {
+    pub(crate) fn len(&self) -> usize {
         self.places.len()
     }
 
     #[inline]
-    pub(super) fn memory(&self) -> usize {
+    pub(crate) fn memory(&self) -> usize {
         self.bytes.len() + self.places.len() * size_of::<Place>()
     }
 
-    pub(super) fn clear(&mut self) {
+    pub(crate) fn clear(&mut self) {
         self.bytes.clear();
         self.places.clear();
     }
 
-    pub(super) fn sort(&mut self) {
+    pub(crate) fn sort(&mut self) {
         let of = |place: &Place| &self.bytes[place.start..place.end];
         self.places.sort_unstable_by_key(|place| place.head);
         for ties in self.places.chunk_by_mut(|a, b| a.head == b.head).filter(|ties| ties.len() > 1)
@@ -56,14 +56,15 @@ impl Records {
         }
     }
 
-    pub(super) fn dedup(&mut self) {
+    pub(crate) fn dedup(&mut self) {
         let of = |place: &Place| &self.bytes[place.start..place.end];
         self.places.dedup_by(|a, b| a.head == b.head && of(a) == of(b));
     }
 
-    /// Keeps the first `count`, and frees the bytes of the others.
-    pub(super) fn truncate(&mut self, count: usize) {
-        if count < self.len() {
+    /// Keeps the first `count`, and frees the bytes of the others and of duplicates that were removed.
+    pub(crate) fn truncate(&mut self, count: usize) {
+        let in_use: usize = self.iter().take(count).map(<[u8]>::len).sum();
+        if count < self.len() || in_use < self.bytes.len() {
             let mut kept = Self::default();
             self.iter().take(count).for_each(|record| kept.push(record));
             *self = kept;
