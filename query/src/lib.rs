@@ -42,6 +42,9 @@ mod row_id;
 mod transaction;
 mod write;
 
+// SQL, which is lowered to the same queries and writes.
+pub mod sql;
+
 pub use catalog::Catalog;
 pub use check::Problem;
 pub use convert::{FromValue, IntoValues};
