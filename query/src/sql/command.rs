@@ -16,14 +16,14 @@ pub(super) enum Command {
     Begin,
     Commit,
     Rollback,
-    Select(Mode, Query),
+    Select(Mode, Box<Query>),
     Write(Mode, Write),
     Change(Change),
 }
 
 /// What the parser makes of a statement, apart from any `explain`.
 pub(super) enum Operation {
-    Select(Query),
+    Select(Box<Query>),
     Write(Write),
     Change(Change),
 }

@@ -10,6 +10,8 @@ use super::text::{Place, Text, too_large};
 use crate::error::Result;
 
 const TRIGGERS: [&str; 3] = ["create trigger", "create temp trigger", "create temporary trigger"];
+/// As many as in `explain query plan create temp trigger`.
+const TRIGGER_WORDS: usize = 6;
 
 /// Statements with `;` between them, from text that may arrive in pieces of any size.
 ///
@@ -168,11 +170,12 @@ impl Script {
     fn finish(&mut self) {
         let pending = std::mem::replace(&mut self.pending, Pending::Nothing);
         let Pending::Statement(sql, origin) = pending else { return };
-        let first = first_tokens(Text { sql: &sql, origin }, 3);
+        let first = first_tokens(Text { sql: &sql, origin }, TRIGGER_WORDS);
         if self.is_in_trigger {
             self.is_in_trigger = !starts_with(&first, "end");
         } else {
-            self.is_in_trigger = TRIGGERS.iter().any(|words| starts_with(&first, words));
+            let is_trigger = |at| TRIGGERS.iter().any(|words| starts_with(&first[at..], words));
+            self.is_in_trigger = (0..first.len()).any(is_trigger);
             self.ready.push_back(Ok((sql, origin)));
         }
     }

@@ -47,7 +47,7 @@ pub(super) fn call(cx: Context<'_>, call: &ast::Function) -> Result<Expr> {
     let is_distinct = *duplicate_treatment == Some(DuplicateTreatment::Distinct);
     let args = match &args[..] {
         [FunctionArg::Unnamed(FunctionArgExpr::Wildcard)] if name == "count" && !is_distinct => &[],
-        args => &args[..],
+        args => args,
     };
     let Some((op, arity)) = resolve(cx, &name, args.len(), is_distinct) else {
         return Err(cx.unsupported(at, &format!("the function {}", shown(&name))));

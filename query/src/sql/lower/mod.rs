@@ -90,7 +90,7 @@ impl<'a> Context<'a> {
 pub(super) fn statement(cx: Context<'_>, tree: ast::Statement) -> Result<Operation> {
     use ast::Statement::{AlterTable, CreateIndex, CreateTable, Delete, Insert, Query, Update};
     match tree {
-        Query(query) => select::query(cx, &query).map(Operation::Select),
+        Query(query) => select::query(cx, &query).map(Box::new).map(Operation::Select),
         Insert(insert) => insert::insert(cx, &insert).map(Operation::Write),
         Update(update) => update::update(cx, &update).map(Operation::Write),
         Delete(delete) => update::delete(cx, &delete).map(Operation::Write),
