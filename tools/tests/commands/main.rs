@@ -17,5 +17,6 @@ mod past;
 mod path_names;
 mod program;
 mod seeing;
+mod sql;
 mod sstdump;
 mod stepwell;

@@ -3,13 +3,14 @@
 use clap::{Parser, Subcommand};
 use stepwell_tools::exit;
 
-use crate::{backup, compact, copy, delete, diff, feed, load, pairs, repair, stats, undelete};
+use crate::{backup, compact, copy, delete, diff, feed, load, pairs, repair, sql, stats, undelete};
 
 const EXAMPLES: &str = "Examples:
   stepwell put orders.db user:1 Ada
   stepwell get orders.db user:1
   stepwell scan orders.db --prefix user: --format csv
   stepwell load orders.db prices.csv
+  stepwell sql shop.db 'select count(*) from orders'
   stepwell backup orders.db backups --keep 7";
 
 fn help(examples: &str) -> String {
@@ -81,6 +82,15 @@ pub(crate) enum Command {
   stepwell load settings.db settings.json
   stepwell load world/db world.hex --sorted --compression deflate"))]
     Load(load::Load),
+    /// Run SQL from an argument, a script or a shell, or import a CSV file into a table
+    #[command(after_help = help(r#"Examples:
+  stepwell sql shop.db
+  stepwell sql shop.db --import orders.csv --table orders
+  stepwell sql shop.db 'select customer, sum(total) from orders group by 1' --format csv
+  stepwell sql shop.db 'select * from orders where customer = ?' --param "O'Neil"
+  stepwell sql shop.db .schema
+  stepwell sql shop.db < migration.sql"#))]
+    Sql(sql::Args),
     /// Rewrite the tables without overwritten and deleted records
     #[command(after_help = help("Examples:
   stepwell compact orders.db

@@ -15,6 +15,7 @@ mod load;
 mod open;
 mod pairs;
 mod repair;
+mod sql;
 mod stats;
 mod undelete;
 
@@ -42,6 +43,7 @@ fn run(command: Command) -> Outcome {
         Command::Diff(args) => diff::run(&args),
         Command::Scan(args) => pairs::scan(&args),
         Command::Load(args) => load::run(&args),
+        Command::Sql(args) => sql::run(&args),
         Command::Compact(args) => compact::run(&args),
         Command::Stats(args) => stats::run(&args),
         Command::Checkpoint(args) => backup::checkpoint(&args),

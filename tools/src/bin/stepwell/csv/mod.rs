@@ -24,6 +24,14 @@ impl Row {
     }
 }
 
+/// Whether `text` needs quotes to be read back as one cell, whichever delimiter is detected.
+pub(crate) fn needs_quotes(text: &str) -> bool {
+    text.is_empty()
+        || text.trim().len() < text.len()
+        || text.contains(DELIMITERS)
+        || text.contains(['"', '\n', '\r'])
+}
+
 /// The argument of `--delimiter`.
 pub(crate) fn delimiter(text: &str) -> Result<char, std::char::ParseCharError> {
     if text == "\\t" { Ok('\t') } else { text.parse() }
@@ -102,9 +110,13 @@ impl Reader {
         Ok(Some(Row { line, cells }))
     }
 
-    /// Passes over the rows up to the one that starts at `line`, and over that.
-    pub(crate) fn skip_through(&mut self, line: u64) -> Outcome {
-        while self.next()?.is_some_and(|row| row.line < line) {}
-        Ok(())
+    /// Passes over the rows up to the one that starts at `line`, and returns that.
+    pub(crate) fn skip_through(&mut self, line: u64) -> Outcome<Option<Row>> {
+        loop {
+            match self.next()? {
+                Some(row) if row.line < line => {}
+                row => return Ok(row),
+            }
+        }
     }
 }

@@ -1,0 +1,77 @@
+//! What the user says about a CSV file.
+
+use encoding_rs::Encoding;
+
+use crate::csv;
+use crate::lines::EncodingArgs;
+use crate::sql::formula::Formulas;
+use crate::sql::number::Notation;
+
+#[derive(Clone, clap::Args)]
+pub(in crate::sql) struct Options {
+    /// The first row is the header, whatever it says
+    #[arg(long, conflicts_with = "no_header")]
+    pub(super) header: bool,
+    /// There is no header: the cells are in the order of the table's columns
+    #[arg(long)]
+    pub(super) no_header: bool,
+    /// Leave out the file's columns that the table does not have
+    #[arg(long, conflicts_with = "no_header")]
+    pub(super) ignore_unknown: bool,
+    /// Pass over so many lines at the start
+    #[arg(long, value_name = "LINES")]
+    pub(super) skip: Option<u64>,
+    /// What parts the cells [default: detected]
+    #[arg(long, value_name = "CHAR", value_parser = csv::delimiter)]
+    pub(super) delimiter: Option<char>,
+    /// The decimal mark, . or , and with it thousands may be grouped
+    #[arg(long, value_name = "CHAR", value_parser = notation)]
+    pub(super) decimal: Option<Notation>,
+    /// A cell that stands for null, such as NA, besides an empty one
+    #[arg(long, value_name = "TEXT", allow_hyphen_values = true)]
+    pub(super) null: Vec<String>,
+    /// Keep an apostrophe before = + - or @, and add none in --format csv
+    #[arg(long)]
+    verbatim: bool,
+    #[command(flatten)]
+    encoding: EncodingArgs,
+    /// What sqlite3 needs, and what is always so here
+    #[arg(long = "csv", hide = true)]
+    is_csv: bool,
+}
+
+fn notation(mark: &str) -> Result<Notation, &'static str> {
+    match mark {
+        "." => Ok(Notation::DecimalPoint),
+        "," => Ok(Notation::DecimalComma),
+        _ => Err("expected . or ,"),
+    }
+}
+
+impl Options {
+    /// Whether any is given that means nothing for a script or for the output.
+    pub(in crate::sql) fn describes_a_file(&self) -> bool {
+        self.header
+            || self.no_header
+            || self.ignore_unknown
+            || self.is_csv
+            || self.skip.is_some()
+            || self.delimiter.is_some()
+            || self.decimal.is_some()
+            || !self.null.is_empty()
+    }
+
+    /// Takes `--verbatim` and `--encoding` from the command line.
+    pub(in crate::sql) fn inherit(&mut self, outer: &Self) {
+        self.verbatim |= outer.verbatim;
+        self.encoding.encoding = self.encoding().or(outer.encoding());
+    }
+
+    pub(in crate::sql) fn encoding(&self) -> Option<&'static Encoding> {
+        self.encoding.encoding
+    }
+
+    pub(in crate::sql) fn formulas(&self) -> Formulas {
+        if self.verbatim { Formulas::Verbatim } else { Formulas::Guarded }
+    }
+}
