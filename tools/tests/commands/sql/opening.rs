@@ -1,6 +1,6 @@
 //! When the database is created, locked and changed, and which catalog is used.
 
-use stepwell::Db;
+use stepwell::{Compression, Db, IndexedDbComparator, Options};
 use stepwell_query::sql::Session;
 use stepwell_query::{Catalog, Table, Type};
 use stepwell_testkit::files;
@@ -27,6 +27,7 @@ fn only_a_write_that_succeeds_creates_a_database() {
         assert!(!work.path("db").exists(), "{script}");
     }
     work.feed("stepwell sql a/b/db", b"begin; create table t (n integer)").fails(2, "rolled back");
+    work.feed("stepwell sql a --prefix=", b"create table t (n integer)").fails(2, "empty");
     assert!(!work.path("a").exists());
     sql(&work, "begin; create table t (n integer); commit").ok();
     assert!(work.pairs("db").iter().all(|(key, _)| key.starts_with(b"sql/")));
@@ -38,6 +39,15 @@ fn reading_changes_no_byte() {
     let work = stocked();
     let before = files::contents(&work.path("db"));
     sql(&work, &format!("begin; {TEA} commit; explain delete from stock;\n.schema")).ok();
+    assert_eq!(files::contents(&work.path("db")), before);
+}
+
+#[test]
+fn an_indexed_db_is_refused_and_left_as_it_was() {
+    let work = WorkDir::new();
+    drop(Options::new().comparator(IndexedDbComparator).open(work.path("db")).unwrap());
+    let before = files::contents(&work.path("db"));
+    sql(&work, "create table t (n integer)").fails(2, "IndexedDB");
     assert_eq!(files::contents(&work.path("db")), before);
 }
 
@@ -98,7 +108,7 @@ fn writes_keep_the_codec_and_reach_the_feed() {
     work.feed("stepwell apply standby", changes.as_bytes()).ok();
     assert_eq!(work.pairs("standby"), work.pairs("db"));
     let codec = Db::open(work.path("db")).unwrap().compression().unwrap();
-    assert_eq!(codec, stepwell::Compression::Zstd);
+    assert_eq!(codec, Compression::Zstd);
 }
 
 #[test]

@@ -11,7 +11,7 @@ use stepwell_tools::{escape, keys};
 
 use super::prefix;
 use crate::editor::{Editor, Missing};
-use crate::open;
+use crate::open::{self, Order};
 use crate::sql::failure::{failure, with_result};
 
 /// A session, and the open database that it works on.
@@ -44,12 +44,12 @@ impl Handle {
 
     /// A handle with no tables, which never catches up.
     pub(super) fn in_memory() -> Outcome<Self> {
-        Self::absent(String::new())
+        Self::absent(None, String::new())
     }
 
-    fn absent(why: String) -> Outcome<Self> {
+    fn absent(prefix: Option<&[u8]>, why: String) -> Outcome<Self> {
         let db = Options::new().file_system(MemoryFileSystem::new()).open("absent")?;
-        Self::new(db, None, Access::Absent { why })
+        Self::new(db, prefix, Access::Absent { why })
     }
 
     pub(super) fn is_writable(&self) -> bool {
@@ -120,6 +120,15 @@ impl Place {
         with_result(failure, &format!("There is no database at {}.", escape::path(&self.dir)))
     }
 
+    /// Chromium would misread a database that had the keys of a table.
+    fn check_order(&self, order: Order) -> Outcome {
+        if order == Order::Bytewise {
+            return Ok(());
+        }
+        let dir = escape::path(&self.dir);
+        Err(Failure::usage(format!("{dir}: this is an IndexedDB, and tables need bytewise order")))
+    }
+
     fn find_prefix(&mut self, db: &Db) -> Outcome {
         if self.prefix.is_none() {
             self.prefix = prefix::find(db)?;
@@ -129,8 +138,13 @@ impl Place {
 
     pub(super) fn open_to_read(&mut self) -> Outcome<Handle> {
         let db = match open::read_only(&self.dir) {
-            Ok(opened) => opened.db,
-            Err(failure) if self.is_vacant() => return Handle::absent(failure.message),
+            Ok(opened) => {
+                self.check_order(opened.order)?;
+                opened.db
+            }
+            Err(failure) if self.is_vacant() => {
+                return Handle::absent(self.prefix.as_deref(), failure.message);
+            }
             Err(failure) => return Err(failure),
         };
         self.find_prefix(&db)?;
@@ -142,6 +156,7 @@ impl Place {
         let is_missing = |dir: &&Path| matches!(dir.try_exists(), Ok(false));
         let made_dirs = self.dir.ancestors().take_while(is_missing).map(PathBuf::from).collect();
         let mut editor = Editor::open(&self.dir, self.options.clone(), Missing::Create)?;
+        self.check_order(editor.order())?;
         let db = editor.writer()?.clone();
         self.find_prefix(&db)?;
         let access = Access::Writing { editor: editor.into(), made_dirs };
