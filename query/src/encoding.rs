@@ -1,4 +1,4 @@
-//! Values as bytes. `docs/query.md` specifies the format.
+//! Values as bytes. `docs/query-format.md` specifies the format.
 //!
 //! In a key, bytewise order is the order of the values, and no value's bytes begin another's. In a
 //! row, strings have a length instead of escapes. The first byte tells the type in both.

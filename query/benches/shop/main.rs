@@ -9,6 +9,7 @@ use std::time::{Duration, Instant};
 use fastrand::Rng;
 use sqlite::Sqlite;
 use stepwell::Options;
+use stepwell_query::sql::Session;
 use stepwell_query::{Algorithm, Catalog, Fetch, Query, Row, Source, Value, col};
 
 type Outcome<T> = Result<T, Box<dyn std::error::Error>>;
@@ -26,12 +27,16 @@ struct Digest {
 }
 
 impl Digest {
+    /// Rounded, because a sum's last digits depend on the order of its terms.
+    fn cents(money: f64) -> u64 {
+        (money * 100.0).round() as u64
+    }
     fn add(&mut self, row: &Row) {
         self.rows += 1;
         for value in row.values() {
             self.sum += match value {
                 Value::Integer(integer) => *integer as u64,
-                Value::Float(float) => *float as u64,
+                Value::Float(float) => Digest::cents(*float),
                 Value::Text(text) => text.len() as u64,
                 _ => 0,
             };
@@ -73,6 +78,12 @@ fn read(shop: &Catalog, query: &Query) -> Outcome<Digest> {
     Ok(digest)
 }
 
+fn read_sql(shop: &Catalog, sql: &str) -> Outcome<Digest> {
+    let mut digest = Digest::default();
+    Session::new(shop).execute(sql, ())?.try_for_each(|row| row.map(|row| digest.add(&row)))?;
+    Ok(digest)
+}
+
 fn insert(shop: &Catalog, sqlite: &Sqlite) -> Outcome<()> {
     let mut times = [Duration::ZERO; 2];
     data::tables().iter().try_for_each(|table| shop.create_table(table))?;
@@ -108,6 +119,21 @@ fn against_sqlite(shop: &Catalog, sqlite: &Sqlite) -> Outcome<()> {
     ] {
         let (query, sql) = (join.clone().filter(filter), format!("{sql} where {condition}"));
         compare(what, "SQLite", [&|| read(shop, &query), &|| sqlite.read(&sql, [None])])?;
+    }
+
+    for (what, sql) in [
+        ("totals by customer", "select customer, count(*), sum(total) from orders group by customer"),
+        (
+            "top products, by units",
+            "select product, sum(quantity) as units from sales group by product order by units desc, product limit 10",
+        ),
+        (
+            "top products, by revenue, with names",
+            "select name, sum(quantity * price) as revenue from sales join products on product = products.id
+             group by products.id order by revenue desc limit 10",
+        ),
+    ] {
+        compare(what, "SQLite", [&|| read_sql(shop, sql), &|| sqlite.read(sql, [None])])?;
     }
 
     let ids = |count| {

@@ -82,7 +82,7 @@ impl Sqlite {
                 for column in 0..columns {
                     digest.sum += match row.get_ref(column)? {
                         ValueRef::Integer(integer) => integer as u64,
-                        ValueRef::Real(float) => float as u64,
+                        ValueRef::Real(float) => Digest::cents(float),
                         ValueRef::Text(text) => text.len() as u64,
                         _ => 0,
                     };

@@ -6,6 +6,7 @@ use std::error::Error;
 use std::time::Instant;
 
 use stepwell::Db;
+use stepwell_query::functions::sum;
 use stepwell_query::{Algorithm, Catalog, Query, Source, col, desc};
 
 fn main() -> Result<(), Box<dyn Error>> {
@@ -18,7 +19,10 @@ fn main() -> Result<(), Box<dyn Error>> {
         shop.transact(|changes| rows.iter().try_for_each(|row| changes.insert(table, &row[..])))
     })?;
     let (customers, orders) = (data::CUSTOMERS, data::ORDERS);
-    println!("Inserted {customers} customers and {orders} orders in {:.1?}.", start.elapsed());
+    println!(
+        "Inserted {customers} customers, {orders} orders and their sales in {:.1?}.",
+        start.elapsed()
+    );
     if let Err(error) = shop.insert("customers", (-1, "customer7@example.com", "Lyon")) {
         println!("One more was refused: {error}");
     }
@@ -28,7 +32,7 @@ fn main() -> Result<(), Box<dyn Error>> {
     Ok(db.close()?)
 }
 
-fn questions() -> [(&'static str, Query); 6] {
+fn questions() -> [(&'static str, Query); 7] {
     let orders = || Query::new("orders");
     let placed_by = || col("customer").eq(col("customers.id"));
     let last_day = data::DAYS - 1;
@@ -59,6 +63,16 @@ fn questions() -> [(&'static str, Query); 6] {
                 .filter(col("city").eq("Jaipur"))
                 .select(["email", "total"])
                 .order_by([desc("total")])
+                .limit(3),
+        ),
+        (
+            "The products that brought in most",
+            Query::new("sales")
+                .join("products", col("product").eq(col("products.id")))
+                .group_by(["products.id"])
+                .select(["name"])
+                .select_as("revenue", sum(col("quantity") * col("price")))
+                .order_by([desc("revenue")])
                 .limit(3),
         ),
         (

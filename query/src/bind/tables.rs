@@ -68,7 +68,9 @@ impl Binder<'_> {
         let member = &mut self.scope.members[at];
         (member.kind, member.fetch, member.algorithm) = (*kind, source.fetch, source.algorithm);
         if let Some(name) = &source.index {
-            let named = table.readable_indexes().find(|index| index.name == *name);
+            let indexes: Vec<_> = table.readable_indexes().collect();
+            let named =
+                dialect.find(name, indexes.iter().map(|index| &*index.name))?.map(|at| indexes[at]);
             member.index = Some(named.ok_or_else(|| table.no_index(name))?.clone());
         }
         let mut conditions = Vec::new();

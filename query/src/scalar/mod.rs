@@ -215,8 +215,9 @@ fn call<'a>(function: Function, args: &'a [Scalar], row: &'a [Value]) -> Result<
 #[inline]
 fn call_with(function: Function, args: &[&Value]) -> Result<Value> {
     let result = match function {
-        // SQLite's answer is empty text.
+        // In SQLite the hex of null is empty text, and where nothing is replaced, so may null replace it.
         Function::Hex => text::call(function, args),
+        Function::Replace if args[1].as_bytes() == Some(&[]) => return Ok(args[0].clone()),
         _ if args.iter().any(|arg| arg.is_null()) => return Ok(Value::Null),
         Function::Add | Function::Subtract | Function::Multiply | Function::Divide => {
             number::call(function, args)

@@ -69,9 +69,6 @@ fn hex(bytes: &[u8]) -> Result<Value> {
 }
 
 fn replace(text: &str, old: &str, new: &str) -> Result<Value> {
-    if old.is_empty() {
-        return Ok(text.into());
-    }
     let growth = new.len().saturating_sub(old.len()).saturating_mul(text.matches(old).count());
     check_len(text.len().saturating_add(growth))?;
     Ok(text.replace(old, new).into())

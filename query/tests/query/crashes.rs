@@ -1,7 +1,8 @@
 //! Power cuts and failed calls on the simulated disk.
 
 use stepwell::{Db, Options};
-use stepwell_query::{Catalog, ErrorKind, Index, Query, Result, Table, Type, Value};
+use stepwell_query::sql::Session;
+use stepwell_query::{Catalog, Column, ErrorKind, Index, Query, Result, Table, Type, Value};
 use stepwell_testkit::disk::Disk;
 use stepwell_testkit::random::Rng;
 
@@ -43,7 +44,30 @@ fn change(catalog: &Catalog, rng: &mut Rng) -> Result<bool> {
     };
     let (filter, _) = random::filter(rng, &random::columns(&table, name), 1);
     let (column, index) = (random::pick(rng, table.columns()), format!("i{}", rng.u32(..)));
-    match (rng.u8(..30), table.indexes()) {
+    let (new_name, other) = (format!("c{}", rng.u32(..)), if name == "t0" { "t1" } else { "t0" });
+    match (rng.u8(..38), table.indexes()) {
+        (30..32, _) => {
+            let added = Column::nullable(new_name, column.kind())
+                .with_default(random::value_for(rng, &column));
+            catalog.add_column(name, added).map(|()| true)
+        }
+        (32..34, _) => catalog.rename_column(name, column.name(), &new_name).map(|()| true),
+        (34..36, _) if catalog.table(other)?.is_none() => {
+            catalog.rename_table(name, other).map(|()| true)
+        }
+        (34.., _) => {
+            let (mut session, column) = (Session::new(catalog), column.name());
+            let migration = [
+                "begin".to_owned(),
+                format!("drop table if exists {other}"),
+                format!("create table {other} (n int)"),
+                format!("insert into {other} select 1 from {name} limit 3"),
+                format!("create index {index} on {name} ({column})"),
+                format!("alter table {other} add {new_name} text default 'new'"),
+                "commit".to_owned(),
+            ];
+            migration.iter().try_for_each(|sql| session.execute(sql, ()).map(drop)).map(|()| true)
+        }
         (0, _) => catalog.drop_table(name).map(|()| true),
         (1, [first, ..]) => catalog.drop_index(name, first.name()).map(|()| true),
         (1..4, _) => catalog.create_index(name, &random::index(rng, &table, &index)).map(|()| true),
@@ -68,7 +92,7 @@ fn change(catalog: &Catalog, rng: &mut Rng) -> Result<bool> {
 
 #[test]
 fn a_power_cut_at_any_call_leaves_whole_changes_and_indexes_that_match_their_tables() {
-    for_each_seed(3, |rng| {
+    for_each_seed(4, |rng| {
         let disk = Disk::new();
         let (db, catalog) = open(&disk);
         // Each with the time from which no earlier state may come back.

@@ -1,7 +1,7 @@
 //! Pairs under the prefix that were changed behind the catalog's back.
 
 use stepwell::Db;
-use stepwell_query::{Catalog, ErrorKind, Fetch, Filter, Query, Result, Source};
+use stepwell_query::{Catalog, Column, ErrorKind, Fetch, Filter, Query, Result, Source, Type};
 use stepwell_testkit::pairs_of;
 
 use crate::{PREFIX, for_each_seed, with_users};
@@ -70,7 +70,12 @@ fn use_everything(db: &Db) -> Result<()> {
 fn no_bytes_under_the_prefix_cause_a_panic() {
     let (mut trials, mut refusals) = (0, 0);
     for_each_seed(600, |rng| {
-        let (db, _) = with_users(2);
+        let (db, catalog) = with_users(2);
+        if rng.bool() {
+            catalog
+                .add_column("users", Column::required("age", Type::Integer).with_default(1))
+                .unwrap();
+        }
         let pairs = pairs_of(&db);
         let (mut key, mut value) = pairs[rng.usize(..pairs.len() + 6) % 7 % pairs.len()].clone();
         let is_key = value.is_empty() || rng.u8(..4) == 0;

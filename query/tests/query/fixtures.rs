@@ -4,7 +4,10 @@
 use std::path::{Path, PathBuf};
 
 use stepwell::{Db, Options};
-use stepwell_query::{Catalog, Index, IntoValues, Query, Source, Table, Type, Value, asc, desc};
+use stepwell_query::{
+    Catalog, Column, Index, Insert, IntoValues, KeyReuse, Query, Source, Table, Type, Value, asc,
+    col, desc,
+};
 use stepwell_testkit::files;
 
 use crate::{PREFIX, rows_of};
@@ -30,6 +33,26 @@ fn row(at: i64) -> Vec<Value> {
         .into_values()
 }
 
+/// What format 2 brought: a generated key, a default, and a column that the first row predates.
+fn write_tickets(catalog: &Catalog) {
+    let tickets =
+        Table::new("tickets").column("id", Type::Integer).generated_key("id", KeyReuse::Never);
+    catalog.create_table(&tickets).unwrap();
+    catalog.insert("tickets", [Value::Null]).unwrap();
+    catalog
+        .add_column("tickets", Column::required("state", Type::Text).with_default("open"))
+        .unwrap();
+    catalog.insert_with(&Insert::new("tickets").values((2, "closed")).values((7, "spam"))).unwrap();
+    catalog.delete("tickets", col("id").eq(7)).unwrap();
+}
+
+fn check_tickets(catalog: &Catalog) {
+    catalog.insert_with(&Insert::new("tickets").columns([""; 0]).values(())).unwrap();
+    let expected = [(1, "open"), (2, "closed"), (8, "open")].map(IntoValues::into_values);
+    assert_eq!(rows_of(catalog, &Query::new("tickets").order_by(["id"])), expected);
+    catalog.drop_table("tickets").unwrap();
+}
+
 /// Leaves half of the rows in a table file and half in the log.
 fn write(path: &Path) {
     let db = Db::open(path).unwrap();
@@ -41,6 +64,7 @@ fn write(path: &Path) {
             db.flush().unwrap();
         }
     }
+    write_tickets(&catalog);
     db.close().unwrap();
 }
 
@@ -48,6 +72,9 @@ fn check(path: &Path) {
     let copy = files::copy_of(path);
     let options = Options::new().paranoid_checks(true).create_if_missing(false);
     let catalog = Catalog::open(&options.open(copy.path()).unwrap(), PREFIX).unwrap();
+    if !path.ends_with("format-1") {
+        check_tickets(&catalog);
+    }
     assert_eq!(catalog.tables().unwrap(), tables());
     for table in tables() {
         catalog.insert(table.name(), row(40)).unwrap();

@@ -2,6 +2,7 @@
 
 mod crashes;
 mod damage;
+mod expressions;
 mod fixtures;
 mod plans;
 mod races;
@@ -9,9 +10,10 @@ mod random;
 mod refusals;
 mod sqlite;
 mod storage;
+mod writes;
 
 use stepwell::{Db, MemoryFileSystem, Options};
-use stepwell_query::{Catalog, Index, IntoValues, Query, Table, Type, Value};
+use stepwell_query::{Catalog, ErrorKind, Index, IntoValues, Query, Result, Table, Type, Value};
 use stepwell_testkit::random::Rng;
 
 const PREFIX: &str = "tables/";
@@ -30,6 +32,13 @@ fn in_memory() -> (Db, Catalog) {
 
 fn rows_of(catalog: &Catalog, query: &Query) -> Vec<Vec<Value>> {
     catalog.query(query).unwrap().map(|row| row.unwrap().into_values()).collect()
+}
+
+#[track_caller]
+fn refused<T>(result: Result<T>, kind: ErrorKind, words: &str) {
+    let Err(error) = result else { panic!("it was accepted") };
+    assert_eq!(error.kind(), kind, "{error}");
+    assert!(error.to_string().contains(words), "{error}");
 }
 
 fn users() -> Table {

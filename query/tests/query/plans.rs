@@ -2,9 +2,12 @@
 
 use std::sync::LazyLock;
 
-use stepwell_query::{Algorithm, Catalog, Index, Plan, Query, Source, Table, Type, asc, col, desc};
+use stepwell_query::functions::{count_distinct, count_rows, max, min, sum};
+use stepwell_query::{
+    Algorithm, Catalog, Filter, Index, Plan, Query, Source, Table, Type, asc, col, desc,
+};
 
-use crate::in_memory;
+use crate::{in_memory, rows_of};
 
 /// 2,000 customers in 100 cities, with ten orders each over 500 days.
 static SHOP: LazyLock<Catalog> = LazyLock::new(|| {
@@ -143,4 +146,105 @@ fn a_block_nested_loop_scans_once_for_each_buffer() {
     let query = with_customers(customers).filter(col("orders.id").lt(10));
     run(query.clone(), 10, &["scan customers", "entries 2000)"]);
     run(query.memory_budget(0), 10, &["scan customers", "entries 20000)"]);
+}
+
+#[test]
+fn an_or_of_many_keys_reads_those_keys_alone() {
+    // Each day has the totals 0 to 39.
+    let key = |n: i64| col("day").eq(n % 500).and(col("total").eq(n / 500));
+    let range =
+        |n: i64| col("day").eq(n % 500).and(col("total").between(n / 500 * 4, n / 500 * 4 + 1));
+    let by_day = |filter| orders().filter(filter).select(["id"]);
+    for count in [9, 750, 5000] {
+        let (keys, rows) = (|| Filter::any((0..count).map(key)), count as usize);
+        run(by_day(keys()), rows, &[&format!("entries {count})")]);
+        run(by_day(keys().and(col("day").ge(0))), rows, &[&format!("entries {count})")]);
+        run(
+            by_day(Filter::any((0..count).map(range))),
+            2 * rows,
+            &[&format!("entries {})", 2 * count)],
+        );
+    }
+    let after_a_shared_column =
+        Filter::any((0..5000).map(|n| col("total").eq(n % 40).and(col("id").eq(n))));
+    run(by_day(col("day").eq(0).and(after_a_shared_column)), 1, &["entries 1)"]);
+}
+
+#[test]
+fn grouping_streams_where_an_index_gives_the_order_and_hashes_elsewhere() {
+    let counts =
+        |columns: &[&str]| orders().group_by(columns.iter().copied()).select_as("n", count_rows());
+    let streamed =
+        run(counts(&["total", "day"]).memory_budget(0), 20_000, &["streaming", "by by_day"]);
+    assert_eq!(streamed.spilled_bytes(), 0);
+    run(
+        counts(&["customer"]).order_by([desc("customer")]).limit(2),
+        2,
+        &["streaming", "backwards", "entries 21)"],
+    );
+    run(counts(&["total"]).filter(col("day").eq(7)), 40, &["streaming"]);
+    run(orders().select(["day"]).distinct().limit(2), 2, &["streaming", "entries 81)"]);
+    let hashed = run(counts(&["note"]).order_by([desc("note")]), 3, &["note desc, hashing"]);
+    assert!(!hashed.to_string().contains("sort"), "{hashed}");
+    for extreme in [min(col("day")), max(col("id"))] {
+        run(orders().select_as("it", extreme), 1, &["entries 1)"]);
+    }
+}
+
+#[test]
+fn grouping_spills_only_past_its_budget_and_gives_the_same_rows() {
+    let totals = Query::new(Source::new("orders").index(Index::PRIMARY))
+        .select_as("spent", sum(col("total")))
+        .select_as("days", count_distinct(col("day")))
+        .select_as("last", max(col("id")))
+        .select(["id"]);
+    let by_customer = totals.clone().group_by(["customer"]).having(col("spent").ge(200));
+    for (query, rows) in [(by_customer, 1000), (totals, 1)] {
+        let small = query.clone().memory_budget(4000);
+        assert_eq!(run(query.clone(), rows, &[]).spilled_bytes(), 0);
+        assert!(run(small.clone(), rows, &["spilled"]).spilled_bytes() > 100_000);
+        let found = rows_of(&SHOP, &small);
+        assert_eq!(found, rows_of(&SHOP, &query));
+        assert!(
+            found.iter().all(|row| row[2] == row[3]),
+            "a bare column is from the row of the max"
+        );
+    }
+}
+
+#[test]
+fn a_subquery_narrows_an_index_and_past_the_budget_is_searched_in_a_file() {
+    let of_cities = |cities| Query::new("customers").filter(col("city").lt(cities)).select(["id"]);
+    let placed = |cities| col("customer").is_in_query(of_cities(cities));
+    run(
+        orders().filter(placed(1)),
+        200,
+        &["by by_customer", "entries 200,", "subquery", "by by_city"],
+    );
+    for (filter, rows) in [(placed(70), 14_000), (!placed(70), 6000)] {
+        assert!(
+            run(orders().filter(filter).memory_budget(4000), rows, &["in a file"]).spilled_bytes()
+                > 0
+        );
+    }
+}
+
+#[test]
+fn a_right_join_keeps_the_rows_without_a_partner_under_every_algorithm() {
+    let first_orders = col("customer").eq(col("customers.id")).and(col("orders.id").lt(30));
+    let query = |customers| {
+        orders()
+            .right_join(customers, first_orders.clone())
+            .filter(col("orders.id").is_null().and(col("city").eq(7)))
+    };
+    run(query(Source::new("customers")), 19, &["left join", "customers by by_city"]);
+    for algorithm in [
+        Algorithm::IndexNestedLoop,
+        Algorithm::BatchedKeyAccess,
+        Algorithm::Hash,
+        Algorithm::BlockNestedLoop,
+    ] {
+        let customers = Source::new("customers").algorithm(algorithm);
+        run(query(customers).memory_budget(20_000), 19, &[&format!("right join by {algorithm}")]);
+    }
 }

@@ -3,20 +3,11 @@
 use std::cmp::Ordering;
 
 use stepwell::{Comparator, MemoryFileSystem, Options};
-use stepwell_query::ErrorKind::{self, *};
-use stepwell_query::{
-    Algorithm, Catalog, Filter, Index, Query, Result, Source, Table, Type, Value, col,
-};
+use stepwell_query::ErrorKind::*;
+use stepwell_query::{Algorithm, Catalog, Filter, Index, Query, Source, Table, Type, Value, col};
 use stepwell_testkit::pairs_of;
 
-use crate::{PREFIX, in_memory, users, with_users};
-
-#[track_caller]
-fn refused<T>(result: Result<T>, kind: ErrorKind, words: &str) {
-    let Err(error) = result else { panic!("it was accepted") };
-    assert_eq!(error.kind(), kind, "{error}");
-    assert!(error.to_string().contains(words), "{error}");
-}
+use crate::{PREFIX, in_memory, refused, users, with_users};
 
 #[test]
 fn a_bad_write_names_its_column_and_changes_nothing() {
@@ -138,4 +129,32 @@ fn a_catalog_needs_bytewise_order_and_a_prefix_of_its_own() {
     refused(Catalog::open(&db, ""), InvalidArgument, "empty");
     db.put(b"mine/\x81\x01", "where a first table would go").unwrap();
     refused(Catalog::open(&db, "mine/"), Incompatible, "mine/");
+}
+
+#[test]
+fn a_new_prefix_can_neither_begin_another_catalogs_nor_begin_with_it() {
+    let (db, _) = in_memory();
+    db.put("shop-notes", "a key of no catalog").unwrap();
+    let [early, shop] = ["shop", "shop/"].map(|prefix| Catalog::open(&db, prefix).unwrap());
+    shop.create_table(&users()).unwrap();
+    for prefix in [&b"s"[..], b"shop", b"shop/old/", b"shop/\x81"] {
+        refused(Catalog::open(&db, prefix), Incompatible, r#"the catalog "shop/""#);
+    }
+    refused(early.create_table(&users()), Incompatible, r#"the catalog "shop/""#);
+    Catalog::open(&db, b"shop\xff").unwrap().create_table(&users()).unwrap();
+    assert_eq!(Catalog::prefixes(&db).unwrap(), [&b"shop/"[..], b"shop\xff"]);
+}
+
+#[test]
+fn catalogs_that_exist_open_although_their_prefixes_overlap() {
+    let (db, _) = with_users(2);
+    for (key, value) in pairs_of(&db) {
+        db.put([b"tables/old/", &key[PREFIX.len()..]].concat(), value).unwrap();
+    }
+    assert_eq!(Catalog::prefixes(&db).unwrap(), [&b"tables/"[..], b"tables/old/"]);
+    for prefix in [PREFIX, "tables/old/"] {
+        let catalog = Catalog::open(&db, prefix).unwrap();
+        catalog.rename_table("users", "people").unwrap();
+        assert_eq!(catalog.count(&Query::new("people")).unwrap(), 2);
+    }
 }

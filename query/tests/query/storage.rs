@@ -8,7 +8,7 @@ use stepwell_testkit::random::Rng;
 
 use crate::{PREFIX, in_memory, rows_of, users, with_users};
 
-/// The example in `docs/query.md`.
+/// The format is in `docs/query-format.md`.
 #[test]
 fn rows_and_entries_have_the_bytes_that_the_manual_gives() {
     let (db, _) = in_memory();
