@@ -134,6 +134,13 @@ pub(crate) fn successor(mut prefix: Vec<u8>) -> Vec<u8> {
 
 #[inline]
 fn take_number(input: &mut &[u8], len: u8, start: u64, mask: u8) -> Option<u64> {
+    // Where eight bytes follow, one load spares a loop whose length cannot be predicted.
+    if let (Some(eight), 1..=8) = (input.first_chunk(), len) {
+        let (bits, word) =
+            (8 * u32::from(len), u64::from_be_bytes(*eight) ^ u64::from_be_bytes([mask; 8]));
+        *input = &input[usize::from(len)..];
+        return Some(start.unbounded_shl(bits) | word >> (64 - bits));
+    }
     let bytes = input.split_off(..usize::from(len))?;
     Some(bytes.iter().fold(start, |number, byte| number << 8 | u64::from(byte ^ mask)))
 }
@@ -304,6 +311,9 @@ mod tests {
                 take(&mut read, direction, &mut found).unwrap();
                 skip(&mut skipped, direction).unwrap();
                 assert_eq!((&found, read.len(), skipped.len()), (&value, 0, 0));
+                let mut followed = &[&bytes[..], &[0x55; 8]].concat()[..];
+                take(&mut followed, direction, &mut found).unwrap();
+                assert_eq!((&found, followed.len()), (&value, 8));
                 for len in 0..bytes.len() {
                     assert_eq!(take(&mut &bytes[..len], direction, &mut found), None);
                     assert_eq!(skip(&mut &bytes[..len], direction), None);

@@ -11,6 +11,8 @@ pub(super) const GET: f64 = 25.0;
 pub(super) const BUFFER: f64 = 1.0;
 /// Testing a buffered row against another.
 pub(super) const PAIR: f64 = 0.3;
+/// Testing a row against one leaf of a predicate.
+pub(super) const LEAF: f64 = 0.1;
 pub(super) const SORT: f64 = 2.0;
 /// Writing a row to a temporary file and reading it back.
 pub(super) const SPILL: f64 = 2.0;

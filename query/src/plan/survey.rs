@@ -93,13 +93,19 @@ impl Survey {
         };
         let intervals = times * access.intervals.list.len() as f64;
         let is_primary = member.table.is_primary(&access.index);
-        if is_primary && access.is_unique {
-            return lookups(intervals, cost::GET);
-        }
         let entries = times * access.entries;
+        // A short test is part of a step. An `or` of many branches is not.
+        let tested = [Stage::Entry, Stage::Row].map(|stage| access.predicates(member, stage));
+        let leaves: usize =
+            tested.into_iter().flatten().map(|predicate| predicate.size().saturating_sub(1)).sum();
+        let testing = entries * leaves as f64 * cost::LEAF;
+        if is_primary && access.is_unique {
+            return testing + lookups(intervals, cost::GET);
+        }
         // Entries of a secondary index are shorter than rows.
-        let scan =
-            intervals * cost::SEEK + entries * cost::STEP * if is_primary { 1.0 } else { 0.8 };
+        let scan = testing
+            + intervals * cost::SEEK
+            + entries * cost::STEP * if is_primary { 1.0 } else { 0.8 };
         if access.fetch.is_none() {
             return scan;
         }

@@ -7,12 +7,16 @@ use foldhash::fast::RandomState;
 /// The end of a chain.
 const NONE: u32 = u32::MAX;
 
+/// What a search needs to follow a chain. It is apart from the [`Entry`], so that more fit in the
+/// processor's cache.
+struct Link {
+    hash: u32,
+    next: u32,
+}
+
 struct Entry {
     start: usize,
     key_len: usize,
-    hash: u32,
-    next: u32,
-    is_matched: bool,
 }
 
 /// A record starts with its key. Where the keys are empty, every record is in one chain.
@@ -20,6 +24,8 @@ struct Entry {
 pub(super) struct JoinBuffer {
     bytes: Vec<u8>,
     entries: Vec<Entry>,
+    links: Vec<Link>,
+    matched: Vec<bool>,
     chains: Vec<u32>,
     hasher: RandomState,
 }
@@ -35,6 +41,8 @@ impl JoinBuffer {
     pub(super) fn clear(&mut self) {
         self.bytes.clear();
         self.entries.clear();
+        self.links.clear();
+        self.matched.clear();
     }
 
     pub(super) fn len(&self) -> usize {
@@ -42,12 +50,15 @@ impl JoinBuffer {
     }
 
     pub(super) fn memory(&self) -> usize {
-        self.bytes.len() + self.entries.len() * (size_of::<Entry>() + 2 * size_of::<u32>())
+        self.bytes.len()
+            + self.entries.len() * (size_of::<(Entry, Link, bool)>() + 2 * size_of::<u32>())
     }
 
     pub(super) fn push(&mut self, record: &[u8], key_len: usize) {
         let (start, hash) = (self.bytes.len(), self.hasher.hash_one(&record[..key_len]) as u32);
-        self.entries.push(Entry { start, key_len, hash, next: NONE, is_matched: false });
+        self.entries.push(Entry { start, key_len });
+        self.links.push(Link { hash, next: NONE });
+        self.matched.push(false);
         self.bytes.extend_from_slice(record);
     }
 
@@ -56,8 +67,8 @@ impl JoinBuffer {
         self.chains.clear();
         self.chains.resize(self.entries.len().next_power_of_two(), NONE);
         let mask = self.chains.len() - 1;
-        for (at, entry) in self.entries.iter_mut().enumerate().rev() {
-            entry.next = std::mem::replace(&mut self.chains[entry.hash as usize & mask], at as u32);
+        for (at, link) in self.links.iter_mut().enumerate().rev() {
+            link.next = std::mem::replace(&mut self.chains[link.hash as usize & mask], at as u32);
         }
     }
 
@@ -72,9 +83,9 @@ impl JoinBuffer {
     pub(super) fn find(&self, search: &mut Search, key: &[u8]) -> Option<usize> {
         loop {
             let at = search.next as usize;
-            let entry = self.entries.get(at)?;
-            search.next = entry.next;
-            if entry.hash == search.hash && self.bytes[entry.start..][..entry.key_len] == *key {
+            let (link, entry) = (self.links.get(at)?, &self.entries[at]);
+            search.next = link.next;
+            if link.hash == search.hash && self.bytes[entry.start..][..entry.key_len] == *key {
                 return Some(at);
             }
         }
@@ -89,10 +100,10 @@ impl JoinBuffer {
 
     #[inline]
     pub(super) fn mark_matched(&mut self, at: usize) {
-        self.entries[at].is_matched = true;
+        self.matched[at] = true;
     }
 
     pub(super) fn first_unmatched(&self, from: usize) -> Option<usize> {
-        (from..self.len()).find(|&at| !self.entries[at].is_matched)
+        (from..self.len()).find(|&at| !self.matched[at])
     }
 }

@@ -4,6 +4,7 @@
 //! table. An operator expects to find the carried slots of its tables as it left them.
 
 mod buffered_join;
+mod fetch;
 mod group;
 mod join_buffer;
 mod nested_loop;

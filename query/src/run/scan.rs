@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use stepwell::{Cursor, Readable};
 
+use super::fetch::fetch;
 use super::{Context, Operator};
 use crate::encoding::Fields;
 use crate::error::Result;
@@ -19,7 +20,10 @@ use crate::view::View;
 
 /// The size of a multi-get. It starts small, and grows as far as the rows' size allows.
 const FIRST_CHUNK: usize = 16;
-const LARGEST_CHUNK: usize = 1024;
+const LARGEST_CHUNK: usize = 16_384;
+
+/// What a fetched row needs beside its bytes: its key, its place in the list and its allocation.
+const ROW_OVERHEAD: usize = 96;
 
 pub(super) struct Scan {
     walk: Walk,
@@ -219,11 +223,11 @@ impl Scan {
         let mut rest = &keys[..];
         let keys: Vec<_> =
             owners.filter_map(|owner| rest.split_off(..space.len() + owner.len())).collect();
-        let rows = context.view.multi_get(&keys)?;
+        let rows = fetch(&context.view, &keys)?;
         context.tally.scans[walk.access.member].lookups += keys.len() as u64;
         let largest = rows.iter().flatten().map(Vec::len).max().unwrap_or(0);
-        batch.chunk =
-            (context.budget.memory / 4 / (largest + 1)).clamp(1, LARGEST_CHUNK.min(chunk * 4));
+        batch.chunk = (context.budget.memory / 4 / (largest + ROW_OVERHEAD))
+            .clamp(1, LARGEST_CHUNK.min(chunk * 4));
         batch.fetched = rows.into_iter();
         Ok(())
     }

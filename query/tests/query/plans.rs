@@ -4,7 +4,7 @@ use std::sync::LazyLock;
 
 use stepwell_query::functions::{count_distinct, count_rows, max, min, sum};
 use stepwell_query::{
-    Algorithm, Catalog, Filter, Index, Plan, Query, Source, Table, Type, asc, col, desc,
+    Algorithm, Catalog, Fetch, Filter, Index, Plan, Query, Source, Table, Type, asc, col, desc,
 };
 
 use crate::{in_memory, rows_of};
@@ -104,6 +104,16 @@ fn an_index_that_gives_the_order_saves_the_sort_in_either_direction() {
 fn many_rows_from_an_index_are_fetched_together() {
     let query = orders().filter(col("day").lt(20));
     assert_eq!(run(query, 800, &["by by_day, multi-range read"]).table_lookups(), 800);
+}
+
+#[test]
+fn a_fetch_that_two_threads_share_gives_each_key_its_own_row() {
+    let fetched = |fetch| {
+        let query = Query::new(Source::new("orders").index("by_day").fetch(fetch));
+        rows_of(&SHOP, &query.filter(col("day").lt(400)).order_by(["id"]))
+    };
+    let together = fetched(Fetch::MultiRange);
+    assert!(together.len() == 16_000 && together == fetched(Fetch::RowByRow));
 }
 
 #[test]
