@@ -8,6 +8,7 @@ mod plans;
 mod races;
 mod random;
 mod refusals;
+mod sql;
 mod sqlite;
 mod storage;
 mod writes;
