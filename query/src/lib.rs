@@ -5,6 +5,7 @@ mod convert;
 mod dialect;
 mod encoding;
 mod error;
+mod limits;
 mod spill;
 mod value;
 mod value_set;

@@ -10,7 +10,7 @@ use crate::dialect::Dialect;
 use crate::error::{Error, ErrorKind, Result};
 use crate::explain::Plan;
 use crate::expr::{Aggregate, Expr, MAX_DEPTH, Op};
-use crate::layout::check_limit;
+use crate::limits::check_limit;
 use crate::query::{Output, Query};
 use crate::rows::Rows;
 use crate::scalar::{Operation, Scalar, Slot};

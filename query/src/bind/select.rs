@@ -8,7 +8,7 @@ use super::{Binder, Clause, Environment, Scope};
 use crate::encoding::Direction;
 use crate::error::{Error, ErrorKind, Result};
 use crate::expr::{Expr, Op};
-use crate::layout::check_limit;
+use crate::limits::check_limit;
 use crate::query::{Output, Query};
 use crate::scalar::{Scalar, Slot};
 use crate::statement::{Aggregation, GroupKey, Grouping, MAX_TERMS, Statement};

@@ -3,7 +3,7 @@
 use super::{Binder, Clause};
 use crate::error::{Error, Result};
 use crate::expr::{Comparison, Op};
-use crate::layout::check_limit;
+use crate::limits::check_limit;
 use crate::predicate::Predicate;
 use crate::query::{JoinKind, Joined, Query};
 use crate::scalar::Scalar;

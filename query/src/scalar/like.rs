@@ -1,7 +1,7 @@
 //! Matching text with a `like` pattern.
 
 use crate::error::{Error, Result};
-use crate::layout::check_limit;
+use crate::limits::check_limit;
 
 /// A match can take the pattern's length times the text's. This is SQLite's limit too.
 const MAX_PATTERN_LEN: usize = 50_000;

@@ -8,7 +8,7 @@ use super::cast::text_of;
 use super::like::like;
 use crate::error::Result;
 use crate::expr::Function;
-use crate::layout::check_limit;
+use crate::limits::check_limit;
 use crate::value::Value::{self, Bytes, Integer, Text};
 
 /// `None` if the function does not take such arguments.

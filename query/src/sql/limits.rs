@@ -4,8 +4,7 @@
 pub(super) const MAX_BYTES: usize = 16 << 20;
 /// A token and its share of the syntax tree take up to a kilobyte while a statement is parsed.
 pub(super) const MAX_TOKENS: usize = 1_000_000;
-/// The length of a table's, column's or alias's name.
-pub(super) const MAX_NAME_BYTES: usize = 255;
+
 /// The same as in SQLite.
 pub(super) const MAX_PARAMETERS: usize = 32_766;
 

@@ -4,7 +4,8 @@ use std::ops::{Deref, DerefMut, Range};
 use std::sync::Arc;
 
 use crate::error::Result;
-use crate::layout::{IndexLayout, TableLayout, check_name};
+use crate::layout::{IndexLayout, TableLayout};
+use crate::limits::check_name;
 use crate::predicate::Predicate;
 use crate::query::{Algorithm, Fetch, JoinKind};
 use crate::scalar::Slot;

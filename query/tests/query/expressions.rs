@@ -57,7 +57,7 @@ fn a_number_that_does_not_fit_is_an_error() {
         refused(value_of(cast(too_large, Type::Integer)), Overflow, "the type integer");
     }
     refused(value_of(cast("1e999", Type::Float)), Overflow, "1e999");
-    assert_eq!(value_of(least() % -1).unwrap(), 0.into());
+    assert_eq!(value_of(least() % Expr::from(-1)).unwrap(), 0.into());
 }
 
 #[test]

@@ -5,15 +5,15 @@ use sqlparser::tokenizer::Span;
 
 use super::Context;
 use crate::error::{ErrorKind, Result};
+use crate::limits::MAX_NAME_LEN;
 use crate::sql::keywords::{is_reserved, keyword, word};
-use crate::sql::limits::MAX_NAME_BYTES;
 use crate::sql::text::shown;
 
 /// The name of an output, which nothing has to refer to.
 pub(super) fn label(cx: Context<'_>, ident: &Ident) -> Result<String> {
     let Ident { value, quote_style, span: _ } = ident;
-    if value.len() > MAX_NAME_BYTES {
-        let problem = format!("a name has more than {MAX_NAME_BYTES} bytes");
+    if value.len() > MAX_NAME_LEN {
+        let problem = format!("a name has more than {MAX_NAME_LEN} bytes");
         return Err(cx.text.error(ErrorKind::TooLarge, place(cx, ident), problem));
     }
     if quote_style.is_none() && is_reserved(keyword(&word(value))) {

@@ -1,19 +1,22 @@
-//! A checked table definition, and the pairs that its rows become.
+//! A checked table definition, and the checks of the values in its rows.
+
+mod pairs;
 
 use std::sync::Arc;
 
+pub(crate) use pairs::{Pair, RowFields, owner_in};
+
 use crate::definition::{Column, Index, KeyReuse, Order, Table};
 use crate::dialect::Dialect;
-use crate::encoding::{self, Direction, Fields};
+use crate::encoding::Direction;
 use crate::error::{Error, ErrorKind, Result};
+use crate::limits::{check_limit, check_name};
 use crate::space::Space;
 use crate::value::{Type, Value, listed};
 
-const MAX_NAME_LEN: usize = 255;
 const MAX_COLUMNS: usize = 1000;
 const MAX_KEY_COLUMNS: usize = 32;
 const MAX_INDEXES: usize = 64;
-const MAX_KEY_LEN: usize = 64 << 10;
 
 /// A column of a key.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -52,64 +55,6 @@ pub(crate) struct TableLayout {
     /// The columns outside the primary key, which a row's value holds.
     stored: Vec<usize>,
     whole_row: RowFields,
-}
-
-/// How to read some columns of a table's pairs.
-#[derive(Clone, Debug, Default)]
-pub(crate) struct RowFields {
-    key: Fields,
-    value: Fields,
-    /// The columns that were added later, each with its default.
-    added: Vec<(Option<usize>, Value)>,
-}
-
-impl RowFields {
-    /// Returns the bytes that follow in the key and in the value. `None` means damage.
-    #[inline]
-    pub(crate) fn read<'a>(
-        &self,
-        key: &'a [u8],
-        value: &'a [u8],
-        row: &mut [Value],
-    ) -> Option<[&'a [u8]; 2]> {
-        let (key, mut value) = (self.key.read(key, row)?, self.value.read(value, row)?);
-        for (slot, default) in &self.added {
-            match (*slot, value.is_empty()) {
-                (Some(slot), true) => row[slot].clone_from(default),
-                (Some(slot), false) => {
-                    encoding::take(&mut value, Direction::Ascending, &mut row[slot])?
-                }
-                (None, true) => {}
-                (None, false) => encoding::skip(&mut value, Direction::Ascending)?,
-            }
-        }
-        Some([key, value])
-    }
-}
-
-/// A pair of the store.
-#[derive(Clone, Debug, Default, PartialEq, Eq)]
-pub(crate) struct Pair {
-    pub(crate) key: Vec<u8>,
-    pub(crate) value: Vec<u8>,
-}
-
-pub(crate) fn check_name(what: &str, name: &str) -> Result<()> {
-    check_limit(format_args!("bytes in the name of {what}"), name.len(), MAX_NAME_LEN)?;
-    if name.is_empty() || name.contains(|c: char| c == '.' || c.is_control()) {
-        let rule = "a name is not empty, and has no dots or control characters";
-        return Err(Error::invalid(format!("{name:?} cannot name {what}: {rule}")));
-    }
-    Ok(())
-}
-
-#[inline]
-pub(crate) fn check_limit(what: std::fmt::Arguments<'_>, count: usize, limit: usize) -> Result<()> {
-    if count > limit {
-        let message = format!("{count} {what} are over the limit of {limit}");
-        return Err(Error::new(ErrorKind::TooLarge, message));
-    }
-    Ok(())
 }
 
 impl TableLayout {
@@ -307,46 +252,6 @@ impl TableLayout {
         self.conform(column, value)
     }
 
-    /// Reads each column into the place that `slot` gives it.
-    pub(crate) fn fields(&self, slot: impl Fn(usize) -> Option<usize>) -> RowFields {
-        let key = self.primary.parts.iter().map(|part| (slot(part.column), part.direction));
-        let (first, later) =
-            self.stored.split_at(self.stored.partition_point(|&at| at < self.first_added));
-        let value = Fields::new(first.iter().map(|&column| (slot(column), Direction::Ascending)));
-        let mut added: Vec<_> =
-            later.iter().map(|&at| (slot(at), self.columns[at].default.clone())).collect();
-        while added.pop_if(|(slot, _)| slot.is_none()).is_some() {}
-        let value = if added.is_empty() { value.trimmed() } else { value };
-        RowFields { key: Fields::new(key).trimmed(), value, added }
-    }
-
-    /// Fills `row`, which has a place for each column. `key` is without its space.
-    pub(crate) fn decode(&self, key: &[u8], value: &[u8], row: &mut [Value]) -> Result<()> {
-        match self.whole_row.read(key, value, row) {
-            Some([[], []]) => Ok(()),
-            _ => Err(self.damaged(&self.primary)),
-        }
-    }
-
-    /// Sets `pair` to what `row` has in `index`. Only where its key must not be taken yet does an
-    /// entry of a secondary index have a value.
-    pub(crate) fn encode(&self, index: &IndexLayout, row: &[Value], pair: &mut Pair) -> Result<()> {
-        let Pair { key, value } = pair;
-        key.clear();
-        value.clear();
-        key.extend_from_slice(&index.space.start);
-        index.put_parts(key, row);
-        if self.is_primary(index) {
-            self.stored.iter().for_each(|&column| encoding::put_in_row(value, &row[column]));
-        } else {
-            self.primary.put_parts(if index.claims(row) { value } else { key }, row);
-        }
-        let (table, len) = (&self.name, pair.key.len() - index.space.start.len());
-        check_limit(format_args!("bytes in a key of {table}.{}", index.name), len, MAX_KEY_LEN)?;
-        let len = pair.value.len();
-        check_limit(format_args!("bytes in a row of {table}"), len, stepwell::MAX_VALUE_LEN)
-    }
-
     pub(crate) fn is_primary(&self, index: &IndexLayout) -> bool {
         index.space.id == self.primary.space.id
     }
@@ -378,28 +283,6 @@ impl TableLayout {
             false => Error::damaged(format_args!("an entry of index {}.{}", self.name, index.name)),
         }
     }
-}
-
-impl IndexLayout {
-    #[inline]
-    pub(crate) fn put_parts(&self, out: &mut Vec<u8>, row: &[Value]) {
-        for part in &self.parts {
-            encoding::put_in_key(out, &row[part.column], part.direction);
-        }
-    }
-
-    /// Whether no other row may have the values that `row` has in this index.
-    #[inline]
-    pub(crate) fn claims(&self, row: &[Value]) -> bool {
-        self.is_unique && self.parts.iter().all(|part| !row[part.column].is_null())
-    }
-}
-
-/// The primary key in an index entry. An entry that claims its key has it as its value, and any other
-/// has it behind the indexed columns.
-#[inline]
-pub(crate) fn owner_in<'a>(rest_of_key: &'a [u8], value: &'a [u8]) -> &'a [u8] {
-    if value.is_empty() { rest_of_key } else { value }
 }
 
 fn no_column(table: &str, name: &str) -> Error {
