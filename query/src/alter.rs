@@ -202,6 +202,7 @@ impl Catalog {
             db.delete(prefix.next_row_id(space))?;
             db.delete(prefix.greatest_removed_key(space))?;
             self.shared.row_ids.forget(space);
+            self.shared.taken_keys.forget(space);
         }
         self.alter(|schema| {
             schema.dropped.retain(|space| !dropped.contains(space));

@@ -1,8 +1,10 @@
 //! The handle to the tables under one prefix.
 
 use std::fmt;
+use std::ops::Range;
 use std::path::PathBuf;
-use std::sync::Arc;
+use std::sync::atomic::AtomicI64;
+use std::sync::{Arc, Weak};
 
 use arc_swap::ArcSwap;
 use stepwell::{Db, Readable};
@@ -13,10 +15,10 @@ use crate::definition::Table;
 use crate::error::{Error, ErrorKind, Result};
 use crate::explain::Plan;
 
+use crate::by_space::BySpace;
 use crate::prefixes::check_unused;
 use crate::query::Query;
 use crate::row::Row;
-use crate::row_id::RowIds;
 use crate::rows::Rows;
 use crate::schema::{self, Header, Schema};
 use crate::space::Prefix;
@@ -40,7 +42,10 @@ pub struct Catalog {
 pub(crate) struct Shared {
     pub(crate) db: Db,
     pub(crate) prefix: Prefix,
-    pub(crate) row_ids: RowIds,
+    /// What is left of each table's block of hidden row ids.
+    pub(crate) row_ids: BySpace<Range<i64>>,
+    /// The greatest generated key that open transactions have taken.
+    pub(crate) taken_keys: BySpace<Weak<AtomicI64>>,
     /// The newest that has been seen. Another handle may have changed it since.
     schema: ArcSwap<Schema>,
 }
@@ -67,7 +72,8 @@ impl Catalog {
         let shared = Shared {
             db: db.clone(),
             prefix,
-            row_ids: RowIds::default(),
+            row_ids: BySpace::default(),
+            taken_keys: BySpace::default(),
             schema: ArcSwap::default(),
         };
         let catalog = Self { shared: Arc::new(shared), spill_folder: None };

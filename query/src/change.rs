@@ -141,7 +141,6 @@ impl Editor<'_> {
     fn create_table(&mut self, mut table: Table) -> Result<()> {
         self.respell(&mut table.key, &table.columns)?;
         for column in &mut table.columns {
-            self.dialect.adapt(&mut column.default, column.kind);
             if self.dialect == Dialect::Sql && table.key.iter().any(|key| key.column == column.name)
             {
                 column.is_nullable = false;
@@ -217,7 +216,7 @@ impl Editor<'_> {
         Ok(true)
     }
 
-    fn add_column(&mut self, table: &str, mut column: Column) -> Result<()> {
+    fn add_column(&mut self, table: &str, column: Column) -> Result<()> {
         let table = self.take_table(table)?;
         let mut definition = table.definition();
         self.check_new_column(&table.name, &definition.columns, &column.name)?;
@@ -227,7 +226,7 @@ impl Editor<'_> {
                 format!("{table}.{column} cannot be null, so it needs a default to be added");
             return Err(Error::new(ErrorKind::Null, message));
         }
-        self.dialect.adapt(&mut column.default, column.kind);
+
         definition.columns.push(column);
         self.redefine(&table, definition)
     }

@@ -50,12 +50,14 @@ struct Details {
     kind: ErrorKind,
     message: String,
     store: Option<stepwell::Error>,
+    /// Where the subquery that it concerns starts in the text of its SQL.
+    subquery: Option<usize>,
 }
 
 impl Error {
     #[cold]
     pub(crate) fn new(kind: ErrorKind, message: impl Into<String>) -> Self {
-        Self(Box::new(Details { kind, message: message.into(), store: None }))
+        Self(Box::new(Details { kind, message: message.into(), store: None, subquery: None }))
     }
 
     pub(crate) fn invalid(message: impl Into<String>) -> Self {
@@ -68,6 +70,20 @@ impl Error {
 
     pub(crate) fn spill(folder: &std::path::Path, error: &io::Error) -> Self {
         Self::new(ErrorKind::Spill, format!("cannot spill to a file in {folder:?}: {error}"))
+    }
+
+    /// The innermost subquery counts.
+    pub(crate) fn in_subquery(mut self, source_offset: Option<usize>) -> Self {
+        self.0.subquery = self.0.subquery.or(source_offset);
+        self
+    }
+
+    /// If it concerns a subquery, adds what `place` makes of that one's offset.
+    pub(crate) fn with_place<P: fmt::Display>(mut self, place: impl FnOnce(usize) -> P) -> Self {
+        if let Some(offset) = self.0.subquery.take() {
+            self.0.message += &format!(" (in the subquery at {})", place(offset));
+        }
+        self
     }
 
     /// The cause.
@@ -89,7 +105,12 @@ impl From<stepwell::Error> for Error {
             stepwell::ErrorKind::TooLarge => ErrorKind::TooLarge,
             _ => ErrorKind::Store,
         };
-        Self(Box::new(Details { kind, message: error.to_string(), store: Some(error) }))
+        Self(Box::new(Details {
+            kind,
+            message: error.to_string(),
+            store: Some(error),
+            subquery: None,
+        }))
     }
 }
 

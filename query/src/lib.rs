@@ -36,6 +36,7 @@ mod view;
 // The handles.
 mod alter;
 mod backfill;
+mod by_space;
 mod catalog;
 mod check;
 mod prefixes;

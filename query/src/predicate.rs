@@ -68,6 +68,16 @@ pub(crate) fn all_hold(predicates: &[Predicate], row: &[Value]) -> Result<bool> 
     Ok(true)
 }
 
+/// The same bound on integers, as an integer: `> 2.5` is `> 2`.
+fn whole_bound(comparison: Comparison, bound: f64) -> Option<Value> {
+    let whole = match comparison {
+        Comparison::Gt | Comparison::Le => bound.floor(),
+        Comparison::Ge | Comparison::Lt => bound.ceil(),
+        Comparison::Eq | Comparison::Ne => bound,
+    };
+    Value::Float(whole).exactly(Type::Integer)
+}
+
 impl Predicate {
     pub(crate) fn new(condition: Scalar, kind_of: &dyn Fn(Slot) -> Type) -> Self {
         Self::of(condition, false, kind_of)
@@ -124,6 +134,10 @@ impl Predicate {
             |comparison: Comparison| if is_negated { comparison.negated() } else { comparison };
         let compare = |slot, comparison, value: &Value| match value.kind() {
             None => Some(Self::constant(false)),
+            Some(Type::Float) if kind_of(slot) == Type::Integer => {
+                let bound = whole_bound(signed(comparison), value.as_float()?)?;
+                Some(Self::Test(slot, Test::Compare(signed(comparison), bound)))
+            }
             Some(kind) if kind != kind_of(slot) => None,
             Some(_) => Some(Self::Test(slot, Test::Compare(signed(comparison), value.clone()))),
         };
@@ -180,7 +194,7 @@ impl Predicate {
     pub(crate) fn may_fail(&self) -> bool {
         match self {
             Self::Test(..) | Self::Columns(..) => false,
-            Self::Computed(_) => true,
+            Self::Computed(condition) => condition.may_fail(),
             Self::All(list) | Self::Any(list) => list.iter().any(Self::may_fail),
         }
     }
@@ -237,12 +251,13 @@ impl Predicate {
         }
     }
 
-    /// How many leaves it has, with each value of a list as one.
-    pub(crate) fn constants(&self) -> usize {
+    /// How many constants it has for the slots that `is_counted` picks.
+    pub(crate) fn constants(&self, is_counted: &dyn Fn(Slot) -> bool) -> usize {
         match self {
-            Self::All(list) | Self::Any(list) => list.iter().map(Self::constants).sum(),
-            Self::Test(_, Test::In { values, .. }) => values.len(),
-            _ => 1,
+            Self::All(list) | Self::Any(list) => list.iter().map(|p| p.constants(is_counted)).sum(),
+            Self::Test(slot, Test::In { values, .. }) if is_counted(*slot) => values.len(),
+            Self::Test(slot, _) => is_counted(*slot).into(),
+            Self::Columns(..) | Self::Computed(_) => 0,
         }
     }
 

@@ -36,6 +36,8 @@ pub struct Query {
     pub(crate) offset: Option<Expr>,
     pub(crate) memory: Option<usize>,
     pub(crate) keeps_join_order: bool,
+    /// Where it starts in the text of its SQL.
+    pub(crate) source_offset: Option<usize>,
 }
 
 /// A table, and how it is joined to those before it.
@@ -45,6 +47,7 @@ pub(crate) struct Joined {
     pub(crate) kind: JoinKind,
     pub(crate) on: Filter,
     /// Columns that must equal those of their name in a table before, and are then hidden by them.
+    /// A right or full join has none.
     pub(crate) using: Vec<String>,
 }
 
@@ -102,6 +105,7 @@ impl Query {
             offset: None,
             memory: None,
             keeps_join_order: false,
+            source_offset: None,
         }
     }
 

@@ -1,11 +1,6 @@
-//! Hidden row ids, reserved in blocks so that inserts share no key, and the generated keys that open
-//! transactions have taken.
+//! Hidden row ids, reserved in blocks so that inserts share no key.
 
-use std::collections::HashMap;
 use std::ops::Range;
-use std::process;
-use std::sync::atomic::AtomicI64;
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError, TryLockError, Weak};
 
 use crate::catalog::Catalog;
 use crate::encoding::{Direction, key_of, take_integer};
@@ -16,51 +11,6 @@ use crate::view::View;
 use crate::write::Journal;
 
 const BLOCK: i64 = 4096;
-
-pub(crate) struct RowIds {
-    /// What is left of each table's block.
-    blocks: BySpace<Range<i64>>,
-    taken_keys: BySpace<Weak<AtomicI64>>,
-    process: u32,
-}
-
-type BySpace<T> = Mutex<HashMap<i64, T>>;
-
-impl Default for RowIds {
-    fn default() -> Self {
-        Self { blocks: Mutex::default(), taken_keys: Mutex::default(), process: process::id() }
-    }
-}
-
-impl RowIds {
-    pub(crate) fn forget(&self, space: i64) {
-        self.lock(&self.blocks).map(|mut blocks| blocks.remove(&space));
-        self.lock(&self.taken_keys).map(|mut keys| keys.remove(&space));
-    }
-
-    /// The greatest generated key that the holders of the result have taken.
-    pub(crate) fn taken_key(&self, space: i64) -> Arc<AtomicI64> {
-        let mut keys = self.lock(&self.taken_keys);
-        keys.as_ref().and_then(|keys| keys.get(&space)?.upgrade()).unwrap_or_else(|| {
-            let none_yet = Arc::new(AtomicI64::new(i64::MIN));
-            keys.as_mut().map(|keys| keys.insert(space, Arc::downgrade(&none_yet)));
-            none_yet
-        })
-    }
-
-    /// `None` in a forked child, if a thread that it does not have holds the lock. A panic leaves at
-    /// worst an empty block.
-    fn lock<'a, T>(&self, mutex: &'a Mutex<T>) -> Option<MutexGuard<'a, T>> {
-        match mutex.try_lock() {
-            Ok(guard) => Some(guard),
-            Err(TryLockError::Poisoned(poisoned)) => Some(poisoned.into_inner()),
-            Err(TryLockError::WouldBlock) if self.process != process::id() => None,
-            Err(TryLockError::WouldBlock) => {
-                Some(mutex.lock().unwrap_or_else(PoisonError::into_inner))
-            }
-        }
-    }
-}
 
 /// The next `count` ids, after those that the record at `key` has given out.
 fn unused_ids(store: &stepwell::Transaction, key: &[u8], count: i64) -> Result<Range<i64>> {
@@ -81,7 +31,7 @@ pub(crate) fn next_in_transaction(
 
 impl Catalog {
     pub(crate) fn next_row_id(&self, table: &TableLayout) -> Result<i64> {
-        let Some(mut blocks) = self.shared.row_ids.lock(&self.shared.row_ids.blocks) else {
+        let Some(mut blocks) = self.shared.row_ids.lock() else {
             // The engine refuses a child's write, and says why.
             return Ok(self.reserve_row_ids(table)?.start);
         };

@@ -17,14 +17,14 @@ const BLOCK_SIZE: u64 = 2048;
 pub(crate) struct ValueSet {
     /// Every member has this type, if it is known. Otherwise whole numbers are integers.
     kind: Option<Type>,
-    members: Members,
+    members: Storage,
     pub(crate) has_null: bool,
     /// Whether it was given no value at all, not even one that its type cannot hold.
     pub(crate) is_empty: bool,
 }
 
 /// Sorted and distinct, with no null.
-enum Members {
+enum Storage {
     Memory(Arc<[Value]>),
     File(SortedFile),
 }
@@ -42,7 +42,7 @@ impl ValueSet {
         values: impl Iterator<Item = Result<Value>>,
         budget: &Budget,
     ) -> Result<Self> {
-        let members = Members::Memory(Arc::default());
+        let members = Storage::Memory(Arc::default());
         let mut set = Self { kind, members, has_null: false, is_empty: true };
         let mut sorter = Sorter::distinct(budget);
         for value in values {
@@ -56,7 +56,7 @@ impl ValueSet {
         while let Some(key) = sorter.next()? {
             keys.push(key);
             if keys.memory() + keys.len() * VALUE_OVERHEAD > budget.memory {
-                set.members = Members::File(SortedFile::new(&keys, sorter, budget)?);
+                set.members = Storage::File(SortedFile::new(&keys, sorter, budget)?);
                 return Ok(set);
             }
         }
@@ -68,7 +68,7 @@ impl ValueSet {
         let mut values = values.ok_or_else(damaged_record)?;
         // Keys put all floats before all integers.
         values.sort_by(|a, b| a.compare(b).unwrap_or(Ordering::Equal));
-        set.members = Members::Memory(values.into());
+        set.members = Storage::Memory(values.into());
         Ok(set)
     }
 
@@ -85,15 +85,15 @@ impl ValueSet {
     /// The members, unless they are in a file.
     pub(crate) fn in_memory(&self) -> Option<&Arc<[Value]>> {
         match &self.members {
-            Members::Memory(values) => Some(values),
-            Members::File(_) => None,
+            Storage::Memory(values) => Some(values),
+            Storage::File(_) => None,
         }
     }
 
     pub(crate) fn spilled_bytes(&self) -> u64 {
         match &self.members {
-            Members::Memory(_) => 0,
-            Members::File(sorted) => {
+            Storage::Memory(_) => 0,
+            Storage::File(sorted) => {
                 sorted.file.lock().unwrap_or_else(PoisonError::into_inner).size.bytes
             }
         }
@@ -105,8 +105,8 @@ impl ValueSet {
             return Ok(self.is_empty.then_some(false));
         }
         let is_found = match &self.members {
-            Members::Memory(values) => value.is_among(values),
-            Members::File(file) => self.key(value).map_or(Ok(false), |key| file.contains(&key))?,
+            Storage::Memory(values) => value.is_among(values),
+            Storage::File(file) => self.key(value).map_or(Ok(false), |key| file.contains(&key))?,
         };
         Ok((is_found || !self.has_null).then_some(is_found))
     }

@@ -44,17 +44,17 @@ pub(crate) struct Binder<'a> {
     /// Their results take the slots after the tables'.
     pub(super) aggregates: Vec<Aggregation>,
     pub(super) outputs: Vec<Typed>,
-    /// Each with its place among the outputs.
-    aliases: Vec<(String, usize)>,
+
     copied: usize,
+    parameter_bytes: usize,
     pub(crate) subplans: Vec<Plan>,
 }
 
 impl<'a> Binder<'a> {
     pub(crate) fn new(environment: Environment<'a>, outer: Option<&'a Scope<'a>>) -> Self {
         let scope = Scope::new(environment.bindings.dialect, outer);
-        let (aggregates, outputs, aliases, subplans) = Default::default();
-        Self { environment, scope, aggregates, outputs, aliases, copied: 0, subplans }
+        let (aggregates, outputs, subplans) = Default::default();
+        Self { environment, scope, aggregates, outputs, copied: 0, parameter_bytes: 0, subplans }
     }
 
     pub(super) fn dialect(&self) -> Dialect {
@@ -114,14 +114,14 @@ impl<'a> Binder<'a> {
             values.extend(slots.into_iter().map(|slot| self.slot(slot)));
             check_limit(format_args!("columns in a result"), values.len(), MAX_OUTPUTS)?;
         }
-        (self.aliases, self.outputs) = (aliases, values.clone());
+        (self.scope.aliases, self.outputs) = (aliases, values.clone());
         Ok((names.into(), values))
     }
 
     /// A term of an order, where an alias comes before a column of its name.
     pub(super) fn order_term(&mut self, expr: &Expr, clause: Clause) -> Result<Typed> {
         match (&expr.op, &expr.args[..]) {
-            (Op::Column(name), _) => match self.alias(name) {
+            (Op::Column(name), _) => match self.scope.alias(name) {
                 Some(at) => self.output(at, clause),
                 None => self.bind(expr, clause),
             },
@@ -135,10 +135,7 @@ impl<'a> Binder<'a> {
     pub(crate) fn bind(&mut self, expr: &Expr, clause: Clause) -> Result<Typed> {
         match &expr.op {
             Op::Value(value) => literal(value),
-            Op::Parameter(at) => match self.environment.bindings.parameters.get(*at) {
-                Some(value) => literal(value),
-                None => Err(Error::invalid(format!("parameter {} has no value", at + 1))),
-            },
+            Op::Parameter(at) => self.parameter(*at),
             Op::Column(name) => self.column(name, clause),
             Op::Position(position) => self.position(*position, clause),
             Op::Aggregate { function, is_distinct } => {
@@ -160,15 +157,23 @@ impl<'a> Binder<'a> {
         }
     }
 
-    fn alias(&self, name: &str) -> Option<usize> {
-        let found = self.aliases.iter().find(|alias| self.dialect().is_same_name(&alias.0, name));
-        found.map(|alias| alias.1)
+    /// Each use is a copy.
+    fn parameter(&mut self, at: usize) -> Result<Typed> {
+        let value = self.environment.bindings.parameters.get(at);
+        let value =
+            value.ok_or_else(|| Error::invalid(format!("parameter {} has no value", at + 1)))?;
+        if let Some(bytes) = value.as_bytes() {
+            self.parameter_bytes = self.parameter_bytes.saturating_add(bytes.len());
+            let what = format_args!("bytes in all uses of parameters");
+            check_limit(what, self.parameter_bytes, stepwell::MAX_BATCH_SIZE)?;
+        }
+        literal(value)
     }
 
     /// A column comes before an alias of its name, as in SQLite. But the builder has no other way to
     /// group by an expression, so there an alias comes first where it can be meant.
     fn column(&mut self, name: &str, clause: Clause) -> Result<Typed> {
-        let alias = self.alias(name);
+        let alias = self.scope.alias(name);
         let comes_first = |&at: &usize| match (self.dialect(), clause) {
             (Dialect::Builder, Clause::AfterGroups) => true,
             (Dialect::Builder, Clause::Group) => !self.has_aggregate(&self.outputs[at].scalar),
@@ -234,7 +239,8 @@ impl<'a> Binder<'a> {
 
     /// Returns the kinds of its columns too.
     fn subquery(&self, query: &Query, purpose: Purpose) -> Result<(Rows<'a>, Vec<Kind>)> {
-        let (statement, kinds) = bind_query(self.environment, query, purpose, Some(&self.scope))?;
+        let bound = bind_query(self.environment, query, purpose, Some(&self.scope));
+        let (statement, kinds) = bound.map_err(|error| error.in_subquery(query.source_offset))?;
         Ok((Rows::new(View::Lent(self.environment.reader), statement)?, kinds))
     }
 

@@ -2,6 +2,7 @@
 
 use std::fmt;
 
+use crate::expr::Comparison;
 use crate::scalar::{Operation, Scalar};
 use crate::value::{Type, Value};
 
@@ -93,8 +94,12 @@ impl Typed {
 
     /// Terms whose encodings, one after the other, sort as this one's values do.
     pub(super) fn into_sort_keys(self) -> impl Iterator<Item = Scalar> {
-        // Large integers can round to one float, and the second term breaks those ties.
-        let rounded = (self.kind == Kind::Number).then(|| self.clone().cast(Type::Float).scalar);
-        rounded.into_iter().chain([self.into_key()])
+        // Large integers can round to one float. Of those, any that is a float is 2^63, and comes last.
+        let mixed = (self.kind == Kind::Number).then(|| {
+            let sides = [self.clone(), Self::constant(i64::MAX.into())];
+            let is_beyond = Self::apply(Operation::Compare(Comparison::Gt), sides, Kind::BOOLEAN);
+            [self.clone().cast(Type::Float).scalar, is_beyond.scalar]
+        });
+        mixed.into_iter().flatten().chain([self.into_key()])
     }
 }

@@ -16,11 +16,19 @@ pub(crate) struct Scope<'a> {
     outer: Option<&'a Scope<'a>>,
     /// Columns that need their table's name, and that `*` leaves out.
     hidden: Vec<Slot>,
+    /// Each with its place among the outputs.
+    pub(super) aliases: Vec<(String, usize)>,
 }
 
 impl<'a> Scope<'a> {
     pub(crate) fn new(dialect: Dialect, outer: Option<&'a Scope<'a>>) -> Self {
-        Self { members: Members::default(), dialect, outer, hidden: Vec::new() }
+        Self {
+            members: Members::default(),
+            dialect,
+            outer,
+            hidden: Vec::new(),
+            aliases: Vec::new(),
+        }
     }
 
     /// Its columns take the next slots.
@@ -50,6 +58,11 @@ impl<'a> Scope<'a> {
         }
         let slots = self.members.iter().flat_map(Member::visible_slots);
         Ok(slots.filter(|slot| !self.hidden.contains(slot)).collect())
+    }
+
+    pub(super) fn alias(&self, name: &str) -> Option<usize> {
+        let found = self.aliases.iter().find(|alias| self.dialect.is_same_name(&alias.0, name));
+        found.map(|alias| alias.1)
     }
 
     fn member(&self, name: &str) -> Result<Option<&Member>> {
@@ -87,7 +100,7 @@ impl<'a> Scope<'a> {
 
     pub(super) fn not_found(&self, name: &str) -> Error {
         let mut outer = std::iter::successors(self.outer, |scope| scope.outer);
-        if outer.any(|scope| !matches!(scope.find(name), Ok(None))) {
+        if outer.any(|scope| !matches!(scope.find(name), Ok(None)) || scope.alias(name).is_some()) {
             let message = format!(
                 "a correlated subquery is not supported: {name:?} is a column of the query around it"
             );

@@ -1,7 +1,7 @@
 //! The tables of a query, and where each condition on their rows is enforced.
 
 use super::{Binder, Clause};
-use crate::error::{Error, Result};
+use crate::error::Result;
 use crate::expr::{Comparison, Op};
 use crate::limits::check_limit;
 use crate::predicate::Predicate;
@@ -59,9 +59,7 @@ impl Binder<'_> {
         let table = schema.find_table(&source.table, dialect)?;
         let partners = using.iter().map(|name| self.scope.resolve(name));
         let partners = partners.collect::<Result<Vec<_>>>()?;
-        if !using.is_empty() && kind.keeps_inner() {
-            return Err(Error::invalid("a right or full join needs `on`, not `using`"));
-        }
+
         self.scope.add(table, source.alias.as_deref())?;
 
         let at = self.scope.members.len() - 1;

@@ -72,7 +72,7 @@ impl Intervals {
             return Self::column_by_column(&others, columns, MAX_INTERVALS);
         };
         let whole = Self::column_by_column(&others, columns, MAX_INTERVALS);
-        others.retain(|other| other.constants() <= FEW_CONSTANTS);
+        others.retain(|other| other.constants(&|_| true) <= FEW_CONSTANTS);
         others.truncate(FEW_CONSTANTS);
         let (mut list, mut are_points, mut is_enforced) = (Vec::new(), true, true);
         for branch in branches {
@@ -106,13 +106,17 @@ impl Intervals {
         most: usize,
     ) -> Self {
         let size: usize = conjuncts.iter().map(|conjunct| conjunct.size()).sum();
-        let most = most.max(conjuncts.iter().map(|conjunct| conjunct.constants()).sum());
+        let most = most.max(conjuncts.iter().map(|conjunct| conjunct.constants(&|_| true)).sum());
         // Those with one value for each column so far, which the next column can narrow.
         let mut points = vec![(Interval::everything(), Vec::new())];
         let (mut list, mut exact) = (Vec::new(), 0);
         let mut depth = 0;
         'columns: for &(slot, direction) in columns {
-            if points.is_empty() || (depth > 0 && points.len() * size > MAX_WORK) {
+            // Each point takes a pass over the conditions, and over their lists for this column.
+            let lists: usize =
+                conjuncts.iter().map(|conjunct| conjunct.constants(&|own| own == slot)).sum();
+            let work = points.len().saturating_mul(size + lists);
+            if points.is_empty() || (points.len() > 1 && work > MAX_WORK) {
                 break;
             }
             let (mut narrowed, mut ranges) = (Vec::new(), Vec::new());

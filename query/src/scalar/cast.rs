@@ -22,7 +22,7 @@ pub(super) fn cast(value: Cow<'_, Value>, kind: Type) -> Result<Cow<'_, Value>> 
         Value::Integer(_) | Value::Float(_) => Ok(value.clone().into_owned()),
         _ => match parse_number(value.as_bytes().unwrap_or_default(), kind) {
             Some(Value::Float(float)) if float.is_infinite() => Err(too_large()),
-            number => number.ok_or_else(|| refusal("it is not a number")),
+            number => number.ok_or_else(|| refusal("it is not a number of that type")),
         },
     };
     Ok(Cow::Owned(match kind {
@@ -48,8 +48,12 @@ fn parse_number(bytes: &[u8], wanted: Type) -> Option<Value> {
         return None;
     }
     let float = text.parse().ok()?;
-    if wanted != Type::Integer || text.contains(['e', 'E']) {
+    if wanted != Type::Integer {
         return Some(Value::Float(float));
+    }
+    // SQLite would stop at the exponent, and make 1 of 1e2.
+    if text.contains(['e', 'E']) {
+        return None;
     }
     // A float would round digits that an integer can hold, or round them into its range.
     match text.split('.').next()? {

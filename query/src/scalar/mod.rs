@@ -77,6 +77,20 @@ impl Scalar {
         }
     }
 
+    /// Whether some values make it an error: it has arithmetic, or a cast that needs a fitting value.
+    pub(crate) fn may_fail(&self) -> bool {
+        use Function::{Abs, Add, Divide, Multiply, Negate, Remainder, Subtract};
+        match self {
+            Self::Slot(_) | Self::Constant(_) => false,
+            Self::Apply(Operation::Cast(_), _) => true,
+            Self::Apply(
+                Operation::Call(Add | Subtract | Multiply | Divide | Remainder | Negate | Abs),
+                _,
+            ) => true,
+            Self::Apply(_, args) => args.iter().any(Self::may_fail),
+        }
+    }
+
     /// How many parts it has. A long constant counts as several.
     pub(crate) fn size(&self) -> usize {
         match self {

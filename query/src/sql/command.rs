@@ -22,7 +22,7 @@ pub(super) enum Command {
 }
 
 /// What the parser makes of a statement, apart from any `explain`.
-pub(super) enum Operation {
+pub(super) enum Lowered {
     Select(Box<Query>),
     Write(Write),
     Change(Change),
@@ -62,9 +62,9 @@ impl Command {
         let start = tokens[0].span;
         let command = if OPERATIONS.iter().any(|words| starts_with(tokens, words)) {
             match parse(text, lexed)? {
-                Operation::Select(query) => return Ok(Self::Select(mode, query)),
-                Operation::Write(write) => return Ok(Self::Write(mode, write)),
-                Operation::Change(change) => Self::Change(change),
+                Lowered::Select(query) => return Ok(Self::Select(mode, query)),
+                Lowered::Write(write) => return Ok(Self::Write(mode, write)),
+                Lowered::Change(change) => Self::Change(change),
             }
         } else {
             Self::read_transaction(text, tokens)?

@@ -6,7 +6,7 @@ use sqlparser::keywords::Keyword;
 use sqlparser::parser::{Parser, ParserError};
 use sqlparser::tokenizer::{Token, TokenWithSpan};
 
-use super::command::Operation;
+use super::command::Lowered;
 use super::dialect::{Sqlite, is_tight_operator};
 use super::keywords::{self, is_reserved, keyword, starts_with};
 use super::lexer::Lexed;
@@ -16,7 +16,7 @@ use super::text::{Text, offset, span, too_large};
 use super::unsupported;
 use crate::error::{Error, ErrorKind, Result};
 
-pub(super) fn parse(text: Text<'_>, lexed: Lexed) -> Result<Operation> {
+pub(super) fn parse(text: Text<'_>, lexed: Lexed) -> Result<Lowered> {
     let Lexed { tokens, parameters } = lexed;
     unsupported::refuse_tokens(text, &tokens)?;
     let tokens = adapt(text, tokens)?;
@@ -103,7 +103,7 @@ struct Job<'a> {
 impl Job<'_> {
     /// `None` if the statement is nested too deeply. The syntax tree is dropped before this returns,
     /// and so on the same stack.
-    fn run(&mut self, budget: &StackBudget) -> Result<Option<Operation>> {
+    fn run(&mut self, budget: &StackBudget) -> Result<Option<Lowered>> {
         let tokens = std::mem::take(&mut self.tokens);
         let parser = Parser::new(&Sqlite).with_recursion_limit(budget.nesting);
         let mut parser = parser.with_tokens_with_locations(tokens);

@@ -50,7 +50,7 @@ impl Session {
     /// Gives every statement this [`Query::memory_budget`].
     #[must_use]
     pub fn memory_budget(mut self, bytes: usize) -> Self {
-        self.memory = Some(bytes.min(i32::MAX as usize));
+        self.memory = Some(bytes);
         self
     }
 
@@ -85,7 +85,8 @@ impl Session {
         statement: &Statement,
         parameters: impl IntoValues,
     ) -> Result<Answer<'_>> {
-        self.run_values(statement, parameters.into_values())
+        let answer = self.run_values(statement, parameters.into_values());
+        answer.map_err(|error| error.with_place(|offset| statement.place(offset)))
     }
 
     fn run_values(&mut self, statement: &Statement, mut values: Vec<Value>) -> Result<Answer<'_>> {

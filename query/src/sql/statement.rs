@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use super::command::{Command, Mode};
 use super::lexer::lex;
-use super::text::{Place, Text};
+use super::text::{Place, Text, span};
 #[cfg(doc)]
 use crate::error::ErrorKind;
 use crate::error::Result;
@@ -19,6 +19,9 @@ pub struct Statement {
     command: Arc<Command>,
     parameters: usize,
     line: u64,
+    /// Its text and where that starts, for the errors that only running it finds.
+    sql: Arc<str>,
+    origin: Place,
 }
 
 impl Statement {
@@ -38,7 +41,13 @@ impl Statement {
         let lexed = lex(text)?;
         let start = lexed.tokens.first().map_or(text.origin, |first| text.place(first.span));
         let parameters = lexed.parameters;
-        Ok(Self { command: Arc::new(Command::read(text, lexed)?), parameters, line: start.line })
+        Ok(Self {
+            command: Arc::new(Command::read(text, lexed)?),
+            parameters,
+            line: start.line,
+            sql: text.sql.into(),
+            origin: text.origin,
+        })
     }
 
     /// How many values it takes.
@@ -61,6 +70,10 @@ impl Statement {
     /// The line on which it starts in its script, from 1.
     pub fn line(&self) -> u64 {
         self.line
+    }
+
+    pub(super) fn place(&self, offset: usize) -> Place {
+        Text { sql: &self.sql, origin: self.origin }.place(span(offset, offset))
     }
 
     pub(super) fn command(&self) -> &Command {

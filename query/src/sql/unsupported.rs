@@ -61,6 +61,9 @@ pub(super) fn refuse_tokens(text: Text<'_>, tokens: &[TokenWithSpan]) -> Result<
                 Keyword::ON if starts_with(&tokens[index..], "on update") => {
                     return Err(text.unsupported(found.span, "`on update`"));
                 }
+                Keyword::LIMIT if starts_with(&tokens[index..], "limit all") => {
+                    return Err(text.unsupported(found.span, "`limit all`"));
+                }
                 _ => continue,
             },
         };

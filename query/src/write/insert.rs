@@ -143,8 +143,8 @@ impl BoundInsert {
                 writer.add(&row, is_fresh)?;
                 returning.add(&row)?;
                 last_key = table.generated_key(&row);
-            } else if is_fresh {
-                writer.keys.forget(table);
+            } else {
+                writer.discard(&row, is_fresh);
             }
         }
         Ok(last_key)
@@ -189,8 +189,10 @@ impl ReadRows {
 impl Handler {
     fn new(target: &Target<'_>, clause: &OnConflict) -> Result<Self> {
         let table = target.table;
-        // The primary key and then the newest index, which is the order in which SQLite looks.
-        let unique = table.indexes.iter().rev().filter(|index| index.is_unique);
+        // The primary key and then the newest index, which is the order in which SQLite looks. An index
+        // that is being built may yet fail, so it must cost no row: a duplicate there is an error.
+        let unique =
+            table.indexes.iter().rev().filter(|index| index.is_unique && index.build.is_none());
         let mut indexes: Vec<_> = [&table.primary]
             .into_iter()
             .filter(|_| !table.has_row_id())
@@ -201,8 +203,7 @@ impl Handler {
             let columns =
                 target.columns(names.iter().map(String::as_str), "an upsert's key names")?;
             indexes.retain(|index| {
-                index.build.is_none()
-                    && index.parts.len() == columns.len()
+                index.parts.len() == columns.len()
                     && index.parts.iter().all(|part| columns.contains(&part.column))
             });
             if indexes.is_empty() {

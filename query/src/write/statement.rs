@@ -148,7 +148,7 @@ pub struct Written {
 
 impl Written {
     /// How many rows were inserted or updated.
-    pub fn rows(&self) -> u64 {
+    pub fn changed(&self) -> u64 {
         self.rows
     }
 

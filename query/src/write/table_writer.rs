@@ -1,7 +1,7 @@
 //! Writing the rows of one table together with their index entries.
 
 use super::Journal;
-use super::generated_keys::{self, GeneratedKeys};
+use super::generated_keys::GeneratedKeys;
 use super::rewrite::Changes;
 use crate::catalog::Catalog;
 use crate::error::Result;
@@ -29,7 +29,7 @@ impl TableWriter<'_> {
             self.journal.keep_statement();
         } else {
             self.journal.undo_statement();
-            self.keys.forget(self.table);
+            self.keys.of(self.table, self.is_uncommitted).note_undone();
         }
         outcome
     }
@@ -37,7 +37,14 @@ impl TableWriter<'_> {
     /// Adds a row that has a value for each of the caller's columns, or else writes nothing.
     pub(crate) fn insert(&mut self, mut row: Vec<Value>) -> Result<()> {
         let is_fresh = self.complete(&mut row)?;
-        self.add(&row, is_fresh).inspect_err(|_| self.keys.forget(self.table))
+        self.add(&row, is_fresh).inspect_err(|_| self.discard(&row, is_fresh))
+    }
+
+    /// For a complete row that is not to be added after all.
+    pub(super) fn discard(&mut self, row: &[Value], is_fresh: bool) {
+        if let Some(key) = self.table.generated_key(row).filter(|_| is_fresh) {
+            self.keys.of(self.table, self.is_uncommitted).give_back(key);
+        }
     }
 
     /// Checks the values, and gives the row its id or generated key. Returns whether it did, which
@@ -49,7 +56,11 @@ impl TableWriter<'_> {
             table.admit(column, value)?;
         }
         if let Some(column) = generated {
-            row[column] = self.keys.next(self.catalog, self.journal, table)?.into();
+            row[column] = self
+                .keys
+                .of(table, self.is_uncommitted)
+                .next(self.catalog, self.journal, table)?
+                .into();
         } else if table.has_row_id() && self.is_uncommitted {
             row.push(row_id::next_in_transaction(self.catalog, self.journal, table)?.into());
         } else if table.has_row_id() {
@@ -71,7 +82,7 @@ impl TableWriter<'_> {
             }
         }
         if let Some(key) = table.generated_key(row) {
-            self.keys.note_inserted(table, key);
+            self.keys.of(table, self.is_uncommitted).note_inserted(key);
         }
         pairs[..count].iter().try_for_each(|pair| journal.put_new(pair))
     }
@@ -105,8 +116,8 @@ impl TableWriter<'_> {
     pub(super) fn apply(&mut self, changes: Changes) -> Result<()> {
         changes.check_unique()?;
         if let Some(key) = changes.greatest_removed_key {
-            generated_keys::retire(self.catalog, self.journal, self.table, key)?;
-            self.keys.forget(self.table);
+            let keys = self.keys.of(self.table, self.is_uncommitted);
+            keys.note_removed(self.catalog, self.journal, self.table, key)?;
         }
         changes.removed.iter().try_for_each(|key| self.journal.set(key, None))?;
         changes.added.iter().try_for_each(|pair| self.journal.set(&pair.key, Some(&pair.value)))

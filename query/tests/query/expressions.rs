@@ -53,7 +53,11 @@ fn a_number_that_does_not_fit_is_an_error() {
     for expr in [least() - 1, least() * 2, least() / -1, -least(), abs(least())] {
         refused(value_of(expr), Overflow, "the type integer");
     }
-    for too_large in [Value::from(i64::MAX as f64), "9223372036854775808".into(), "1e19".into()] {
+    for too_large in [
+        Value::from(i64::MAX as f64),
+        "9223372036854775808".into(),
+        "-9223372036854775809.5".into(),
+    ] {
         refused(value_of(cast(too_large, Type::Integer)), Overflow, "the type integer");
     }
     refused(value_of(cast("1e999", Type::Float)), Overflow, "1e999");
@@ -79,6 +83,7 @@ fn a_wrong_type_is_an_error_even_with_no_row() {
     for text in ["", "12abc", "0x10", "inf", "nan", "1 2"] {
         refused(value_of(cast(text, Type::Float)), WrongType, "not a number");
     }
+    refused(value_of(cast("1e2", Type::Integer)), WrongType, "not a number of that type");
     refused(value_of(cast(b"\xff", Type::Text)), WrongType, "not UTF-8");
 }
 
@@ -88,9 +93,11 @@ fn a_test_guards_the_expressions_beside_it_under_any_index() {
     catalog.insert("users", (1, "7", 1.0)).unwrap();
     catalog.insert("users", (2, "not a number", 2.0)).unwrap();
     for index in ["primary", "by_email"] {
-        let query = Query::new(Source::new("users").index(index))
-            .filter(cast(col("email"), Type::Integer).eq(7).and(col("score").eq(1)));
-        assert_eq!(catalog.count(&query).unwrap(), 1);
+        for guard in [col("score").eq(1), col("email").like("_"), coalesce(col("score"), 0).lt(2)] {
+            let query = Query::new(Source::new("users").index(index));
+            let query = query.filter(cast(col("email"), Type::Integer).eq(7).and(guard));
+            assert_eq!(catalog.count(&query).unwrap(), 1);
+        }
     }
 }
 
@@ -121,6 +128,10 @@ fn integers_and_floats_from_one_expression_sort_and_group_by_value() {
         Query::new("users").select_as("it", mixed.clone()).distinct().order_by([mixed.desc()]);
     let found = rows_of(&catalog, &query).concat();
     assert_eq!((found.len(), &found[..2], &found[3]), (4, &[3.0.into(), 2.into()][..], &0.into()));
+
+    let edge = case([(col("id").eq(0), i64::MAX as f64)], Expr::from(i64::MAX) - col("id"));
+    let greatest_first = Query::new("users").select(["id"]).order_by([edge.desc()]);
+    assert_eq!(rows_of(&catalog, &greatest_first).concat(), [0, 1, 2, 3, 4].map(Value::from));
 }
 
 #[test]

@@ -3,6 +3,7 @@
 use std::sync::LazyLock;
 
 use stepwell_query::functions::{count_distinct, count_rows, max, min, sum};
+use stepwell_query::sql::Session;
 use stepwell_query::{
     Algorithm, Catalog, Fetch, Filter, Index, Plan, Query, Source, Table, Type, asc, col, desc,
 };
@@ -257,4 +258,27 @@ fn a_right_join_keeps_the_rows_without_a_partner_under_every_algorithm() {
         let customers = Source::new("customers").algorithm(algorithm);
         run(query(customers).memory_budget(20_000), 19, &[&format!("right join by {algorithm}")]);
     }
+}
+
+#[test]
+fn a_float_bounds_an_index_of_integers() {
+    for filter in
+        ["day > 6.5 and day < 7.5", "day between 6.5 and 7.5", "not (day <= 6.5 or 7.5 <= day)"]
+    {
+        let sql = format!("explain analyze select id from orders where {filter}");
+        let plan: String = Session::new(&SHOP)
+            .execute(&sql, ())
+            .unwrap()
+            .map(|line| line.unwrap().get::<String>("plan").unwrap())
+            .collect();
+        assert!(plan.contains("actual 40, entries 40)"), "{plan}");
+    }
+}
+
+#[test]
+fn long_lists_on_two_columns_are_not_multiplied_out() {
+    let filter =
+        col("day").is_in(0..20_000).and(col("total").is_in(0..20_000)).and(col("total").eq(7));
+    let by_day = Query::new(Source::new("orders").index("by_day")).filter(filter).select(["id"]);
+    run(by_day, 500, &["20000 intervals", "on the entry: total in"]);
 }

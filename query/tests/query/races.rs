@@ -5,7 +5,7 @@ use std::sync::{Arc, Barrier};
 use std::thread;
 
 use stepwell::{Db, Options};
-use stepwell_query::{Catalog, ErrorKind, Index, Query, Table, Type, col};
+use stepwell_query::{Catalog, Column, ErrorKind, Index, Insert, Query, Result, Table, Type, col};
 use stepwell_testkit::disk::{CallKind, Disk, Verdict};
 use stepwell_testkit::pairs_of;
 use stepwell_testkit::threads::eventually;
@@ -59,16 +59,21 @@ fn inserts_with_hidden_ids_do_not_conflict_even_across_blocks() {
     assert_eq!(catalog.count(&Query::new("events")).unwrap(), 9000);
 }
 
-/// Opens a copy of `source` whose rows are in tables. Now and then, a read of those by this thread
-/// waits for `writes` to grow, and counts that in `waits`.
-fn slowed_by(source: &Db, writes: Arc<AtomicU64>, waits: Arc<AtomicU64>) -> Catalog {
+/// Opens a copy of `source` whose rows are in tables, and are read from there each time.
+fn in_tables(source: &Db) -> (Disk, Catalog) {
     let disk = Disk::new();
     let options = Options::new().file_system(disk.clone()).mapped_reads(false).cache_size(0);
     let db = options.open("db").unwrap();
     let pairs = pairs_of(source);
     db.bulk_load(|loader| pairs.iter().try_for_each(|(key, value)| loader.put(key, value)))
         .unwrap();
-    let catalog = Catalog::open(&db, PREFIX).unwrap();
+    (disk, Catalog::open(&db, PREFIX).unwrap())
+}
+
+/// In such a copy, now and then a read by this thread waits for `writes` to grow, and counts that in
+/// `waits`.
+fn slowed_by(source: &Db, writes: Arc<AtomicU64>, waits: Arc<AtomicU64>) -> Catalog {
+    let (disk, catalog) = in_tables(source);
     let (builder, reads) = (thread::current().id(), AtomicU64::new(0));
     disk.intercept(move |call| {
         let is_builders = call.kind == CallKind::Read && thread::current().id() == builder;
@@ -120,4 +125,61 @@ fn an_index_that_is_built_beside_writers_ends_up_whole() {
         assert_eq!(catalog.table("users").unwrap().unwrap().indexes().len(), 3);
         assert_eq!(catalog.check().unwrap(), []);
     });
+}
+
+/// Runs `meanwhile` when `index` is in the catalog and not yet filled. Returns the build's outcome too.
+fn build_around(index: Index, meanwhile: impl FnOnce(&Catalog) + Send) -> (Catalog, Result<()>) {
+    let (disk, catalog) = in_tables(&with_users(2000).0);
+    let [is_paused, may_go_on] = [(); 2].map(|()| Arc::new(AtomicBool::new(false)));
+    let (builder, paused, go_on) = (thread::current().id(), is_paused.clone(), may_go_on.clone());
+    let has_written = AtomicBool::new(false);
+    disk.intercept(move |call| {
+        if thread::current().id() == builder {
+            // The catalog is synced before any row is read.
+            has_written.fetch_or(call.kind == CallKind::Sync, SeqCst);
+            if call.kind == CallKind::Read && has_written.load(SeqCst) {
+                paused.store(true, SeqCst);
+                eventually("the other thread", || go_on.load(SeqCst));
+            }
+        }
+        Verdict::Proceed
+    });
+    let built = thread::scope(|scope| {
+        scope.spawn(|| {
+            eventually("the build's first read", || is_paused.load(SeqCst));
+            meanwhile(&catalog);
+            may_go_on.store(true, SeqCst);
+        });
+        catalog.create_index("users", &index)
+    });
+    (catalog, built)
+}
+
+#[test]
+fn an_index_build_follows_new_names_and_columns() {
+    let (catalog, built) = build_around(Index::new("by_score", ["score"]), |catalog| {
+        catalog.rename_table("users", "people").unwrap();
+        catalog.rename_column("people", "score", "points").unwrap();
+        catalog.add_column("people", Column::nullable("score", Type::Text)).unwrap();
+        catalog.insert("people", (-1, "new", 0.5, "high")).unwrap();
+    });
+    built.unwrap();
+    assert_eq!(
+        catalog.table("people").unwrap().unwrap().indexes()[1],
+        Index::new("by_score", ["points"])
+    );
+    assert_eq!(catalog.check().unwrap(), []);
+}
+
+#[test]
+fn a_unique_index_that_may_yet_fail_costs_no_row() {
+    let (catalog, built) = build_around(Index::unique("by_score", ["score"]), |catalog| {
+        catalog.insert("users", (-1, "first", 0.5)).unwrap();
+        let second = || Insert::new("users").values((-2, "second", 0.5));
+        for insert in [second().or_replace(), second().or_ignore()] {
+            assert_eq!(catalog.insert_with(&insert).unwrap_err().kind(), ErrorKind::Duplicate);
+        }
+    });
+    assert_eq!(built.unwrap_err().kind(), ErrorKind::Duplicate);
+    assert!(catalog.get("users", [-1]).unwrap().is_some());
 }

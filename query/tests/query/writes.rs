@@ -53,7 +53,7 @@ fn assert_stock(catalog: &Catalog, expected: &[(i64, &str, i64)]) {
 fn a_row_that_leaves_columns_out_gets_the_next_key_and_the_defaults() {
     let (_db, catalog) = with_stock(KeyReuse::Allowed);
     let written = catalog.insert_with(&named(&["rope", "lamp"])).unwrap();
-    assert_eq!((written.rows(), written.last_key()), (2, Some(2)));
+    assert_eq!((written.changed(), written.last_key()), (2, Some(2)));
     catalog.insert("stock", (10, "tile", 5)).unwrap();
     catalog.insert("stock", (Value::Null, "bucket", 7)).unwrap();
     assert_stock(&catalog, &[(1, "rope", 1), (2, "lamp", 1), (10, "tile", 5), (11, "bucket", 7)]);
@@ -91,9 +91,19 @@ fn open_transactions_get_different_keys_and_do_not_conflict() {
     assert_eq!(keys, [2, 3, 4, 5, 6, 7]);
     open.into_iter().for_each(|transaction| transaction.commit().unwrap());
 
+    // Nor do they after a key of their own choice, a skipped row or the delete of an old one.
+    catalog.insert("stock", (-9, "old", 0)).unwrap();
+    let [mut first, mut second] = [(); 2].map(|()| catalog.transaction().unwrap());
+    first.insert("stock", (-1, "chosen", 0)).unwrap();
+    second.delete("stock", col("id").eq(1)).unwrap();
+    for transaction in [&mut first, &mut second] {
+        transaction.insert_with(&named(&["old"]).values([Value::Null]).or_ignore()).unwrap();
+    }
+    first.commit().and_then(|()| second.commit()).unwrap();
+
     // A key that nobody committed is not lost.
     catalog.transaction().unwrap().insert_with(&nameless()).unwrap();
-    assert_eq!(next_key(&catalog), 8);
+    assert_eq!(next_key(&catalog), 10);
 }
 
 #[test]
@@ -114,11 +124,11 @@ fn threads_with_handles_of_their_own_never_get_a_key_twice() {
 #[test]
 fn a_duplicate_is_skipped_replaced_or_updated() {
     let (_db, catalog) = with_stock(KeyReuse::Allowed);
-    assert_eq!(catalog.insert_with(&named(&["a", "b", "a"]).or_ignore()).unwrap().rows(), 2);
+    assert_eq!(catalog.insert_with(&named(&["a", "b", "a"]).or_ignore()).unwrap().changed(), 2);
     let more = [("count", col("count") + col("excluded.count"))];
     let upsert = named(&["b", "c", "c", "b"]).or_update(["name"], more);
     let written = catalog.insert_with(&upsert).unwrap();
-    assert_eq!((written.rows(), written.last_key()), (4, Some(3)));
+    assert_eq!((written.changed(), written.last_key()), (4, Some(3)));
     assert_stock(&catalog, &[(1, "a", 1), (2, "b", 3), (3, "c", 2)]);
     catalog.insert_with(&Insert::new("stock").values((1, "c", 9)).or_replace()).unwrap();
     assert_stock(&catalog, &[(1, "c", 9), (2, "b", 3)]);

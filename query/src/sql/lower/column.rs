@@ -7,6 +7,7 @@ use sqlparser::tokenizer::Span;
 use super::literal::literal;
 use super::{Context, expr, names, table};
 use crate::definition::Column;
+use crate::dialect::Dialect;
 use crate::encoding::Direction;
 use crate::error::{ErrorKind, Result};
 use crate::sql::keywords::keyword;
@@ -113,14 +114,8 @@ fn default(cx: Context<'_>, tree: &ast::Expr, kind: Type) -> Result<Value> {
     let Some(value) = literal(cx, tree)? else {
         return Err(cx.unsupported(at, "a default that is not a literal"));
     };
-    let mut held = match (&value, kind) {
-        (&Value::Integer(bit @ (0 | 1)), Type::Boolean) => Value::Boolean(bit == 1),
-        (&Value::Boolean(truth), Type::Integer | Type::Float) => Value::Integer(truth.into()),
-        (&Value::Float(float), Type::Integer) if float.fract() == 0.0 && float.abs() < 9e18 => {
-            Value::Integer(float as i64)
-        }
-        _ => value.clone(),
-    };
+    let mut held = value.clone();
+    Dialect::Sql.adapt(&mut held, kind);
     if !held.conform(kind) {
         let problem = format!("a column of type {kind} cannot hold the default {value}");
         return Err(cx.text.error(ErrorKind::WrongType, at, problem));

@@ -23,7 +23,7 @@ use sqlparser::ast;
 use sqlparser::keywords::Keyword;
 use sqlparser::tokenizer::{Span, Token, TokenWithSpan};
 
-use super::command::Operation;
+use super::command::Lowered;
 use super::keywords::keyword;
 use super::text::Text;
 use crate::error::{Error, Result};
@@ -87,16 +87,16 @@ impl<'a> Context<'a> {
     }
 }
 
-pub(super) fn statement(cx: Context<'_>, tree: ast::Statement) -> Result<Operation> {
+pub(super) fn statement(cx: Context<'_>, tree: ast::Statement) -> Result<Lowered> {
     use ast::Statement::{AlterTable, CreateIndex, CreateTable, Delete, Insert, Query, Update};
     match tree {
-        Query(query) => select::query(cx, &query).map(Box::new).map(Operation::Select),
-        Insert(insert) => insert::insert(cx, &insert).map(Operation::Write),
-        Update(update) => update::update(cx, &update).map(Operation::Write),
-        Delete(delete) => update::delete(cx, &delete).map(Operation::Write),
-        CreateTable(create) => table::create_table(cx, create).map(Operation::Change),
-        CreateIndex(create) => alter::create_index(cx, &create).map(Operation::Change),
-        AlterTable(alter) => alter::alter_table(cx, &alter).map(Operation::Change),
-        other => alter::drop(cx, &other).map(Operation::Change),
+        Query(query) => select::query(cx, &query).map(Box::new).map(Lowered::Select),
+        Insert(insert) => insert::insert(cx, &insert).map(Lowered::Write),
+        Update(update) => update::update(cx, &update).map(Lowered::Write),
+        Delete(delete) => update::delete(cx, &delete).map(Lowered::Write),
+        CreateTable(create) => table::create_table(cx, create).map(Lowered::Change),
+        CreateIndex(create) => alter::create_index(cx, &create).map(Lowered::Change),
+        AlterTable(alter) => alter::alter_table(cx, &alter).map(Lowered::Change),
+        other => alter::drop(cx, &other).map(Lowered::Change),
     }
 }

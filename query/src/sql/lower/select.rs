@@ -11,6 +11,7 @@ use crate::encoding::Direction;
 use crate::error::{ErrorKind, Result};
 use crate::expr::{Expr, Op};
 use crate::query::Query;
+use crate::sql::text::offset;
 use crate::value::Value;
 
 pub(super) fn start(query: &ast::Query) -> Option<Span> {
@@ -89,6 +90,7 @@ pub(super) fn query(cx: Context<'_>, tree: &ast::Query) -> Result<Query> {
         SetExpr::Values(_) => return Err(cx.unsupported(at, "`values` as a query")),
         _ => return Err(cx.unsupported(at, "this form of query")),
     };
+    query.source_offset = Some(offset(at.start));
     match order {
         None => {}
         Some(ast::OrderBy { kind: OrderByKind::Expressions(terms), interpolate: None }) => {

@@ -33,6 +33,7 @@ fn unsupported_statements_are_named() {
             ("»rollback to a", "`rollback to`"),
             ("»begin immediate", "write `begin`"),
             ("»vacuum", "`vacuum`"),
+            ("select 1 »limit all", "`limit all`"),
             ("»attach 'a' as b", "`attach`"),
             ("»create view v as select 1", "`create view`"),
             ("»create temp table t (a int)", "`create temp`"),

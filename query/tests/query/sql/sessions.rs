@@ -149,3 +149,33 @@ fn only_explain_analyze_runs_its_statement() {
         assert_eq!(rows(&mut session, "select count(*) from users"), count, "{sql}");
     }
 }
+
+#[test]
+fn a_correlated_subquery_is_named_with_its_place() {
+    let mut session = Session::new(&with_users(1).1);
+    for outer in ["users.id", "number"] {
+        let sql = format!(
+            "select id as number from users where exists (select 1 where 1 in\n  (select {outer}))"
+        );
+        let error = session.execute(&sql, ()).unwrap_err();
+        assert_eq!(error.kind(), ErrorKind::Unsupported);
+        let message = error.to_string();
+        assert!(
+            message.contains("correlated") && message.contains("line 2, column 4"),
+            "{message}"
+        );
+    }
+}
+
+#[test]
+fn a_new_table_whose_space_another_took_first_ends_in_a_conflict() {
+    let (_db, catalog) = in_memory();
+    let [mut first, mut second] = [(); 2].map(|()| Session::new(&catalog));
+    rows(&mut first, "begin");
+    rows(&mut first, "create table t (id integer primary key autoincrement)");
+    rows(&mut second, "create table u (name text primary key)");
+    rows(&mut second, "insert into u values ('a')");
+    assert_eq!(rows(&mut first, "insert into t default values returning id"), "(1)");
+    rows(&mut first, "delete from t");
+    assert_eq!(failure(&mut first, "commit"), ErrorKind::Conflict);
+}

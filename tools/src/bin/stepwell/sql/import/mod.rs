@@ -30,10 +30,11 @@ pub(super) struct Import {
     pub(super) options: Options,
 }
 
-/// The table that SQL means by `name`.
+/// The table that SQL means by `name`. If several differ from it only in case, it means none.
 pub(super) fn table_named<'a>(tables: &'a [Table], name: &str) -> Option<&'a Table> {
     let exact = tables.iter().find(|table| table.name() == name);
-    exact.or_else(|| tables.iter().find(|table| table.name().eq_ignore_ascii_case(name)))
+    let mut alike = tables.iter().filter(|table| table.name().eq_ignore_ascii_case(name));
+    exact.or_else(|| alike.next().filter(|_| alike.next().is_none()))
 }
 
 pub(super) fn run(connection: &mut Connection, args: &Import) -> Outcome {
