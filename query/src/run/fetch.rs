@@ -7,7 +7,7 @@ use std::num::NonZero;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::{iter, panic, thread};
 
-use stepwell::{Readable, Snapshot};
+use stepwell::Readable;
 
 use crate::error::Result;
 use crate::view::View;
@@ -21,21 +21,16 @@ type Values = Vec<Option<Vec<u8>>>;
 
 /// The value of each of the sorted `keys`.
 pub(super) fn fetch(view: &View<'_>, keys: &[&[u8]]) -> Result<Values> {
-    match view {
-        View::Snapshot(snapshot) if keys.len() >= LEAST_TO_SHARE && cores() > 1 => {
-            Ok(fetch_shared(snapshot, keys)?)
-        }
-        // A transaction records what it reads, and so belongs to one thread.
-        _ => Ok(view.multi_get(keys)?),
-    }
+    let is_shared = keys.len() >= LEAST_TO_SHARE && cores() > 1;
+    Ok(if is_shared { fetch_shared(view, keys)? } else { view.multi_get(keys)? })
 }
 
-fn fetch_shared(snapshot: &Snapshot, keys: &[&[u8]]) -> stepwell::Result<Values> {
+fn fetch_shared(view: &View<'_>, keys: &[&[u8]]) -> stepwell::Result<Values> {
     let taken = AtomicUsize::new(0);
     let work = || {
         let pieces = iter::from_fn(|| {
             let at = taken.fetch_add(1, Relaxed);
-            Some((at, snapshot.multi_get(keys.chunks(PIECE).nth(at)?)))
+            Some((at, view.multi_get(keys.chunks(PIECE).nth(at)?)))
         });
         pieces.collect::<Vec<_>>()
     };
