@@ -154,6 +154,9 @@ impl Catalog {
             if !change(&mut schema)? {
                 return Ok::<_, Error>(None);
             }
+            if schema.generation == 0 {
+                check_unused(&View::lent(store), &self.shared.prefix)?;
+            }
             self.store_schema(store, &mut schema).map(|()| Some(schema))
         })?;
         let Some(schema) = changed else { return Ok(false) };
@@ -168,9 +171,7 @@ impl Catalog {
         schema: &mut Schema,
     ) -> Result<()> {
         let prefix = &self.shared.prefix;
-        if schema.generation == 0 {
-            check_unused(&View::lent(store), prefix)?;
-        }
+
         schema.generation += 1;
         store.put(prefix.schema(), schema.encode())?;
         Ok(store.put(&prefix.header, schema.header())?)

@@ -160,7 +160,17 @@ impl Predicate {
                 // Not even a null is in an empty list.
                 true if set.is_empty => Self::constant(true),
                 true if set.has_null => Self::constant(false),
-                _ => Self::Test(*slot, Test::In { values: set.in_memory()?.clone(), is_negated }),
+                false if set.bounds().is_some() => {
+                    let [least, greatest] = set.bounds()?;
+                    let member =
+                        Self::Computed(Arc::new(Scalar::Apply(operation.clone(), args.to_vec())));
+                    Self::All(vec![
+                        compare(*slot, Comparison::Ge, least)?,
+                        compare(*slot, Comparison::Le, greatest)?,
+                        member,
+                    ])
+                }
+                _ => Self::Test(*slot, Test::In { values: set.list()?.clone(), is_negated }),
             }),
             (Operation::Call(Function::StartsWith), [Slot(slot), Constant(prefix)]) => {
                 Some(match prefix.clone() {

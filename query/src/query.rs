@@ -319,6 +319,13 @@ pub enum Algorithm {
     Hash,
 }
 
+impl Algorithm {
+    /// Whether it takes one outer row at a time.
+    pub(crate) fn keeps_order(self) -> bool {
+        matches!(self, Self::NestedLoop | Self::IndexNestedLoop)
+    }
+}
+
 impl fmt::Display for Algorithm {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.pad(match self {

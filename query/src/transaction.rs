@@ -16,6 +16,7 @@ use crate::error::{Error, Result};
 use crate::expr::Expr;
 use crate::filter::Filter;
 use crate::layout::{Pair, TableLayout};
+use crate::prefixes::check_unused;
 use crate::query::Query;
 use crate::row::Row;
 use crate::rows::Rows;
@@ -229,12 +230,15 @@ impl Transaction {
         TableWriter { catalog, journal, keys, pairs, table, is_uncommitted }
     }
 
-    /// Changes the schema along with the rows. Returns false if there was nothing to do.
+    /// Changes the schema, which the commit stores along with the rows. Returns false if there was nothing to do.
     pub(crate) fn change(&mut self, change: &Change, dialect: Dialect) -> Result<bool> {
         let (mut schema, build) = (Schema::clone(&self.schema), Build::begin());
         let prefix = &self.catalog.shared.prefix;
         if !(Editor { schema: &mut schema, prefix, dialect }).apply(change, build.token)? {
             return Ok(false);
+        }
+        if self.committed_schema.generation == 0 && !self.changes_schema() {
+            check_unused(&self.view(), prefix)?;
         }
         let mut filled = Ok(());
         if let Change::CreateIndex { .. } = change {
@@ -247,10 +251,13 @@ impl Transaction {
                 schema.dropped.push(schema.last_space);
             }
         }
-        let stored = self.catalog.store_schema(&mut self.journal.store, &mut schema);
-        stored.inspect_err(|error| self.journal.doom(error))?;
+
         self.schema = Arc::new(schema);
         filled.map(|()| true)
+    }
+
+    fn changes_schema(&self) -> bool {
+        !Arc::ptr_eq(&self.schema, &self.committed_schema)
     }
 
     pub(crate) fn tables(&self) -> Vec<Table> {
@@ -300,16 +307,22 @@ impl Transaction {
     /// [`ErrorKind::Conflict`], with nothing applied, if the schema or anything that was read has
     /// changed. [`ErrorKind::TooLarge`] if a write took the transaction over the store's limit.
     pub fn commit(self) -> Result<()> {
-        match Arc::ptr_eq(&self.schema, &self.committed_schema) {
-            true => Ok(self.journal.into_store()?.commit()?),
-            // A change to the schema is always synced.
-            false => self.commit_sync(),
+        // A change to the schema is always synced.
+        if self.changes_schema() {
+            self.commit_sync()
+        } else {
+            Ok(self.journal.into_store()?.commit()?)
         }
     }
 
     /// Like [`commit`](Self::commit), and waits until the writes would survive a power cut.
     pub fn commit_sync(self) -> Result<()> {
-        self.journal.into_store()?.commit_sync()?;
+        let changes_schema = self.changes_schema();
+        let mut store = self.journal.into_store()?;
+        if changes_schema {
+            self.catalog.store_schema(&mut store, &mut Schema::clone(&self.schema))?;
+        }
+        store.commit_sync()?;
         if self.schema.dropped != self.committed_schema.dropped {
             // The commit stands either way. If this fails, the next sweep does its work.
             _ = self.catalog.sweep();

@@ -2,17 +2,15 @@
 
 use std::cmp::Ordering;
 use std::fmt;
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::Arc;
 
 use crate::encoding::{self, Direction, key_of};
 use crate::error::Result;
-use crate::spill::{Budget, Records, Sorter, SpillReader, SpillWriter, damaged_record};
+use crate::spill::{Budget, KeySet, KeySetBuilder, Records, Sorter, damaged_record};
 use crate::value::{Type, Value, abridged};
 
-/// What a value in memory is taken to need beside its bytes.
+/// What a value in a list is taken to need beside its bytes, with its interval in a plan.
 const VALUE_OVERHEAD: usize = 64;
-/// A search of a file reads about this much of it.
-const BLOCK_SIZE: u64 = 2048;
 
 pub(crate) struct ValueSet {
     /// Every member has this type, if it is known. Otherwise whole numbers are integers.
@@ -25,14 +23,31 @@ pub(crate) struct ValueSet {
 
 /// Sorted and distinct, with no null.
 enum Storage {
-    Memory(Arc<[Value]>),
-    File(SortedFile),
+    List(Arc<[Value]>),
+    /// For when a list would be over the budget. With the first key's value, and the last one's.
+    Packed(KeySet, [Value; 2]),
 }
 
-/// Keys in a temporary file, with the first key and the offset of each block.
-struct SortedFile {
-    file: Mutex<SpillReader>,
-    fence_keys: Vec<(Vec<u8>, u64)>,
+fn decode(mut key: &[u8]) -> Result<Value> {
+    let mut value = Value::Null;
+    encoding::take(&mut key, Direction::Ascending, &mut value)
+        .map(|()| value)
+        .ok_or_else(damaged_record)
+}
+
+fn pack(first_keys: Records, mut other_keys: Sorter, budget: &Budget) -> Result<Storage> {
+    let (mut packed, mut last) = (KeySetBuilder::new(budget), Vec::new());
+    let mut push = |key: &[u8]| {
+        key.clone_into(&mut last);
+        packed.push(key)
+    };
+    first_keys.iter().try_for_each(&mut push)?;
+    let first = decode(first_keys.get(0).unwrap_or_default())?;
+    drop(first_keys);
+    while let Some(key) = other_keys.next()? {
+        push(key)?;
+    }
+    Ok(Storage::Packed(packed.finish()?, [first, decode(&last)?]))
 }
 
 impl ValueSet {
@@ -42,7 +57,7 @@ impl ValueSet {
         values: impl Iterator<Item = Result<Value>>,
         budget: &Budget,
     ) -> Result<Self> {
-        let members = Storage::Memory(Arc::default());
+        let members = Storage::List(Arc::default());
         let mut set = Self { kind, members, has_null: false, is_empty: true };
         let mut sorter = Sorter::distinct(budget);
         for value in values {
@@ -56,19 +71,14 @@ impl ValueSet {
         while let Some(key) = sorter.next()? {
             keys.push(key);
             if keys.memory() + keys.len() * VALUE_OVERHEAD > budget.memory {
-                set.members = Storage::File(SortedFile::new(&keys, sorter, budget)?);
+                set.members = pack(keys, sorter, budget)?;
                 return Ok(set);
             }
         }
-        let decode = |mut key: &[u8]| {
-            let mut value = Value::Null;
-            encoding::take(&mut key, Direction::Ascending, &mut value).map(|()| value)
-        };
-        let values: Option<Vec<_>> = keys.iter().map(decode).collect();
-        let mut values = values.ok_or_else(damaged_record)?;
+        let mut values = keys.iter().map(decode).collect::<Result<Vec<_>>>()?;
         // Keys put all floats before all integers.
         values.sort_by(|a, b| a.compare(b).unwrap_or(Ordering::Equal));
-        set.members = Storage::Memory(values.into());
+        set.members = Storage::List(values.into());
         Ok(set)
     }
 
@@ -82,20 +92,26 @@ impl ValueSet {
         Some(key_of(&member, Direction::Ascending))
     }
 
-    /// The members, unless they are in a file.
-    pub(crate) fn in_memory(&self) -> Option<&Arc<[Value]>> {
+    /// The members, unless they are too many.
+    pub(crate) fn list(&self) -> Option<&Arc<[Value]>> {
         match &self.members {
-            Storage::Memory(values) => Some(values),
-            Storage::File(_) => None,
+            Storage::List(values) => Some(values),
+            Storage::Packed(..) => None,
+        }
+    }
+
+    /// If they are too many and have one type, the least and the greatest.
+    pub(crate) fn bounds(&self) -> Option<&[Value; 2]> {
+        match &self.members {
+            Storage::Packed(_, bounds) if self.kind.is_some() => Some(bounds),
+            _ => None,
         }
     }
 
     pub(crate) fn spilled_bytes(&self) -> u64 {
         match &self.members {
-            Storage::Memory(_) => 0,
-            Storage::File(sorted) => {
-                sorted.file.lock().unwrap_or_else(PoisonError::into_inner).size.bytes
-            }
+            Storage::List(_) => 0,
+            Storage::Packed(keys, _) => keys.spilled_bytes,
         }
     }
 
@@ -105,49 +121,18 @@ impl ValueSet {
             return Ok(self.is_empty.then_some(false));
         }
         let is_found = match &self.members {
-            Storage::Memory(values) => value.is_among(values),
-            Storage::File(file) => self.key(value).map_or(Ok(false), |key| file.contains(&key))?,
+            Storage::List(values) => value.is_among(values),
+            Storage::Packed(keys, _) => {
+                self.key(value).map_or(Ok(false), |key| keys.contains(&key))?
+            }
         };
         Ok((is_found || !self.has_null).then_some(is_found))
     }
 }
 
-impl SortedFile {
-    fn new(first_keys: &Records, mut other_keys: Sorter, budget: &Budget) -> Result<Self> {
-        let (mut file, mut fence_keys) = (SpillWriter::new(budget)?, Vec::<(Vec<u8>, u64)>::new());
-        let mut write = |key: &[u8]| {
-            // Blocks grow with their keys, or long keys would all be fence keys.
-            let size = BLOCK_SIZE.max(key.len() as u64 * 64);
-            if fence_keys.last().is_none_or(|(_, offset)| file.size.bytes - offset >= size) {
-                fence_keys.push((key.to_vec(), file.size.bytes));
-            }
-            file.write(key)
-        };
-        first_keys.iter().try_for_each(&mut write)?;
-        while let Some(key) = other_keys.next()? {
-            write(key)?;
-        }
-        Ok(Self { file: Mutex::new(file.finish_with_buffer(BLOCK_SIZE as usize)?), fence_keys })
-    }
-
-    fn contains(&self, key: &[u8]) -> Result<bool> {
-        let blocks = self.fence_keys.partition_point(|(first, _)| &first[..] <= key);
-        let Some((_, offset)) = self.fence_keys[..blocks].last() else { return Ok(false) };
-        let mut file = self.file.lock().unwrap_or_else(PoisonError::into_inner);
-        file.seek(*offset)?;
-        let mut record = Vec::new();
-        while file.read(&mut record)? {
-            if &record[..] >= key {
-                return Ok(record == key);
-            }
-        }
-        Ok(false)
-    }
-}
-
 impl PartialEq for ValueSet {
     fn eq(&self, other: &Self) -> bool {
-        let (own, others) = (self.in_memory(), other.in_memory());
+        let (own, others) = (self.list(), other.list());
         std::ptr::eq(self, other)
             || (own.is_some() && own == others)
                 && (self.has_null, self.is_empty) == (other.has_null, other.is_empty)
@@ -156,9 +141,9 @@ impl PartialEq for ValueSet {
 
 impl fmt::Display for ValueSet {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match self.in_memory() {
+        match self.list() {
             Some(values) => f.write_str(&abridged(values.iter(), ", ")),
-            None => f.write_str("values in a file"),
+            None => f.write_str("too many values to list"),
         }
     }
 }

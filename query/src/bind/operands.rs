@@ -234,7 +234,8 @@ impl Operands<'_> {
             Round => (expect(args, NUMBERS, INTEGERS)?, Kind::FLOAT),
             Concat => (expect(args, PRINTABLE, PRINTABLE)?, Kind::TEXT),
             Like => (expect(args, TEXT, TEXT)?, Kind::BOOLEAN),
-            Lower | Upper | Trim | LeftTrim | RightTrim | Replace => {
+            Char => (expect(args, INTEGERS, INTEGERS)?, Kind::TEXT),
+            Lower | Upper | Unistr | Trim | LeftTrim | RightTrim | Replace => {
                 (expect(args, TEXT, TEXT)?, Kind::TEXT)
             }
             Length => (expect(args, STRINGS, STRINGS)?, Kind::INTEGER),

@@ -87,6 +87,10 @@ pub(crate) enum Function {
     Replace,
     Instr,
     Hex,
+    /// The characters with the given code points.
+    Char,
+    /// Text with its backslash escapes replaced.
+    Unistr,
     Least,
     Greatest,
 }
@@ -98,6 +102,8 @@ impl Function {
             Self::Negate | Self::Abs | Self::Length | Self::Lower | Self::Upper | Self::Hex => {
                 1..=1
             }
+            Self::Unistr => 1..=1,
+            Self::Char => 1..=usize::MAX,
             Self::Round | Self::Trim | Self::LeftTrim | Self::RightTrim => 1..=2,
             Self::Add | Self::Subtract | Self::Multiply | Self::Divide | Self::Remainder => 2..=2,
             Self::StartsWith | Self::NullIf | Self::Instr => 2..=2,
@@ -132,6 +138,8 @@ impl Function {
             Self::Replace => "replace",
             Self::Instr => "instr",
             Self::Hex => "hex",
+            Self::Char => "char",
+            Self::Unistr => "unistr",
             Self::Least => "min",
             Self::Greatest => "max",
         }

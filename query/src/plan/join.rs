@@ -63,13 +63,23 @@ impl Planner<'_> {
             JoinKind::Inner => (due, Vec::new()),
             _ => (member.on.clone(), due),
         };
-        let equality = |predicate: &Predicate| {
-            let Predicate::Columns(a, Comparison::Eq, b) = *predicate else { return None };
-            match [a, b].map(|slot| member.slots.contains(&slot)) {
-                [true, false] => Some(Equality { outer: b, inner: a }),
-                [false, true] => Some(Equality { outer: a, inner: b }),
-                _ => None,
+        // A key is computed for every outer row, even one that another condition is there to keep from it.
+        let has_guard = on.iter().any(|p| p.reads_only(|slot| !member.slots.contains(&slot)));
+        let equality = |predicate: &Predicate| match predicate {
+            &Predicate::Columns(a, Comparison::Eq, b) => {
+                match [a, b].map(|slot| member.slots.contains(&slot)) {
+                    [true, false] => Some(Equality { outer: b, inner: a }),
+                    [false, true] => Some(Equality { outer: a, inner: b }),
+                    _ => None,
+                }
             }
+            Predicate::Computed(condition) if !(has_guard && condition.may_fail()) => {
+                let mut keys = statement.join_keys.iter();
+                let key = keys
+                    .find(|key| key.stands_for(condition) && member.slots.contains(&key.column))?;
+                Some(Equality { outer: key.slot, inner: key.column })
+            }
+            _ => None,
         };
         let equalities: Vec<_> = on.iter().filter_map(equality).collect();
         let guesses = on.iter().filter(|p| equality(p).is_none()).map(cost::guess);
@@ -83,9 +93,8 @@ impl Planner<'_> {
         let is_usable = |wish: &Algorithm| ways.iter().any(|way| way.algorithm == *wish);
         let hint = member.algorithm.or(statement.algorithm.filter(is_usable));
         ways.retain(|way| {
-            let keeps_order =
-                matches!(way.algorithm, Algorithm::NestedLoop | Algorithm::IndexNestedLoop);
-            hint.is_none_or(|hint| hint == way.algorithm) && (keeps_order || flow == Flow::Free)
+            hint.is_none_or(|hint| hint == way.algorithm)
+                && (way.algorithm.keeps_order() || flow == Flow::Free)
         });
         let Way { access, algorithm, runs, cost } =
             ways.into_iter().min_by(|a, b| a.cost.total_cmp(&b.cost))?;
@@ -171,8 +180,10 @@ impl Planner<'_> {
     /// seldom independent, so the narrowest alone counts.
     fn matching(&self, equalities: &[Equality]) -> f64 {
         let distinct = |equality: &Equality| {
-            let [(a, a_is_key), (b, b_is_key)] =
-                [equality.outer, equality.inner].map(|s| self.column(s));
+            let (b, b_is_key) = self.column(equality.inner);
+            let is_computed = self.statement.join_key(equality.outer).is_some();
+            let (a, a_is_key) =
+                if is_computed { (1.0, false) } else { self.column(equality.outer) };
             match (a_is_key, b_is_key) {
                 (true, true) => a.max(b),
                 // The other column is taken to refer to the unique one.

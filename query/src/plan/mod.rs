@@ -6,7 +6,7 @@ mod intervals;
 mod join;
 mod survey;
 
-pub(crate) use access::{Access, Stage, entry_columns};
+pub(crate) use access::{Access, Equality, Stage, entry_columns};
 use join::Flow;
 pub(crate) use join::{Join, Side};
 use survey::Survey;
@@ -38,7 +38,7 @@ impl Steps {
         drivers.sort_by(|&a, &b| planner.surveys[a].rows.total_cmp(&planner.surveys[b].rows));
         let free = drivers.into_iter().find_map(|driver| planner.driven_by(driver, None));
         let free = free.ok_or_else(|| planner.refusal())?;
-        let ordered = statement.useful_order().and_then(|order| planner.in_order(&order));
+        let ordered = statement.useful_order().and_then(|order| planner.in_order(&order, &free));
         Ok(ordered.filter(|ordered| ordered.cost <= free.cost).unwrap_or(free))
     }
 
@@ -47,6 +47,10 @@ impl Steps {
         let driven = self.driver.as_ref().map_or(1.0, |driver| driver.rows);
         let joined = self.joins.last().map_or(driven, |join| join.rows);
         statement.groupings[..groupings].iter().fold(joined, cost::groups)
+    }
+
+    fn buffers_joins(&self) -> bool {
+        self.joins.iter().any(|join| !join.algorithm.keeps_order())
     }
 
     /// Whether the statement's order needs a sort.
@@ -67,11 +71,18 @@ struct Planner<'a> {
 }
 
 impl Planner<'_> {
-    /// Driven by the table that has every column of the order, if one does.
-    fn in_order(&self, order: &UsefulOrder) -> Option<Steps> {
-        let members = &self.statement.members;
+    /// Driven by the table that has every column of the order, if one does. With no order, a limit is
+    /// still a reason to try the joins that take one row at a time.
+    fn in_order(&self, order: &UsefulOrder, free: &Steps) -> Option<Steps> {
+        let Statement { members, groupings, limit, .. } = self.statement;
         let mut owners = order.slots().map(|slot| members.member_of(slot));
-        let owner = owners.next().filter(|&first| owners.all(|other| other == first))?;
+        let owner = match owners.next() {
+            Some(first) => owners.all(|other| other == first).then_some(first)?,
+            None if limit.is_some() && groupings.is_empty() && free.buffers_joins() => {
+                free.driver.as_ref()?.member
+            }
+            None => return None,
+        };
         // A computed value belongs to no table.
         (owner < members.len()).then(|| self.driven_by(owner, Some(order)))?
     }
@@ -123,7 +134,9 @@ impl Planner<'_> {
             (Some(first), _) if steps.is_ordered && first.extreme().is_some() => {
                 1.0 / rows.max(1.0)
             }
-            (_, Some(last)) if buffering == 0.0 => (last as f64 / left.max(1.0)).min(1.0),
+            (_, Some(last)) if buffering == 0.0 && !steps.buffers_joins() => {
+                (last as f64 / left.max(1.0)).min(1.0)
+            }
             _ => 1.0,
         };
         (share, buffering)

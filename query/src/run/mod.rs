@@ -9,6 +9,7 @@ mod group;
 mod join_buffer;
 mod nested_loop;
 mod right_join;
+mod row_filter;
 mod scan;
 mod sort;
 mod stages;
@@ -21,8 +22,8 @@ use sort::Sort;
 use stages::{Compute, Joined, Offset, SingleRow};
 
 use crate::error::Result;
-use crate::plan::Steps;
-use crate::query::Algorithm;
+use crate::plan::{Equality, Steps};
+
 use crate::spill::Budget;
 use crate::statement::Statement;
 use crate::value::Value;
@@ -98,11 +99,14 @@ fn joined_rows(statement: &Statement, steps: &Steps) -> Box<dyn Operator> {
     let mut top: Box<dyn Operator> = Box::new(Scan::new(statement, driver));
     let mut outer_slots: Vec<_> = statement.carried_slots(driver.member).collect();
     for join in &steps.joins {
-        let mut input: Box<dyn Operator> = match join.algorithm {
-            Algorithm::NestedLoop | Algorithm::IndexNestedLoop => {
-                Box::new(NestedLoop::new(statement, join, top))
-            }
-            _ => Box::new(BufferedJoin::new(statement, join, top, &outer_slots)),
+        let computed = |key: &Equality| Some((key.outer, statement.join_key(key.outer)?.clone()));
+        let values: Vec<_> = join.keys.iter().filter_map(computed).collect();
+        if !values.is_empty() {
+            top = Box::new(Compute { input: top, values });
+        }
+        let mut input: Box<dyn Operator> = match join.algorithm.keeps_order() {
+            true => Box::new(NestedLoop::new(statement, join, top)),
+            false => Box::new(BufferedJoin::new(statement, join, top, &outer_slots)),
         };
         if let Some(scan) = &join.unmatched {
             input = Box::new(RightJoin::new(statement, scan, input, &outer_slots));

@@ -5,12 +5,13 @@ use std::sync::Arc;
 use stepwell::{Cursor, Readable};
 
 use super::fetch::fetch;
+use super::row_filter::RowFilter;
 use super::{Context, Operator};
 use crate::encoding::Fields;
 use crate::error::Result;
 use crate::layout::{RowFields, TableLayout, owner_in};
 use crate::plan::{Access, Stage, entry_columns};
-use crate::predicate::{Predicate, all_hold};
+use crate::predicate::Predicate;
 use crate::query::Fetch;
 use crate::scalar::Slot;
 use crate::spill::Records;
@@ -54,9 +55,9 @@ struct Decoder {
     /// For an entry of a secondary index: its own columns, and the primary key's.
     indexed: Fields,
     owner: Fields,
-    entry_filter: Vec<Predicate>,
+    entry_filter: RowFilter,
     row: RowFields,
-    row_filter: Vec<Predicate>,
+    row_filter: RowFilter,
 }
 
 /// The state of a multi-range read.
@@ -344,6 +345,7 @@ impl Decoder {
             indexed = Fields::new(fields.by_ref().take(access.index.parts.len()));
             owner = Fields::new(fields).trimmed();
         }
+        let [entry_filter, row_filter] = [entry_filter, row_filter].map(RowFilter::new);
         Self { table, is_primary, indexed, owner, entry_filter, row, row_filter }
     }
 
@@ -358,7 +360,7 @@ impl Decoder {
     ) -> Result<Option<&'a [u8]>> {
         let owner = self.indexed.read(key, row).map(|rest| owner_in(rest, value));
         match owner.filter(|owner| self.owner.read(owner, row).is_some()) {
-            Some(owner) => Ok(all_hold(&self.entry_filter, row)?.then_some(owner)),
+            Some(owner) => Ok(self.entry_filter.holds(row)?.then_some(owner)),
             None => Err(self.table.damaged(&access.index)),
         }
     }
@@ -367,7 +369,7 @@ impl Decoder {
     #[inline]
     fn row(&self, key: &[u8], value: &[u8], row: &mut [Value]) -> Result<bool> {
         match self.row.read(key, value, row) {
-            Some(_) => all_hold(&self.row_filter, row),
+            Some(_) => self.row_filter.holds(row),
             None => Err(self.table.damaged(&self.table.primary)),
         }
     }

@@ -28,7 +28,7 @@ impl Scalar {
             Operation::Not => format!("(not {})", arg(0)),
             Operation::Case | Operation::Switch => format!("case({})", from(0, ", ")),
             Operation::Cast(kind) => format!("cast({} as {kind})", arg(0)),
-            Operation::Canonical => arg(0),
+            Operation::Canonical | Operation::Exactly(_) => arg(0),
             Operation::Call(function) => match function {
                 Function::Add | Function::Subtract | Function::Multiply | Function::Divide => {
                     infix(function.name())

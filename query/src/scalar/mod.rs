@@ -46,6 +46,8 @@ pub(crate) enum Operation {
     Cast(Type),
     /// Makes a whole float an integer, so that equal numbers have equal keys.
     Canonical,
+    /// The equal value of that type, or null.
+    Exactly(Type),
     Call(Function),
 }
 
@@ -82,7 +84,10 @@ impl Scalar {
         use Function::{Abs, Add, Divide, Multiply, Negate, Remainder, Subtract};
         match self {
             Self::Slot(_) | Self::Constant(_) => false,
-            Self::Apply(Operation::Cast(_), _) => true,
+            Self::Apply(
+                Operation::Cast(_) | Operation::Call(Function::Char | Function::Unistr),
+                _,
+            ) => true,
             Self::Apply(
                 Operation::Call(Add | Subtract | Multiply | Divide | Remainder | Negate | Abs),
                 _,
@@ -148,6 +153,9 @@ impl Operation {
             (Self::Cast(kind), [a]) => return cast::cast(a.value(row)?, *kind),
             (Self::Canonical, [a]) => {
                 return a.value(row).map(|a| a.exactly(Type::Integer).map_or(a, Cow::Owned));
+            }
+            (Self::Exactly(kind), [a]) => {
+                return Ok(Cow::Owned(a.value(row)?.exactly(*kind).unwrap_or_default()));
             }
             (Self::Call(function), _) => return call(*function, args, row),
             _ => return Err(Error::invalid(format!("{self:?} has {} arguments", args.len()))),
@@ -216,6 +224,7 @@ fn call<'a>(function: Function, args: &'a [Scalar], row: &'a [Value]) -> Result<
             }
             Ok(best)
         }
+        (Function::Char, _) => text::characters(values).map(Cow::Owned),
         (Function::Concat, _) => text::concat(values).map(Cow::Owned),
         (_, [a]) => call_with(function, &[&*a.value(row)?]).map(Cow::Owned),
         (_, [a, b]) => call_with(function, &[&*a.value(row)?, &*b.value(row)?]).map(Cow::Owned),

@@ -6,7 +6,7 @@ use std::ops::Range;
 
 use super::cast::text_of;
 use super::like::like;
-use crate::error::Result;
+use crate::error::{Error, ErrorKind, Result};
 use crate::expr::Function;
 use crate::limits::check_limit;
 use crate::value::Value::{self, Bytes, Integer, Text};
@@ -19,6 +19,11 @@ pub(super) fn call(function: Function, args: &[&Value]) -> Option<Result<Value>>
         (Function::Length, [Bytes(bytes)]) => count(bytes.len()),
         (Function::Lower, [Text(text)]) => text.to_ascii_lowercase().into(),
         (Function::Upper, [Text(text)]) => text.to_ascii_uppercase().into(),
+        (Function::Unistr, [value @ Text(text)]) => {
+            let malformed =
+                || Error::invalid(format!("{value} has an escape that unistr does not know"));
+            return Some(unescape(text).map(Text).ok_or_else(malformed));
+        }
         (Function::Hex, [value]) => return Some(hex(value.as_bytes().unwrap_or_default())),
         (Function::StartsWith, [whole, prefix]) => {
             whole.as_bytes()?.starts_with(prefix.as_bytes()?).into()
@@ -59,6 +64,40 @@ pub(super) fn concat<'a>(parts: impl Iterator<Item = Result<Cow<'a, Value>>>) ->
         whole += &text;
     }
     Ok(whole.into())
+}
+
+pub(super) fn characters<'a>(codes: impl Iterator<Item = Result<Cow<'a, Value>>>) -> Result<Value> {
+    let character = |code: &Value| {
+        let character = crate::FromValue::from_value(code).and_then(char::from_u32);
+        character.ok_or_else(|| {
+            Error::new(ErrorKind::WrongType, format!("{code} is no character's code"))
+        })
+    };
+    codes.map(|code| character(&*code?)).collect::<Result<_>>().map(Text)
+}
+
+/// After a backslash comes another, or a code point in hex: `XXXX`, `uXXXX`, `+XXXXXX` or `UXXXXXXXX`.
+fn unescape(mut text: &str) -> Option<String> {
+    let mut plain = String::new();
+    while let Some((before, escape)) = text.split_once('\\') {
+        plain += before;
+        let (marker, digits) = match escape.as_bytes().first()? {
+            b'\\' => (1, 0),
+            b'u' => (1, 4),
+            b'+' => (1, 6),
+            b'U' => (1, 8),
+            _ => (0, 4),
+        };
+        let (code, rest) = escape[marker..].split_at_checked(digits)?;
+        let add_digit = |code: u32, digit: char| Some(code << 4 | digit.to_digit(16)?);
+        plain.push(if digits == 0 {
+            '\\'
+        } else {
+            char::from_u32(code.chars().try_fold(0, add_digit)?)?
+        });
+        text = rest;
+    }
+    Some(plain + text)
 }
 
 fn hex(bytes: &[u8]) -> Result<Value> {

@@ -1,6 +1,7 @@
 //! Records that are kept in memory up to a budget, and in temporary files beyond it.
 
 mod file;
+mod key_set;
 mod records;
 mod sorter;
 
@@ -8,6 +9,7 @@ use std::path::PathBuf;
 use std::sync::Arc;
 
 pub(crate) use file::{SpillReader, SpillWriter, damaged_record};
+pub(crate) use key_set::{KeySet, KeySetBuilder};
 pub(crate) use records::Records;
 pub(crate) use sorter::Sorter;
 

@@ -8,6 +8,12 @@ struct Place {
     end: usize,
 }
 
+#[inline]
+fn head_of(record: &[u8]) -> u64 {
+    let first = record.iter().take(8).zip((0..8).rev());
+    first.fold(0, |head, (&byte, place)| head | u64::from(byte) << (8 * place))
+}
+
 #[derive(Default)]
 pub(crate) struct Records {
     bytes: Vec<u8>,
@@ -17,9 +23,7 @@ pub(crate) struct Records {
 impl Records {
     #[inline]
     pub(crate) fn push(&mut self, record: &[u8]) {
-        let first = record.iter().take(8).zip((0..8).rev());
-        let head = first.fold(0, |head, (&byte, place)| head | u64::from(byte) << (8 * place));
-        let start = self.bytes.len();
+        let (head, start) = (head_of(record), self.bytes.len());
         self.bytes.extend_from_slice(record);
         self.places.push(Place { head, start, end: self.bytes.len() });
     }
@@ -54,6 +58,15 @@ impl Records {
         {
             ties.sort_unstable_by(|a, b| of(a).cmp(of(b)));
         }
+    }
+
+    /// How many of the sorted records are not greater than `record`.
+    pub(crate) fn count_up_to(&self, record: &[u8]) -> usize {
+        let head = head_of(record);
+        self.places.partition_point(|place| {
+            place.head < head
+                || (place.head == head && &self.bytes[place.start..place.end] <= record)
+        })
     }
 
     pub(crate) fn dedup(&mut self) {

@@ -16,6 +16,8 @@ pub(super) enum Command {
     Begin,
     Commit,
     Rollback,
+    /// It asks for what is always so.
+    Nothing,
     Select(Mode, Box<Query>),
     Write(Mode, Write),
     Change(Change),
@@ -47,6 +49,12 @@ const OPERATIONS: &[&str] = &[
 impl Command {
     pub(super) fn read(text: Text<'_>, mut lexed: Lexed) -> Result<Self> {
         let tokens = &mut lexed.tokens;
+        // SQLite's dumps begin with this.
+        if starts_with(tokens, "pragma foreign_keys = off") {
+            drop_semicolons(text, tokens)?;
+            take(tokens, "pragma foreign_keys = off");
+            return expect_end(text, tokens).map(|()| Self::Nothing);
+        }
         let mode = if take(tokens, "explain analyze") {
             Mode::Analyze
         } else if take(tokens, "explain query plan") || take(tokens, "explain") {
@@ -90,10 +98,14 @@ impl Command {
             return Err(text.expected(tokens[0].span, "a statement"));
         };
         take(tokens, "transaction");
-        match &tokens[0] {
-            end if end.token == Token::EOF => Ok(command),
-            other => Err(text.expected(other.span, "the end of the statement")),
-        }
+        expect_end(text, tokens).map(|()| command)
+    }
+}
+
+fn expect_end(text: Text<'_>, tokens: &[TokenWithSpan]) -> Result<()> {
+    match &tokens[0] {
+        end if end.token == Token::EOF => Ok(()),
+        other => Err(text.expected(other.span, "the end of the statement")),
     }
 }
 

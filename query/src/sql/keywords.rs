@@ -52,7 +52,7 @@ pub(super) fn is_bare_alias(keyword: Keyword) -> bool {
     !is_reserved(keyword) && !AFTER_A_TABLE.contains(&keyword)
 }
 
-/// Whether `tokens` begin with `pattern`: words in any case and `(` or `)`, with spaces between them.
+/// Whether `tokens` begin with `pattern`: words in any case and `=`, `(` or `)`, with spaces between them.
 /// `_` stands for any one token.
 pub(super) fn starts_with(tokens: &[TokenWithSpan], pattern: &str) -> bool {
     let mut tokens = tokens.iter();
@@ -63,6 +63,7 @@ pub(super) fn starts_with(tokens: &[TokenWithSpan], pattern: &str) -> bool {
             Token::Word(word) => {
                 word.quote_style.is_none() && word.value.eq_ignore_ascii_case(wanted)
             }
+            Token::Eq => wanted == "=",
             Token::LParen => wanted == "(",
             Token::RParen => wanted == ")",
             _ => false,

@@ -115,6 +115,7 @@ impl Session {
                 return Err(Error::invalid("cannot begin a transaction within a transaction"));
             }
             Command::Begin => self.transaction = Some(self.catalog.transaction()?),
+            Command::Nothing => {}
             Command::Commit => self.take_transaction("commit")?.commit()?,
             Command::Rollback => drop(self.take_transaction("roll back")?),
         }

@@ -63,7 +63,11 @@ impl Statement {
         match *self.command {
             Command::Write(mode, _) => mode != Mode::Explain,
             Command::Change(_) => true,
-            Command::Begin | Command::Commit | Command::Rollback | Command::Select(..) => false,
+            Command::Begin
+            | Command::Commit
+            | Command::Rollback
+            | Command::Nothing
+            | Command::Select(..) => false,
         }
     }
 

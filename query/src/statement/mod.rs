@@ -4,11 +4,13 @@
 //! offset and limit.
 
 mod grouping;
+mod join_keys;
 mod members;
 
 use std::sync::Arc;
 
 pub(crate) use grouping::{Aggregation, GroupKey, Grouping, MAX_TERMS};
+use join_keys::JoinKey;
 pub(crate) use members::{Member, Members, TableSet};
 
 use crate::encoding::Direction;
@@ -22,6 +24,8 @@ pub(crate) struct Statement {
     pub(crate) members: Members,
     /// What the joined rows must pass, each with the tables that must have been joined by then.
     pub(crate) shared: Vec<(TableSet, Predicate)>,
+    /// The conditions of joins that can be matched once a value is computed.
+    pub(crate) join_keys: Vec<JoinKey>,
     /// That of the aggregates, if there is one, and then that of `distinct`.
     pub(crate) groupings: Vec<Grouping>,
     pub(crate) computed: Vec<(Slot, Scalar)>,
@@ -54,6 +58,7 @@ impl Statement {
         Self {
             members: Members::default(),
             shared: Vec::new(),
+            join_keys: Vec::new(),
             groupings: Vec::new(),
             computed: Vec::new(),
             order: Vec::new(),
@@ -69,9 +74,13 @@ impl Statement {
         }
     }
 
-    /// Finds the carried slots, once the stages are known and have taken `width` slots in all.
+    /// Finds the join keys and the carried slots, once the stages are known and have taken `width` slots in all.
     pub(crate) fn settle(&mut self, width: usize) {
-        let mut carried = vec![false; width];
+        let shared = self.shared.iter().map(|(_, predicate)| predicate);
+        for predicate in shared.chain(self.members.iter().flat_map(|member| &member.on)) {
+            JoinKey::collect(predicate, &self.members, width, &mut self.join_keys);
+        }
+        let mut carried = vec![false; width + self.join_keys.len()];
         let carry = &mut |slot: Slot| carried[slot] = true;
         self.output
             .iter()
@@ -118,10 +127,17 @@ impl Statement {
             return self.members.name_of(slot);
         }
         let name = |slot| self.name_of(slot);
-        let computed = self.computed.iter().find(|computed| computed.0 == slot);
-        (computed.map(|(_, scalar)| scalar.describe(&name)))
+        let computed =
+            self.computed.iter().find(|computed| computed.0 == slot).map(|computed| &computed.1);
+        (computed.or(self.join_key(slot)).map(|scalar| scalar.describe(&name)))
             .or_else(|| self.groupings.iter().find_map(|grouping| grouping.describe(slot, &name)))
             .unwrap_or_default()
+    }
+
+    /// What goes in `slot`, if that is a join key's.
+    pub(crate) fn join_key(&self, slot: Slot) -> Option<&Scalar> {
+        let at = slot.checked_sub(self.join_keys.first()?.slot)?;
+        self.join_keys.get(at).map(|key| &key.value)
     }
 
     pub(crate) fn carried_slots(&self, member: usize) -> impl Iterator<Item = Slot> {

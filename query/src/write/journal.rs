@@ -40,7 +40,7 @@ impl Journal {
             Some(value) => self.store.put(key, value),
             None => self.store.delete(key),
         };
-        written.map_err(Error::from).inspect_err(|error| self.doom(error))
+        written.map_err(|error| self.failure.insert(error.into()).clone())
     }
 
     pub(super) fn begin_statement(&mut self) {
@@ -56,11 +56,6 @@ impl Journal {
             // If this fails, so will the commit.
             _ = self.write(&key, value.as_deref());
         }
-    }
-
-    /// For a write past the journal that failed halfway. The commit will fail too.
-    pub(crate) fn doom(&mut self, error: &Error) {
-        self.failure = Some(error.clone());
     }
 
     pub(crate) fn into_store(self) -> Result<stepwell::Transaction> {

@@ -224,7 +224,7 @@ fn grouping_spills_only_past_its_budget_and_gives_the_same_rows() {
 }
 
 #[test]
-fn a_subquery_narrows_an_index_and_past_the_budget_is_searched_in_a_file() {
+fn a_subquery_narrows_an_index_and_past_the_budget_is_packed_and_then_spilled() {
     let of_cities = |cities| Query::new("customers").filter(col("city").lt(cities)).select(["id"]);
     let placed = |cities| col("customer").is_in_query(of_cities(cities));
     run(
@@ -233,11 +233,50 @@ fn a_subquery_narrows_an_index_and_past_the_budget_is_searched_in_a_file() {
         &["by by_customer", "entries 200,", "subquery", "by by_city"],
     );
     for (filter, rows) in [(placed(70), 14_000), (!placed(70), 6000)] {
-        assert!(
-            run(orders().filter(filter).memory_budget(4000), rows, &["in a file"]).spilled_bytes()
-                > 0
-        );
+        for (memory, spills) in [(60_000, false), (3000, true)] {
+            let plan = run(
+                orders().filter(filter.clone()).memory_budget(memory),
+                rows,
+                &["too many values"],
+            );
+            assert_eq!(plan.to_string().contains("its values: spilled"), spills);
+        }
     }
+    let early = Query::new("customers").filter(col("id").between(100, 599)).select(["id"]);
+    run(orders().filter(col("id").is_in_query(early)).memory_budget(3000), 500, &["entries 500)"]);
+}
+
+#[test]
+fn a_join_on_an_expression_uses_an_index_or_a_hash_table() {
+    let next = |source: Source| {
+        let on = col("next.id").eq(col("orders.id") + 1.0);
+        orders().join(source.alias("next"), on).filter(col("orders.id").ge(19_990))
+    };
+    run(
+        next(Source::new("orders")),
+        9,
+        &["on: next.id = (orders.id + 1.0)", "look up orders as next"],
+    );
+    run(next(Source::new("orders").algorithm(Algorithm::Hash)), 9, &["join by hash"]);
+
+    // The sum would overflow for every other order.
+    let guarded = col("orders.id").eq(0).and(col("customers.id").eq(col("orders.id") + i64::MAX));
+    run(orders().left_join("customers", guarded).filter(col("orders.id").lt(3)), 3, &[]);
+}
+
+#[test]
+fn a_limit_of_a_few_rows_fills_no_join_buffer() {
+    let all = orders().left_join("customers", col("customer").eq(col("customers.id")));
+    run(all.limit(2), 2, &["index nested loop", "scan orders", "entries 2"]);
+}
+
+#[test]
+fn a_long_or_that_no_index_serves_finds_the_rows_of_each_kind_of_branch() {
+    let pairs = (0..2000).map(|n| col("customer").eq(n).and(col("note").eq(n % 3)));
+    let singles = (0..40).step_by(4).map(|n| col("total").eq(n)).chain([col("day").gt(490)]);
+    let passes = |id: &i64| id * 7 % 2000 % 3 == id % 3 || id / 500 % 4 == 0 || id % 500 > 490;
+    let query = Query::new(Source::new("orders").index(Index::PRIMARY));
+    run(query.filter(Filter::any(pairs.chain(singles))), (0..20_000).filter(passes).count(), &[]);
 }
 
 #[test]

@@ -163,3 +163,20 @@ fn keys_are_generated_as_in_sqlite() {
         assert_eq!(rows(&mut session, "select id from t order by id"), keys, "{definition}");
     }
 }
+
+#[test]
+fn what_a_dump_of_sqlites_has_is_read() {
+    assert_as_in_sqlite(&[
+        "PRAGMA foreign_keys=OFF;",
+        r"select replace('a\nb', '\n', char(10)), char(233, 128512)",
+        r"select unistr('a\u000ab\\u0041 \00e9\+01F600\U0001f600'), unistr(null)",
+    ]);
+    let mut session = new_session();
+    for escape in [r"\", r"\u12", r"\u12é", r"\x0041", r"\ud800", r"\U00110000"] {
+        assert_eq!(
+            failure(&mut session, &format!("select unistr('{escape}')")),
+            ErrorKind::InvalidArgument
+        );
+    }
+    assert_eq!(failure(&mut session, "select char(-1)"), ErrorKind::WrongType);
+}

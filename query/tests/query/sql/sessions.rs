@@ -1,8 +1,9 @@
 //! Parameters, transactions and answers.
 
 use rusqlite::Connection;
+use stepwell::Db;
 use stepwell_query::sql::{Session, Statement};
-use stepwell_query::{ErrorKind, IntoValues, Value};
+use stepwell_query::{Catalog, ErrorKind, IntoValues, Value};
 
 use super::{failure, new_session, rows};
 use crate::random::pick;
@@ -178,4 +179,20 @@ fn a_new_table_whose_space_another_took_first_ends_in_a_conflict() {
     assert_eq!(rows(&mut first, "insert into t default values returning id"), "(1)");
     rows(&mut first, "delete from t");
     assert_eq!(failure(&mut first, "commit"), ErrorKind::Conflict);
+}
+
+#[test]
+fn a_transaction_stores_its_schema_once_however_often_it_changes() {
+    let logged = |tables: usize| {
+        let folder = tempfile::tempdir().unwrap();
+        let db = Db::open(folder.path()).unwrap();
+        let mut session = Session::new(&Catalog::open(&db, "t/").unwrap());
+        rows(&mut session, "begin");
+        (0..tables).for_each(|n| _ = rows(&mut session, &format!("create table t{n:03} (a int)")));
+        rows(&mut session, "commit");
+        db.close().unwrap();
+        let files = std::fs::read_dir(folder.path()).unwrap();
+        files.map(|file| file.unwrap().metadata().unwrap().len()).sum::<u64>()
+    };
+    assert!(logged(200) < 3 * logged(100));
 }
