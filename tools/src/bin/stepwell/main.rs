@@ -27,7 +27,7 @@ use command::{Args, Command};
 use stepwell_tools::exit::{self, Outcome};
 
 fn main() -> ExitCode {
-    let command = Args::parse().command;
+    let command = Args::parse_from(sql::leading_comment::protect(std::env::args_os())).command;
     exit::run("stepwell", || run(command))
 }
 

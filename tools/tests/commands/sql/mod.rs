@@ -1,6 +1,7 @@
 //! `stepwell sql`.
 
 mod formats;
+mod hints;
 mod import;
 mod opening;
 mod scripts;

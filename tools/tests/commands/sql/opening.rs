@@ -6,7 +6,7 @@ use stepwell_query::{Catalog, Table, Type};
 use stepwell_testkit::files;
 
 use super::{Running, rows, sql, sql_with, stocked};
-use crate::program::WorkDir;
+use crate::program::{WorkDir, finish};
 
 const TEA: &str = "select n from stock where item = 'tea';";
 
@@ -14,7 +14,8 @@ const TEA: &str = "select n from stock where item = 'tea';";
 fn only_a_write_that_succeeds_creates_a_database() {
     let work = WorkDir::new();
     for (script, status) in [
-        ("select 1", 2),
+        ("select 1", 0),
+        ("select * from t", 2),
         (".tables", 2),
         ("create tabel t (n integer)", 2),
         ("insert into t values (1)", 2),
@@ -121,4 +122,44 @@ fn a_damaged_log_is_reported_by_a_read_and_refused_by_a_write() {
     files::edit(&log, |bytes| bytes[100] ^= 1);
     assert!(sql(&work, TEA).fails(3, "later writes were left out").out.ends_with("5\n"));
     sql(&work, "delete from stock").fails(3, "repair");
+}
+
+#[test]
+fn a_missing_database_is_an_error_only_for_a_statement_that_reads_a_table() {
+    let work = WorkDir::new();
+    assert_eq!(rows(&work, "begin; select 1 + (select 2); commit"), "3\n");
+    sql(&work, "select n").fails(2, "there is no column");
+    for read in ["select (select n from t)", "explain delete from t", ".schema"] {
+        sql(&work, read).fails(2, "there is no database here");
+    }
+    assert!(!work.path("db").exists());
+}
+
+#[test]
+fn no_statement_and_no_database_is_an_error() {
+    let work = WorkDir::new();
+    let forgetful = finish(work.command("stepwell sql").arg("select 1"), b"");
+    forgetful.fails(2, "There is no database at select 1.");
+    work.feed("stepwell sql db", b"-- nothing\n;").fails(2, "no statement");
+    sql(&work, "").fails(2, "no statement");
+    sql(&work, ".help").ok();
+    stocked().run("stepwell sql db").ok();
+}
+
+#[test]
+fn a_large_write_leaves_no_log_to_replay_even_if_an_error_follows() {
+    let work = stocked();
+    let log_len = || -> u64 {
+        let logs = files::named(&work.path("db"), ".log");
+        logs.iter().map(|log| log.metadata().unwrap().len()).sum()
+    };
+    let values: Vec<_> = (0..2000).map(|n| format!("('{n:01000}', 0)")).collect();
+    let insert = format!("insert into stock values {}", values.join(", "));
+    work.feed("stepwell sql db", insert.as_bytes()).ok();
+    assert!(log_len() < 1000);
+    sql(&work, "delete from stock where n = 0; select * from none").fails(2, "no table");
+    assert!(log_len() < 1000);
+    sql(&work, &format!("insert into stock values {}", values[0])).ok();
+    assert!(log_len() > 1000, "a small write is not worth a flush");
+    assert_eq!(rows(&work, "select count(*) from stock"), "3\n");
 }

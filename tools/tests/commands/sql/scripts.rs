@@ -80,3 +80,21 @@ fn a_wrong_command_is_explained() {
     sql_with(&work, ".tables", &["--skip", "1"]).fails(2, "go with --import");
     work.feed("stepwell sql db", b".import - t\n").fails(2, "needs a file");
 }
+
+#[test]
+fn an_argument_may_start_with_a_comment_and_a_mistyped_option_is_still_one() {
+    let work = stocked();
+    for comment in ["-- tea", "--tea", "------", "--", "-- a = b", "--a=b", "--format"] {
+        assert_eq!(rows(&work, &format!("{comment}\nselect 1")), "1\n");
+    }
+    assert_eq!(sql(&work, "-- only this").ok(), "");
+    let options = ["--param", "-- a\n", "--param=b\n", "--verbatim", "-- c\nselect ? a, ? b"];
+    let row = sql_with(&work, "--format=jsonl", &options).json();
+    assert_eq!(row, [serde_json::json!({"a": "-- a\n", "b": "b\n"})]);
+
+    work.run("stepwell sql db --formt csv").fails(2, "a similar argument exists: '--format'");
+    sql_with(&work, "-- c\nselect 1", &["--formt"]).fails(2, "unexpected argument '--formt'");
+    for mistake in ["--verbatin", "--format csv", "--parm=a b", "-x"] {
+        sql(&work, mistake).fails(2, "unexpected argument");
+    }
+}

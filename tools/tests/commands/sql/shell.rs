@@ -126,3 +126,33 @@ fn the_lock_is_held_only_inside_a_transaction_that_has_written() {
     assert_eq!(shell.leave(), Some(2));
     assert_eq!(rows(&work, "select sum(n) from t"), "6\n");
 }
+
+#[test]
+fn a_tab_is_kept() {
+    let work = stocked();
+    Shell::start(&work).enter("\tselect\t'a\t\tb'\tn;", r#"{"n":"a\t\tb"}"#);
+}
+
+#[test]
+fn help_exit_and_quit_need_no_dot_unless_a_statement_has_begun() {
+    let work = stocked();
+    for word in ["exit", " QUIT; "] {
+        let mut shell = Shell::start(&work);
+        shell.enter("help", "List the tables");
+        shell.enter("select 1 as", "");
+        shell.enter("exit", "");
+        shell.enter(";", r#"{"exit":1}"#);
+        shell.press(&format!("{word}\r"));
+        assert_eq!(shell.child.wait().unwrap().code(), Some(0));
+    }
+}
+
+#[test]
+fn a_statement_that_reads_no_table_needs_no_database() {
+    let work = WorkDir::new();
+    let mut shell = Shell::start(&work);
+    shell.enter("select 1 n;", r#"{"n":1}"#);
+    shell.enter("select * from t;", "there is no database here");
+    assert_eq!(shell.leave(), Some(0));
+    assert!(!work.path("db").exists());
+}

@@ -22,7 +22,7 @@ pub(super) fn at(place: impl std::fmt::Display, failure: Failure) -> Failure {
     Failure { message: format!("{place}: {}", failure.message), ..failure }
 }
 
-/// `failure`, with a line that says what became of the work.
+/// `failure`, with a line that says what became of the work, or what to do next.
 pub(super) fn with_result(failure: Failure, result: &str) -> Failure {
     Failure { message: format!("{}\n{result}", failure.message), ..failure }
 }

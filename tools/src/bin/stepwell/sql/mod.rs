@@ -4,14 +4,18 @@ mod connection;
 mod dot;
 mod failure;
 mod formula;
+mod hint;
 mod import;
 mod interrupt;
+pub(crate) mod leading_comment;
 mod number;
 mod output;
 mod parameters;
+mod request;
 mod runner;
 mod shell;
 mod steps;
+mod tab;
 
 use std::ffi::OsString;
 use std::io::{self, IsTerminal};
@@ -87,7 +91,7 @@ fn run_argument(runner: &mut Runner, text: &str, args: &Args) -> Outcome {
     steps.end();
     let steps: Vec<Step> = std::iter::from_fn(|| steps.next()).collect::<Outcome<_>>()?;
     let wanted = steps.iter().map(|step| match &step.action {
-        Action::Statement(statement) => statement.parameters(),
+        Action::Statement { statement, .. } => statement.parameters(),
         Action::Command(_) => 0,
     });
     args.parameters.check_count(wanted.sum())?;
@@ -96,7 +100,7 @@ fn run_argument(runner: &mut Runner, text: &str, args: &Args) -> Outcome {
             runner.step(step)?;
         }
     }
-    Ok(())
+    runner.check_statement_or_database()
 }
 
 fn run_script(runner: &mut Runner, args: &Args) -> Outcome {
@@ -109,5 +113,6 @@ fn run_script(runner: &mut Runner, args: &Args) -> Outcome {
     }
     steps.end();
     runner.drain(&mut steps)?;
+    runner.check_statement_or_database()?;
     runner.check_parameters_are_used()
 }

@@ -9,6 +9,7 @@ use super::dot::{self, DotCommand};
 use super::failure::with_result;
 use super::output::Output;
 use super::parameters::Parameters;
+use super::request::Request;
 use super::steps::{Action, Step, Steps, at_line};
 use super::{import, interrupt};
 
@@ -16,12 +17,13 @@ pub(super) struct Runner {
     connection: Connection,
     output: Output,
     parameters: Parameters,
+    has_started: bool,
     has_quit: bool,
 }
 
 impl Runner {
     pub(super) fn new(connection: Connection, output: Output, parameters: Parameters) -> Self {
-        Self { connection, output, parameters, has_quit: false }
+        Self { connection, output, parameters, has_started: false, has_quit: false }
     }
 
     pub(super) fn connection(&mut self) -> &mut Connection {
@@ -43,16 +45,18 @@ impl Runner {
 
     pub(super) fn step(&mut self, step: Step) -> Outcome {
         interrupt::check()?;
+        self.has_started = true;
         let done = match step.action {
-            Action::Statement(statement) => self.statement(&statement),
+            Action::Statement { statement, sql } => self.statement(&statement, &sql),
             Action::Command(command) => self.command(command),
         };
         done.map_err(|failure| at_line(step.line, failure))
     }
 
-    fn statement(&mut self, statement: &Statement) -> Outcome {
+    fn statement(&mut self, statement: &Statement, sql: &str) -> Outcome {
         let values = self.parameters.take(statement.parameters())?;
-        self.connection.run(statement, &values, |answer| self.output.answer(answer))
+        let request = Request { statement, sql, values: &values };
+        self.connection.run(&request, |answer| self.output.answer(answer))
     }
 
     pub(super) fn command(&mut self, command: DotCommand) -> Outcome {
@@ -79,6 +83,16 @@ impl Runner {
                 Ok(())
             }
         }
+    }
+
+    /// With neither, what was taken for the directory is probably the statement.
+    pub(super) fn check_statement_or_database(&self) -> Outcome {
+        if self.has_started {
+            return Ok(());
+        }
+        self.connection.fail_if_missing(Failure::usage(
+            "no statement was given; it goes after the directory, or on standard input",
+        ))
     }
 
     pub(super) fn check_parameters_are_used(&self) -> Outcome {

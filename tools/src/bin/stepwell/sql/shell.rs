@@ -5,7 +5,8 @@ use std::io::{self, IsTerminal};
 use std::path::PathBuf;
 
 use rustyline::error::ReadlineError;
-use rustyline::{Behavior, Config, DefaultEditor};
+use rustyline::history::DefaultHistory;
+use rustyline::{Behavior, CompletionType, Config, Editor};
 use stepwell_tools::escape;
 use stepwell_tools::exit::{Failure, Outcome, Status, note, say};
 
@@ -13,6 +14,7 @@ use super::import::Options;
 use super::interrupt;
 use super::runner::Runner;
 use super::steps::Steps;
+use super::tab::LiteralTab;
 
 const HISTORY_LEN: usize = 1000;
 
@@ -43,7 +45,7 @@ fn unusable(cause: impl std::fmt::Display) -> Failure {
 }
 
 struct Terminal {
-    editor: DefaultEditor,
+    editor: Editor<LiteralTab, DefaultHistory>,
     history: Option<PathBuf>,
 }
 
@@ -52,9 +54,14 @@ impl Terminal {
         // Prompts must not end up in a file of results.
         let behavior =
             if io::stdout().is_terminal() { Behavior::Stdio } else { Behavior::PreferTerm };
-        let config = Config::builder().max_history_size(HISTORY_LEN)?.behavior(behavior).build();
-        let mut terminal =
-            Self { editor: DefaultEditor::with_config(config)?, history: history_file() };
+        let config = Config::builder()
+            .max_history_size(HISTORY_LEN)?
+            .behavior(behavior)
+            .completion_type(CompletionType::List)
+            .build();
+        let mut editor = Editor::with_config(config)?;
+        editor.set_helper(Some(LiteralTab));
+        let mut terminal = Self { editor, history: history_file() };
         if let Some(file) = terminal.history.as_ref().filter(|file| file.exists()) {
             let loaded = terminal.editor.load_history(file);
             terminal.check_history(loaded);

@@ -6,11 +6,12 @@ use stepwell_query::sql::{Script, Statement};
 use stepwell_tools::exit::{Failure, Outcome};
 
 use super::dot::DotCommand;
-use super::failure::{at, failure};
+use super::failure::at;
+use super::hint;
 use super::import::Options;
 
 pub(super) enum Action {
-    Statement(Statement),
+    Statement { statement: Statement, sql: String },
     Command(DotCommand),
 }
 
@@ -32,6 +33,8 @@ pub(super) struct Steps<'a> {
     /// The command line's, for `.import`.
     options: &'a Options,
     script: Script,
+    /// The text of the statement that `script` has not finished.
+    sql: String,
     lines: u64,
     ready: VecDeque<Outcome<Step>>,
 }
@@ -50,7 +53,8 @@ impl<'a> Steps<'a> {
     }
 
     fn new(origin: Origin, options: &'a Options) -> Self {
-        Self { origin, options, script: Script::new(), lines: 0, ready: VecDeque::new() }
+        let (script, sql) = (Script::new(), String::new());
+        Self { origin, options, script, sql, lines: 0, ready: VecDeque::new() }
     }
 
     pub(super) fn push_text(&mut self, text: &str) {
@@ -62,7 +66,7 @@ impl<'a> Steps<'a> {
     /// Adds one line, with its ending.
     pub(super) fn push_line(&mut self, text: &str) {
         self.lines += 1;
-        match text.trim_start().strip_prefix('.').filter(|_| !self.is_unfinished()) {
+        match self.command_in(text) {
             Some(command) => {
                 let line = self.shown(self.lines);
                 let step =
@@ -71,9 +75,33 @@ impl<'a> Steps<'a> {
                 // The script counts the lines too.
                 self.script.push("\n");
             }
-            None => self.script.push(text),
+            None => self.push_sql(text),
         }
-        self.gather();
+    }
+
+    /// What follows the dot, if `line` is a command. In the shell, those for newcomers need no dot.
+    fn command_in<'t>(&self, line: &'t str) -> Option<&'t str> {
+        if self.is_unfinished() {
+            return None;
+        }
+        let command = line.trim_start().strip_prefix('.');
+        if command.is_some() || self.origin != Origin::Shell {
+            return command;
+        }
+        let word = line.trim().trim_end_matches(';').trim_end();
+        ["exit", "help", "quit"].into_iter().find(|name| name.eq_ignore_ascii_case(word))
+    }
+
+    /// At most one statement ends in each piece, so each gets its own text.
+    fn push_sql(&mut self, text: &str) {
+        for piece in text.split_inclusive(';') {
+            self.script.push(piece);
+            self.sql += piece;
+            self.gather();
+            if !self.is_unfinished() {
+                self.sql.clear();
+            }
+        }
     }
 
     /// Makes a statement of what is left, though it has no semicolon.
@@ -92,9 +120,11 @@ impl<'a> Steps<'a> {
 
     fn gather(&mut self) {
         while let Some(parsed) = self.script.next_statement() {
-            let step = parsed.map_err(failure).map(|statement| Step {
+            let sql = std::mem::take(&mut self.sql);
+            let parsed = parsed.map_err(|error| hint::explained(error, &sql, &[]));
+            let step = parsed.map(|statement| Step {
                 line: self.shown(statement.line()),
-                action: Action::Statement(statement),
+                action: Action::Statement { statement, sql },
             });
             self.ready.push_back(step);
         }

@@ -4,8 +4,8 @@ use std::fs;
 use std::path::{Path, PathBuf};
 
 use stepwell::{Db, MemoryFileSystem, Options};
-use stepwell_query::sql::{Answer, Session, Statement};
-use stepwell_query::{Catalog, Table, Value};
+use stepwell_query::sql::{Answer, Session};
+use stepwell_query::{Catalog, Table};
 use stepwell_tools::exit::{Failure, Outcome};
 use stepwell_tools::{escape, keys};
 
@@ -13,6 +13,12 @@ use super::prefix;
 use crate::editor::{Editor, Missing};
 use crate::open::{self, Order};
 use crate::sql::failure::{failure, with_result};
+use crate::sql::hint;
+use crate::sql::request::Request;
+
+/// From this size of the memtables, a writer flushes before it closes. Each later reader would replay
+/// the write-ahead log, at about 80 ms for each MB of small records, and this keeps that under 0.1 s.
+const FLUSH_BYTES: usize = 1 << 20;
 
 /// A session, and the open database that it works on.
 pub(super) struct Handle {
@@ -22,7 +28,7 @@ pub(super) struct Handle {
 }
 
 enum Access {
-    /// There is no database. An empty one in memory stands in, so that `begin` works.
+    /// There is no database. An empty one in memory stands in, for statements that read no table.
     Absent {
         why: String,
     },
@@ -68,33 +74,39 @@ impl Handle {
     /// Runs a statement that does not write.
     pub(super) fn read(
         &mut self,
-        statement: &Statement,
-        values: &[Value],
+        request: &Request<'_>,
         show: impl FnOnce(Answer<'_>) -> Outcome,
     ) -> Outcome {
-        match self.session.run(statement, values).map_err(failure) {
-            Ok(answer) if answer.columns().is_empty() => Ok(()),
-            answer => self.access.checked(&self.db, || show(answer?)),
+        match (request.run(&mut self.session), &self.access) {
+            (Ok(answer), _) if answer.columns().is_empty() => Ok(()),
+            (Err(error), Access::Absent { why }) if hint::missing_table(&error).is_some() => {
+                Err(Failure::usage(why))
+            }
+            (answer, _) => {
+                let shown = answer.map_err(|error| request.failure(error)).and_then(show);
+                open::unless_damaged(&self.db, shown)
+            }
         }
     }
 
     pub(super) fn with_tables(&self, show: impl FnOnce(&[Table]) -> Outcome) -> Outcome {
-        self.access.checked(&self.db, || show(&self.session.tables().map_err(failure)?))
+        if let Access::Absent { why } = &self.access {
+            return Err(Failure::usage(why));
+        }
+        let shown = self.session.tables().map_err(failure).and_then(|tables| show(&tables));
+        open::unless_damaged(&self.db, shown)
     }
 
     pub(super) fn settle(&self) -> Outcome {
         self.db.flush()?;
         Ok(self.db.wait_for_background()?)
     }
-}
 
-impl Access {
-    /// Does `read`, and fails if the database is missing or shows only some of its writes.
-    fn checked(&self, db: &Db, read: impl FnOnce() -> Outcome) -> Outcome {
-        match self {
-            Self::Absent { why } => Err(Failure::usage(why)),
-            _ => open::unless_damaged(db, read()),
+    fn settle_if_large(&self) -> Outcome {
+        if self.is_writable() && self.db.stats()?.memtable_bytes >= FLUSH_BYTES {
+            self.settle()?;
         }
+        Ok(())
     }
 }
 
@@ -179,6 +191,7 @@ impl Place {
 
     /// Syncs and closes. Directories that were made for writes that all failed are removed again.
     pub(super) fn close(&self, handle: Handle) -> Outcome {
+        let settled = handle.settle_if_large();
         let Handle { session, db, access } = handle;
         drop(session);
         let Access::Writing { editor, made_dirs } = access else { return Ok(()) };
@@ -189,6 +202,6 @@ impl Place {
             let _ = Options::new().destroy(&self.dir);
             made_dirs.iter().for_each(|dir| drop(fs::remove_dir(dir)));
         }
-        Ok(())
+        settled
     }
 }

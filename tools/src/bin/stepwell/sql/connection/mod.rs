@@ -6,11 +6,12 @@ mod prefix;
 use std::path::Path;
 
 use stepwell::Options;
-use stepwell_query::sql::{Answer, Session, Statement};
-use stepwell_query::{Table, Value};
+use stepwell_query::Table;
+use stepwell_query::sql::{Answer, Session};
 use stepwell_tools::exit::{Failure, Outcome, Status};
 
 use super::failure::failure;
+use super::request::Request;
 use handle::{Handle, Place};
 
 pub(super) struct Connection {
@@ -32,26 +33,31 @@ impl Connection {
         self.handle.session.in_transaction()
     }
 
-    /// Runs `statement`, and lets `show` read its rows.
+    /// Gives `failure` if there is no database, and adds that to it.
+    pub(super) fn fail_if_missing(&self, failure: Failure) -> Outcome {
+        if self.place.is_vacant() { Err(self.place.explain_vacancy(failure)) } else { Ok(()) }
+    }
+
+    /// Runs `request`, and lets `show` read its rows.
     pub(super) fn run(
         &mut self,
-        statement: &Statement,
-        values: &[Value],
+        request: &Request<'_>,
         show: impl FnOnce(Answer<'_>) -> Outcome,
     ) -> Outcome {
-        if statement.writes() {
+        if request.statement.writes() {
             if !self.handle.is_writable() && self.place.is_vacant() {
                 // A write that fails on no tables, or makes none, needs no database.
                 let mut trial = Handle::in_memory()?;
-                let answer = trial.session.run(statement, values).map_err(failure);
+                let answer =
+                    request.run(&mut trial.session).map_err(|error| request.failure(error));
                 drop(answer.map_err(|failure| self.place.explain_vacancy(failure))?);
                 if trial.session.tables().map_err(failure)?.is_empty() {
                     return Ok(());
                 }
             }
-            return show(self.writer()?.run(statement, values).map_err(failure)?);
+            return show(request.run(self.writer()?).map_err(|error| request.failure(error))?);
         }
-        self.reader()?.read(statement, values, show)
+        self.reader()?.read(request, show)
     }
 
     /// Shows the tables to `show`.
