@@ -25,7 +25,7 @@ pub(crate) struct ValueSet {
 enum Storage {
     List(Arc<[Value]>),
     /// For when a list would be over the budget. With the first key's value, and the last one's.
-    Packed(KeySet, [Value; 2]),
+    Packed(Box<KeySet>, [Value; 2]),
 }
 
 fn decode(mut key: &[u8]) -> Result<Value> {
@@ -47,7 +47,7 @@ fn pack(first_keys: Records, mut other_keys: Sorter, budget: &Budget) -> Result<
     while let Some(key) = other_keys.next()? {
         push(key)?;
     }
-    Ok(Storage::Packed(packed.finish()?, [first, decode(&last)?]))
+    Ok(Storage::Packed(packed.finish()?.into(), [first, decode(&last)?]))
 }
 
 impl ValueSet {
