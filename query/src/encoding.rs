@@ -61,6 +61,12 @@ pub(crate) fn put_integer(out: &mut Vec<u8>, integer: i64) {
     out.truncate(end);
 }
 
+pub(crate) fn bytes_of_integer(integer: i64) -> Vec<u8> {
+    let mut bytes = Vec::new();
+    put_integer(&mut bytes, integer);
+    bytes
+}
+
 #[inline]
 pub(crate) fn put_in_row(out: &mut Vec<u8>, value: &Value) {
     let mut put_string = |tag, bytes: &[u8]| {
@@ -200,6 +206,12 @@ pub(crate) fn take(input: &mut &[u8], direction: Direction, value: &mut Value) -
     };
     *value = new;
     Some(())
+}
+
+/// The same, for when there is no allocation to reuse.
+pub(crate) fn take_value(input: &mut &[u8], direction: Direction) -> Option<Value> {
+    let mut value = Value::Null;
+    take(input, direction, &mut value).map(|()| value)
 }
 
 fn take_string(tag: u8, input: &mut &[u8], direction: Direction, value: &mut Value) -> Option<()> {

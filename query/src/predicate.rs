@@ -182,7 +182,7 @@ impl Predicate {
         }
     }
 
-    fn holds(&self, row: &[Value]) -> Result<bool> {
+    pub(crate) fn holds(&self, row: &[Value]) -> Result<bool> {
         Ok(match self {
             Self::Test(slot, test) => test.holds(&row[*slot]),
             Self::Columns(a, comparison, b) => {

@@ -3,10 +3,10 @@
 use std::ops::Range;
 
 use crate::catalog::Catalog;
-use crate::encoding::{Direction, key_of, take_integer};
+use crate::encoding::bytes_of_integer;
 use crate::error::Result;
 use crate::layout::TableLayout;
-use crate::schema::damaged_catalog;
+use crate::schema::{damaged_catalog, read_counter};
 use crate::view::View;
 use crate::write::Journal;
 
@@ -14,8 +14,8 @@ const BLOCK: i64 = 4096;
 
 /// The next `count` ids, after those that the record at `key` has given out.
 fn unused_ids(store: &stepwell::Transaction, key: &[u8], count: i64) -> Result<Range<i64>> {
-    let start = store.get_with(key, |mut next| take_integer(&mut next))?.unwrap_or(Some(1));
-    start.and_then(|start| Some(start..start.checked_add(count)?)).ok_or_else(damaged_catalog)
+    let start = read_counter(store, key)?.unwrap_or(1);
+    Ok(start..start.checked_add(count).ok_or_else(damaged_catalog)?)
 }
 
 /// For a table that is not committed. Its space may yet go to another, so no block is kept for it.
@@ -26,7 +26,7 @@ pub(crate) fn next_in_transaction(
 ) -> Result<i64> {
     let key = catalog.shared.prefix.next_row_id(table.primary.space.id);
     let ids = unused_ids(&journal.store, &key, 1)?;
-    journal.set(&key, Some(&key_of(&ids.end.into(), Direction::Ascending))).map(|()| ids.start)
+    journal.set(&key, Some(&bytes_of_integer(ids.end))).map(|()| ids.start)
 }
 
 impl Catalog {
@@ -53,7 +53,7 @@ impl Catalog {
             let block = unused_ids(store, &key, BLOCK)?;
             // If the table has been dropped, the insert is bound to conflict. Leave no key behind.
             if schema.tables.values().any(|now| now.primary.space.id == space) {
-                store.put(&key, key_of(&block.end.into(), Direction::Ascending))?;
+                store.put(&key, bytes_of_integer(block.end))?;
             }
             Ok(block)
         })

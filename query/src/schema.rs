@@ -3,6 +3,8 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
+use stepwell::Readable;
+
 use crate::definition::{Column, Index, KeyReuse, Order, Table};
 use crate::dialect::Dialect;
 use crate::encoding::{self, Direction, put_in_row, put_integer, take_integer};
@@ -31,6 +33,13 @@ pub(crate) struct Schema {
 
 pub(crate) fn damaged_catalog() -> Error {
     Error::damaged("the catalog")
+}
+
+/// A record of the catalog that is one integer: the next row id, or the greatest removed key.
+pub(crate) fn read_counter(reader: &impl Readable, key: &[u8]) -> Result<Option<i64>> {
+    reader
+        .get_with(key, |mut stored| take_integer(&mut stored).ok_or_else(damaged_catalog))?
+        .transpose()
 }
 
 pub(crate) fn prefix_in_use(prefix: &Prefix) -> Error {
@@ -200,8 +209,7 @@ struct Reader<'a>(&'a [u8]);
 
 impl Reader<'_> {
     fn value(&mut self) -> Option<Value> {
-        let mut value = Value::Null;
-        encoding::take(&mut self.0, Direction::Ascending, &mut value).map(|()| value)
+        encoding::take_value(&mut self.0, Direction::Ascending)
     }
 
     fn take<T: for<'v> crate::FromValue<'v>>(&mut self) -> Option<T> {

@@ -85,10 +85,22 @@ impl Value {
         }
     }
 
+    /// For sorting values that can all be compared, and for searching them. A null is never found.
+    #[inline]
+    pub(crate) fn order(&self, other: &Self) -> Ordering {
+        self.compare(other).unwrap_or(Ordering::Less)
+    }
+
+    /// The length of text or bytes. No other value has anything on the heap.
+    #[inline]
+    pub(crate) fn heap_bytes(&self) -> usize {
+        self.as_bytes().map_or(0, <[u8]>::len)
+    }
+
     /// Whether one of the `sorted` values is equal to it.
     #[inline]
     pub(crate) fn is_among(&self, sorted: &[Self]) -> bool {
-        sorted.binary_search_by(|other| other.compare(self).unwrap_or(Ordering::Less)).is_ok()
+        sorted.binary_search_by(|other| other.order(self)).is_ok()
     }
 
     /// The result of a computation: NaN is null, and -0 is 0.

@@ -1,6 +1,5 @@
 //! The right side of an `in`: a list of constants, or what a subquery gave.
 
-use std::cmp::Ordering;
 use std::fmt;
 use std::sync::Arc;
 
@@ -29,10 +28,7 @@ enum Storage {
 }
 
 fn decode(mut key: &[u8]) -> Result<Value> {
-    let mut value = Value::Null;
-    encoding::take(&mut key, Direction::Ascending, &mut value)
-        .map(|()| value)
-        .ok_or_else(damaged_record)
+    encoding::take_value(&mut key, Direction::Ascending).ok_or_else(damaged_record)
 }
 
 fn pack(first_keys: Records, mut other_keys: Sorter, budget: &Budget) -> Result<Storage> {
@@ -77,7 +73,7 @@ impl ValueSet {
         }
         let mut values = keys.iter().map(decode).collect::<Result<Vec<_>>>()?;
         // Keys put all floats before all integers.
-        values.sort_by(|a, b| a.compare(b).unwrap_or(Ordering::Equal));
+        values.sort_by(Value::order);
         set.members = Storage::List(values.into());
         Ok(set)
     }

@@ -1,7 +1,5 @@
 //! From a query to a statement: what happens to the joined rows before they are returned.
 
-use std::slice;
-
 use super::expression::MAX_OUTPUTS;
 use super::kind::{Kind, Typed};
 use super::{Binder, Clause, Environment, Scope};
@@ -144,12 +142,13 @@ impl Binder<'_> {
     }
 }
 
-impl Pending {
-    fn new_slot(&mut self) -> Slot {
-        self.width += 1;
-        self.width - 1
-    }
+/// Takes the next free slot.
+fn new_slot(width: &mut usize) -> Slot {
+    *width += 1;
+    *width - 1
+}
 
+impl Pending {
     /// Adds a stage that groups by `keys`. Its input is gone when a group is done, so what is pending
     /// is made to read the stage's own slots.
     fn group(&mut self, keys: Vec<Scalar>, aggregates: Vec<Aggregation>) -> Result<Grouping> {
@@ -159,14 +158,14 @@ impl Pending {
         let mut grouping = Grouping { first_slot, aggregates, ..Grouping::default() };
         for value in keys {
             if grouping.keys.iter().all(|key| key.value != value) {
-                let slot = self.new_slot();
+                let slot = new_slot(&mut self.width);
                 grouping.keys.push(GroupKey { value, slot, direction: Direction::Ascending });
             }
         }
         let Self { having, outputs, order, width } = self;
         let order = order.iter_mut().map(|term| &mut term.0);
         for scalar in having.iter_mut().chain(outputs).chain(order) {
-            redirect(slice::from_mut(scalar), &mut grouping, width);
+            redirect(scalar, &mut grouping, width);
         }
         grouping.having = having.take();
         Ok(grouping)
@@ -179,9 +178,9 @@ impl Pending {
         let Self { outputs, order, mut width, .. } = self;
         let mut place = |scalar: Scalar| {
             scalar.as_slot().unwrap_or_else(|| {
-                statement.computed.push((width, scalar));
-                width += 1;
-                width - 1
+                let slot = new_slot(&mut width);
+                statement.computed.push((slot, scalar));
+                slot
             })
         };
         statement.output = outputs.into_iter().map(&mut place).collect();
@@ -191,23 +190,21 @@ impl Pending {
     }
 }
 
-fn redirect(scalars: &mut [Scalar], grouping: &mut Grouping, width: &mut usize) {
-    for scalar in scalars {
-        if let Some(key) = grouping.keys.iter().find(|key| key.value == *scalar) {
-            *scalar = Scalar::Slot(key.slot);
-            continue;
+fn redirect(scalar: &mut Scalar, grouping: &mut Grouping, width: &mut usize) {
+    if let Some(key) = grouping.keys.iter().find(|key| key.value == *scalar) {
+        *scalar = Scalar::Slot(key.slot);
+        return;
+    }
+    match scalar {
+        Scalar::Slot(slot) if *slot < grouping.first_slot => {
+            let known = grouping.bare.iter().find(|bare| bare.0 == *slot).map(|bare| bare.1);
+            *slot = known.unwrap_or_else(|| {
+                let own = new_slot(width);
+                grouping.bare.push((*slot, own));
+                own
+            });
         }
-        match scalar {
-            Scalar::Slot(slot) if *slot < grouping.first_slot => {
-                let known = grouping.bare.iter().find(|bare| bare.0 == *slot).map(|bare| bare.1);
-                *slot = known.unwrap_or_else(|| {
-                    grouping.bare.push((*slot, *width));
-                    *width += 1;
-                    *width - 1
-                });
-            }
-            Scalar::Slot(_) | Scalar::Constant(_) => {}
-            Scalar::Apply(_, args) => redirect(args, grouping, width),
-        }
+        Scalar::Slot(_) | Scalar::Constant(_) => {}
+        Scalar::Apply(_, args) => args.iter_mut().for_each(|arg| redirect(arg, grouping, width)),
     }
 }

@@ -34,8 +34,8 @@ impl Interval {
 
     /// The value, if the interval holds only one.
     pub(super) fn point(&self, direction: Direction) -> Option<Value> {
-        let (mut rest, mut value) = (&self.start[..], Value::Null);
-        encoding::take(&mut rest, direction, &mut value)?;
+        let mut rest = &self.start[..];
+        let value = encoding::take_value(&mut rest, direction)?;
         (rest.is_empty() && successor(self.start.clone()) == self.end).then_some(value)
     }
 }

@@ -100,9 +100,7 @@ impl Scalar {
     pub(crate) fn size(&self) -> usize {
         match self {
             Self::Slot(_) => 1,
-            Self::Constant(value) => {
-                1 + value.as_bytes().map_or(0, <[u8]>::len) / size_of::<Self>()
-            }
+            Self::Constant(value) => 1 + value.heap_bytes() / size_of::<Self>(),
             Self::Apply(_, args) => 1 + args.iter().map(Self::size).sum::<usize>(),
         }
     }

@@ -15,10 +15,10 @@ use stepwell::Readable;
 use super::Journal;
 use crate::catalog::Catalog;
 use crate::definition::KeyReuse;
-use crate::encoding::{Direction, key_of, take_integer};
+use crate::encoding::{bytes_of_integer, take_integer};
 use crate::error::{Error, ErrorKind, Result};
 use crate::layout::TableLayout;
-use crate::schema::damaged_catalog;
+use crate::schema::read_counter;
 
 /// What one transaction has done to the keys of each table, by its space.
 #[derive(Default)]
@@ -71,7 +71,7 @@ impl TableKeys {
                     Error::new(ErrorKind::Overflow, message)
                 },
             )?;
-            let stored = table.primary.space.key(&key_of(&key.into(), Direction::Ascending));
+            let stored = table.primary.space.key(&bytes_of_integer(key));
             if !journal.store.contains_key(stored)? {
                 return Ok(key);
             }
@@ -132,7 +132,7 @@ impl TableKeys {
             return Ok(());
         }
         let record = catalog.shared.prefix.greatest_removed_key(table.primary.space.id);
-        journal.set(&record, Some(&key_of(&key.into(), Direction::Ascending)))
+        journal.set(&record, Some(&bytes_of_integer(key)))
     }
 
     /// For when a statement that inserted or removed rows has been taken back.
@@ -165,8 +165,7 @@ fn greatest_removed_key(
     table: &TableLayout,
 ) -> Result<i64> {
     let record = catalog.shared.prefix.greatest_removed_key(table.primary.space.id);
-    let stored = reader.get_with(record, |mut stored| take_integer(&mut stored))?;
-    stored.unwrap_or(Some(0)).ok_or_else(damaged_catalog)
+    Ok(read_counter(reader, &record)?.unwrap_or(0))
 }
 
 fn floor(

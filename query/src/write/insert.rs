@@ -82,7 +82,7 @@ impl BoundInsert {
     pub(super) fn explain(&self, target: &Target<'_>, rows: &NewRows) -> Result<Option<Plan>> {
         match rows {
             NewRows::Query(query) => Ok(Some(self.query(target, query)?.explain())),
-            NewRows::Values(_) => self.read(target, rows).map(|_| None),
+            NewRows::Values(_) => self.read(target, rows, false).map(|_| None),
         }
     }
 
@@ -90,6 +90,7 @@ impl BoundInsert {
         &self,
         target: &Target<'_>,
         rows: &NewRows,
+        keeps_plan: bool,
     ) -> Result<(ReadRows, Option<Plan>)> {
         let mut read = ReadRows::default();
         match rows {
@@ -114,7 +115,7 @@ impl BoundInsert {
                     row?.values.iter().try_for_each(|value| read.push(value))?;
                     read.count += 1;
                 }
-                Ok((read, Some(rows.explain())))
+                Ok((read, keeps_plan.then(|| rows.explain())))
             }
         }
     }

@@ -76,15 +76,11 @@ impl Transaction {
         let (filter, changes) = match &write.action {
             Action::Insert { columns, rows, on_conflict } => {
                 let insert = BoundInsert::new(&target, columns.as_deref(), on_conflict)?;
-                let (rows, plan) = insert.read(&target, rows)?;
+                let (rows, plan) = insert.read(&target, rows, keeps_plan)?;
                 let mut writer = self.writer(&table);
                 let last_key =
                     writer.atomically(|writer| insert.run(writer, &rows, &mut returning))?;
-                return Ok(Written {
-                    last_key,
-                    plan: plan.filter(|_| keeps_plan),
-                    ..returning.written
-                });
+                return Ok(Written { last_key, plan, ..returning.written });
             }
             Action::Update { filter, changes } => (filter, Some(&changes[..])),
             Action::Delete { filter } => (filter, None),
@@ -196,7 +192,7 @@ impl Returning {
         }
         let values = self.values.iter().map(|scalar| Ok(scalar.value(row)?.into_owned()));
         let values = values.collect::<Result<Vec<_>>>()?;
-        let size = |value: &Value| size_of::<Value>() + value.as_bytes().map_or(0, <[u8]>::len);
+        let size = |value: &Value| size_of::<Value>() + value.heap_bytes();
         self.bytes += values.iter().map(size).sum::<usize>();
         self.written.returned.push(Row { names: self.written.names.clone(), values });
         check_held(self.bytes)

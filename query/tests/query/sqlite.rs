@@ -13,7 +13,7 @@ use stepwell_testkit::random::Rng;
 use crate::random::{self, Named, literal, pick};
 use crate::{for_each_seed, in_memory};
 
-const ALGORITHMS: [Algorithm; 5] = [
+pub(crate) const ALGORITHMS: [Algorithm; 5] = [
     Algorithm::NestedLoop,
     Algorithm::IndexNestedLoop,
     Algorithm::BlockNestedLoop,

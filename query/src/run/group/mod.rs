@@ -102,9 +102,9 @@ impl Current {
                 self.states.merge(record, is_first)
             }
             at => {
-                let mut value = Value::Null;
-                let read = encoding::take(&mut record, Direction::Ascending, &mut value);
-                let accumulator = read.and(self.states.accumulators(0).get_mut(at as usize));
+                let value = encoding::take_value(&mut record, Direction::Ascending)
+                    .ok_or_else(damaged_record)?;
+                let accumulator = self.states.accumulators(0).get_mut(at as usize);
                 accumulator.ok_or_else(damaged_record)?.add(&value).map(drop)
             }
         }

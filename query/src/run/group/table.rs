@@ -28,10 +28,6 @@ pub(super) struct States {
     heap_bytes: usize,
 }
 
-fn heap_bytes(value: Option<&Value>) -> usize {
-    value.and_then(Value::as_bytes).map_or(0, <[u8]>::len)
-}
-
 impl States {
     pub(super) fn new(grouping: &Grouping) -> Self {
         let mut functions = grouping.aggregates.iter().map(|aggregate| aggregate.function);
@@ -83,17 +79,17 @@ impl States {
         for (at, (aggregate, accumulator)) in
             grouping.aggregates.iter().zip(accumulators).enumerate()
         {
-            let before = heap_bytes(accumulator.best());
+            let before = accumulator.best().map_or(0, Value::heap_bytes);
             if !aggregate.is_distinct && accumulator.add(&*aggregate.argument.value(row)?)? {
-                self.heap_bytes = self.heap_bytes - before + heap_bytes(accumulator.best());
+                self.heap_bytes =
+                    self.heap_bytes - before + accumulator.best().map_or(0, Value::heap_bytes);
                 takes_bare |= self.leader == Some(at);
             }
         }
         if takes_bare {
             let bare = &mut self.bare[group * self.bare_columns..];
             for (&(slot, _), value) in grouping.bare.iter().zip(bare) {
-                self.heap_bytes =
-                    self.heap_bytes - heap_bytes(Some(value)) + heap_bytes(Some(&row[slot]));
+                self.heap_bytes = self.heap_bytes - value.heap_bytes() + row[slot].heap_bytes();
                 value.clone_from(&row[slot]);
             }
         }

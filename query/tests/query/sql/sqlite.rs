@@ -5,20 +5,13 @@ use std::collections::BTreeMap;
 use rusqlite::Connection;
 use rusqlite::types::Value as SqlValue;
 use stepwell_query::sql::{Session, Statement};
-use stepwell_query::{Algorithm, Catalog, ErrorKind, IntoValues, Value};
+use stepwell_query::{Catalog, ErrorKind, IntoValues, Value};
 use stepwell_testkit::random::Rng;
 
 use super::random::{self, Select, Write, mix_case};
 use crate::random::pick;
+use crate::sqlite::ALGORITHMS;
 use crate::{for_each_seed, in_memory};
-
-const ALGORITHMS: [Algorithm; 5] = [
-    Algorithm::NestedLoop,
-    Algorithm::IndexNestedLoop,
-    Algorithm::BlockNestedLoop,
-    Algorithm::BatchedKeyAccess,
-    Algorithm::Hash,
-];
 
 /// What the plans of queries that gave rows must have shown between them.
 const PLANS: &[&str] = &[
