@@ -18,7 +18,8 @@ pub enum ErrorKind {
     AlreadyExists,
     /// The path holds something else: a file, or a directory of other files.
     NotADatabase,
-    /// The directory belongs to RocksDB or Pebble, which use LevelDB's file names.
+    /// The directory belongs to RocksDB or Pebble, which use LevelDB's file names, or to Stepwell's
+    /// other engine.
     OtherEngine,
     /// Another handle, in this process or another, has the database open.
     Locked,
@@ -98,6 +99,28 @@ enum Repairable {
 }
 
 impl Error {
+    /// An error of code that offers the same interface, such as the B+ tree. Its message does not
+    /// advise a repair.
+    #[cold]
+    pub fn from_parts(
+        kind: ErrorKind,
+        message: impl Into<String>,
+        path: Option<&Path>,
+        offset: Option<u64>,
+        cause: Option<io::Error>,
+    ) -> Self {
+        let (message, path, cause) =
+            (message.into(), path.map(Path::to_owned), cause.map(Arc::new));
+        Self(Arc::new(Details {
+            kind,
+            message,
+            path,
+            offset,
+            cause,
+            repairable: Repairable::Nothing,
+        }))
+    }
+
     #[cold]
     pub(crate) fn new(kind: ErrorKind, message: impl Into<String>) -> Self {
         Self(Arc::new(Details {

@@ -70,6 +70,13 @@ pub struct SetAside {
     pub is_damage: bool,
 }
 
+impl SetAside {
+    /// For code that offers the same interface, such as the B+ tree.
+    pub fn new(path: PathBuf, cause: Error, is_damage: bool) -> Self {
+        Self { path, cause, is_damage }
+    }
+}
+
 impl fmt::Display for SetAside {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let cause = if self.is_damage { "damage" } else { "a crash" };

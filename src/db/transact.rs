@@ -37,6 +37,16 @@ impl TransactOptions {
         self.sync = sync;
         self
     }
+
+    /// What [`deadline`](Self::deadline) has set.
+    pub fn get_deadline(&self) -> Option<Instant> {
+        self.deadline
+    }
+
+    /// What [`sync`](Self::sync) has set.
+    pub fn get_sync(&self) -> bool {
+        self.sync
+    }
 }
 
 pub(super) fn transact<T, E: From<Error>>(

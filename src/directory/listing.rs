@@ -4,7 +4,7 @@ use crate::error::{Error, ErrorKind, Result};
 use crate::format::file_name::FileName;
 use crate::fs::{Directory, Listing};
 
-/// What a directory holds. One of RocksDB or Pebble is an error instead.
+/// What a directory holds. One of another engine is an error instead.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Contents {
     Missing,
@@ -64,6 +64,11 @@ fn has_data(dir: &Directory, listing: &Listing) -> Result<bool> {
 /// This must not look like damage, because programs repair damage unattended.
 fn refuse_other_engine(dir: &Directory, listing: &Listing) -> Result<()> {
     for name in listing.strangers.iter().filter_map(|name| name.to_str()) {
+        if matches!(name, "btree.control" | "btree.pages") {
+            let message =
+                format!("this is a B+ tree of Stepwell's (it has {name}), not a LevelDB database");
+            return Err(Error::new(ErrorKind::OtherEngine, message).in_file(dir.path()));
+        }
         let number = name.strip_prefix("OPTIONS-").unwrap_or_default();
         if number.starts_with(|c: char| c.is_ascii_digit()) {
             let name = name.escape_debug();

@@ -55,6 +55,18 @@ impl MemoryFileSystem {
         Ok(Box::new(Handle(self.0.lock().file(path.as_ref())?)))
     }
 
+    /// Writes into an existing file, which the engine never does. It grows with zeros if need be.
+    pub fn write_at(&self, path: impl AsRef<Path>, bytes: &[u8], offset: u64) -> io::Result<()> {
+        let file = self.0.lock().file(path.as_ref())?;
+        let end = usize::try_from(offset.saturating_add(bytes.len() as u64)).unwrap_or(usize::MAX);
+        let mut stored = file.bytes.write();
+        let len = stored.len();
+        stored.try_reserve(end.saturating_sub(len))?;
+        stored.resize(len.max(end), 0);
+        stored[end - bytes.len()..end].copy_from_slice(bytes);
+        Ok(())
+    }
+
     /// Cuts a file to at most `len` bytes, also for those who have it open.
     pub fn truncate(&self, path: impl AsRef<Path>, len: usize) -> io::Result<()> {
         let file = self.0.lock().file(path.as_ref())?;

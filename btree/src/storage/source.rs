@@ -1,0 +1,50 @@
+//! Where the buffer pool gets the pages that it does not have.
+
+use std::sync::Arc;
+
+use stepwell::Result;
+
+use super::doublewrite::Doublewrite;
+use super::recovery::Frozen;
+use crate::error;
+use crate::page::{Page, PageId};
+use crate::redo::Log;
+use crate::sync::Mutex;
+
+pub(crate) enum Source {
+    /// The files of a tree that is open for writing.
+    Live { doublewrite: Doublewrite, log: Arc<Log> },
+    /// What a read-only handle found. `None` once it is closed.
+    Frozen(Mutex<Option<Arc<Frozen>>>),
+}
+
+impl Source {
+    pub(super) fn read(&self, id: PageId, page: &mut Page) -> Result<()> {
+        match self {
+            Self::Live { doublewrite, log } => {
+                doublewrite.read(id, page)?;
+                let (lsn, end) = (page.lsn(), log.end());
+                if lsn > end {
+                    return Err(
+                        id.damaged(format_args!("has LSN {lsn}, and the log ends at {end}"))
+                    );
+                }
+                Ok(())
+            }
+            Self::Frozen(frozen) => {
+                let frozen = frozen.lock().clone();
+                frozen.ok_or_else(error::closed)?.read(id, page)
+            }
+        }
+    }
+
+    pub(super) fn close(&self) {
+        match self {
+            Self::Live { doublewrite, log } => {
+                doublewrite.close();
+                log.close();
+            }
+            Self::Frozen(frozen) => *frozen.lock() = None,
+        }
+    }
+}
