@@ -9,11 +9,11 @@ use crate::definition::{Column, Index, Table};
 use crate::dialect::Dialect;
 #[cfg(doc)]
 use crate::error::ErrorKind;
-use crate::error::{Error, Result};
+use crate::error::Result;
 use crate::layout::IndexLayout;
 use crate::prefixes::check_unused;
 use crate::schema::Schema;
-use crate::view::View;
+use crate::store::StoreTransaction;
 
 /// # Changing the schema
 ///
@@ -148,33 +148,32 @@ impl Catalog {
 
     /// `change` returns whether it has changed anything, and so does this.
     fn alter(&self, change: impl Fn(&mut Schema) -> Result<bool>) -> Result<bool> {
-        let db = &self.shared.db;
-        let changed = db.transact(|store| {
-            let mut schema = Schema::clone(&*self.schema(&View::lent(store))?);
+        let changed = self.shared.store.transact(|store| {
+            let mut schema = Schema::clone(&*self.schema(&store.view())?);
             if !change(&mut schema)? {
-                return Ok::<_, Error>(None);
+                return Ok(None);
             }
             if schema.generation == 0 {
-                check_unused(&View::lent(store), &self.shared.prefix)?;
+                check_unused(&store.view(), &self.shared.prefix)?;
             }
             self.store_schema(store, &mut schema).map(|()| Some(schema))
         })?;
         let Some(schema) = changed else { return Ok(false) };
         self.remember(&Arc::new(schema));
-        Ok(db.sync().map(|()| true)?)
+        Ok(self.shared.store.sync().map(|()| true)?)
     }
 
     /// Writes `schema` as the next generation.
     pub(crate) fn store_schema(
         &self,
-        store: &mut stepwell::Transaction,
+        store: &mut StoreTransaction,
         schema: &mut Schema,
     ) -> Result<()> {
         let prefix = &self.shared.prefix;
 
         schema.generation += 1;
-        store.put(prefix.schema(), schema.encode())?;
-        Ok(store.put(&prefix.header, schema.header())?)
+        store.put(&prefix.schema(), &schema.encode())?;
+        Ok(store.put(&prefix.header, &schema.header())?)
     }
 
     /// Drops the indexes that nobody is building any more, and deletes the keys of all that has been
@@ -195,13 +194,13 @@ impl Catalog {
         if dropped.is_empty() {
             return Ok(());
         }
-        let (db, prefix) = (&self.shared.db, &self.shared.prefix);
+        let (store, prefix) = (&self.shared.store, &self.shared.prefix);
         // The keys must not go before the drop is durable, and another thread may have made it.
-        db.sync()?;
+        store.sync()?;
         for &space in &dropped {
-            db.delete_range(prefix.space(space).range())?;
-            db.delete(prefix.next_row_id(space))?;
-            db.delete(prefix.greatest_removed_key(space))?;
+            store.delete_range(prefix.space(space).range())?;
+            store.delete(&prefix.next_row_id(space))?;
+            store.delete(&prefix.greatest_removed_key(space))?;
             self.shared.row_ids.forget(space);
             self.shared.taken_keys.forget(space);
         }

@@ -13,8 +13,8 @@ use crate::catalog::Catalog;
 use crate::error::{Error, ErrorKind, Result};
 use crate::layout::{BuildToken, Pair, TableLayout};
 use crate::schema::Schema;
+use crate::store::{Readable, StoreTransaction};
 use crate::value::Value;
-use crate::view::View;
 
 /// A step ends at either of these.
 const STEP_ROWS: usize = 1024;
@@ -72,11 +72,7 @@ impl Build {
     }
 
     /// Fills the whole index in one transaction.
-    pub(crate) fn fill_at_once(
-        &self,
-        store: &mut stepwell::Transaction,
-        schema: &Schema,
-    ) -> Result<()> {
+    pub(crate) fn fill_at_once(&self, store: &mut StoreTransaction, schema: &Schema) -> Result<()> {
         let rows = self.place_in(schema)?.0.primary.space.range();
         let mut from = Some(rows.start);
         while let Some(start) = from {
@@ -89,7 +85,7 @@ impl Build {
     /// Returns the key at which the next step starts.
     fn fill_step(
         &self,
-        store: &mut stepwell::Transaction,
+        store: &mut StoreTransaction,
         schema: &Schema,
         [start, last]: [&[u8]; 2],
         rows: usize,
@@ -124,20 +120,18 @@ impl Drop for Build {
 
 impl Catalog {
     pub(crate) fn backfill(&self, build: &Build) -> Result<()> {
-        let db = self.shared.db.uncached();
+        let uncached = self.shared.store.uncached();
         // Rows beyond the last one of this moment come with their entries. Without this end, the
         // build could chase a writer that appends for ever.
         let space = build.place_in(&*self.schema(&self.snapshot())?)?.0.primary.space.clone();
-        let Some(last) = db.range(space.range()).keys().next_back().transpose()? else {
-            return Ok(());
-        };
+        let Some(last) = uncached.last_key_in(space.range())? else { return Ok(()) };
         let (mut from, mut rows) = (Some(space.start), STEP_ROWS);
         while let Some(start) = from {
             // Steps shrink while they conflict, and grow back when they do not.
             rows = (rows * 4).min(STEP_ROWS * 2);
-            from = db.transact(|store| {
+            from = uncached.transact(|store| {
                 rows = (rows / 2).max(1);
-                let schema = self.schema(&View::lent(store))?;
+                let schema = self.schema(&store.view())?;
                 build.fill_step(store, &schema, [&start, &last], rows)
             })?;
         }

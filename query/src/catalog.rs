@@ -7,7 +7,6 @@ use std::sync::atomic::AtomicI64;
 use std::sync::{Arc, Weak};
 
 use arc_swap::ArcSwap;
-use stepwell::{Db, Readable};
 
 use crate::bind::{Bindings, Environment, Purpose, bind_query};
 use crate::convert::IntoValues;
@@ -22,8 +21,7 @@ use crate::row::Row;
 use crate::rows::Rows;
 use crate::schema::{self, Header, Schema};
 use crate::space::Prefix;
-
-use crate::view::View;
+use crate::store::{Readable, Store, View};
 
 /// The tables in a database, with their indexes.
 ///
@@ -40,7 +38,7 @@ pub struct Catalog {
 }
 
 pub(crate) struct Shared {
-    pub(crate) db: Db,
+    pub(crate) store: Store,
     pub(crate) prefix: Prefix,
     /// What is left of each table's block of hidden row ids.
     pub(crate) row_ids: BySpace<Range<i64>>,
@@ -62,15 +60,36 @@ impl Catalog {
     /// [`ErrorKind::Incompatible`] if the database does not order keys bytewise, or the prefix holds
     /// other keys or a newer format, or it has no catalog yet and another catalog's prefix begins it or
     /// begins with it. [`ErrorKind::InvalidArgument`] if the prefix is empty.
-    pub fn open(db: &Db, prefix: impl AsRef<[u8]>) -> Result<Self> {
-        let prefix = prefix.as_ref();
+    pub fn open(db: &stepwell::Db, prefix: impl AsRef<[u8]>) -> Result<Self> {
+        Self::open_in(Store::Lsm(db.clone()), prefix.as_ref())
+    }
+
+    /// Like [`open`](Self::open), on a B+ tree. The tables are stored as the same pairs, and differ only
+    /// in the [limit](crate#limits) on a key.
+    ///
+    /// ```
+    /// # let memory = stepwell::MemoryFileSystem::new();
+    /// let tree = stepwell_btree::Options::new().file_system(memory).open("shop.db")?;
+    /// let shop = stepwell_query::Catalog::open_btree(&tree, "shop/")?;
+    /// assert!(shop.tables()?.is_empty());
+    /// # Ok::<(), stepwell_query::Error>(())
+    /// ```
+    ///
+    /// # Errors
+    ///
+    /// Those of `open`, and [`ErrorKind::TooLarge`] if the prefix leaves no room for a key.
+    pub fn open_btree(tree: &stepwell_btree::Tree, prefix: impl AsRef<[u8]>) -> Result<Self> {
+        Self::open_in(Store::Btree(tree.clone()), prefix.as_ref())
+    }
+
+    fn open_in(store: Store, prefix: &[u8]) -> Result<Self> {
         if prefix.is_empty() {
             return Err(Error::invalid("a catalog's prefix cannot be empty"));
         }
-        let prefix = Prefix::new(prefix);
-        check_bytewise(db, &prefix)?;
+        let prefix = Prefix::new(prefix).with_max_key_len(store.max_key_len())?;
+        check_bytewise(&store, &prefix)?;
         let shared = Shared {
-            db: db.clone(),
+            store,
             prefix,
             row_ids: BySpace::default(),
             taken_keys: BySpace::default(),
@@ -108,7 +127,7 @@ impl Catalog {
     }
 
     pub(crate) fn snapshot(&self) -> View<'static> {
-        View::Snapshot(self.shared.db.snapshot())
+        self.shared.store.snapshot()
     }
 
     /// The schema as `view` sees it. A transaction that has asked conflicts with any change to it.
@@ -203,20 +222,20 @@ impl Catalog {
 impl fmt::Debug for Catalog {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let prefix = String::from_utf8_lossy(&self.shared.prefix.bytes);
-        f.debug_struct("Catalog").field("db", &self.shared.db).field("prefix", &prefix).finish()
+        f.debug_struct("Catalog").field("db", &self.shared.store).field("prefix", &prefix).finish()
     }
 }
 
 /// Has the database sort some keys, in a transaction that is never committed. What counts is how a
 /// comparator behaves, not its name.
-fn check_bytewise(db: &Db, prefix: &Prefix) -> Result<()> {
+fn check_bytewise(store: &Store, prefix: &Prefix) -> Result<()> {
     let start = prefix.unused();
     let longer = [&b"\0\0"[..], b"\0\xff", b"\x01\0\0\0\0\0\0\0\0", b"10", b"a ", b"aB", b"\xff\0"];
     let ends = (0..=u8::MAX).map(|byte| vec![byte]).chain(longer.map(Vec::from));
     let mut keys: Vec<_> = ends.map(|end| [&start[..], &end].concat()).collect();
     keys.sort();
-    let mut probe = db.transaction();
-    keys.iter().try_for_each(|key| probe.put(key, []))?;
+    let mut probe = store.transaction();
+    keys.iter().try_for_each(|key| probe.put(key, &[]))?;
     let mut cursor = probe.cursor_in(&keys[0]..=&keys[keys.len() - 1]);
     cursor.first()?;
     for key in &keys {

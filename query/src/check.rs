@@ -2,14 +2,12 @@
 
 use std::fmt;
 
-use stepwell::Readable;
-
 use crate::catalog::Catalog;
 use crate::encoding::Fields;
 use crate::error::Result;
 use crate::layout::{IndexLayout, Pair, TableLayout, owner_in};
+use crate::store::{Readable, View};
 use crate::value::Value;
-use crate::view::View;
 
 /// The most problems that are listed for one table or index.
 const MAX_LISTED: usize = 100;
@@ -52,7 +50,7 @@ impl Catalog {
     ///
     /// Fails if the store or the catalog cannot be read.
     pub fn check(&self) -> Result<Vec<Problem>> {
-        let view = View::Snapshot(self.shared.db.snapshot().uncached());
+        let view = self.shared.store.uncached().snapshot();
         let mut problems = Vec::new();
         for table in self.schema(&view)?.tables.values() {
             let mut check = Check::new(&view, table);

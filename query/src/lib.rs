@@ -10,6 +10,9 @@ mod spill;
 mod value;
 mod value_set;
 
+// The two engines. The rest names them only in its public signatures.
+mod store;
+
 // What a catalog knows of its tables.
 mod change;
 mod definition;
@@ -31,7 +34,6 @@ mod rows;
 mod run;
 mod scalar;
 mod statement;
-mod view;
 
 // The handles.
 mod alter;

@@ -1,31 +1,38 @@
 //! Finding the catalogs in a database, and keeping their prefixes apart.
 
-use stepwell::{Cursor, Db, Readable};
-
 use crate::catalog::Catalog;
 use crate::error::{Error, ErrorKind, Result};
 use crate::schema::{Header, prefix_in_use};
 use crate::space::Prefix;
-use crate::view::View;
+use crate::store::{Cursor, Readable, Store, View};
 
 impl Catalog {
     /// The prefix of every catalog in `db` that has ever had a table. This reads all keys that are no
     /// catalog's.
-    pub fn prefixes(db: &Db) -> Result<Vec<Vec<u8>>> {
-        let (mut cursor, mut found) = (db.uncached().cursor(), Vec::new());
-        cursor.first()?;
-        while let Some(prefix) = next_catalog(&mut cursor, &[])? {
-            let (header, end) = (prefix.header.clone(), prefix.spaces().end);
-            cursor.seek_ge(&end)?;
-            found.push(prefix.bytes);
-            // Under another comparator the seek can go back, and no catalog can be opened.
-            if cursor.key().is_some_and(|key| key <= &header[..]) {
-                break;
-            }
-        }
-        found.sort();
-        Ok(found)
+    pub fn prefixes(db: &stepwell::Db) -> Result<Vec<Vec<u8>>> {
+        prefixes_in(&Store::Lsm(db.clone()))
     }
+
+    /// The same for a B+ tree.
+    pub fn btree_prefixes(tree: &stepwell_btree::Tree) -> Result<Vec<Vec<u8>>> {
+        prefixes_in(&Store::Btree(tree.clone()))
+    }
+}
+
+fn prefixes_in(store: &Store) -> Result<Vec<Vec<u8>>> {
+    let (mut cursor, mut found) = (store.uncached().cursor_in(..), Vec::new());
+    cursor.first()?;
+    while let Some(prefix) = next_catalog(&mut cursor, &[])? {
+        let (header, end) = (prefix.header.clone(), prefix.spaces().end);
+        cursor.seek_ge(&end)?;
+        found.push(prefix.bytes);
+        // Under another comparator the seek can go back, and no catalog can be opened.
+        if cursor.key().is_some_and(|key| key <= &header[..]) {
+            break;
+        }
+    }
+    found.sort();
+    Ok(found)
 }
 
 /// Moves on to a header, among the keys that start with `within`.

@@ -3,14 +3,12 @@
 use std::fmt;
 use std::sync::Arc;
 
-use stepwell::Readable;
-
 use crate::convert::{FromValue, IntoValues};
 use crate::encoding::put_in_key;
 use crate::error::{Error, ErrorKind, Result};
 use crate::layout::TableLayout;
+use crate::store::{Readable, View};
 use crate::value::{Value, listed};
-use crate::view::View;
 
 /// The values of one row, with the names of their columns. `Display` lists the values.
 #[derive(Clone, PartialEq)]

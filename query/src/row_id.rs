@@ -7,13 +7,13 @@ use crate::encoding::bytes_of_integer;
 use crate::error::Result;
 use crate::layout::TableLayout;
 use crate::schema::{damaged_catalog, read_counter};
-use crate::view::View;
+use crate::store::StoreTransaction;
 use crate::write::Journal;
 
 const BLOCK: i64 = 4096;
 
 /// The next `count` ids, after those that the record at `key` has given out.
-fn unused_ids(store: &stepwell::Transaction, key: &[u8], count: i64) -> Result<Range<i64>> {
+fn unused_ids(store: &StoreTransaction, key: &[u8], count: i64) -> Result<Range<i64>> {
     let start = read_counter(store, key)?.unwrap_or(1);
     Ok(start..start.checked_add(count).ok_or_else(damaged_catalog)?)
 }
@@ -48,12 +48,12 @@ impl Catalog {
     fn reserve_row_ids(&self, table: &TableLayout) -> Result<Range<i64>> {
         let space = table.primary.space.id;
         let key = self.shared.prefix.next_row_id(space);
-        self.shared.db.transact(|store| {
-            let schema = self.schema(&View::lent(store))?;
+        self.shared.store.transact(|store| {
+            let schema = self.schema(&store.view())?;
             let block = unused_ids(store, &key, BLOCK)?;
             // If the table has been dropped, the insert is bound to conflict. Leave no key behind.
             if schema.tables.values().any(|now| now.primary.space.id == space) {
-                store.put(&key, bytes_of_integer(block.end))?;
+                store.put(&key, &bytes_of_integer(block.end))?;
             }
             Ok(block)
         })

@@ -11,8 +11,8 @@ use crate::query::Query;
 use crate::row::Row;
 use crate::run::{self, Context, Operator};
 use crate::statement::Statement;
+use crate::store::View;
 use crate::value::Value;
-use crate::view::View;
 
 /// An iterator over the rows of a [`Query`], all from one moment. After an error it ends.
 ///

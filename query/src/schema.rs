@@ -3,14 +3,13 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use stepwell::Readable;
-
 use crate::definition::{Column, Index, KeyReuse, Order, Table};
 use crate::dialect::Dialect;
 use crate::encoding::{self, Direction, put_in_row, put_integer, take_integer};
 use crate::error::{Error, ErrorKind, Result};
 use crate::layout::{BuildToken, IndexLayout, TableLayout};
 use crate::space::{CATALOG, Prefix};
+use crate::store::Readable;
 use crate::value::{Type, Value};
 
 const MAGIC: &[u8] = b"stepwell-query";

@@ -3,6 +3,13 @@
 use std::ops::Range;
 
 use crate::encoding::{put_integer, successor};
+use crate::error::Result;
+use crate::limits::check_limit;
+
+/// The most that the columns of a key may take, on an engine that has room for that.
+const MAX_COLUMNS_LEN: usize = 64 << 10;
+/// The most that a key of the catalog's own has after the prefix: three integers, of 1, 2 and 9 bytes.
+const LONGEST_RECORD: usize = 12;
 
 /// The space of the catalog's own records. Tables and indexes have the numbers above it.
 pub(crate) const CATALOG: i64 = 0;
@@ -12,6 +19,8 @@ pub(crate) const CATALOG: i64 = 0;
 pub(crate) struct Prefix {
     pub(crate) bytes: Vec<u8>,
     pub(crate) header: Vec<u8>,
+    /// The engine's limit, which counts the prefix too.
+    max_key_len: usize,
 }
 
 /// The keys of one table or index. Its number is never used again.
@@ -19,13 +28,23 @@ pub(crate) struct Prefix {
 pub(crate) struct Space {
     pub(crate) id: i64,
     pub(crate) start: Vec<u8>,
+    /// The most bytes that a key may have after `start`.
+    pub(crate) room: usize,
 }
 
 impl Prefix {
     pub(crate) fn new(bytes: &[u8]) -> Self {
-        let mut prefix = Self { bytes: bytes.to_vec(), header: Vec::new() };
+        let mut prefix =
+            Self { bytes: bytes.to_vec(), header: Vec::new(), max_key_len: usize::MAX };
         prefix.header = prefix.key(&[CATALOG, 0]);
         prefix
+    }
+
+    /// Fails unless the keys of the catalog's own records fit.
+    pub(crate) fn with_max_key_len(self, max_key_len: usize) -> Result<Self> {
+        let what = format_args!("bytes in a catalog's prefix");
+        check_limit(what, self.bytes.len(), max_key_len - LONGEST_RECORD)?;
+        Ok(Self { max_key_len, ..self })
     }
 
     fn key(&self, numbers: &[i64]) -> Vec<u8> {
@@ -35,7 +54,8 @@ impl Prefix {
     }
 
     pub(crate) fn space(&self, id: i64) -> Space {
-        Space { id, start: self.key(&[id]) }
+        let start = self.key(&[id]);
+        Space { id, room: MAX_COLUMNS_LEN.min(self.max_key_len - start.len()), start }
     }
 
     /// The keys of every space that there can be.

@@ -21,8 +21,8 @@ use crate::query::Query;
 use crate::row::Row;
 use crate::rows::Rows;
 use crate::schema::Schema;
+use crate::store::{StandIn, StoreTransaction, View};
 use crate::value::Value;
-use crate::view::View;
 use crate::write::{Action, GeneratedKeys, Insert, Journal, TableWriter, Write, Written};
 
 /// Reads from one snapshot, and writes that are applied together if those reads still hold.
@@ -55,14 +55,18 @@ pub struct Transaction {
     keys: GeneratedKeys,
     /// For [`TableWriter::pairs`].
     pairs: Vec<Pair>,
+    stand_in: StandIn,
 }
 
 /// # Transactions
 impl Catalog {
     /// Begins a transaction that reads the tables as they are now.
     pub fn transaction(&self) -> Result<Transaction> {
-        let store = self.shared.db.transaction();
-        let schema = self.schema(&View::lent(&store))?;
+        self.begin(self.shared.store.transaction())
+    }
+
+    fn begin(&self, store: StoreTransaction) -> Result<Transaction> {
+        let schema = self.schema(&store.view())?;
         Ok(Transaction {
             catalog: self.clone(),
             committed_schema: schema.clone(),
@@ -70,6 +74,7 @@ impl Catalog {
             journal: Journal::new(store),
             keys: GeneratedKeys::default(),
             pairs: Vec::new(),
+            stand_in: StandIn::default(),
         })
     }
 
@@ -84,24 +89,18 @@ impl Catalog {
         &self,
         mut work: impl FnMut(&mut Transaction) -> Result<T, E>,
     ) -> Result<T, E> {
-        /// Carries either kind of error through the store's loop.
-        struct Failure<E>(E);
-        impl<E: From<Error>> From<stepwell::Error> for Failure<E> {
-            fn from(error: stepwell::Error) -> Self {
-                Self(Error::from(error).into())
-            }
-        }
         // Other transactions avoid the keys that an attempt has generated until it has committed.
         let mut keys = GeneratedKeys::default();
-        let mut attempt = |store: &mut stepwell::Transaction| -> Result<T, E> {
+        self.shared.store.transact_owned(|store| {
             keys = GeneratedKeys::default();
-            let mut transaction = self.transaction()?;
-            let answer = work(&mut transaction)?;
-            // The store's loop commits whichever transaction it finds here.
-            (*store, keys) = (transaction.journal.into_store()?, transaction.keys);
-            Ok(answer)
-        };
-        self.shared.db.transact(|store| attempt(store).map_err(Failure)).map_err(|Failure(e)| e)
+            let mut transaction = self.begin(store)?;
+            let answer = work(&mut transaction);
+            // If `work` has failed on the stand-in, this tells why.
+            transaction.stand_in.check_unused()?;
+            let answer = answer?;
+            keys = transaction.keys;
+            Ok((answer, transaction.journal.into_store()?))
+        })
     }
 }
 
@@ -265,7 +264,7 @@ impl Transaction {
     }
 
     fn view(&self) -> View<'_> {
-        View::lent(&self.journal.store)
+        self.journal.store.view()
     }
 
     pub(crate) fn environment<'a>(&'a self, bindings: Bindings<'a>) -> Environment<'a> {
@@ -296,8 +295,22 @@ impl Transaction {
     }
 
     /// The store's transaction, through which your own keys can change along with the rows.
+    ///
+    /// On a B+ tree, use [`btree_store`](Self::btree_store). There this returns a stand-in whose reads
+    /// and writes all fail, and the commit then fails with [`ErrorKind::InvalidArgument`].
     pub fn store(&mut self) -> &mut stepwell::Transaction {
-        &mut self.journal.store
+        match &mut self.journal.store {
+            StoreTransaction::Lsm(store) => store,
+            StoreTransaction::Btree(_) => self.stand_in.lend(),
+        }
+    }
+
+    /// What [`store`](Self::store) is to a catalog from [`Catalog::open_btree`]. `None` for any other.
+    pub fn btree_store(&mut self) -> Option<&mut stepwell_btree::Transaction> {
+        match &mut self.journal.store {
+            StoreTransaction::Lsm(_) => None,
+            StoreTransaction::Btree(store) => Some(store),
+        }
     }
 
     /// Applies the writes. They would survive a crash of the process.
@@ -307,6 +320,7 @@ impl Transaction {
     /// [`ErrorKind::Conflict`], with nothing applied, if the schema or anything that was read has
     /// changed. [`ErrorKind::TooLarge`] if a write took the transaction over the store's limit.
     pub fn commit(self) -> Result<()> {
+        self.stand_in.check_unused()?;
         // A change to the schema is always synced.
         if self.changes_schema() {
             self.commit_sync()
@@ -317,6 +331,7 @@ impl Transaction {
 
     /// Like [`commit`](Self::commit), and waits until the writes would survive a power cut.
     pub fn commit_sync(self) -> Result<()> {
+        self.stand_in.check_unused()?;
         let changes_schema = self.changes_schema();
         let mut store = self.journal.into_store()?;
         if changes_schema {

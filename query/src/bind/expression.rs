@@ -16,9 +16,9 @@ use crate::rows::Rows;
 use crate::scalar::{Operation, Scalar, Slot};
 
 use crate::statement::{Aggregation, MAX_TERMS};
+use crate::store::View;
 use crate::value::Value;
 use crate::value_set::ValueSet;
-use crate::view::View;
 
 /// As many as the widest join has.
 pub(super) const MAX_OUTPUTS: usize = 32_000;

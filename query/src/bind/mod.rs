@@ -14,12 +14,12 @@ pub(crate) use expression::{Binder, Clause};
 
 pub(crate) use scope::Scope;
 pub(crate) use select::{Purpose, bind_query};
-use stepwell::Reader;
 
 pub(crate) use crate::dialect::Dialect;
 use crate::query::Algorithm;
 use crate::schema::Schema;
 use crate::spill::Budget;
+use crate::store::Reader;
 use crate::value::Value;
 
 const DEFAULT_MEMORY: usize = 16 << 20;
@@ -43,7 +43,7 @@ impl Bindings<'_> {
 /// All that a query and its subqueries are bound to.
 #[derive(Clone, Copy)]
 pub(crate) struct Environment<'a> {
-    pub(crate) reader: &'a Reader,
+    pub(crate) reader: Reader<'a>,
     pub(crate) schema: &'a Schema,
     pub(crate) spill_folder: &'a Option<Arc<PathBuf>>,
     pub(crate) bindings: Bindings<'a>,

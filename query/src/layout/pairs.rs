@@ -6,8 +6,6 @@ use crate::error::Result;
 use crate::limits::check_limit;
 use crate::value::Value;
 
-const MAX_KEY_LEN: usize = 64 << 10;
-
 /// How to read some columns of a table's pairs.
 #[derive(Clone, Debug, Default)]
 pub(crate) struct RowFields {
@@ -84,7 +82,11 @@ impl TableLayout {
             self.primary.put_parts(if index.claims(row) { value } else { key }, row);
         }
         let (table, len) = (&self.name, pair.key.len() - index.space.start.len());
-        check_limit(format_args!("bytes in a key of {table}.{}", index.name), len, MAX_KEY_LEN)?;
+        check_limit(
+            format_args!("bytes in a key of {table}.{}", index.name),
+            len,
+            index.space.room,
+        )?;
         let len = pair.value.len();
         check_limit(format_args!("bytes in a row of {table}"), len, stepwell::MAX_VALUE_LEN)
     }

@@ -14,7 +14,7 @@ use survey::Survey;
 use crate::error::{Error, Result};
 use crate::query::{Algorithm, JoinKind};
 use crate::statement::{Statement, TableSet, UsefulOrder};
-use crate::view::View;
+use crate::store::View;
 
 /// A scan of the driving table, the joins in their order, and how the later stages get their rows.
 #[derive(Default)]

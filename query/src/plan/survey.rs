@@ -1,13 +1,13 @@
 //! What the store's estimates say about one table of a statement, and the cheapest scan of it.
 
-use stepwell::{KeyRange, Readable};
+use std::ops::Range;
 
 use super::access::{Access, Stage};
 use super::cost;
 use crate::error::Result;
 use crate::query::Fetch;
 use crate::statement::{Member, Statement, UsefulOrder};
-use crate::view::View;
+use crate::store::{Readable, View};
 
 /// Of more intervals than this, a sample is estimated.
 const SAMPLE: usize = 16;
@@ -128,8 +128,8 @@ fn entries(view: &View<'_>, scan: &Access, total: f64) -> Result<f64> {
     Ok((counts.sum::<Result<f64>>()? * scale).max(1.0).min(total))
 }
 
-fn entries_in(view: &View<'_>, range: impl KeyRange) -> Result<f64> {
-    Ok(view.estimate(range)?.entries as f64)
+fn entries_in(view: &View<'_>, range: Range<Vec<u8>>) -> Result<f64> {
+    Ok(view.estimate(range)? as f64)
 }
 
 /// Takes the indexes from the narrowest on, each for predicates that none before it has measured,

@@ -1,16 +1,15 @@
 //! Looking many rows up at once.
 //!
-//! Rows from all over a table each lie in a block that has to be verified and decompressed, and that is
-//! most of the work. So a large batch is shared with a second thread, which ends with the call.
+//! In the LSM tree, rows from all over a table each lie in a block that has to be verified and
+//! decompressed, and that is most of the work. So there a large batch is shared with a second thread,
+//! which ends with the call.
 
 use std::num::NonZero;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::{iter, panic, thread};
 
-use stepwell::Readable;
-
 use crate::error::Result;
-use crate::view::View;
+use crate::store::{Readable, View};
 
 /// Starting a thread takes about as long as 200 lookups of neighbouring rows.
 const LEAST_TO_SHARE: usize = 1024;
@@ -21,7 +20,7 @@ type Values = Vec<Option<Vec<u8>>>;
 
 /// The value of each of the sorted `keys`.
 pub(super) fn fetch(view: &View<'_>, keys: &[&[u8]]) -> Result<Values> {
-    let is_shared = keys.len() >= LEAST_TO_SHARE && cores() > 1;
+    let is_shared = keys.len() >= LEAST_TO_SHARE && view.decompresses() && cores() > 1;
     Ok(if is_shared { fetch_shared(view, keys)? } else { view.multi_get(keys)? })
 }
 

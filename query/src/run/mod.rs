@@ -26,8 +26,8 @@ use crate::plan::{Equality, Steps};
 
 use crate::spill::Budget;
 use crate::statement::Statement;
+use crate::store::View;
 use crate::value::Value;
-use crate::view::View;
 
 /// What one operator has done.
 #[derive(Clone, Copy, Debug, Default)]

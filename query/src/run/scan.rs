@@ -2,8 +2,6 @@
 
 use std::sync::Arc;
 
-use stepwell::{Cursor, Readable};
-
 use super::fetch::fetch;
 use super::row_filter::RowFilter;
 use super::{Context, Operator};
@@ -16,8 +14,8 @@ use crate::query::Fetch;
 use crate::scalar::Slot;
 use crate::spill::Records;
 use crate::statement::Statement;
+use crate::store::{Cursor, Readable, View};
 use crate::value::Value;
-use crate::view::View;
 
 /// The size of a multi-get. It starts small, and grows as far as the rows' size allows.
 const FIRST_CHUNK: usize = 16;

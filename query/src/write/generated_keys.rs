@@ -10,8 +10,6 @@ use std::sync::Arc;
 use std::sync::atomic::AtomicI64;
 use std::sync::atomic::Ordering::Relaxed;
 
-use stepwell::Readable;
-
 use super::Journal;
 use crate::catalog::Catalog;
 use crate::definition::KeyReuse;
@@ -19,6 +17,7 @@ use crate::encoding::{bytes_of_integer, take_integer};
 use crate::error::{Error, ErrorKind, Result};
 use crate::layout::TableLayout;
 use crate::schema::read_counter;
+use crate::store::Readable;
 
 /// What one transaction has done to the keys of each table, by its space.
 #[derive(Default)]
@@ -152,11 +151,9 @@ fn taken_key(catalog: &Catalog, table: &TableLayout) -> Arc<AtomicI64> {
 
 fn last_key(reader: &impl Readable, table: &TableLayout) -> Result<Option<i64>> {
     let space = &table.primary.space;
-    let mut cursor = reader.cursor_in(space.range());
-    cursor.last()?;
     let decode =
         |key| take_integer(&mut space.strip(key)).ok_or_else(|| table.damaged(&table.primary));
-    cursor.key().map(decode).transpose()
+    reader.last_key_in(space.range())?.as_deref().map(decode).transpose()
 }
 
 fn greatest_removed_key(

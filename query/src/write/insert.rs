@@ -16,8 +16,8 @@ use crate::query::Query;
 use crate::rows::Rows;
 use crate::scalar::Scalar;
 use crate::spill::damaged_record;
+use crate::store::View;
 use crate::value::{Value, listed};
-use crate::view::View;
 
 pub(super) struct BoundInsert {
     /// Those that each row gives.

@@ -2,9 +2,10 @@
 
 use crate::error::{Error, Result};
 use crate::layout::Pair;
+use crate::store::{Readable, StoreTransaction};
 
 pub(crate) struct Journal {
-    pub(crate) store: stepwell::Transaction,
+    pub(crate) store: StoreTransaction,
     /// Set if the store refused a write after it had taken part of a row.
     failure: Option<Error>,
     /// While a statement may still be taken back.
@@ -15,7 +16,7 @@ pub(crate) struct Journal {
 type Overwritten = (Vec<u8>, Option<Vec<u8>>);
 
 impl Journal {
-    pub(crate) fn new(store: stepwell::Transaction) -> Self {
+    pub(crate) fn new(store: StoreTransaction) -> Self {
         Self { store, failure: None, undo: None }
     }
 
@@ -58,7 +59,7 @@ impl Journal {
         }
     }
 
-    pub(crate) fn into_store(self) -> Result<stepwell::Transaction> {
+    pub(crate) fn into_store(self) -> Result<StoreTransaction> {
         self.failure.map_or(Ok(self.store), Err)
     }
 }

@@ -2,8 +2,6 @@
 
 use std::collections::HashSet;
 
-use stepwell::Readable;
-
 use super::{Assignments, Returning, Target, check_held};
 use crate::bind::{Purpose, bind_query};
 use crate::error::{Error, Result};
@@ -13,8 +11,8 @@ use crate::filter::Filter;
 use crate::layout::{IndexLayout, Pair, TableLayout};
 use crate::query::{Query, Source};
 use crate::rows::Rows;
+use crate::store::{Readable, View};
 use crate::value::Value;
-use crate::view::View;
 
 pub(super) struct BoundRewrite<'a> {
     table: &'a TableLayout,

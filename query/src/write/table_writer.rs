@@ -7,6 +7,7 @@ use crate::catalog::Catalog;
 use crate::error::Result;
 use crate::layout::{IndexLayout, Pair, TableLayout};
 use crate::row_id;
+use crate::store::Readable;
 use crate::value::Value;
 
 pub(crate) struct TableWriter<'a> {

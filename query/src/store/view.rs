@@ -1,0 +1,21 @@
+//! The one moment of the store that a query reads.
+
+use super::{Readable, Reader};
+
+pub(crate) enum View<'a> {
+    Lsm(stepwell::Snapshot),
+    Btree(stepwell_btree::Snapshot),
+    /// A transaction's, or that of the query around a subquery.
+    Lent(Reader<'a>),
+}
+
+impl Readable for View<'_> {
+    #[inline]
+    fn reader(&self) -> Reader<'_> {
+        match self {
+            Self::Lsm(snapshot) => Reader::Lsm(stepwell::Readable::reader(snapshot)),
+            Self::Btree(snapshot) => Reader::Btree(stepwell_btree::Readable::reader(snapshot)),
+            Self::Lent(reader) => *reader,
+        }
+    }
+}
