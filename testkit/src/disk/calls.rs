@@ -8,7 +8,7 @@ use std::sync::{Arc, MutexGuard};
 
 use stepwell::{FileSystem, ReadFile, WriteFile};
 
-use super::file::File;
+use super::file::{File, Write};
 use super::tree::Inode;
 use super::{Disk, Image, State};
 
@@ -47,6 +47,8 @@ pub enum CallKind {
     Lock,
     Create,
     Append,
+    /// A write in place.
+    Write,
     Sync,
     Trim,
     Rename,
@@ -62,7 +64,7 @@ pub enum CallKind {
 pub enum Verdict {
     /// It is served.
     Proceed,
-    /// It returns this error. An append leaves part of its bytes. A sync has either worked after all
+    /// It returns this error. An append or a write leaves part of its bytes. A sync has either worked after all
     /// or dropped the dirty pages for good. A rename has sometimes happened.
     Fail(ErrorKind),
     /// A sync reports success and does nothing, as if the engine had not made it.
@@ -82,7 +84,7 @@ impl Disk {
     fn begin(
         &self,
         call: Call<'_>,
-        append: Option<(Inode, &[u8])>,
+        write: Option<(Inode, Write<&[u8]>)>,
     ) -> (MutexGuard<'_, State>, Verdict) {
         let interceptor = self.state().interceptor.clone();
         let verdict = interceptor.map_or(Verdict::Proceed, |judge| judge(call));
@@ -90,7 +92,9 @@ impl Disk {
         if call.kind >= CallKind::Lock && state.recording.is_some() {
             let image = Image {
                 next_call: Some((call.kind, call.path.to_owned())),
-                next_append: append.map(|(inode, bytes)| (inode, bytes.to_vec())),
+                next_write: write.map(|(inode, write)| {
+                    (inode, Write { bytes: write.bytes.to_vec(), offset: write.offset })
+                }),
                 ..state.image()
             };
             state.recording.get_or_insert_default().push(image);
@@ -100,12 +104,12 @@ impl Disk {
     }
 
     /// For the calls that have no effect when they fail.
-    fn serve(&self, kind: CallKind, path: &Path) -> Result<MutexGuard<'_, State>> {
+    pub(super) fn serve(&self, kind: CallKind, path: &Path) -> Result<MutexGuard<'_, State>> {
         let (state, verdict) = self.begin(Call::new(kind, path), None);
         verdict.result().map(|()| state)
     }
 
-    fn handle(&self, state: &mut State, inode: Inode, path: &Path) -> Box<Handle> {
+    pub(super) fn handle(&self, state: &mut State, inode: Inode, path: &Path) -> Box<Handle> {
         state.open.push(inode);
         state.most_open = state.most_open.max(state.open.len());
         let (disk, path) = (self.clone(), path.to_owned());
@@ -117,8 +121,7 @@ impl Disk {
         if state.room() == 0 {
             return Err(ErrorKind::StorageFull.into());
         }
-        let inode = state.tree.create_file(path, File::default())?;
-        state.tree.file_mut(inode).is_mapped_log = is_log;
+        let inode = state.tree.create_file(path, File::empty(is_log))?;
         let mut handle = self.handle(&mut state, inode, path);
         handle.is_log = is_log;
         Ok(handle)
@@ -136,7 +139,7 @@ impl FileSystem for Disk {
         let mut state = self.serve(CallKind::Map, path)?;
         let inode = state.tree.find_file(path)?;
         let mut handle = self.handle(&mut state, inode, path);
-        handle.mapping = Some(state.tree.file(inode).clone());
+        handle.mapping = Some(File::mapped(state.tree.file(inode)));
         Ok(handle)
     }
 
@@ -150,7 +153,7 @@ impl FileSystem for Disk {
 
     fn file_size(&self, path: &Path) -> Result<u64> {
         let tree = &self.serve(CallKind::Size, path)?.tree;
-        Ok(tree.file(tree.find_file(path)?).size as u64)
+        Ok(tree.file(tree.find_file(path)?).size() as u64)
     }
 
     fn rename(&self, from: &Path, to: &Path) -> Result<()> {
@@ -204,7 +207,7 @@ impl FileSystem for Disk {
     fn lock(&self, path: &Path) -> Result<Box<dyn Send + Sync>> {
         let mut state = self.serve(CallKind::Lock, path)?;
         let tree = &mut state.tree;
-        let inode = tree.find_file(path).or_else(|_| tree.create_file(path, File::default()))?;
+        let inode = tree.find_file(path).or_else(|_| tree.create_file(path, File::empty(false)))?;
         if !state.locked.insert(inode) {
             return Err(ErrorKind::WouldBlock.into());
         }
@@ -214,7 +217,7 @@ impl FileSystem for Disk {
     }
 }
 
-struct Handle {
+pub(super) struct Handle {
     disk: Disk,
     inode: Inode,
     path: PathBuf,
@@ -223,62 +226,69 @@ struct Handle {
     is_lock: bool,
 }
 
+impl Handle {
+    pub(super) fn write(&self, write: Write<&[u8]>) -> Result<()> {
+        let kind = if write.offset.is_some() { CallKind::Write } else { CallKind::Append };
+        let call = Call::new(kind, &self.path);
+        let (mut state, verdict) = self.disk.begin(call, Some((self.inode, write)));
+        let (room, whole) = (state.room(), write.bytes.len());
+        let len = if verdict.result().is_ok() { whole } else { state.rng.usize(..=whole) };
+        let part = Write { bytes: &write.bytes[..len], ..write };
+        state.tree.file_mut(self.inode).write(part, room)?;
+        verdict.result()
+    }
+
+    #[track_caller]
+    pub(super) fn sync_file(&self) -> Result<()> {
+        let call = Call::new(CallKind::Sync, &self.path);
+        let (mut state, verdict) = self.disk.begin(call, None);
+        let State { tree, rng, .. } = &mut *state;
+        match verdict {
+            Verdict::Ignore => {}
+            Verdict::Fail(_) if rng.u8(..3) > 0 => tree.file_mut(self.inode).drop_dirty_pages(rng),
+            _ => tree.file_mut(self.inode).sync(),
+        }
+        verdict.result()
+    }
+}
+
 impl ReadFile for Handle {
     fn size(&self) -> Result<u64> {
-        Ok(self.disk.serve(CallKind::Size, &self.path)?.tree.file(self.inode).size as u64)
+        Ok(self.disk.serve(CallKind::Size, &self.path)?.tree.file(self.inode).size() as u64)
     }
 
     /// Some reads are short, as any may be.
     fn read_at(&self, buffer: &mut [u8], offset: u64) -> Result<usize> {
         let mut state = self.disk.serve(CallKind::Read, &self.path)?;
-        let file = state.tree.file(self.inode).clone();
-        let mut len = file.size.saturating_sub(offset as usize).min(buffer.len());
+        let offset = usize::try_from(offset).unwrap_or(usize::MAX);
+        let mut len = state.tree.file(self.inode).size().saturating_sub(offset).min(buffer.len());
         if len > 1 && state.rng.u8(..8) == 0 {
             len = state.rng.usize(1..len);
         }
-        let stored = file.bytes.get(offset as usize..).unwrap_or_default();
-        let (data, zeros) = buffer[..len].split_at_mut(len.min(stored.len()));
-        data.copy_from_slice(&stored[..data.len()]);
-        zeros.fill(0);
+        if state.tree.file(self.inode).can_forget() && state.rng.u8(..4) == 0 {
+            state.tree.file_mut(self.inode).forget(offset..offset + len);
+        }
+        state.tree.file(self.inode).read(&mut buffer[..len], offset);
         state.bytes_read += len as u64;
         Ok(len)
     }
 
     fn mapping(&self) -> Option<&[u8]> {
-        self.mapping.as_ref().map(|file| &file.bytes[..])
+        self.mapping.as_ref().and_then(|file| file.mapping())
     }
 }
 
 impl WriteFile for Handle {
     fn append(&mut self, bytes: &[u8]) -> Result<()> {
-        let call = Call::new(CallKind::Append, &self.path);
-        let (mut state, verdict) = self.disk.begin(call, Some((self.inode, bytes)));
-        let room = state.room();
-        let len =
-            if verdict.result().is_ok() { bytes.len() } else { state.rng.usize(..=bytes.len()) };
-        let file = state.tree.file_mut(self.inode);
-        let fits = room.saturating_add(file.size - file.bytes.len());
-        file.append(&bytes[..len.min(fits)], room);
-        if len > fits { Err(ErrorKind::StorageFull.into()) } else { verdict.result() }
+        self.write(Write { bytes, offset: None })
     }
 
     fn sync(&mut self) -> Result<()> {
-        let call = Call::new(CallKind::Sync, &self.path);
-        let (mut state, verdict) = self.disk.begin(call, None);
-        match verdict {
-            Verdict::Ignore => {}
-            Verdict::Fail(_) if state.rng.u8(..3) > 0 => {
-                state.tree.file_mut(self.inode).drop_dirty_pages();
-            }
-            _ => state.tree.file_mut(self.inode).sync(),
-        }
-        verdict.result()
+        self.sync_file()
     }
 
     fn trim(&mut self) -> Result<()> {
-        let mut state = self.disk.serve(CallKind::Trim, &self.path)?;
-        let file = state.tree.file_mut(self.inode);
-        file.size = file.bytes.len();
+        self.disk.serve(CallKind::Trim, &self.path)?.tree.file_mut(self.inode).trim();
         Ok(())
     }
 

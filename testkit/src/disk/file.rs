@@ -1,110 +1,153 @@
-//! One file of the simulated disk: what reads see, and what a power cut may make of it.
+//! One file of the simulated disk. It is appended to, until it is first opened in place.
 
+use std::io::{ErrorKind, Result};
 use std::ops::Range;
+use std::sync::Arc;
 
+use super::appended::Appended;
+use super::in_place::InPlace;
 use crate::random::Rng;
 
-const SECTOR: usize = 512;
-const PAGE: usize = 4096;
-/// A mapped log reserves space in these units, once it is longer than `UNRESERVED`.
-const RESERVATION: usize = 32 << 10;
-const UNRESERVED: usize = 1 << 10;
-/// What a mapped log stores last of each append.
-const HEAD: usize = 8;
+#[derive(Clone)]
+pub(super) enum File {
+    Appended(Appended),
+    InPlace(InPlace),
+}
 
-#[derive(Clone, Default)]
-pub(super) struct File {
-    /// The appended bytes. Zeros follow, up to `size`.
-    pub(super) bytes: Vec<u8>,
-    pub(super) size: usize,
-    pub(super) is_mapped_log: bool,
-    synced: usize,
-    synced_size: usize,
-    /// Where each append since the last sync ended.
-    ends: Vec<usize>,
-    /// What a failed sync marked clean and never wrote. No later sync writes it.
-    dropped: Vec<Range<usize>>,
+/// Bytes for a place in a file, or without an offset for its end.
+#[derive(Clone, Copy)]
+pub(super) struct Write<Bytes> {
+    pub(super) bytes: Bytes,
+    pub(super) offset: Option<usize>,
 }
 
 impl File {
+    pub(super) fn empty(is_mapped_log: bool) -> Self {
+        let mut file = Appended::default();
+        file.is_mapped_log = is_mapped_log;
+        Self::Appended(file)
+    }
+
     pub(super) fn durable(bytes: Vec<u8>) -> Self {
-        let size = bytes.len();
-        Self { bytes, size, synced: size, synced_size: size, ..Self::default() }
+        Self::Appended(Appended::durable(bytes))
+    }
+
+    /// The file as it is now, in a form that has a [`mapping`](Self::mapping).
+    pub(super) fn mapped(file: &Arc<Self>) -> Arc<Self> {
+        match **file {
+            Self::Appended(_) => file.clone(),
+            Self::InPlace(_) => Arc::new(Self::durable(file.contents())),
+        }
+    }
+
+    pub(super) fn mapping(&self) -> Option<&[u8]> {
+        match self {
+            Self::Appended(file) => Some(&file.bytes),
+            Self::InPlace(_) => None,
+        }
+    }
+
+    #[cfg_attr(not(feature = "btree"), expect(dead_code))]
+    pub(super) fn open_in_place(&mut self) {
+        if let Self::Appended(file) = self {
+            *self = Self::InPlace(file.in_place());
+        }
+    }
+
+    pub(super) fn size(&self) -> usize {
+        match self {
+            Self::Appended(file) => file.size,
+            Self::InPlace(file) => file.size(),
+        }
     }
 
     pub(super) fn contents(&self) -> Vec<u8> {
-        let mut contents = self.bytes.clone();
-        contents.resize(self.size, 0);
+        let mut contents = vec![0; self.size()];
+        self.read(&mut contents, 0);
         contents
     }
 
-    /// `room` is how much the file may grow. It holds the bytes, and perhaps not a reservation.
-    pub(super) fn append(&mut self, bytes: &[u8], room: usize) {
-        self.bytes.extend_from_slice(bytes);
-        let len = self.bytes.len();
-        self.ends.push(len);
-        let reserved = len.next_multiple_of(RESERVATION);
-        let reserves =
-            self.is_mapped_log && len > UNRESERVED && reserved.saturating_sub(self.size) <= room;
-        self.size = self.size.max(if reserves { reserved } else { len });
+    /// Fills `buffer`, which must end within the file.
+    pub(super) fn read(&self, buffer: &mut [u8], offset: usize) {
+        match self {
+            Self::Appended(file) => file.read(buffer, offset),
+            Self::InPlace(file) => file.read(buffer, offset),
+        }
     }
 
-    /// What is left of an append when the process dies in the middle of it.
-    pub(super) fn append_part(&mut self, bytes: &[u8], rng: &mut Rng) {
-        let mut part = bytes[..rng.usize(..=bytes.len())].to_vec();
-        if self.is_mapped_log && self.bytes.len() + bytes.len() <= self.size {
-            part.iter_mut().take(HEAD).for_each(|byte| *byte = 0);
+    /// Writes as much as fits, if the file may grow by `room`.
+    pub(super) fn write(&mut self, write: Write<&[u8]>, room: usize) -> Result<()> {
+        let (bytes, limit) = (write.bytes, self.size().saturating_add(room));
+        let fitting = |offset| &bytes[..bytes.len().min(limit.saturating_sub(offset))];
+        let part;
+        match self {
+            Self::Appended(file) => {
+                part = fitting(file.bytes.len());
+                file.append(part, room);
+            }
+            Self::InPlace(file) => {
+                let offset = write.offset.unwrap_or(file.size());
+                part = fitting(offset);
+                file.write(part, offset);
+            }
         }
-        self.append(&part, 0);
+        if part.len() < bytes.len() { Err(ErrorKind::StorageFull.into()) } else { Ok(()) }
+    }
+
+    /// What is left of a write when the process dies in the middle of it.
+    pub(super) fn write_part(&mut self, write: &Write<Vec<u8>>, rng: &mut Rng) {
+        let bytes = &write.bytes;
+        match self {
+            Self::Appended(file) => file.append_part(bytes, rng),
+            Self::InPlace(file) => {
+                file.write(&bytes[..rng.usize(..=bytes.len())], write.offset.unwrap_or(file.size()))
+            }
+        }
+    }
+
+    pub(super) fn trim(&mut self) {
+        if let Self::Appended(file) = self {
+            file.size = file.bytes.len();
+        }
     }
 
     pub(super) fn sync(&mut self) {
-        (self.synced, self.synced_size) = (self.bytes.len(), self.size);
-        self.ends.clear();
+        match self {
+            Self::Appended(file) => file.sync(),
+            Self::InPlace(file) => file.sync(),
+        }
     }
 
-    pub(super) fn drop_dirty_pages(&mut self) {
-        self.dropped.push(self.synced..self.bytes.len());
+    pub(super) fn drop_dirty_pages(&mut self, rng: &mut Rng) {
+        match self {
+            Self::Appended(file) => file.drop_dirty_pages(),
+            Self::InPlace(file) => file.drop_dirty_sectors(rng),
+        }
+    }
+
+    /// Whether reads show bytes that [`forget`](Self::forget) can take away.
+    pub(super) fn can_forget(&self) -> bool {
+        matches!(self, Self::InPlace(file) if file.has_dropped_sectors())
+    }
+
+    /// Evicts from the cache what a failed sync has dropped of `range`.
+    pub(super) fn forget(&mut self, range: Range<usize>) {
+        if let Self::InPlace(file) = self {
+            file.forget(range);
+        }
     }
 
     pub(super) fn is_durable(&self) -> bool {
-        self.ends.is_empty() && self.dropped.is_empty() && self.size == self.synced_size
+        match self {
+            Self::Appended(file) => file.is_durable(),
+            Self::InPlace(file) => file.is_durable(),
+        }
     }
 
     pub(super) fn after_power_cut(&self, rng: &mut Rng) -> Self {
-        let (mut bytes, len) = (self.contents(), self.bytes.len());
-        self.dropped.iter().for_each(|range| bytes[range.clone()].fill(0));
-        // A trim may be lost like anything else.
-        let size = if rng.bool() { self.size } else { self.size.max(self.synced_size) };
-        bytes.resize(size, 0);
-        match rng.u8(..8) {
-            0 => {}
-            1 | 2 => {
-                bytes[self.synced..].fill(0);
-                bytes.resize(self.synced_size, 0);
-            }
-            3 => bytes.truncate(rng.usize(self.synced..=len)),
-            4 => bytes[rng.usize(self.synced..=len)..].fill(0),
-            style => {
-                self.lose_units(&mut bytes, if style == 5 { PAGE } else { SECTOR }, rng);
-                if rng.u8(..4) == 0 {
-                    bytes.truncate(rng.usize(self.synced..=size));
-                }
-            }
-        }
-        Self::durable(bytes)
-    }
-
-    /// Leaves some units as they were after an earlier append, or at the last sync.
-    fn lose_units(&self, bytes: &mut [u8], unit: usize, rng: &mut Rng) {
-        let one_in = rng.u8(2..6);
-        for start in (self.synced / unit * unit..self.bytes.len()).step_by(unit) {
-            let (start, end) = (start.max(self.synced), (start + unit).min(bytes.len()));
-            if rng.u8(..one_in) == 0 {
-                let ends = self.ends.iter().copied().filter(|at| (start..end).contains(at));
-                let states: Vec<_> = ends.chain([start]).collect();
-                bytes[states[rng.usize(..states.len())]..end].fill(0);
-            }
+        match self {
+            Self::Appended(file) => Self::Appended(file.after_power_cut(rng)),
+            Self::InPlace(file) => Self::InPlace(file.after_power_cut(rng)),
         }
     }
 }

@@ -4,6 +4,9 @@
 //! forgotten, cut short, zero-filled or lost sector by sector, and any subset of a directory's
 //! unsynced changes survives. A log behaves like a mapped one, with reserved zeros behind its end.
 //!
+//! With the feature `btree`, files can also be changed in place. At a power cut, each sector that was
+//! written since the last sync then holds any one of its versions since, and growth may be lost.
+//!
 //! ```
 //! use stepwell::Options;
 //! use stepwell_testkit::{disk::Disk, random::Rng};
@@ -21,8 +24,12 @@
 //! # Ok::<(), stepwell::Error>(())
 //! ```
 
+mod appended;
 mod calls;
 mod file;
+mod in_place;
+#[cfg(feature = "btree")]
+mod page_files;
 #[cfg(test)]
 mod tests;
 mod tree;
@@ -35,10 +42,15 @@ use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 pub use calls::{Call, CallKind, Verdict};
-use file::File;
+use file::{File, Write};
 use tree::{Inode, Tree};
 
 use crate::random::Rng;
+
+/// What a disk writes whole or not at all.
+const SECTOR: usize = 512;
+/// What a kernel caches and writes back.
+const PAGE: usize = 4096;
 
 /// A [`stepwell::FileSystem`] in memory. Its clones are the same disk.
 #[derive(Clone)]
@@ -66,7 +78,7 @@ pub struct Image {
     tree: Tree,
     calls: u64,
     next_call: Option<(CallKind, PathBuf)>,
-    next_append: Option<(Inode, Vec<u8>)>,
+    next_write: Option<(Inode, Write<Vec<u8>>)>,
 }
 
 impl Default for Disk {
@@ -149,7 +161,7 @@ impl Disk {
         });
     }
 
-    /// Fails appends that would take the files past `bytes` in all, and creations once they are there.
+    /// Fails writes that would take the files past `bytes` in all, and creations once they are there.
     pub fn set_capacity(&self, bytes: usize) {
         self.state().capacity = Some(bytes);
     }
@@ -178,6 +190,13 @@ impl Disk {
         files.map(|(path, inode)| (path, tree.file(inode).contents())).collect()
     }
 
+    /// Every file below `dir` with its size, by relative path.
+    pub fn sizes(&self, dir: impl AsRef<Path>) -> BTreeMap<PathBuf, usize> {
+        let tree = &self.state().tree;
+        let files = tree.walk(dir.as_ref()).into_iter();
+        files.map(|(path, inode)| (path, tree.file(inode).size())).collect()
+    }
+
     /// Creates or replaces a file and its directories, durably and without counting as a call.
     pub fn write(&self, path: impl AsRef<Path>, bytes: impl Into<Vec<u8>>) {
         let (tree, path) = (&mut self.state().tree, path.as_ref());
@@ -196,7 +215,7 @@ impl Disk {
 
 impl State {
     fn image(&self) -> Image {
-        Image { tree: self.tree.clone(), calls: self.calls, next_call: None, next_append: None }
+        Image { tree: self.tree.clone(), calls: self.calls, next_call: None, next_write: None }
     }
 
     fn used(&self) -> usize {
@@ -219,7 +238,7 @@ impl Image {
         Disk::holding(self.tree.clone(), self.calls)
     }
 
-    /// The disk if the process had died now, perhaps halfway through an append. What was not synced
+    /// The disk if the process had died now, perhaps halfway through a write. What was not synced
     /// is all there, and is still not synced.
     pub fn after_kill(&self, rng: &mut Rng) -> Disk {
         Disk::holding(self.interrupted(rng), rng.u64(..))
@@ -232,8 +251,8 @@ impl Image {
 
     fn interrupted(&self, rng: &mut Rng) -> Tree {
         let mut tree = self.tree.clone();
-        if let Some((inode, bytes)) = self.next_append.as_ref().filter(|_| rng.bool()) {
-            tree.file_mut(*inode).append_part(bytes, rng);
+        if let Some((inode, write)) = self.next_write.as_ref().filter(|_| rng.bool()) {
+            tree.file_mut(*inode).write_part(write, rng);
         }
         tree
     }
@@ -250,7 +269,6 @@ impl fmt::Debug for Image {
 /// Lists the files with their sizes.
 impl fmt::Debug for Disk {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let files = self.contents("");
-        f.debug_map().entries(files.iter().map(|(path, bytes)| (path, bytes.len()))).finish()
+        f.debug_map().entries(self.sizes("")).finish()
     }
 }

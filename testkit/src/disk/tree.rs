@@ -171,7 +171,7 @@ impl Tree {
     pub(super) fn used(&self, open: impl Iterator<Item = Inode>) -> usize {
         let named = self.directories.values().flat_map(|directory| directory.names.values());
         let inodes: BTreeSet<_> = named.copied().chain(open).collect();
-        inodes.iter().filter_map(|inode| self.files.get(inode)).map(|file| file.size).sum()
+        inodes.iter().filter_map(|inode| self.files.get(inode)).map(|file| file.size()).sum()
     }
 
     /// Drops the files that are not `open`, and that no power cut could bring back.
