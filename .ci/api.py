@@ -116,6 +116,7 @@ def main() -> int:
     programs = ("db_bench", "ldbdump", "sstdump", "stepwell", "stepwell-node")
     found = {
         "stepwell": set(rust_lines("stepwell")),
+        "stepwell-btree": set(rust_lines("stepwell_btree")),
         "stepwell-query": set(rust_lines("stepwell_query")),
         "stepwell-raft": set(rust_lines("stepwell_raft")),
         "libleveldb": set(c_lines()),

@@ -1,5 +1,5 @@
 #!/usr/bin/env python3
-"""Fails if files of src/ import each other in a circle, and prints the circles.
+"""Fails if files of src/, or of btree/src/, import each other in a circle, and prints the circles.
 
 A path counts for the file that it names. So a file that takes an item from its own mod.rs is in a
 circle if that mod.rs re-exports something of the file. Comments, visibilities and tests do not count.
@@ -11,13 +11,13 @@ from collections.abc import Iterator
 from graphlib import CycleError, TopologicalSorter
 from pathlib import Path
 
-SOURCE = Path(__file__).resolve().parent.parent / "src"
+ROOT = Path(__file__).resolve().parent.parent
 
 Module = tuple[str, ...]
 
 
-def module_of(file: Path) -> Module:
-    parts = file.relative_to(SOURCE).with_suffix("").parts
+def module_of(file: Path, source: Path) -> Module:
+    parts = file.relative_to(source).with_suffix("").parts
     return parts[:-1] if parts[-1] in ("mod", "lib") else parts
 
 
@@ -64,8 +64,9 @@ def resolve(path: Module, within: Module, files: dict[Module, Path]) -> Path:
     return files[module]
 
 
-def main() -> int:
-    files = {module_of(file): file for file in SOURCE.rglob("*.rs") if "tests" not in module_of(file)}
+def count_circles(source: Path) -> int:
+    modules = {module_of(file, source): file for file in source.rglob("*.rs")}
+    files = {module: file for module, file in modules.items() if "tests" not in module}
     imports = {
         file: {resolve(path, module, files) for path in paths_in(file)} - {file} for module, file in files.items()
     }
@@ -75,13 +76,13 @@ def main() -> int:
             TopologicalSorter(imports).prepare()
         except CycleError as error:
             circle: list[Path] = error.args[1][::-1]
-            print(" imports ".join(str(file.relative_to(SOURCE)) for file in circle))
+            print(" imports ".join(str(file.relative_to(ROOT)) for file in circle))
             imports[circle[-2]].remove(circle[-1])
             circles += 1
         else:
             print(f"{circles} circles among {len(files)} files")
-            return 1 if circles else 0
+            return circles
 
 
 if __name__ == "__main__":
-    sys.exit(main())
+    sys.exit(1 if count_circles(ROOT / "src") + count_circles(ROOT / "btree" / "src") else 0)

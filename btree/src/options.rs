@@ -15,7 +15,7 @@ use crate::page::PAGE_SIZE;
 pub struct Options {
     cache_size: usize,
     pub(crate) log_size: u64,
-    pub(crate) create_if_missing: bool,
+    pub(crate) create_if_missing: Option<bool>,
     pub(crate) error_if_exists: bool,
     pub(crate) read_only: bool,
     pub(crate) paranoid_checks: bool,
@@ -34,7 +34,7 @@ impl Options {
         Self {
             cache_size: 64 << 20,
             log_size: 64 << 20,
-            create_if_missing: true,
+            create_if_missing: None,
             error_if_exists: false,
             read_only: false,
             paranoid_checks: false,
@@ -58,8 +58,9 @@ impl Options {
     }
 
     /// Whether a tree is created in a directory that is missing or empty. By default it is.
+    /// Saying `true` also allows that beside the files of another program.
     pub fn create_if_missing(mut self, create: bool) -> Self {
-        self.create_if_missing = create;
+        self.create_if_missing = Some(create);
         self
     }
 

@@ -72,7 +72,7 @@ impl Reader {
 
     pub(super) fn scan(&self, span: Span) -> Cursor {
         let workspace = self.workspace.as_ref().filter(|_| self.engine.check_open().is_ok());
-        let overlay = workspace.map(|it| Box::new(Overlay::new(it.clone(), it.write_count())));
+        let overlay = workspace.map(|it| Box::new(Overlay::new(it)));
         Cursor::new(self.engine.clone(), Scan::new(self.view(), span, Values::Wanted), overlay)
     }
 

@@ -7,7 +7,7 @@ use std::time::Instant;
 use stepwell::{Error, ErrorKind, Result, TransactOptions};
 
 use super::reader::Reader;
-use crate::engine::{Attempts, Durability, Workspace, Write};
+use crate::engine::{Durability, Primary, Workspace, Write};
 use crate::error;
 use crate::sync::has_come;
 
@@ -95,7 +95,7 @@ pub(super) fn transact<T, E: From<Error>>(
 ) -> Result<T, E> {
     let deadline = options.get_deadline();
     let durability = if options.get_sync() { Durability::Synced } else { Durability::Logged };
-    let mut attempts = Attempts::first(tree.engine.primary().ok().map(|it| &it.gate), deadline);
+    let mut attempts = Primary::attempts(tree.engine.primary().ok(), deadline);
     while !has_come(deadline) {
         let (began, mut transaction) = (Instant::now(), Transaction::begin(tree));
         let answer = work(&mut transaction)?;

@@ -46,9 +46,11 @@ impl<'a> Loader<'a> {
     }
 
     fn unless_failed(&mut self, work: impl FnOnce(&mut Self) -> Result<()>) -> Result<()> {
-        self.writer.primary.check_open()?;
+        if !self.writer.upkeep.process.is_current() {
+            return Err(error::closed());
+        }
         if self.failure.is_none() {
-            self.failure = work(self).err().map(|error| self.writer.primary.locate(error));
+            self.failure = work(self).err().map(|error| self.writer.upkeep.locate(error));
         }
         self.failure.clone().map_or(Ok(()), Err)
     }

@@ -150,3 +150,32 @@ impl Drop for Held<'_> {
         claims.notify_all();
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use fastrand::Rng;
+
+    use super::*;
+
+    /// A set of one-byte keys below 16, and the same as bits.
+    fn random_set(rng: &mut Rng) -> (KeySet, u32) {
+        let mut bits = rng.u32(..) & rng.u32(..) & rng.u32(..) & 0xffff;
+        let keys: Vec<_> = (0..16).filter(|key| bits >> key & 1 == 1).map(|key| [key]).collect();
+        let mut spans = Vec::new();
+        for _ in 0..rng.usize(..4) {
+            let (start, end) = (rng.u8(..16), rng.u8(..17));
+            (start..end).for_each(|key| bits |= 1 << key);
+            spans.push(Span { start: vec![start], end: (end < 16).then(|| vec![end]) });
+        }
+        (KeySet::of_keys(keys.iter().map(|key| &key[..])).with_spans(spans), bits)
+    }
+
+    #[test]
+    fn sets_overlap_exactly_if_they_share_a_key() {
+        let mut rng = Rng::with_seed(1);
+        for _ in 0..20_000 {
+            let ((a, a_bits), (b, b_bits)) = (random_set(&mut rng), random_set(&mut rng));
+            assert_eq!(a.overlaps(&b), a_bits & b_bits != 0, "{a_bits:016b} and {b_bits:016b}");
+        }
+    }
+}

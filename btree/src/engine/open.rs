@@ -3,17 +3,17 @@
 use std::path::Path;
 use std::sync::Arc;
 
-use stepwell::{ErrorKind, Result, SetAside};
+use stepwell::{Error, ErrorKind, Result, SetAside};
 
-use super::Engine;
 use super::primary::Primary;
+use super::role::Engine;
+use super::upkeep::Upkeep;
 use crate::error;
-use crate::fork::Process;
 use crate::fs::{Directory, FileName, Listing, sync};
 use crate::options::Options;
 use crate::page::{Kind, PAGE_SIZE, Page, PageId};
 use crate::redo::control;
-use crate::storage::{Capture, Pool, Source, Storage, locate, space};
+use crate::storage::{Capture, Checkpoints, Pool, Source, Storage, locate, space};
 use crate::undo::{UndoLog, Views};
 
 /// How often a read-only open starts again because a writer has got in its way.
@@ -23,6 +23,8 @@ const MOST_ATTEMPTS: usize = 20;
 enum Contents {
     /// Nothing, or what an interrupted creation leaves.
     Vacant,
+    /// The same beside the files of some other program.
+    OtherFiles,
     /// Whether or not it can be opened.
     Tree,
 }
@@ -31,7 +33,7 @@ fn is_trees(listing: &Listing) -> bool {
     listing.files.iter().any(|&name| name != FileName::Lock)
 }
 
-/// Fails if the directory is someone else's.
+/// Fails if the directory is another engine's.
 fn scan(dir: &Directory) -> Result<(Listing, Contents)> {
     let listing = dir.list()?;
     if listing.files.contains(&FileName::Control) || has_data(dir, &listing)? {
@@ -40,23 +42,28 @@ fn scan(dir: &Directory) -> Result<(Listing, Contents)> {
     // A mount point has `lost+found`, and a tree that was destroyed may have left `lost`.
     let mut strangers =
         listing.strangers.iter().filter(|name| !matches!(&name[..], "lost" | "lost+found"));
-    let is_leveldbs = |name: &&String| {
-        *name == "CURRENT"
-            || name.starts_with("MANIFEST-")
-            || name.ends_with(".ldb")
-            || name.ends_with(".sst")
-    };
-    if let Some(name) = strangers.clone().find(is_leveldbs) {
+    if let Some(name) = strangers.clone().find(|name| is_leveldbs(name)) {
         let name = name.escape_debug();
         let message =
             format!("this is a database of LevelDB's kind (it has {name}), not a B+ tree");
         return Err(error::in_file(ErrorKind::OtherEngine, message, dir.path()));
     }
-    if strangers.next().is_some() {
-        let message = "this directory holds other files and no B+ tree";
-        return Err(error::in_file(ErrorKind::NotADatabase, message, dir.path()));
-    }
-    Ok((listing, Contents::Vacant))
+    let contents = if strangers.next().is_some() { Contents::OtherFiles } else { Contents::Vacant };
+    Ok((listing, contents))
+}
+
+fn is_leveldbs(name: &str) -> bool {
+    let is_numbered = |(number, kind): (&str, &str)| {
+        number.parse::<u64>().is_ok() && matches!(kind, "ldb" | "sst" | "log")
+    };
+    name == "CURRENT"
+        || name.starts_with("MANIFEST-")
+        || name.split_once('.').is_some_and(is_numbered)
+}
+
+fn other_files(dir: &Directory) -> Error {
+    let message = "this directory holds other files and no B+ tree";
+    error::in_file(ErrorKind::NotADatabase, message, dir.path())
 }
 
 /// A tree that has lost its control file must not be taken for one that was never finished.
@@ -88,7 +95,10 @@ fn admit(options: &Options, dir: &Directory) -> Result<(Listing, Contents)> {
     let (listing, contents) = scan(dir)?;
     let refusal = |kind, message| Err(error::in_file(kind, message, dir.path()));
     match contents {
-        Contents::Vacant if options.read_only || !options.create_if_missing => {
+        Contents::OtherFiles if options.read_only || options.create_if_missing != Some(true) => {
+            Err(other_files(dir))
+        }
+        Contents::Vacant if options.read_only || options.create_if_missing == Some(false) => {
             refusal(ErrorKind::NotFound, "there is no database here")
         }
         Contents::Tree if options.error_if_exists => {
@@ -106,23 +116,24 @@ pub(crate) fn open(options: &Options, path: &Path) -> Result<Engine> {
     let pages = dir.path_of(FileName::Pages);
     let opened = match admit(options, &dir)? {
         _ if options.read_only => open_read_only(options, &dir.anchored()),
-        (_, Contents::Vacant) => dir.create().and_then(|()| open_to_write(options, dir.anchored())),
         (_, Contents::Tree) => open_to_write(options, dir.anchored()),
+        _ => dir.create().and_then(|()| open_to_write(options, dir.anchored())),
     };
     opened.map_err(|error| locate(error, &pages))
 }
 
 fn open_to_write(options: &Options, dir: Directory) -> Result<Engine> {
     let lock = dir.lock()?;
-    if let (listing, Contents::Vacant) = admit(options, &dir)? {
+    if let (listing, Contents::Vacant | Contents::OtherFiles) = admit(options, &dir)? {
         listing.segments().try_for_each(|segment| dir.remove(FileName::Redo(segment)))?;
         Capture::create(&dir, first_pages())?;
     }
     let (source, report) = capture(options, &dir)?.recover(options.batch_len())?;
     let (mut engine, undo_logs) = assemble(options, &dir, source, report)?;
     let storage = Storage::on(&engine.pool).expect("a recovered tree can be written");
-    let views = engine.views.clone();
-    engine.primary = Some(Primary::start(options, dir, lock, storage, views, undo_logs)?);
+    let checkpoints = Checkpoints::start(dir, options.log_size, &storage)?;
+    let upkeep = Upkeep::start(storage, engine.views.clone(), checkpoints, undo_logs)?;
+    engine.promote(Primary::new(upkeep, lock));
     Ok(engine)
 }
 
@@ -180,20 +191,16 @@ fn assemble(
     let undo_logs = UndoLog::read_all(|id| Ok(pool.image(id)?.page))?;
     let last = undo_logs.iter().map(|log| log.writer).max().unwrap_or(0);
     let cut_off = undo_logs.iter().filter(|log| log.open.is_some()).map(|log| log.writer);
-    let engine = Engine {
-        path: dir.path().into(),
-        recovery_report,
-        views: Arc::new(Views::new(last, cut_off.collect())),
-        pool,
-        primary: None,
-        process: Process::current(),
-        is_closed: false.into(),
-    };
+    let engine =
+        Engine::new(dir.path().into(), recovery_report, pool, Views::new(last, cut_off.collect()));
     Ok((engine, undo_logs))
 }
 
 pub(crate) fn destroy(dir: &Directory) -> Result<()> {
-    let (listing, _) = scan(dir)?;
+    let (listing, contents) = scan(dir)?;
+    if contents == Contents::OtherFiles && !is_trees(&listing) {
+        return Err(other_files(dir));
+    }
     if !listing.files.is_empty() {
         let lock = dir.lock()?;
         let (listing, _) = scan(dir)?;

@@ -20,7 +20,7 @@ const LONGEST: Duration = Duration::from_secs(60);
 
 /// A queue in which commits pass together, and an attempt with priority alone.
 #[derive(Default)]
-pub(crate) struct Gate(Monitor<Queue>);
+pub(super) struct Gate(Monitor<Queue>);
 
 #[derive(Default)]
 struct Queue {
@@ -101,7 +101,7 @@ pub(crate) struct Attempts<'a> {
 }
 
 impl<'a> Attempts<'a> {
-    pub(crate) fn first(gate: Option<&'a Gate>, deadline: Option<Instant>) -> Self {
+    pub(super) fn first(gate: Option<&'a Gate>, deadline: Option<Instant>) -> Self {
         Self { gate, deadline, number: 1, priority: None, longest: Duration::ZERO }
     }
 

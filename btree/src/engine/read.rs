@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use stepwell::Result;
 
-use super::Engine;
+use super::role::Engine;
 use crate::index::{Position, find_leaf};
 use crate::page::node::Record;
 use crate::page::record::{Stored, Value};

@@ -7,10 +7,11 @@ use std::sync::Arc;
 
 use stepwell::{MAX_VALUE_LEN, Result};
 
-use super::primary::Primary;
+use super::upkeep::Upkeep;
 use crate::error::check_size;
 use crate::index::{self, Edit, Position};
 use crate::page::Page;
+use crate::page::node::record_size;
 use crate::page::record::{MAX_KEY_LEN, Overflow, Stored, UndoPointer, Version, WriterId};
 use crate::span::{Direction, Span, successor};
 use crate::storage::overflow;
@@ -35,7 +36,7 @@ pub(crate) fn check_write((key, value): Write<'_>) -> Result<()> {
 
 /// Dropping it rolls it back.
 pub(crate) struct Writer<'a> {
-    pub(super) primary: &'a Arc<Primary>,
+    pub(super) upkeep: &'a Arc<Upkeep>,
     pub(super) id: WriterId,
     /// `None` only once it has committed.
     undo: Option<UndoLog>,
@@ -43,10 +44,11 @@ pub(crate) struct Writer<'a> {
 }
 
 impl<'a> Writer<'a> {
-    pub(super) fn begin(primary: &'a Arc<Primary>, mut undo: UndoLog) -> Result<Self> {
-        let id = primary.views.begin();
+    pub(super) fn begin(upkeep: &'a Arc<Upkeep>) -> Result<Self> {
+        let mut undo = upkeep.lend_undo_log()?;
+        let id = upkeep.views.begin();
         undo.begin(*id.as_ref().unwrap_or(&undo.writer));
-        let writer = Self { primary, id: undo.writer, undo: Some(undo), payload: Vec::new() };
+        let writer = Self { upkeep, id: undo.writer, undo: Some(undo), payload: Vec::new() };
         id.map(|_| writer)
     }
 
@@ -59,7 +61,7 @@ impl<'a> Writer<'a> {
             Some(value) => self.put(key, value).map(drop),
             None => self.mark(key),
         };
-        applied.map_err(|error| self.primary.locate(error))
+        applied.map_err(|error| self.upkeep.locate(error))
     }
 
     /// If no key comes after this one, returns about how much room is left in its leaf.
@@ -67,10 +69,10 @@ impl<'a> Writer<'a> {
         let chain = Overflow::is_needed(key, value).then(|| self.write_chain(value)).transpose()?;
         let reference = chain.map(|(overflow, _)| overflow.encode());
         let body = reference.as_ref().map_or(value, |reference| reference);
-        self.primary.make_room()?;
+        self.upkeep.make_room()?;
 
         let len = Version::LEN + body.len();
-        let mut edit = Edit::with_room(&self.primary.storage, key, len)?;
+        let mut edit = Edit::with_room(&self.upkeep.storage, key, len)?;
         let (leaf, room, undo) =
             (edit.leaf_id(), edit.room_at_the_end(), Self::undo(&mut self.undo));
         let (old, mini) = edit.parts()?;
@@ -92,13 +94,13 @@ impl<'a> Writer<'a> {
         self.payload.extend_from_slice(body);
         edit.set(&self.payload)?;
         undo.appended(pointer);
-        Ok(room.map(|room| room.saturating_sub(crate::page::node::record_size(key.len(), len))))
+        Ok(room.map(|room| room.saturating_sub(record_size(key.len(), len))))
     }
 
     /// Returns the chain, and the undo record that has it as garbage until a leaf takes it over.
     fn write_chain(&mut self, value: &[u8]) -> Result<(Overflow, UndoPointer)> {
-        let (storage, undo) = (&self.primary.storage, Self::undo(&mut self.undo));
-        self.primary.make_room()?;
+        let (storage, undo) = (&self.upkeep.storage, Self::undo(&mut self.undo));
+        self.upkeep.make_room()?;
         let mut mini = storage.begin();
         let owner = undo.append(&mut mini, Action::Chain, &[], &[], None)?;
         let first = overflow::extend(&mut mini, None, value)?;
@@ -108,7 +110,7 @@ impl<'a> Writer<'a> {
 
         let mut last = first;
         for start in (0..value.len()).step_by(overflow::BYTES_PER_PAGE).skip(1) {
-            self.primary.make_room()?;
+            self.upkeep.make_room()?;
             let mut mini = storage.begin();
             last = overflow::extend(&mut mini, Some(last), &value[start..])?;
             mini.commit();
@@ -117,8 +119,8 @@ impl<'a> Writer<'a> {
     }
 
     fn mark(&mut self, key: &[u8]) -> Result<()> {
-        self.primary.make_room()?;
-        let mut edit = Edit::open(&self.primary.storage, key)?;
+        self.upkeep.make_room()?;
+        let mut edit = Edit::open(&self.upkeep.storage, key)?;
         let (leaf, undo) = (edit.leaf_id(), Self::undo(&mut self.undo));
         let (Some(record), mini) = edit.parts()? else { return Ok(()) };
         let old = Stored::parse(record.payload, leaf)?.version;
@@ -135,7 +137,7 @@ impl<'a> Writer<'a> {
     pub(crate) fn delete_span(&mut self, span: &Span) -> Result<()> {
         let mut from = span.start.clone();
         loop {
-            let keys = self.keys_of_a_leaf(&from).map_err(|error| self.primary.locate(error))?;
+            let keys = self.keys_of_a_leaf(&from).map_err(|error| self.upkeep.locate(error))?;
             let Some(last) = keys.last() else { return Ok(()) };
             from = successor(last);
             for key in &keys {
@@ -149,7 +151,7 @@ impl<'a> Writer<'a> {
 
     /// The next keys from `from` on. They are copied, so that the leaf need not be.
     fn keys_of_a_leaf(&self, from: &[u8]) -> Result<Vec<Vec<u8>>> {
-        let first = Position::seek(&self.primary.storage.pool, Some(from), Direction::Forward)?;
+        let first = Position::seek(&self.upkeep.storage.pool, Some(from), Direction::Forward)?;
         let Some(first) = first else { return Ok(Vec::new()) };
         let keys: Vec<_> =
             first.rest_of_leaf().map(|it| Ok(it?.key.to_vec())).collect::<Result<_>>()?;
@@ -161,9 +163,9 @@ impl<'a> Writer<'a> {
 
     /// See [`index::append_leaf`]. The records must be this writer's, with no overflow chains.
     pub(super) fn append_leaf(&mut self, last_key: &[u8], records: &Page) -> Result<()> {
-        self.primary.make_room()?;
+        self.upkeep.make_room()?;
         let (undo, mut pointer) = (Self::undo(&mut self.undo), None);
-        index::append_leaf(&self.primary.storage, last_key, records, |mini| {
+        index::append_leaf(&self.upkeep.storage, last_key, records, |mini| {
             pointer =
                 Some(undo.append(mini, Action::AppendLeaf, records.record(0)?.key, &[], None)?);
             Ok(())
@@ -173,13 +175,13 @@ impl<'a> Writer<'a> {
     }
 
     pub(super) fn commit(mut self, durability: Durability) -> Result<UndoLog> {
-        let Primary { storage, views, .. } = &**self.primary;
+        let Upkeep { storage, views, .. } = &**self.upkeep;
         let persist = |lsn| match durability {
             Durability::Logged => storage.log.write(lsn),
             Durability::Synced => storage.log.sync(lsn),
         };
         let undo = Self::undo(&mut self.undo);
-        match undo.set_open(storage, None).map_err(|error| self.primary.locate(error))? {
+        match undo.set_open(storage, None).map_err(|error| self.upkeep.locate(error))? {
             Some(commit) => views.commit(self.id, commit, persist)?,
             None => {
                 if durability == Durability::Synced {
@@ -195,8 +197,8 @@ impl<'a> Writer<'a> {
 
 impl Drop for Writer<'_> {
     fn drop(&mut self) {
-        if let Some(undo) = self.undo.take() {
-            self.primary.abort(undo);
+        if let Some(undo) = self.undo.take().filter(|_| self.upkeep.process.is_current()) {
+            self.upkeep.abort(undo);
         }
     }
 }

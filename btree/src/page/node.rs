@@ -307,3 +307,6 @@ impl Page {
         Some(())
     }
 }
+
+#[cfg(test)]
+mod tests;

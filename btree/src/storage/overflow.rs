@@ -7,6 +7,7 @@ use std::sync::Arc;
 use stepwell::{ErrorKind, Result};
 
 use super::mini::MiniTransaction;
+use super::pool::Pool;
 use super::space;
 use crate::error;
 use crate::page::change::Change;
@@ -62,7 +63,7 @@ pub(crate) fn walk(
     }
 }
 
-pub(crate) fn read(pool: &super::Pool, value: Overflow, out: &mut Vec<u8>) -> Result<()> {
+pub(crate) fn read(pool: &Pool, value: Overflow, out: &mut Vec<u8>) -> Result<()> {
     out.clear();
     let append = |part: &[u8]| {
         // The length is believed only as far as pages have borne it out.

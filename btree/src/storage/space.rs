@@ -75,3 +75,39 @@ pub(crate) fn free(mini: &mut MiniTransaction<'_>, id: PageId) -> Result<()> {
     mini.storage.first_free.fetch_min(id.0, Relaxed);
     Ok(())
 }
+
+#[cfg(test)]
+mod tests {
+    use std::sync::Arc;
+
+    use stepwell::MemoryFileSystem;
+
+    use super::*;
+    use crate::fs::Directory;
+    use crate::storage::{Capture, Pool, Storage};
+
+    /// Through the tree's own calls this would take 2 GiB of pairs.
+    #[test]
+    fn a_full_map_is_followed_by_another_and_the_lowest_free_page_comes_first() {
+        let dir = Directory::new(Arc::new(MemoryFileSystem::new()), "tree".as_ref());
+        let mut map = first_map();
+        Change::Write { at: 0, bytes: &[u8::MAX; BODY_LEN] }.apply(PageId::FIRST_MAP, &mut map);
+        dir.create().unwrap();
+        Capture::create(&dir, [map]).unwrap();
+        let (source, _) = Capture::take(&dir).unwrap().recover(4).unwrap();
+        let storage = Storage::on(&Arc::new(Pool::new(source, "pages".into(), 16))).unwrap();
+        let take = || {
+            let mut mini = storage.begin();
+            let id = allocate(&mut mini, Kind::Overflow, 0).unwrap();
+            mini.commit();
+            id.0
+        };
+        assert_eq!([take(), take()], [PAGES_PER_MAP + 1, PAGES_PER_MAP + 2]);
+        for id in [PAGES_PER_MAP + 1, 900] {
+            let mut mini = storage.begin();
+            free(&mut mini, PageId(id)).unwrap();
+            mini.commit();
+        }
+        assert_eq!([take(), take(), take()], [900, PAGES_PER_MAP + 1, PAGES_PER_MAP + 3]);
+    }
+}

@@ -22,7 +22,11 @@ pub(crate) struct Overlay {
 }
 
 impl Overlay {
-    pub(crate) fn new(workspace: Arc<Workspace>, count: usize) -> Self {
+    pub(crate) fn new(workspace: &Arc<Workspace>) -> Self {
+        Self::seeing(workspace.clone(), workspace.0.lock().count)
+    }
+
+    fn seeing(workspace: Arc<Workspace>, count: usize) -> Self {
         Self {
             workspace,
             count,
@@ -35,7 +39,7 @@ impl Overlay {
 
     /// Another over the same writes, with no position.
     pub(crate) fn sibling(&self) -> Self {
-        Self::new(self.workspace.clone(), self.count)
+        Self::seeing(self.workspace.clone(), self.count)
     }
 
     pub(crate) fn pair<'a>(&'a self, scan: &'a Scan) -> Option<(&'a [u8], &'a [u8])> {

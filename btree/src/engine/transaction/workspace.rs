@@ -1,5 +1,6 @@
 //! What a transaction has written and read, and its commit.
 
+use std::collections::btree_map::Entry;
 use std::collections::{BTreeMap, BTreeSet};
 use std::ops::Bound::{Excluded, Included, Unbounded};
 use std::sync::Arc;
@@ -7,8 +8,8 @@ use std::time::Instant;
 
 use stepwell::{Error, ErrorKind, MAX_BATCH_SIZE, Result};
 
-use crate::engine::Engine;
 use crate::engine::locks::{Claim, KeySet};
+use crate::engine::role::Engine;
 use crate::engine::writer::{Durability, Write, check_write};
 use crate::error;
 use crate::index::{Position, find_leaf};
@@ -80,10 +81,8 @@ impl Workspace {
         let newest = (state.count, value.map(Bytes::from));
         (state.count, state.size) = (state.count + 1, size);
         match state.writes.entry(key.into()) {
-            std::collections::btree_map::Entry::Vacant(entry) => {
-                _ = entry.insert(Pending { newest, older: Vec::new() })
-            }
-            std::collections::btree_map::Entry::Occupied(entry) => {
+            Entry::Vacant(entry) => _ = entry.insert(Pending { newest, older: Vec::new() }),
+            Entry::Occupied(entry) => {
                 let pending = entry.into_mut();
                 let replaced = std::mem::replace(&mut pending.newest, newest);
                 if Arc::strong_count(self) > 1 {
@@ -92,10 +91,6 @@ impl Workspace {
             }
         }
         Ok(())
-    }
-
-    pub(crate) fn write_count(&self) -> usize {
-        self.0.lock().count
     }
 
     /// What the transaction itself has written to `key`. If nothing, the key counts as read.
