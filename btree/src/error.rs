@@ -35,6 +35,11 @@ pub(crate) fn stale(path: &Path) -> Error {
     in_file(ErrorKind::Stale, message, path)
 }
 
+#[cold]
+pub(crate) fn sync_panicked() -> Error {
+    plain(ErrorKind::Panicked, "cannot sync: the file system panicked")
+}
+
 #[inline]
 pub(crate) fn check_size(what: &str, len: usize, limit: usize) -> Result<()> {
     if len > limit {

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use stepwell::{Error, Result};
 
-use super::reader;
+use super::failure;
 use crate::engine::{Engine, Overlay, Scan, Values};
 use crate::span::{Direction, Span, earlier_end, successor};
 
@@ -45,7 +45,7 @@ impl Cursor {
     fn failed(&mut self, error: Error) -> Error {
         self.scan.clear();
         self.overlay.iter_mut().for_each(|overlay| overlay.clear());
-        reader::failed(&self.engine, self.overlay.as_ref().map(|it| &*it.workspace), error)
+        failure::failed(&self.engine, self.overlay.as_ref().map(|it| &*it.workspace), error)
     }
 
     /// Going forward, to the first pair at or after `boundary`. Going backward, to the last before it.

@@ -1,6 +1,7 @@
 //! The public handles, and nothing else.
 
 mod cursor;
+mod failure;
 mod iter;
 mod readable;
 mod reader;

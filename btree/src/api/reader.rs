@@ -6,6 +6,7 @@ use std::sync::Arc;
 use stepwell::{Error, Estimate, Result};
 
 use super::cursor::Cursor;
+use super::failure::failed;
 use crate::engine::{self, Engine, Overlay, Scan, Values, Workspace};
 use crate::index;
 use crate::span::Span;
@@ -80,17 +81,6 @@ impl Reader {
         self.engine.check_open()?;
         index::estimate(&self.engine.pool, span).map_err(|error| self.engine.pool.locate(error))
     }
-}
-
-/// Completes the error of a read, and keeps its transaction from committing.
-#[cold]
-pub(super) fn failed(engine: &Engine, workspace: Option<&Workspace>, error: Error) -> Error {
-    if let Err(closed) = engine.check_open() {
-        return closed;
-    }
-    let error = engine.pool.locate(error);
-    workspace.inspect(|workspace| workspace.fail(&error));
-    error
 }
 
 impl fmt::Debug for Reader {

@@ -36,14 +36,10 @@ fn named<T>(action: &str, path: &Path, result: io::Result<T>) -> Result<T> {
 macro_rules! sync {
     ($target:expr) => {{
         let sync = std::panic::AssertUnwindSafe(|| $target.sync_unguarded());
-        std::panic::catch_unwind(sync).unwrap_or_else(|_| Err($crate::fs::sync_panicked()))
+        std::panic::catch_unwind(sync).unwrap_or_else(|_| Err($crate::error::sync_panicked()))
     }};
 }
 pub(crate) use sync;
-
-pub(crate) fn sync_panicked() -> Error {
-    error::plain(ErrorKind::Panicked, "cannot sync: the file system panicked")
-}
 
 fn cause(error: &Error) -> Option<io::ErrorKind> {
     error.io_error().map(io::Error::kind)

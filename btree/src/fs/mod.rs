@@ -4,8 +4,6 @@ mod directory;
 mod interface;
 mod name;
 
-pub(crate) use directory::{
-    Directory, InPlaceFile, InputFile, Listing, OutputFile, sync, sync_panicked,
-};
+pub(crate) use directory::{Directory, InPlaceFile, InputFile, Listing, OutputFile, sync};
 pub use interface::{PageFile, PageFileSystem};
 pub(crate) use name::{FileName, Lsn, Segment};

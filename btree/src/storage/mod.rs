@@ -4,6 +4,7 @@
 mod checkpoint;
 mod doublewrite;
 mod frame;
+mod frozen;
 mod mini;
 pub(crate) mod overflow;
 mod pool;

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use stepwell::Result;
 
 use super::doublewrite::Doublewrite;
-use super::recovery::Frozen;
+use super::frozen::Frozen;
 use crate::error;
 use crate::page::{Page, PageId};
 use crate::redo::Log;

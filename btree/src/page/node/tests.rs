@@ -31,7 +31,11 @@ fn a_node_stays_valid_and_agrees_with_a_sorted_list() {
         }
         page.validate().unwrap();
         let stored = page.records(0..page.count()).map(|it| it.map(|it| (it.key, it.payload)));
-        assert!(stored.map(Result::unwrap).eq(list.iter().map(|(key, payload)| (&key[..], &payload[..]))));
+        assert!(
+            stored
+                .map(Result::unwrap)
+                .eq(list.iter().map(|(key, payload)| (&key[..], &payload[..])))
+        );
     }
 }
 
