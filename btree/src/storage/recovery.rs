@@ -11,7 +11,6 @@ use stepwell::{Result, SetAside};
 use super::doublewrite::Doublewrite;
 use super::frozen::Frozen;
 use super::source::Source;
-use crate::error;
 use crate::fs::{Directory, FileName, Lsn, Segment, sync};
 use crate::page::{PAGE_SIZE, Page, PageId};
 use crate::redo::{Log, Redo, SegmentBytes, Tail, control};
