@@ -186,6 +186,11 @@ impl Dump {
             }
     }
 
+    /// Whether a record has gone to the output, and not only been counted or held back.
+    pub fn has_printed(&self) -> bool {
+        self.passed > 0 && matches!(self.output, Output::Records(_))
+    }
+
     /// Begins the records of one database or file.
     pub fn begin(&mut self, origin: &Path) {
         if let Output::Records(rows) | Output::Count(rows) = &mut self.output {

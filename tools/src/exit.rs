@@ -7,7 +7,7 @@ use std::process::ExitCode;
 
 use stepwell::ErrorKind;
 
-use crate::{escape, nearby};
+use crate::{engine, escape, nearby};
 
 /// The end of every program's `--help`.
 pub const HELP: &str = r"Keys are text with the escapes \\ \t \n \r \0 and \xNN, or hex with --hex.
@@ -38,6 +38,9 @@ pub struct Failure {
     pub status: Status,
     /// What it says first, if anything.
     pub message: String,
+    /// A writer has overwritten a page that a B+ tree's read-only handle needed. A new handle may
+    /// succeed.
+    pub is_overtaken: bool,
 }
 
 /// What a command gives back.
@@ -46,7 +49,7 @@ pub type Outcome<T = ()> = Result<T, Failure>;
 impl Failure {
     /// A failure with a message.
     pub fn new(status: Status, message: impl Into<String>) -> Self {
-        Self { status, message: message.into() }
+        Self { status, message: message.into(), is_overtaken: false }
     }
 
     /// Wrong arguments or input.
@@ -62,8 +65,16 @@ impl Failure {
         Self::new(status, format!("{}: {cause}", escape::path(path)))
     }
 
-    /// A failure to open the database at `path`, with a hint at where it may be.
+    /// Fails if `path`, which is to be read as LevelDB's, is a B+ tree or one of its files.
+    pub fn if_btree(path: &Path) -> Outcome {
+        engine::explain_btree(path).map_or(Ok(()), |explanation| Err(Self::usage(explanation)))
+    }
+
+    /// A failure to open the LSM store at `path`, with a hint at where it may be.
     pub fn of_opening(path: &Path, error: stepwell::Error) -> Self {
+        if let Err(refusal) = Self::if_btree(path) {
+            return refusal;
+        }
         let is_elsewhere = matches!(error.kind(), ErrorKind::NotADatabase | ErrorKind::NotFound);
         let mut failure = Self::from(error);
         if is_elsewhere {
@@ -87,6 +98,11 @@ impl From<stepwell::Error> for Failure {
             ErrorKind::Locked | ErrorKind::Io | ErrorKind::Closed | ErrorKind::Panicked => {
                 Status::System
             }
+            ErrorKind::Stale if error.path().is_some_and(is_of_btree) => {
+                let advice = "\nRun the command again, or when the writer is idle.";
+                let failure = Self::new(Status::System, error.to_string() + advice);
+                return Self { is_overtaken: true, ..failure };
+            }
             ErrorKind::Stale => {
                 let advice = "\nRun the command again, with a higher `ulimit -n` if you can.";
                 return Self::new(Status::System, error.to_string() + advice);
@@ -95,6 +111,10 @@ impl From<stepwell::Error> for Failure {
         };
         Self::new(status, error.to_string())
     }
+}
+
+fn is_of_btree(path: &Path) -> bool {
+    engine::is_btree_file(path) || engine::is_btree(path)
 }
 
 /// An error on standard output.
@@ -121,7 +141,7 @@ pub fn note(message: impl Display) {
 pub fn run(name: &str, work: impl FnOnce() -> Outcome) -> ExitCode {
     // A reader holds every table open, so that a writer may remove them. It copes with fewer.
     let _ = rlimit::increase_nofile_limit(u64::MAX);
-    let Err(Failure { status, message }) = work() else { return ExitCode::SUCCESS };
+    let Err(Failure { status, message, .. }) = work() else { return ExitCode::SUCCESS };
     if !message.is_empty() {
         say(format_args!("{name}: {message}"));
     }

@@ -82,7 +82,9 @@ impl Inspection {
         path: &Path,
         work: impl FnOnce(&Inspector) -> stepwell::Result<T>,
     ) -> Option<T> {
-        let opened = options.open(path).map_err(|error| Failure::of_opening(path, error));
+        // A lone file is told by its bytes, and a redo log must not be taken for a damaged WAL.
+        let opened = Failure::if_btree(path)
+            .and_then(|()| options.open(path).map_err(|error| Failure::of_opening(path, error)));
         let done = opened.and_then(|inspector| {
             let files = inspector.files().iter().filter(|file| file.standing == Standing::Current);
             self.progress.bar().set_position(0);

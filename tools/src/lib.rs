@@ -5,6 +5,7 @@
 
 pub mod decode;
 pub mod dump;
+pub mod engine;
 pub mod escape;
 pub mod exit;
 pub mod inspection;

@@ -4,17 +4,19 @@ use std::fs::{self, File};
 use std::io::Read;
 use std::path::{Path, PathBuf};
 
-use stepwell::inspect::Options;
 use walkdir::WalkDir;
 
+use crate::engine::{self, Engine};
 use crate::escape;
 
+/// Where `stepwell copy` builds a database, inside its target.
+pub const UNFINISHED_COPY: &str = "unfinished-copy";
 /// A suggestion looks no deeper and no longer than this, so that `/` gets a quick answer.
 const HINT_DEPTH: usize = 6;
 const HINT_ENTRIES: usize = 50_000;
 const HINT_LINES: usize = 20;
 
-/// The databases at and below `root`, in the order of their names, and what could not be listed.
+/// The databases of either engine at and below `root`, in the order of their names, and what could not be listed.
 /// It follows no links below `root`, and does not take a database's `lost/` for another one.
 pub fn databases(root: &Path) -> impl Iterator<Item = Result<PathBuf, walkdir::Error>> {
     search(WalkDir::new(root), usize::MAX)
@@ -22,7 +24,7 @@ pub fn databases(root: &Path) -> impl Iterator<Item = Result<PathBuf, walkdir::E
 
 fn search(walk: WalkDir, entries: usize) -> impl Iterator<Item = Result<PathBuf, walkdir::Error>> {
     let is_lost = |entry: &walkdir::DirEntry| {
-        let in_database = |parent| Options::new().is_database(parent);
+        let in_database = |parent| Engine::of(parent).is_some();
         entry.depth() > 0
             && entry.file_name() == "lost"
             && entry.path().parent().is_some_and(in_database)
@@ -30,7 +32,7 @@ fn search(walk: WalkDir, entries: usize) -> impl Iterator<Item = Result<PathBuf,
     let walk = walk.sort_by_file_name().into_iter().filter_entry(move |entry| !is_lost(entry));
     walk.take(entries).filter_map(|entry| match entry {
         Ok(entry) if entry.depth() > 0 && !entry.file_type().is_dir() => None,
-        Ok(entry) => Options::new().is_database(entry.path()).then(|| Ok(entry.into_path())),
+        Ok(entry) => Engine::of(entry.path()).map(|_| Ok(entry.into_path())),
         Err(error) => Some(Err(error)),
     })
 }
@@ -60,6 +62,10 @@ fn unpacking(path: &Path) -> Option<String> {
 /// Lines to add to an error about `dir`, which say where a database may be. Empty if nothing hints
 /// at one.
 pub fn suggestion(dir: &Path) -> String {
+    if dir.join(UNFINISHED_COPY).is_dir() {
+        return "\nA copy into it has not finished. If none is running, remove it and copy again."
+            .into();
+    }
     let walk = WalkDir::new(dir).min_depth(1).max_depth(HINT_DEPTH);
     let found: Vec<_> = search(walk, HINT_ENTRIES).flatten().collect();
     if found.is_empty() {
@@ -67,7 +73,8 @@ pub fn suggestion(dir: &Path) -> String {
     }
     let mut text = String::from("\nDatabases below it:");
     for path in found.iter().take(HINT_LINES) {
-        text += &format!("\n  {}", escape::path(path));
+        let kind = if engine::is_btree(path) { " (a B+ tree)" } else { "" };
+        text += &format!("\n  {}{kind}", escape::path(path));
     }
     if found.len() > HINT_LINES {
         text += &format!("\n  and {} more", found.len() - HINT_LINES);

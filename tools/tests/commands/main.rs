@@ -2,6 +2,7 @@
 
 mod bitcoin;
 mod browser;
+mod btree;
 mod chromium;
 mod corpus;
 mod decode;

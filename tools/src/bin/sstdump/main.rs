@@ -98,6 +98,8 @@ fn run(args: &Args) -> Outcome {
     let mut inspection = Inspection::new("sstdump", options, progress);
     let mut files = args.files.clone();
     files.retain(|path| match Inspector::open(path) {
+        // This is refused when it is visited.
+        _ if Failure::if_btree(path).is_err() => true,
         Ok(other) if other.lone_file() != Some(FileKind::Table) => {
             let what = other.lone_file().map_or("database", FileKind::name);
             let path = escape::path(path);

@@ -118,7 +118,7 @@ fn verify(store: &Path, id: Option<u64>) -> Outcome {
     for id in ids(store, id)? {
         let line = match BackupStore::new(store).verify(id).map_err(Failure::from) {
             Ok(()) => format!("healthy: backup {id}"),
-            Err(Failure { status: Status::Damage, message }) => {
+            Err(Failure { status: Status::Damage, message, .. }) => {
                 status = Status::Damage;
                 format!("damaged: backup {id}: {message}")
             }

@@ -3,7 +3,9 @@
 use clap::{Parser, Subcommand};
 use stepwell_tools::exit;
 
-use crate::{backup, compact, copy, delete, diff, feed, load, pairs, repair, sql, stats, undelete};
+use crate::{
+    backup, check, compact, copy, delete, diff, feed, load, pairs, repair, sql, stats, undelete,
+};
 
 const EXAMPLES: &str = "Examples:
   stepwell put orders.db user:1 Ada
@@ -21,6 +23,9 @@ fn help(examples: &str) -> String {
 ///
 /// Its keys must be in the order of their bytes, or in that of Chromium's IndexedDB. To look at a
 /// database's files, or at one with any other comparator, use ldbdump.
+///
+/// get, put, delete, delete-range, scan, load, copy, diff, sql and stats also work on a B+ tree,
+/// which --engine btree creates and check verifies.
 #[derive(Parser)]
 #[command(name = "stepwell", version, after_help = help(EXAMPLES))]
 pub(crate) struct Args {
@@ -64,7 +69,8 @@ pub(crate) enum Command {
     /// Write the pairs, or some of them, to a new database with the same codec and comparator
     #[command(after_help = help("Examples:
   stepwell copy world/db smaller/db
-  stepwell copy orders.db users.db --prefix user:"))]
+  stepwell copy orders.db users.db --prefix user:
+  stepwell copy orders.db orders.tree --engine btree"))]
     Copy(copy::Copy),
     /// Print the keys that were added, removed or changed, and exit with 1 if there are any
     #[command(after_help = help("Example:
@@ -88,6 +94,7 @@ pub(crate) enum Command {
   stepwell sql shop.db --import orders.csv --table orders
   stepwell sql shop.db 'select customer, sum(total) from orders group by 1' --format csv
   stepwell sql shop.db 'select * from orders where customer = ?' --param "O'Neil"
+  stepwell sql shop.tree --engine btree < schema.sql
   stepwell sql shop.db .schema
   stepwell sql shop.db < migration.sql"#))]
     Sql(sql::Args),
@@ -100,10 +107,14 @@ pub(crate) enum Command {
     /// Print the levels and the other statistics
     ///
     /// Counts of work, such as bytes written and cache hits, are kept by the program that does the
-    /// work and are not stored, so they are zero here.
+    /// work and are not stored, so they are zero here. A B+ tree is read in full, for its shape.
     #[command(after_help = help("Example:
   stepwell stats orders.db --format json"))]
     Stats(stats::Args),
+    /// Check every page of a B+ tree and print its shape, even while a program writes
+    #[command(after_help = help("Example:
+  stepwell check orders.tree"))]
+    Check(check::Args),
     /// Make a copy from hard links, even while a program writes
     #[command(after_help = help("Example:
   stepwell checkpoint orders.db before-upgrade.db"))]

@@ -4,6 +4,7 @@ use std::ffi::OsString;
 use std::path::{Path, PathBuf};
 
 use stepwell::WriteBatch;
+use stepwell_tools::engine::Engine;
 use stepwell_tools::escape::count;
 use stepwell_tools::exit::{Failure, Outcome, Status, note, say};
 use stepwell_tools::keys::{self, KeyBounds, RangeArgs, Typing};
@@ -11,10 +12,12 @@ use stepwell_tools::past::KeyList;
 use stepwell_tools::progress::Progress;
 use stepwell_tools::rows::{Cell, Format, Rows};
 
-use crate::editor::{Editor, Missing, keeping_history};
 use crate::lines::{self, EncodingArgs, Lines, bad_line};
-use crate::open::{self, Direction, Opened, Order};
+use crate::open::{Direction, Order};
 use crate::pairs::absent;
+use crate::retry;
+use crate::store::{self, Store};
+use crate::writer::Writer;
 
 /// Up to this size of batch, a range is deleted key by key, so that `undelete` can bring it back.
 const LARGEST_RANGE_BATCH: usize = 64 << 20;
@@ -48,12 +51,12 @@ pub(crate) fn keys(args: &Keys) -> Outcome {
     };
     keys.sort_unstable();
     keys.dedup();
-    let find = |opened: &Opened| {
+    let find = |store: &Store| {
         let (mut batch, mut padded) = (WriteBatch::new(), KeyList::default());
         for key in &keys {
-            if opened.db.contains_key(key)? {
+            if store.contains_key(key)? {
                 batch.delete(key);
-            } else if key.trim_ascii() != key && opened.db.contains_key(key.trim_ascii())? {
+            } else if key.trim_ascii() != key && store.contains_key(key.trim_ascii())? {
                 padded.push(key.trim_ascii());
             }
         }
@@ -75,18 +78,18 @@ pub(crate) fn keys(args: &Keys) -> Outcome {
         report(args.dry_run, found as u64, &absent.unwrap_or_default());
     };
     if args.dry_run {
-        return open::to_read(&args.dir, |opened| {
-            let (batch, mut rows) = (find(opened)?, key_rows());
+        return store::to_read(&args.dir, |store| {
+            let (batch, mut rows) = (find(store)?, key_rows());
             let _ = batch.iter().try_for_each(|(key, _)| rows.push(&[Cell::Bytes(key)]));
             rows.finish()?;
             report(batch.len());
             Ok(())
         });
     }
-    let mut editor = Editor::open(&args.dir, keeping_history(), Missing::Refuse)?;
-    let batch = find(editor.reader())?;
-    editor.write(&batch)?;
-    editor.close()?;
+    let mut writer = Writer::open(&args.dir)?;
+    let batch = find(&writer.reader())?;
+    writer.write(&batch)?;
+    writer.close()?;
     report(batch.len());
     Ok(())
 }
@@ -147,38 +150,42 @@ pub(crate) fn range(args: &Range) -> Outcome {
         return Err(Failure::usage(message));
     }
     if args.dry_run {
-        return open::to_read(&args.dir, |opened| list_range(opened, &bounds));
+        return store::to_read(&args.dir, |store| list_range(store, &bounds));
     }
     let progress = Progress::new("deleting");
-    let mut editor = Editor::open(&args.dir, keeping_history(), Missing::Refuse)?;
+    let mut writer = Writer::open(&args.dir)?;
+    let store = writer.reader();
     // In another order than that of the bytes, the keys are no range that could be dropped.
-    let can_drop = editor.order() == Order::Bytewise;
-    let (mut batch, mut found) = (Some(WriteBatch::new()), 0);
-    editor.reader().scan(&bounds, Direction::Forward, |key, _| {
+    let can_drop = store.order() == Order::Bytewise;
+    let has_undelete = store.engine() == Engine::Lsm;
+    let (mut batch, mut found) = (has_undelete.then(WriteBatch::new), 0);
+    store.scan(&bounds, Direction::Forward, |key, _| {
         found += 1;
         batch.take_if(|batch| can_drop && batch.size() > LARGEST_RANGE_BATCH);
         batch.iter_mut().for_each(|batch| batch.delete(key));
         Ok(true)
     })?;
+    drop(store);
     match &batch {
-        Some(batch) => editor.write(batch)?,
-        None => editor.writer()?.delete_range(bounds)?,
+        Some(batch) => writer.write(batch)?,
+        None => writer.delete_range(bounds)?,
     }
-    editor.close()?;
+    writer.close()?;
     drop(progress);
-    if batch.is_none() {
+    if has_undelete && batch.is_none() {
         note("so large a range is dropped from the tables, and undelete cannot bring it back");
     }
     report(false, found, "");
     Ok(())
 }
 
-fn list_range(opened: &Opened, bounds: &KeyBounds) -> Outcome {
+fn list_range(store: &Store, bounds: &KeyBounds) -> Outcome {
     let (mut rows, mut found) = (key_rows(), 0);
-    opened.scan(bounds, Direction::Forward, |key, _| {
+    let scanned = store.scan(bounds, Direction::Forward, |key, _| {
         found += 1;
         Ok(rows.push(&[Cell::Bytes(key)]).is_continue())
-    })?;
+    });
+    scanned.map_err(|failure| if found > 0 { retry::after_output(failure) } else { failure })?;
     rows.finish()?;
     report(true, found, "");
     Ok(())

@@ -11,11 +11,15 @@ use std::{mem, thread};
 
 use stepwell::inspect::Options;
 use stepwell_tools::dump::FilterArgs;
+use stepwell_tools::engine;
 use stepwell_tools::exit::{Failure, Outcome, Status, say};
 use stepwell_tools::keys::KeyBounds;
 use stepwell_tools::progress::Progress;
 use stepwell_tools::rows::{Cell, Rows};
 use stepwell_tools::selection::Selection;
+
+use crate::open::Direction;
+use crate::{retry, store};
 
 /// How many bytes of pairs a reader hands over at a time.
 const PARCEL_SIZE: usize = 256 << 10;
@@ -96,21 +100,40 @@ fn send_pairs(
     sender: &SyncSender<Vec<Outcome<Pair>>>,
 ) {
     let (mut parcel, mut size) = (Vec::new(), 0);
-    let read = options.open(path).and_then(|inspector| {
-        inspector.pairs(bounds, |key, value| {
-            parcel.push(Ok((key.to_vec(), value.to_vec())));
-            size += size_of::<Pair>() + key.len() + value.len();
-            if size >= PARCEL_SIZE {
-                size = 0;
-                if sender.send(mem::take(&mut parcel)).is_err() {
-                    return ControlFlow::Break(());
-                }
+    let read = for_each_pair(options, path, bounds, |key, value| {
+        parcel.push(Ok((key.to_vec(), value.to_vec())));
+        size += size_of::<Pair>() + key.len() + value.len();
+        if size >= PARCEL_SIZE {
+            size = 0;
+            if sender.send(mem::take(&mut parcel)).is_err() {
+                return ControlFlow::Break(());
             }
-            ControlFlow::Continue(())
-        })
+        }
+        ControlFlow::Continue(())
     });
-    parcel.extend(read.err().map(|error| Err(Failure::of_opening(path, error))));
+    parcel.extend(read.err().map(Err));
     let _ = sender.send(parcel);
+}
+
+fn for_each_pair(
+    options: &Options,
+    path: &Path,
+    bounds: KeyBounds,
+    mut visit: impl FnMut(&[u8], &[u8]) -> ControlFlow<()>,
+) -> Outcome {
+    if !engine::is_btree(path) {
+        Failure::if_btree(path)?;
+        let read = options.open(path).and_then(|inspector| inspector.pairs(bounds, visit));
+        return read.map_err(|error| Failure::of_opening(path, error));
+    }
+    store::to_read(path, |store| {
+        let mut has_visited = false;
+        let scanned = store.scan(&bounds, Direction::Forward, |key, value| {
+            has_visited = true;
+            Ok(visit(key, value).is_continue())
+        });
+        scanned.map_err(|failure| if has_visited { retry::after_output(failure) } else { failure })
+    })
 }
 
 /// Visits each key that has another value in `b` than in `a`, or is in only one of them.

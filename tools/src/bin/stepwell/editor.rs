@@ -1,4 +1,4 @@
-//! Changing a database, and leaving its files alone until there is something to change.
+//! Changing an LSM store, and leaving its files alone until there is something to change.
 //!
 //! To open a database for writing turns its log into a table and replaces its MANIFEST. So a command
 //! first only takes the lock and reads, and opens it for writing at its first real change.
@@ -44,6 +44,11 @@ pub(crate) struct CodecArgs {
 impl CodecArgs {
     pub(crate) fn is_given(&self) -> bool {
         self.compression.is_some()
+    }
+
+    /// The name of the flag, if it is given.
+    pub(crate) fn flag(&self) -> Option<&'static str> {
+        self.is_given().then_some("--compression")
     }
 
     pub(crate) fn apply(&self, options: Options) -> Options {

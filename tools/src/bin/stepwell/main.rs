@@ -1,6 +1,8 @@
 //! `stepwell`: reads, changes, backs up and repairs a database.
 
 mod backup;
+mod check;
+mod choice;
 mod command;
 mod compact;
 mod copy;
@@ -15,20 +17,31 @@ mod load;
 mod open;
 mod pairs;
 mod repair;
+mod retry;
 mod sql;
 mod stats;
+mod store;
+mod tree;
 mod undelete;
+mod writer;
 
 use std::io::Write;
 use std::process::ExitCode;
 
-use clap::{CommandFactory, Parser};
+use clap::{CommandFactory, FromArgMatches};
 use command::{Args, Command};
 use stepwell_tools::exit::{self, Outcome};
 
 fn main() -> ExitCode {
-    let command = Args::parse_from(sql::leading_comment::protect(std::env::args_os())).command;
-    exit::run("stepwell", || run(command))
+    let mut parser = Args::command();
+    let words = sql::leading_comment::protect(std::env::args_os());
+    let matches = parser.try_get_matches_from_mut(words).unwrap_or_else(|error| error.exit());
+    let args =
+        Args::from_arg_matches(&matches).unwrap_or_else(|error| error.format(&mut parser).exit());
+    exit::run("stepwell", || {
+        choice::check_command(&matches)?;
+        run(args.command)
+    })
 }
 
 fn run(command: Command) -> Outcome {
@@ -46,6 +59,7 @@ fn run(command: Command) -> Outcome {
         Command::Sql(args) => sql::run(&args),
         Command::Compact(args) => compact::run(&args),
         Command::Stats(args) => stats::run(&args),
+        Command::Check(args) => check::run(&args),
         Command::Checkpoint(args) => backup::checkpoint(&args),
         Command::Backup(args) => backup::create(&args),
         Command::Backups(command) => backup::keep_up(&command),

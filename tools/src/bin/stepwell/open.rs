@@ -1,9 +1,9 @@
-//! Opening a database in its own order, and reading it.
+//! Opening an LSM store in its own order, and reading it.
 
 use std::path::Path;
 
 use stepwell::inspect::Inspector;
-use stepwell::{Comparator, Db, ErrorKind, IndexedDbComparator, Options};
+use stepwell::{Comparator, Db, ErrorKind, IndexedDbComparator, Options, SetAside};
 use stepwell_tools::decode::{Decoder, indexed_db};
 use stepwell_tools::escape;
 use stepwell_tools::exit::{Failure, Outcome, Status, note};
@@ -53,6 +53,7 @@ impl Order {
     }
 }
 
+#[derive(Clone)]
 pub(crate) struct Opened {
     pub(crate) db: Db,
     pub(crate) order: Order,
@@ -139,12 +140,12 @@ pub(crate) fn read_only(dir: &Path) -> Outcome<Opened> {
 /// Gives `work` a [`read_only`] handle. If a log is damaged, the command then fails.
 pub(crate) fn to_read(dir: &Path, work: impl FnOnce(&Opened) -> Outcome) -> Outcome {
     let opened = read_only(dir)?;
-    unless_damaged(&opened.db, work(&opened))
+    unless_damaged(opened.db.recovery_report(), work(&opened))
 }
 
-/// How a read of `db` has ended, or a failure if it could not see every write.
-pub(crate) fn unless_damaged(db: &Db, done: Outcome) -> Outcome {
-    let Some(damaged) = db.recovery_report().iter().find(|file| file.is_damage) else {
+/// How a read has ended, or a failure if the `report` of its open shows that it missed writes.
+pub(crate) fn unless_damaged(report: &[SetAside], done: Outcome) -> Outcome {
+    let Some(damaged) = report.iter().find(|file| file.is_damage) else {
         return done;
     };
     match done {

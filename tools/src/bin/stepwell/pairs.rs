@@ -11,9 +11,12 @@ use stepwell_tools::exit::{Failure, Outcome, Status};
 use stepwell_tools::keys::Typing;
 use stepwell_tools::progress::Progress;
 
-use crate::editor::{Editor, Missing, keeping_history};
+use crate::choice::EngineArgs;
+use crate::editor::keeping_history;
 use crate::lines::input;
-use crate::open::{self, Direction};
+use crate::open::Direction;
+use crate::writer::{self, Writer};
+use crate::{retry, store};
 
 #[derive(clap::Args)]
 struct Key {
@@ -57,8 +60,8 @@ enum ValueFormat {
 
 pub(crate) fn get(args: &Get) -> Outcome {
     let key = args.key.bytes()?;
-    open::to_read(&args.key.dir, |opened| {
-        let value = opened.db.get(&key)?.ok_or_else(|| absent(&key))?;
+    store::to_read(&args.key.dir, |store| {
+        let value = store.get(&key)?.ok_or_else(|| absent(&key))?;
         let line = |put: fn(&mut Vec<u8>, &[u8])| {
             let mut line = Vec::new();
             put(&mut line, &value);
@@ -85,6 +88,8 @@ pub(crate) struct Put {
     /// Take the value from a file as it is; - is standard input
     #[arg(long, conflicts_with = "value")]
     file: Option<PathBuf>,
+    #[command(flatten)]
+    engine: EngineArgs,
 }
 
 pub(crate) fn put(args: &Put) -> Outcome {
@@ -95,10 +100,12 @@ pub(crate) fn put(args: &Put) -> Outcome {
     };
     let mut batch = WriteBatch::new();
     batch.put(&key, value);
-    let mut editor = Editor::open(&args.key.dir, keeping_history(), Missing::Create)?;
-    editor.order().check_key(&key).map_err(Failure::usage)?;
-    editor.write(&batch)?;
-    editor.close()
+    let engine = args.engine.choice(None).engine_for(&args.key.dir)?;
+    writer::check_key(engine, &key).map_err(Failure::usage)?;
+    let mut writer = Writer::open_or_create(&args.key.dir, engine, keeping_history())?;
+    writer.reader().order().check_key(&key).map_err(Failure::usage)?;
+    writer.write(&batch)?;
+    writer.close()
 }
 
 fn read_value(path: &Path) -> Outcome<Vec<u8>> {
@@ -130,14 +137,18 @@ pub(crate) struct Scan {
 }
 
 pub(crate) fn scan(args: &Scan) -> Outcome {
-    let mut dump = Dump::new(&args.filter, Showing::Stored, None, &[])?;
-    open::to_read(&args.dir, |opened| {
+    let new_dump = || Dump::new(&args.filter, Showing::Stored, None, &[]);
+    // Wrong filters are reported before a wrong directory.
+    let mut first_dump = Some(new_dump()?);
+    store::to_read(&args.dir, |store| {
+        let mut dump = first_dump.take().map_or_else(new_dump, Ok)?;
         let progress =
             if args.filter.count { Progress::new } else { Progress::beside_output }("reading");
         let direction = if args.reverse { Direction::Backward } else { Direction::Forward };
-        opened.scan(&dump.selection().bounds(None), direction, |key, value| {
+        let scanned = store.scan(&dump.selection().bounds(None), direction, |key, value| {
             Ok(dump.offer(&[], key, Some(value)).is_continue())
-        })?;
+        });
+        scanned.map_err(|it| if dump.has_printed() { retry::after_output(it) } else { it })?;
         drop(progress);
         dump.end();
         dump.finish(Status::Success)

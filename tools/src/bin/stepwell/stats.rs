@@ -1,15 +1,17 @@
 //! `stepwell stats`.
 
 use std::io::Write;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use serde_json::{Value, json};
-use stepwell::{LevelStats, Stats};
+use stepwell::{Db, LevelStats, Stats};
+use stepwell_btree::Shape;
 use stepwell_tools::exit::Outcome;
 use stepwell_tools::kept::{ChangeFiles, history_notes};
 use stepwell_tools::rows::{Cell, Format, Rows};
 
 use crate::open;
+use crate::store::{self, Store};
 
 #[derive(clap::Args)]
 pub(crate) struct Args {
@@ -21,8 +23,8 @@ pub(crate) struct Args {
 }
 
 #[derive(Clone, Copy, clap::ValueEnum)]
-enum StatsFormat {
-    /// A table of the levels, and one line for each other figure
+pub(crate) enum StatsFormat {
+    /// One line for each figure, after a table of any levels
     Text,
     /// One object on one line
     #[value(alias = "jsonl")]
@@ -33,19 +35,45 @@ const LEVEL_COLUMNS: [&str; 6] =
     ["level", "tables", "bytes", "bytes_read", "bytes_written", "seconds"];
 
 pub(crate) fn run(args: &Args) -> Outcome {
-    open::to_read(&args.dir, |opened| {
-        let mut stats = to_json(&opened.db.stats()?);
-        if let Some(files) = ChangeFiles::of(&args.dir)
-            && let Some(note) = history_notes(&open::to_inspect(&args.dir)?).pop()
-        {
-            stats["kept_change_bytes"] = files.bytes.into();
-            stats["kept_change_limit"] = note.limit.into();
-        }
-        match args.format {
-            StatsFormat::Json => Ok(writeln!(std::io::stdout(), "{stats}")?),
-            StatsFormat::Text => print(&stats),
-        }
+    store::to_read(&args.dir, |store| {
+        let stats = match store {
+            Store::Lsm(opened) => of_lsm(&opened.db, &args.dir)?,
+            Store::Btree(tree) => of_shape(&tree.check()?),
+        };
+        show(&stats, args.format)
     })
+}
+
+pub(crate) fn show(stats: &Value, format: StatsFormat) -> Outcome {
+    match format {
+        StatsFormat::Json => Ok(writeln!(std::io::stdout(), "{stats}")?),
+        StatsFormat::Text => print(stats),
+    }
+}
+
+pub(crate) fn of_shape(shape: &Shape) -> Value {
+    json!({
+        "pairs": shape.pairs,
+        "delete_marked_records": shape.marked,
+        "height": shape.height,
+        "leaf_pages": shape.leaf_pages,
+        "inner_pages": shape.inner_pages,
+        "overflow_pages": shape.overflow_pages,
+        "undo_pages": shape.undo_pages,
+        "free_pages": shape.free_pages,
+        "leaf_fill": shape.leaf_fill,
+    })
+}
+
+fn of_lsm(db: &Db, dir: &Path) -> Outcome<Value> {
+    let mut stats = to_json(&db.stats()?);
+    if let Some(files) = ChangeFiles::of(dir)
+        && let Some(note) = history_notes(&open::to_inspect(dir)?).pop()
+    {
+        stats["kept_change_bytes"] = files.bytes.into();
+        stats["kept_change_limit"] = note.limit.into();
+    }
+    Ok(stats)
 }
 
 fn to_json(stats: &Stats) -> Value {
@@ -85,12 +113,18 @@ fn cell(value: &Value) -> Cell<'_> {
 }
 
 fn print(stats: &Value) -> Outcome {
-    let mut rows = Rows::aligned(Format::Text, None, &LEVEL_COLUMNS);
-    for level in stats["levels"].as_array().into_iter().flatten() {
-        let _ = rows.push(&LEVEL_COLUMNS.map(|name| cell(&level[name])));
+    let levels = stats["levels"].as_array();
+    let mut rows = match levels {
+        Some(_) => Rows::aligned(Format::Text, None, &LEVEL_COLUMNS),
+        None => Rows::tabbed(Format::Text, None, &[]),
+    };
+    if let Some(levels) = levels {
+        for level in levels {
+            let _ = rows.push(&LEVEL_COLUMNS.map(|name| cell(&level[name])));
+        }
+        rows.flush();
+        let _ = rows.push_line("");
     }
-    rows.flush();
-    let _ = rows.push_line("");
     for (name, value) in
         stats.as_object().into_iter().flatten().filter(|(_, value)| !value.is_array())
     {

@@ -1,5 +1,6 @@
 //! `stepwell sql`.
 
+mod btree;
 mod formats;
 mod hints;
 mod import;

@@ -8,7 +8,8 @@ use std::ops::ControlFlow;
 use std::path::Path;
 
 use serde_json::json;
-use stepwell::inspect::{FileKind, Options};
+use stepwell::inspect::FileKind;
+use stepwell_tools::engine::Engine;
 use stepwell_tools::escape;
 use stepwell_tools::exit::{Failure, Outcome};
 use stepwell_tools::inspection::Inspection;
@@ -62,7 +63,7 @@ pub(crate) fn write(mut inspection: Inspection, args: &Args, target: &Path) -> O
 
 fn check_target(source: &Path, target: &Path) -> Outcome {
     let real = target.canonicalize().unwrap_or_else(|_| Path::new(".").join(target));
-    let is_in_database = real.parent().is_some_and(|dir| Options::new().is_database(dir));
+    let is_in_database = real.parent().is_some_and(|dir| Engine::of(dir).is_some());
     if is_in_database || source.canonicalize().is_ok_and(|source| source == real) {
         let target = escape::path(target);
         let message = format!("writing {target} would change a database; choose another place");

@@ -105,7 +105,7 @@ impl<'a> Standby<'a> {
             match input.next()? {
                 Next::Changes(changes) => {
                     for (line, parsed) in &changes {
-                        self.take(parsed).map_err(|Failure { status, message }| {
+                        self.take(parsed).map_err(|Failure { status, message, .. }| {
                             Failure::new(status, format!("line {line}: {message}"))
                         })?;
                         if self.has_arrived() {

@@ -8,14 +8,15 @@ mod store;
 
 use std::path::{Path, PathBuf};
 
-use stepwell::Options;
 use stepwell_tools::escape::count;
 use stepwell_tools::exit::{Failure, Outcome, say};
 use stepwell_tools::progress::Progress;
 
+use crate::choice::EngineArgs;
 use crate::csv;
-use crate::editor::{CodecArgs, Editor, Missing, keeping_history};
+use crate::editor::{CodecArgs, keeping_history};
 use crate::lines::{self, EncodingArgs, Lines, bad_line};
+use crate::writer::{self, Writer};
 use source::Source;
 use store::Stored;
 
@@ -28,7 +29,7 @@ pub(crate) struct Load {
     /// What the file holds [default: by its extension]
     #[arg(long, value_enum)]
     format: Option<Format>,
-    /// The keys are in rising order: write them straight into tables, all or none
+    /// The keys are in rising order: write them straight into tables or pages, all or none
     #[arg(long)]
     sorted: bool,
     /// CSV and TSV: the first row with two cells is a header, whatever it says
@@ -44,6 +45,8 @@ pub(crate) struct Load {
     encoding: EncodingArgs,
     #[command(flatten)]
     codec: CodecArgs,
+    #[command(flatten)]
+    engine: EngineArgs,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, clap::ValueEnum)]
@@ -92,6 +95,7 @@ pub(crate) fn run(args: &Load) -> Outcome {
             "give the format of {name} with --format text, hex, jsonl, json, csv or tsv"
         ))
     })?;
+    let engine = args.engine.choice(args.codec.flag()).engine_for(&args.dir)?;
     let progress = Progress::new("loading");
     len.into_iter().for_each(|len| progress.bar().set_length(len));
     let in_file =
@@ -101,26 +105,33 @@ pub(crate) fn run(args: &Load) -> Outcome {
         let lines = Lines::new(Box::new(progress.bar().wrap_read(input)), args.encoding.encoding)
             .map_err(in_file)?;
         let mut source = Source::new(args, format, lines).map_err(in_file)?;
+        let mut read = || {
+            let pair = source.next()?;
+            if let Some(Pair { line, key, .. }) = &pair {
+                writer::check_key(engine, key).map_err(|why| bad_line(*line, why))?;
+            }
+            Ok(pair)
+        };
         // A file that is wrong from its start leaves no new database behind.
-        let mut first = Some(source.next().map_err(in_file)?);
+        let mut first = Some(read().map_err(in_file)?);
         let was_missing = matches!(args.dir.try_exists(), Ok(false));
-        let mut editor =
-            Editor::open(&args.dir, args.codec.apply(keeping_history()), Missing::Create)?;
-        has_created = was_missing && editor.reader().db.iter().next().is_none();
-        let order = editor.order();
+        let options = args.codec.apply(keeping_history());
+        let mut writer = Writer::open_or_create(&args.dir, engine, options)?;
+        has_created = was_missing && writer.reader().is_empty();
+        let order = writer.reader().order();
         let mut next = || {
-            let pair = first.take().map_or_else(|| source.next(), Ok).map_err(in_file)?;
+            let pair = first.take().map_or_else(&mut read, Ok).map_err(in_file)?;
             if let Some(Pair { line, key, .. }) = &pair {
                 order.check_key(key).map_err(|why| in_file(bad_line(*line, why)))?;
             }
             Ok(pair)
         };
         let loaded = match args.sorted {
-            true => stored.in_tables(&mut editor, &mut next, &in_file),
-            false => stored.in_batches(&mut editor, &mut next),
+            true => stored.in_bulk(&mut writer, &mut next, &in_file),
+            false => stored.in_batches(&mut writer, &mut next),
         };
         // What came before a bad row is synced too.
-        editor.close().and(loaded)
+        writer.close().and(loaded)
     };
     let loaded = load();
     drop(progress);
@@ -130,8 +141,7 @@ pub(crate) fn run(args: &Load) -> Outcome {
         return Ok(());
     };
     if has_created && args.sorted && stored.pairs == 0 {
-        // If this fails too, what stays is an empty database.
-        let _ = Options::new().destroy(&args.dir);
+        crate::store::discard(&args.dir);
     }
     let state = match stored {
         Stored { pairs: 0, .. } => "Nothing was stored.".into(),

@@ -6,6 +6,7 @@ use stepwell_tools::exit::{Failure, Outcome};
 use super::Pair;
 use crate::editor::Editor;
 use crate::lines::bad_line;
+use crate::writer::Writer;
 
 const BATCH_SIZE: usize = 1 << 20;
 /// So much of a sorted load is tried in memory first, so that a file that is not sorted after all
@@ -25,7 +26,7 @@ pub(super) struct Stored {
 
 impl Stored {
     /// Stores every pair before the end or the first bad row.
-    pub(super) fn in_batches(&mut self, editor: &mut Editor, next: Next<'_>) -> Outcome {
+    pub(super) fn in_batches(&mut self, writer: &mut Writer, next: Next<'_>) -> Outcome {
         let (mut batch, mut line) = (WriteBatch::new(), 0);
         loop {
             let read = next();
@@ -35,25 +36,37 @@ impl Stored {
             }
             let is_over = !matches!(read, Ok(Some(_)));
             if is_over || batch.size() >= BATCH_SIZE {
-                editor.write(&batch)?;
+                writer.write(&batch)?;
                 *self = Self { pairs: self.pairs + batch.len() as u64, line };
                 batch.clear();
             }
             if is_over {
                 read?;
                 // Closing now would leave a full level 0 for the next program to sort out.
-                return editor.wait_for_background();
+                return writer.wait_for_background();
             }
         }
     }
 
     /// Stores all of the pairs or none.
-    pub(super) fn in_tables(
+    pub(super) fn in_bulk(
         &mut self,
-        editor: &mut Editor,
+        writer: &mut Writer,
         next: Next<'_>,
         in_file: InFile<'_>,
     ) -> Outcome {
+        match writer {
+            Writer::Lsm(editor) => self.in_tables(editor, next, in_file),
+            Writer::Btree(tree) => {
+                self.pairs = tree.bulk_load(|loader| {
+                    put_all(|key, value| loader.put(key, value), &[], next, in_file)
+                })?;
+                Ok(())
+            }
+        }
+    }
+
+    fn in_tables(&mut self, editor: &mut Editor, next: Next<'_>, in_file: InFile<'_>) -> Outcome {
         let (mut head, mut size, mut has_more) = (Vec::new(), 0, true);
         while has_more && size < REHEARSED_SIZE {
             let pair = next()?;
@@ -76,21 +89,28 @@ impl Stored {
     }
 }
 
-/// Loads `head`, and then the rest. Returns how many pairs that was.
 fn bulk_load(db: &Db, head: &[Pair], rest: Next<'_>, in_file: InFile<'_>) -> Outcome<u64> {
-    db.bulk_load(|loader| {
-        let mut pairs = 0;
-        let mut put = |Pair { line, key, value }: &Pair| {
-            pairs += 1;
-            loader.put(key, value).map_err(|error| match error.kind() {
-                ErrorKind::InvalidArgument => in_file(bad_line(*line, error.message())),
-                _ => error.into(),
-            })
-        };
-        head.iter().try_for_each(&mut put)?;
-        while let Some(pair) = rest()? {
-            put(&pair)?;
-        }
-        Ok(pairs)
-    })
+    db.bulk_load(|loader| put_all(|key, value| loader.put(key, value), head, rest, in_file))
+}
+
+/// Gives `head` to a loader, and then the rest. Returns how many pairs that was.
+fn put_all(
+    mut load: impl FnMut(&[u8], &[u8]) -> stepwell::Result<()>,
+    head: &[Pair],
+    rest: Next<'_>,
+    in_file: InFile<'_>,
+) -> Outcome<u64> {
+    let mut pairs = 0;
+    let mut put = |Pair { line, key, value }: &Pair| {
+        pairs += 1;
+        load(key, value).map_err(|error| match error.kind() {
+            ErrorKind::InvalidArgument => in_file(bad_line(*line, error.message())),
+            _ => error.into(),
+        })
+    };
+    head.iter().try_for_each(&mut put)?;
+    while let Some(pair) = rest()? {
+        put(&pair)?;
+    }
+    Ok(pairs)
 }

@@ -24,6 +24,7 @@ use std::path::PathBuf;
 use stepwell_tools::exit::{Failure, Outcome};
 use stepwell_tools::keys::Typing;
 
+use crate::choice::EngineArgs;
 use crate::editor::{CodecArgs, keeping_history};
 use crate::lines::Lines;
 use connection::Connection;
@@ -52,6 +53,8 @@ pub(crate) struct Args {
     typing: Typing,
     #[command(flatten)]
     codec: CodecArgs,
+    #[command(flatten)]
+    engine: EngineArgs,
     /// Add the rows of a CSV file to --table, all or none; - is standard input
     #[arg(long, value_name = "FILE", requires = "table", help_heading = "Import")]
     #[arg(conflicts_with_all = ["statement", "param", "number"])]
@@ -70,7 +73,9 @@ pub(crate) fn run(args: &Args) -> Outcome {
         ));
     }
     let prefix = args.typing.optional("--prefix", &args.prefix)?;
-    let connection = Connection::open(&args.dir, args.codec.apply(keeping_history()), prefix)?;
+    let (choice, options) =
+        (args.engine.choice(args.codec.flag()), args.codec.apply(keeping_history()));
+    let connection = Connection::open(&args.dir, choice, options, prefix)?;
     let output = Output::new(args.format, args.csv.formulas());
     let mut runner = Runner::new(connection, output, args.parameters.clone());
     let done = match (args.import.clone().zip(args.table.clone()), &args.statement) {

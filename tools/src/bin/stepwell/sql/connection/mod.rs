@@ -12,6 +12,8 @@ use stepwell_tools::exit::{Failure, Outcome, Status};
 
 use super::failure::failure;
 use super::request::Request;
+use crate::choice::Choice;
+use crate::retry;
 use handle::{Handle, Place};
 
 pub(super) struct Connection {
@@ -23,8 +25,13 @@ pub(super) struct Connection {
 
 impl Connection {
     /// A missing database is no error yet, since a statement may create it.
-    pub(super) fn open(dir: &Path, options: Options, prefix: Option<Vec<u8>>) -> Outcome<Self> {
-        let mut place = Place::new(dir, options, prefix);
+    pub(super) fn open(
+        dir: &Path,
+        choice: Choice,
+        options: Options,
+        prefix: Option<Vec<u8>>,
+    ) -> Outcome<Self> {
+        let mut place = Place::new(dir, choice, options, prefix);
         let handle = place.open_to_read()?;
         Ok(Self { place, handle, has_read: false })
     }
@@ -42,7 +49,7 @@ impl Connection {
     pub(super) fn run(
         &mut self,
         request: &Request<'_>,
-        show: impl FnOnce(Answer<'_>) -> Outcome,
+        mut show: impl FnMut(Answer<'_>) -> Outcome,
     ) -> Outcome {
         if request.statement.writes() {
             if !self.handle.is_writable() && self.place.is_vacant() {
@@ -57,17 +64,22 @@ impl Connection {
             }
             return show(request.run(self.writer()?).map_err(|error| request.failure(error))?);
         }
-        self.reader()?.read(request, show)
+        self.until_read(|connection| connection.reader()?.read(request, &mut show))
     }
 
     /// Shows the tables to `show`.
-    pub(super) fn with_tables(&mut self, show: impl FnOnce(&[Table]) -> Outcome) -> Outcome {
-        self.reader()?.with_tables(show)
+    pub(super) fn with_tables(&mut self, mut show: impl FnMut(&[Table]) -> Outcome) -> Outcome {
+        self.until_read(|connection| connection.reader()?.with_tables(&mut show))
     }
 
     /// The tables, of which a missing database has none. This is no read of the transaction's.
     pub(super) fn peek_at_tables(&mut self) -> Outcome<Vec<Table>> {
-        self.current()?.session.tables().map_err(failure)
+        self.until_read(|connection| connection.current()?.session.tables().map_err(failure))
+    }
+
+    /// Reads again if a writer overtakes the handle, unless a transaction is tied to that handle.
+    fn until_read<T>(&mut self, mut read: impl FnMut(&mut Self) -> Outcome<T>) -> Outcome<T> {
+        if self.in_transaction() { read(self) } else { retry::while_overtaken(|| read(self)) }
     }
 
     fn reader(&mut self) -> Outcome<&mut Handle> {

@@ -1,11 +1,11 @@
 //! Finding the catalog in a database.
 
-use stepwell::Db;
 use stepwell_query::Catalog;
 use stepwell_tools::escape;
 use stepwell_tools::exit::{Failure, Outcome};
 
 use crate::sql::failure::failure;
+use crate::store::Store;
 
 /// Where the first table of a database goes, unless `--prefix` says otherwise.
 pub(super) const DEFAULT: &[u8] = b"sql/";
@@ -13,8 +13,12 @@ pub(super) const DEFAULT: &[u8] = b"sql/";
 const LISTED: usize = 20;
 
 /// The prefix of the only catalog, if there is one.
-pub(super) fn find(db: &Db) -> Outcome<Option<Vec<u8>>> {
-    let mut prefixes = Catalog::prefixes(db).map_err(failure)?;
+pub(super) fn find(store: &Store) -> Outcome<Option<Vec<u8>>> {
+    let found = match store {
+        Store::Lsm(opened) => Catalog::prefixes(&opened.db),
+        Store::Btree(tree) => Catalog::btree_prefixes(tree),
+    };
+    let mut prefixes = found.map_err(failure)?;
     let count = prefixes.len();
     if count < 2 {
         return Ok(prefixes.pop());

@@ -14,6 +14,7 @@ use stepwell_tools::exit::Outcome;
 use super::failure::failure;
 use super::formula::Formulas;
 use super::interrupt;
+use crate::retry;
 
 #[derive(Clone, Copy, Default, PartialEq, Eq, clap::ValueEnum)]
 pub(super) enum Format {
@@ -95,7 +96,7 @@ impl Output {
             match interrupt::check().and(row) {
                 Ok(row) => layout.push(&mut text, &row),
                 Err(failure) => {
-                    done = Err(failure);
+                    done = Err(if has_rows { retry::after_output(failure) } else { failure });
                     break;
                 }
             }

@@ -1,5 +1,7 @@
 //! `copy` and `rollback`, which write some of a database's pairs into a new one.
 
+mod staging;
+
 use std::fs;
 use std::io;
 use std::ops::ControlFlow;
@@ -7,6 +9,7 @@ use std::path::{Path, PathBuf};
 
 use stepwell::Options;
 use stepwell_tools::decode::Kind;
+use stepwell_tools::engine::Engine;
 use stepwell_tools::escape::{self, count};
 use stepwell_tools::exit::{Failure, Outcome, Status, note, say};
 use stepwell_tools::keys;
@@ -14,7 +17,11 @@ use stepwell_tools::past::AsOf;
 use stepwell_tools::progress::Progress;
 use stepwell_tools::selection::{Selection, SelectionArgs};
 
-use crate::open::{self, Direction, Opened, Order};
+use crate::choice::Choice;
+use crate::editor::Missing;
+use crate::open::{self, Direction, Order};
+use crate::store::Store;
+use crate::{retry, tree};
 
 #[derive(clap::Args)]
 pub(crate) struct Copy {
@@ -32,13 +39,32 @@ pub(crate) struct Copy {
     /// Put the keys into this order, as after a repair under the wrong one [default: that of FROM]
     #[arg(long, value_enum, value_name = "NAME")]
     comparator: Option<Order>,
+    /// The kind of database to create [default: that of FROM]
+    #[arg(long, value_enum, ignore_case = true)]
+    engine: Option<Engine>,
 }
 
 pub(crate) fn copy(args: &Copy) -> Outcome {
     let (selection, progress) = (Selection::new(&args.selection)?, Progress::new("copying"));
-    let (source, limit, mut pairs) =
-        (open::to_copy(&args.source)?, args.limit.unwrap_or(u64::MAX), 0);
-    create_like(&source, args.comparator.unwrap_or(source.order), &args.target, |put| {
+    let (pairs, order) = retry::while_overtaken(|| {
+        let source = Store::to_copy(&args.source)?;
+        Ok((copy_from(&source, &selection, args)?, source.order()))
+    })?;
+    drop(progress);
+    order.note_blobs(&args.source);
+    if (args.selection.is_given() || args.limit.is_some()) && has_metadata(&args.source) {
+        note(
+            "its program also needs the records of its own bookkeeping, which the filters may have left out",
+        );
+    }
+    say(format_args!("Copied {} to {}.", count(pairs, "pair"), escape::path(&args.target)));
+    Ok(())
+}
+
+/// Returns the number of pairs.
+fn copy_from(source: &Store, selection: &Selection, args: &Copy) -> Outcome<u64> {
+    let (target, limit, mut pairs) = (&args.target, args.limit.unwrap_or(u64::MAX), 0);
+    let fill = |put: Put<'_>| {
         source.scan(&selection.bounds(None), Direction::Forward, |key, value| {
             if pairs < limit && selection.passes(key, Some(value)) {
                 put(key, value)?;
@@ -51,16 +77,24 @@ pub(crate) fn copy(args: &Copy) -> Outcome {
         } else {
             Ok(())
         }
-    })?;
-    drop(progress);
-    source.order.note_blobs(&args.source);
-    if (args.selection.is_given() || args.limit.is_some()) && has_metadata(&args.source) {
-        note(
-            "its program also needs the records of its own bookkeeping, which the filters may have left out",
-        );
-    }
-    say(format_args!("Copied {} to {}.", count(pairs, "pair"), escape::path(&args.target)));
-    Ok(())
+    };
+    staging::check_is_free(target)?;
+    let choice = Choice { named: args.engine, lsm_flag: args.comparator.map(|_| "--comparator") };
+    let (engine, order) =
+        (choice.engine_or(target, source.engine())?, args.comparator.unwrap_or(source.order()));
+    match (source.engine(), engine) {
+        (Engine::Lsm, Engine::Lsm) => create_like(source, order, target, fill),
+        (Engine::Btree, Engine::Lsm) => {
+            staging::create(target, engine, |dir| create_like(source, order, dir, fill))
+        }
+        (_, Engine::Btree) if order != Order::Bytewise => Err(Failure::usage(format!(
+            "{} is in IndexedDB's order, and a B+ tree keeps its keys in the order of their bytes.\n\
+             `stepwell copy --comparator bytewise` makes an LSM store that can be converted.",
+            escape::path(&args.source)
+        ))),
+        (_, Engine::Btree) => staging::create(target, engine, |dir| create_tree(dir, fill)),
+    }?;
+    Ok(pairs)
 }
 
 fn has_metadata(dir: &Path) -> bool {
@@ -81,9 +115,9 @@ pub(crate) struct Rollback {
 
 pub(crate) fn rollback(args: &Rollback) -> Outcome {
     let progress = Progress::new("rolling back");
-    let (source, inspector) = (open::to_copy(&args.dir)?, open::to_inspect(&args.dir)?);
+    let (source, inspector) = (Store::to_copy(&args.dir)?, open::to_inspect(&args.dir)?);
     let (mut pairs, mut doubts) = (0, Vec::new());
-    create_like(&source, source.order, &args.output, |put| {
+    create_like(&source, source.order(), &args.output, |put| {
         let mut failure = None;
         doubts = AsOf::new(&inspector, args.to)?.pairs(
             keys::ALL,
@@ -98,7 +132,7 @@ pub(crate) fn rollback(args: &Rollback) -> Outcome {
     })?;
     drop(progress);
     doubts.iter().for_each(note);
-    source.order.note_blobs(&args.dir);
+    source.order().note_blobs(&args.dir);
     let (pairs, output) = (count(pairs, "pair"), escape::path(&args.output));
     let certainty = match doubts.is_empty() {
         true => "The files show no sign that any of that time is missing.",
@@ -110,26 +144,32 @@ pub(crate) fn rollback(args: &Rollback) -> Outcome {
 
 type Put<'a> = &'a mut dyn FnMut(&[u8], &[u8]) -> Outcome;
 
-/// Makes a database that the program which wrote `source` can read. A failure leaves none.
+fn create_tree(dir: &Path, fill: impl FnOnce(Put<'_>) -> Outcome) -> Outcome {
+    let tree = tree::to_write(dir, Missing::Create)?;
+    let loaded = tree.bulk_load(|loader| {
+        fill(&mut |key, value| {
+            tree::check_key(key).map_err(Failure::usage)?;
+            Ok(loader.put(key, value)?)
+        })
+    });
+    loaded.and(tree.close().map_err(Failure::from))
+}
+
+/// Makes an LSM store that the program which wrote `source` can read. A failure leaves none.
 fn create_like(
-    source: &Opened,
+    source: &Store,
     order: Order,
     target: &Path,
     fill: impl FnOnce(Put<'_>) -> Outcome,
 ) -> Outcome {
-    let was_there = match fs::read_dir(target).map(|mut entries| entries.next()) {
-        Ok(None) => true,
-        Err(cause) if cause.kind() == io::ErrorKind::NotFound => false,
-        Err(cause) => return Err(Failure::of_file(target, &cause)),
-        Ok(Some(_)) => {
-            let target = escape::path(target);
-            return Err(Failure::usage(format!("{target} is not empty; give a new directory")));
-        }
+    let was_there = staging::check_is_free(target)?;
+    let options = order.apply(Options::new().error_if_exists(true));
+    let options = match source {
+        Store::Lsm(opened) => options.compression(opened.db.compression()?),
+        Store::Btree(_) => options,
     };
-    let options = Options::new().error_if_exists(true).compression(source.db.compression()?);
-    let options = order.apply(options);
     let db = options.open(target)?;
-    let loaded = if order == source.order {
+    let loaded = if order == source.order() {
         db.bulk_load(|loader| fill(&mut |key, value| Ok(loader.put(key, value)?)))
     } else {
         let filled = fill(&mut |key, value| {
@@ -139,8 +179,12 @@ fn create_like(
         filled.and_then(|()| Ok(db.compact(..)?))
     };
     let closed = db.close().map_err(Failure::from);
-    let renamed =
-        || keep_suffix(source.db.path(), target).map_err(|it| Failure::of_file(target, &it));
+    let renamed = || match source {
+        Store::Lsm(opened) => {
+            keep_suffix(opened.db.path(), target).map_err(|it| Failure::of_file(target, &it))
+        }
+        Store::Btree(_) => Ok(()),
+    };
     loaded.and(closed).and_then(|()| renamed()).inspect_err(|_| {
         // If this fails too, what stays is an empty database.
         if options.destroy(target).is_ok() && was_there {
