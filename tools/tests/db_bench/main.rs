@@ -1,5 +1,6 @@
 //! `db_bench`, run as its users run it. No test looks at how long anything took.
 
+mod btree;
 mod suites;
 mod workloads;
 

@@ -187,3 +187,11 @@ fn peers_run_every_suite_with_a_figure_for_every_row() {
         }
     }
 }
+
+#[test]
+fn a_suite_runs_against_the_tree() {
+    let all = records(temp_dir().path(), "--suite --against=btree --bloom_bits=8");
+    let row = |name: &str| &all.iter().find(|it| it["row"] == name).unwrap()["figures"];
+    assert!(row("fillrandom")[1].is_number());
+    assert_eq!(row("compact")[1], Value::Null);
+}

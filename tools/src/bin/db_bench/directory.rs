@@ -4,6 +4,7 @@ use std::fs::{self, File, Metadata, TryLockError};
 use std::path::{Path, PathBuf};
 use std::{env, io};
 
+use stepwell_tools::engine::{self, Engine};
 use stepwell_tools::exit::{Failure, Outcome, Status};
 use stepwell_tools::{escape, nearby};
 
@@ -13,13 +14,29 @@ use crate::flags::Flags;
 const MARK: &str = "DB_BENCH";
 
 /// The same from run to run, so that `--use_existing_db` finds what the last one left.
-fn default_path() -> PathBuf {
+fn default_path(flags: &Flags) -> PathBuf {
     let user = env::var("USER").or_else(|_| env::var("USERNAME")).unwrap_or_default();
-    env::temp_dir().join(format!("db_bench-{}", user.replace(|c: char| !c.is_alphanumeric(), "")))
+    let user = user.replace(|c: char| !c.is_alphanumeric(), "");
+    let engine = if flags.runs_btree() { "-btree" } else { "" };
+    env::temp_dir().join(format!("db_bench-{user}{engine}"))
 }
 
 pub(crate) fn of(flags: &Flags) -> PathBuf {
-    flags.db.clone().unwrap_or_else(default_path)
+    flags.db.clone().unwrap_or_else(|| default_path(flags))
+}
+
+/// Fails if `dir` holds the other kind of database, even one that `db_bench` made.
+pub(crate) fn check_engine(dir: &Path, wanted: Engine) -> Outcome {
+    let Some(found) = Engine::of(dir).filter(|&found| found != wanted) else { return Ok(()) };
+    let advice = match found {
+        Engine::Lsm => "Leave out --engine=btree",
+        Engine::Btree => "Run it with --engine=btree",
+    };
+    Err(Failure::usage(format!(
+        "{} is {found} and not {wanted}, so it is left alone. {advice}, or name another directory \
+         with --db.",
+        escape::path(dir)
+    )))
 }
 
 /// Fails if the source of the values is the directory that the workloads write to.
@@ -70,7 +87,7 @@ impl Claim {
 }
 
 pub(crate) fn holds_database(dir: &Path) -> bool {
-    dir.join("CURRENT").exists()
+    dir.join("CURRENT").exists() || engine::is_btree(dir)
 }
 
 /// The sizes of the files whose names end in `suffix`.

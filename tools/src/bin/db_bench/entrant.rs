@@ -9,10 +9,11 @@ use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
 use std::{env, iter};
 
+use stepwell_tools::engine::Engine;
 use stepwell_tools::escape;
 use stepwell_tools::exit::{Failure, Outcome, Status, say};
 
-use crate::directory::Claim;
+use crate::directory::{self, Claim};
 use crate::engine::Native;
 use crate::flags::Flags;
 use crate::output::{self, Record};
@@ -94,6 +95,9 @@ impl<'a> Lineup<'a> {
             in_child(library, trial.into())?;
         }
         let parent = flags.db.as_deref().filter(|_| !flags.use_existing_db);
+        if let Some(parent) = parent {
+            directory::check_engine(parent, Engine::Lsm)?;
+        }
         let claim = parent.map(Claim::take).transpose()?;
         let parent = parent.map_or_else(env::temp_dir, Path::to_owned);
         Ok(Self { flags, parent, _claim: claim })

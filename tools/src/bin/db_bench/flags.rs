@@ -1,10 +1,12 @@
 //! The command line. LevelDB's flags keep their spelling and their meaning.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use clap::builder::{BoolishValueParser, RangedU64ValueParser};
-use clap::{Arg, ArgAction, Parser, ValueEnum, value_parser};
+use clap::parser::ValueSource;
+use clap::{Arg, ArgAction, ArgMatches, Parser, ValueEnum, value_parser};
+use stepwell_tools::exit::{Failure, Outcome};
 
 use crate::sample::Sample;
 use crate::suite::Suite;
@@ -13,6 +15,22 @@ use crate::workload::Workloads;
 const LEVELDBS_LIST: &str = "fillseq,fillsync,fillrandom,overwrite,readrandom,readrandom,readseq,\
     readreverse,compact,readrandom,readseq,readreverse,fill100K,crc32c,snappycomp,snappyuncomp,\
     zstdcomp,zstduncomp";
+
+/// The B+ tree's name in `--engine` and `--against`.
+pub(crate) const BTREE: &str = "btree";
+/// The flags that mean nothing to a B+ tree.
+const LSM_FLAGS: [&str; 10] = [
+    "compression",
+    "write_buffer_size",
+    "max_file_size",
+    "block_size",
+    "bloom_bits",
+    "open_files",
+    "custom_comparator",
+    "memtable",
+    "reuse_logs",
+    "comparisons",
+];
 
 const AFTER_HELP: &str = "Workloads:
   in a new database  fillseq fillbatch fillrandom filluniquerandom filluniquebatch fillsync
@@ -37,6 +55,7 @@ Examples:
   db_bench --benchmarks=fillrandom,readrandom --num=100000 --histogram=1
   db_bench --benchmarks=fillseq,ycsba,ycsbb --json
   db_bench --benchmarks=fillrandom,readrandom --against=libleveldb.so.1d --runs=3
+  db_bench --benchmarks=fillrandom,readrandom --against=btree --cache_size=268435456
   db_bench --suite=hard --against=libleveldb.so.1d --runs=3 --chart=hard.svg
 
 Exit status:
@@ -121,7 +140,7 @@ pub(crate) struct Flags {
     #[arg(long, help_heading = "Options of the engines")]
     #[arg(value_parser = within(1, 64 << 20))]
     pub(crate) block_size: Option<usize>,
-    /// The bytes of the block cache; negative means 8 MiB
+    /// The bytes of the block cache or buffer pool; negative means 8 MiB
     #[arg(long, help_heading = "Options of the engines", default_value_t = -1)]
     pub(crate) cache_size: isize,
     /// The bits of Bloom filter for each key; 0 or negative means no filter
@@ -157,14 +176,14 @@ pub(crate) struct Flags {
     #[arg(long, help_heading = "Output", value_name = "FILE.svg", requires_all = ["suite", "against"])]
     pub(crate) chart: Option<PathBuf>,
 
-    /// Run the same work on a library with LevelDB's or RocksDB's C API too, and print ratios;
-    /// may be repeated
+    /// Run the same work on a library with LevelDB's or RocksDB's C API too, or on `btree`, and
+    /// print ratios; may be repeated
     #[arg(long, help_heading = "Other engines", value_name = "LIB.so")]
     pub(crate) against: Vec<PathBuf>,
     /// Run everything this often, and take the medians
     #[arg(long, help_heading = "Other engines", default_value_t = 1, value_parser = within(1, 1000))]
     pub(crate) runs: usize,
-    /// Run only this library, or `stepwell`, once and in this process
+    /// Run only this library, or `stepwell`, or its B+ tree `btree`, once and in this process
     #[arg(long, help_heading = "Other engines", value_name = "LIB.so")]
     pub(crate) engine: Option<PathBuf>,
 }
@@ -176,6 +195,25 @@ pub(crate) enum Memtable {
 }
 
 impl Flags {
+    pub(crate) fn runs_btree(&self) -> bool {
+        self.engine.as_deref() == Some(Path::new(BTREE))
+    }
+
+    /// Refuses the flags that a B+ tree would ignore. Beside other engines they are for those, but
+    /// a count of comparisons would be a false zero.
+    pub(crate) fn check_for_btree(&self, matches: &ArgMatches) -> Outcome {
+        let is_given = |name: &&str| matches.value_source(name) == Some(ValueSource::CommandLine);
+        let refused = if self.against.iter().any(|peer| peer == Path::new(BTREE)) {
+            self.comparisons.then_some("comparisons")
+        } else {
+            LSM_FLAGS.into_iter().find(is_given).filter(|_| self.runs_btree())
+        };
+        match refused {
+            Some(name) => Err(Failure::usage(format!("--{name} does not apply to a B+ tree"))),
+            None => Ok(()),
+        }
+    }
+
     pub(crate) fn reads(&self) -> u64 {
         self.reads_or(self.num)
     }

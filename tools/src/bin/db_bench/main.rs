@@ -1,4 +1,4 @@
-//! `db_bench`: times Stepwell, or any library with LevelDB's or RocksDB's C API.
+//! `db_bench`: times either of Stepwell's engines, or any library with LevelDB's or RocksDB's C API.
 
 mod contest;
 mod data;
@@ -18,17 +18,21 @@ mod workload;
 use std::path::Path;
 use std::process::ExitCode;
 
-use clap::Parser;
+use clap::{CommandFactory, FromArgMatches};
 use stepwell_tools::exit::{self, Outcome};
 
-use engine::{CLibrary, Engine, Native};
+use engine::{Btree, CLibrary, Engine, Native};
 use flags::Flags;
 use sample::Sample;
 use session::Step;
 
 fn main() -> ExitCode {
-    let flags = Flags::parse();
-    exit::run("db_bench", || run(flags))
+    let matches = Flags::command().get_matches();
+    let flags = Flags::from_arg_matches(&matches).unwrap_or_else(|error| error.exit());
+    exit::run("db_bench", || {
+        flags.check_for_btree(&matches)?;
+        run(flags)
+    })
 }
 
 fn run(mut flags: Flags) -> Outcome {
@@ -39,6 +43,7 @@ fn run(mut flags: Flags) -> Outcome {
     match (&flags.engine, flags.suite) {
         (None, Some(suite)) => suite::run(&flags, suite),
         (None, None) if !flags.against.is_empty() || flags.runs > 1 => contest::run(&flags),
+        _ if flags.runs_btree() => run_here(&flags, &Btree),
         (Some(library), _) if library != Path::new(Native::NAME) => {
             run_here(&flags, &CLibrary::load(library)?)
         }

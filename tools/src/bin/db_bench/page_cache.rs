@@ -25,6 +25,7 @@ mod linux {
     use std::path::Path;
     use std::ptr;
 
+    use stepwell_tools::engine::PAGES_FILE;
     use stepwell_tools::escape;
     use stepwell_tools::exit::{Failure, Outcome, Status};
 
@@ -70,8 +71,9 @@ mod linux {
         })
     }
 
+    /// A B+ tree's pages count as one table.
     fn is_table(name: &str) -> bool {
-        name.ends_with(".ldb") || name.ends_with(".sst")
+        name.ends_with(".ldb") || name.ends_with(".sst") || name == PAGES_FILE
     }
 
     fn for_each_table(dir: &Path, action: impl Fn(&File) -> io::Result<()>) -> io::Result<()> {

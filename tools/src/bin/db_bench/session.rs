@@ -38,6 +38,7 @@ pub(crate) struct Session<'a, E: Engine> {
 
 pub(crate) fn run<E: Engine>(flags: &Flags, steps: &[Step], engine: &E) -> Outcome {
     let dir = directory::of(flags);
+    directory::check_engine(&dir, engine.kind())?;
     let mut session = Session {
         flags,
         engine,

@@ -1,5 +1,6 @@
 //! The calls that the workloads make, on whichever engine.
 
+mod btree;
 mod c_api;
 mod c_library;
 mod native;
@@ -9,9 +10,11 @@ use std::path::Path;
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicBool, AtomicU64};
 
+use stepwell_tools::engine::Engine as Kind;
 use stepwell_tools::exit::Outcome;
 
 use crate::flags::{Flags, Memtable};
+pub(crate) use btree::Btree;
 pub(crate) use c_library::CLibrary;
 pub(crate) use native::Native;
 
@@ -56,6 +59,9 @@ pub(crate) trait Engine: Sync {
     /// What the user called it.
     fn name(&self) -> &str;
     fn version(&self) -> String;
+    fn kind(&self) -> Kind {
+        Kind::Lsm
+    }
     fn has_leveldbs_format(&self) -> bool;
     fn open(&self, dir: &Path, settings: &Settings) -> Outcome<Self::Store>;
     /// Removes the database's own files, unless it is in use.
@@ -95,6 +101,10 @@ pub(crate) trait Store: Sync {
 
     /// For the workloads that need Stepwell's own API.
     fn as_native(&self) -> Option<&stepwell::Db> {
+        None
+    }
+
+    fn as_tree(&self) -> Option<&stepwell_btree::Tree> {
         None
     }
 }

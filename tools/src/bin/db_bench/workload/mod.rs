@@ -178,17 +178,21 @@ impl Workload {
         session: &mut Session<'_, E>,
     ) -> Outcome<Option<&'static str>> {
         let is_feature = matches!(self, Self::BulkLoad | Self::DeleteRange | Self::MultiGet);
+        let is_for_native_lsm =
+            self.is_for_services() || matches!(self, Self::Codec(_) | Self::Cold(Cold::MultiGet));
         let needs_ordered_keys = is_feature || matches!(self, Self::Queue(_) | Self::HotKeys);
         let is_native = session.store()?.as_native().is_some();
+        let is_tree = session.store()?.as_tree().is_some();
         Ok(match self {
             _ if self.needs_new_database() && session.flags.use_existing_db => {
                 Some("--use_existing_db is true")
             }
-            _ if !is_native
-                && (is_feature
-                    || self.is_for_services()
-                    || matches!(self, Self::Codec(_) | Self::Cold(Cold::MultiGet))) =>
-            {
+            Self::Compact | Self::CompactPairs if is_tree => Some("a B+ tree has no compaction"),
+            Self::OpenTables | Self::Report(Report::Tables) if is_tree => {
+                Some("a B+ tree has no SSTables")
+            }
+            _ if is_tree && is_for_native_lsm => Some("only Stepwell's LSM store runs it"),
+            _ if !is_native && !is_tree && (is_feature || is_for_native_lsm) => {
                 Some("only Stepwell runs it")
             }
             _ if needs_ordered_keys && session.flags.random_keys => Some("--random_keys is true"),
