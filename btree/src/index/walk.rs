@@ -11,6 +11,10 @@ use crate::page::node::Record;
 use crate::span::{Direction, successor};
 use crate::storage::{Image, Pool};
 
+/// Records lie in the order of their arrival, so the processor cannot guess the next. One from memory
+/// takes about as long as this many steps.
+const AHEAD: usize = 8;
+
 /// A record. Those that were in the tree all the while are each met once, and others may be.
 pub(crate) struct Position {
     leaf: Image,
@@ -60,6 +64,9 @@ impl Position {
             Direction::Backward if *index > 0 => *index -= 1,
             _ => return Self::step_out(position, pool, direction),
         }
+        let ahead = if direction == Direction::Forward { *index + AHEAD } else { index.saturating_sub(AHEAD) };
+        leaf.page.prefetch(ahead, 0);
+        leaf.page.prefetch(ahead, 64);
         Ok(())
     }
 

@@ -5,6 +5,7 @@
 
 pub(crate) mod change;
 pub(crate) mod node;
+mod prefetch;
 pub(crate) mod record;
 
 use std::fmt::Display;

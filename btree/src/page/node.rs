@@ -10,7 +10,7 @@ use std::ops::Range;
 
 use stepwell::Result;
 
-use super::{BODY_LEN, HEADER_LEN, Kind, PAGE_SIZE, Page, PageId};
+use super::{BODY_LEN, HEADER_LEN, Kind, PAGE_SIZE, Page, PageId, prefetch};
 use crate::bytes::Fields;
 use crate::span::Direction;
 
@@ -25,6 +25,8 @@ const RUN: usize = 42;
 
 const SLOT_LEN: usize = 2;
 const LENGTHS_LEN: usize = 4;
+/// Three steps of a search can reach seven records.
+const STEPS_PER_PREFETCH: usize = 3;
 
 /// With at most half of a page for each record, any page and one more record fit into two pages.
 pub(crate) const MAX_RECORD_SIZE: usize = BODY_LEN / 2;
@@ -160,9 +162,14 @@ impl Page {
     pub(crate) fn search(&self, key: &[u8]) -> Result<Place> {
         let (mut low, mut high) = (0, self.count());
         let (mut low_match, mut high_match) = (0, 0);
+        let mut steps = 0;
         while low < high {
+            if steps % STEPS_PER_PREFETCH == 0 {
+                self.prefetch_probes(low, high);
+            }
+            steps += 1;
             let middle = (low + high) / 2;
-            let stored = self.record(middle)?.key;
+            let stored = self.key(middle).ok_or_else(|| self.no_record(middle))?;
             match compare_from(stored, key, low_match.min(high_match)) {
                 (Ordering::Less, matched) => (low, low_match) = (middle + 1, matched),
                 (Ordering::Greater, matched) => (high, high_match) = (middle, matched),
@@ -170,6 +177,43 @@ impl Page {
             }
         }
         Ok(Place { index: low, is_taken: false })
+    }
+
+    #[inline(always)]
+    fn key(&self, index: usize) -> Option<&[u8]> {
+        let mut fields = Fields(self.0.get(self.slot(index)?..)?);
+        let key_len = fields.u32()? & 0xffff;
+        fields.bytes(key_len as usize)
+    }
+
+    /// Asks for every record that the next steps of a search may compare, so that their cache misses
+    /// overlap.
+    #[inline(always)]
+    fn prefetch_probes(&self, low: usize, high: usize) {
+        let halves = |(low, high): (usize, usize)| {
+            let middle = (low + high) / 2;
+            self.prefetch(middle, 0);
+            [(low, middle), (middle + 1, high)]
+        };
+        for half in halves((low, high)) {
+            for quarter in halves(half) {
+                halves(quarter);
+            }
+        }
+    }
+
+    /// Asks the processor for the byte at `offset` in a record, which need not exist.
+    #[inline(always)]
+    pub(crate) fn prefetch(&self, index: usize, offset: usize) {
+        if let Some(start) = self.slot(index) {
+            prefetch::line(self.0.as_ptr().wrapping_add(start + offset));
+        }
+    }
+
+    /// Asks for the slots of a page with a few hundred records, before its header says how many it has.
+    #[inline(always)]
+    pub(crate) fn prefetch_slots(&self) {
+        (0..6).for_each(|line| prefetch::line(&raw const self.0[line * 64]));
     }
 
     /// The record of an inner node that leads to `key`. `None` lies after every key.

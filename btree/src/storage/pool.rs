@@ -110,6 +110,7 @@ impl Pool {
         if let Some(content) = frame.content.try_read()
             && let Some(page) = content.page_if(id)
         {
+            page.prefetch_slots();
             frame.note_use(self.arrivals.load(Relaxed));
             return Ok((look(page), Stamp { frame: index, clock: frame.clock() }));
         }
