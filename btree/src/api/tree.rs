@@ -96,11 +96,17 @@ impl Tree {
 /// I/O error is gone. A [key](crate::MAX_KEY_LEN), value or batch over its limit fails with
 /// [`TooLarge`](ErrorKind::TooLarge) before anything is written.
 impl Tree {
-    /// The writes are in order, and no two have the same key.
+    /// The keys strictly rise, or strictly fall.
     fn apply(&self, writes: &[Write<'_>], durability: Durability) -> Result<()> {
         let primary = self.engine().primary()?;
         writes.iter().copied().try_for_each(check_write)?;
-        let claim = Claim::to_write(KeySet::of_keys(writes.iter().map(|(key, _)| *key)));
+        let keys = writes.iter().map(|(key, _)| *key);
+        let is_falling = keys.clone().next() > keys.clone().next_back();
+        let claim = Claim::to_write(if is_falling {
+            KeySet::of_keys(keys.rev())
+        } else {
+            KeySet::of_keys(keys)
+        });
         primary.write(claim, durability, None, |mut writer, _| {
             writes.iter().try_for_each(|&write| writer.apply(write))?;
             Ok((writer, ()))
@@ -113,16 +119,7 @@ impl Tree {
             let primary = self.engine().primary()?;
             return if durability == Durability::Synced { primary.sync() } else { Ok(()) };
         }
-        let mut writes: Vec<_> = batch.iter().collect();
-        writes.sort_by_key(|(key, _)| *key);
-        writes.dedup_by(|later, kept| {
-            let is_same_key = later.0 == kept.0;
-            if is_same_key {
-                kept.1 = later.1;
-            }
-            is_same_key
-        });
-        self.apply(&writes, durability)
+        self.apply(&in_key_order(batch), durability)
     }
 
     /// Sets `key` to `value`.
@@ -299,6 +296,23 @@ impl Tree {
             Err(_) => self.engine().check_open(),
         }
     }
+}
+
+/// The last write of each key, in an order in which neighbours follow each other. A falling order is
+/// kept, since that is how its splits leave full pages behind.
+fn in_key_order(batch: &WriteBatch) -> Vec<Write<'_>> {
+    let mut writes: Vec<_> = batch.iter().collect();
+    if !writes.is_sorted_by(|a, b| a.0 > b.0) {
+        writes.sort_by_key(|(key, _)| *key);
+        writes.dedup_by(|later, kept| {
+            let is_same_key = later.0 == kept.0;
+            if is_same_key {
+                kept.1 = later.1;
+            }
+            is_same_key
+        });
+    }
+    writes
 }
 
 impl Clone for Tree {

@@ -64,7 +64,11 @@ impl Position {
             Direction::Backward if *index > 0 => *index -= 1,
             _ => return Self::step_out(position, pool, direction),
         }
-        let ahead = if direction == Direction::Forward { *index + AHEAD } else { index.saturating_sub(AHEAD) };
+        let ahead = if direction == Direction::Forward {
+            *index + AHEAD
+        } else {
+            index.saturating_sub(AHEAD)
+        };
         leaf.page.prefetch(ahead, 0);
         leaf.page.prefetch(ahead, 64);
         Ok(())

@@ -1,9 +1,11 @@
-//! One mini-transaction in the log: a checksum, a length, and its changes.
+//! One mini-transaction in the log: a checksum, a length, its changes, and a byte that ends it.
 
 use crate::bytes::crc32c;
 use crate::fs::Lsn;
 
 pub(crate) const HEADER_LEN: usize = 8;
+/// Changes often end in zeros, and damage before those would pass for a torn end.
+const END: u8 = 0xff;
 /// What a power cut loses at a time.
 const SECTOR: usize = 512;
 
@@ -13,12 +15,13 @@ fn length_check([a, b, c]: [u8; 3]) -> u8 {
     a ^ b ^ c ^ 0xa5
 }
 
-/// Fills in the header at the start of `frame`. It still has to be [placed](place).
-pub(crate) fn seal(frame: &mut [u8]) {
-    let (header, changes) = frame.split_at_mut(HEADER_LEN);
+/// Ends `frame`, and fills in the header at its start. It still has to be [placed](place).
+pub(crate) fn seal(frame: &mut Vec<u8>) {
+    frame.push(END);
+    let (header, body) = frame.split_at_mut(HEADER_LEN);
     // The largest mini-transaction has about one page of changes.
-    let [a, b, c, ..] = changes.len().to_le_bytes();
-    header[..4].copy_from_slice(&crc32c(changes).to_le_bytes());
+    let [a, b, c, ..] = body.len().to_le_bytes();
+    header[..4].copy_from_slice(&crc32c(body).to_le_bytes());
     header[4..].copy_from_slice(&[a, b, c, length_check([a, b, c])]);
 }
 
@@ -44,11 +47,16 @@ pub(super) fn parse(segment: &[u8], offset: usize, start: Lsn) -> Result<&[u8], 
     if check != length_check([a, b, c]) {
         return Err(classify(segment, offset, HEADER_LEN));
     }
-    let changes = rest.get(..u32::from_le_bytes([a, b, c, 0]) as usize).ok_or(Gap::Torn)?;
-    if crc32c(changes) ^ start as u32 != u32::from_le_bytes([s0, s1, s2, s3]) {
-        return Err(classify(segment, offset, HEADER_LEN + changes.len()));
+    let body = rest.get(..u32::from_le_bytes([a, b, c, 0]) as usize).ok_or(Gap::Torn)?;
+    if crc32c(body) ^ start as u32 != u32::from_le_bytes([s0, s1, s2, s3]) {
+        return Err(classify(segment, offset, HEADER_LEN + body.len()));
     }
-    Ok(changes)
+    body.strip_suffix(&[END]).ok_or(Gap::Damaged)
+}
+
+/// The length of the frame that has `changes`.
+pub(super) fn len(changes: &[u8]) -> usize {
+    HEADER_LEN + changes.len() + 1
 }
 
 /// A crash turns bytes into zeros: a frame's header, what a sector has of a frame, or all of the file

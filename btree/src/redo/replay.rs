@@ -78,7 +78,7 @@ impl Redo {
                 Ok(changes) => changes,
                 Err(gap) => break gap,
             };
-            let len = frame::HEADER_LEN + changes.len();
+            let len = frame::len(changes);
             self.end += len as u64;
             self.add(changes).ok_or_else(|| {
                 error::damaged(&file.path, offset as u64, "a frame has a change of no known kind")

@@ -14,6 +14,10 @@ pub(super) type FrameIndex = u32;
 /// the keys in order, which uses each page many times in a row, would make them all hot.
 const READS_BETWEEN_USES: u32 = 2;
 
+/// A page stays until this many others have been read. A descent, a step to a sibling and a merge each
+/// start again if their first page has left before they have the last, which is at most the fourth.
+const READS_BEFORE_LEAVING: u32 = 4;
+
 /// A frame has a cache line of its own, since readers write to its latch.
 #[derive(Default)]
 #[repr(align(64))]
@@ -81,6 +85,10 @@ impl Frame {
         {
             self.is_referenced.store(true, Relaxed);
         }
+    }
+
+    pub(super) fn has_just_arrived(&self, reads: u32) -> bool {
+        reads.wrapping_sub(self.read_at.load(Relaxed)) < READS_BEFORE_LEAVING
     }
 
     pub(super) fn take_reference(&self) -> bool {

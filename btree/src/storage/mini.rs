@@ -117,10 +117,11 @@ impl<'a> MiniTransaction<'a> {
 
     /// Returns where the log ends with it.
     pub(crate) fn commit(mut self) -> Lsn {
+        let changes_end = self.frame.len();
         frame::seal(&mut self.frame);
         let lsn = self.storage.log.append(&mut self.frame);
         let frame = std::mem::take(&mut self.frame);
-        let mut changes = Fields(&frame[frame::HEADER_LEN..]);
+        let mut changes = Fields(&frame[frame::HEADER_LEN..changes_end]);
         while let Some((id, change)) = Change::decode(&mut changes) {
             let latched = self.held(id).expect("a changed page is latched");
             let page =

@@ -210,7 +210,8 @@ impl Pool {
         let tries = if len < self.capacity { 0 } else { 2 * len };
         for _ in 0..tries {
             let index = replacement.coldest(|index| self.frames.get(index).take_reference());
-            match self.try_latch(index) {
+            let arrivals = self.arrivals.load(Relaxed);
+            match self.try_latch(index).filter(|it| !it.frame.has_just_arrived(arrivals)) {
                 Some(latched) if !latched.frame.is_dirty() => {
                     replacement.reuse_coldest();
                     return Victim::Clean(latched);

@@ -52,7 +52,7 @@ impl Capture {
                 redo.end
             )));
         }
-        Ok(Self { dir: dir.clone(), frozen: Frozen { pages, copies, redo }, segments, tail })
+        Ok(Self { dir: dir.clone(), frozen: Frozen::new(pages, copies, redo), segments, tail })
     }
 
     /// The damage that has ended the log, if that is what did.
@@ -76,7 +76,7 @@ impl Capture {
         let mut page = Page::blank();
         changed.iter().try_for_each(|&id| self.rebuild(id, &mut page))?;
 
-        self.make_log_durable()?;
+        let last_number = self.make_log_durable()?;
         self.mend_torn_pages()?;
         drop(dir.create_file(FileName::Doublewrite)?);
         // This also makes the names of the segments durable.
@@ -95,7 +95,6 @@ impl Capture {
         drop(writer);
 
         let report = self.set_aside()?;
-        let last_number = self.segments.iter().map(|file| file.segment.number).max().unwrap_or(0);
         let log = Arc::new(Log::new(dir.clone(), last_number, end));
         Ok((Source::Live { doublewrite, log }, report))
     }
@@ -113,18 +112,29 @@ impl Capture {
         })
     }
 
-    /// The writer may have been killed before it synced. A sync alone would not do: after one that
-    /// failed, the kernel may show bytes that it no longer means to write.
-    fn make_log_durable(&self) -> Result<()> {
-        for file in self.segments.iter().filter(|file| !file.replayed.is_empty()) {
-            let segment = self.dir.open_in_place(FileName::Redo(file.segment))?;
-            segment.write_at(&file.bytes[file.replayed.clone()], file.replayed.start as u64)?;
-            sync!(segment)?;
-        }
-        Ok(())
+    /// The writer may have been killed before it synced, or a sync of its own may have failed. So what it
+    /// wrote since it last started a segment goes to a fresh one. Returns the last segment's number.
+    fn make_log_durable(&self) -> Result<u64> {
+        let segments = self.segments.iter().map(|file| file.segment);
+        let number = segments.clone().map(|segment| segment.number).max().unwrap_or(0);
+        let end = self.frozen.redo.end;
+        let start = segments.map(|segment| segment.start).filter(|&start| start <= end).max();
+        let Some(start) = start.filter(|&start| start < end) else { return Ok(number) };
+        let name = FileName::Redo(Segment { number: number + 1, start });
+        let copy = || {
+            let mut fresh = self.dir.create_file(name)?;
+            for file in &self.segments {
+                let from = file.offset_of(start).clamp(file.replayed.start, file.replayed.end);
+                fresh.append(&file.bytes[from..file.replayed.end])?;
+            }
+            sync!(fresh)
+        };
+        copy().inspect_err(|_| _ = self.dir.remove(name))?;
+        Ok(number + 1)
     }
 
-    /// Makes the old copies needless. A page that reads as whole is written too, for the same reason.
+    /// Makes the old copies needless. A page that reads as whole is written too: after a sync that
+    /// failed, the kernel may show bytes that it no longer means to write.
     fn mend_torn_pages(&self) -> Result<()> {
         if self.frozen.copies.is_empty() {
             return Ok(());

@@ -123,9 +123,10 @@ impl Workspace {
             return Err(error::timed_out());
         }
         if state.writes.is_empty() {
-            return match engine.primary() {
-                Ok(primary) if durability == Durability::Synced => primary.sync(),
-                _ => Ok(()),
+            return if durability == Durability::Synced {
+                engine.primary()?.sync()
+            } else {
+                Ok(())
             };
         }
         let primary = engine.primary()?;
