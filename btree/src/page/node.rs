@@ -25,8 +25,6 @@ const RUN: usize = 42;
 
 const SLOT_LEN: usize = 2;
 const LENGTHS_LEN: usize = 4;
-/// Three steps of a search can reach seven records.
-const STEPS_PER_PREFETCH: usize = 3;
 
 /// With at most half of a page for each record, any page and one more record fit into two pages.
 pub(crate) const MAX_RECORD_SIZE: usize = BODY_LEN / 2;
@@ -162,12 +160,12 @@ impl Page {
     pub(crate) fn search(&self, key: &[u8]) -> Result<Place> {
         let (mut low, mut high) = (0, self.count());
         let (mut low_match, mut high_match) = (0, 0);
-        let mut steps = 0;
+        let mut steps_prefetched = 0;
         while low < high {
-            if steps % STEPS_PER_PREFETCH == 0 {
-                self.prefetch_probes(low, high);
+            if steps_prefetched == 0 {
+                steps_prefetched = self.prefetch_probes(low, high);
             }
-            steps += 1;
+            steps_prefetched -= 1;
             let middle = (low + high) / 2;
             let stored = self.key(middle).ok_or_else(|| self.no_record(middle))?;
             match compare_from(stored, key, low_match.min(high_match)) {
@@ -187,12 +185,16 @@ impl Page {
     }
 
     /// Asks for every record that the next steps of a search may compare, so that their cache misses
-    /// overlap.
+    /// overlap. Returns how many steps those are.
     #[inline(always)]
-    fn prefetch_probes(&self, low: usize, high: usize) {
+    fn prefetch_probes(&self, low: usize, high: usize) -> usize {
+        if high - low < 16 {
+            (low..high).for_each(|index| self.prefetch_key(index));
+            return 4;
+        }
         let halves = |(low, high): (usize, usize)| {
             let middle = (low + high) / 2;
-            self.prefetch(middle, 0);
+            self.prefetch_key(middle);
             [(low, middle), (middle + 1, high)]
         };
         for half in halves((low, high)) {
@@ -200,6 +202,14 @@ impl Page {
                 halves(quarter);
             }
         }
+        3
+    }
+
+    /// The lengths and the start of the key often lie in two cache lines.
+    #[inline(always)]
+    fn prefetch_key(&self, index: usize) {
+        self.prefetch(index, 0);
+        self.prefetch(index, 24);
     }
 
     /// Asks the processor for the byte at `offset` in a record, which need not exist.
