@@ -295,6 +295,12 @@ impl WriteFile for Handle {
     fn appends_in_memory(&self) -> bool {
         self.is_log
     }
+
+    fn sync_handle(&self) -> Option<Box<dyn WriteFile>> {
+        let mut state = self.disk.state();
+        let is_offered = self.is_log && state.has_sync_handles;
+        is_offered.then(|| self.disk.handle(&mut state, self.inode, &self.path) as _)
+    }
 }
 
 impl Drop for Handle {

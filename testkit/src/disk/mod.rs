@@ -66,6 +66,7 @@ struct State {
     interceptor: Option<Arc<Interceptor>>,
     recording: Option<Vec<Image>>,
     capacity: Option<usize>,
+    has_sync_handles: bool,
     /// The file of each open handle.
     open: Vec<Inode>,
     most_open: usize,
@@ -102,6 +103,7 @@ impl Disk {
             interceptor: None,
             recording: None,
             capacity: None,
+            has_sync_handles: false,
             open: Vec::new(),
             most_open: 0,
             locked: BTreeSet::new(),
@@ -164,6 +166,11 @@ impl Disk {
     /// Fails writes that would take the files past `bytes` in all, and creations once they are there.
     pub fn set_capacity(&self, bytes: usize) {
         self.state().capacity = Some(bytes);
+    }
+
+    /// From now on a log can be synced through a second handle while it is appended to, as a real one can.
+    pub fn offer_sync_handles(&self) {
+        self.state().has_sync_handles = true;
     }
 
     /// Ends all interception, and lifts the capacity.
