@@ -5,6 +5,8 @@ pub mod corpus;
 pub mod disk;
 pub mod files;
 pub mod forge;
+#[cfg(feature = "btree")]
+pub mod forge_tree;
 pub mod leveldb;
 pub mod model;
 pub mod programs;
