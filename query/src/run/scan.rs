@@ -265,8 +265,8 @@ impl Walk {
     }
 
     /// A cursor does no work outside its range, and a transaction does not conflict there.
-    fn open(&self, view: &View<'_>) -> Cursor {
-        let Access { index, probes, intervals, .. } = &self.access;
+    fn open(access: &Access, view: &View<'_>) -> Cursor {
+        let Access { index, probes, intervals, .. } = access;
         view.cursor_in(match (intervals.list.first(), intervals.list.last()) {
             (Some(first), Some(last)) if probes.is_empty() => {
                 index.space.key(&first.start)..index.space.key(&last.end)
@@ -304,14 +304,13 @@ impl Walk {
     /// Moves to the first entry of the next interval that has one.
     fn enter_interval(&mut self, view: &View<'_>) -> Result<bool> {
         while !self.is_inside && self.begin_interval() {
-            let mut cursor = self.cursor.take().unwrap_or_else(|| self.open(view));
+            let cursor = self.cursor.get_or_insert_with(|| Self::open(&self.access, view));
             if self.access.is_reversed {
                 cursor.seek_lt(&self.end)?;
             } else if self.begun == 1 || cursor.key().is_some_and(|key| key < &self.start[..]) {
                 // Otherwise leaving the last interval has brought it far enough.
                 cursor.seek_ge(&self.start)?;
             }
-            self.cursor = Some(cursor);
             self.is_inside = self.holds_position();
         }
         Ok(self.is_inside)

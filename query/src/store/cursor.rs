@@ -3,6 +3,7 @@
 use stepwell::Result;
 
 /// As [`stepwell::Cursor`].
+#[expect(clippy::large_enum_variant, reason = "a box would cost the LSM tree a load at each step")]
 pub(crate) enum Cursor {
     Lsm(stepwell::Cursor),
     Btree(stepwell_btree::Cursor),

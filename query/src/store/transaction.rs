@@ -6,6 +6,7 @@ use stepwell::Result;
 
 use super::{Readable, Reader, View};
 
+#[expect(clippy::large_enum_variant, reason = "a box would cost each write an allocation")]
 pub(crate) enum StoreTransaction {
     Lsm(stepwell::Transaction),
     Btree(stepwell_btree::Transaction),
