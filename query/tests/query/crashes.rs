@@ -1,20 +1,18 @@
 //! Power cuts and failed calls on the simulated disk.
 
-use stepwell::{Db, Options};
 use stepwell_query::sql::Session;
 use stepwell_query::{Catalog, Column, ErrorKind, Index, Query, Result, Table, Type, Value};
 use stepwell_testkit::disk::Disk;
 use stepwell_testkit::random::Rng;
 
-use crate::{PREFIX, for_each_seed, random, rows_of};
+use crate::{Engine, PREFIX, Store, for_each_seed, random, rows_of};
 
 /// Every table, with its rows.
 type State = Vec<(Table, Vec<Vec<Value>>)>;
 
-fn open(disk: &Disk) -> (Db, Catalog) {
-    let options = Options::new().file_system(disk.clone()).write_buffer_size(16 << 10);
-    let db = options.table_size(16 << 10).open("db").unwrap();
-    let catalog = Catalog::open(&db, PREFIX).unwrap();
+fn open(engine: Engine, disk: &Disk) -> (Store, Catalog) {
+    let db = engine.open(disk.clone(), 16 << 10);
+    let catalog = db.catalog(PREFIX).unwrap();
     (db, catalog)
 }
 
@@ -27,12 +25,13 @@ fn state_of(catalog: &Catalog) -> State {
 }
 
 /// Checks that the indexes agree with their tables, and that the store has no pair beyond them.
-fn checked_state(db: &Db, catalog: &Catalog) -> State {
+fn checked_state(db: &Store, catalog: &Catalog) -> State {
     assert_eq!(catalog.check().unwrap(), []);
     let state = state_of(catalog);
     let pairs = state.iter().map(|(table, rows)| rows.len() * (1 + table.indexes().len()));
     let after_the_catalog = [PREFIX.as_bytes(), b"\x81"].concat();
-    assert_eq!(db.range(after_the_catalog..).count(), pairs.sum::<usize>());
+    let stored = db.pairs().into_iter().filter(|(key, _)| *key >= after_the_catalog);
+    assert_eq!(stored.count(), pairs.sum::<usize>());
     state
 }
 
@@ -90,11 +89,12 @@ fn change(catalog: &Catalog, rng: &mut Rng) -> Result<bool> {
     }
 }
 
-#[test]
-fn a_power_cut_at_any_call_leaves_whole_changes_and_indexes_that_match_their_tables() {
+fn a_power_cut_at_any_call_leaves_whole_changes_and_indexes_that_match_their_tables(
+    engine: Engine,
+) {
     for_each_seed(4, |rng| {
         let disk = Disk::new();
-        let (db, catalog) = open(&disk);
+        let (db, catalog) = open(engine, &disk);
         // Each with the time from which no earlier state may come back.
         let mut history = vec![(State::new(), 0)];
         disk.start_recording();
@@ -107,11 +107,11 @@ fn a_power_cut_at_any_call_leaves_whole_changes_and_indexes_that_match_their_tab
                 Err(error) => assert_eq!(error.kind(), ErrorKind::Duplicate, "{error}"),
             }
         }
-        db.close().unwrap();
+        db.close();
         let images = disk.stop_recording();
         assert!(images.len() > 150, "{}", images.len());
         for image in images {
-            let (db, catalog) = open(&image.after_power_cut(rng));
+            let (db, catalog) = open(engine, &image.after_power_cut(rng));
             let state = checked_state(&db, &catalog);
             let floor = history.iter().rposition(|(_, since)| *since <= image.calls()).unwrap();
             assert!(history[floor..].iter().any(|(known, _)| *known == state), "{state:?}");
@@ -126,12 +126,13 @@ fn a_power_cut_at_any_call_leaves_whole_changes_and_indexes_that_match_their_tab
 }
 
 /// So many rows that an index takes several steps to fill.
-fn filled() -> Disk {
+fn filled(engine: Engine) -> Disk {
     let disk = Disk::new();
-    let (db, catalog) = open(&disk);
+    let (db, catalog) = open(engine, &disk);
     catalog.create_table(&Table::new("t").column("n", Type::Integer)).unwrap();
     catalog.transact(|rows| (0..2500).try_for_each(|n| rows.insert("t", [n]))).unwrap();
-    db.compact(..).and_then(|()| db.close()).unwrap();
+    db.settle();
+    db.close();
     disk
 }
 
@@ -144,17 +145,16 @@ fn assert_whole_or_gone(state: &State) {
     assert!(state.iter().all(|(_, rows)| rows.len() == 2500));
 }
 
-#[test]
-fn an_index_build_or_a_drop_that_is_cut_short_is_cleared_away_on_opening() {
+fn an_index_build_or_a_drop_that_is_cut_short_is_cleared_away_on_opening(engine: Engine) {
     for_each_seed(1, |rng| {
-        let disk = filled();
-        let (_db, catalog) = open(&disk);
+        let disk = filled(engine);
+        let (_db, catalog) = open(engine, &disk);
         disk.start_recording();
         index_and_drop(&catalog).unwrap();
         let mut seen = Vec::new();
         for image in disk.stop_recording() {
             let disk = if rng.bool() { image.after_kill(rng) } else { image.after_power_cut(rng) };
-            let (db, catalog) = open(&disk);
+            let (db, catalog) = open(engine, &disk);
             let state = checked_state(&db, &catalog);
             assert_whole_or_gone(&state);
             seen.push(state.first().map(|(table, _)| table.indexes().len()));
@@ -163,19 +163,31 @@ fn an_index_build_or_a_drop_that_is_cut_short_is_cleared_away_on_opening() {
     });
 }
 
-#[test]
-fn so_is_one_in_which_a_call_fails() {
-    let (image, mut failures) = (filled().image(), 0);
-    for skipped in (0..150).step_by(3) {
+fn so_is_one_in_which_a_call_fails(engine: Engine) {
+    let (image, mut failures) = (filled(engine).image(), 0);
+    let calls = {
         let disk = image.restore();
-        let (db, catalog) = open(&disk);
+        let (_db, catalog) = open(engine, &disk);
+        let before = disk.calls();
+        index_and_drop(&catalog).unwrap();
+        disk.calls() - before
+    };
+    for skipped in (0..calls).step_by(calls.div_ceil(50) as usize) {
+        let disk = image.restore();
+        let (db, catalog) = open(engine, &disk);
         disk.fail_after(skipped, 2);
         if let Err(error) = index_and_drop(&catalog) {
             assert_eq!(error.kind(), ErrorKind::Store, "{error}");
             failures += 1;
         }
         disk.heal();
-        assert_whole_or_gone(&checked_state(&db, &Catalog::open(&db, PREFIX).unwrap()));
+        assert_whole_or_gone(&checked_state(&db, &db.catalog(PREFIX).unwrap()));
     }
     assert!(failures > 5, "{failures}");
 }
+
+on_each_engine!(
+    a_power_cut_at_any_call_leaves_whole_changes_and_indexes_that_match_their_tables,
+    an_index_build_or_a_drop_that_is_cut_short_is_cleared_away_on_opening,
+    so_is_one_in_which_a_call_fails,
+);

@@ -1,38 +1,34 @@
 //! Pairs under the prefix that were changed behind the catalog's back.
 
-use stepwell::Db;
-use stepwell_query::{Catalog, Column, ErrorKind, Fetch, Filter, Query, Result, Source, Type};
-use stepwell_testkit::pairs_of;
+use stepwell_query::{Column, ErrorKind, Fetch, Filter, Query, Result, Source, Type};
 
-use crate::{PREFIX, for_each_seed, with_users};
+use crate::{Engine, PREFIX, Store, for_each_seed, with_users};
 
 fn key(rest: &[u8]) -> Vec<u8> {
     [PREFIX.as_bytes(), rest].concat()
 }
 
-fn problems_after(change: impl Fn(&Db) -> stepwell::Result<()>) -> Vec<String> {
-    let (db, catalog) = with_users(3);
-    change(&db).unwrap();
+fn problems_after(engine: Engine, change: impl Fn(&Store)) -> Vec<String> {
+    let (db, catalog) = with_users(engine, 3);
+    change(&db);
     catalog.check().unwrap().iter().map(ToString::to_string).collect()
 }
 
-#[test]
-fn the_check_finds_a_missing_a_stray_and_a_wrong_entry_and_a_damaged_row() {
+fn the_check_finds_a_missing_a_stray_and_a_wrong_entry_and_a_damaged_row(engine: Engine) {
     let (row, entry) = (&key(b"\x81\x01\x81\x01"), &key(b"\x81\x02\x051@example.com\0\x01"));
     let index = r#"index "by_email" of table "users" has"#;
     let missing = format!("{index} no entry for the row with id = 1");
     let stray = format!("{index} an entry that matches no row at b\"{}\"", entry.escape_ascii());
     let damaged = format!("table \"users\" has a damaged row at b\"{}\"", row.escape_ascii());
-    assert_eq!(problems_after(|db| db.delete(entry)), [&*missing]);
-    assert_eq!(problems_after(|db| db.delete(row)), [&*stray]);
-    assert_eq!(problems_after(|db| db.put(entry, b"\x81\x02")), [&*missing, &*stray]);
-    assert_eq!(problems_after(|db| db.put(row, b"\x03\x03")), [damaged, stray]);
+    assert_eq!(problems_after(engine, |db| db.delete(entry)), [&*missing]);
+    assert_eq!(problems_after(engine, |db| db.delete(row)), [&*stray]);
+    assert_eq!(problems_after(engine, |db| db.put(entry, b"\x81\x02")), [&*missing, &*stray]);
+    assert_eq!(problems_after(engine, |db| db.put(row, b"\x03\x03")), [damaged, stray]);
 }
 
-#[test]
-fn an_entry_with_no_row_fails_the_query_that_meets_it() {
-    let (db, catalog) = with_users(3);
-    db.delete(key(b"\x81\x01\x81\x01")).unwrap();
+fn an_entry_with_no_row_fails_the_query_that_meets_it(engine: Engine) {
+    let (db, catalog) = with_users(engine, 3);
+    db.delete(key(b"\x81\x01\x81\x01"));
     for fetch in [Fetch::RowByRow, Fetch::MultiRange] {
         let query = Query::new(Source::new("users").index("by_email").fetch(fetch));
         let error = catalog.query(&query).unwrap().find_map(Result::err).unwrap();
@@ -40,18 +36,17 @@ fn an_entry_with_no_row_fails_the_query_that_meets_it() {
     }
 }
 
-#[test]
-fn a_newer_format_is_refused_and_left_alone() {
-    let (db, _) = with_users(3);
-    db.put(key(b"\x80\x80"), b"stepwell-query\x81\x03\x81\x01").unwrap();
-    let before = pairs_of(&db);
-    let error = Catalog::open(&db, PREFIX).unwrap_err();
+fn a_newer_format_is_refused_and_left_alone(engine: Engine) {
+    let (db, _) = with_users(engine, 3);
+    db.put(key(b"\x80\x80"), b"stepwell-query\x81\x03\x81\x01");
+    let before = db.pairs();
+    let error = db.catalog(PREFIX).unwrap_err();
     assert_eq!(error.to_string(), "the tables have format 3, and this version reads up to 2");
-    assert!(pairs_of(&db) == before);
+    assert!(db.pairs() == before);
 }
 
-fn use_everything(db: &Db) -> Result<()> {
-    let catalog = Catalog::open(db, PREFIX)?;
+fn use_everything(db: &Store) -> Result<()> {
+    let catalog = db.catalog(PREFIX)?;
     let problems = catalog.check()?;
     for table in catalog.tables()? {
         for index in table.indexes().iter().map(|index| index.name()).chain(["primary"]) {
@@ -66,17 +61,16 @@ fn use_everything(db: &Db) -> Result<()> {
     Ok(())
 }
 
-#[test]
-fn no_bytes_under_the_prefix_cause_a_panic() {
+fn no_bytes_under_the_prefix_cause_a_panic(engine: Engine) {
     let (mut trials, mut refusals) = (0, 0);
     for_each_seed(600, |rng| {
-        let (db, catalog) = with_users(2);
+        let (db, catalog) = with_users(engine, 2);
         if rng.bool() {
             catalog
                 .add_column("users", Column::required("age", Type::Integer).with_default(1))
                 .unwrap();
         }
-        let pairs = pairs_of(&db);
+        let pairs = db.pairs();
         let (mut key, mut value) = pairs[rng.usize(..pairs.len() + 6) % 7 % pairs.len()].clone();
         let is_key = value.is_empty() || rng.u8(..4) == 0;
         let (bytes, from) = if is_key { (&mut key, PREFIX.len()) } else { (&mut value, 0) };
@@ -87,7 +81,7 @@ fn no_bytes_under_the_prefix_cause_a_panic() {
             2 => bytes[at] = rng.u8(0x76..0x8a),
             _ => bytes[at] ^= 1 << rng.u8(..8),
         }
-        db.put(key, value).unwrap();
+        db.put(key, value);
         if let Err(error) = use_everything(&db) {
             assert!(matches!(error.kind(), ErrorKind::Corruption | ErrorKind::Incompatible));
             refusals += 1;
@@ -97,3 +91,10 @@ fn no_bytes_under_the_prefix_cause_a_panic() {
     // One seed alone is a replay.
     assert!(trials == 1 || (1..trials).contains(&refusals), "{refusals} of {trials} were refused");
 }
+
+on_each_engine!(
+    the_check_finds_a_missing_a_stray_and_a_wrong_entry_and_a_damaged_row,
+    an_entry_with_no_row_fails_the_query_that_meets_it,
+    a_newer_format_is_refused_and_left_alone,
+    no_bytes_under_the_prefix_cause_a_panic,
+);

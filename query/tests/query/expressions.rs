@@ -4,16 +4,15 @@ use stepwell_query::ErrorKind::{InvalidArgument, Overflow, TooLarge, WrongType};
 use stepwell_query::functions::*;
 use stepwell_query::{Expr, Filter, IntoValues, Query, Result, Source, Type, Value, col};
 
-use crate::{refused, rows_of, with_users};
+use crate::{Engine, refused, rows_of, with_users};
 
 /// For the user with id 3, whose score is 3.
-fn value_of(expr: Expr) -> Result<Value> {
+fn value_of(engine: Engine, expr: Expr) -> Result<Value> {
     let query = Query::new("users").filter(col("id").eq(3)).select_as("it", expr);
-    Ok(with_users(4).1.query(&query)?.next().unwrap()?.into_values().remove(0))
+    Ok(with_users(engine, 4).1.query(&query)?.next().unwrap()?.into_values().remove(0))
 }
 
-#[test]
-fn each_operator_and_function_gives_its_value() {
+fn each_operator_and_function_gives_its_value(engine: Engine) {
     let (id, score, email) = (|| col("id"), || col("score"), || col("email"));
     let cases: [(Expr, Value); 23] = [
         ((id() + 4) * 3 - 1, 20.into()),
@@ -41,32 +40,30 @@ fn each_operator_and_function_gives_its_value() {
         (Expr::from(i64::MAX).lt(i64::MAX as f64).into(), true.into()),
     ];
     for (expr, expected) in cases {
-        assert_eq!(value_of(expr.clone()).unwrap(), expected, "{expr:?}");
+        assert_eq!(value_of(engine, expr.clone()).unwrap(), expected, "{expr:?}");
     }
 }
 
-#[test]
-fn a_number_that_does_not_fit_is_an_error() {
+fn a_number_that_does_not_fit_is_an_error(engine: Engine) {
     let least = || col("id") - 3 + i64::MIN;
-    refused(value_of(col("id") + i64::MAX), Overflow, "3 + 9223372036854775807");
-    refused(value_of(col("score") * f64::MAX), Overflow, "the type float");
+    refused(value_of(engine, col("id") + i64::MAX), Overflow, "3 + 9223372036854775807");
+    refused(value_of(engine, col("score") * f64::MAX), Overflow, "the type float");
     for expr in [least() - 1, least() * 2, least() / -1, -least(), abs(least())] {
-        refused(value_of(expr), Overflow, "the type integer");
+        refused(value_of(engine, expr), Overflow, "the type integer");
     }
     for too_large in [
         Value::from(i64::MAX as f64),
         "9223372036854775808".into(),
         "-9223372036854775809.5".into(),
     ] {
-        refused(value_of(cast(too_large, Type::Integer)), Overflow, "the type integer");
+        refused(value_of(engine, cast(too_large, Type::Integer)), Overflow, "the type integer");
     }
-    refused(value_of(cast("1e999", Type::Float)), Overflow, "1e999");
-    assert_eq!(value_of(least() % Expr::from(-1)).unwrap(), 0.into());
+    refused(value_of(engine, cast("1e999", Type::Float)), Overflow, "1e999");
+    assert_eq!(value_of(engine, least() % Expr::from(-1)).unwrap(), 0.into());
 }
 
-#[test]
-fn a_wrong_type_is_an_error_even_with_no_row() {
-    let (_db, catalog) = with_users(0);
+fn a_wrong_type_is_an_error_even_with_no_row(engine: Engine) {
+    let (_db, catalog) = with_users(engine, 0);
     let run = |expr: Expr| catalog.query(&Query::new("users").select_as("it", expr));
     refused(run(col("email") + 1), WrongType, "+ takes the type number, not email of type text");
     refused(run(col("score") % 2), WrongType, "score of type float");
@@ -81,15 +78,14 @@ fn a_wrong_type_is_an_error_even_with_no_row() {
         "users.id",
     );
     for text in ["", "12abc", "0x10", "inf", "nan", "1 2"] {
-        refused(value_of(cast(text, Type::Float)), WrongType, "not a number");
+        refused(value_of(engine, cast(text, Type::Float)), WrongType, "not a number");
     }
-    refused(value_of(cast("1e2", Type::Integer)), WrongType, "not a number of that type");
-    refused(value_of(cast(b"\xff", Type::Text)), WrongType, "not UTF-8");
+    refused(value_of(engine, cast("1e2", Type::Integer)), WrongType, "not a number of that type");
+    refused(value_of(engine, cast(b"\xff", Type::Text)), WrongType, "not UTF-8");
 }
 
-#[test]
-fn a_test_guards_the_expressions_beside_it_under_any_index() {
-    let (_db, catalog) = with_users(0);
+fn a_test_guards_the_expressions_beside_it_under_any_index(engine: Engine) {
+    let (_db, catalog) = with_users(engine, 0);
     catalog.insert("users", (1, "7", 1.0)).unwrap();
     catalog.insert("users", (2, "not a number", 2.0)).unwrap();
     for index in ["primary", "by_email"] {
@@ -101,9 +97,8 @@ fn a_test_guards_the_expressions_beside_it_under_any_index() {
     }
 }
 
-#[test]
-fn expressions_filter_order_and_update_rows() {
-    let (_db, catalog) = with_users(6);
+fn expressions_filter_order_and_update_rows(engine: Engine) {
+    let (_db, catalog) = with_users(engine, 6);
     let changes = [("id", col("id") + 1), ("score", col("id") * 10)];
     assert_eq!(catalog.update_with("users", Filter::all([]), changes).unwrap(), 6);
     let query = Query::new("users")
@@ -119,9 +114,8 @@ fn expressions_filter_order_and_update_rows() {
     assert_eq!(catalog.check().unwrap(), []);
 }
 
-#[test]
-fn integers_and_floats_from_one_expression_sort_and_group_by_value() {
-    let (_db, catalog) = with_users(5);
+fn integers_and_floats_from_one_expression_sort_and_group_by_value(engine: Engine) {
+    let (_db, catalog) = with_users(engine, 5);
     // 0, 1.0, 1, 3.0 and 2
     let mixed = case([((col("id") % 2).eq(0), col("id") / 2)], col("score"));
     let query =
@@ -134,9 +128,8 @@ fn integers_and_floats_from_one_expression_sort_and_group_by_value() {
     assert_eq!(rows_of(&catalog, &greatest_first).concat(), [0, 1, 2, 3, 4].map(Value::from));
 }
 
-#[test]
-fn aggregates_and_subqueries_are_refused_where_they_make_no_sense() {
-    let (_db, catalog) = with_users(3);
+fn aggregates_and_subqueries_are_refused_where_they_make_no_sense(engine: Engine) {
+    let (_db, catalog) = with_users(engine, 3);
     let (users, run) = (|| Query::new("users"), |query: Query| catalog.query(&query));
     refused(run(users().filter(count_rows().gt(1))), InvalidArgument, "`having`");
     refused(run(users().order_by([count_rows().asc()])), InvalidArgument, "aggregate count");
@@ -151,15 +144,25 @@ fn aggregates_and_subqueries_are_refused_where_they_make_no_sense() {
     refused(correlated, stepwell_query::ErrorKind::Unsupported, "correlated");
 }
 
-#[test]
-fn nesting_works_up_to_its_limit_and_is_refused_beyond() {
-    let (_db, catalog) = with_users(3);
+fn nesting_works_up_to_its_limit_and_is_refused_beyond(engine: Engine) {
+    let (_db, catalog) = with_users(engine, 3);
     let sums = |depth| (0..depth).fold(col("id") + 0, |sum, _| sum + 1);
-    assert_eq!(value_of(sums(100)).unwrap(), 103.into());
-    refused(value_of(sums(100_000)), TooLarge, "limit of 100");
+    assert_eq!(value_of(engine, sums(100)).unwrap(), 103.into());
+    refused(value_of(engine, sums(100_000)), TooLarge, "limit of 100");
     let ids = || Query::new("users").select(["id"]);
     let nested =
         |depth| (0..depth).fold(ids(), |inner, _| ids().filter(col("id").is_in_query(inner)));
     assert_eq!(catalog.count(&nested(16)).unwrap(), 3);
     refused(catalog.count(&nested(100_000)), TooLarge, "limit of 100");
 }
+
+on_each_engine!(
+    each_operator_and_function_gives_its_value,
+    a_number_that_does_not_fit_is_an_error,
+    a_wrong_type_is_an_error_even_with_no_row,
+    a_test_guards_the_expressions_beside_it_under_any_index,
+    expressions_filter_order_and_update_rows,
+    integers_and_floats_from_one_expression_sort_and_group_by_value,
+    aggregates_and_subqueries_are_refused_where_they_make_no_sense,
+    nesting_works_up_to_its_limit_and_is_refused_beyond,
+);

@@ -3,14 +3,13 @@
 
 use std::path::{Path, PathBuf};
 
-use stepwell::{Db, Options};
 use stepwell_query::{
     Catalog, Column, Index, Insert, IntoValues, KeyReuse, Query, Source, Table, Type, Value, asc,
     col, desc,
 };
 use stepwell_testkit::files;
 
-use crate::{PREFIX, rows_of};
+use crate::{Engine, PREFIX, rows_of};
 
 fn tables() -> [Table; 2] {
     let columns = |name: &str| {
@@ -53,25 +52,31 @@ fn check_tickets(catalog: &Catalog) {
     catalog.drop_table("tickets").unwrap();
 }
 
-/// Leaves half of the rows in a table file and half in the log.
-fn write(path: &Path) {
-    let db = Db::open(path).unwrap();
-    let catalog = Catalog::open(&db, PREFIX).unwrap();
+/// In an LSM tree, leaves half of the rows in a table file and half in the log.
+fn write(engine: Engine, path: &Path) {
+    let db = engine.open_directory(path);
+    let catalog = db.catalog(PREFIX).unwrap();
     tables().iter().for_each(|table| catalog.create_table(table).unwrap());
     for at in -40..40 {
         tables().iter().for_each(|table| catalog.insert(table.name(), row(at)).unwrap());
         if at == 0 {
-            db.flush().unwrap();
+            db.flush();
         }
     }
     write_tickets(&catalog);
-    db.close().unwrap();
+    db.close();
 }
 
-fn check(path: &Path) {
+/// Checks on `engine` what `writer` stored. From one engine to the other, the pairs are copied.
+fn check(engine: Engine, writer: Engine, path: &Path) {
     let copy = files::copy_of(path);
-    let options = Options::new().paranoid_checks(true).create_if_missing(false);
-    let catalog = Catalog::open(&options.open(copy.path()).unwrap(), PREFIX).unwrap();
+    let mut db = writer.open_directory(copy.path());
+    if engine != writer {
+        let pairs = db.pairs();
+        db = engine.in_memory();
+        db.load(&pairs);
+    }
+    let catalog = db.catalog(PREFIX).unwrap();
     if !path.ends_with("format-1") {
         check_tickets(&catalog);
     }
@@ -86,21 +91,22 @@ fn check(path: &Path) {
     assert_eq!(catalog.check().unwrap(), []);
 }
 
-#[test]
-fn what_each_release_stored_opens_whole() {
+fn what_each_release_stored_opens_whole(engine: Engine) {
     let sets =
         files::named(&Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/fixtures"), "format-");
     assert!(!sets.is_empty());
-    sets.iter().for_each(|set| check(set));
+    sets.iter().for_each(|set| check(engine, Engine::Lsm, set));
 }
 
-/// With `STEPWELL_NEW_FIXTURES=<new folder>`, this leaves the database there to be committed.
-#[test]
-fn what_this_version_stores_opens_whole() {
+/// With `STEPWELL_NEW_FIXTURES=<new folder>`, this leaves the LSM tree there to be committed.
+fn what_this_version_stores_opens_whole(engine: Engine) {
     let scratch = tempfile::tempdir().unwrap();
-    let folder = std::env::var_os("STEPWELL_NEW_FIXTURES");
+    let folder = std::env::var_os("STEPWELL_NEW_FIXTURES").filter(|_| engine == Engine::Lsm);
     let folder = folder.map_or(scratch.path().join("db"), PathBuf::from);
     std::fs::create_dir(&folder).unwrap();
-    write(&folder);
-    check(&folder);
+    write(engine, &folder);
+    check(Engine::Lsm, engine, &folder);
+    check(Engine::Btree, engine, &folder);
 }
+
+on_each_engine!(what_each_release_stored_opens_whole, what_this_version_stores_opens_whole,);

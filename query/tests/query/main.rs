@@ -1,9 +1,16 @@
 //! Tests of the public API. `STEPWELL_QUERY_SEEDS` multiplies the seeds of the random ones.
+//!
+//! A test that opens a store runs on each engine, and has `lsm` or `btree` in its path.
 
+#[macro_use]
+mod engines;
+
+mod btree_only;
 mod crashes;
 mod damage;
 mod expressions;
 mod fixtures;
+mod lsm_only;
 mod plans;
 mod races;
 mod random;
@@ -13,7 +20,7 @@ mod sqlite;
 mod storage;
 mod writes;
 
-use stepwell::{Db, MemoryFileSystem, Options};
+use engines::{Engine, Store};
 use stepwell_query::{Catalog, ErrorKind, Index, IntoValues, Query, Result, Table, Type, Value};
 use stepwell_testkit::random::Rng;
 
@@ -24,10 +31,9 @@ fn for_each_seed(count: u64, test: impl FnMut(&mut Rng)) {
     stepwell_testkit::random::for_each_seed(count * factor, test);
 }
 
-fn in_memory() -> (Db, Catalog) {
-    let options = Options::new().file_system(MemoryFileSystem::new()).write_buffer_size(256 << 10);
-    let db = options.open("db").unwrap();
-    let catalog = Catalog::open(&db, PREFIX).unwrap();
+fn in_memory(engine: Engine) -> (Store, Catalog) {
+    let db = engine.in_memory();
+    let catalog = db.catalog(PREFIX).unwrap();
     (db, catalog)
 }
 
@@ -52,8 +58,8 @@ fn users() -> Table {
 }
 
 /// `count` users, with ids from zero.
-fn with_users(count: i64) -> (Db, Catalog) {
-    let (db, catalog) = in_memory();
+fn with_users(engine: Engine, count: i64) -> (Store, Catalog) {
+    let (db, catalog) = in_memory(engine);
     catalog.create_table(&users()).unwrap();
     let mut transaction = catalog.transaction().unwrap();
     for id in 0..count {

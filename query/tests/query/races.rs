@@ -4,17 +4,15 @@ use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::SeqCst};
 use std::sync::{Arc, Barrier};
 use std::thread;
 
-use stepwell::{Db, Options};
+use stepwell::Options;
 use stepwell_query::{Catalog, Column, ErrorKind, Index, Insert, Query, Result, Table, Type, col};
 use stepwell_testkit::disk::{CallKind, Disk, Verdict};
-use stepwell_testkit::pairs_of;
 use stepwell_testkit::threads::eventually;
 
-use crate::{PREFIX, for_each_seed, in_memory, with_users};
+use crate::{Engine, PREFIX, Store, for_each_seed, in_memory, with_users};
 
-#[test]
-fn of_two_transactions_that_claim_one_value_the_second_conflicts() {
-    let (_db, catalog) = with_users(0);
+fn of_two_transactions_that_claim_one_value_the_second_conflicts(engine: Engine) {
+    let (_db, catalog) = with_users(engine, 0);
     let [first, second] = [1, 2].map(|id| {
         let mut transaction = catalog.transaction().unwrap();
         transaction.insert("users", (id, "same", 0)).unwrap();
@@ -24,9 +22,8 @@ fn of_two_transactions_that_claim_one_value_the_second_conflicts() {
     assert_eq!(second.commit().unwrap_err().kind(), ErrorKind::Conflict);
 }
 
-#[test]
-fn of_threads_that_race_for_a_value_one_wins_and_the_rest_are_told_which() {
-    let (_db, catalog) = with_users(0);
+fn of_threads_that_race_for_a_value_one_wins_and_the_rest_are_told_which(engine: Engine) {
+    let (_db, catalog) = with_users(engine, 0);
     let start = Barrier::new(4);
     let outcomes = thread::scope(|scope| {
         let racers = [0, 1, 2, 3].map(|racer| {
@@ -49,9 +46,8 @@ fn of_threads_that_race_for_a_value_one_wins_and_the_rest_are_told_which() {
     assert_eq!(catalog.check().unwrap(), []);
 }
 
-#[test]
-fn inserts_with_hidden_ids_do_not_conflict_even_across_blocks() {
-    let (_db, catalog) = in_memory();
+fn inserts_with_hidden_ids_do_not_conflict_even_across_blocks(engine: Engine) {
+    let (_db, catalog) = in_memory(engine);
     catalog.create_table(&Table::new("events").column("what", Type::Integer)).unwrap();
     let mut open = [(); 3].map(|()| catalog.transaction().unwrap());
     (0..9000).for_each(|at| open[at % 3].insert("events", [7]).unwrap());
@@ -59,41 +55,66 @@ fn inserts_with_hidden_ids_do_not_conflict_even_across_blocks() {
     assert_eq!(catalog.count(&Query::new("events")).unwrap(), 9000);
 }
 
-/// Opens a copy of `source` whose rows are in tables, and are read from there each time.
-fn in_tables(source: &Db) -> (Disk, Catalog) {
+/// Opens a copy of `source` whose rows have to be read from the disk.
+fn on_disk(engine: Engine, source: &Store) -> (Disk, Catalog) {
     let disk = Disk::new();
-    let options = Options::new().file_system(disk.clone()).mapped_reads(false).cache_size(0);
-    let db = options.open("db").unwrap();
-    let pairs = pairs_of(source);
-    db.bulk_load(|loader| pairs.iter().try_for_each(|(key, value)| loader.put(key, value)))
-        .unwrap();
-    (disk, Catalog::open(&db, PREFIX).unwrap())
+    let open = || match engine {
+        Engine::Lsm => {
+            let options = Options::new().file_system(disk.clone()).mapped_reads(false);
+            Store::Lsm(options.cache_size(0).open("db").unwrap())
+        }
+        Engine::Btree => engine.open(disk.clone(), 256 << 10),
+    };
+    open().load(&source.pairs());
+    let catalog = open().catalog(PREFIX).unwrap();
+    (disk, catalog)
 }
 
-/// In such a copy, now and then a read by this thread waits for `writes` to grow, and counts that in
-/// `waits`.
-fn slowed_by(source: &Db, writes: Arc<AtomicU64>, waits: Arc<AtomicU64>) -> Catalog {
-    let (disk, catalog) = in_tables(source);
-    let (builder, reads) = (thread::current().id(), AtomicU64::new(0));
+/// Opens such a copy, and counts in `overlaps` how often `writes` grows between this thread's reads. On
+/// the LSM tree a read waits for that. On the B+ tree it cannot, as a writer may need the same page.
+fn watched(
+    engine: Engine,
+    source: &Store,
+    writes: Arc<AtomicU64>,
+    overlaps: Arc<AtomicU64>,
+) -> Catalog {
+    let (disk, catalog) = on_disk(engine, source);
+    let (builder, reads, seen) = (thread::current().id(), AtomicU64::new(0), AtomicU64::new(0));
     disk.intercept(move |call| {
         let is_builders = call.kind == CallKind::Read && thread::current().id() == builder;
-        if is_builders && reads.fetch_add(1, SeqCst) % 4 == 0 && waits.load(SeqCst) < WAITS {
-            let seen = writes.load(SeqCst);
-            eventually("a write beside the build", || writes.load(SeqCst) > seen + 2);
-            waits.fetch_add(1, SeqCst);
+        if is_builders && reads.fetch_add(1, SeqCst) % 4 == 0 && overlaps.load(SeqCst) < OVERLAPS {
+            let now = writes.load(SeqCst);
+            if engine == Engine::Lsm {
+                eventually("a write beside the build", || writes.load(SeqCst) > now + 2);
+            }
+            let has_grown = writes.load(SeqCst) > seen.swap(now, SeqCst);
+            overlaps.fetch_add(has_grown.into(), SeqCst);
         }
         Verdict::Proceed
     });
     catalog
 }
 
-const WAITS: u64 = 5;
+const OVERLAPS: u64 = 5;
 
-#[test]
-fn an_index_that_is_built_beside_writers_ends_up_whole() {
+/// Builds `index` until a build has had its overlaps. Returns false if none has.
+fn build_beside_writes(catalog: &Catalog, index: &Index, overlaps: &AtomicU64) -> Result<bool> {
+    for _ in 0..1000 {
+        overlaps.store(0, SeqCst);
+        catalog.create_index("users", index)?;
+        if overlaps.load(SeqCst) == OVERLAPS {
+            return Ok(true);
+        }
+        catalog.drop_index("users", index.name())?;
+    }
+    Ok(false)
+}
+
+fn an_index_that_is_built_beside_writers_ends_up_whole(engine: Engine) {
     for_each_seed(3, |rng| {
-        let (writes, waits) = (Arc::new(AtomicU64::new(0)), Arc::new(AtomicU64::new(0)));
-        let catalog = slowed_by(&with_users(4000).0, writes.clone(), waits.clone());
+        let (writes, overlaps) = (Arc::new(AtomicU64::new(0)), Arc::new(AtomicU64::new(0)));
+        let catalog =
+            watched(engine, &with_users(engine, 4000).0, writes.clone(), overlaps.clone());
         let is_built = AtomicBool::new(false);
         thread::scope(|scope| {
             for mut rng in [rng.fork(), rng.fork()] {
@@ -115,12 +136,9 @@ fn an_index_that_is_built_beside_writers_ends_up_whole() {
                 });
             }
             let built = [Index::new("plain", ["score"]), Index::unique("both", ["score", "email"])]
-                .map(|index| {
-                    waits.store(0, SeqCst);
-                    catalog.create_index("users", &index).map(|_| waits.swap(WAITS, SeqCst))
-                });
+                .map(|index| build_beside_writes(&catalog, &index, &overlaps));
             is_built.store(true, SeqCst);
-            assert_eq!(built.map(Result::unwrap), [WAITS; 2], "writes did not reach each build");
+            assert_eq!(built.map(Result::unwrap), [true; 2], "writes did not reach each build");
         });
         assert_eq!(catalog.table("users").unwrap().unwrap().indexes().len(), 3);
         assert_eq!(catalog.check().unwrap(), []);
@@ -128,8 +146,12 @@ fn an_index_that_is_built_beside_writers_ends_up_whole() {
 }
 
 /// Runs `meanwhile` when `index` is in the catalog and not yet filled. Returns the build's outcome too.
-fn build_around(index: Index, meanwhile: impl FnOnce(&Catalog) + Send) -> (Catalog, Result<()>) {
-    let (disk, catalog) = in_tables(&with_users(2000).0);
+fn build_around(
+    engine: Engine,
+    index: Index,
+    meanwhile: impl FnOnce(&Catalog) + Send,
+) -> (Catalog, Result<()>) {
+    let (disk, catalog) = on_disk(engine, &with_users(engine, 2000).0);
     let [is_paused, may_go_on] = [(); 2].map(|()| Arc::new(AtomicBool::new(false)));
     let (builder, paused, go_on) = (thread::current().id(), is_paused.clone(), may_go_on.clone());
     let has_written = AtomicBool::new(false);
@@ -155,9 +177,8 @@ fn build_around(index: Index, meanwhile: impl FnOnce(&Catalog) + Send) -> (Catal
     (catalog, built)
 }
 
-#[test]
-fn an_index_build_follows_new_names_and_columns() {
-    let (catalog, built) = build_around(Index::new("by_score", ["score"]), |catalog| {
+fn an_index_build_follows_new_names_and_columns(engine: Engine) {
+    let (catalog, built) = build_around(engine, Index::new("by_score", ["score"]), |catalog| {
         catalog.rename_table("users", "people").unwrap();
         catalog.rename_column("people", "score", "points").unwrap();
         catalog.add_column("people", Column::nullable("score", Type::Text)).unwrap();
@@ -171,9 +192,8 @@ fn an_index_build_follows_new_names_and_columns() {
     assert_eq!(catalog.check().unwrap(), []);
 }
 
-#[test]
-fn a_unique_index_that_may_yet_fail_costs_no_row() {
-    let (catalog, built) = build_around(Index::unique("by_score", ["score"]), |catalog| {
+fn a_unique_index_that_may_yet_fail_costs_no_row(engine: Engine) {
+    let (catalog, built) = build_around(engine, Index::unique("by_score", ["score"]), |catalog| {
         catalog.insert("users", (-1, "first", 0.5)).unwrap();
         let second = || Insert::new("users").values((-2, "second", 0.5));
         for insert in [second().or_replace(), second().or_ignore()] {
@@ -183,3 +203,12 @@ fn a_unique_index_that_may_yet_fail_costs_no_row() {
     assert_eq!(built.unwrap_err().kind(), ErrorKind::Duplicate);
     assert!(catalog.get("users", [-1]).unwrap().is_some());
 }
+
+on_each_engine!(
+    of_two_transactions_that_claim_one_value_the_second_conflicts,
+    of_threads_that_race_for_a_value_one_wins_and_the_rest_are_told_which,
+    inserts_with_hidden_ids_do_not_conflict_even_across_blocks,
+    an_index_that_is_built_beside_writers_ends_up_whole,
+    an_index_build_follows_new_names_and_columns,
+    a_unique_index_that_may_yet_fail_costs_no_row,
+);

@@ -1,18 +1,13 @@
 //! Bad input gets an error that names its cause, and changes nothing.
 
-use std::cmp::Ordering;
-
-use stepwell::{Comparator, MemoryFileSystem, Options};
 use stepwell_query::ErrorKind::*;
-use stepwell_query::{Algorithm, Catalog, Filter, Index, Query, Source, Table, Type, Value, col};
-use stepwell_testkit::pairs_of;
+use stepwell_query::{Algorithm, Filter, Index, Query, Source, Table, Type, Value, col};
 
-use crate::{PREFIX, in_memory, refused, users, with_users};
+use crate::{Engine, PREFIX, in_memory, refused, users, with_users};
 
-#[test]
-fn a_bad_write_names_its_column_and_changes_nothing() {
-    let (db, catalog) = with_users(3);
-    let before = pairs_of(&db);
+fn a_bad_write_names_its_column_and_changes_nothing(engine: Engine) {
+    let (db, catalog) = with_users(engine, 3);
+    let before = db.pairs();
     let (every, none) = (|| Filter::all([]), Value::Null);
     refused(catalog.insert("user", (9, "a", 1.0)), NotFound, r#"no table "user""#);
     refused(catalog.insert("users", (9, "a")), InvalidArgument, "3 columns, and the row has 2");
@@ -33,13 +28,12 @@ fn a_bad_write_names_its_column_and_changes_nothing() {
     refused(catalog.update("users", every(), [("id", 7), ("id", 8)]), InvalidArgument, "twice");
     refused(catalog.update("users", every(), [("email", "same")]), Duplicate, "by_email");
     refused(catalog.delete("users", col("id").eq("1")), WrongType, "users.id");
-    assert!(pairs_of(&db) == before);
+    assert!(db.pairs() == before);
 }
 
-#[test]
-fn a_bad_definition_changes_nothing() {
-    let (db, catalog) = with_users(20);
-    let before = pairs_of(&db);
+fn a_bad_definition_changes_nothing(engine: Engine) {
+    let (db, catalog) = with_users(engine, 20);
+    let before = db.pairs();
     let create = |table: Table| catalog.create_table(&table);
     let plain = || Table::new("t").column("a", Type::Integer).nullable("b", Type::Text);
     refused(create(users()), AlreadyExists, r#"a table "users""#);
@@ -59,16 +53,15 @@ fn a_bad_definition_changes_nothing() {
     refused(index(Index::new("i", ["age"])), NotFound, r#"no column "age""#);
     refused(catalog.drop_index("users", "primary"), NotFound, r#"no index "primary""#);
     refused(catalog.drop_table("t"), NotFound, r#"no table "t""#);
-    assert!(pairs_of(&db) == before);
+    assert!(db.pairs() == before);
 
     refused(index(Index::unique("i", ["score"])), Duplicate, r#"score = 0.0 in unique index "i""#);
     assert_eq!(catalog.tables().unwrap(), [users()]);
-    assert_eq!(pairs_of(&db).len(), before.len());
+    assert_eq!(db.pairs().len(), before.len());
 }
 
-#[test]
-fn a_bad_query_is_refused_before_it_reads() {
-    let (_db, catalog) = with_users(3);
+fn a_bad_query_is_refused_before_it_reads(engine: Engine) {
+    let (_db, catalog) = with_users(engine, 3);
     let (all, run) = (|| Query::new("users"), |query: Query| catalog.query(&query));
     let other = || Source::new("users").alias("other");
     let on = || col("users.score").lt(col("other.score"));
@@ -93,16 +86,14 @@ fn a_bad_query_is_refused_before_it_reads() {
     refused(row.get::<i64>("age"), NotFound, "only id, email, score");
 }
 
-#[test]
-fn a_long_chain_of_one_operator_is_not_too_deep() {
-    let (_db, catalog) = with_users(100);
+fn a_long_chain_of_one_operator_is_not_too_deep(engine: Engine) {
+    let (_db, catalog) = with_users(engine, 100);
     let even = Filter::any((0..20_000).map(|half| col("id").eq(half * 2)));
     assert_eq!(catalog.count(&Query::new("users").filter(even)).unwrap(), 50);
 }
 
-#[test]
-fn a_spill_that_fails_names_its_folder_and_ends_the_rows() {
-    let (_db, catalog) = with_users(100);
+fn a_spill_that_fails_names_its_folder_and_ends_the_rows(engine: Engine) {
+    let (_db, catalog) = with_users(engine, 100);
     let scratch = tempfile::tempdir().unwrap();
     let sorted = Query::new("users").order_by(["score"]).memory_budget(100);
     let mut rows = catalog.spill_to(scratch.path().join("missing")).query(&sorted).unwrap();
@@ -110,51 +101,46 @@ fn a_spill_that_fails_names_its_folder_and_ends_the_rows() {
     assert!(rows.next().is_none());
 }
 
-#[test]
-fn a_catalog_needs_bytewise_order_and_a_prefix_of_its_own() {
-    struct Backwards;
-    impl Comparator for Backwards {
-        fn name(&self) -> &str {
-            "backwards"
-        }
-
-        fn compare(&self, a: &[u8], b: &[u8]) -> Ordering {
-            b.cmp(a)
-        }
-    }
-    let backwards = Options::new().file_system(MemoryFileSystem::new()).comparator(Backwards);
-    refused(Catalog::open(&backwards.open("db").unwrap(), PREFIX), Incompatible, "comparator");
-
-    let (db, _) = in_memory();
-    refused(Catalog::open(&db, ""), InvalidArgument, "empty");
-    db.put(b"mine/\x81\x01", "where a first table would go").unwrap();
-    refused(Catalog::open(&db, "mine/"), Incompatible, "mine/");
+fn a_catalog_needs_a_prefix_of_its_own(engine: Engine) {
+    let (db, _) = in_memory(engine);
+    refused(db.catalog(""), InvalidArgument, "empty");
+    db.put(b"mine/\x81\x01", "where a first table would go");
+    refused(db.catalog("mine/"), Incompatible, "mine/");
 }
 
-#[test]
-fn a_new_prefix_can_neither_begin_another_catalogs_nor_begin_with_it() {
-    let (db, _) = in_memory();
-    db.put("shop-notes", "a key of no catalog").unwrap();
-    let [early, shop] = ["shop", "shop/"].map(|prefix| Catalog::open(&db, prefix).unwrap());
+fn a_new_prefix_can_neither_begin_another_catalogs_nor_begin_with_it(engine: Engine) {
+    let (db, _) = in_memory(engine);
+    db.put("shop-notes", "a key of no catalog");
+    let [early, shop] = ["shop", "shop/"].map(|prefix| db.catalog(prefix).unwrap());
     shop.create_table(&users()).unwrap();
     for prefix in [&b"s"[..], b"shop", b"shop/old/", b"shop/\x81"] {
-        refused(Catalog::open(&db, prefix), Incompatible, r#"the catalog "shop/""#);
+        refused(db.catalog(prefix), Incompatible, r#"the catalog "shop/""#);
     }
     refused(early.create_table(&users()), Incompatible, r#"the catalog "shop/""#);
-    Catalog::open(&db, b"shop\xff").unwrap().create_table(&users()).unwrap();
-    assert_eq!(Catalog::prefixes(&db).unwrap(), [&b"shop/"[..], b"shop\xff"]);
+    db.catalog(b"shop\xff").unwrap().create_table(&users()).unwrap();
+    assert_eq!(db.prefixes(), [&b"shop/"[..], b"shop\xff"]);
 }
 
-#[test]
-fn catalogs_that_exist_open_although_their_prefixes_overlap() {
-    let (db, _) = with_users(2);
-    for (key, value) in pairs_of(&db) {
-        db.put([b"tables/old/", &key[PREFIX.len()..]].concat(), value).unwrap();
+fn catalogs_that_exist_open_although_their_prefixes_overlap(engine: Engine) {
+    let (db, _) = with_users(engine, 2);
+    for (key, value) in db.pairs() {
+        db.put([b"tables/old/", &key[PREFIX.len()..]].concat(), value);
     }
-    assert_eq!(Catalog::prefixes(&db).unwrap(), [&b"tables/"[..], b"tables/old/"]);
+    assert_eq!(db.prefixes(), [&b"tables/"[..], b"tables/old/"]);
     for prefix in [PREFIX, "tables/old/"] {
-        let catalog = Catalog::open(&db, prefix).unwrap();
+        let catalog = db.catalog(prefix).unwrap();
         catalog.rename_table("users", "people").unwrap();
         assert_eq!(catalog.count(&Query::new("people")).unwrap(), 2);
     }
 }
+
+on_each_engine!(
+    a_bad_write_names_its_column_and_changes_nothing,
+    a_bad_definition_changes_nothing,
+    a_bad_query_is_refused_before_it_reads,
+    a_long_chain_of_one_operator_is_not_too_deep,
+    a_spill_that_fails_names_its_folder_and_ends_the_rows,
+    a_catalog_needs_a_prefix_of_its_own,
+    a_new_prefix_can_neither_begin_another_catalogs_nor_begin_with_it,
+    catalogs_that_exist_open_although_their_prefixes_overlap,
+);

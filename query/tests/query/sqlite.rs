@@ -11,7 +11,7 @@ use stepwell_query::{
 use stepwell_testkit::random::Rng;
 
 use crate::random::{self, Named, literal, pick};
-use crate::{for_each_seed, in_memory};
+use crate::{Engine, for_each_seed, in_memory};
 
 pub(crate) const ALGORITHMS: [Algorithm; 5] = [
     Algorithm::NestedLoop,
@@ -59,8 +59,8 @@ fn index_sql(table: &Table, index: &Index) -> String {
 }
 
 impl Twins {
-    fn new(rng: &mut Rng) -> Self {
-        let (db, catalog) = in_memory();
+    fn new(engine: Engine, rng: &mut Rng) -> Self {
+        let (db, catalog) = in_memory(engine);
         let sqlite = Connection::open_in_memory().unwrap();
         let mut twins = Self { catalog, sqlite, tables: Vec::new() };
         for at in 0..3 {
@@ -75,7 +75,7 @@ impl Twins {
                 table = table.index(late);
             }
             if rng.bool() {
-                db.flush().unwrap();
+                db.flush();
             }
             (0..rng.usize(..10)).for_each(|_| twins.write(rng, &table));
             twins.tables.push(table);
@@ -336,12 +336,11 @@ impl<'a> Case<'a> {
     }
 }
 
-#[test]
-fn every_plan_gives_the_rows_that_sqlite_does() {
+fn every_plan_gives_the_rows_that_sqlite_does(engine: Engine) {
     let (mut seen, mut seeds) = (BTreeMap::from(FEATURES.map(|feature| (feature, 0))), 0);
     const SEEDS: u64 = 60;
-    for_each_seed(SEEDS, |rng| {
-        let twins = Twins::new(rng);
+    for_each_seed(engine.share_of_seeds(SEEDS), |rng| {
+        let twins = Twins::new(engine, rng);
         seeds += 1;
         for _ in 0..20 {
             let case = Case::new(rng, &twins.tables);
@@ -372,6 +371,8 @@ fn every_plan_gives_the_rows_that_sqlite_does() {
         }
     });
     println!("{seen:#?}");
-    // A replay, or a run under emulation, has too few seeds to meet every kind of plan.
+    // A share of the seeds, a replay or a run under emulation has too few seeds to meet every kind of plan.
     assert!(seeds < SEEDS || seen.values().all(|&count| count >= 50), "{seen:#?}");
 }
+
+on_each_engine!(every_plan_gives_the_rows_that_sqlite_does,);

@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 use std::thread;
 
-use stepwell::{Db, MemoryFileSystem, Options};
+use stepwell::MemoryFileSystem;
 use stepwell_query::ErrorKind::{
     AlreadyExists, Duplicate, InvalidArgument, NotFound, Null, Overflow, WrongType,
 };
@@ -11,9 +11,8 @@ use stepwell_query::{
     Catalog, Column, Filter, Index, Insert, IntoValues, KeyReuse, Query, Source, Table, Type,
     Value, col,
 };
-use stepwell_testkit::pairs_of;
 
-use crate::{PREFIX, in_memory, refused, rows_of, users, with_users};
+use crate::{Engine, PREFIX, Store, in_memory, refused, rows_of, users, with_users};
 
 fn stock(reuse: KeyReuse) -> Table {
     Table::new("stock")
@@ -24,8 +23,8 @@ fn stock(reuse: KeyReuse) -> Table {
         .index(Index::unique("by_name", ["name"]))
 }
 
-fn with_stock(reuse: KeyReuse) -> (Db, Catalog) {
-    let (db, catalog) = in_memory();
+fn with_stock(engine: Engine, reuse: KeyReuse) -> (Store, Catalog) {
+    let (db, catalog) = in_memory(engine);
     catalog.create_table(&stock(reuse)).unwrap();
     (db, catalog)
 }
@@ -49,9 +48,8 @@ fn assert_stock(catalog: &Catalog, expected: &[(i64, &str, i64)]) {
     assert_eq!(catalog.check().unwrap(), []);
 }
 
-#[test]
-fn a_row_that_leaves_columns_out_gets_the_next_key_and_the_defaults() {
-    let (_db, catalog) = with_stock(KeyReuse::Allowed);
+fn a_row_that_leaves_columns_out_gets_the_next_key_and_the_defaults(engine: Engine) {
+    let (_db, catalog) = with_stock(engine, KeyReuse::Allowed);
     let written = catalog.insert_with(&named(&["rope", "lamp"])).unwrap();
     assert_eq!((written.changed(), written.last_key()), (2, Some(2)));
     catalog.insert("stock", (10, "tile", 5)).unwrap();
@@ -62,11 +60,10 @@ fn a_row_that_leaves_columns_out_gets_the_next_key_and_the_defaults() {
     refused(catalog.insert_with(&nameless()), Overflow, "no key left");
 }
 
-#[test]
-fn a_key_comes_back_after_a_delete_or_an_update_only_where_that_is_allowed() {
+fn a_key_comes_back_after_a_delete_or_an_update_only_where_that_is_allowed(engine: Engine) {
     for (reuse, expected) in [(KeyReuse::Allowed, [3, 3, 1]), (KeyReuse::Never, [4, 5, 6])] {
-        let options = Options::new().file_system(MemoryFileSystem::new());
-        let open = || Catalog::open(&options.open("db").unwrap(), PREFIX).unwrap();
+        let files = MemoryFileSystem::new();
+        let open = || engine.open(files.clone(), 1 << 20).catalog(PREFIX).unwrap();
         open().create_table(&stock(reuse)).unwrap();
         open().insert_with(&named(&["a", "b", "c"])).unwrap();
         open().delete("stock", col("id").eq(3)).unwrap();
@@ -80,9 +77,8 @@ fn a_key_comes_back_after_a_delete_or_an_update_only_where_that_is_allowed() {
     }
 }
 
-#[test]
-fn open_transactions_get_different_keys_and_do_not_conflict() {
-    let (_db, catalog) = with_stock(KeyReuse::Never);
+fn open_transactions_get_different_keys_and_do_not_conflict(engine: Engine) {
+    let (_db, catalog) = with_stock(engine, KeyReuse::Never);
     let mut open = [(); 3].map(|()| catalog.transaction().unwrap());
     assert_eq!(next_key(&catalog), 1);
     let keys: Vec<_> = (0..6)
@@ -106,11 +102,10 @@ fn open_transactions_get_different_keys_and_do_not_conflict() {
     assert_eq!(next_key(&catalog), 10);
 }
 
-#[test]
-fn threads_with_handles_of_their_own_never_get_a_key_twice() {
-    let (db, _catalog) = with_stock(KeyReuse::Never);
+fn threads_with_handles_of_their_own_never_get_a_key_twice(engine: Engine) {
+    let (db, _catalog) = with_stock(engine, KeyReuse::Never);
     let take_and_return = || {
-        let catalog = Catalog::open(&db, PREFIX).unwrap();
+        let catalog = db.catalog(PREFIX).unwrap();
         let keys = (0..300).map(|_| next_key(&catalog));
         keys.inspect(|&key| assert_eq!(catalog.delete("stock", col("id").eq(key)).unwrap(), 1))
             .collect::<Vec<_>>()
@@ -121,9 +116,8 @@ fn threads_with_handles_of_their_own_never_get_a_key_twice() {
     assert_eq!(BTreeSet::from_iter(keys.concat()).len(), 1200);
 }
 
-#[test]
-fn a_duplicate_is_skipped_replaced_or_updated() {
-    let (_db, catalog) = with_stock(KeyReuse::Allowed);
+fn a_duplicate_is_skipped_replaced_or_updated(engine: Engine) {
+    let (_db, catalog) = with_stock(engine, KeyReuse::Allowed);
     assert_eq!(catalog.insert_with(&named(&["a", "b", "a"]).or_ignore()).unwrap().changed(), 2);
     let more = [("count", col("count") + col("excluded.count"))];
     let upsert = named(&["b", "c", "c", "b"]).or_update(["name"], more);
@@ -134,9 +128,8 @@ fn a_duplicate_is_skipped_replaced_or_updated() {
     assert_stock(&catalog, &[(1, "c", 9), (2, "b", 3)]);
 }
 
-#[test]
-fn a_write_that_fails_halfway_changes_nothing_and_its_transaction_goes_on() {
-    let (_db, catalog) = with_stock(KeyReuse::Allowed);
+fn a_write_that_fails_halfway_changes_nothing_and_its_transaction_goes_on(engine: Engine) {
+    let (_db, catalog) = with_stock(engine, KeyReuse::Allowed);
     let mut transaction = catalog.transaction().unwrap();
     transaction.insert_with(&named(&["a", "b"])).unwrap();
     let mut insert = |insert: Insert| transaction.insert_with(&insert);
@@ -160,18 +153,17 @@ fn a_write_that_fails_halfway_changes_nothing_and_its_transaction_goes_on() {
     assert_stock(&catalog, &[(1, "a", 1), (2, "b", 1), (3, "e", 1)]);
 }
 
-#[test]
-fn a_new_column_or_name_rewrites_no_row_and_every_handle_sees_it() {
-    let (db, catalog) = with_users(3);
-    let other = Catalog::open(&db, PREFIX).unwrap();
+fn a_new_column_or_name_rewrites_no_row_and_every_handle_sees_it(engine: Engine) {
+    let (db, catalog) = with_users(engine, 3);
+    let other = db.catalog(PREFIX).unwrap();
     assert_eq!(other.get("users", [1]).unwrap().unwrap().values().len(), 3);
-    let before = pairs_of(&db);
+    let before = db.pairs();
     catalog.add_column("users", Column::nullable("note", Type::Text)).unwrap();
     catalog.add_column("users", Column::required("credit", Type::Float).with_default(5)).unwrap();
     catalog.rename_column("users", "id", "number").unwrap();
     catalog.rename_column("users", "email", "id").unwrap();
     catalog.rename_table("users", "people").unwrap();
-    assert!(pairs_of(&db)[2..] == before[2..]);
+    assert!(db.pairs()[2..] == before[2..]);
 
     refused(other.get("users", [1]), NotFound, "users");
     let row = other.get("people", [1]).unwrap().unwrap();
@@ -186,11 +178,10 @@ fn a_new_column_or_name_rewrites_no_row_and_every_handle_sees_it() {
     assert_eq!(catalog.check().unwrap(), []);
 }
 
-#[test]
-fn a_bad_change_to_a_table_changes_nothing() {
-    let (db, catalog) = with_users(3);
+fn a_bad_change_to_a_table_changes_nothing(engine: Engine) {
+    let (db, catalog) = with_users(engine, 3);
     catalog.create_table(&stock(KeyReuse::Never)).unwrap();
-    let before = pairs_of(&db);
+    let before = db.pairs();
     let add = |column| catalog.add_column("users", column);
     refused(add(Column::required("age", Type::Integer)), Null, "needs a default");
     refused(
@@ -210,8 +201,19 @@ fn a_bad_change_to_a_table_changes_nothing() {
 
     assert!(!catalog.create_table_if_absent(&Table::new("users")).unwrap());
     assert!(!catalog.create_index_if_absent("users", &Index::new("by_email", ["score"])).unwrap());
-    assert!(pairs_of(&db) == before);
+    assert!(db.pairs() == before);
     assert_eq!(catalog.tables().unwrap(), [stock(KeyReuse::Never), users()]);
     assert!(catalog.create_index_if_absent("users", &Index::new("by_score", ["score"])).unwrap());
     assert!(catalog.create_table_if_absent(&Table::new("t").column("a", Type::Text)).unwrap());
 }
+
+on_each_engine!(
+    a_row_that_leaves_columns_out_gets_the_next_key_and_the_defaults,
+    a_key_comes_back_after_a_delete_or_an_update_only_where_that_is_allowed,
+    open_transactions_get_different_keys_and_do_not_conflict,
+    threads_with_handles_of_their_own_never_get_a_key_twice,
+    a_duplicate_is_skipped_replaced_or_updated,
+    a_write_that_fails_halfway_changes_nothing_and_its_transaction_goes_on,
+    a_new_column_or_name_rewrites_no_row_and_every_handle_sees_it,
+    a_bad_change_to_a_table_changes_nothing,
+);

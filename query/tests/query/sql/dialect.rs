@@ -6,13 +6,13 @@ use stepwell_testkit::random::Rng;
 
 use super::sqlite::{ours, theirs};
 use super::{failure, new_session, rows};
-use crate::for_each_seed;
 use crate::random::pick;
+use crate::{Engine, for_each_seed};
 
 /// Runs the statements in both, and compares the rows in their order, and the names of the columns.
 #[track_caller]
-fn assert_as_in_sqlite(statements: &[&str]) {
-    let (mut session, sqlite) = (new_session(), Connection::open_in_memory().unwrap());
+fn assert_as_in_sqlite(engine: Engine, statements: &[&str]) {
+    let (mut session, sqlite) = (new_session(engine), Connection::open_in_memory().unwrap());
     for sql in statements {
         let answer = session.execute(sql, ()).unwrap_or_else(|error| panic!("{sql}: {error}"));
         assert_eq!(
@@ -44,9 +44,8 @@ fn operators(rng: &mut Rng) -> String {
     sql
 }
 
-#[test]
-fn operators_bind_as_in_sqlite() {
-    let (mut session, sqlite) = (new_session(), Connection::open_in_memory().unwrap());
+fn operators_bind_as_in_sqlite(engine: Engine) {
+    let (mut session, sqlite) = (new_session(engine), Connection::open_in_memory().unwrap());
     for_each_seed(10, |rng| {
         let mut compared = 0;
         for _ in 0..500 {
@@ -63,68 +62,80 @@ fn operators_bind_as_in_sqlite() {
         }
         assert!(compared > 200, "{compared}");
     });
-    assert_as_in_sqlite(&["select - 1 || 2, 'a' || 'b' like 'A' || '_' = 1, 'a' like 'a' is null"]);
+    assert_as_in_sqlite(
+        engine,
+        &["select - 1 || 2, 'a' || 'b' like 'A' || '_' = 1, 'a' like 'a' is null"],
+    );
 }
 
-#[test]
-fn literals_are_read_as_in_sqlite() {
-    assert_as_in_sqlite(&[
-        "select 9223372036854775807, -9223372036854775808, -(9223372036854775808), 007, 1_000",
-        "select 0x10, 0XfF, -0x10, 0xffffffffffffffff, 0x000000000000000001, 0x1e, 0xa_b",
-        "select 1., .5, 1.e2, 1E+2, 25e-1, 1_0.2_5, 9e999, -9e999, 9223372036854775808.0",
-        "select x'10', X'aBcd', x'', 'it''s', '\\', '\\n', '--', '/*', ';', '\"', ''",
-        "select TRUE, False, NuLl",
-    ]);
+fn literals_are_read_as_in_sqlite(engine: Engine) {
+    assert_as_in_sqlite(
+        engine,
+        &[
+            "select 9223372036854775807, -9223372036854775808, -(9223372036854775808), 007, 1_000",
+            "select 0x10, 0XfF, -0x10, 0xffffffffffffffff, 0x000000000000000001, 0x1e, 0xa_b",
+            "select 1., .5, 1.e2, 1E+2, 25e-1, 1_0.2_5, 9e999, -9e999, 9223372036854775808.0",
+            "select x'10', X'aBcd', x'', 'it''s', '\\', '\\n', '--', '/*', ';', '\"', ''",
+            "select TRUE, False, NuLl",
+        ],
+    );
 }
 
-#[test]
-fn comments_and_spaces_are_skipped_as_in_sqlite() {
-    assert_as_in_sqlite(&[
-        "select /*+ no hint */ 1 /* a /* b */ + /*! 5 + */ 2 as a",
-        "\u{feff}select\t'a'||/* c */'b' as a --, 2\r, 3\n, 4--5\nas b /* never closed",
-        "select 1<-1, 1<+2, 2*-1, 1- -1, 5%-3",
-    ]);
+fn comments_and_spaces_are_skipped_as_in_sqlite(engine: Engine) {
+    assert_as_in_sqlite(
+        engine,
+        &[
+            "select /*+ no hint */ 1 /* a /* b */ + /*! 5 + */ 2 as a",
+            "\u{feff}select\t'a'||/* c */'b' as a --, 2\r, 3\n, 4--5\nas b /* never closed",
+            "select 1<-1, 1<+2, 2*-1, 1- -1, 5%-3",
+        ],
+    );
 }
 
-#[test]
-fn keywords_of_other_dialects_are_names() {
-    assert_as_in_sqlite(&[
-        "create table user (top int, interval int, date text, key int, format int, \"a b\" int, \
+fn keywords_of_other_dialects_are_names(engine: Engine) {
+    assert_as_in_sqlite(
+        engine,
+        &[
+            "create table user (top int, interval int, date text, key int, format int, \"a b\" int, \
          [c\"] int, `d``` int, \"order\" int, é$ int, end int, match int, over int, left int)",
-        "insert into user (format, top, interval, date, key) values (1, 2, 3, 'x', 4)",
-        "select top, interval day, date 'd', key, user.left, \"a b\", [c\"], `d```, é$ from user",
-        "select \"order\", case when top then end end, match, over from user global",
-        "select count(*) filter, max(top) over from user sample",
-    ]);
+            "insert into user (format, top, interval, date, key) values (1, 2, 3, 'x', 4)",
+            "select top, interval day, date 'd', key, user.left, \"a b\", [c\"], `d```, é$ from user",
+            "select \"order\", case when top then end end, match, over from user global",
+            "select count(*) filter, max(top) over from user sample",
+        ],
+    );
 }
 
-#[test]
-fn columns_are_named_as_in_sqlite() {
-    assert_as_in_sqlite(&[
-        "create table t (Id int, b text)",
-        "insert into t values (1, 'x') returning ID, id  +  1, b as \"c.d\", *",
-        "select distinct ID, (id), t.B, -id, max( id , 2 ), id is distinct from 2, 'a,b' from t",
-        "select all (select 1 from t where 1), 1 x, 2 'y', t.* from t where 1 order by 1",
-        "select * from t join t u using (id)",
-    ]);
+fn columns_are_named_as_in_sqlite(engine: Engine) {
+    assert_as_in_sqlite(
+        engine,
+        &[
+            "create table t (Id int, b text)",
+            "insert into t values (1, 'x') returning ID, id  +  1, b as \"c.d\", *",
+            "select distinct ID, (id), t.B, -id, max( id , 2 ), id is distinct from 2, 'a,b' from t",
+            "select all (select 1 from t where 1), 1 x, 2 'y', t.* from t where 1 order by 1",
+            "select * from t join t u using (id)",
+        ],
+    );
 }
 
-#[test]
-fn orders_and_groups_find_their_terms_as_in_sqlite() {
-    assert_as_in_sqlite(&[
-        "create table t (a int, b text)",
-        "insert into t values (1, 'x'), (3, 'y'), (2, 'x'), (null, 'z')",
-        "select -a as a from t order by a",
-        "select -a as a from t order by +a",
-        "select -a as a from t order by (1) desc nulls first",
-        "select a from t order by 1 + 0, 4294967297, '1', - -1 desc",
-        "select b, a, max(a) from t group by 1 order by 1",
-        "select a from t where a in ((select a from t)) order by a limit 1, 2",
-    ]);
+fn orders_and_groups_find_their_terms_as_in_sqlite(engine: Engine) {
+    assert_as_in_sqlite(
+        engine,
+        &[
+            "create table t (a int, b text)",
+            "insert into t values (1, 'x'), (3, 'y'), (2, 'x'), (null, 'z')",
+            "select -a as a from t order by a",
+            "select -a as a from t order by +a",
+            "select -a as a from t order by (1) desc nulls first",
+            "select a from t order by 1 + 0, 4294967297, '1', - -1 desc",
+            "select b, a, max(a) from t group by 1 order by 1",
+            "select a from t where a in ((select a from t)) order by a limit 1, 2",
+        ],
+    );
 }
 
-#[test]
-fn row_values_compare_as_in_sqlite() {
+fn row_values_compare_as_in_sqlite(engine: Engine) {
     let all = "from t x, t y, t z order by x.a, y.a, z.a";
     let select = |test: &str| format!("select (x.a, y.a, z.a) {test} {all}");
     let selects =
@@ -133,12 +144,11 @@ fn row_values_compare_as_in_sqlite() {
     let mut statements =
         vec!["create table t (a int)", "insert into t values (1), (2), (3), (null)"];
     statements.extend(selects.iter().chain(&lists).map(String::as_str));
-    assert_as_in_sqlite(&statements);
+    assert_as_in_sqlite(engine, &statements);
 }
 
-#[test]
-fn keys_are_generated_as_in_sqlite() {
-    let mut session = new_session();
+fn keys_are_generated_as_in_sqlite(engine: Engine) {
+    let mut session = new_session(engine);
     let cases = [
         ("(id integer primary key, a int)", Some("(1) (2)")),
         ("(id INTEGER, a int, primary key (ID desc)) strict", Some("(1) (2)")),
@@ -164,14 +174,16 @@ fn keys_are_generated_as_in_sqlite() {
     }
 }
 
-#[test]
-fn what_a_dump_of_sqlites_has_is_read() {
-    assert_as_in_sqlite(&[
-        "PRAGMA foreign_keys=OFF;",
-        r"select replace('a\nb', '\n', char(10)), char(233, 128512)",
-        r"select unistr('a\u000ab\\u0041 \00e9\+01F600\U0001f600'), unistr(null)",
-    ]);
-    let mut session = new_session();
+fn what_a_dump_of_sqlites_has_is_read(engine: Engine) {
+    assert_as_in_sqlite(
+        engine,
+        &[
+            "PRAGMA foreign_keys=OFF;",
+            r"select replace('a\nb', '\n', char(10)), char(233, 128512)",
+            r"select unistr('a\u000ab\\u0041 \00e9\+01F600\U0001f600'), unistr(null)",
+        ],
+    );
+    let mut session = new_session(engine);
     for escape in [r"\", r"\u12", r"\u12é", r"\x0041", r"\ud800", r"\U00110000"] {
         assert_eq!(
             failure(&mut session, &format!("select unistr('{escape}')")),
@@ -180,3 +192,15 @@ fn what_a_dump_of_sqlites_has_is_read() {
     }
     assert_eq!(failure(&mut session, "select char(-1)"), ErrorKind::WrongType);
 }
+
+on_each_engine!(
+    operators_bind_as_in_sqlite,
+    literals_are_read_as_in_sqlite,
+    comments_and_spaces_are_skipped_as_in_sqlite,
+    keywords_of_other_dialects_are_names,
+    columns_are_named_as_in_sqlite,
+    orders_and_groups_find_their_terms_as_in_sqlite,
+    row_values_compare_as_in_sqlite,
+    keys_are_generated_as_in_sqlite,
+    what_a_dump_of_sqlites_has_is_read,
+);

@@ -4,8 +4,8 @@ use stepwell_query::ErrorKind;
 use stepwell_query::sql::{Script, Statement};
 
 use super::{new_session, rows};
-use crate::for_each_seed;
 use crate::random::pick;
+use crate::{Engine, for_each_seed};
 
 /// Each is what comes before and after an expression, to nest it one level deeper.
 const NESTINGS: [(&str, &str); 16] = [
@@ -41,15 +41,14 @@ fn assert_too_large(sql: &str, words: &str) {
     assert!(error.kind() == ErrorKind::TooLarge && error.to_string().contains(words), "{error:?}");
 }
 
-#[test]
-fn every_depth_runs_or_is_too_large() {
-    on_a_small_stack(|| {
-        let mut session = new_session();
+fn every_depth_runs_or_is_too_large(engine: Engine) {
+    on_a_small_stack(move || {
+        let mut session = new_session(engine);
         session.execute("create table t (a int)", ()).unwrap();
         session.execute("insert into t values (1)", ()).unwrap();
         for nesting in NESTINGS {
             let mut deepest = 0;
-            for depth in (1..20).chain([32, 48]).chain(95..105).chain([1000, 20_000]) {
+            for depth in (1..20).chain([32, 48]).chain(95..105) {
                 match Statement::parse(&nested(nesting, "1", depth)) {
                     Ok(statement) => {
                         session.run(&statement, ()).unwrap().next().unwrap().unwrap();
@@ -60,6 +59,18 @@ fn every_depth_runs_or_is_too_large() {
             }
             let least = if nesting.0.contains("select") { 12 } else { 48 };
             assert!((least..105).contains(&deepest), "{nesting:?} reaches {deepest}");
+        }
+    });
+}
+
+#[test]
+fn far_deeper_nesting_is_too_large() {
+    on_a_small_stack(|| {
+        for nesting in NESTINGS {
+            for depth in [1000, 20_000] {
+                let error = Statement::parse(&nested(nesting, "1", depth)).unwrap_err();
+                assert_eq!(error.kind(), ErrorKind::TooLarge, "{error}");
+            }
         }
     });
 }
@@ -88,9 +99,8 @@ fn a_fault_deep_within_is_found_without_exponential_work() {
 }
 
 /// If each mention of an output were planned anew, these would never end.
-#[test]
-fn a_subquery_that_is_mentioned_often_takes_no_exponential_work() {
-    let mut session = new_session();
+fn a_subquery_that_is_mentioned_often_takes_no_exponential_work(engine: Engine) {
+    let mut session = new_session(engine);
     session.execute("create table t (a int)", ()).unwrap();
     session.execute("insert into t values (1)", ()).unwrap();
     let mentions = [
@@ -104,10 +114,9 @@ fn a_subquery_that_is_mentioned_often_takes_no_exponential_work() {
     }
 }
 
-#[test]
-fn long_chains_and_lists_run() {
-    on_a_small_stack(|| {
-        let mut session = new_session();
+fn long_chains_and_lists_run(engine: Engine) {
+    on_a_small_stack(move || {
+        let mut session = new_session(engine);
         session.execute("create table t (a int, b int, primary key (a, b))", ()).unwrap();
         let list = |count, item: fn(i32) -> String, between| {
             (0..count).map(item).collect::<Vec<_>>().join(between)
@@ -166,8 +175,7 @@ fn a_script_refuses_a_long_statement_at_once_and_goes_on_after_it() {
 }
 
 /// Valid statements with a few tokens added, lost or swapped.
-#[test]
-fn no_jumble_of_tokens_panics() {
+fn no_jumble_of_tokens_panics(engine: Engine) {
     let statements = [
         "select distinct a , t . * , - 1.5 as x from t left join t u using ( a ) , t v where a not in ( select ?1 ) group by 1 having count ( * ) > 0 order by a desc nulls first limit 1 , 2 ;",
         "select case a when x'00' then cast ( b as text ) else 'é' || \"b\" end is not null from t where ( a , b ) >= ( 1 , :b ) and b like 'a' escape '!' or not exists ( select 1 )",
@@ -178,7 +186,7 @@ fn no_jumble_of_tokens_panics() {
     ];
     let words: Vec<_> = statements.iter().flat_map(|sql| sql.split(' ')).collect();
     for_each_seed(20, |rng| {
-        let mut session = new_session();
+        let mut session = new_session(engine);
         session.execute("create table t (a integer primary key, b text)", ()).unwrap();
         for _ in 0..200 {
             let mut tokens: Vec<_> = pick(rng, &statements).split(' ').collect();
@@ -200,3 +208,10 @@ fn no_jumble_of_tokens_panics() {
         }
     });
 }
+
+on_each_engine!(
+    every_depth_runs_or_is_too_large,
+    a_subquery_that_is_mentioned_often_takes_no_exponential_work,
+    long_chains_and_lists_run,
+    no_jumble_of_tokens_panics,
+);

@@ -12,10 +12,10 @@ mod sqlite;
 use stepwell_query::ErrorKind;
 use stepwell_query::sql::Session;
 
-use crate::in_memory;
+use crate::{Engine, in_memory};
 
-fn new_session() -> Session {
-    Session::new(&in_memory().1)
+fn new_session(engine: Engine) -> Session {
+    Session::new(&in_memory(engine).1)
 }
 
 /// The rows, with a space between each two.

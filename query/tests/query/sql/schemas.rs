@@ -5,11 +5,11 @@ use stepwell_query::{Column, Index, KeyReuse, Table, Type, desc};
 
 use super::{new_session, rows};
 use crate::random::{self, pick};
-use crate::{for_each_seed, in_memory};
+use crate::{Engine, for_each_seed, in_memory};
 
 #[track_caller]
-fn assert_round_trip(table: &Table) {
-    let (mut script, mut session) = (Script::new(), new_session());
+fn assert_round_trip(engine: Engine, table: &Table) {
+    let (mut script, mut session) = (Script::new(), new_session(engine));
     script.push(&schema(table));
     while let Some(statement) = script.next_statement() {
         let ran = statement.and_then(|statement| session.run(&statement, ()).map(drop));
@@ -18,8 +18,7 @@ fn assert_round_trip(table: &Table) {
     assert_eq!(session.tables().unwrap(), std::slice::from_ref(table), "{}", schema(table));
 }
 
-#[test]
-fn the_schema_of_any_table_makes_it_again() {
+fn the_schema_of_any_table_makes_it_again(engine: Engine) {
     for_each_seed(100, |rng| {
         let mut table = random::table(rng, "t");
         for name in ["select", "a \"b\";", "é", "1st", "true", "isnull", "key", "x'"] {
@@ -32,23 +31,21 @@ fn the_schema_of_any_table_makes_it_again() {
             let reuse = pick(rng, &[KeyReuse::Allowed, KeyReuse::Never]);
             table = table.column("id", Type::Integer).generated_key("id", reuse);
         }
-        assert_round_trip(&table);
+        assert_round_trip(engine, &table);
     });
 }
 
-#[test]
-fn the_schema_of_a_table_from_sql_makes_it_again() {
-    let (_, catalog) = in_memory();
+fn the_schema_of_a_table_from_sql_makes_it_again(engine: Engine) {
+    let (_, catalog) = in_memory(engine);
     for_each_seed(50, |rng| {
         let mut session = Session::new(&catalog);
         rows(&mut session, &super::random::create_table(rng, "t"));
-        assert_round_trip(&session.tables().unwrap()[0]);
+        assert_round_trip(engine, &session.tables().unwrap()[0]);
         rows(&mut session, "drop table t");
     });
 }
 
-#[test]
-fn types_follow_the_rules_of_affinity() {
+fn types_follow_the_rules_of_affinity(engine: Engine) {
     use Type::{Boolean, Bytes, Float, Integer, Text};
     let cases = [
         ("BIGINT", Integer),
@@ -62,7 +59,7 @@ fn types_follow_the_rules_of_affinity() {
         ("date", Text),
         ("timestamp with time zone", Text),
     ];
-    let mut session = new_session();
+    let mut session = new_session(engine);
     for (name, kind) in cases {
         rows(&mut session, &format!("create table t (a {name} null)"));
         assert_eq!(session.tables().unwrap()[0].columns(), [Column::nullable("a", kind)], "{name}");
@@ -70,9 +67,8 @@ fn types_follow_the_rules_of_affinity() {
     }
 }
 
-#[test]
-fn a_default_takes_the_type_of_its_column() {
-    let mut session = new_session();
+fn a_default_takes_the_type_of_its_column(engine: Engine) {
+    let mut session = new_session(engine);
     let columns = "a boolean default 1, b int default true, c real default -2, d int default (3.0)";
     rows(&mut session, &format!("create table t ({columns})"));
     assert_eq!(
@@ -80,3 +76,10 @@ fn a_default_takes_the_type_of_its_column() {
         "(true, 1, -2.0, 3)"
     );
 }
+
+on_each_engine!(
+    the_schema_of_any_table_makes_it_again,
+    the_schema_of_a_table_from_sql_makes_it_again,
+    types_follow_the_rules_of_affinity,
+    a_default_takes_the_type_of_its_column,
+);

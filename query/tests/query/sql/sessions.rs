@@ -1,17 +1,15 @@
 //! Parameters, transactions and answers.
 
 use rusqlite::Connection;
-use stepwell::Db;
 use stepwell_query::sql::{Session, Statement};
-use stepwell_query::{Catalog, ErrorKind, IntoValues, Value};
+use stepwell_query::{ErrorKind, IntoValues, Value};
 
 use super::{failure, new_session, rows};
 use crate::random::pick;
-use crate::{for_each_seed, in_memory, with_users};
+use crate::{Engine, for_each_seed, in_memory, with_users};
 
-#[test]
-fn parameters_are_numbered_as_in_sqlite() {
-    let (mut session, sqlite) = (new_session(), Connection::open_in_memory().unwrap());
+fn parameters_are_numbered_as_in_sqlite(engine: Engine) {
+    let (mut session, sqlite) = (new_session(engine), Connection::open_in_memory().unwrap());
     for_each_seed(200, |rng| {
         let names = ["?", "?", "?1", "?3", "?07", ":a", ":A", "@a", "$a", ":1", ":select", "$é$"];
         let [a, b, c, d, e] = [(); 5].map(|()| pick(rng, &names));
@@ -29,9 +27,8 @@ fn parameters_are_numbered_as_in_sqlite() {
     });
 }
 
-#[test]
-fn a_wrong_count_of_parameters_is_refused() {
-    let mut session = new_session();
+fn a_wrong_count_of_parameters_is_refused(engine: Engine) {
+    let mut session = new_session(engine);
     for values in [vec![], vec![1], vec![1, 2, 3]] {
         let error = session.execute("select ?2, changes()", values).unwrap_err();
         assert_eq!(error.kind(), ErrorKind::InvalidArgument);
@@ -39,9 +36,8 @@ fn a_wrong_count_of_parameters_is_refused() {
     }
 }
 
-#[test]
-fn text_in_a_parameter_stays_text() {
-    let mut session = Session::new(&with_users(3).1);
+fn text_in_a_parameter_stays_text(engine: Engine) {
+    let mut session = Session::new(&with_users(engine, 3).1);
     let text = "'); drop table users; -- \0";
     session.execute("insert into users (id, email) values (9, :email)", [text]).unwrap();
     let row =
@@ -51,9 +47,8 @@ fn text_in_a_parameter_stays_text() {
     assert_eq!(error.kind(), ErrorKind::WrongType);
 }
 
-#[test]
-fn a_statement_outlives_a_change_to_the_schema_and_can_be_shared() {
-    let (_, catalog) = with_users(1);
+fn a_statement_outlives_a_change_to_the_schema_and_can_be_shared(engine: Engine) {
+    let (_, catalog) = with_users(engine, 1);
     let (mut session, all) =
         (Session::new(&catalog), Statement::parse("select * from users").unwrap());
     assert_eq!(session.run(&all, ()).unwrap().columns().len(), 3);
@@ -64,9 +59,8 @@ fn a_statement_outlives_a_change_to_the_schema_and_can_be_shared() {
     });
 }
 
-#[test]
-fn a_transaction_is_private_until_it_commits() {
-    let (_, catalog) = with_users(1);
+fn a_transaction_is_private_until_it_commits(engine: Engine) {
+    let (_, catalog) = with_users(engine, 1);
     let (mut writer, mut reader) = (Session::new(&catalog), Session::new(&catalog));
     let count = "select count(*) from users";
     for (end, after) in [("rollback transaction", "(1)"), ("end", "(3)")] {
@@ -98,9 +92,8 @@ fn a_transaction_is_private_until_it_commits() {
     assert_eq!(rows(&mut reader, count), "(3)");
 }
 
-#[test]
-fn a_commit_that_conflicts_ends_the_transaction() {
-    let (_, catalog) = with_users(1);
+fn a_commit_that_conflicts_ends_the_transaction(engine: Engine) {
+    let (_, catalog) = with_users(engine, 1);
     let (mut first, mut second) = (Session::new(&catalog), Session::new(&catalog));
     rows(&mut first, "begin");
     rows(&mut first, "update users set score = score + 1");
@@ -110,9 +103,8 @@ fn a_commit_that_conflicts_ends_the_transaction() {
     assert_eq!(rows(&mut first, "select score from users"), "(2.0)");
 }
 
-#[test]
-fn a_session_remembers_its_last_key_and_count() {
-    let (_, catalog) = in_memory();
+fn a_session_remembers_its_last_key_and_count(engine: Engine) {
+    let (_, catalog) = in_memory(engine);
     let (mut session, last) = (Session::new(&catalog), "select last_insert_rowid(), changes()");
     assert_eq!(rows(&mut session, last), "(0, 0)");
     rows(&mut session, "create table t (id integer primary key, a int)");
@@ -128,9 +120,8 @@ fn a_session_remembers_its_last_key_and_count() {
     assert_eq!(rows(&mut next, last), "(8, 1)");
 }
 
-#[test]
-fn only_explain_analyze_runs_its_statement() {
-    let mut session = Session::new(&with_users(3).1);
+fn only_explain_analyze_runs_its_statement(engine: Engine) {
+    let mut session = Session::new(&with_users(engine, 3).1);
     let cases = [
         ("explain select * from users indexed by BY_EMAIL", "by by_email", false, "(3)"),
         ("explain analyze select * from users not indexed", "actual 3", false, "(3)"),
@@ -151,9 +142,8 @@ fn only_explain_analyze_runs_its_statement() {
     }
 }
 
-#[test]
-fn a_correlated_subquery_is_named_with_its_place() {
-    let mut session = Session::new(&with_users(1).1);
+fn a_correlated_subquery_is_named_with_its_place(engine: Engine) {
+    let mut session = Session::new(&with_users(engine, 1).1);
     for outer in ["users.id", "number"] {
         let sql = format!(
             "select id as number from users where exists (select 1 where 1 in\n  (select {outer}))"
@@ -168,9 +158,8 @@ fn a_correlated_subquery_is_named_with_its_place() {
     }
 }
 
-#[test]
-fn a_new_table_whose_space_another_took_first_ends_in_a_conflict() {
-    let (_db, catalog) = in_memory();
+fn a_new_table_whose_space_another_took_first_ends_in_a_conflict(engine: Engine) {
+    let (_db, catalog) = in_memory(engine);
     let [mut first, mut second] = [(); 2].map(|()| Session::new(&catalog));
     rows(&mut first, "begin");
     rows(&mut first, "create table t (id integer primary key autoincrement)");
@@ -181,18 +170,31 @@ fn a_new_table_whose_space_another_took_first_ends_in_a_conflict() {
     assert_eq!(failure(&mut first, "commit"), ErrorKind::Conflict);
 }
 
-#[test]
-fn a_transaction_stores_its_schema_once_however_often_it_changes() {
+fn a_transaction_stores_its_schema_once_however_often_it_changes(engine: Engine) {
     let logged = |tables: usize| {
         let folder = tempfile::tempdir().unwrap();
-        let db = Db::open(folder.path()).unwrap();
-        let mut session = Session::new(&Catalog::open(&db, "t/").unwrap());
+        let db = engine.open_directory(folder.path());
+        let mut session = Session::new(&db.catalog("t/").unwrap());
         rows(&mut session, "begin");
         (0..tables).for_each(|n| _ = rows(&mut session, &format!("create table t{n:03} (a int)")));
         rows(&mut session, "commit");
-        db.close().unwrap();
+        db.close();
         let files = std::fs::read_dir(folder.path()).unwrap();
         files.map(|file| file.unwrap().metadata().unwrap().len()).sum::<u64>()
     };
     assert!(logged(200) < 3 * logged(100));
 }
+
+on_each_engine!(
+    parameters_are_numbered_as_in_sqlite,
+    a_wrong_count_of_parameters_is_refused,
+    text_in_a_parameter_stays_text,
+    a_statement_outlives_a_change_to_the_schema_and_can_be_shared,
+    a_transaction_is_private_until_it_commits,
+    a_commit_that_conflicts_ends_the_transaction,
+    a_session_remembers_its_last_key_and_count,
+    only_explain_analyze_runs_its_statement,
+    a_correlated_subquery_is_named_with_its_place,
+    a_new_table_whose_space_another_took_first_ends_in_a_conflict,
+    a_transaction_stores_its_schema_once_however_often_it_changes,
+);

@@ -11,7 +11,7 @@ use stepwell_testkit::random::Rng;
 use super::random::{self, Select, Write, mix_case};
 use crate::random::pick;
 use crate::sqlite::ALGORITHMS;
-use crate::{for_each_seed, in_memory};
+use crate::{Engine, for_each_seed, in_memory};
 
 /// What the plans of queries that gave rows must have shown between them.
 const PLANS: &[&str] = &[
@@ -210,13 +210,12 @@ impl Twins<'_> {
     }
 }
 
-#[test]
-fn random_statements_do_what_they_do_in_sqlite() {
+fn random_statements_do_what_they_do_in_sqlite(engine: Engine) {
     const SEEDS: u64 = 25;
     let (mut seen, mut seeds) = (BTreeMap::new(), 0);
-    for_each_seed(SEEDS, |rng| {
+    for_each_seed(engine.share_of_seeds(SEEDS), |rng| {
         seeds += 1;
-        let (db, catalog) = in_memory();
+        let (db, catalog) = in_memory(engine);
         let session = Session::new(&catalog).memory_budget(pick(rng, &[200, 1 << 20]));
         let sqlite = Connection::open_in_memory().unwrap();
         let mut twins = Twins { catalog, session, sqlite, history: String::new(), seen: &mut seen };
@@ -229,15 +228,17 @@ fn random_statements_do_what_they_do_in_sqlite() {
                 twins.change("commit");
             }
             if rng.bool() {
-                db.flush().unwrap();
+                db.flush();
             }
             (0..20).for_each(|_| twins.select(rng));
         }
         assert_eq!(twins.catalog.check().unwrap(), []);
     });
     println!("{seen:#?}");
-    // A replay, or a run under emulation, has too few seeds to meet everything.
+    // A share of the seeds, a replay or a run under emulation has too few seeds to meet everything.
     for feature in [PLANS, STATEMENTS, REFUSALS].concat() {
         assert!(seeds < SEEDS || seen.get(feature) >= Some(&3), "{feature}: {seen:#?}");
     }
 }
+
+on_each_engine!(random_statements_do_what_they_do_in_sqlite,);
