@@ -1,21 +1,24 @@
-//! The example's shop beside SQLite. `docs/query.md` has the method and the figures.
+//! The example's shop beside SQLite, on the LSM tree or, with the argument `btree`, on the B+ tree.
+//! `docs/query.md` has the method.
 
 #[path = "../../examples/shop/data.rs"]
 mod data;
 mod sqlite;
 
+use std::path::Path;
 use std::time::{Duration, Instant};
 
 use fastrand::Rng;
 use sqlite::Sqlite;
-use stepwell::Options;
 use stepwell_query::sql::Session;
-use stepwell_query::{Algorithm, Catalog, Fetch, Query, Row, Source, Value, col};
+use stepwell_query::{Algorithm, Catalog, Fetch, Filter, Query, Row, Source, Value, col};
 
 type Outcome<T> = Result<T, Box<dyn std::error::Error>>;
 
 const CACHE: usize = 8 << 20;
 const WRITE_BUFFER: usize = 4 << 20;
+/// A buffer pool that holds the whole shop, as the mapping of SQLite's file does.
+const WHOLE_POOL: usize = 1 << 30;
 /// Of single inserts, and of point lookups.
 const SINGLES: i64 = 100_000;
 
@@ -105,22 +108,35 @@ fn insert(shop: &Catalog, sqlite: &Sqlite) -> Outcome<()> {
     Ok(())
 }
 
-fn against_sqlite(shop: &Catalog, sqlite: &Sqlite) -> Outcome<()> {
-    let join = Query::new("orders")
+/// The join of orders with their customers, under `filter` here and `condition` in SQLite.
+fn join(
+    shop: &Catalog,
+    sqlite: &Sqlite,
+    what: &str,
+    filter: Filter,
+    condition: &str,
+) -> Outcome<()> {
+    let query = Query::new("orders")
         .join("customers", col("customer").eq(col("customers.id")))
-        .select(["orders.id", "total", "email"]);
-    let sql =
-        "select orders.id, total, email from orders join customers on customer = customers.id";
-    let last_month = data::DAYS - 30;
-    for (what, filter, condition) in [
-        ("join, all orders", col("total").ge(0), "total >= 0".into()),
-        ("join, the orders of one city", col("city").eq("Lyon"), "city = 'Lyon'".into()),
-        ("join, the orders of 30 days", col("day").ge(last_month), format!("day >= {last_month}")),
-    ] {
-        let (query, sql) = (join.clone().filter(filter), format!("{sql} where {condition}"));
-        compare(what, "SQLite", [&|| read(shop, &query), &|| sqlite.read(&sql, [None])])?;
-    }
+        .select(["orders.id", "total", "email"])
+        .filter(filter);
+    let sql = format!(
+        "select orders.id, total, email from orders join customers on customer = customers.id
+         where {condition}"
+    );
+    compare(what, "SQLite", [&|| read(shop, &query), &|| sqlite.read(&sql, [None])])
+}
 
+fn filtered_joins(shop: &Catalog, sqlite: &Sqlite) -> Outcome<()> {
+    join(shop, sqlite, "join, the orders of one city", col("city").eq("Lyon"), "city = 'Lyon'")?;
+    let last_month = data::DAYS - 30;
+    let condition = format!("day >= {last_month}");
+    join(shop, sqlite, "join, the orders of 30 days", col("day").ge(last_month), &condition)
+}
+
+fn against_sqlite(shop: &Catalog, sqlite: &Sqlite) -> Outcome<()> {
+    join(shop, sqlite, "join, all orders", col("total").ge(0), "total >= 0")?;
+    filtered_joins(shop, sqlite)?;
     for (what, sql) in [
         ("totals by customer", "select customer, count(*), sum(total) from orders group by customer"),
         (
@@ -135,7 +151,10 @@ fn against_sqlite(shop: &Catalog, sqlite: &Sqlite) -> Outcome<()> {
     ] {
         compare(what, "SQLite", [&|| read_sql(shop, sql), &|| sqlite.read(sql, [None])])?;
     }
+    point_lookups(shop, sqlite)
+}
 
+fn point_lookups(shop: &Catalog, sqlite: &Sqlite) -> Outcome<()> {
     let ids = |count| {
         let mut rng = Rng::with_seed(3);
         (0..SINGLES).map(move |_| rng.i64(0..count))
@@ -181,16 +200,52 @@ fn against_itself(shop: &Catalog) -> Outcome<()> {
     Ok(())
 }
 
-fn main() -> Outcome<()> {
-    let folder = tempfile::tempdir()?;
-    let options = Options::new().cache_size(CACHE).write_buffer_size(WRITE_BUFFER);
-    let db = options.open(folder.path().join("stepwell"))?;
+fn on_the_lsm_tree(folder: &Path) -> Outcome<()> {
+    let options = stepwell::Options::new().cache_size(CACHE).write_buffer_size(WRITE_BUFFER);
+    let db = options.open(folder.join("stepwell"))?;
     let shop = Catalog::open(&db, "shop/")?;
-    let sqlite = Sqlite::open(&folder.path().join("sqlite"), CACHE + 2 * WRITE_BUFFER)?;
-    println!("SQLite {}", rusqlite::version());
+    let sqlite = Sqlite::open(&folder.join("sqlite"), CACHE + 2 * WRITE_BUFFER)?;
     insert(&shop, &sqlite)?;
     db.compact(..)?;
     sqlite.settle()?;
     against_sqlite(&shop, &sqlite)?;
     against_itself(&shop)
+}
+
+fn on_the_btree(folder: &Path) -> Outcome<()> {
+    let open = |name, pool| stepwell_btree::Options::new().cache_size(pool).open(folder.join(name));
+    let inserted = open("inserted", WHOLE_POOL)?;
+    let sqlite = Sqlite::open(&folder.join("sqlite"), WHOLE_POOL)?;
+    insert(&Catalog::open_btree(&inserted, "shop/")?, &sqlite)?;
+
+    // SQLite's vacuum also copies its rows, in order, to new pages.
+    let tree = open("copied", WHOLE_POOL)?;
+    tree.bulk_load(|loader| {
+        inserted.iter().try_for_each(|pair| pair.and_then(|(key, value)| loader.put(key, value)))
+    })?;
+    inserted.close()?;
+    tree.flush()?;
+    sqlite.settle()?;
+    let shop = Catalog::open_btree(&tree, "shop/")?;
+    against_sqlite(&shop, &sqlite)?;
+    against_itself(&shop)?;
+    tree.close()?;
+
+    println!("With {} MiB of cache each, and no mapping:", CACHE >> 20);
+    let shop = Catalog::open_btree(&open("copied", CACHE)?, "shop/")?;
+    sqlite.hold_to(CACHE)?;
+    filtered_joins(&shop, &sqlite)?;
+    point_lookups(&shop, &sqlite)
+}
+
+fn main() -> Outcome<()> {
+    // Cargo adds `--bench`.
+    let engine = std::env::args().skip(1).find(|argument| !argument.starts_with("--"));
+    let run = match engine.as_deref() {
+        None | Some("lsm") => on_the_lsm_tree,
+        Some("btree") => on_the_btree,
+        Some(other) => return Err(format!("the engine is lsm or btree, not {other}").into()),
+    };
+    println!("SQLite {}", rusqlite::version());
+    run(tempfile::tempdir()?.path())
 }

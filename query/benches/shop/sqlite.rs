@@ -36,6 +36,14 @@ impl Sqlite {
         Ok(Self(connection))
     }
 
+    /// From now on, has SQLite read its file through a cache of this size alone.
+    pub(crate) fn hold_to(&self, cache: usize) -> Outcome<()> {
+        Ok(self.0.execute_batch(&format!(
+            "pragma mmap_size = 0; pragma cache_size = -{}; pragma shrink_memory;",
+            cache >> 10
+        ))?)
+    }
+
     pub(crate) fn create_table(&self, table: &Table) -> Outcome<()> {
         let (name, key) = (table.name(), listed(table.key()));
         let columns = table.columns().iter().map(|c| format!("{} {}, ", c.name(), c.kind()));
