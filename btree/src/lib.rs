@@ -57,3 +57,7 @@ pub use stepwell::{
     Error, ErrorKind, Estimate, KeyRange, MAX_BATCH_SIZE, MAX_VALUE_LEN, Result, SetAside,
     TransactOptions, WriteBatch,
 };
+
+#[cfg(doctest)]
+#[doc = include_str!("../../docs/btree.md")]
+struct Manual;

@@ -36,7 +36,10 @@ impl<'a> Edit<'a> {
             if split::has_room(&edit.leaf, edit.place, size)? {
                 return Ok(edit);
             }
+            let next = edit.leaf.next();
             drop(edit);
+            // The split will need it, and readers should not wait at the parent while it is read.
+            let _ = next.map(|next| storage.pool.image(next));
             split::make_room(storage, 0, key, size)?;
         }
     }
