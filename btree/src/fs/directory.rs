@@ -182,7 +182,7 @@ impl Directory {
             if cause(&error) != Some(io::ErrorKind::WouldBlock) {
                 return error;
             }
-            let message = "the database is in use, by this process or another";
+            let message = "the database is in use by another handle or process";
             error::in_file(ErrorKind::Locked, message, &self.path)
         })
     }

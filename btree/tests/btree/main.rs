@@ -9,6 +9,7 @@ mod damage;
 mod data;
 mod failed_calls;
 mod faults;
+mod fixtures;
 mod forged;
 mod generations;
 mod heap;
