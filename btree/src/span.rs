@@ -23,7 +23,7 @@ pub(crate) fn successor(key: &[u8]) -> Vec<u8> {
 }
 
 /// The lesser of two ends.
-pub(crate) fn earlier_end<'a>(a: Option<&'a [u8]>, b: Option<&'a [u8]>) -> Option<&'a [u8]> {
+fn earlier_end<'a>(a: Option<&'a [u8]>, b: Option<&'a [u8]>) -> Option<&'a [u8]> {
     a.into_iter().chain(b).min()
 }
 
@@ -63,6 +63,22 @@ impl Span {
         match direction {
             Direction::Forward => self.ends_before(key),
             Direction::Backward => !self.start.is_empty() && key < &self.start[..],
+        }
+    }
+
+    /// Where a walk in `direction` enters the span, if it would start outside at `boundary`.
+    pub(crate) fn edge_within(
+        &self,
+        boundary: Option<&[u8]>,
+        direction: Direction,
+    ) -> Option<&[u8]> {
+        match direction {
+            Direction::Forward => {
+                Some(&self.start[..]).filter(|&start| boundary.is_some_and(|key| key < start))
+            }
+            Direction::Backward => {
+                self.end.as_deref().filter(|&end| boundary.is_none_or(|key| key > end))
+            }
         }
     }
 

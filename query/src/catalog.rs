@@ -3,7 +3,7 @@
 use std::fmt;
 use std::ops::Range;
 use std::path::PathBuf;
-use std::sync::atomic::AtomicI64;
+use std::sync::atomic::{AtomicI64, AtomicU64, Ordering::Relaxed};
 use std::sync::{Arc, Weak};
 
 use arc_swap::ArcSwap;
@@ -45,7 +45,14 @@ pub(crate) struct Shared {
     /// The greatest generated key that open transactions have taken.
     pub(crate) taken_keys: BySpace<Weak<AtomicI64>>,
     /// The newest that has been seen. Another handle may have changed it since.
-    schema: ArcSwap<Schema>,
+    schema: ArcSwap<KnownSchema>,
+}
+
+#[derive(Default)]
+struct KnownSchema {
+    schema: Arc<Schema>,
+    /// The last [sequence](View::sequence) at which the store was seen to have it, or 0.
+    seen_at: AtomicU64,
 }
 
 impl Catalog {
@@ -133,11 +140,17 @@ impl Catalog {
     /// The schema as `view` sees it. A transaction that has asked conflicts with any change to it.
     pub(crate) fn schema(&self, view: &View<'_>) -> Result<Arc<Schema>> {
         let Shared { prefix, schema: newest, .. } = &*self.shared;
+        let (known, sequence) = (newest.load(), view.sequence());
+        if sequence != 0 && known.seen_at.load(Relaxed) == sequence {
+            return Ok(known.schema.clone());
+        }
         let header = view.get_with(&prefix.header, |header| Header::read(header, prefix))?;
         let Some(header) = header.transpose()? else { return Ok(Arc::default()) };
-        let known = newest.load_full();
-        if known.generation == header.generation {
-            return Ok(known);
+        if known.schema.generation == header.generation {
+            if sequence != 0 {
+                known.seen_at.store(sequence, Relaxed);
+            }
+            return Ok(known.schema.clone());
         }
         let decode = |bytes: &[u8]| Schema::decode(bytes, header, prefix);
         let schema = view.get_with(prefix.schema(), decode)?.flatten();
@@ -147,8 +160,9 @@ impl Catalog {
     }
 
     pub(crate) fn remember(&self, schema: &Arc<Schema>) {
+        let new = Arc::new(KnownSchema { schema: schema.clone(), seen_at: AtomicU64::new(0) });
         self.shared.schema.rcu(|newest| {
-            Arc::clone(if schema.generation > newest.generation { schema } else { newest })
+            Arc::clone(if schema.generation > newest.schema.generation { &new } else { newest })
         });
     }
 

@@ -7,7 +7,7 @@ use stepwell::{Error, Result};
 
 use super::failure;
 use crate::engine::{Engine, Overlay, Scan, Values};
-use crate::span::{Direction, Span, earlier_end, successor};
+use crate::span::{Direction, Span, successor};
 
 /// A position among the pairs as they were when the cursor was made. It lends their bytes, and can turn
 /// anywhere.
@@ -51,12 +51,9 @@ impl Cursor {
     /// Going forward, to the first pair at or after `boundary`. Going backward, to the last before it.
     fn seek(&mut self, boundary: Option<&[u8]>, direction: Direction) -> Result<()> {
         let Self { engine, scan, overlay } = self;
-        let edge = match direction {
-            Direction::Forward => boundary.max(Some(&scan.span.start)),
-            Direction::Backward => earlier_end(boundary, scan.span.end.as_deref()),
-        };
-        let owned = (edge != boundary).then(|| edge.map(Vec::from)).flatten();
-        let boundary = owned.as_deref().or(boundary);
+        // The span's edge is copied, since the scan cannot lend it while it moves.
+        let edge = scan.span.edge_within(boundary, direction).map(Vec::from);
+        let boundary = edge.as_deref().or(boundary);
         let moved = engine.check_open().and_then(|()| match overlay {
             Some(overlay) => overlay.seek(scan, &engine.pool, boundary, direction),
             None => scan.seek(&engine.pool, boundary, direction),

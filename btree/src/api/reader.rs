@@ -97,6 +97,14 @@ pub struct Snapshot {
     pub(super) reader: Reader,
 }
 
+impl Snapshot {
+    /// A number that rises with every write. Two snapshots of one open tree that have the same number
+    /// have the same pairs, so what was computed from one holds for the other.
+    pub fn sequence(&self) -> u64 {
+        self.reader.view.as_ref().map_or(0, |view| view.number())
+    }
+}
+
 impl Clone for Snapshot {
     fn clone(&self) -> Self {
         Self { reader: self.reader.frozen(None) }

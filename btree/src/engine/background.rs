@@ -46,6 +46,8 @@ impl Background {
         if !state.is_running && !state.is_stopped {
             state.thread = thread::Builder::new().name("stepwell-btree".into()).spawn(task()).ok();
             state.is_running = state.thread.is_some();
+            // If the process has no thread to spare, the next write asks again.
+            flag.store(state.is_running, SeqCst);
         }
         if when == When::Now {
             state.notify_all();

@@ -49,10 +49,12 @@ impl<'a> Loader<'a> {
         if !self.writer.upkeep.process.is_current() {
             return Err(error::closed());
         }
-        if self.failure.is_none() {
-            self.failure = work(self).err().map(|error| self.writer.upkeep.locate(error));
+        if let Some(failure) = &self.failure {
+            return Err(failure.clone());
         }
-        self.failure.clone().map_or(Ok(()), Err)
+        let worked = work(self).map_err(|error| self.writer.upkeep.locate(error));
+        self.failure = worked.clone().err();
+        worked
     }
 
     fn add(&mut self, key: &[u8], value: &[u8]) -> Result<()> {

@@ -33,7 +33,8 @@ enum Seen {
 fn resolve(
     pool: &Pool,
     view: &ReadView,
-    (record, leaf): (Record<'_>, PageId),
+    record: Record<'_>,
+    leaf: PageId,
     values: Values,
     buffer: &mut Vec<u8>,
 ) -> Result<Seen> {
@@ -77,13 +78,14 @@ fn find_record<'a>(leaf: &'a Page, key: &[u8]) -> Result<Option<Record<'a>>> {
 fn lookup_in(
     pool: &Pool,
     view: &ReadView,
-    (leaf, key): (&Page, &[u8]),
+    leaf: &Page,
+    key: &[u8],
     values: Values,
     lend: &mut dyn FnMut(&[u8]),
 ) -> Result<bool> {
     let Some(record) = find_record(leaf, key)? else { return Ok(false) };
     let mut buffer = Vec::new();
-    match resolve(pool, view, (record, leaf.id()), values, &mut buffer)? {
+    match resolve(pool, view, record, leaf.id(), values, &mut buffer)? {
         Seen::Nothing => return Ok(false),
         Seen::InLeaf(len) => lend(&record.payload[record.payload.len() - len..]),
         Seen::InBuffer => lend(&buffer),
@@ -99,7 +101,7 @@ pub(crate) fn lookup(
     values: Values,
     lend: &mut dyn FnMut(&[u8]),
 ) -> Result<bool> {
-    lookup_in(pool, view, (&find_leaf(pool, Some(key))?.page, key), values, lend)
+    lookup_in(pool, view, &find_leaf(pool, Some(key))?.page, key, values, lend)
 }
 
 /// The same for the newest committed value. Usually that is in the leaf, and needs no view.
@@ -140,7 +142,7 @@ pub(crate) fn lookup_sorted<T: Copy>(
             Some(leaf) => leaf,
             None => find_leaf(pool, Some(key))?.page,
         };
-        lookup_in(pool, view, (&leaf, key), Values::Wanted, &mut |value| lend(tag, value))?;
+        lookup_in(pool, view, &leaf, key, Values::Wanted, &mut |value| lend(tag, value))?;
         last = Some(leaf);
     }
     Ok(())
@@ -213,7 +215,8 @@ impl Scan {
             match resolve(
                 pool,
                 &self.view,
-                (record, position.page().id()),
+                record,
+                position.page().id(),
                 self.values,
                 &mut self.buffer,
             )? {

@@ -46,10 +46,16 @@ pub(crate) struct Writer<'a> {
 impl<'a> Writer<'a> {
     pub(super) fn begin(upkeep: &'a Arc<Upkeep>) -> Result<Self> {
         let mut undo = upkeep.lend_undo_log()?;
-        let id = upkeep.views.begin();
-        undo.begin(*id.as_ref().unwrap_or(&undo.writer));
-        let writer = Self { upkeep, id: undo.writer, undo: Some(undo), payload: Vec::new() };
-        id.map(|_| writer)
+        match upkeep.views.begin() {
+            Ok(id) => {
+                undo.begin(id);
+                Ok(Self { upkeep, id, undo: Some(undo), payload: Vec::new() })
+            }
+            Err(error) => {
+                upkeep.abort(undo);
+                Err(error)
+            }
+        }
     }
 
     fn undo(undo: &mut Option<UndoLog>) -> &mut UndoLog {

@@ -18,13 +18,13 @@ pub(crate) fn estimate(pool: &Pool, span: &Span) -> Result<Estimate> {
         return Ok(Estimate::default());
     }
     loop {
-        let mut survey = Survey { pool, total: Estimate::default(), is_stale: false };
+        let mut estimator = Estimator { pool, total: Estimate::default(), is_stale: false };
         let root = pool.image(PageId::ROOT)?;
         root.page.expect(Kind::Node)?;
         let measured =
-            survey.measure(&root, End::At(Some(&span.start)), End::At(span.end.as_deref()));
-        if !survey.is_stale {
-            return measured.map(|()| survey.total);
+            estimator.measure(&root, End::At(Some(&span.start)), End::At(span.end.as_deref()));
+        if !estimator.is_stale {
+            return measured.map(|()| estimator.total);
         }
     }
 }
@@ -37,14 +37,14 @@ enum End<'a> {
     Outside,
 }
 
-struct Survey<'a> {
+struct Estimator<'a> {
     pool: &'a Pool,
     total: Estimate,
     /// A page turned out to be something else, since its parent has changed.
     is_stale: bool,
 }
 
-impl Survey<'_> {
+impl Estimator<'_> {
     /// A child that has been split meanwhile still serves an estimate.
     fn child(&mut self, parent: &Image, branch: usize) -> Result<Image> {
         let child = self.pool.image(parent.page.child(branch)?);

@@ -19,7 +19,7 @@ const MOST_MERGED: usize = BODY_LEN * 9 / 10;
 #[derive(PartialEq, Eq)]
 enum Outcome {
     Merged,
-    /// It is sparse, and has no sibling until its parent merges.
+    /// It has no sibling until its parent merges.
     OnlyChild,
     Stays,
     IsRoot,
@@ -27,18 +27,27 @@ enum Outcome {
 
 /// Merges the pages on the way to `key`, from the leaf up, as far as they are sparse.
 pub(super) fn merge(storage: &Storage, key: &[u8]) -> Result<()> {
-    let (mut level, mut has_merged, mut has_only_child) = (0, false, false);
+    let mut level = 0;
+    let mut has_passed_only_child = false;
     loop {
-        match merge_once(storage, level, key)? {
-            Outcome::Merged if has_only_child => (level, has_only_child) = (0, false),
-            Outcome::Merged => has_merged = true,
-            Outcome::OnlyChild => (level, has_merged, has_only_child) = (level + 1, false, true),
-            Outcome::Stays if has_merged => (level, has_merged) = (level + 1, false),
-            Outcome::Stays => return Ok(()),
-            Outcome::IsRoot => {
-                while level > 0 && lower_root(storage)? {}
-                return Ok(());
-            }
+        let mut has_merged = false;
+        let mut outcome = merge_once(storage, level, key)?;
+        while outcome == Outcome::Merged {
+            has_merged = true;
+            outcome = merge_once(storage, level, key)?;
+        }
+        if has_merged && has_passed_only_child {
+            // That child has siblings now.
+            level = 0;
+            has_passed_only_child = false;
+        } else if outcome == Outcome::IsRoot {
+            while level > 0 && lower_root(storage)? {}
+            return Ok(());
+        } else if has_merged || outcome == Outcome::OnlyChild {
+            has_passed_only_child |= outcome == Outcome::OnlyChild;
+            level += 1;
+        } else {
+            return Ok(());
         }
     }
 }
@@ -59,8 +68,9 @@ fn merge_once(storage: &Storage, level: u8, key: &[u8]) -> Result<Outcome> {
             continue;
         }
         let branch = match chosen? {
-            Ok(branch) => branch,
-            Err(outcome) => return Ok(outcome),
+            Some(branch) => branch,
+            None if image.page.count() == 1 => return Ok(Outcome::OnlyChild),
+            None => return Ok(Outcome::Stays),
         };
         let (id, stamp) = (image.page.id(), image.stamp);
         drop(image);
@@ -75,22 +85,22 @@ fn merge_once(storage: &Storage, level: u8, key: &[u8]) -> Result<Outcome> {
     }
 }
 
-/// The left one of the two children to merge, or why there are none. It takes no latch, and reads the
+/// The left one of the two children to merge, if there are any. It takes no latch, and reads the
 /// pages into the pool, so that readers do not wait at the parent for the disk.
-fn choose(pool: &Pool, parent: &Page, key: &[u8]) -> Result<Result<usize, Outcome>> {
+fn choose(pool: &Pool, parent: &Page, key: &[u8]) -> Result<Option<usize>> {
     let used = |branch| Ok::<_, stepwell::Error>(pool.image(parent.child(branch)?)?.page.used());
     let branch = parent.branch(Some(key))?;
     let own = used(branch)?;
     if own >= SPARSE {
-        return Ok(Err(Outcome::Stays));
+        return Ok(None);
     }
     if branch > 0 && fit(used(branch - 1)?, own) {
-        return Ok(Ok(branch - 1));
+        return Ok(Some(branch - 1));
     }
     if branch + 1 < parent.count() && fit(own, used(branch + 1)?) {
-        return Ok(Ok(branch));
+        return Ok(Some(branch));
     }
-    Ok(Err(if parent.count() == 1 { Outcome::OnlyChild } else { Outcome::Stays }))
+    Ok(None)
 }
 
 /// Returns false if the child at `branch` and the next no longer fit one page.

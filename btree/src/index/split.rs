@@ -3,11 +3,15 @@
 //! Each split is a mini-transaction of its own, which latches the parent, the page and the next leaf,
 //! and leaves a valid tree. If the parent is full it is split first.
 
+use std::sync::Arc;
+
 use stepwell::Result;
 
 use super::descent::{self, latch_node};
+use crate::fs::Lsn;
 use crate::page::change::Change;
 use crate::page::node::{Place, compare_from, record_size};
+use crate::page::record::MAX_KEY_LEN;
 use crate::page::{BODY_LEN, Kind, Page, PageId};
 use crate::span::Direction;
 use crate::storage::{MiniTransaction, Storage, space};
@@ -25,6 +29,7 @@ pub(super) fn has_room(page: &Page, place: Place, size: usize) -> Result<bool> {
 /// Splits the page at `level` that has `key`, unless it can take a record of `size` bytes by now.
 pub(super) fn make_room(storage: &Storage, level: u8, key: &[u8], size: usize) -> Result<()> {
     let above = level.checked_add(1).ok_or_else(|| PageId::ROOT.damaged("has too many levels"))?;
+    let mut parent_splits = ParentSplits::default();
     loop {
         let mut mini = storage.begin();
         let Some(parent) = descent::latch(&mut mini, Some(key), above)? else {
@@ -40,18 +45,39 @@ pub(super) fn make_room(storage: &Storage, level: u8, key: &[u8], size: usize) -
             return Ok(());
         }
         let (kept, separator) = plan(&page, place, key, size)?;
+        check_separator(&parent, branch, &separator)?;
         if pointer_size(&separator) > parent.room() {
-            drop((mini, parent, page));
-            make_room(storage, above, &separator, pointer_size(&separator))?;
+            drop(page);
+            parent_splits.split(mini, parent, &separator)?;
             continue;
         }
-        check_separator(&parent, branch, &separator)?;
         let right = add_sibling(&mut mini, &parent, branch, &page, &separator)?;
         copy_records(&mut mini, &page, kept, right, 0)?;
         mini.stage(page.id(), Change::Remove { index: kept, count: page.count() - kept });
         drop((parent, page));
         mini.commit();
         return Ok(());
+    }
+}
+
+/// Remembers the full parent that was last to be split, by its number and LSN.
+#[derive(Default)]
+struct ParentSplits(Option<(PageId, Lsn)>);
+
+impl ParentSplits {
+    /// Lets go of all latches, and makes room for `separator` on the level of `parent`.
+    fn split(
+        &mut self,
+        mini: MiniTransaction<'_>,
+        parent: Arc<Page>,
+        separator: &[u8],
+    ) -> Result<()> {
+        let (storage, level, state) = (mini.storage, parent.level(), (parent.id(), parent.lsn()));
+        if self.0.replace(state) == Some(state) {
+            return Err(parent.damaged("has a child with keys that lead to another page"));
+        }
+        drop((mini, parent));
+        make_room(storage, level, separator, pointer_size(separator))
     }
 }
 
@@ -62,10 +88,7 @@ fn pointer_size(separator: &[u8]) -> usize {
 /// With a separator out of order, the key would never reach the room that was made for it.
 fn check_separator(parent: &Page, branch: usize, separator: &[u8]) -> Result<()> {
     let place = parent.search(separator)?;
-    if place.is_taken
-        || place.index != branch + 1
-        || separator.len() > crate::page::record::MAX_KEY_LEN
-    {
+    if place.is_taken || place.index != branch + 1 || separator.len() > MAX_KEY_LEN {
         return Err(
             parent.damaged(format_args!("has a child in slot {branch} with keys out of order"))
         );
@@ -191,6 +214,7 @@ pub(crate) fn append_leaf(
     join: impl FnOnce(&mut MiniTransaction<'_>) -> Result<()>,
 ) -> Result<()> {
     let separator = separator(last_key, records.record(0)?.key);
+    let mut parent_splits = ParentSplits::default();
     loop {
         let mut mini = storage.begin();
         let Some(parent) = descent::latch(&mut mini, None, 1)? else {
@@ -200,8 +224,7 @@ pub(crate) fn append_leaf(
         let branch = parent.branch(None)?;
         check_separator(&parent, branch, separator)?;
         if pointer_size(separator) > parent.room() {
-            drop((mini, parent));
-            make_room(storage, 1, separator, pointer_size(separator))?;
+            parent_splits.split(mini, parent, separator)?;
             continue;
         }
         let last = latch_node(&mut mini, parent.child(branch)?, 0)?;

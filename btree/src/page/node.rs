@@ -222,8 +222,8 @@ impl Page {
 
     /// Asks for the slots of a page with a few hundred records, before its header says how many it has.
     #[inline(always)]
-    pub(crate) fn prefetch_slots(&self) {
-        (0..6).for_each(|line| prefetch::line(&raw const self.0[line * 64]));
+    pub(crate) fn prefetch_slots(page: *const Self) {
+        (0..8).for_each(|line| prefetch::line(page.cast::<u8>().wrapping_add(line * 64)));
     }
 
     /// The record of an inner node that leads to `key`. `None` lies after every key.

@@ -141,6 +141,9 @@ impl Log {
             drop(output);
             synced = sync_file(handle);
             output = self.output.lock();
+            if output.is_closed {
+                return Err(error::closed());
+            }
             if output.segment != segment {
                 return Ok(());
             }

@@ -65,6 +65,7 @@ impl Checkpoints {
     /// Writers call this between mini-transactions. It waits only if the background has fallen behind.
     #[inline]
     pub(crate) fn make_room(&self, storage: &Storage) -> Result<Pressure> {
+        storage.pool.check_writable()?;
         let (log, end) = (&storage.log, storage.log.end());
         if end.saturating_sub(log.written()) >= MOST_UNWRITTEN {
             log.write(end)?;

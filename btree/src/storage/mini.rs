@@ -38,17 +38,26 @@ impl Storage {
     pub(crate) fn begin(&self) -> MiniTransaction<'_> {
         let mut frame = Vec::with_capacity(512);
         frame.resize(frame::HEADER_LEN, 0);
-        MiniTransaction { storage: self, latches: Vec::new(), frame }
+        MiniTransaction { storage: self, latches: Vec::new(), outer: Vec::new(), frame }
     }
 }
 
 pub(crate) struct MiniTransaction<'a> {
     pub(crate) storage: &'a Storage,
     latches: Vec<Latched<'a>>,
+    /// The pages that the same thread has latched in another mini-transaction.
+    outer: Vec<PageId>,
     frame: Vec<u8>,
 }
 
 impl<'a> MiniTransaction<'a> {
+    /// Another, which ends first. It may latch only what comes later in the order.
+    pub(crate) fn nested(&self) -> Self {
+        let own = self.latches.iter().filter_map(|latched| latched.content.id);
+        let outer = own.chain(self.outer.iter().copied()).collect();
+        Self { outer, ..self.storage.begin() }
+    }
+
     fn held(&mut self, id: PageId) -> Option<&mut Latched<'a>> {
         self.latches.iter_mut().find(|latched| latched.content.id == Some(id))
     }
@@ -56,10 +65,12 @@ impl<'a> MiniTransaction<'a> {
     /// Latches a page until the end, and returns it as it is. Drop that before the commit, which would
     /// otherwise have to copy it.
     pub(crate) fn latch(&mut self, id: PageId, kind: Kind) -> Result<Arc<Page>> {
-        if self.held(id).is_none() {
+        let is_held = self.held(id).is_some();
+        if is_held && kind == Kind::Node || self.outer.contains(&id) {
+            return Err(id.damaged("is used twice"));
+        }
+        if !is_held {
             self.latches.push(self.storage.pool.latch(id, Purpose::Change)?);
-        } else if kind == Kind::Node {
-            return Err(id.damaged("is in the tree twice"));
         }
         self.validated(id, kind)
     }
@@ -92,7 +103,7 @@ impl<'a> MiniTransaction<'a> {
 
     /// Latches a page that was free, and empties it.
     pub(super) fn create(&mut self, id: PageId, kind: Kind, level: u8) -> Result<()> {
-        if self.held(id).is_some() {
+        if self.held(id).is_some() || self.outer.contains(&id) {
             return Err(id.damaged("is in use, and its map has it as free"));
         }
         self.latches.push(self.storage.pool.latch(id, Purpose::Format)?);

@@ -7,7 +7,7 @@
 use std::path::PathBuf;
 use std::sync::Arc;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
-use std::sync::atomic::{AtomicU32, AtomicU64};
+use std::sync::atomic::{AtomicBool, AtomicPtr, AtomicU32, AtomicU64};
 
 use rustc_hash::FxHashMap;
 use stepwell::{Error, ErrorKind, Result};
@@ -31,12 +31,20 @@ pub(crate) struct Pool {
     frames: Frames,
     /// The frame in which a page was last seen, by the low bits of its number. With it a hit takes no
     /// lock but the latch.
-    hints: Box<[AtomicU32]>,
+    hints: Box<[Hint]>,
     table: Mutex<Table>,
     /// How many pages have been given a frame.
     arrivals: AtomicU32,
     reads: AtomicU64,
     writes: AtomicU64,
+    has_failed_to_evict: AtomicBool,
+}
+
+#[derive(Default)]
+struct Hint {
+    frame: AtomicU32,
+    /// Only for prefetching, so that the cache misses of the frame and of its page overlap.
+    address: AtomicPtr<Page>,
 }
 
 #[derive(Default)]
@@ -75,17 +83,18 @@ enum Victim<'a> {
 
 impl Pool {
     pub(crate) fn new(source: Source, path: PathBuf, capacity: usize) -> Self {
-        let hints = (2 * capacity).next_power_of_two().min(1 << 20);
+        let hints = (2 * capacity).next_power_of_two().min(1 << 19);
         Self {
             source,
             path,
             capacity,
             frames: Frames::new(capacity + SPARE_FRAMES),
-            hints: (0..hints).map(|_| AtomicU32::new(0)).collect(),
+            hints: (0..hints).map(|_| Hint::default()).collect(),
             table: Mutex::default(),
             arrivals: AtomicU32::new(0),
             reads: AtomicU64::new(0),
             writes: AtomicU64::new(0),
+            has_failed_to_evict: AtomicBool::new(false),
         }
     }
 
@@ -94,7 +103,7 @@ impl Pool {
     }
 
     #[inline]
-    fn hint(&self, id: PageId) -> &AtomicU32 {
+    fn hint(&self, id: PageId) -> &Hint {
         &self.hints[id.0 as usize & (self.hints.len() - 1)]
     }
 
@@ -105,12 +114,16 @@ impl Pool {
         id: PageId,
         look: impl FnOnce(&Arc<Page>) -> T,
     ) -> Result<(T, Stamp)> {
-        let index = self.hint(id).load(Relaxed);
+        let hint = self.hint(id);
+        let (index, address) = (hint.frame.load(Relaxed), hint.address.load(Relaxed));
+        Page::prefetch_slots(address);
         let frame = self.frames.get(index);
         if let Some(content) = frame.content.try_read()
             && let Some(page) = content.page_if(id)
         {
-            page.prefetch_slots();
+            if address.cast_const() != Arc::as_ptr(page) {
+                hint.address.store(Arc::as_ptr(page).cast_mut(), Relaxed);
+            }
             frame.note_use(self.arrivals.load(Relaxed));
             return Ok((look(page), Stamp { frame: index, clock: frame.clock() }));
         }
@@ -148,7 +161,7 @@ impl Pool {
 
     /// Latches a page for writing.
     pub(super) fn latch(&self, id: PageId, purpose: Purpose) -> Result<Latched<'_>> {
-        let index = self.hint(id).load(Relaxed);
+        let index = self.hint(id).frame.load(Relaxed);
         let frame = self.frames.get(index);
         if let Some(content) = frame.content.try_write().filter(|it| it.id == Some(id)) {
             frame.note_use(self.arrivals.load(Relaxed));
@@ -169,17 +182,17 @@ impl Pool {
     }
 
     fn find(&self, id: PageId, purpose: Purpose) -> Result<Found<'_>> {
-        let mut may_write = true;
+        let mut write_failure = None;
         loop {
             let mut table = self.table.lock();
             if let Some(&index) = table.frames.get(&id) {
                 let frame = self.frames.get(index);
                 frame.pins.fetch_add(1, Relaxed);
                 frame.note_use(self.arrivals.load(Relaxed));
-                self.hint(id).store(index, Relaxed);
+                self.hint(id).frame.store(index, Relaxed);
                 return Ok(Found::Resident(index, frame));
             }
-            match self.victim(&mut table.replacement, may_write) {
+            match self.victim(&mut table.replacement, write_failure.is_none()) {
                 Victim::Clean(mut latched) => {
                     let arrivals = self.arrivals.fetch_add(1, Relaxed).wrapping_add(1);
                     if let Some(evicted) = latched.vacate(arrivals) {
@@ -193,12 +206,18 @@ impl Pool {
                     drop(table);
                     match self.write(&frames) {
                         // Reads go on when the disk is full.
-                        Err(_) if purpose == Purpose::Read => may_write = false,
+                        Err(error) if purpose == Purpose::Read => {
+                            self.has_failed_to_evict.store(true, Relaxed);
+                            write_failure = Some(error);
+                        }
                         written => written?,
                     }
                 }
                 Victim::None => {
                     drop(table);
+                    if let Some(error) = write_failure {
+                        return Err(error);
+                    }
                     std::thread::yield_now();
                 }
             }
@@ -256,7 +275,7 @@ impl Pool {
             }
         }
         latched.content.id = Some(id);
-        self.hint(id).store(latched.index, Relaxed);
+        self.hint(id).frame.store(latched.index, Relaxed);
         Ok(latched)
     }
 
@@ -338,6 +357,20 @@ impl Pool {
         writer.write(&pages, log.synced())?;
         taken.iter().zip(&pages).for_each(|(frame, page)| frame.set_written(page.lsn()));
         self.writes.fetch_add(pages.len() as u64, Relaxed);
+        Ok(())
+    }
+
+    /// Once a reader has failed to evict, no more pages may be changed until some can be written again.
+    /// Otherwise writers would take the clean frames that keep the reads going.
+    #[inline]
+    pub(super) fn check_writable(&self) -> Result<()> {
+        if !self.has_failed_to_evict.load(Relaxed) {
+            return Ok(());
+        }
+        let frames = 0..self.frames_in_use() as FrameIndex;
+        let dirty = frames.filter(|&index| self.frames.get(index).is_dirty());
+        self.write(&dirty.take(self.batch_len()).collect::<Vec<_>>())?;
+        self.has_failed_to_evict.store(false, Relaxed);
         Ok(())
     }
 

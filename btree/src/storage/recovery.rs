@@ -187,8 +187,8 @@ impl Capture {
     }
 }
 
-/// The whole copies that are newer than the checkpoint, and how far they show the log to have been
-/// synced. An older copy is of no use, since the changes that it lacks are gone.
+/// The whole copies that are newer than the checkpoint, and how far any copy shows the log to have been
+/// synced. An older one cannot replace a page, since the changes that it lacks are gone.
 fn read_copies(dir: &Directory, checkpoint: Lsn) -> Result<(FxHashMap<PageId, Box<Page>>, Lsn)> {
     let (mut copies, mut synced) = (FxHashMap::default(), 0);
     let Some(file) = dir.open_if_present(FileName::Doublewrite)? else {
@@ -199,9 +199,11 @@ fn read_copies(dir: &Directory, checkpoint: Lsn) -> Result<(FxHashMap<PageId, Bo
         if file.read_at(page.bytes_mut(), offset)? < PAGE_SIZE {
             break;
         }
-        if page.is_intact() && page.lsn() > checkpoint {
+        if page.is_intact() {
             synced = synced.max(page.synced()).max(page.lsn());
-            copies.insert(page.id(), Box::new(page.clone()));
+            if page.lsn() > checkpoint {
+                copies.insert(page.id(), Box::new(page.clone()));
+            }
         }
     }
     Ok((copies, synced))

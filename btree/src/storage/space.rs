@@ -33,7 +33,7 @@ pub(crate) fn allocate(mini: &mut MiniTransaction<'_>, kind: Kind, level: u8) ->
     loop {
         let from = first_free.load(Relaxed);
         let (map_id, first_byte, _) = place(PageId(from));
-        let mut probe = mini.storage.begin();
+        let mut probe = mini.nested();
         let map = probe.latch(map_id, Kind::Map)?;
         let mut bytes = map.body().iter().enumerate().skip(first_byte);
         // It rises only under the latch of its map, and only if no lower page was freed meanwhile.

@@ -94,7 +94,7 @@ impl UndoLog {
                 }
                 mini.release(tail);
             }
-            self.add_page(mini.storage)?;
+            self.add_page(mini.nested())?;
         }
     }
 
@@ -102,8 +102,7 @@ impl UndoLog {
         (self.open, self.has_history) = (Some(record), true);
     }
 
-    fn add_page(&mut self, storage: &Storage) -> Result<()> {
-        let mut mini = storage.begin();
+    fn add_page(&mut self, mut mini: MiniTransaction<'_>) -> Result<()> {
         if let Some(tail) = self.tail {
             mini.latch(tail, Kind::Undo)?;
         }

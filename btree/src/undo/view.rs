@@ -22,6 +22,10 @@ pub(crate) struct ReadView {
 }
 
 impl ReadView {
+    /// How many writers had ended.
+    pub(crate) fn number(&self) -> u64 {
+        self.next.saturating_sub(self.active.len() as u64)
+    }
     #[inline]
     pub(crate) fn sees(&self, writer: WriterId) -> bool {
         writer < self.oldest_active || writer < self.next && !self.active.contains(&writer)

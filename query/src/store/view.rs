@@ -9,6 +9,17 @@ pub(crate) enum View<'a> {
     Lent(Reader<'a>),
 }
 
+impl View<'_> {
+    /// Views that have the same number see the same pairs, unless it is 0.
+    #[inline]
+    pub(crate) fn sequence(&self) -> u64 {
+        match self {
+            Self::Btree(snapshot) => snapshot.sequence(),
+            Self::Lsm(_) | Self::Lent(_) => 0,
+        }
+    }
+}
+
 impl Readable for View<'_> {
     #[inline]
     fn reader(&self) -> Reader<'_> {
