@@ -15,7 +15,7 @@ use crate::faults::{Conditions, Fault};
 use crate::history::Crash;
 use crate::power_cuts::{filled, sample};
 use crate::workload::{Way, Workload};
-use crate::{PATH, error_kind, new_tree, panic_quietly, settled, small, with_seeds};
+use crate::{PAGE, PATH, POOL, error_kind, new_tree, panic_quietly, settled, small, with_seeds};
 
 /// Runs `script` on copies of `start`, with `fault` at every `stride`th call. After each run it
 /// removes the cause, writes on with the same handle, and crashes.
@@ -232,4 +232,31 @@ fn a_file_system_that_panics_hangs_nobody_and_loses_no_write_that_returned() {
             assert!(tree.get(changed(n)).unwrap() == Some(noise(n, 2000)), "{kind:?}: {n}");
         }
     }
+}
+
+#[test]
+fn updates_stop_before_they_outgrow_a_pool_whose_pages_cannot_be_written() {
+    let (disk, tree) = new_tree();
+    load(&tree, 0..4000, 1000);
+    tree.close().unwrap();
+    let tree = small(&disk).log_size(64 << 20).open(PATH).unwrap();
+    disk.intercept(|call| match call.kind {
+        CallKind::Write => Verdict::Fail(io::ErrorKind::Other),
+        _ => Verdict::Proceed,
+    });
+    // Each reads another leaf into the pool, and then changes it there.
+    let update = |n: usize| error_kind(tree.update(key(n * 20), |_| Some(Vec::new())));
+    let outcomes: Vec<_> = (0..200).map(update).collect();
+    let accepted = outcomes.iter().filter(|outcome| outcome.is_none()).count();
+    assert!(accepted <= POOL && outcomes.iter().flatten().all(|&kind| kind == ErrorKind::Io));
+    for (n, outcome) in outcomes.iter().enumerate() {
+        let expected = outcome.map_or(Vec::new(), |_| noise(n * 20, 1000));
+        assert!(tree.get(key(n * 20)).unwrap() == Some(expected));
+    }
+    let stats = tree.stats().unwrap();
+    assert!(stats.cache_bytes <= 2 * POOL * PAGE, "{stats:?}");
+
+    disk.heal();
+    assert!((0..200).all(|n| update(n).is_none()));
+    assert_eq!(settled(&tree).pairs, 4000);
 }

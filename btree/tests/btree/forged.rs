@@ -1,11 +1,12 @@
 //! Pages and log frames that are absurd although their checksums are right: no panic, no endless
 //! loop, and no allocation that the files cannot justify.
 
-use stepwell_testkit::forge_tree::{Forgery, HEADER, Part, change, exercise, key};
+use stepwell_btree::ErrorKind;
+use stepwell_testkit::forge_tree::{Forgery, HEADER, PATH, Part, change, exercise, key};
 use stepwell_testkit::random::Rng;
 use stepwell_testkit::threads::Task;
 
-use crate::{PAGE, heap, with_seeds};
+use crate::{PAGE, error_kind, heap, small, with_seeds};
 
 /// Returns how many of the forgeries made some call fail.
 fn refusals(forgeries: impl Iterator<Item = (String, Forgery)>) -> usize {
@@ -120,4 +121,45 @@ fn no_change_in_the_log_is_trusted() {
         };
         assert!(refusals((0..300).map(forge)) > 100);
     });
+}
+
+/// With no undo log, the first write allocates a page while it has its leaf latched.
+#[test]
+fn a_map_that_has_a_used_page_as_free_hangs_no_writer() {
+    const MAP: usize = 0;
+    const UNDO_DIRECTORY: usize = 2;
+    let pages = Forgery::new(false).page_count();
+    let forge = |page: usize| {
+        let mut forgery = Forgery::new(false);
+        forgery.overwrite(UNDO_DIRECTORY, Part::Body, 0, &[0; 16]);
+        forgery.overwrite(MAP, Part::Body, page / 8, &[!(1 << (page % 8))]);
+        (format!("page {page} is free"), forgery)
+    };
+    assert_eq!(refusals((0..pages).map(forge)), pages);
+}
+
+/// The separator of such a leaf leads to another parent than the one that needs room for it.
+#[test]
+fn a_full_leaf_with_keys_outside_its_range_does_not_split_for_ever() {
+    const FIRST_BYTE_OF_THE_KEY: usize = 4;
+    let mut refused = 0;
+    for (page, byte) in
+        (0..Forgery::new(false).page_count()).flat_map(|at| [(at, b'a'), (at, b'z')])
+    {
+        let mut forgery = Forgery::new(false);
+        for record in 0..20 {
+            forgery.overwrite(page, Part::Record(record), FIRST_BYTE_OF_THE_KEY, &[byte]);
+        }
+        let Ok(tree) = small(&forgery.disk()).open(PATH) else { continue };
+        // The splits of its neighbours fill its parent again and again.
+        let puts = Task::spawn(&format!("page {page} with keys from {byte}"), move || {
+            let keys =
+                (0..3).flat_map(|round| (14..44).map(move |n| [key(n), vec![round]].concat()));
+            keys.filter_map(|key| error_kind(tree.put(key, [0; 1000]))).collect::<Vec<_>>()
+        });
+        let failures = puts.finish();
+        assert!(failures.iter().all(|&kind| kind == ErrorKind::Corruption), "{failures:?}");
+        refused += usize::from(!failures.is_empty());
+    }
+    assert!(refused >= 6, "{refused}");
 }

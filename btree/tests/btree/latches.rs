@@ -1,14 +1,15 @@
-//! Who goes on while the disk holds one call.
+//! Who goes on while the disk holds one call, and what comes of that.
 
+use std::path::Path;
 use std::thread;
 
-use stepwell_btree::{Options, Tree, WriteBatch};
+use stepwell_btree::{ErrorKind, Options, Tree, WriteBatch};
 use stepwell_testkit::disk::{Call, CallKind, Disk, Verdict};
 use stepwell_testkit::random::Rng;
 use stepwell_testkit::threads::{Gate, Task, eventually};
 
 use crate::data::{compare, contents, key, load, noise};
-use crate::{PAGE, PATH, new_tree, small};
+use crate::{PAGE, PATH, error_kind, new_tree, small};
 
 /// In about 130 leaves.
 const PAIRS: usize = 2000;
@@ -160,4 +161,63 @@ fn readers_go_on_while_a_write_waits_for_its_sync_and_do_not_see_it() {
     drop(hold);
     writer.finish();
     assert_eq!(tree.get(key(0)).unwrap().unwrap(), b"synced");
+}
+
+#[test]
+fn a_sync_that_is_overtaken_by_a_failing_close_says_that_the_tree_is_closed() {
+    let (disk, tree) = new_tree();
+    let fail_renames = |call: Call<'_>| match call.kind {
+        CallKind::Rename => Verdict::Fail(std::io::ErrorKind::Other),
+        _ => Verdict::Proceed,
+    };
+    // The close takes up this checkpoint again. It has no page left to write, and so fails without
+    // waiting for the log.
+    disk.intercept(fail_renames);
+    for key in ["before it began", "after it began"] {
+        tree.put(key, "").unwrap();
+        tree.flush().unwrap_err();
+    }
+    tree.put("not synced", "").unwrap();
+
+    let gate = Gate::default();
+    let hold = Hold(gate.clone());
+    gate.close();
+    disk.intercept(move |call| {
+        if call.is(CallKind::Sync, "redo") {
+            gate.pass();
+        }
+        fail_renames(call)
+    });
+    let syncing = tree.clone();
+    let sync = Task::spawn(STUCK, move || syncing.sync());
+    eventually("the sync is made", || hold.0.is_holding());
+    let closed = Task::spawn("the close", move || tree.close()).finish();
+    drop(hold);
+    assert_eq!(error_kind(closed), Some(ErrorKind::Io));
+    assert_eq!(error_kind(sync.finish()), Some(ErrorKind::Closed));
+    disk.heal();
+    assert_eq!(small(&disk).open(PATH).unwrap().check().unwrap().pairs, 3);
+}
+
+/// The doublewrite file has 1024 slots, so this checkpoint fills it and then overwrites about half.
+#[test]
+fn damage_in_the_log_is_refused_although_the_copy_of_a_newer_page_is_gone() {
+    let disk = Disk::new();
+    let tree = small(&disk).cache_size(2048 * PAGE).log_size(64 << 20).open(PATH).unwrap();
+    // That puts the leaves into the checkpoint's second batch of 256 pages.
+    tree.put("a", vec![1; 300 * PAGE]).unwrap();
+    load(&tree, 0..40, VALUE_LEN);
+    tree.put("z", vec![1; 1200 * PAGE]).unwrap();
+    let is_held = |call: Call<'_>| call.is(CallKind::Write, "doublewrite");
+    let (hold, checkpoint) = stuck((&disk, &tree), is_held, |tree| tree.flush().unwrap());
+    tree.put(key(20), "newer than the checkpoint").unwrap();
+    drop(hold);
+    checkpoint.finish();
+
+    let killed = disk.image().restore();
+    let mut files = killed.contents(PATH).into_iter();
+    let (name, mut log) = files.rfind(|file| file.0.extension() == Some("redo".as_ref())).unwrap();
+    log[10] ^= 1;
+    killed.write(Path::new(PATH).join(name), log);
+    assert_eq!(error_kind(small(&killed).open(PATH)), Some(ErrorKind::Corruption));
 }

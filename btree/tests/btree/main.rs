@@ -22,6 +22,7 @@ mod processes;
 mod read_only;
 mod several_writers;
 mod shape;
+mod snapshots;
 mod syncs;
 mod threads;
 mod workload;
