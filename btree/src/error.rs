@@ -31,7 +31,8 @@ pub(crate) fn timed_out() -> Error {
 
 #[cold]
 pub(crate) fn stale(path: &Path) -> Error {
-    let message = "a writer has changed the tree under this read-only handle: open it again";
+    let message =
+        "a writer has overwritten pages since the tree was opened for reading: open it again";
     in_file(ErrorKind::Stale, message, path)
 }
 

@@ -80,6 +80,12 @@ impl<T> MonitorGuard<'_, T> {
         }
     }
 
+    pub(crate) fn notify_one(&self) {
+        if self.state.1 > 0 {
+            self.changed.notify_one();
+        }
+    }
+
     /// Returns after a notification, at the deadline, or for no reason.
     pub(crate) fn wait(self, deadline: Option<Instant>) -> Self {
         let Self { mut state, changed } = self;

@@ -1,5 +1,7 @@
 //! The reads that all handles have in common.
 
+use std::borrow::Cow;
+
 use stepwell::{Estimate, KeyRange, Result};
 
 use super::cursor::Cursor;
@@ -15,7 +17,9 @@ macro_rules! reads {
     ($($visibility:ident)?) => {
         /// The value of `key`.
         $($visibility)? fn get(&self, key: impl AsRef<[u8]>) -> Result<Option<Vec<u8>>> {
-            self.get_with(key, <[u8]>::to_vec)
+            let mut found = None;
+            self.reader().find(key.as_ref(), Values::Wanted, &mut |value| found = Some(value.into_owned()))?;
+            Ok(found)
         }
 
         /// Lends the value of `key` to `read`, and returns what that does. Nobody waits for it.
@@ -25,7 +29,7 @@ macro_rules! reads {
             read: impl FnOnce(&[u8]) -> R,
         ) -> Result<Option<R>> {
             let (mut read, mut answer) = (Some(read), None);
-            let lend = &mut |value: &[u8]| answer = read.take().map(|read| read(value));
+            let lend = &mut |value: Cow<'_, [u8]>| answer = read.take().map(|read| read(&value));
             self.reader().find(key.as_ref(), Values::Wanted, lend)?;
             Ok(answer)
         }

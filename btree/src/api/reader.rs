@@ -1,5 +1,6 @@
 //! What every handle reads through, and the snapshot, which is nothing more.
 
+use std::borrow::Cow;
 use std::fmt;
 use std::sync::Arc;
 
@@ -7,7 +8,7 @@ use stepwell::{Error, Estimate, Result};
 
 use super::cursor::Cursor;
 use super::failure::failed;
-use crate::engine::{self, Engine, Overlay, Scan, Values, Workspace};
+use crate::engine::{self, Engine, Lend, Overlay, Scan, Values, Workspace};
 use crate::index;
 use crate::span::Span;
 use crate::undo::ReadView;
@@ -35,15 +36,10 @@ impl Reader {
         failed(&self.engine, self.workspace.as_deref(), error)
     }
 
-    pub(super) fn find(
-        &self,
-        key: &[u8],
-        values: Values,
-        lend: &mut dyn FnMut(&[u8]),
-    ) -> Result<bool> {
+    pub(super) fn find(&self, key: &[u8], values: Values, lend: Lend<'_>) -> Result<bool> {
         self.engine.check_open()?;
         if let Some(own) = self.workspace.as_ref().and_then(|workspace| workspace.read(key)) {
-            return Ok(own.map(|value| lend(&value)).is_some());
+            return Ok(own.map(|value| lend(value[..].into())).is_some());
         }
         let found = match &self.view {
             Some(view) => engine::lookup(&self.engine.pool, view, key, values, lend),
@@ -65,7 +61,7 @@ impl Reader {
             }
         }
         stored.sort_unstable();
-        let keep = |index: usize, value: &[u8]| values[index] = Some(value.to_vec());
+        let keep = |index: usize, value: Cow<'_, [u8]>| values[index] = Some(value.into_owned());
         engine::lookup_sorted(&self.engine.pool, &self.view(), &stored, keep)
             .map_err(|error| self.failed(error))?;
         Ok(values)

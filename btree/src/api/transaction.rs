@@ -7,9 +7,10 @@ use std::time::Instant;
 use stepwell::{Error, ErrorKind, Result, TransactOptions};
 
 use super::reader::Reader;
-use crate::engine::{Durability, Primary, Workspace, Write};
+use crate::engine::{Primary, Workspace, Write};
 use crate::error;
 use crate::sync::has_come;
+use crate::undo::Durability;
 
 /// Reads from one snapshot, and writes that are applied together only if those reads still hold.
 ///

@@ -10,11 +10,10 @@ use stepwell::{Error, KeyRange, Result, SetAside, TransactOptions, WriteBatch};
 
 use super::reader::{Reader, Snapshot};
 use super::transaction::{Transaction, transact};
-use crate::engine::{
-    self, Claim, Durability, Engine, KeySet, Loader, Shape, Stats, Write, check_write,
-};
+use crate::engine::{self, Claim, Engine, KeySet, Loader, Shape, Stats, Write, check_write};
 use crate::options::Options;
 use crate::span::Span;
+use crate::undo::Durability;
 
 /// An open B+ tree: an ordered map from byte strings to byte strings, kept in a directory.
 ///
@@ -150,7 +149,7 @@ impl Tree {
 
     /// Removes every key in `range` at once. When this returns, it would survive a power cut.
     ///
-    /// It marks each record, so it takes time in proportion to their number. Writes to the range wait.
+    /// It marks each record, so it takes time in proportion to their number. Writes to the range wait, and so does any later write that shares a key with one of those.
     pub fn delete_range(&self, range: impl KeyRange) -> Result<()> {
         let span = Span::of(&range);
         if span.is_empty() {

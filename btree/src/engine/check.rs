@@ -29,7 +29,7 @@ pub struct Shape {
     pub overflow_pages: u64,
     /// The pages of the undo logs.
     pub undo_pages: u64,
-    /// The unused pages before the last one that is in use.
+    /// The pages of the file that are not in use.
     pub free_pages: u64,
     /// How much of the leaves the records take, from 0 to 1.
     pub leaf_fill: f64,
@@ -87,8 +87,10 @@ impl Check<'_> {
         }
         let last = self.unreached.iter().rposition(|&byte| byte != 0).unwrap_or(0);
         self.unreached.truncate(last + 1);
-        let zeros: u64 = self.unreached.iter().map(|byte| u64::from(byte.count_zeros())).sum();
-        self.shape.free_pages = zeros - u64::from(self.unreached[last].leading_zeros());
+        let used: u64 = self.unreached.iter().map(|byte| u64::from(byte.count_ones())).sum();
+        // The last pages may be in the pool alone.
+        let until_last = last as u64 * 8 + 8 - u64::from(self.unreached[last].leading_zeros());
+        self.shape.free_pages = until_last.max(self.pool.pages_in_file()?) - used;
         maps.into_iter().try_for_each(|id| self.reach(id).map(drop))
     }
 

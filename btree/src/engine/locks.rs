@@ -11,7 +11,7 @@ use stepwell::{ErrorKind, Result};
 
 use crate::error;
 use crate::span::Span;
-use crate::sync::{Monitor, has_come};
+use crate::sync::{Monitor, Mutex, has_come};
 
 #[derive(Default)]
 pub(crate) struct KeySet {
@@ -96,13 +96,20 @@ impl Claim {
     }
 }
 
+struct Request {
+    thread: ThreadId,
+    claim: Claim,
+    /// Each has its own, so that a release wakes only those who wait for it.
+    is_released: Monitor<bool>,
+}
+
 /// The claims that are held or waiting, in the order of their arrival.
 #[derive(Default)]
-pub(super) struct Locks(Monitor<Vec<(ThreadId, Arc<Claim>)>>);
+pub(super) struct Locks(Mutex<Vec<Arc<Request>>>);
 
 pub(super) struct Held<'a> {
     locks: &'a Locks,
-    pub(super) claim: Arc<Claim>,
+    request: Arc<Request>,
 }
 
 impl Locks {
@@ -112,42 +119,50 @@ impl Locks {
     }
 
     pub(super) fn acquire(&self, claim: Claim, deadline: Option<Instant>) -> Result<Held<'_>> {
-        let (claim, thread) = (Arc::new(claim), thread::current().id());
-        let earlier: Vec<_> = {
-            let mut claims = self.0.lock();
-            refuse_second(&claims, thread)?;
-            let earlier = claims.iter().map(|(_, other)| other.clone()).collect();
-            claims.push((thread, claim.clone()));
+        let thread = thread::current().id();
+        let request = Arc::new(Request { thread, claim, is_released: Monitor::default() });
+        let earlier = {
+            let mut requests = self.0.lock();
+            refuse_second(&requests, thread)?;
+            let earlier = requests.clone();
+            requests.push(request.clone());
             earlier
         };
-        let held = Held { locks: self, claim };
-        for rival in earlier.iter().filter(|other| other.conflicts_with(&held.claim)) {
-            let mut claims = self.0.lock();
-            while claims.iter().any(|(_, other)| Arc::ptr_eq(other, rival)) {
+        let held = Held { locks: self, request };
+        // The latest comes first. In a queue for one key, the others are then gone without a wait.
+        for rival in earlier.iter().rev().filter(|other| other.claim.conflicts_with(held.claim())) {
+            let mut is_released = rival.is_released.lock();
+            while !*is_released {
                 if has_come(deadline) {
-                    drop(claims);
                     return Err(error::timed_out());
                 }
-                claims = claims.wait(deadline);
+                is_released = is_released.wait(deadline);
             }
         }
         Ok(held)
     }
 }
 
-fn refuse_second(claims: &[(ThreadId, Arc<Claim>)], thread: ThreadId) -> Result<()> {
-    if claims.iter().any(|(holder, _)| *holder == thread) {
+fn refuse_second(requests: &[Arc<Request>], thread: ThreadId) -> Result<()> {
+    if requests.iter().any(|request| request.thread == thread) {
         let message = "the closure of an update or a bulk load may only read the database";
         return Err(error::plain(ErrorKind::InvalidArgument, message));
     }
     Ok(())
 }
 
+impl Held<'_> {
+    pub(super) fn claim(&self) -> &Claim {
+        &self.request.claim
+    }
+}
+
 impl Drop for Held<'_> {
     fn drop(&mut self) {
-        let mut claims = self.locks.0.lock();
-        claims.retain(|(_, other)| !Arc::ptr_eq(other, &self.claim));
-        claims.notify_all();
+        self.locks.0.lock().retain(|other| !Arc::ptr_eq(other, &self.request));
+        let mut is_released = self.request.is_released.lock();
+        *is_released = true;
+        is_released.notify_all();
     }
 }
 

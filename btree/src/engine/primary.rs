@@ -9,10 +9,11 @@ use super::load::Loader;
 use super::locks::{Claim, Held, KeySet, Locks};
 use super::priority::{Attempts, Gate, Pass};
 use super::upkeep::Upkeep;
-use super::writer::{Durability, Writer};
+use super::writer::Writer;
 use crate::error;
 use crate::span::Span;
 use crate::sync::Mutex;
+use crate::undo::Durability;
 
 pub(crate) struct Primary {
     upkeep: Arc<Upkeep>,
@@ -57,7 +58,7 @@ impl Primary {
         work: impl for<'w> FnOnce(Writer<'w>, &Claim) -> Result<(Writer<'w>, T), E>,
     ) -> Result<T, E> {
         let held = self.lock(claim, deadline)?;
-        let worked = work(Writer::begin(&self.upkeep)?, &held.claim);
+        let worked = work(Writer::begin(&self.upkeep)?, held.claim());
         // A caller's closure may have forked.
         if !self.upkeep.process.is_current() {
             std::mem::forget(held);

@@ -84,8 +84,14 @@ impl Drop for Pass<'_> {
         // The transaction's closure may have forked.
         if self.process.is_current() {
             let mut queue = self.gate.0.lock();
-            queue.entries.retain(|entry| entry.ticket != self.ticket);
-            queue.notify_all();
+            let Some(index) = queue.entries.iter().position(|entry| entry.ticket == self.ticket)
+            else {
+                return;
+            };
+            let had_priority = queue.entries.remove(index).has_priority;
+            if had_priority || queue.entries.first().is_some_and(|first| first.has_priority) {
+                queue.notify_all();
+            }
         }
     }
 }

@@ -1,5 +1,6 @@
 //! Reading the versions that a view sees.
 
+use std::borrow::Cow;
 use std::ops::Range;
 use std::sync::Arc;
 
@@ -20,6 +21,9 @@ pub(crate) enum Values {
     Wanted,
     Unwanted,
 }
+
+/// Takes a value. One that had to be put together is owned, so that it need not be copied again.
+pub(crate) type Lend<'a> = &'a mut dyn FnMut(Cow<'_, [u8]>);
 
 /// What a view sees of a record.
 enum Seen {
@@ -81,14 +85,14 @@ fn lookup_in(
     leaf: &Page,
     key: &[u8],
     values: Values,
-    lend: &mut dyn FnMut(&[u8]),
+    lend: Lend<'_>,
 ) -> Result<bool> {
     let Some(record) = find_record(leaf, key)? else { return Ok(false) };
     let mut buffer = Vec::new();
     match resolve(pool, view, record, leaf.id(), values, &mut buffer)? {
         Seen::Nothing => return Ok(false),
-        Seen::InLeaf(len) => lend(&record.payload[record.payload.len() - len..]),
-        Seen::InBuffer => lend(&buffer),
+        Seen::InLeaf(len) => lend(record.payload[record.payload.len() - len..].into()),
+        Seen::InBuffer => lend(buffer.into()),
     }
     Ok(true)
 }
@@ -99,7 +103,7 @@ pub(crate) fn lookup(
     view: &ReadView,
     key: &[u8],
     values: Values,
-    lend: &mut dyn FnMut(&[u8]),
+    lend: Lend<'_>,
 ) -> Result<bool> {
     lookup_in(pool, view, &find_leaf(pool, Some(key))?.page, key, values, lend)
 }
@@ -109,7 +113,7 @@ pub(crate) fn lookup_latest(
     engine: &Engine,
     key: &[u8],
     values: Values,
-    lend: &mut dyn FnMut(&[u8]),
+    lend: Lend<'_>,
 ) -> Result<bool> {
     let oldest_active = engine.views.oldest_active();
     let leaf = find_leaf(&engine.pool, Some(key))?.page;
@@ -117,7 +121,7 @@ pub(crate) fn lookup_latest(
     match Stored::parse(record.payload, leaf.id())? {
         Stored { version, value: Value::Inline(value) } if version.writer < oldest_active => {
             if !version.is_marked {
-                lend(value);
+                lend(value.into());
             }
             Ok(!version.is_marked)
         }
@@ -131,7 +135,7 @@ pub(crate) fn lookup_sorted<T: Copy>(
     pool: &Pool,
     view: &ReadView,
     keys: &[(&[u8], T)],
-    mut lend: impl FnMut(T, &[u8]),
+    mut lend: impl FnMut(T, Cow<'_, [u8]>),
 ) -> Result<()> {
     let mut last: Option<Arc<Page>> = None;
     for &(key, tag) in keys {

@@ -62,7 +62,7 @@ impl UndoLogs {
         let index =
             state.idle.iter().rposition(|other| other.slot > log.slot).map_or(0, |at| at + 1);
         state.idle.insert(index, log);
-        state.notify_all();
+        state.notify_one();
     }
 
     /// Call while the writer still holds its locks.

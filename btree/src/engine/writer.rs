@@ -15,16 +15,8 @@ use crate::page::node::record_size;
 use crate::page::record::{MAX_KEY_LEN, Overflow, Stored, UndoPointer, Version, WriterId};
 use crate::span::{Direction, Span, successor};
 use crate::storage::overflow;
-use crate::undo::UndoLog;
 use crate::undo::record::{Action, set_garbage};
-
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Durability {
-    /// It survives a crash of the process.
-    Logged,
-    /// It survives a power cut.
-    Synced,
-}
+use crate::undo::{Durability, UndoLog};
 
 /// A key and its new value, or `None` to delete it.
 pub(crate) type Write<'a> = (&'a [u8], Option<&'a [u8]>);
@@ -182,16 +174,12 @@ impl<'a> Writer<'a> {
 
     pub(super) fn commit(mut self, durability: Durability) -> Result<UndoLog> {
         let Upkeep { storage, views, .. } = &**self.upkeep;
-        let persist = |lsn| match durability {
-            Durability::Logged => storage.log.write(lsn),
-            Durability::Synced => storage.log.sync(lsn),
-        };
         let undo = Self::undo(&mut self.undo);
         match undo.set_open(storage, None).map_err(|error| self.upkeep.locate(error))? {
-            Some(commit) => views.commit(self.id, commit, persist)?,
+            Some(commit) => views.commit(self.id, commit, durability)?,
             None => {
                 if durability == Durability::Synced {
-                    persist(storage.log.end())?;
+                    storage.log.sync(storage.log.end())?;
                 }
                 views.end(self.id);
             }

@@ -257,6 +257,10 @@ pub(crate) struct InputFile {
 }
 
 impl InputFile {
+    pub(crate) fn size(&self) -> Result<u64> {
+        call("find the size", &self.path, || self.file.size())
+    }
+
     pub(crate) fn read_at(&self, buffer: &mut [u8], offset: u64) -> Result<usize> {
         read_fully(&*self.file, &self.path, buffer, offset)
     }
@@ -281,6 +285,10 @@ pub(crate) struct InPlaceFile {
 }
 
 impl InPlaceFile {
+    pub(crate) fn size(&self) -> Result<u64> {
+        call("find the size", &self.path, || self.file.size())
+    }
+
     pub(crate) fn read_at(&self, buffer: &mut [u8], offset: u64) -> Result<usize> {
         read_fully(&*self.file, &self.path, buffer, offset)
     }

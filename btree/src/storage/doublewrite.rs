@@ -69,6 +69,10 @@ impl Doublewrite {
         self.state.lock().files.clone().ok_or_else(error::closed)
     }
 
+    pub(super) fn pages_file_size(&self) -> Result<u64> {
+        self.files()?.pages.size()
+    }
+
     /// The page as it was last written.
     pub(super) fn read(&self, id: PageId, page: &mut Page) -> Result<()> {
         let find = || {

@@ -16,7 +16,7 @@ use super::frame::{Frame, FrameIndex, Frames, Latched, Stamp};
 use super::replacement::Replacement;
 use super::source::Source;
 use crate::fs::Lsn;
-use crate::page::{Kind, Page, PageId};
+use crate::page::{Kind, PAGE_SIZE, Page, PageId};
 use crate::sync::Mutex;
 
 /// When every frame is latched, the pool takes one more, since waiting could be a deadlock. A thread
@@ -300,6 +300,10 @@ impl Pool {
         self.table.lock().replacement.len()
     }
 
+    pub(crate) fn pages_in_file(&self) -> Result<u64> {
+        Ok(self.source.file_size()? / PAGE_SIZE as u64)
+    }
+
     pub(crate) fn reads(&self) -> u64 {
         self.reads.load(Relaxed)
     }
@@ -326,7 +330,9 @@ pub(crate) fn locate(error: Error, pages: &std::path::Path) -> Error {
     if error.kind() != ErrorKind::Corruption || error.path().is_some() {
         return error;
     }
-    Error::from_parts(error.kind(), error.message(), Some(pages), error.offset(), None)
+    let message =
+        format!("{}. Restore a copy, or scan the keys before and after it.", error.message());
+    Error::from_parts(error.kind(), message, Some(pages), error.offset(), None)
 }
 
 /// # Writing pages

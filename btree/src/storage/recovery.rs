@@ -76,11 +76,9 @@ impl Capture {
         let mut page = Page::blank();
         changed.iter().try_for_each(|&id| self.rebuild(id, &mut page))?;
 
-        let last_number = self.make_log_durable()?;
         self.mend_torn_pages()?;
         drop(dir.create_file(FileName::Doublewrite)?);
-        // This also makes the names of the segments durable.
-        sync!(dir)?;
+        let last_number = self.make_log_durable()?;
         let doublewrite = Doublewrite::open(dir, batch_len)?;
         let mut writer = doublewrite.writer();
         for ids in changed.chunks(batch_len) {
@@ -118,19 +116,29 @@ impl Capture {
         let segments = self.segments.iter().map(|file| file.segment);
         let number = segments.clone().map(|segment| segment.number).max().unwrap_or(0);
         let end = self.frozen.redo.end;
-        let start = segments.map(|segment| segment.start).filter(|&start| start <= end).max();
-        let Some(start) = start.filter(|&start| start < end) else { return Ok(number) };
-        let name = FileName::Redo(Segment { number: number + 1, start });
-        let copy = || {
-            let mut fresh = self.dir.create_file(name)?;
-            for file in &self.segments {
-                let from = file.offset_of(start).clamp(file.replayed.start, file.replayed.end);
-                fresh.append(&file.bytes[from..file.replayed.end])?;
+        let start = segments.map(|it| it.start).filter(|&start| start <= end).max().unwrap_or(end);
+        let copy = (start < end).then_some(Segment { number: number + 1, start });
+        let make_durable = || {
+            copy.map(|copy| self.copy_log(copy)).transpose()?;
+            // For the doublewrite file's name too.
+            sync!(self.dir)?;
+            if copy.is_some() {
+                // Its start tells the next recovery that all is synced. Otherwise each attempt on a full
+                // disk would leave a copy.
+                self.dir.create_file(FileName::Redo(Segment { number: number + 2, start: end }))?;
             }
-            sync!(fresh)
+            Ok(number + 2 * u64::from(copy.is_some()))
         };
-        copy().inspect_err(|_| _ = self.dir.remove(name))?;
-        Ok(number + 1)
+        make_durable().inspect_err(|_| _ = copy.map(|copy| self.dir.remove(FileName::Redo(copy))))
+    }
+
+    fn copy_log(&self, segment: Segment) -> Result<()> {
+        let mut fresh = self.dir.create_file(FileName::Redo(segment))?;
+        for file in &self.segments {
+            let from = file.offset_of(segment.start).clamp(file.replayed.start, file.replayed.end);
+            fresh.append(&file.bytes[from..file.replayed.end])?;
+        }
+        sync!(fresh)
     }
 
     /// Makes the old copies needless. A page that reads as whole is written too: after a sync that

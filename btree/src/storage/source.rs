@@ -38,6 +38,14 @@ impl Source {
         }
     }
 
+    /// Of the pages file.
+    pub(super) fn file_size(&self) -> Result<u64> {
+        match self {
+            Self::Live { doublewrite, .. } => doublewrite.pages_file_size(),
+            Self::Frozen(frozen) => frozen.lock().clone().ok_or_else(error::closed)?.pages.size(),
+        }
+    }
+
     pub(super) fn close(&self) {
         match self {
             Self::Live { doublewrite, log } => {

@@ -14,4 +14,4 @@ pub(crate) use history::version_seen;
 pub(crate) use log::UndoLog;
 pub(crate) use purge::purge;
 pub(crate) use rollback::roll_back;
-pub(crate) use view::{ReadView, Views};
+pub(crate) use view::{Durability, ReadView, Views};

@@ -1,4 +1,4 @@
-//! Read views: which writers' changes a reader sees.
+//! Read views: which writers' changes a reader sees, and the commits that decide it.
 
 use std::collections::VecDeque;
 use std::sync::atomic::{AtomicU64, Ordering};
@@ -10,7 +10,15 @@ use crate::error;
 use crate::fs::Lsn;
 use crate::page::record::{MAX_WRITER_ID, WriterId};
 use crate::storage::MiniTransaction;
-use crate::sync::Monitor;
+use crate::sync::Mutex;
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Durability {
+    /// It survives a crash of the process.
+    Logged,
+    /// It survives a power cut.
+    Synced,
+}
 
 /// The writers that had ended at one moment. While it lives, nothing that it could need is purged.
 #[derive(Default)]
@@ -33,7 +41,7 @@ impl ReadView {
 }
 
 pub(crate) struct Views {
-    state: Monitor<State>,
+    state: Mutex<State>,
     oldest_active: AtomicU64,
 }
 
@@ -43,6 +51,8 @@ struct State {
     active: Vec<WriterId>,
     /// The writers whose commits are in the log and not yet visible, in the log's order.
     committing: VecDeque<WriterId>,
+    /// Where the last commit ends that asked for a sync.
+    must_sync: Lsn,
     /// All readers share one view until a writer ends.
     current: Option<Arc<ReadView>>,
     /// From the oldest on.
@@ -59,9 +69,9 @@ impl Views {
     /// `active` are the writers that a crash has cut off.
     pub(crate) fn new(last: WriterId, mut active: Vec<WriterId>) -> Self {
         active.sort_unstable();
-        let (committing, current, given) = Default::default();
-        let state = State { next: last + 1, active, committing, current, given };
-        Self { oldest_active: state.oldest_active().into(), state: Monitor::new(state) }
+        let (committing, must_sync, current, given) = Default::default();
+        let state = State { next: last + 1, active, committing, must_sync, current, given };
+        Self { oldest_active: state.oldest_active().into(), state: Mutex::new(state) }
     }
 
     /// Whatever a page has of an earlier writer, if it is fetched after this call, is committed.
@@ -112,30 +122,43 @@ impl Views {
         Ok(writer)
     }
 
-    /// Logs `commit`, has `persist` write or sync the log, and then ends the writer. After an error it
-    /// is still active.
+    /// Logs `commit`, writes or syncs the log, and then ends the writer. After an error it is still active.
     ///
     /// Commits become visible in the log's order. Otherwise a power cut could leave a state that
-    /// contradicts the order that readers have seen.
+    /// contradicts the order that readers have seen. So each does for the earlier ones whatever they
+    /// still need, and ends them too. Waiting for their threads would make a convoy of all writers.
     pub(crate) fn commit(
         &self,
         writer: WriterId,
         commit: MiniTransaction<'_>,
-        persist: impl FnOnce(Lsn) -> Result<()>,
+        durability: Durability,
     ) -> Result<()> {
-        let lsn = {
+        let log = &commit.storage.log;
+        let (lsn, must_sync) = {
             let mut state = self.state.lock();
             state.committing.push_back(writer);
-            commit.commit()
+            let lsn = commit.commit();
+            if durability == Durability::Synced {
+                state.must_sync = lsn;
+            }
+            (lsn, state.must_sync)
         };
-        let persisted = persist(lsn);
+        let persisted = log.sync(must_sync).and_then(|()| log.write(lsn));
         let mut state = self.state.lock();
-        while persisted.is_ok() && state.committing.front() != Some(&writer) {
-            state = state.wait(None);
+        // If a later commit has ended this one, that has succeeded where this may have failed.
+        let Some(index) = state.committing.iter().position(|&other| other == writer) else {
+            return Ok(());
+        };
+        if persisted.is_err() {
+            state.committing.remove(index);
+            return persisted;
         }
-        state.committing.retain(|&other| other != writer);
-        state.notify_all();
-        persisted.map(|()| self.remove(&mut state, writer))
+        for _ in 0..=index {
+            if let Some(ended) = state.committing.pop_front() {
+                self.remove(&mut state, ended);
+            }
+        }
+        Ok(())
     }
 
     /// For a writer that has changed nothing, or has been rolled back.

@@ -10,7 +10,7 @@ use stepwell::{Error, ErrorKind, MAX_BATCH_SIZE, Result};
 
 use crate::engine::locks::{Claim, KeySet};
 use crate::engine::role::Engine;
-use crate::engine::writer::{Durability, Write, check_write};
+use crate::engine::writer::{Write, check_write};
 use crate::error;
 use crate::index::{Position, find_leaf};
 use crate::page::Page;
@@ -19,7 +19,7 @@ use crate::page::record::Stored;
 use crate::span::{Direction, Span};
 use crate::storage::Pool;
 use crate::sync::{Mutex, has_come};
-use crate::undo::ReadView;
+use crate::undo::{Durability, ReadView};
 
 /// Shared with cursors, which lend it without a lock.
 pub(crate) type Bytes = Arc<[u8]>;

@@ -62,8 +62,9 @@ impl Choice {
         {
             return Err(Failure::usage(format!(
                 "{} is {found}, and --engine asks for {named}.\nLeave out --engine, or convert it \
-                 into a new directory with `stepwell copy DIR NEW --engine`.",
-                escape::path(dir)
+                 into a new directory with `stepwell copy DIR NEW --engine {}`.",
+                escape::path(dir),
+                if named == Engine::Btree { "btree" } else { "lsm" }
             )));
         }
         match (found.or(self.named).unwrap_or(default), self.lsm_flag) {

@@ -111,7 +111,7 @@ pub(crate) enum Command {
     #[command(after_help = help("Example:
   stepwell stats orders.db --format json"))]
     Stats(stats::Args),
-    /// Check every page of a B+ tree and print its shape, even while a program writes
+    /// Check every page of a B+ tree and print its shape; a busy writer can make this fail
     #[command(after_help = help("Example:
   stepwell check orders.tree"))]
     Check(check::Args),
