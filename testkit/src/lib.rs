@@ -1,6 +1,7 @@
 //! What the tests of Stepwell's crates share. Its functions panic where a test should fail.
 
 pub mod check;
+pub mod child;
 pub mod corpus;
 pub mod disk;
 pub mod files;

@@ -1,32 +1,7 @@
 //! Running part of a test in another process: this program again, with only that test selected.
 #![allow(unsafe_code)]
 
-use std::ffi::{OsStr, OsString};
-use std::process::Command;
-
-const VARIABLE: &str = "STEPWELL_TEST_CHILD";
-
-/// What the parent passed, if this process is a child.
-pub(crate) fn argument() -> Option<OsString> {
-    std::env::var_os(VARIABLE)
-}
-
-/// Makes `program`, which is or starts this program, run `test` as a child.
-pub(crate) fn direct(mut program: Command, test: &str, argument: impl AsRef<OsStr>) -> Command {
-    program.args(["--exact", test, "--include-ignored", "--nocapture"]).env(VARIABLE, argument);
-    program
-}
-
-pub(crate) fn command(test: &str, argument: impl AsRef<OsStr>) -> Command {
-    direct(stepwell_testkit::programs::command(std::env::current_exe().unwrap()), test, argument)
-}
-
-pub(crate) fn pass(mut command: Command) {
-    let output = command.output().unwrap();
-    let report = String::from_utf8_lossy(&[output.stdout, output.stderr].concat()).into_owned();
-    println!("{report}");
-    assert!(output.status.success() && report.contains(" 1 passed"), "{}", output.status);
-}
+pub(crate) use stepwell_testkit::child::*;
 
 /// For a test that changes or measures its whole process. `test` is the caller's own name.
 pub(crate) fn isolated(test: &str, body: impl FnOnce()) {

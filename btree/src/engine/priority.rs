@@ -1,5 +1,6 @@
 //! Running a transaction again after a conflict, and holding back other commits so that it can win.
 
+use std::sync::Arc;
 use std::thread::{self, ThreadId};
 use std::time::{Duration, Instant};
 
@@ -7,7 +8,7 @@ use stepwell::Result;
 
 use crate::error;
 use crate::fork::Process;
-use crate::sync::{Monitor, has_come};
+use crate::sync::{Monitor, Mutex, has_come};
 
 const MOST_ATTEMPTS: u32 = 500;
 /// This attempt has priority, and so has each later one whose number is a power of two. Priority is no
@@ -20,60 +21,79 @@ const LONGEST: Duration = Duration::from_secs(60);
 
 /// A queue in which commits pass together, and an attempt with priority alone.
 #[derive(Default)]
-pub(super) struct Gate(Monitor<Queue>);
-
-#[derive(Default)]
-struct Queue {
-    entries: Vec<Entry>,
-    next_ticket: u64,
-}
+pub(super) struct Gate(Mutex<Vec<Arc<Entry>>>);
 
 struct Entry {
-    ticket: u64,
+    thread: ThreadId,
     has_priority: bool,
-    /// Once priority has been given: to whom, and until when.
-    holder: Option<(ThreadId, Instant)>,
+    /// Each has its own, so that a change wakes only those who come next.
+    state: Monitor<State>,
+}
+
+#[derive(Clone, Copy)]
+enum State {
+    Queued,
+    HasPriorityUntil(Instant),
+    Gone,
 }
 
 pub(super) struct Pass<'a> {
     gate: &'a Gate,
-    ticket: u64,
+    entry: Arc<Entry>,
     process: Process,
 }
 
+impl Entry {
+    fn set(&self, new: State) {
+        let mut state = self.state.lock();
+        *state = new;
+        state.notify_all();
+    }
+
+    /// Returns when it has left, or its priority has lapsed.
+    fn wait(&self, deadline: Option<Instant>) -> Result<()> {
+        let mut state = self.state.lock();
+        loop {
+            let lapse = match *state {
+                State::Queued => None,
+                State::HasPriorityUntil(until) if Instant::now() < until => Some(until),
+                _ => return Ok(()),
+            };
+            if has_come(deadline) {
+                return Err(error::timed_out());
+            }
+            state = state.wait(lapse.into_iter().chain(deadline).min());
+        }
+    }
+}
+
 impl Gate {
-    /// With `priority`, keeps others out for at most so long. `None` if this thread has priority already.
+    /// With `priority`, keeps others out for at most so long. `None` if this thread has had priority and
+    /// has not left yet.
     pub(super) fn enter(
         &self,
         priority: Option<Duration>,
         deadline: Option<Instant>,
     ) -> Result<Option<Pass<'_>>> {
-        let (mut queue, thread) = (self.0.lock(), thread::current().id());
-        let holder = |queue: &Queue| queue.entries.first().and_then(|first| first.holder);
-        if holder(&queue).is_some_and(|(holder, _)| holder == thread) {
-            return Ok(None);
-        }
-        let (ticket, has_priority) = (queue.next_ticket, priority.is_some());
-        queue.next_ticket += 1;
-        queue.entries.push(Entry { ticket, has_priority, holder: None });
-        let pass = Pass { gate: self, ticket, process: Process::current() };
-        let is_in_the_way =
-            |other: &Entry| other.ticket < ticket && (has_priority || other.has_priority);
-        while queue.entries.iter().any(is_in_the_way) {
-            let lapse = holder(&queue).map(|(_, until)| until);
-            if has_come(lapse) {
-                queue.entries.remove(0);
-                queue.notify_all();
-            } else if has_come(deadline) {
-                drop(queue);
-                return Err(error::timed_out());
-            } else {
-                queue = queue.wait(lapse.into_iter().chain(deadline).min());
+        let (thread, has_priority) = (thread::current().id(), priority.is_some());
+        let entry = Arc::new(Entry { thread, has_priority, state: Monitor::new(State::Queued) });
+        let in_the_way: Vec<_> = {
+            let mut entries = self.0.lock();
+            if entries.iter().any(|other| other.thread == thread) {
+                return Ok(None);
             }
-        }
+            let in_the_way = entries
+                .iter()
+                .filter(|other| has_priority || other.has_priority)
+                .cloned()
+                .collect();
+            entries.push(entry.clone());
+            in_the_way
+        };
+        let pass = Pass { gate: self, entry, process: Process::current() };
+        in_the_way.iter().rev().try_for_each(|other| other.wait(deadline))?;
         if let Some(limit) = priority {
-            queue.entries[0].holder = Some((thread, Instant::now() + limit));
-            queue.notify_all();
+            pass.entry.set(State::HasPriorityUntil(Instant::now() + limit));
         }
         Ok(Some(pass))
     }
@@ -83,15 +103,8 @@ impl Drop for Pass<'_> {
     fn drop(&mut self) {
         // The transaction's closure may have forked.
         if self.process.is_current() {
-            let mut queue = self.gate.0.lock();
-            let Some(index) = queue.entries.iter().position(|entry| entry.ticket == self.ticket)
-            else {
-                return;
-            };
-            let had_priority = queue.entries.remove(index).has_priority;
-            if had_priority || queue.entries.first().is_some_and(|first| first.has_priority) {
-                queue.notify_all();
-            }
+            self.gate.0.lock().retain(|other| !Arc::ptr_eq(other, &self.entry));
+            self.entry.set(State::Gone);
         }
     }
 }

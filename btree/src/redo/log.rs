@@ -12,14 +12,14 @@ use stepwell::Result;
 use super::frame;
 use crate::error;
 use crate::fs::{Directory, FileName, Lsn, OutputFile, Segment, sync};
-use crate::sync::Mutex;
+use crate::sync::{Monitor, Mutex};
 
 pub(crate) struct Log {
     /// The frames that `output` has not taken yet.
     appended: Mutex<Vec<u8>>,
     output: Mutex<Output>,
-    /// Held during a sync. Those who wait for it often find their frames synced.
-    syncing: Mutex<()>,
+    /// A mutex alone would keep those whose frames a sync has covered waiting behind the next one.
+    is_syncing: Monitor<bool>,
     end: AtomicU64,
     written: AtomicU64,
     synced: AtomicU64,
@@ -62,7 +62,7 @@ impl Log {
         Self {
             appended: Mutex::default(),
             output: Mutex::new(output),
-            syncing: Mutex::default(),
+            is_syncing: Monitor::default(),
             end: end.into(),
             written: end.into(),
             synced: end.into(),
@@ -117,13 +117,21 @@ impl Log {
         Ok(output.file.insert(current))
     }
 
+    /// Threads that call this at the same time share one sync.
     pub(crate) fn sync(&self, until: Lsn) -> Result<()> {
-        if self.synced() >= until {
-            return Ok(());
-        }
-        let _syncing = self.syncing.lock();
         while self.synced() < until {
-            self.try_to_sync()?;
+            let mut is_syncing = self.is_syncing.lock();
+            if *is_syncing {
+                drop(is_syncing.wait(None));
+            } else if self.synced() < until {
+                *is_syncing = true;
+                drop(is_syncing);
+                let synced = self.try_to_sync();
+                is_syncing = self.is_syncing.lock();
+                *is_syncing = false;
+                is_syncing.notify_all();
+                synced?;
+            }
         }
         Ok(())
     }

@@ -260,3 +260,21 @@ fn updates_stop_before_they_outgrow_a_pool_whose_pages_cannot_be_written() {
     assert!((0..200).all(|n| update(n).is_none()));
     assert_eq!(settled(&tree).pairs, 4000);
 }
+
+#[test]
+fn recoveries_that_fail_again_and_again_leave_one_copy_of_the_log() {
+    let (disk, tree) = new_tree();
+    (0..100).for_each(|number| tree.put(key(number), [7; 100]).unwrap());
+    let (pairs, disk) = (contents(&tree).unwrap(), disk.image().restore());
+    disk.intercept(|call| match call.is(CallKind::Write, "doublewrite") {
+        true => Verdict::Fail(io::ErrorKind::StorageFull),
+        false => Verdict::Proceed,
+    });
+    let used = [(); 4].map(|()| {
+        assert_eq!(error_kind(small(&disk).open(PATH)), Some(ErrorKind::Io));
+        disk.used()
+    });
+    assert_eq!(used, [used[0]; 4]);
+    disk.heal();
+    assert_eq!(contents(&small(&disk).open(PATH).unwrap()).unwrap(), pairs);
+}

@@ -4,7 +4,6 @@
 
 mod agreement;
 mod bounds;
-mod child;
 mod damage;
 mod data;
 mod failed_calls;
@@ -28,6 +27,7 @@ mod threads;
 mod workload;
 
 use stepwell_btree::{ErrorKind, Options, Result, Shape, Tree};
+use stepwell_testkit::child;
 use stepwell_testkit::disk::Disk;
 use stepwell_testkit::random::{Rng, for_each_seed};
 

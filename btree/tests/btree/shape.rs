@@ -148,3 +148,17 @@ fn estimates_are_near_the_truth_and_read_few_pages() {
         }
     }
 }
+
+#[test]
+fn the_pages_of_a_shape_add_up_to_the_file() {
+    let (disk, tree) = new_tree();
+    put_all(&tree, 0..PAIRS, 500);
+    tree.delete_range(..).unwrap();
+    tree.wait_for_background().unwrap();
+    tree.flush().unwrap();
+    let shape = settled(&tree);
+    let used = shape.leaf_pages + shape.inner_pages + shape.overflow_pages + shape.undo_pages;
+    // The other two are the map and the undo directory.
+    let file = crate::size_of_files(&disk, "pages") / PAGE;
+    assert_eq!(used + shape.free_pages + 2, file as u64);
+}

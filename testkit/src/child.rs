@@ -6,22 +6,25 @@ use std::process::Command;
 const VARIABLE: &str = "STEPWELL_TEST_CHILD";
 
 /// What the parent passed, if this process is a child.
-pub(crate) fn argument() -> Option<OsString> {
+pub fn argument() -> Option<OsString> {
     std::env::var_os(VARIABLE)
 }
 
 /// Makes `program`, which is or starts this program, run `test` as a child.
-pub(crate) fn direct(mut program: Command, test: &str, argument: impl AsRef<OsStr>) -> Command {
+pub fn direct(mut program: Command, test: &str, argument: impl AsRef<OsStr>) -> Command {
     program.args(["--exact", test, "--include-ignored", "--nocapture"]).env(VARIABLE, argument);
     program
 }
 
-pub(crate) fn command(test: &str, argument: impl AsRef<OsStr>) -> Command {
-    direct(stepwell_testkit::programs::command(std::env::current_exe().unwrap()), test, argument)
+/// This program, to run `test` as a child.
+pub fn command(test: &str, argument: impl AsRef<OsStr>) -> Command {
+    direct(crate::programs::command(std::env::current_exe().unwrap()), test, argument)
 }
 
-pub(crate) fn pass(mut command: Command) {
+/// Runs a child, whose one test must pass.
+pub fn pass(mut command: Command) {
     let output = command.output().unwrap();
     let report = String::from_utf8_lossy(&[output.stdout, output.stderr].concat()).into_owned();
-    assert!(output.status.success() && report.contains(" 1 passed"), "{}: {report}", output.status);
+    println!("{report}");
+    assert!(output.status.success() && report.contains(" 1 passed"), "{}", output.status);
 }
