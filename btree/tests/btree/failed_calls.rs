@@ -272,7 +272,7 @@ fn recoveries_that_fail_again_and_again_leave_one_copy_of_the_log() {
     });
     let used = [(); 4].map(|()| {
         assert_eq!(error_kind(small(&disk).open(PATH)), Some(ErrorKind::Io));
-        disk.used()
+        crate::size_of_files(&disk, "redo")
     });
     assert_eq!(used, [used[0]; 4]);
     disk.heal();

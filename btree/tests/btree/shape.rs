@@ -152,7 +152,7 @@ fn estimates_are_near_the_truth_and_read_few_pages() {
 #[test]
 fn the_pages_of_a_shape_add_up_to_the_file() {
     let (disk, tree) = new_tree();
-    put_all(&tree, 0..PAIRS, 500);
+    tree.put("at the end of the file", vec![7; 40 * PAGE]).unwrap();
     tree.delete_range(..).unwrap();
     tree.wait_for_background().unwrap();
     tree.flush().unwrap();
