@@ -50,7 +50,8 @@ pub enum ErrorKind {
     /// again.
     Replaced,
     /// A writer has removed a table that a read-only handle needs, and could not hold open within
-    /// the process's limits. [Catch up](crate::Db::catch_up), and read again.
+    /// the process's limits. [Catch up](crate::Db::catch_up), and read again. In a B+ tree it has
+    /// overwritten a page: open the tree again.
     Stale,
     /// The changes after a [`Position`](crate::Position) are no longer
     /// [kept](crate::Options::keep_changes). Start again from a snapshot or a copy.
