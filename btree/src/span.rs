@@ -22,6 +22,11 @@ pub(crate) fn successor(key: &[u8]) -> Vec<u8> {
     [key, &[0]].concat()
 }
 
+/// The boundary from which a seek finds the neighbour of `key`.
+pub(crate) fn past(key: &[u8], direction: Direction) -> Vec<u8> {
+    if direction == Direction::Forward { successor(key) } else { key.to_vec() }
+}
+
 /// The lesser of two ends.
 fn earlier_end<'a>(a: Option<&'a [u8]>, b: Option<&'a [u8]>) -> Option<&'a [u8]> {
     a.into_iter().chain(b).min()

@@ -88,9 +88,7 @@ impl<'a> Loader<'a> {
         }
         let version =
             Version { writer: self.writer.id, older: None, is_marked: false, overflows: false };
-        self.payload.clear();
-        self.payload.extend_from_slice(&version.encode());
-        self.payload.extend_from_slice(value);
+        version.encode_with(value, &mut self.payload);
         let insert = Change::Insert { index, key, payload: &self.payload };
         insert.apply(PageId::ROOT, &mut self.leaf).expect("the leaf has room");
     }

@@ -73,12 +73,6 @@ fn resolve_elsewhere(
 }
 
 #[inline]
-fn find_record<'a>(leaf: &'a Page, key: &[u8]) -> Result<Option<Record<'a>>> {
-    let place = leaf.search(key)?;
-    place.is_taken.then(|| leaf.record(place.index)).transpose()
-}
-
-#[inline]
 fn lookup_in(
     pool: &Pool,
     view: &ReadView,
@@ -87,7 +81,7 @@ fn lookup_in(
     values: Values,
     lend: Lend<'_>,
 ) -> Result<bool> {
-    let Some(record) = find_record(leaf, key)? else { return Ok(false) };
+    let Some(record) = leaf.find(key)? else { return Ok(false) };
     let mut buffer = Vec::new();
     match resolve(pool, view, record, leaf.id(), values, &mut buffer)? {
         Seen::Nothing => return Ok(false),
@@ -117,7 +111,7 @@ pub(crate) fn lookup_latest(
 ) -> Result<bool> {
     let oldest_active = engine.views.oldest_active();
     let leaf = find_leaf(&engine.pool, Some(key))?.page;
-    let Some(record) = find_record(&leaf, key)? else { return Ok(false) };
+    let Some(record) = leaf.find(key)? else { return Ok(false) };
     match Stored::parse(record.payload, leaf.id())? {
         Stored { version, value: Value::Inline(value) } if version.writer < oldest_active => {
             if !version.is_marked {

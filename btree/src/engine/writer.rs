@@ -87,9 +87,7 @@ impl<'a> Writer<'a> {
         let older = old.map(|_| pointer);
         let version =
             Version { writer: self.id, older, is_marked: false, overflows: chain.is_some() };
-        self.payload.clear();
-        self.payload.extend_from_slice(&version.encode());
-        self.payload.extend_from_slice(body);
+        version.encode_with(body, &mut self.payload);
         edit.set(&self.payload)?;
         undo.appended(pointer);
         Ok(room.map(|room| room.saturating_sub(record_size(key.len(), len))))

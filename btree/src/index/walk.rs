@@ -8,7 +8,7 @@ use stepwell::Result;
 use super::descent::find_leaf;
 use crate::page::Page;
 use crate::page::node::Record;
-use crate::span::{Direction, successor};
+use crate::span::{Direction, past};
 use crate::storage::{Image, Pool};
 
 /// Records lie in the order of their arrival, so the processor cannot guess the next. One from memory
@@ -77,8 +77,7 @@ impl Position {
     #[inline(never)]
     fn step_out(position: &mut Option<Self>, pool: &Pool, direction: Direction) -> Result<()> {
         let Some(last) = position.take() else { return Ok(()) };
-        let key = last.record()?.key;
-        let boundary = if direction == Direction::Forward { successor(key) } else { key.to_vec() };
+        let boundary = past(last.record()?.key, direction);
         *position = leave(pool, last.leaf, Some(&boundary), direction)?;
         Ok(())
     }

@@ -226,6 +226,13 @@ impl Page {
         (0..8).for_each(|line| prefetch::line(page.cast::<u8>().wrapping_add(line * 64)));
     }
 
+    /// The record that has `key`.
+    #[inline]
+    pub(crate) fn find(&self, key: &[u8]) -> Result<Option<Record<'_>>> {
+        let place = self.search(key)?;
+        place.is_taken.then(|| self.record(place.index)).transpose()
+    }
+
     /// The record of an inner node that leads to `key`. `None` lies after every key.
     #[inline]
     pub(crate) fn branch(&self, key: Option<&[u8]>) -> Result<usize> {

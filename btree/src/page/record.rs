@@ -63,6 +63,13 @@ impl Version {
         bytes
     }
 
+    /// Makes `payload` this version and then `value`.
+    pub(crate) fn encode_with(&self, value: &[u8], payload: &mut Vec<u8>) {
+        payload.clear();
+        payload.extend_from_slice(&self.encode());
+        payload.extend_from_slice(value);
+    }
+
     /// The version at the start of `payload`, and the rest.
     #[inline(always)]
     pub(crate) fn split(payload: &[u8]) -> Option<(Self, &[u8])> {

@@ -6,7 +6,7 @@ use stepwell::Result;
 
 use super::workspace::{Bytes, Workspace};
 use crate::engine::read::Scan;
-use crate::span::{Direction, Span, successor};
+use crate::span::{Direction, Span, past};
 use crate::storage::Pool;
 
 pub(crate) struct Overlay {
@@ -139,9 +139,4 @@ impl Overlay {
             }
         }
     }
-}
-
-/// The boundary from which a seek finds the neighbour of `key`.
-fn past(key: &[u8], direction: Direction) -> Vec<u8> {
-    if direction == Direction::Forward { successor(key) } else { key.to_vec() }
 }

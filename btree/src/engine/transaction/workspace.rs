@@ -164,9 +164,8 @@ fn validate(pool: &Pool, view: &ReadView, reads: &KeySet) -> Result<()> {
     };
     for key in reads.keys() {
         let leaf = find_leaf(pool, Some(key))?.page;
-        let place = leaf.search(key)?;
-        if place.is_taken {
-            check(&leaf, leaf.record(place.index)?)?;
+        if let Some(record) = leaf.find(key)? {
+            check(&leaf, record)?;
         }
     }
     for span in reads.spans() {
