@@ -1,13 +1,16 @@
 #!/usr/bin/env python3
-"""Fails if files of src/, or of btree/src/, import each other in a circle, and prints the circles.
+"""Fails if files of one Rust crate import each other in a circle, and prints the circles.
+
+    .ci/imports.py [DIRECTORY...]     checks the crates in those directories, or else all
 
 A path counts for the file that it names. So a file that takes an item from its own mod.rs is in a
-circle if that mod.rs re-exports something of the file. Comments, visibilities and tests do not count.
+circle if that mod.rs re-exports something of the file. Comments, visibilities and unit tests do not count.
 """
 
 import re
+import subprocess
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from graphlib import CycleError, TopologicalSorter
 from pathlib import Path
 
@@ -18,7 +21,7 @@ Module = tuple[str, ...]
 
 def module_of(file: Path, source: Path) -> Module:
     parts = file.relative_to(source).with_suffix("").parts
-    return parts[:-1] if parts[-1] in ("mod", "lib") else parts
+    return parts[:-1] if parts[-1] in ("mod", "lib", "main") else parts
 
 
 def paths_in_use_tree(tree: str) -> Iterator[Module]:
@@ -64,9 +67,20 @@ def resolve(path: Module, within: Module, files: dict[Module, Path]) -> Path:
     return files[module]
 
 
-def count_circles(source: Path) -> int:
-    modules = {module_of(file, source): file for file in source.rglob("*.rs")}
-    files = {module: file for module, file in modules.items() if "tests" not in module}
+def crates_in(directories: list[str]) -> Iterable[dict[Module, Path]]:
+    """The files of each crate. A file belongs to the nearest lib.rs or main.rs above it."""
+    command = ["git", "ls-files", "--cached", "--others", "--exclude-standard", "--", *directories]
+    listed = subprocess.run(command, cwd=ROOT, capture_output=True, text=True, check=True).stdout.splitlines()
+    files = [ROOT / name for name in listed if name.endswith(".rs") and (ROOT / name).exists()]
+    crates: dict[Path, dict[Module, Path]] = {file.parent: {} for file in files if file.stem in ("lib", "main")}
+    for file in files:
+        source = next((parent for parent in file.parents if parent in crates), None)
+        if source is not None and "tests" not in module_of(file, source):
+            crates[source][module_of(file, source)] = file
+    return crates.values()
+
+
+def count_circles(files: dict[Module, Path]) -> int:
     imports = {
         file: {resolve(path, module, files) for path in paths_in(file)} - {file} for module, file in files.items()
     }
@@ -80,9 +94,15 @@ def count_circles(source: Path) -> int:
             imports[circle[-2]].remove(circle[-1])
             circles += 1
         else:
-            print(f"{circles} circles among {len(files)} files")
             return circles
 
 
+def main() -> int:
+    crates = list(crates_in(sys.argv[1:]))
+    circles = sum(count_circles(files) for files in crates)
+    print(f"{circles} circles among the {sum(map(len, crates))} files of {len(crates)} crates")
+    return 1 if circles or not crates else 0
+
+
 if __name__ == "__main__":
-    sys.exit(1 if count_circles(ROOT / "src") + count_circles(ROOT / "btree" / "src") else 0)
+    sys.exit(main())
