@@ -107,5 +107,33 @@ struct Readme;
 struct Guide;
 
 #[cfg(doctest)]
+#[doc = include_str!("../docs/options.md")]
+struct OptionsPage;
+
+#[cfg(doctest)]
+#[doc = include_str!("../docs/errors.md")]
+struct Errors;
+
+#[cfg(doctest)]
+#[doc = include_str!("../docs/keyspaces.md")]
+struct Keyspaces;
+
+#[cfg(doctest)]
+#[doc = include_str!("../docs/bulk.md")]
+struct Bulk;
+
+#[cfg(doctest)]
+#[doc = include_str!("../docs/backups.md")]
+struct Backups;
+
+#[cfg(doctest)]
+#[doc = include_str!("../docs/maintenance.md")]
+struct Maintenance;
+
+#[cfg(doctest)]
+#[doc = include_str!("../docs/embedding.md")]
+struct Embedding;
+
+#[cfg(doctest)]
 #[doc = include_str!("../docs/changes.md")]
 struct Changes;

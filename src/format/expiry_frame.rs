@@ -1,4 +1,4 @@
-//! The frame in which an expiring key space stores a value, which `docs/guide.md` specifies.
+//! The frame in which an expiring key space stores a value, which `docs/keyspaces.md` specifies.
 //!
 //! With the key in the checksum, neither a plain value nor a frame that was copied from another key
 //! passes for one.
