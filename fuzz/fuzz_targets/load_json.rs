@@ -10,15 +10,11 @@ mod json_text;
 #[path = "../../tools/src/bin/stepwell/lines.rs"]
 #[expect(dead_code)]
 mod lines;
+#[path = "../../tools/src/bin/stepwell/load/pair.rs"]
+#[expect(dead_code)]
+mod pair;
 
 use serde_json::value::RawValue;
-
-#[expect(dead_code)]
-struct Pair {
-    line: u64,
-    key: Vec<u8>,
-    value: Vec<u8>,
-}
 
 fn load(text: &str) -> stepwell_tools::exit::Outcome {
     let input = Box::new(std::io::Cursor::new(text.to_owned()));

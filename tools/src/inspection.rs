@@ -55,6 +55,11 @@ impl Inspection {
         self.status.max(found)
     }
 
+    /// Removes the progress bar, and returns the worst that has happened.
+    pub fn finish(self) -> Status {
+        self.status()
+    }
+
     /// Reports a failure, and remembers its status.
     pub fn fail(&mut self, failure: &Failure) {
         self.status = self.status.max(failure.status);
@@ -109,6 +114,24 @@ impl Inspection {
         failure
     }
 
+    /// Has `report` add rows for each path, and prints them.
+    pub fn print_rows(
+        mut self,
+        paths: &[PathBuf],
+        mut rows: Rows,
+        report: impl Fn(&Inspector, &mut Rows) -> stepwell::Result<()>,
+    ) -> Outcome {
+        for path in paths {
+            rows.set_origin(path);
+            self.visit(path, |inspector| report(inspector, &mut rows));
+            if rows.has_failed() {
+                break;
+            }
+        }
+        Failure::quietly(self.finish())?;
+        Ok(rows.finish()?)
+    }
+
     /// Verifies each path. The findings and the verdict are the output.
     pub fn verify(mut self, paths: &[PathBuf], style: Style) -> Outcome {
         let mut rows = Rows::tabbed(style, None, &["result", "file", "offset", "message"]);
@@ -139,6 +162,14 @@ impl Inspection {
         Failure::quietly(self.status)?;
         Ok(rows.finish()?)
     }
+}
+
+/// A file's name within its database.
+pub fn file_name<'a>(inspector: &Inspector, path: &'a Path) -> Cell<'a> {
+    Cell::Path(match inspector.lone_file() {
+        Some(_) => path.file_name().map_or(path, Path::new),
+        None => path.strip_prefix(inspector.path()).unwrap_or(path),
+    })
 }
 
 fn severity(finding: &Finding) -> &'static str {

@@ -7,6 +7,15 @@ use std::ops::RangeBounds;
 use crate::escape;
 use crate::exit::{Failure, Outcome};
 
+/// Which way a scan goes through the keys.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Direction {
+    /// From the first key to the last.
+    Forward,
+    /// From the last key to the first.
+    Backward,
+}
+
 /// How keys are typed.
 #[derive(Clone, Copy, Debug, clap::Args)]
 pub struct Typing {

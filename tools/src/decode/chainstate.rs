@@ -2,10 +2,11 @@
 
 use num_bigint::BigUint;
 
-use super::decoded::foreign_key;
+use super::decoded::Decoded;
+use super::error::{Result, foreign_key};
 use super::input::Input;
+use super::schema::{Age, Fact, Schema};
 use super::value::{Value, Writer};
-use super::{Age, Decoded, Fact, Result, Schema};
 use crate::escape;
 use crate::keys::{self, KeyBounds};
 

@@ -3,7 +3,6 @@
 use std::fmt;
 
 use super::value::Value;
-use crate::escape;
 
 /// Every field that can say where a record belongs, in the order of the columns.
 pub const PLACE_FIELDS: [&str; 10] = [
@@ -98,9 +97,4 @@ impl fmt::Display for Field {
             Self::Integer(number) => number.fmt(f),
         }
     }
-}
-
-/// The error for a key that fits none of a schema's layouts.
-pub(super) fn foreign_key(whose: &str, key: &[u8]) -> String {
-    format!("{whose} has no key like {}", escape::excerpt(key, 16))
 }

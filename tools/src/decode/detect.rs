@@ -1,12 +1,13 @@
 //! Telling the kind of a database from its records.
 
 use std::ops::ControlFlow;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use stepwell::inspect::Inspector;
 use stepwell::{Comparator, IndexedDbComparator};
 
-use super::{Kind, bedrock, chainstate, json_values, web_storage};
+use super::kind::Kind;
+use super::{bedrock, chainstate, json_values, web_storage};
 use crate::keys;
 
 /// How many records are asked.
@@ -22,8 +23,24 @@ const KEY_TESTS: [(Kind, KeyTest); 5] = [
     (Kind::Bedrock, bedrock::is_key),
 ];
 
+impl Kind {
+    /// The kind of the database that `inspector` reads, or [`Auto`](Self::Auto) if it is of none.
+    pub fn of(inspector: &Inspector) -> Self {
+        by_records(inspector, &directory_of(inspector))
+    }
+}
+
+/// The database's directory, or that which a lone file lies in.
+pub(super) fn directory_of(inspector: &Inspector) -> PathBuf {
+    let mut path = std::path::absolute(inspector.path()).unwrap_or(inspector.path().into());
+    if inspector.lone_file().is_some() {
+        path.pop();
+    }
+    path
+}
+
 /// The kind that most of the first records fit. `dir` is the database's directory.
-pub(super) fn kind(inspector: &Inspector, dir: &Path) -> Kind {
+fn by_records(inspector: &Inspector, dir: &Path) -> Kind {
     let is_indexed_db = |name: Vec<u8>| name == IndexedDbComparator.name().as_bytes();
     let named_order = inspector.comparator().ok().map(is_indexed_db);
     if named_order == Some(true) {

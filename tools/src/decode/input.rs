@@ -1,6 +1,6 @@
 //! Reading fields from bytes that may be anything.
 
-use super::Result;
+use super::error::Result;
 
 #[derive(Clone)]
 pub(super) struct Input<'a> {

@@ -2,8 +2,10 @@
 
 use serde::de::IgnoredAny;
 
+use super::decoded::Decoded;
+use super::error::Result;
+use super::schema::{Age, Schema};
 use super::value::{MAX_DEPTH, Value, Writer, split_string, too_deep};
-use super::{Age, Decoded, Result, Schema};
 use crate::escape;
 
 /// How many of a database's values are JSON.

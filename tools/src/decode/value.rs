@@ -4,7 +4,7 @@ use std::borrow::Cow;
 use std::fmt::Display;
 use std::io::Write;
 
-use super::Result;
+use super::error::Result;
 use super::text::Text;
 use crate::escape;
 

@@ -2,11 +2,12 @@
 
 use std::collections::HashMap;
 
-use super::decoded::foreign_key;
+use super::decoded::Decoded;
+use super::error::{Result, foreign_key};
 use super::input::Input;
+use super::schema::{Age, Fact, Schema};
 use super::text::Text;
 use super::value::{Value, Writer};
-use super::{Age, Decoded, Fact, Result, Schema};
 use crate::keys::{self, KeyBounds};
 
 /// Chromium counts microseconds from 1601.

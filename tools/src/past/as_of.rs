@@ -6,7 +6,7 @@ use std::ops::ControlFlow;
 use stepwell::inspect::{Inspector, LogPart, Standing, State};
 use stepwell::{Result, TableInfo};
 
-use super::KeyList;
+use super::key_list::KeyList;
 use super::sequences::Sequences;
 use super::versions::{KeyHistory, Version, for_each_key};
 use crate::decode::Age;

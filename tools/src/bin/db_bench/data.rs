@@ -6,12 +6,12 @@ use stepwell_tools::exit::{Failure, Outcome, Status};
 
 use crate::flags::Flags;
 use crate::sample::Sample;
+use crate::workload::kind::LARGE_VALUE_LEN;
 
 /// Values start at different places in this many bytes, which is more than a codec looks back.
 const POOL_LEN: usize = 1 << 20;
 /// Each piece of the pool is random bytes, repeated to this length.
 const PIECE_LEN: usize = 100;
-pub(crate) const LARGE_VALUE_LEN: usize = 100_000;
 
 /// SplitMix64's step, which maps no two numbers to the same one.
 pub(crate) fn scramble(number: u64) -> u64 {

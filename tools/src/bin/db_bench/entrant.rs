@@ -17,7 +17,7 @@ use crate::directory::{self, Claim};
 use crate::engine::Native;
 use crate::flags::Flags;
 use crate::output::{self, Record};
-use crate::suite::Suite;
+use crate::suite::name::Suite;
 
 pub(crate) type Figure = fn(&Record) -> Option<f64>;
 

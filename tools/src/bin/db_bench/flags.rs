@@ -9,8 +9,8 @@ use clap::{Arg, ArgAction, ArgMatches, Parser, ValueEnum, value_parser};
 use stepwell_tools::exit::{Failure, Outcome};
 
 use crate::sample::Sample;
-use crate::suite::Suite;
-use crate::workload::Workloads;
+use crate::suite::name::Suite;
+use crate::workload::kind::Workloads;
 
 const LEVELDBS_LIST: &str = "fillseq,fillsync,fillrandom,overwrite,readrandom,readrandom,readseq,\
     readreverse,compact,readrandom,readseq,readreverse,fill100K,crc32c,snappycomp,snappyuncomp,\

@@ -12,6 +12,7 @@ mod page_cache;
 mod resources;
 mod sample;
 mod session;
+mod steps;
 mod suite;
 mod workload;
 
@@ -24,7 +25,7 @@ use stepwell_tools::exit::{self, Outcome};
 use engine::{Btree, CLibrary, Engine, Native};
 use flags::Flags;
 use sample::Sample;
-use session::Step;
+use steps::Step;
 
 fn main() -> ExitCode {
     let matches = Flags::command().get_matches();
@@ -56,10 +57,10 @@ fn run_here(flags: &Flags, engine: &impl Engine) -> Outcome {
     let Some(suite) = flags.suite else {
         let step = |&(name, workload)| Step { name, workload, flags: flags.clone() };
         let steps: Vec<_> = flags.benchmarks.0.iter().map(step).collect();
-        return session::run(flags, &steps, engine);
+        return steps::run(flags, &steps, engine);
     };
-    for plan in suite.plans(flags)? {
-        session::run(&plan.flags, &plan.steps, engine)?;
+    for plan in suite::plans(flags, suite)? {
+        steps::run(&plan.flags, &plan.steps, engine)?;
     }
     Ok(())
 }

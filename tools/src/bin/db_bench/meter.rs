@@ -6,6 +6,13 @@ use hdrhistogram::Histogram;
 
 use crate::flags::Flags;
 
+/// What came of a workload.
+pub(crate) enum Done {
+    Timed(Box<Meter>),
+    Skipped(&'static str),
+    Text(String),
+}
+
 /// Nanoseconds for each operation.
 pub(crate) type Latencies = Histogram<u64>;
 

@@ -8,9 +8,8 @@ use stepwell_tools::exit::say;
 
 use crate::data::Keys;
 use crate::flags::Flags;
-use crate::meter::{Latencies, Meter};
+use crate::meter::{Done, Latencies, Meter};
 use crate::resources;
-use crate::workload::Done;
 
 /// As in LevelDB's output, where MB stands for this.
 const MB: f64 = (1 << 20) as f64;

@@ -7,7 +7,7 @@ use stepwell::Options;
 use stepwell_tools::escape;
 use stepwell_tools::exit::{Failure, Outcome};
 
-use crate::data::LARGE_VALUE_LEN;
+use crate::workload::kind::LARGE_VALUE_LEN;
 
 /// The sample stays in memory, so reading stops at this many bytes or values.
 const MOST_BYTES: usize = 64 << 20;

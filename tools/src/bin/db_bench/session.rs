@@ -1,26 +1,14 @@
-//! One engine running the list of workloads in one directory.
+//! The state that one engine keeps from one workload to the next.
 
-use std::io::{self, Write};
 use std::path::Path;
 
 use stepwell_tools::exit::Outcome;
-use stepwell_tools::progress::Progress;
 
 use crate::data::{Values, scramble};
 use crate::directory::{self, Claim};
-use crate::engine::{self, Engine, Settings};
+use crate::engine::{Engine, Settings};
 use crate::flags::Flags;
-use crate::output::{self, Figures, Record};
-use crate::workload::{Done, Workload};
-use crate::{page_cache, resources};
-
-/// A workload, with the flags that it runs under. The steps of one session agree on the keys, the
-/// values and the options of the engine.
-pub(crate) struct Step {
-    pub(crate) name: &'static str,
-    pub(crate) workload: Workload,
-    pub(crate) flags: Flags,
-}
+use crate::resources;
 
 pub(crate) struct Session<'a, E: Engine> {
     pub(crate) flags: &'a Flags,
@@ -36,51 +24,33 @@ pub(crate) struct Session<'a, E: Engine> {
     written_before: Option<u64>,
 }
 
-pub(crate) fn run<E: Engine>(flags: &Flags, steps: &[Step], engine: &E) -> Outcome {
-    let dir = directory::of(flags);
-    directory::check_engine(&dir, engine.kind())?;
-    let mut session = Session {
-        flags,
-        engine,
-        dir: &dir,
-        values: &Values::new(flags),
-        next_id: flags.num,
-        store: None,
-        claim: (!flags.use_existing_db).then(|| Claim::take(&dir)).transpose()?,
-        seed: flags.seed,
-        written_before: None,
-    };
-    // A directory that is missing is reported when it is opened.
-    if dir.is_dir() && steps.iter().any(|step| step.workload.reads_from_disk()) {
-        page_cache::check_support(&dir)?;
+impl<'a, E: Engine> Session<'a, E> {
+    /// Claims `dir`, unless the flags say to use the database that is there.
+    pub(crate) fn new(
+        flags: &'a Flags,
+        engine: &'a E,
+        dir: &'a Path,
+        values: &'a Values,
+    ) -> Outcome<Self> {
+        directory::check_engine(dir, engine.kind())?;
+        Ok(Self {
+            flags,
+            engine,
+            dir,
+            values,
+            next_id: flags.num,
+            store: None,
+            claim: (!flags.use_existing_db).then(|| Claim::take(dir)).transpose()?,
+            seed: flags.seed,
+            written_before: None,
+        })
     }
-    session.wipe()?;
-    session.store()?;
-    let out = &mut io::stdout().lock();
-    if !flags.json {
-        output::describe_machine(&engine.version());
-        output::write_header(out, flags)?;
-    }
-    for (position, step) in (0..).zip(steps) {
-        session.flags = &step.flags;
-        // From the position alone, so that a skipped workload does not change the later ones.
-        session.seed = scramble(flags.seed).wrapping_add(position << 32);
-        let progress = Progress::new(step.name);
-        let (done, figures) = session.measure(step.workload)?;
-        drop(progress);
-        let mut record = Record::new(engine.name(), step.name, &done, figures);
-        record.suite = flags.suite.map(|suite| suite.to_string());
-        if flags.json {
-            output::write_json(out, &record)?;
-        } else {
-            output::write_text(out, flags, &record, &done)?;
-        }
-        out.flush()?;
-    }
-    Ok(())
-}
 
-impl<E: Engine> Session<'_, E> {
+    /// Sets the flags and the seed of the next workload.
+    pub(crate) fn begin_step(&mut self, flags: &'a Flags, seed: u64) {
+        (self.flags, self.seed) = (flags, seed);
+    }
+
     /// The database, which is opened if it is not open.
     pub(crate) fn store(&mut self) -> Outcome<&E::Store> {
         let store = match self.store.take() {
@@ -122,31 +92,8 @@ impl<E: Engine> Session<'_, E> {
         self.written_before = resources::bytes_written();
     }
 
-    fn measure(&mut self, workload: Workload) -> Outcome<(Done, Figures)> {
-        if let Some(obstacle) = workload.obstacle(self)? {
-            return Ok((Done::Skipped(obstacle), Figures::default()));
-        }
-        if workload.needs_new_database() {
-            self.wipe()?;
-            self.store()?;
-        }
-        let counts_comparisons = self.flags.comparisons;
-        let take_comparisons = || counts_comparisons.then(engine::take_comparisons);
-        take_comparisons();
-        self.start_counting_writes();
-        let (done, peak_heap) = resources::with_peak_heap(|| workload.run(self));
-        let written = resources::bytes_written().zip(self.written_before);
-        let figures = Figures {
-            // A file system in memory counts nothing.
-            written: written
-                .map(|(now, before)| now - before)
-                .filter(|&bytes| bytes > 0 && workload.counts_its_writes()),
-            peak_heap,
-            final_heap: resources::heap(),
-            allocated: directory::allocated(self.dir),
-            disk: directory::sizes(self.dir, "").sum(),
-            comparisons: take_comparisons(),
-        };
-        Ok((done?, figures))
+    /// The bytes that the process has written since [`Self::start_counting_writes`].
+    pub(crate) fn counted_writes(&self) -> Option<u64> {
+        Some(resources::bytes_written()? - self.written_before?)
     }
 }

@@ -5,7 +5,7 @@ use std::path::PathBuf;
 
 use clap::Parser;
 use stepwell::inspect::State;
-use stepwell_tools::decode::Kind;
+use stepwell_tools::decode::DecodeArgs;
 use stepwell_tools::dump::{self, FilterArgs};
 use stepwell_tools::exit;
 use stepwell_tools::scope::Scope;
@@ -28,6 +28,7 @@ const OF_FILES: [&str; 4] = ["manifest", "levels", "records", "verify"];
 /// By default, prints the live pairs in the order of their keys' bytes.
 #[derive(Parser)]
 #[command(name = "ldbdump", version, after_help = format!("{EXAMPLES}\n\n{}", exit::HELP))]
+#[command(mut_arg("decode", |flag| flag.conflicts_with_all(OF_FILES)))]
 pub(crate) struct Args {
     /// A database's directory, or a log, MANIFEST or table; several are read one after another
     #[arg(required = true, value_name = "PATH")]
@@ -35,18 +36,8 @@ pub(crate) struct Args {
     /// Cover every database below PATH, such as a whole browser profile
     #[arg(short, long, conflicts_with = "html")]
     pub(crate) recursive: bool,
-    /// Show what the records mean to the program that wrote them
-    #[arg(
-        long,
-        value_enum,
-        value_name = "KIND",
-        num_args = 0..=1,
-        require_equals = true,
-        default_missing_value = "auto",
-        ignore_case = true,
-        conflicts_with_all = OF_FILES
-    )]
-    pub(crate) decode: Option<Kind>,
+    #[command(flatten)]
+    pub(crate) decode: DecodeArgs,
     /// With --decode: index entries and metadata too
     #[arg(long, conflicts_with_all = OF_FILES)]
     pub(crate) metadata: bool,

@@ -17,7 +17,7 @@ use stepwell_tools::decode::Decoder;
 use stepwell_tools::dump::{Dump, Showing};
 use stepwell_tools::escape;
 use stepwell_tools::exit::{self, Failure, Outcome, Status};
-use stepwell_tools::inspection::Inspection;
+use stepwell_tools::inspection::{Inspection, file_name};
 use stepwell_tools::nearby;
 use stepwell_tools::progress::Progress;
 use stepwell_tools::rows::{Cell, Format, Rows};
@@ -32,7 +32,7 @@ fn main() -> ExitCode {
 
 fn run(args: &Args) -> Outcome {
     let Args { view, filter, .. } = args;
-    let decodes = args.decode.is_some() || view.html.is_some();
+    let decodes = args.decode.kind.is_some() || view.html.is_some();
     if args.metadata && !decodes {
         return Err(Failure::usage("--metadata needs --decode; without it nothing is left out"));
     }
@@ -67,28 +67,21 @@ fn run(args: &Args) -> Outcome {
         _ => return dump(args, inspection, origin, &paths),
     };
     let (style, shows_edits) = (filter.style()?, columns == manifest::EDIT_COLUMNS);
-    let mut rows = match shows_edits {
+    let rows = match shows_edits {
         true => Rows::tabbed(style, origin, columns),
         false => Rows::aligned(style, origin, columns),
     };
-    for path in &paths {
-        rows.set_origin(path);
-        if shows_edits && origin.is_some() && style.format == Format::Text {
-            let _ = rows.push_line(&format!("{}:", escape::path(path)));
+    let has_headings = shows_edits && origin.is_some() && style.format == Format::Text;
+    inspection.print_rows(&paths, rows, |inspector, rows| {
+        if has_headings {
+            let _ = rows.push_line(&format!("{}:", escape::path(inspector.path())));
         }
-        inspection.visit(path, |inspector| report(inspector, &mut rows));
-        if rows.has_failed() {
-            break;
-        }
-    }
-    let status = inspection.status();
-    drop(inspection);
-    Failure::quietly(status)?;
-    Ok(rows.finish()?)
+        report(inspector, rows)
+    })
 }
 
 fn asks_for_nothing_else(args: &Args) -> bool {
-    matches!(args.scope(), Scope::Live) && args.decode.is_none() && !args.filter.chooses()
+    matches!(args.scope(), Scope::Live) && args.decode.kind.is_none() && !args.filter.chooses()
 }
 
 fn is_manifest(path: &Path) -> bool {
@@ -133,7 +126,7 @@ fn dump(
         Scope::History(_) => &["sequence", "state", "file", "offset"],
         _ => &[],
     };
-    let showing = match args.decode {
+    let showing = match args.decode.kind {
         Some(_) => Showing::Decoded { metadata: args.metadata },
         None => Showing::Stored,
     };
@@ -142,7 +135,7 @@ fn dump(
     for path in paths {
         dump.begin(path);
         let notes = inspection.visit(path, |inspector| {
-            let decoder = args.decode.map(|kind| Decoder::of(inspector, kind));
+            let decoder = args.decode.kind.map(|kind| Decoder::of(inspector, kind));
             scope.read(inspector, &selection, decoder.as_ref(), |item| {
                 let details = item.source.map(|(record, state)| {
                     let (file, offset) = (file_name(inspector, record.path), record.offset);
@@ -163,15 +156,5 @@ fn dump(
             break;
         }
     }
-    let status = inspection.status();
-    drop(inspection);
-    dump.finish(status)
-}
-
-/// A file's name within its database.
-fn file_name<'a>(inspector: &Inspector, path: &'a Path) -> Cell<'a> {
-    Cell::Path(match inspector.lone_file() {
-        Some(_) => path.file_name().map_or(path, Path::new),
-        None => path.strip_prefix(inspector.path()).unwrap_or(path),
-    })
+    dump.finish(inspection.finish())
 }

@@ -4,6 +4,7 @@ use std::ops::ControlFlow;
 
 use stepwell::Result;
 use stepwell::inspect::{Inspector, LogPart};
+use stepwell_tools::inspection::file_name;
 use stepwell_tools::rows::Cell::{Bytes, Empty, Number, Text};
 use stepwell_tools::rows::Rows;
 
@@ -12,7 +13,7 @@ pub(crate) const COLUMNS: &[&str] =
 
 pub(crate) fn print(inspector: &Inspector, rows: &mut Rows) -> Result<()> {
     inspector.log_items(|item| {
-        let (file, offset) = (crate::file_name(inspector, item.path), Number(item.offset));
+        let (file, offset) = (file_name(inspector, item.path), Number(item.offset));
         let bytes = Number(item.bytes as u64);
         let fragment = match item.part {
             LogPart::Whole => "whole",

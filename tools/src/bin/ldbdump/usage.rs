@@ -141,7 +141,7 @@ impl<'a> Usage<'a> {
 }
 
 pub(crate) fn print(inspector: &Inspector, args: &Args, rows: &mut Rows) -> Result<()> {
-    let decoder = args.decode.map(|kind| Decoder::of(inspector, kind));
+    let decoder = args.decode.kind.map(|kind| Decoder::of(inspector, kind));
     let prefix_len = args.by_prefix.flatten().map(usize::from);
     let mut usage = Usage::new(Grouping::new(decoder.as_ref(), prefix_len));
     Scope::History(Vec::new()).read(inspector, &Selection::ALL, decoder.as_ref(), |item| {

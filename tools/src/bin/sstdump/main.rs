@@ -114,7 +114,7 @@ fn run(args: &Args) -> Outcome {
         return inspection.verify(&files, filter.style()?);
     }
     let origin = (args.files.len() > 1).then_some("file");
-    let (mut rows, report): (_, fn(&Inspector, &mut Rows) -> stepwell::Result<()>) = match view {
+    let (rows, report): (_, fn(&Inspector, &mut Rows) -> stepwell::Result<()>) = match view {
         View { layout: true, .. } => {
             (Rows::aligned(filter.style()?, origin, LAYOUT_COLUMNS), layout)
         }
@@ -124,17 +124,7 @@ fn run(args: &Args) -> Outcome {
             return entries(dump, inspection, &files);
         }
     };
-    for path in &files {
-        rows.set_origin(path);
-        inspection.visit(path, |inspector| report(inspector, &mut rows));
-        if rows.has_failed() {
-            break;
-        }
-    }
-    let status = inspection.status();
-    drop(inspection);
-    Failure::quietly(status)?;
-    Ok(rows.finish()?)
+    inspection.print_rows(&files, rows, report)
 }
 
 fn entries(mut dump: Dump, mut inspection: Inspection, files: &[PathBuf]) -> Outcome {
@@ -157,9 +147,7 @@ fn entries(mut dump: Dump, mut inspection: Inspection, files: &[PathBuf]) -> Out
             break;
         }
     }
-    let status = inspection.status();
-    drop(inspection);
-    dump.finish(status)
+    dump.finish(inspection.finish())
 }
 
 fn layout(inspector: &Inspector, rows: &mut Rows) -> stepwell::Result<()> {

@@ -7,13 +7,13 @@ use stepwell::WriteBatch;
 use stepwell_tools::engine::Engine;
 use stepwell_tools::escape::count;
 use stepwell_tools::exit::{Failure, Outcome, Status, note, say};
-use stepwell_tools::keys::{self, KeyBounds, RangeArgs, Typing};
+use stepwell_tools::keys::{self, Direction, KeyBounds, RangeArgs, Typing};
 use stepwell_tools::past::KeyList;
 use stepwell_tools::progress::Progress;
 use stepwell_tools::rows::{Cell, Format, Rows};
 
 use crate::lines::{self, EncodingArgs, Lines, bad_line};
-use crate::open::{Direction, Order};
+use crate::open::Order;
 use crate::pairs::absent;
 use crate::retry;
 use crate::store::{self, Store};

@@ -13,12 +13,11 @@ use stepwell::inspect::Options;
 use stepwell_tools::dump::FilterArgs;
 use stepwell_tools::engine;
 use stepwell_tools::exit::{Failure, Outcome, Status, say};
-use stepwell_tools::keys::KeyBounds;
+use stepwell_tools::keys::{Direction, KeyBounds};
 use stepwell_tools::progress::Progress;
 use stepwell_tools::rows::{Cell, Rows};
 use stepwell_tools::selection::Selection;
 
-use crate::open::Direction;
 use crate::{retry, store};
 
 /// How many bytes of pairs a reader hands over at a time.

@@ -7,7 +7,6 @@ use stepwell::{Comparator, Db, ErrorKind, IndexedDbComparator, Options, SetAside
 use stepwell_tools::decode::{Decoder, indexed_db};
 use stepwell_tools::escape;
 use stepwell_tools::exit::{Failure, Outcome, Status, note};
-use stepwell_tools::keys::{self, KeyBounds};
 
 /// The comparators that the commands know.
 #[derive(Clone, Copy, PartialEq, Eq, clap::ValueEnum)]
@@ -80,35 +79,6 @@ impl Opened {
             opened => opened,
         }
     }
-
-    /// Visits the pairs whose keys' bytes are in `bounds`, in the database's order, while `visit`
-    /// returns true.
-    pub(crate) fn scan(
-        &self,
-        bounds: &KeyBounds,
-        direction: Direction,
-        mut visit: impl FnMut(&[u8], &[u8]) -> Outcome<bool>,
-    ) -> Outcome {
-        // In another order, such keys may lie anywhere.
-        let is_exact = self.order == Order::Bytewise;
-        let mut cursor =
-            self.db.uncached().cursor_in(if is_exact { bounds.clone() } else { keys::ALL });
-        let is_forward = direction == Direction::Forward;
-        if is_forward { cursor.first() } else { cursor.last() }?;
-        while let Some((key, value)) = cursor.entry() {
-            if (is_exact || keys::contains(bounds, key)) && !visit(key, value)? {
-                break;
-            }
-            if is_forward { cursor.next() } else { cursor.prev() }?;
-        }
-        Ok(())
-    }
-}
-
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Direction {
-    Forward,
-    Backward,
 }
 
 pub(crate) fn is_other_order(error: &stepwell::Error) -> bool {

@@ -8,13 +8,12 @@ use stepwell::{MAX_VALUE_LEN, WriteBatch};
 use stepwell_tools::dump::{Dump, FilterArgs, Showing};
 use stepwell_tools::escape;
 use stepwell_tools::exit::{Failure, Outcome, Status};
-use stepwell_tools::keys::Typing;
+use stepwell_tools::keys::{Direction, Typing};
 use stepwell_tools::progress::Progress;
 
 use crate::choice::EngineArgs;
 use crate::editor::keeping_history;
 use crate::lines::input;
-use crate::open::Direction;
 use crate::writer::{self, Writer};
 use crate::{retry, store};
 

@@ -6,9 +6,9 @@ use stepwell::Result;
 use stepwell_btree::Tree;
 use stepwell_tools::engine::{self, Engine};
 use stepwell_tools::exit::Outcome;
-use stepwell_tools::keys::KeyBounds;
+use stepwell_tools::keys::{self, Direction, KeyBounds};
 
-use crate::open::{self, Direction, Opened, Order};
+use crate::open::{self, Opened, Order};
 use crate::{retry, tree};
 
 #[derive(Clone)]
@@ -84,17 +84,25 @@ impl Store {
         direction: Direction,
         mut visit: impl FnMut(&[u8], &[u8]) -> Outcome<bool>,
     ) -> Outcome {
-        let mut cursor = match self {
-            Self::Lsm(opened) => return opened.scan(bounds, direction, visit),
-            Self::Btree(tree) => tree.cursor_in(bounds.clone()),
-        };
+        // In another order, such keys may lie anywhere.
+        let is_exact = self.order() == Order::Bytewise;
+        let range = if is_exact { bounds.clone() } else { keys::ALL };
         let is_forward = direction == Direction::Forward;
-        if is_forward { cursor.first() } else { cursor.last() }?;
-        while let Some((key, value)) = cursor.entry() {
-            if !visit(key, value)? {
-                break;
-            }
-            if is_forward { cursor.next() } else { cursor.prev() }?;
+        macro_rules! scan {
+            ($reader:expr) => {{
+                let mut cursor = $reader.cursor_in(range);
+                if is_forward { cursor.first() } else { cursor.last() }?;
+                while let Some((key, value)) = cursor.entry() {
+                    if (is_exact || keys::contains(bounds, key)) && !visit(key, value)? {
+                        break;
+                    }
+                    if is_forward { cursor.next() } else { cursor.prev() }?;
+                }
+            }};
+        }
+        match self {
+            Self::Lsm(opened) => scan!(opened.db.uncached()),
+            Self::Btree(tree) => scan!(tree),
         }
         Ok(())
     }

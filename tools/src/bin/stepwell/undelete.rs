@@ -7,7 +7,7 @@ use std::path::PathBuf;
 use stepwell::WriteBatch;
 use stepwell::inspect::{Inspector, State};
 use stepwell_tools::decode::indexed_db::{Restoration, Verdict};
-use stepwell_tools::decode::{Age, Decoder, Fact, Kind};
+use stepwell_tools::decode::{Age, DecodeArgs, Decoder, Fact, Kind};
 use stepwell_tools::escape::count;
 use stepwell_tools::exit::{Failure, Outcome, Status, note, say};
 use stepwell_tools::item::Item;
@@ -22,23 +22,18 @@ use crate::open::{self, Opened, Order};
 
 const BATCH_SIZE: usize = 1 << 20;
 
+const DECODE_HELP: &str = "Match --key, --prefix and --grep against the decoded records, as \
+    ldbdump --decode shows them";
+
 #[derive(clap::Args)]
+#[command(mut_arg("decode", |flag| flag.help(DECODE_HELP)))]
 pub(crate) struct Args {
     /// The database's directory
     dir: PathBuf,
     #[command(flatten)]
     selection: SelectionArgs,
-    /// Let --key, --prefix and --grep see the records as ldbdump --decode shows them
-    #[arg(
-        long,
-        value_enum,
-        value_name = "KIND",
-        num_args = 0..=1,
-        require_equals = true,
-        default_missing_value = "auto",
-        ignore_case = true
-    )]
-    decode: Option<Kind>,
+    #[command(flatten)]
+    decode: DecodeArgs,
     /// Only print the keys that would come back
     #[arg(long)]
     dry_run: bool,
@@ -56,7 +51,7 @@ pub(crate) fn run(args: &Args) -> Outcome {
     let order = target.reader().order;
     let inspector = &open::to_inspect(&args.dir)?;
     let indexed_db = (order == Order::IndexedDb).then(|| Decoder::of(inspector, Kind::IndexedDb));
-    let decoder = args.decode.map(|kind| Decoder::of(inspector, kind));
+    let decoder = args.decode.kind.map(|kind| Decoder::of(inspector, kind));
     let mut deleted = DeletedValues::new(inspector, &selection, decoder.as_ref())?;
     let mut restorer = Restorer::new(target, decoder.as_ref());
     match &indexed_db {

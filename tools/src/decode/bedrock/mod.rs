@@ -3,9 +3,11 @@
 mod nbt;
 mod subchunk;
 
+use super::decoded::{Decoded, Field};
+use super::error::Result;
 use super::input::Input;
+use super::schema::{Age, Schema};
 use super::value::{Value, Writer};
-use super::{Age, Decoded, Field, Result, Schema};
 
 pub(super) struct World;
 

@@ -1,6 +1,6 @@
 //! NBT as Bedrock stores it, with the low byte of each number first.
 
-use crate::decode::Result;
+use crate::decode::error::Result;
 use crate::decode::input::Input;
 use crate::decode::value::Writer;
 use crate::escape;

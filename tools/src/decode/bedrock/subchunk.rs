@@ -1,7 +1,7 @@
 //! Sixteen by sixteen by sixteen blocks, as the kinds of block and how often each occurs.
 
 use super::nbt;
-use crate::decode::Result;
+use crate::decode::error::Result;
 use crate::decode::input::Input;
 use crate::decode::value::Writer;
 

@@ -7,10 +7,11 @@ use std::io::{ErrorKind, Read};
 use std::path::{Path, PathBuf};
 
 use super::key::{self, Key, RecordId};
+use crate::decode::error::Result;
 use crate::decode::input::Input;
+use crate::decode::schema::{Age, Fact};
 use crate::decode::value::{MAX_STORED_LEN, Value, Writer};
 use crate::decode::web_storage::milliseconds_since_1970;
-use crate::decode::{Age, Fact, Result};
 use crate::escape;
 
 /// Before this version of the schema, which came in 2020, a `File` was listed without size and time.

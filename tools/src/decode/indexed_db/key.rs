@@ -1,7 +1,6 @@
 //! The parts of an IndexedDB's keys.
 
-use crate::decode::Result;
-use crate::decode::decoded::foreign_key;
+use crate::decode::error::{Result, foreign_key};
 use crate::decode::input::Input;
 use crate::decode::text::Text;
 use crate::decode::value::Writer;

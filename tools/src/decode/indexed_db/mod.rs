@@ -13,9 +13,12 @@ use std::path::Path;
 pub use blobs::directory as blob_directory;
 pub use restore::{Restoration, Verdict};
 
+use super::decoded::Decoded;
+use super::error::Result;
 use super::input::Input;
+use super::schema::{Age, Fact, Schema};
+use super::v8;
 use super::value::{MAX_STORED_LEN, Value, Writer};
-use super::{Age, Decoded, Fact, Result, Schema, v8};
 use crate::keys::KeyBounds;
 use blobs::{BlobList, Blobs};
 use key::{Key, Role};

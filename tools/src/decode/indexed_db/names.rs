@@ -3,10 +3,12 @@
 use std::collections::HashMap;
 
 use super::key::{self, INDEX_PROPERTY, Key, Role, STORE_PROPERTY};
+use crate::decode::decoded::Decoded;
+use crate::decode::error::Result;
 use crate::decode::input::Input;
+use crate::decode::schema::Fact;
 use crate::decode::text::Text;
 use crate::decode::value::{Value, Writer};
-use crate::decode::{Decoded, Fact, Result};
 
 const DATABASE_NAME: u8 = 201;
 

@@ -7,8 +7,8 @@ use std::collections::{BTreeMap, HashMap, HashSet};
 use std::ops::Range;
 
 use super::key::{self, Key, RecordId, Role};
-use crate::decode::Fact;
 use crate::decode::input::Input;
+use crate::decode::schema::Fact;
 
 type Pair = (Vec<u8>, Vec<u8>);
 /// Gives the live value of a key.

@@ -6,7 +6,7 @@
 use std::collections::HashMap;
 
 use super::key::{self, Key};
-use crate::decode::Fact;
+use crate::decode::schema::Fact;
 
 #[derive(Default)]
 pub(super) struct Versions {

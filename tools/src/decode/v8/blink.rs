@@ -1,7 +1,7 @@
 //! The objects of the web platform that a page can store.
 
 use super::graph::{Node, Object};
-use crate::decode::Result;
+use crate::decode::error::Result;
 use crate::decode::input::Input;
 use crate::decode::text::Text;
 

@@ -9,14 +9,12 @@ mod graph;
 mod parse;
 mod write;
 
-use super::Result;
+use super::error::Result;
 use super::input::Input;
 use super::value::{Value, Writer};
 use graph::Graph;
 use parse::Versions;
-
-/// Writes the blob at an index in a value's list of blobs.
-pub(super) type WriteBlob<'a> = &'a dyn Fn(u64, &mut Writer) -> Result<()>;
+use write::WriteBlob;
 
 const VERSION_TAG: u8 = 0xff;
 /// From this version of Blink's on, V8 has a version of its own.

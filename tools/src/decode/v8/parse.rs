@@ -2,7 +2,7 @@
 
 use super::blink;
 use super::graph::{Graph, Node, Object};
-use crate::decode::Result;
+use crate::decode::error::Result;
 use crate::decode::input::Input;
 use crate::decode::text::Text;
 use crate::decode::value::{MAX_DEPTH, too_deep};

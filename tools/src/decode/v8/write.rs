@@ -2,11 +2,13 @@
 
 use num_bigint::BigUint;
 
-use super::WriteBlob;
 use super::graph::{Graph, Node, Object};
-use crate::decode::Result;
+use crate::decode::error::Result;
 use crate::decode::value::Writer;
 use crate::escape;
+
+/// Writes the blob at an index in a value's list of blobs.
+pub(in crate::decode) type WriteBlob<'a> = &'a dyn Fn(u64, &mut Writer) -> Result<()>;
 
 /// Finding decimal digits takes more than linear time, so a longer integer is written in hex.
 const LONGEST_DECIMAL: usize = 1 << 10;

@@ -2,12 +2,15 @@
 
 use std::path::Path;
 
-use stepwell_btree::{Options, Tree, WriteBatch};
+use stepwell_btree::{Options, Tree};
 use stepwell_tools::engine::Engine as Kind;
 use stepwell_tools::exit::{Failure, Outcome};
 
-use super::{Cursor, Durability, Engine, Move, Report, Settings, Store};
+use super::interface::{Durability, Engine, Store};
+use super::rust_api::reads_and_writes;
+use super::settings::Settings;
 use crate::flags::BTREE;
+use crate::workload::kind::Report;
 
 pub(crate) struct Btree;
 
@@ -44,35 +47,7 @@ impl Engine for Btree {
 }
 
 impl Store for Tree {
-    type Batch = WriteBatch;
-    type Cursor<'a> = stepwell_btree::Cursor;
-
-    #[inline]
-    fn set(&self, key: &[u8], value: Option<&[u8]>) -> Outcome {
-        Ok(value.map_or_else(|| self.delete(key), |value| self.put(key, value))?)
-    }
-
-    fn batch(&self) -> WriteBatch {
-        WriteBatch::new()
-    }
-
-    fn write(&self, batch: &mut WriteBatch, durability: Durability) -> Outcome {
-        match durability {
-            Durability::Buffered => self.write(batch)?,
-            Durability::Synced => self.write_sync(batch)?,
-        }
-        batch.clear();
-        Ok(())
-    }
-
-    #[inline]
-    fn get<R>(&self, key: &[u8], read: impl FnOnce(&[u8]) -> R) -> Outcome<Option<R>> {
-        Ok(self.get(key)?.as_deref().map(read))
-    }
-
-    fn cursor(&self) -> stepwell_btree::Cursor {
-        self.cursor()
-    }
+    reads_and_writes!(stepwell_btree::Cursor);
 
     fn compact(&self) -> Outcome {
         Err(Failure::usage("a B+ tree has no compaction"))
@@ -102,19 +77,5 @@ impl Store for Tree {
 
     fn as_tree(&self) -> Option<&Tree> {
         Some(self)
-    }
-}
-
-impl Cursor for stepwell_btree::Cursor {
-    #[inline]
-    fn go(&mut self, movement: Move<'_>) -> Outcome<Option<(&[u8], &[u8])>> {
-        match movement {
-            Move::First => self.first()?,
-            Move::Last => self.last()?,
-            Move::Next => self.next()?,
-            Move::Prev => self.prev()?,
-            Move::Seek(key) => self.seek_ge(key)?,
-        }
-        Ok(self.entry())
     }
 }

@@ -11,7 +11,10 @@ use stepwell_tools::escape;
 use stepwell_tools::exit::{Failure, Outcome};
 
 use super::c_api::{Api, Dialect, Object};
-use super::{Batch, COMPARATOR_NAME, Cursor, Durability, Engine, Move, Report, Settings, Store};
+use super::comparator::{self, COMPARATOR_NAME};
+use super::interface::{Batch, Cursor, Durability, Engine, Move, Store};
+use super::settings::Settings;
+use crate::workload::kind::Report;
 
 pub(crate) struct CLibrary {
     name: String,
@@ -48,7 +51,7 @@ unsafe extern "C" fn compare(
     b_len: usize,
 ) -> c_int {
     // SAFETY: the library passes two keys with their lengths.
-    unsafe { super::compare(bytes(a, a_len), bytes(b, b_len)) as c_int }
+    unsafe { comparator::compare(bytes(a, a_len), bytes(b, b_len)) as c_int }
 }
 
 extern "C" fn comparator_name(_: Object) -> *const c_char {

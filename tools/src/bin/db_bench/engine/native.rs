@@ -3,13 +3,15 @@
 use std::cmp::Ordering;
 use std::path::Path;
 
-use stepwell::{
-    BloomFilter, Comparator, Compression, Db, EntryKey, MemtableKind, Options, WriteBatch,
-};
+use stepwell::{BloomFilter, Comparator, Compression, Db, EntryKey, MemtableKind, Options};
 use stepwell_tools::exit::{Failure, Outcome};
 
-use super::{Batch, COMPARATOR_NAME, Cursor, Durability, Engine, Move, Report, Settings, Store};
+use super::comparator::{self, COMPARATOR_NAME};
+use super::interface::{Durability, Engine, Store};
+use super::rust_api::reads_and_writes;
+use super::settings::Settings;
 use crate::flags::Memtable;
+use crate::workload::kind::Report;
 
 const LEAST_OPEN_FILES: i32 = 48;
 
@@ -27,7 +29,7 @@ impl Comparator for Custom {
     }
 
     fn compare(&self, a: &[u8], b: &[u8]) -> Ordering {
-        super::compare(a, b)
+        comparator::compare(a, b)
     }
 
     fn equal_keys_have_equal_bytes(&self) -> bool {
@@ -92,35 +94,7 @@ impl Engine for Native {
 }
 
 impl Store for Db {
-    type Batch = WriteBatch;
-    type Cursor<'a> = stepwell::Cursor;
-
-    #[inline]
-    fn set(&self, key: &[u8], value: Option<&[u8]>) -> Outcome {
-        Ok(value.map_or_else(|| self.delete(key), |value| self.put(key, value))?)
-    }
-
-    fn batch(&self) -> WriteBatch {
-        WriteBatch::new()
-    }
-
-    fn write(&self, batch: &mut WriteBatch, durability: Durability) -> Outcome {
-        match durability {
-            Durability::Buffered => self.write(batch)?,
-            Durability::Synced => self.write_sync(batch)?,
-        }
-        batch.clear();
-        Ok(())
-    }
-
-    #[inline]
-    fn get<R>(&self, key: &[u8], read: impl FnOnce(&[u8]) -> R) -> Outcome<Option<R>> {
-        Ok(self.get(key)?.as_deref().map(read))
-    }
-
-    fn cursor(&self) -> stepwell::Cursor {
-        self.cursor()
-    }
+    reads_and_writes!(stepwell::Cursor);
 
     fn compact(&self) -> Outcome {
         Ok(self.compact(..)?)
@@ -161,28 +135,4 @@ impl Store for Db {
 
 fn shown(entry: &EntryKey) -> String {
     format!("'{}' @ {} : {}", entry.key.escape_ascii(), entry.sequence, u8::from(!entry.is_delete))
-}
-
-impl Batch for WriteBatch {
-    #[inline]
-    fn set(&mut self, key: &[u8], value: Option<&[u8]>) {
-        match value {
-            Some(value) => self.put(key, value),
-            None => self.delete(key),
-        }
-    }
-}
-
-impl Cursor for stepwell::Cursor {
-    #[inline]
-    fn go(&mut self, movement: Move<'_>) -> Outcome<Option<(&[u8], &[u8])>> {
-        match movement {
-            Move::First => self.first()?,
-            Move::Last => self.last()?,
-            Move::Next => self.next()?,
-            Move::Prev => self.prev()?,
-            Move::Seek(key) => self.seek_ge(key)?,
-        }
-        Ok(self.entry())
-    }
 }

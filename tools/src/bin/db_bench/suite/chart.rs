@@ -165,7 +165,7 @@ fn escaped(text: &str) -> String {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::suite::Suite;
+    use crate::suite::name::Suite;
 
     #[test]
     fn wins_and_losses_go_opposite_ways_and_names_are_escaped() {

@@ -1,14 +1,14 @@
 //! `--suite`: a fixed plan of workloads on every engine, summed up in one table.
 
 mod chart;
+pub(crate) mod name;
 mod plan;
 mod shapes;
 mod summary;
 
+use std::fs;
 use std::io::{self, Write};
 use std::path::Path;
-use std::str::FromStr;
-use std::{fmt, fs};
 
 use stepwell_tools::escape;
 use stepwell_tools::exit::{Failure, Outcome};
@@ -17,69 +17,28 @@ use crate::engine::{Engine, Native};
 use crate::entrant::{self, Lineup};
 use crate::flags::Flags;
 use crate::output;
+use name::{Shape, Suite};
 use plan::Plan;
-use shapes::Shape;
 use summary::Summary;
 
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub(crate) enum Suite {
-    Warm,
-    Hard,
-    Large,
-    Shapes,
-    OneShape(Shape),
-}
-
-impl Suite {
-    fn all() -> impl Iterator<Item = Self> {
-        let whole = [Self::Warm, Self::Hard, Self::Large, Self::Shapes];
-        whole.into_iter().chain(Shape::ALL.map(Self::OneShape))
+/// An engine runs each plan in one process, from an empty database.
+pub(crate) fn plans(flags: &Flags, suite: Suite) -> Outcome<Vec<Plan>> {
+    if flags.use_existing_db {
+        return Err(Failure::usage("--suite fills new databases, and cannot use an existing one"));
     }
-
-    /// An engine runs each plan in one process, from an empty database.
-    pub(crate) fn plans(self, flags: &Flags) -> Outcome<Vec<Plan>> {
-        if flags.use_existing_db {
-            return Err(Failure::usage(
-                "--suite fills new databases, and cannot use an existing one",
-            ));
-        }
-        Ok(match self {
-            Self::Warm | Self::Large => vec![plan::warm(flags, self)],
-            Self::Hard => vec![plan::hard(flags)],
-            Self::Shapes => Shape::ALL.iter().filter_map(|shape| shape.plan(flags)).collect(),
-            Self::OneShape(shape) => match shape.plan(flags) {
-                Some(plan) => vec![plan],
-                None => return Err(Failure::usage(format!("--suite={self} needs --values_from"))),
-            },
-        })
-    }
-}
-
-impl fmt::Display for Suite {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match self {
-            Self::Warm => f.write_str("warm"),
-            Self::Hard => f.write_str("hard"),
-            Self::Large => f.write_str("large"),
-            Self::Shapes => f.write_str("shapes"),
-            Self::OneShape(shape) => write!(f, "shapes:{}", shape.name()),
-        }
-    }
-}
-
-impl FromStr for Suite {
-    type Err = String;
-
-    fn from_str(name: &str) -> Result<Self, String> {
-        Self::all().find(|suite| suite.to_string() == name).ok_or_else(|| {
-            let names: Vec<_> = Self::all().map(|suite| suite.to_string()).collect();
-            format!("the suites are {}", names.join(", "))
-        })
-    }
+    Ok(match suite {
+        Suite::Warm | Suite::Large => vec![plan::warm(flags, suite)],
+        Suite::Hard => vec![plan::hard(flags)],
+        Suite::Shapes => Shape::ALL.iter().filter_map(|shape| shape.plan(flags)).collect(),
+        Suite::OneShape(shape) => match shape.plan(flags) {
+            Some(plan) => vec![plan],
+            None => return Err(Failure::usage(format!("--suite={suite} needs --values_from"))),
+        },
+    })
 }
 
 pub(crate) fn run(flags: &Flags, suite: Suite) -> Outcome {
-    let plans = suite.plans(flags)?;
+    let plans = plans(flags, suite)?;
     if let Some(path) = &flags.chart {
         check_chart_path(path)?;
     }

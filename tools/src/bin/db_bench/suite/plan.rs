@@ -1,12 +1,15 @@
 //! What a suite runs, and which figures it takes from that.
 
-use super::Suite;
+use stepwell_tools::keys::Direction;
+
+use super::name::Suite;
 use crate::data::Keys;
 use crate::entrant::Figure;
 use crate::flags::Flags;
 use crate::output::Record;
-use crate::session::Step;
-use crate::workload::{COLD_READS, Cold, Direction, SEEK_STEPS, Workload};
+use crate::steps::Step;
+use crate::workload::kind::{Cold, Workload};
+use crate::workload::{COLD_READS, SEEK_STEPS};
 
 /// The default of `--reads` is half of `--num`, up to this.
 const MOST_READS: u64 = 500_000;
@@ -149,7 +152,7 @@ mod tests {
             ("shapes:100k", 1_799, 17_990),
         ] {
             let flags = Flags::parse_from(["db_bench", &format!("--suite={suite}")]);
-            let plans = flags.suite.unwrap().plans(&flags).unwrap();
+            let plans = crate::suite::plans(&flags, flags.suite.unwrap()).unwrap();
             assert_eq!((plans[0].flags.num, plans[0].flags.reads()), (pairs, reads), "{suite}");
         }
     }

@@ -1,10 +1,12 @@
 //! The suite `shapes`: one short plan, on keys and values of several kinds.
 
-use super::Suite;
+use stepwell_tools::keys::Direction;
+
+use super::name::{Shape, Suite};
 use super::plan::Plan;
 use crate::data::Keys;
 use crate::flags::Flags;
-use crate::workload::{Direction, Workload};
+use crate::workload::kind::Workload;
 
 /// A shape has at most this many bytes for each of `--num`, which is the length of a pair of
 /// `Prefix`. So a shape with longer pairs has fewer, and by default none exceeds 180 MB.
@@ -16,43 +18,7 @@ const MOST_READS_FOR_EACH_PAIR: u64 = 10;
 /// A batch of either shape then stays well below the default write buffer.
 const BATCH_LEN: usize = 100;
 
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub(crate) enum Shape {
-    Values1K,
-    Values4K,
-    Prefix,
-    Hashed,
-    Values100K,
-    Real,
-}
-
 impl Shape {
-    pub(super) const ALL: [Self; 6] =
-        [Self::Values1K, Self::Values4K, Self::Prefix, Self::Hashed, Self::Values100K, Self::Real];
-
-    /// As it follows `--suite=shapes:`.
-    pub(super) fn name(self) -> &'static str {
-        match self {
-            Self::Values1K => "1k",
-            Self::Values4K => "4k",
-            Self::Prefix => "prefix",
-            Self::Hashed => "hashed",
-            Self::Values100K => "100k",
-            Self::Real => "real",
-        }
-    }
-
-    pub(super) fn label(self) -> &'static str {
-        match self {
-            Self::Values1K => "1 KB values",
-            Self::Values4K => "4 KB values",
-            Self::Prefix => "64-byte prefix",
-            Self::Hashed => "hashed keys",
-            Self::Values100K => "100 KB values",
-            Self::Real => "real values",
-        }
-    }
-
     /// `flags` with this shape's keys and values. `Real` has none without `--values_from`.
     fn data(self, flags: &Flags) -> Option<Flags> {
         let own_keys = Flags { key_prefix: 0, random_keys: false, ..flags.clone() };

@@ -4,7 +4,7 @@ use std::io::{self, Write};
 
 use serde_json::json;
 
-use super::Suite;
+use super::name::Suite;
 use super::plan::{Plan, Row};
 use crate::entrant::{self, Entrant, label};
 use crate::output;

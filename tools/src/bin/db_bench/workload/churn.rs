@@ -1,11 +1,12 @@
 //! Small databases whose cursors must pass many deleted or overwritten entries.
 
 use stepwell_tools::exit::Outcome;
+use stepwell_tools::keys::Direction;
 
-use super::scans::{self, Direction};
+use super::scans;
 use super::worker::{Team, Worker};
 use crate::data::wrong_answer;
-use crate::engine::{Cursor, Engine, Store};
+use crate::engine::{Cursor, Engine, Move, Store};
 use crate::meter::Meter;
 use crate::session::Session;
 
@@ -49,7 +50,7 @@ pub(super) fn queue<E: Engine>(
 
 fn take_oldest<S: Store>(worker: &mut Worker<'_, S>, direction: Direction, id: u64) -> Outcome {
     let (mut cursor, key) = (worker.store.cursor(), worker.keys.of(id));
-    match cursor.go(direction.start())? {
+    match cursor.go(Move::start(direction))? {
         Some((found, value)) if found == key => worker.values.check(id, value)?,
         _ => return Err(wrong_answer(format!("the queue's oldest job, key {id}, was not found"))),
     }

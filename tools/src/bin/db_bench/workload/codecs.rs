@@ -7,18 +7,10 @@ use ruzstd::decoding::StreamingDecoder;
 use ruzstd::encoding::CompressionLevel;
 use stepwell_tools::exit::{Failure, Outcome, Status};
 
+use super::kind::Codec;
 use super::worker::Worker;
 
 const BLOCK_LEN: usize = 4 << 10;
-
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub(crate) enum Codec {
-    Checksum,
-    SnappyIn,
-    SnappyOut,
-    ZstdIn,
-    ZstdOut,
-}
 
 impl Codec {
     pub(super) fn run<S>(self, worker: &mut Worker<'_, S>) -> Outcome {

@@ -5,9 +5,11 @@ use std::path::Path;
 
 use fastrand::Rng;
 use stepwell_tools::exit::Outcome;
+use stepwell_tools::keys::Direction;
 
 use super::features::native;
-use super::scans::{self, Direction, SEEK_STEPS};
+use super::kind::Cold;
+use super::scans::{self, SEEK_STEPS};
 use super::worker::{Team, Worker};
 use crate::data::Keys;
 use crate::engine::Engine;
@@ -21,14 +23,6 @@ pub(crate) const COLD_READS: u64 = 2000;
 /// Few enough that one seldom finds the pages that another has fetched.
 const READS_FOR_EACH_EVICTION: u64 = 20;
 const KEYS_IN_A_MULTI_GET: u64 = 100;
-
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub(crate) enum Cold {
-    Lookups,
-    Seeks,
-    Scan,
-    MultiGet,
-}
 
 impl Cold {
     pub(super) fn run<E: Engine>(self, session: &mut Session<'_, E>) -> Outcome<Meter> {

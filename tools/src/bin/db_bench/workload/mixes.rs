@@ -8,6 +8,7 @@ use std::{panic, thread};
 use fastrand::Rng;
 use stepwell_tools::exit::Outcome;
 
+use super::kind::Mix;
 use super::worker::{Team, Worker, in_threads};
 use crate::data::scramble;
 use crate::engine::{Cursor, Engine, Move, Store};
@@ -46,22 +47,6 @@ pub(super) fn read_and_write<S: Store>(worker: &mut Worker<'_, S>) -> Outcome {
         worker.meter.done(1);
     }
     Ok(())
-}
-
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub(crate) enum Mix {
-    /// Half reads, half updates.
-    A,
-    /// 95% reads, 5% updates.
-    B,
-    /// Only reads.
-    C,
-    /// 95% reads of the latest keys, 5% inserts.
-    D,
-    /// 95% scans of up to 100 pairs, 5% inserts.
-    E,
-    /// Half reads, half read-modify-writes.
-    F,
 }
 
 pub(super) fn ycsb<E: Engine>(session: &mut Session<'_, E>, mix: Mix) -> Outcome<Meter> {

@@ -4,6 +4,7 @@ use std::hint::black_box;
 
 use stepwell_tools::escape;
 use stepwell_tools::exit::Outcome;
+use stepwell_tools::keys::Direction;
 
 use super::worker::Worker;
 use crate::data::wrong_answer;
@@ -11,28 +12,6 @@ use crate::engine::{Cursor, Move, Store};
 
 /// The steps after a seek in a short range query.
 pub(crate) const SEEK_STEPS: u64 = 50;
-
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub(crate) enum Direction {
-    Forward,
-    Backward,
-}
-
-impl Direction {
-    pub(super) fn start(self) -> Move<'static> {
-        match self {
-            Self::Forward => Move::First,
-            Self::Backward => Move::Last,
-        }
-    }
-
-    fn step(self) -> Move<'static> {
-        match self {
-            Self::Forward => Move::Next,
-            Self::Backward => Move::Prev,
-        }
-    }
-}
 
 /// The pairs that one cursor has returned so far.
 struct Visited {
@@ -72,13 +51,13 @@ impl Visited {
 
 /// Each pair of the database is one operation.
 pub(super) fn scan_all<S: Store>(worker: &mut Worker<'_, S>, direction: Direction) -> Outcome {
-    let (mut cursor, mut movement) = (worker.store.cursor(), direction.start());
+    let (mut cursor, mut movement) = (worker.store.cursor(), Move::start(direction));
     let mut visited = Visited::new(direction);
     while let Some((key, value)) = cursor.go(movement)? {
         visited.add(worker, key, value)?;
         worker.meter.bytes += (key.len() + value.len()) as u64;
         worker.meter.done(1);
-        movement = direction.step();
+        movement = Move::step(direction);
     }
     let (count, num) = (visited.count, worker.flags.num);
     if worker.flags.expects_every_key() && count != num {

@@ -8,18 +8,12 @@ use std::{panic, thread};
 use fastrand::Rng;
 use stepwell_tools::exit::{Failure, Outcome, Status};
 
+use super::kind::Order;
 use crate::data::{Keys, Values, scramble};
 use crate::engine::{Batch, Cursor, Durability, Engine, Move, Store};
 use crate::flags::Flags;
 use crate::meter::Meter;
 use crate::session::Session;
-
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub(crate) enum Order {
-    Rising,
-    /// With repeats, as in LevelDB: `num` writes reach 63% of the keys.
-    Random,
-}
 
 #[derive(Clone, Copy)]
 pub(super) struct Writes {

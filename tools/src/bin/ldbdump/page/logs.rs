@@ -7,6 +7,7 @@ use std::path::PathBuf;
 use serde_json::{Value, json};
 use stepwell::Result;
 use stepwell::inspect::{FileKind, Inspector, LogPart, Standing};
+use stepwell_tools::inspection::file_name;
 
 #[derive(Clone, Copy, Default)]
 struct Contents {
@@ -36,7 +37,7 @@ pub(super) fn data(inspector: &Inspector) -> Result<Value> {
         let Contents { batches, puts, deletes, sequences } =
             logs.get(&file.path).copied().unwrap_or_default();
         json!({
-            "file": crate::file_name(inspector, &file.path).to_string(),
+            "file": file_name(inspector, &file.path).to_string(),
             "standing": match file.standing {
                 Standing::Current => "in use",
                 Standing::Lost => "set aside",

@@ -8,6 +8,7 @@ use stepwell::Result;
 use stepwell::inspect::{Inspector, State};
 use stepwell_tools::decode::{Decoder, Kind};
 use stepwell_tools::dump::cell;
+use stepwell_tools::inspection::file_name;
 use stepwell_tools::item::Item;
 use stepwell_tools::rows::Cell;
 use stepwell_tools::scope::Scope;
@@ -47,7 +48,7 @@ pub(super) fn data(
     args: &Args,
     selection: &Selection,
 ) -> (Value, Result<()>) {
-    let decoder = &Decoder::of(inspector, args.decode.unwrap_or(Kind::Auto));
+    let decoder = &Decoder::of(inspector, args.decode.kind.unwrap_or(Kind::Auto));
     let (bounds, states) = (selection.bounds(Some(decoder)), args.states());
     let mut usage = Usage::new(Grouping::new(Some(decoder), None));
     let (rows, tallies) = Default::default();
@@ -113,7 +114,7 @@ impl Table<'_> {
         self.rows.push(json!({
             "sequence": record.sequence.map(|sequence| sequence.to_string()),
             "state": state.name(),
-            "file": crate::file_name(self.inspector, record.path).to_string(),
+            "file": file_name(self.inspector, record.path).to_string(),
             "place": escape::excerpt(entry.summary().as_bytes(), CELL_LEN),
             "key": key,
             "value": value,

@@ -12,14 +12,14 @@ use stepwell_tools::decode::Kind;
 use stepwell_tools::engine::Engine;
 use stepwell_tools::escape::{self, count};
 use stepwell_tools::exit::{Failure, Outcome, Status, note, say};
-use stepwell_tools::keys;
+use stepwell_tools::keys::{self, Direction};
 use stepwell_tools::past::AsOf;
 use stepwell_tools::progress::Progress;
 use stepwell_tools::selection::{Selection, SelectionArgs};
 
 use crate::choice::Choice;
 use crate::editor::Missing;
-use crate::open::{self, Direction, Order};
+use crate::open::{self, Order};
 use crate::store::Store;
 use crate::{retry, tree};
 

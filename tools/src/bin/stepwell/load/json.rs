@@ -6,8 +6,8 @@ use serde_json::value::RawValue;
 use stepwell_tools::escape;
 use stepwell_tools::exit::Outcome;
 
-use super::Pair;
 use super::json_text::{Piece, Scanner};
+use super::pair::Pair;
 use crate::lines::{Lines, bad_line};
 
 /// So much of a file decides its layout.

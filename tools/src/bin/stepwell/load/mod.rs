@@ -1,91 +1,25 @@
 //! `stepwell load`.
 
+mod args;
 mod json;
 mod json_text;
+mod pair;
 mod sheet;
 mod source;
 mod store;
-
-use std::path::{Path, PathBuf};
 
 use stepwell_tools::escape::count;
 use stepwell_tools::exit::{Failure, Outcome, say};
 use stepwell_tools::progress::Progress;
 
-use crate::choice::EngineArgs;
-use crate::csv;
-use crate::editor::{CodecArgs, keeping_history};
-use crate::lines::{self, EncodingArgs, Lines, bad_line};
+use crate::editor::keeping_history;
+use crate::lines::{self, Lines, bad_line};
 use crate::writer::{self, Writer};
+use args::Format;
+pub(crate) use args::Load;
+use pair::Pair;
 use source::Source;
 use store::Stored;
-
-#[derive(clap::Args)]
-pub(crate) struct Load {
-    /// The database's directory
-    dir: PathBuf,
-    /// The file; - is standard input
-    file: PathBuf,
-    /// What the file holds [default: by its extension]
-    #[arg(long, value_enum)]
-    format: Option<Format>,
-    /// The keys are in rising order: write them straight into tables or pages, all or none
-    #[arg(long)]
-    sorted: bool,
-    /// CSV and TSV: the first row with two cells is a header, whatever it says
-    #[arg(long, conflicts_with = "no_header")]
-    header: bool,
-    /// CSV and TSV: every row is a pair, even one that says key and value
-    #[arg(long)]
-    no_header: bool,
-    /// CSV: what parts the cells [default: detected]
-    #[arg(long, value_name = "CHAR", value_parser = csv::delimiter)]
-    delimiter: Option<char>,
-    #[command(flatten)]
-    encoding: EncodingArgs,
-    #[command(flatten)]
-    codec: CodecArgs,
-    #[command(flatten)]
-    engine: EngineArgs,
-}
-
-#[derive(Clone, Copy, PartialEq, Eq, clap::ValueEnum)]
-enum Format {
-    /// What ldbdump prints by default, with escapes (.txt)
-    Text,
-    /// What ldbdump --format hex prints (.hex)
-    Hex,
-    /// One object with key and value on each line (.jsonl, .ndjson)
-    Jsonl,
-    /// Such objects, an array of pairs, or one object of keys and values (.json)
-    Json,
-    /// One object of keys and values, even if it has the name key or value
-    JsonObject,
-    /// Two columns, taken literally, or what ldbdump --format csv prints (.csv)
-    Csv,
-    /// Two columns parted by a tab, taken literally (.tsv, .tab)
-    Tsv,
-}
-
-impl Format {
-    fn of(path: &Path) -> Option<Self> {
-        match &path.extension()?.to_str()?.to_ascii_lowercase()[..] {
-            "txt" | "text" => Some(Self::Text),
-            "hex" => Some(Self::Hex),
-            "jsonl" | "ndjson" => Some(Self::Jsonl),
-            "json" => Some(Self::Json),
-            "csv" => Some(Self::Csv),
-            "tsv" | "tab" => Some(Self::Tsv),
-            _ => None,
-        }
-    }
-}
-
-struct Pair {
-    line: u64,
-    key: Vec<u8>,
-    value: Vec<u8>,
-}
 
 pub(crate) fn run(args: &Load) -> Outcome {
     let name = lines::input_name(&args.file);

@@ -3,7 +3,7 @@
 use stepwell_tools::escape;
 use stepwell_tools::exit::{Failure, Outcome, note};
 
-use super::Pair;
+use super::pair::Pair;
 use crate::csv::{self, Cell, DELIMITERS, HEAD_LINES, Reader, Row};
 use crate::lines::{Lines, bad_line};
 

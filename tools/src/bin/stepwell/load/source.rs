@@ -4,9 +4,10 @@ use stepwell::{MAX_KEY_LEN, MAX_VALUE_LEN};
 use stepwell_tools::escape;
 use stepwell_tools::exit::{Failure, Outcome, note};
 
+use super::args::{Format, Load};
 use super::json::Json;
+use super::pair::Pair;
 use super::sheet::{Header, Sheet};
-use super::{Format, Load, Pair};
 use crate::lines::{Lines, bad_line};
 
 pub(super) enum Source {

@@ -3,7 +3,7 @@
 use stepwell::{Db, ErrorKind, MemoryFileSystem, Options, WriteBatch};
 use stepwell_tools::exit::{Failure, Outcome};
 
-use super::Pair;
+use super::pair::Pair;
 use crate::editor::Editor;
 use crate::lines::bad_line;
 use crate::writer::Writer;

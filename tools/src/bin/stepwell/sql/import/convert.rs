@@ -3,7 +3,7 @@
 use stepwell_query::{Type, Value};
 use stepwell_tools::escape;
 
-use super::Options;
+use super::options::Options;
 use crate::csv::Cell;
 use crate::sql::number::{self, Notation};
 

@@ -6,8 +6,9 @@ use std::io::Read;
 use stepwell_query::{Table, Type};
 use stepwell_tools::exit::{Outcome, note};
 
+use super::header;
+use super::options::Import;
 use super::sheet::{Sheet, shown};
-use super::{Import, header};
 use crate::sql::number::{self, Notation};
 
 /// What all the cells of a column have been so far, but for the nulls.

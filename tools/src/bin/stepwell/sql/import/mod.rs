@@ -8,7 +8,6 @@ mod sheet;
 
 use std::fs::File;
 use std::io::{self, Read, Seek};
-use std::path::PathBuf;
 
 use stepwell_query::sql::{self, Session};
 use stepwell_query::{Column, Insert, Table};
@@ -19,16 +18,8 @@ use stepwell_tools::progress::Progress;
 use super::connection::Connection;
 use super::failure::{at, failure, with_result};
 use crate::lines;
-pub(super) use options::Options;
+pub(super) use options::{Import, Options};
 use sheet::Sheet;
-
-#[derive(clap::Args)]
-pub(super) struct Import {
-    pub(super) file: PathBuf,
-    pub(super) table: String,
-    #[command(flatten)]
-    pub(super) options: Options,
-}
 
 /// The table that SQL means by `name`. If several differ from it only in case, it means none.
 pub(super) fn table_named<'a>(tables: &'a [Table], name: &str) -> Option<&'a Table> {

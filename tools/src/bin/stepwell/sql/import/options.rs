@@ -1,11 +1,21 @@
 //! What the user says about a CSV file.
 
+use std::path::PathBuf;
+
 use encoding_rs::Encoding;
 
 use crate::csv;
 use crate::lines::EncodingArgs;
 use crate::sql::formula::Formulas;
 use crate::sql::number::Notation;
+
+#[derive(clap::Args)]
+pub(in crate::sql) struct Import {
+    pub(in crate::sql) file: PathBuf,
+    pub(in crate::sql) table: String,
+    #[command(flatten)]
+    pub(in crate::sql) options: Options,
+}
 
 #[derive(Clone, clap::Args)]
 pub(in crate::sql) struct Options {

@@ -7,7 +7,8 @@ use stepwell_tools::escape::{self, count};
 use stepwell_tools::exit::{Failure, Outcome, note};
 
 use super::convert::Converter;
-use super::{Options, header};
+use super::header;
+use super::options::Options;
 use crate::csv::{self, HEAD_LINES, Reader, Row};
 use crate::lines::{Lines, bad_line};
 use crate::sql::interrupt;

@@ -3,7 +3,7 @@
 use stepwell_query::Value;
 use stepwell_tools::escape;
 
-use super::{Layout, literal};
+use super::layout::{Layout, literal};
 use crate::csv::needs_quotes;
 use crate::sql::formula::Formulas;
 

@@ -5,7 +5,7 @@ use std::collections::HashSet;
 use stepwell_query::Value;
 use stepwell_tools::escape;
 
-use super::{Layout, literal};
+use super::layout::{Layout, literal};
 
 pub(super) struct Json {
     names: Vec<String>,

@@ -2,6 +2,7 @@
 
 mod csv;
 mod json;
+mod layout;
 mod table;
 
 use std::io::{self, BufWriter, IsTerminal, Write};
@@ -15,6 +16,7 @@ use super::failure::failure;
 use super::formula::Formulas;
 use super::interrupt;
 use crate::retry;
+use layout::Layout;
 
 #[derive(Clone, Copy, Default, PartialEq, Eq, clap::ValueEnum)]
 pub(super) enum Format {
@@ -26,15 +28,6 @@ pub(super) enum Format {
     Csv,
     /// An object on each line
     Jsonl,
-}
-
-/// One result in one format.
-trait Layout {
-    /// Appends a row to `out`, unless it has to be held back.
-    fn push(&mut self, out: &mut Vec<u8>, row: &[Value]);
-
-    /// Appends what has been held back.
-    fn finish(&mut self, _out: &mut Vec<u8>) {}
 }
 
 pub(super) struct Output {
@@ -137,15 +130,5 @@ impl Layout for PlainLines {
             out.extend_from_slice(line.as_bytes());
             out.push(b'\n');
         }
-    }
-}
-
-/// A value other than text, as a table and CSV show it. A float has the fewest digits that give it back.
-fn literal(value: &Value) -> String {
-    match value {
-        Value::Float(f64::INFINITY) => "Inf".into(),
-        Value::Float(f64::NEG_INFINITY) => "-Inf".into(),
-        Value::Bytes(bytes) => format!("x'{}'", escape::hex(bytes)),
-        _ => value.to_string(),
     }
 }

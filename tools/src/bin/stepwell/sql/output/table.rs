@@ -4,7 +4,7 @@ use stepwell_query::Value;
 use stepwell_tools::escape;
 use unicode_width::UnicodeWidthStr;
 
-use super::{Layout, literal};
+use super::layout::{Layout, literal};
 
 /// The first rows are held back to measure the columns, up to either limit.
 const SAMPLE_ROWS: usize = 1000;
