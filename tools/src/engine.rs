@@ -41,7 +41,8 @@ pub fn is_btree(dir: &Path) -> bool {
     stepwell_btree::Options::new().exists(dir).unwrap_or(false)
 }
 
-/// Whether `path` has the name of one of a B+ tree's files, wherever it lies.
+/// Whether `path` has the name of one of a B+ tree's files, wherever it lies. The tree's crate
+/// recognises only whole directories, so a test holds this list to the files that it writes.
 pub fn is_btree_file(path: &Path) -> bool {
     let name = path.file_name().and_then(|name| name.to_str()?.strip_prefix("btree."));
     let is_known = |name: &str| {
@@ -51,8 +52,8 @@ pub fn is_btree_file(path: &Path) -> bool {
     name.is_some_and(is_known) && !path.is_dir()
 }
 
-/// If `path` is a B+ tree or one of its files, what to tell someone who took it for LevelDB's.
-pub fn explain_btree(path: &Path) -> Option<String> {
+/// If `path` is a B+ tree's directory or one of its files, a clause that says which.
+pub fn describe_btree(path: &Path) -> Option<String> {
     let what = if is_btree(path) {
         "a B+ tree's directory"
     } else if is_btree_file(path) && path.is_file() {
@@ -60,10 +61,34 @@ pub fn explain_btree(path: &Path) -> Option<String> {
     } else {
         return None;
     };
+    Some(format!("{} is {what}", escape::path(path)))
+}
+
+/// If `path` is a B+ tree or one of its files, what to tell someone who took it for LevelDB's.
+pub fn explain_btree(path: &Path) -> Option<String> {
     Some(format!(
-        "{} is {what}, and not in LevelDB's format.\n\
+        "{}, and not in LevelDB's format.\n\
          `stepwell scan DIR` prints a B+ tree's pairs, `stepwell check DIR` verifies it, and \
          `stepwell copy DIR NEW --engine lsm` converts it.",
-        escape::path(path)
+        describe_btree(path)?
     ))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_names_here_are_those_of_a_real_trees_files() {
+        let dir = tempfile::tempdir().unwrap();
+        let tree = stepwell_btree::Tree::open(dir.path()).unwrap();
+        tree.put("key", "value").unwrap();
+        tree.flush().unwrap();
+        for entry in std::fs::read_dir(dir.path()).unwrap() {
+            let path = entry.unwrap().path();
+            // An LSM store has a lock file of the same name.
+            assert_eq!(is_btree_file(&path), !path.ends_with("LOCK"), "{path:?}");
+        }
+        assert!(dir.path().join(PAGES_FILE).is_file());
+    }
 }

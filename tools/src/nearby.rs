@@ -9,7 +9,7 @@ use walkdir::WalkDir;
 use crate::engine::{self, Engine};
 use crate::escape;
 
-/// Where `stepwell copy` builds a database, inside its target.
+/// Where `stepwell copy` and `stepwell rollback` build a database, inside their target.
 pub const UNFINISHED_COPY: &str = "unfinished-copy";
 /// A suggestion looks no deeper and no longer than this, so that `/` gets a quick answer.
 const HINT_DEPTH: usize = 6;

@@ -171,6 +171,25 @@ fn whatever_is_for_lsm_stores_says_what_a_tree_is_and_leaves_it_alone() {
 }
 
 #[test]
+fn a_tree_in_the_place_of_a_destination_gets_no_advice_to_convert_it() {
+    let work = with_both();
+    work.run("stepwell backup db store").ok();
+    for (line, advice) in [
+        ("backup db tree", "a directory of their own"),
+        ("backups list tree", "a directory of their own"),
+        ("restore tree new", "a directory of their own"),
+        ("restore store tree", "missing or empty"),
+        ("checkpoint db tree", "missing or empty"),
+        ("repair db --output tree", "missing or empty"),
+        ("rollback db --to 1 --output tree", "missing or empty"),
+    ] {
+        let ran = work.run(&format!("stepwell {line}")).fails(2, advice);
+        assert!(!ran.err.contains("--engine lsm"), "{line}: {ran:?}");
+    }
+    work.run("stepwell backup tree store").fails(2, "--engine lsm");
+}
+
+#[test]
 fn a_damaged_page_fails_a_check_and_a_copy() {
     let work = with_both();
     files::edit(&work.path("tree/btree.pages"), |bytes| {

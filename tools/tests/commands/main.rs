@@ -10,6 +10,7 @@ mod edits;
 mod feed;
 mod indexed_db;
 mod kept_changes;
+mod killed;
 mod ldbdump;
 mod load;
 mod load_json;

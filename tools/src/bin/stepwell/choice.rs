@@ -31,13 +31,27 @@ pub(crate) fn check_command(matches: &ArgMatches) -> Outcome {
     while let Some((_, inner)) = args.subcommand() {
         args = inner;
     }
-    let paths = args.ids().filter_map(|id| args.try_get_many::<PathBuf>(id.as_str()).ok()?);
-    match paths.flatten().find_map(|path| engine::explain_btree(path)) {
-        Some(explanation) => {
-            Err(Failure::usage(format!("`{name}` is for LSM stores only. {explanation}")))
+    for id in args.ids().map(clap::Id::as_str) {
+        let Ok(Some(path)) = args.try_get_one::<PathBuf>(id) else { continue };
+        if let Some(refusal) = refusal(name, id, path) {
+            return Err(Failure::usage(refusal));
         }
-        None => Ok(()),
     }
+    Ok(())
+}
+
+/// What to say if `path`, the value of the argument `id`, is a B+ tree's. Converting the tree helps
+/// only where it is the database that the command works on.
+fn refusal(command: &str, id: &str, path: &Path) -> Option<String> {
+    let advice = match id {
+        "dir" => {
+            let explanation = engine::explain_btree(path)?;
+            return Some(format!("`{command}` is for LSM stores only. {explanation}"));
+        }
+        "store" => "Backups are kept in a directory of their own, which the first backup creates.",
+        _ => "Give a directory that is missing or empty.",
+    };
+    Some(format!("{}. {advice}", engine::describe_btree(path)?))
 }
 
 /// What the command line says about the engine of a database that it may create.

@@ -82,18 +82,17 @@ fn copy_from(source: &Store, selection: &Selection, args: &Copy) -> Outcome<u64>
     let choice = Choice { named: args.engine, lsm_flag: args.comparator.map(|_| "--comparator") };
     let (engine, order) =
         (choice.engine_or(target, source.engine())?, args.comparator.unwrap_or(source.order()));
-    match (source.engine(), engine) {
-        (Engine::Lsm, Engine::Lsm) => create_like(source, order, target, fill),
-        (Engine::Btree, Engine::Lsm) => {
-            staging::create(target, engine, |dir| create_like(source, order, dir, fill))
-        }
-        (_, Engine::Btree) if order != Order::Bytewise => Err(Failure::usage(format!(
+    if engine == Engine::Btree && order != Order::Bytewise {
+        return Err(Failure::usage(format!(
             "{} is in IndexedDB's order, and a B+ tree keeps its keys in the order of their bytes.\n\
              `stepwell copy --comparator bytewise` makes an LSM store that can be converted.",
             escape::path(&args.source)
-        ))),
-        (_, Engine::Btree) => staging::create(target, engine, |dir| create_tree(dir, fill)),
-    }?;
+        )));
+    }
+    staging::create(target, engine, |dir| match engine {
+        Engine::Lsm => create_like(source, order, dir, fill),
+        Engine::Btree => create_tree(dir, fill),
+    })?;
     Ok(pairs)
 }
 
@@ -117,7 +116,7 @@ pub(crate) fn rollback(args: &Rollback) -> Outcome {
     let progress = Progress::new("rolling back");
     let (source, inspector) = (Store::to_copy(&args.dir)?, open::to_inspect(&args.dir)?);
     let (mut pairs, mut doubts) = (0, Vec::new());
-    create_like(&source, source.order(), &args.output, |put| {
+    let fill = |put: Put<'_>| {
         let mut failure = None;
         doubts = AsOf::new(&inspector, args.to)?.pairs(
             keys::ALL,
@@ -129,6 +128,9 @@ pub(crate) fn rollback(args: &Rollback) -> Outcome {
             },
         )?;
         failure.map_or(Ok(()), Err)
+    };
+    staging::create(&args.output, Engine::Lsm, |dir| {
+        create_like(&source, source.order(), dir, fill)
     })?;
     drop(progress);
     doubts.iter().for_each(note);
@@ -155,14 +157,13 @@ fn create_tree(dir: &Path, fill: impl FnOnce(Put<'_>) -> Outcome) -> Outcome {
     loaded.and(tree.close().map_err(Failure::from))
 }
 
-/// Makes an LSM store that the program which wrote `source` can read. A failure leaves none.
+/// Makes an LSM store that the program which wrote `source` can read.
 fn create_like(
     source: &Store,
     order: Order,
     target: &Path,
     fill: impl FnOnce(Put<'_>) -> Outcome,
 ) -> Outcome {
-    let was_there = staging::check_is_free(target)?;
     let options = order.apply(Options::new().error_if_exists(true));
     let options = match source {
         Store::Lsm(opened) => options.compression(opened.db.compression()?),
@@ -178,19 +179,11 @@ fn create_like(
         });
         filled.and_then(|()| Ok(db.compact(..)?))
     };
-    let closed = db.close().map_err(Failure::from);
-    let renamed = || match source {
-        Store::Lsm(opened) => {
-            keep_suffix(opened.db.path(), target).map_err(|it| Failure::of_file(target, &it))
-        }
-        Store::Btree(_) => Ok(()),
-    };
-    loaded.and(closed).and_then(|()| renamed()).inspect_err(|_| {
-        // If this fails too, what stays is an empty database.
-        if options.destroy(target).is_ok() && was_there {
-            let _ = fs::create_dir(target);
-        }
-    })
+    loaded.and(db.close().map_err(Failure::from))?;
+    if let Store::Lsm(opened) = source {
+        keep_suffix(opened.db.path(), target).map_err(|it| Failure::of_file(target, &it))?;
+    }
+    Ok(())
 }
 
 fn tables(dir: &Path, suffix: &str) -> io::Result<Vec<PathBuf>> {

@@ -10,11 +10,11 @@ use stepwell_tools::escape;
 use stepwell_tools::exit::{Failure, Outcome};
 use stepwell_tools::nearby::UNFINISHED_COPY;
 
-/// Whether `target` exists. Fails if it has anything in it.
-pub(super) fn check_is_free(target: &Path) -> Outcome<bool> {
+/// Fails unless `target` is missing or empty.
+pub(super) fn check_is_free(target: &Path) -> Outcome {
     match fs::read_dir(target).map(|mut entries| entries.next()) {
-        Ok(None) => Ok(true),
-        Err(cause) if cause.kind() == io::ErrorKind::NotFound => Ok(false),
+        Ok(None) => Ok(()),
+        Err(cause) if cause.kind() == io::ErrorKind::NotFound => Ok(()),
         Err(cause) => Err(Failure::of_file(target, &cause)),
         Ok(Some(_)) => {
             let target = escape::path(target);
