@@ -55,6 +55,58 @@ fn half_a_surrogate_pair_stays_an_escape() {
 }
 
 #[test]
+fn a_string_with_half_a_code_unit_is_an_error() {
+    assert_eq!(v8(b"\xff\x14\xff\x0fc\x03a\0b"), "a string ends inside a code unit at byte 9");
+}
+
+#[test]
+fn a_view_with_half_an_element_is_an_error_unless_it_follows_its_buffers_length() {
+    let view = |len_and_flags: &[u8]| {
+        v8(&[b"\xff\x14\xff\x0f~\x03\x08\x01\0\x02VW\0", len_and_flags].concat())
+    };
+    assert_eq!(view(b"\x03\x02"), "a typed array ends inside an element");
+    assert_eq!(view(b"\0\x03"), r#"{"$Uint16Array":[1]}"#);
+}
+
+#[test]
+fn a_crypto_key_of_a_newer_algorithm_and_a_file_system_are_decoded() {
+    // The algorithm 24, a private key, its usages, and two bytes.
+    assert_eq!(
+        v8(b"\xff\x14\xff\x0f\\K\x09\x18\x02\x01\x02\x07\x08"),
+        r#"{"$CryptoKey":{"algorithm":"ML-KEM","data":{"$buffer":[7,8]}}}"#
+    );
+    assert_eq!(
+        v8(b"\xff\x14\xff\x0f\\d\x01\x01n\x01u"),
+        r#"{"$DOMFileSystem":{"name":"n","root":"u"}}"#
+    );
+}
+
+#[test]
+fn the_metadata_that_names_an_index_or_frees_an_id_is_described() {
+    let decoder = decoder(Kind::IndexedDb, &[]);
+    let shown = |key: &[u8], value: &[u8]| show(&decoder, key, value);
+    assert_eq!(
+        shown(b"\0\x01\0\0\xc9\x02\x01\0i", &[30]),
+        "#1 metadata store 2 id of the index i 30"
+    );
+    assert_eq!(shown(b"\0\0\0\0\x64\x07", b""), "metadata free database id 7");
+    assert_eq!(shown(b"\0\x01\0\0\x96\x02", b""), "#1 metadata free store id 2");
+    assert_eq!(shown(b"\0\x01\0\0\x97\x02\x1e", b""), "#1 metadata store 2 free index id 30");
+}
+
+#[test]
+fn a_record_is_not_restored_if_all_blobs_of_its_database_are_about_to_be_removed() {
+    // The blob 2, which is empty and so needs no file.
+    let list: (&[u8], &[u8]) = (&[0, 1, 1, 3, 1, 0], &[0, 2, 0, 0]);
+    let is_refused = |journal: &[u8]| {
+        let decoder = decoder(Kind::IndexedDb, &[list, (&[0, 0, 0, 0, 3], journal)]);
+        decoder.obstacle(RECORD, b"\x01\xff\x14\xff\x0f\\i\0", &(4..6)).is_some()
+    };
+    assert!(is_refused(&[1, 2]) && is_refused(&[1, 1]));
+    assert!(!is_refused(&[1, 3]) && !is_refused(&[2, 1]));
+}
+
+#[test]
 fn depth_and_size_are_bounded() {
     let nested = |depth| {
         [&b"\xff\x14\xff\x0f"[..], &b"A\x01".repeat(depth), b"0", &b"$\0\x01".repeat(depth)]
@@ -123,7 +175,11 @@ fn the_old_layout_of_session_storage_has_counts_where_the_new_has_empty_keys() {
     let owner: (&[u8], &[u8]) = (b"namespace-id-https://a-b.example/", b"7");
     let new = decoder(Kind::SessionStorage, &[owner]);
     assert_eq!(show(&new, b"map-7-", b"v\0"), "https://a-b.example v");
-    let old = decoder(Kind::SessionStorage, &[(b"namespace-id-", b""), owner]);
+    // Chromium's upgrade removes the counts and the bare prefix, and leaves this record.
+    let session: (&[u8], &[u8]) = (b"namespace-id-", b"");
+    let upgraded = decoder(Kind::SessionStorage, &[session, owner]);
+    assert_eq!(show(&upgraded, b"map-7-", b"v\0"), "https://a-b.example v");
+    let old = decoder(Kind::SessionStorage, &[(b"namespace-", b""), session, owner]);
     assert!(old.entry(b"map-7-").is_metadata);
     assert_eq!(show(&old, b"map-7-a-b", b"v\0"), "https://a-b.example a-b v");
 }

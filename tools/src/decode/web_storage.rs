@@ -136,6 +136,9 @@ pub(super) const NAMESPACE: &[u8] = b"namespace-";
 #[derive(Default)]
 pub(super) struct SessionStorage {
     owners: HashMap<Vec<u8>, Owner>,
+    /// The old layout is marked by a key that is [`NAMESPACE`] alone. Chromium's upgrade deletes
+    /// that key and the counts together.
+    has_reference_counts: bool,
 }
 
 struct Owner {
@@ -198,6 +201,7 @@ impl Schema for SessionStorage {
     }
 
     fn learn(&mut self, fact: Fact<'_>) {
+        self.has_reference_counts |= fact.key == NAMESPACE && fact.is_live;
         if let Some(SessionKey::Namespace { id, storage_key }) = SessionKey::parse(fact.key)
             && let Some(map) = fact.value
             && self.owners.get(map).is_none_or(|known| fact.is_live && !known.is_live)
@@ -222,7 +226,7 @@ impl Schema for SessionStorage {
             add_origin(&mut entry, &owner.storage_key);
             entry.add_name("session", &owner.namespace);
         }
-        if name.is_empty() && self.has_reference_counts() {
+        if name.is_empty() && self.has_reference_counts {
             (entry.is_metadata, entry.record_type) = (true, Some("references"));
         }
         Ok(entry)
@@ -230,16 +234,9 @@ impl Schema for SessionStorage {
 
     fn value(&self, key: &[u8], value: &[u8], _: &Age) -> Result<Option<Value>> {
         match SessionKey::parse(key) {
-            Some(SessionKey::Item { name: [], .. }) if self.has_reference_counts() => Ok(None),
+            Some(SessionKey::Item { name: [], .. }) if self.has_reference_counts => Ok(None),
             Some(SessionKey::Item { .. }) => utf16(value).map(Some),
             _ => Ok(None),
         }
-    }
-}
-
-impl SessionStorage {
-    /// The old layout also has records of namespaces with no origin, and so with no map.
-    fn has_reference_counts(&self) -> bool {
-        self.owners.get(&b""[..]).is_some_and(|owner| owner.is_live)
     }
 }

@@ -16,6 +16,8 @@ use crate::escape;
 
 /// Before this version of the schema, which came in 2020, a `File` was listed without size and time.
 const FIRST_WITH_FILE_SIZES: u64 = 4;
+/// In a journal, this number stands for every blob of a database.
+const ALL_BLOBS: u64 = 1;
 /// A larger blob is shown by its path alone.
 const LARGEST_READ: u64 = 4 << 20;
 
@@ -133,7 +135,9 @@ impl Blobs {
             let is_complete = !is_file || self.schema.is_none_or(|it| it >= FIRST_WITH_FILE_SIZES);
             blobs.push(Blob {
                 path: self.directory.join(&parts[0]).join(&parts[1]).join(format!("{number:x}")),
-                is_doomed: self.doomed.contains(&(database, number)),
+                is_doomed: [number, ALL_BLOBS]
+                    .iter()
+                    .any(|&it| self.doomed.contains(&(database, it))),
                 media_type: key::string(&mut input)?.lossy(),
                 size: is_complete.then(|| input.varint()).transpose()?,
                 name: is_file.then(|| key::string(&mut input)).transpose()?.map(|it| it.lossy()),

@@ -10,7 +10,14 @@ use crate::decode::schema::Fact;
 use crate::decode::text::Text;
 use crate::decode::value::{Value, Writer};
 
+/// Types of the global metadata.
+const FREE_DATABASE_ID: u8 = 100;
 const DATABASE_NAME: u8 = 201;
+/// Types of a database's metadata. Only old versions of Chromium freed ids.
+const FREE_STORE_ID: u8 = 150;
+const FREE_INDEX_ID: u8 = 151;
+const STORE_NAME: u8 = 200;
+const INDEX_NAME: u8 = 201;
 
 /// The ids of a database, a store and an index. Those that do not apply are zero.
 type Ids = (u64, u64, u64);
@@ -146,25 +153,32 @@ pub(super) fn property(key: &Key<'_>) -> Result<Property> {
         };
         Property { description: owner + &name, form }
     };
-    let id_of = |what: &str, name: Text<'_>| Property {
-        description: format!("id of the {what} {}", name.lossy()),
+    let id_of = |owner: &str, what: &str, name: Text<'_>| Property {
+        description: format!("{owner}id of the {what} {}", name.lossy()),
         form: Form::Integer,
     };
+    let free = |owner: &str, what: &str, id: u64| Property {
+        description: format!("{owner}free {what} id {id}"),
+        form: Form::Bytes,
+    };
+    let store = |input: &mut Input<'_>| input.varint().map(|id| format!("store {id} "));
     let mut input = Input::new(key.rest);
     Ok(match (key.database, input.byte()?) {
         (0, DATABASE_NAME) => {
             let _origin = key::string(&mut input)?;
-            id_of("database", key::string(&mut input)?)
+            id_of("", "database", key::string(&mut input)?)
         }
+        (0, FREE_DATABASE_ID) => free("", "database", input.varint()?),
         (0, number) => numbered(String::new(), GLOBAL, number),
-        (_, STORE_PROPERTY) => {
-            numbered(format!("store {} ", input.varint()?), OF_STORE, input.byte()?)
-        }
+        (_, STORE_PROPERTY) => numbered(store(&mut input)?, OF_STORE, input.byte()?),
         (_, INDEX_PROPERTY) => {
             let owner = format!("store {} index {} ", input.varint()?, input.varint()?);
             numbered(owner, OF_INDEX, input.byte()?)
         }
-        (_, 200) => id_of("store", key::string(&mut input)?),
+        (_, FREE_STORE_ID) => free("", "store", input.varint()?),
+        (_, FREE_INDEX_ID) => free(&store(&mut input)?, "index", input.varint()?),
+        (_, STORE_NAME) => id_of("", "store", key::string(&mut input)?),
+        (_, INDEX_NAME) => id_of(&store(&mut input)?, "index", key::string(&mut input)?),
         (_, number) => numbered(String::new(), OF_DATABASE, number),
     })
 }

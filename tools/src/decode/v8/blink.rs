@@ -36,6 +36,10 @@ pub(super) fn object<'a>(tag: u8, input: &mut Input<'a>, version: u64) -> Result
         b'K' => ("CryptoKey", crypto_key(input)?),
         b'k' => ("RTCCertificate", strings(input, &["private_key", "certificate"])?),
         b'x' => ("DOMException", strings(input, &["name", "message", "stack"])?),
+        b'd' => {
+            let _type = input.varint()?;
+            ("DOMFileSystem", strings(input, &["name", "root"])?)
+        }
         b'n' => ("FileSystemFileHandle", handle(input)?),
         b'N' => ("FileSystemDirectoryHandle", handle(input)?),
         _ => return Err(input.error(format_args!("Blink's tag {tag:#04x} is not known"))),
@@ -95,6 +99,13 @@ fn crypto_key<'a>(input: &mut Input<'a>) -> Result<Fields<'a>> {
         6 => ("KDF", 1),
         7 => ("Ed25519", 2),
         8 => ("X25519", 2),
+        // Every newer algorithm: its number, and then the type of the key.
+        9 => match input.varint()? {
+            20 => ("ChaCha20-Poly1305", 1),
+            21..=23 => ("ML-DSA", 1),
+            24..=26 => ("ML-KEM", 1),
+            _ => ("unknown", 1),
+        },
         _ => return Err(input.error("a CryptoKey has an unknown algorithm")),
     };
     skip_numbers(input, parameters + 1)?;

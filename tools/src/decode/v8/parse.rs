@@ -68,7 +68,10 @@ impl<'a> Parser<'a> {
             b'Z' => self.big_integer()?,
             b'S' => Node::String(Text::Utf8(self.input.counted()?)),
             b'"' => Node::String(Text::Latin1(self.input.counted()?)),
-            b'c' => Node::String(Text::Utf16Le(self.input.counted()?)),
+            b'c' => match self.input.counted()? {
+                bytes if bytes.len() % 2 == 0 => Node::String(Text::Utf16Le(bytes)),
+                _ => return Err(self.input.error("a string ends inside a code unit")),
+            },
             b'^' => match usize::try_from(self.input.varint()?) {
                 Ok(index) if index < self.objects.len() => Node::Object(index),
                 _ => return Err(self.input.error("a reference leads to no object")),
@@ -129,7 +132,7 @@ impl<'a> Parser<'a> {
         })
     }
 
-    /// The end tag is followed by a count, which adds nothing.
+    /// The end tag is followed by a count. V8 checks it, and the nodes can be read without it.
     fn nodes_until(&mut self, end: u8) -> Result<Vec<Node<'a>>> {
         let mut nodes = Vec::new();
         while !self.skip(end) {
@@ -175,12 +178,16 @@ impl<'a> Parser<'a> {
         const TRACKS_LENGTH: u64 = 1;
         let (class, offset, len) = (self.input.byte()?, self.input.varint()?, self.input.varint()?);
         let flags = if self.versions.v8 >= 14 { self.input.varint()? } else { 0 };
+        let tracks_length = flags & TRACKS_LENGTH != 0;
         let mut buffer = Input::new(buffer);
-        let bytes = buffer.take(offset).and_then(|_| match flags & TRACKS_LENGTH {
-            0 => buffer.take(len),
-            _ => Ok(buffer.rest()),
+        let bytes = buffer.take(offset).and_then(|_| match tracks_length {
+            true => Ok(buffer.rest()),
+            false => buffer.take(len),
         });
         let bytes = bytes.map_err(|_| self.input.error("a view lies outside its buffer"))?;
+        if !tracks_length && bytes.len() % element_size(class) != 0 {
+            return Err("a typed array ends inside an element".into());
+        }
         Ok(Object::View { class, bytes })
     }
 
@@ -201,5 +208,15 @@ impl<'a> Parser<'a> {
                 _ => return Err(self.input.error("an Error has an unknown part")),
             }
         }
+    }
+}
+
+/// The bytes in an element of a view, by the tag of its class.
+fn element_size(class: u8) -> usize {
+    match class {
+        b'W' | b'w' | b'h' => 2,
+        b'D' | b'd' | b'f' => 4,
+        b'Q' | b'q' | b'F' => 8,
+        _ => 1,
     }
 }
