@@ -17,14 +17,14 @@ pub const ARGUMENTS: [&str; 8] =
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, clap::ValueEnum)]
 enum DumpFormat {
-    /// For reading, with control bytes escaped
+    /// Text for people to read, with control bytes escaped
     #[default]
     Text,
     /// Tab-separated, with keys and values in hex
     Hex,
     /// JSON Lines, with key_hex and value_hex for bytes that are not UTF-8
     Jsonl,
-    /// Lossless, and safe to open in a spreadsheet
+    /// CSV that loses no byte, and is safe to open in a spreadsheet
     Csv,
     /// The bytes of one value, and nothing else
     Raw,
@@ -40,13 +40,13 @@ pub struct FilterArgs {
     /// Stop after this many records
     #[arg(long, value_name = "N")]
     pub limit: Option<u64>,
-    /// Leave the values out
+    /// Print the keys without their values
     #[arg(long, conflicts_with = "count")]
     pub keys_only: bool,
     /// Print only how many records there are
     #[arg(long)]
     pub count: bool,
-    /// How to print
+    /// The output format
     #[arg(long, value_enum, default_value_t)]
     format: DumpFormat,
     /// Cut each line of text to this many columns

@@ -11,9 +11,9 @@ pub const PAGES_FILE: &str = "btree.pages";
 /// The two kinds of database.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
 pub enum Engine {
-    /// An LSM store, in LevelDB's format
+    /// A log-structured merge (LSM) store, in LevelDB's format
     Lsm,
-    /// A B+ tree, for data that is mostly read
+    /// A B+ tree in Stepwell's own format, for data that is mostly read
     Btree,
 }
 

@@ -10,8 +10,8 @@ use stepwell::ErrorKind;
 use crate::{engine, escape, nearby};
 
 /// The end of every program's `--help`.
-pub const HELP: &str = r"Keys are text with the escapes \\ \t \n \r \0 and \xNN, or hex with --hex.
-With --literal a backslash is only a backslash.
+pub const HELP: &str = r"Keys on the command line are text, in which \\ \t \n \r \0 and \xNN stand for bytes.
+With --hex they are hexadecimal, and with --literal a backslash is only a backslash.
 
 Exit status:
   0 success   1 absent key or a difference   2 wrong usage or input   3 damage   4 lock or I/O error";

@@ -19,10 +19,10 @@ pub enum Direction {
 /// How keys are typed.
 #[derive(Clone, Copy, Debug, clap::Args)]
 pub struct Typing {
-    /// Take keys and values on the command line as hex
+    /// Read the keys and values on the command line as hexadecimal
     #[arg(long)]
     pub hex: bool,
-    /// Take them as they are, with no escapes
+    /// Read the keys and values on the command line as they are, with no backslash escapes
     #[arg(long, conflicts_with = "hex")]
     pub literal: bool,
 }
@@ -95,7 +95,7 @@ pub struct RangeArgs {
     /// Stop before this key
     #[arg(long, value_name = "KEY", allow_negative_numbers = true)]
     to: Option<OsString>,
-    /// Only keys that start with this
+    /// Only keys that start with this prefix
     #[arg(long, value_name = "KEY", allow_negative_numbers = true)]
     prefix: Option<OsString>,
     /// How the keys are typed.

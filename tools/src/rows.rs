@@ -20,14 +20,14 @@ const BYTE_COLUMNS: [&str; 7] = ["key", "value", "old", "new", "prefix", "smalle
 /// How a dump is written.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, clap::ValueEnum)]
 pub enum Format {
-    /// For reading, with control bytes escaped
+    /// Text for people to read, with control bytes escaped
     #[default]
     Text,
     /// Tab-separated, with keys and values in hex
     Hex,
     /// JSON Lines, with key_hex and value_hex for bytes that are not UTF-8
     Jsonl,
-    /// Lossless, and safe to open in a spreadsheet
+    /// CSV that loses no byte, and is safe to open in a spreadsheet
     Csv,
 }
 

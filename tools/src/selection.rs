@@ -16,10 +16,10 @@ pub struct SelectionArgs {
     /// Only this key; exit with 1 if it is absent
     #[arg(long, value_name = "KEY", allow_negative_numbers = true)]
     key: Option<OsString>,
-    /// Only records whose key or value holds this, as UTF-8, UTF-16 or Latin-1
+    /// Only records whose key or value contains this text, in UTF-8, UTF-16 or Latin-1
     #[arg(long, value_name = "TEXT", allow_negative_numbers = true)]
     grep: Option<OsString>,
-    /// Let --grep match in either letter case
+    /// Make --grep ignore the difference between upper and lower case
     #[arg(short, long, requires = "grep")]
     ignore_case: bool,
     /// Take the text of --grep as a regular expression

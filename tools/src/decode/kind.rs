@@ -4,21 +4,21 @@
 #[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
 #[value(rename_all = "snake_case")]
 pub enum Kind {
-    /// Whichever its keys and values look like
+    /// Detect the kind from the keys and values
     Auto,
     /// Chromium's and Electron's Local Storage
     #[value(alias = "local-storage", alias = "localstorage")]
     LocalStorage,
-    /// Their Session Storage
+    /// Chromium's and Electron's Session Storage
     #[value(alias = "session-storage", alias = "sessionstorage")]
     SessionStorage,
-    /// Their IndexedDB
+    /// Chromium's and Electron's IndexedDB
     #[value(name = "indexeddb")]
     IndexedDb,
     /// A Minecraft Bedrock world
     #[value(alias = "minecraft")]
     Bedrock,
-    /// Bitcoin Core's or Litecoin's unspent outputs
+    /// Bitcoin Core's or Litecoin's unspent transaction outputs
     #[value(alias = "bitcoin", alias = "litecoin")]
     Chainstate,
     /// Values that are JSON

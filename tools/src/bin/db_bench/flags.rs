@@ -69,7 +69,8 @@ pub(crate) struct Flags {
     /// The workloads to run in turn, with commas between them [default: LevelDB's list]
     #[arg(long, value_name = "LIST", default_value = LEVELDBS_LIST, hide_default_value = true)]
     pub(crate) benchmarks: Workloads,
-    /// Run a whole plan of workloads, and print a table of its times and costs; with no name, warm
+    /// Run a fixed suite of workloads, and print a table of its times and costs; with no NAME, the
+    /// suite is warm
     #[arg(long, value_name = "NAME", num_args = 0..=1, default_missing_value = "warm")]
     #[arg(conflicts_with_all = ["benchmarks", "threads", "batch_size", "delete_ratio", "seek_nexts"])]
     pub(crate) suite: Option<Suite>,
@@ -80,7 +81,8 @@ pub(crate) struct Flags {
     /// How many reads each thread makes; negative means --num, or fewer in a suite or from disk
     #[arg(long, default_value_t = -1)]
     pub(crate) reads: i64,
-    /// How many steps follow each seek [default: 0 for seekrandom, and 50 for seekrandomcold]
+    /// How many pairs are read after each seek [default: 0 for seekrandom, and 50 for
+    /// seekrandomcold]
     #[arg(long, value_parser = value_parser!(u64).range(..=1 << 40))]
     pub(crate) seek_nexts: Option<u64>,
     /// How many threads run each workload
@@ -97,10 +99,10 @@ pub(crate) struct Flags {
     #[arg(long, default_value_t = 301)]
     pub(crate) seed: u64,
 
-    /// The bytes in a value
+    /// The size of a value, in bytes
     #[arg(long, help_heading = "Data", default_value_t = 100, value_parser = within(0, 1 << 30))]
     pub(crate) value_size: usize,
-    /// The part of its size that a value compresses to
+    /// The fraction of its size that a value compresses to
     #[arg(long, help_heading = "Data", default_value_t = 0.5, value_parser = fraction)]
     pub(crate) compression_ratio: f64,
     /// Take the values in turn from this LevelDB directory, which is only read
@@ -116,31 +118,32 @@ pub(crate) struct Flags {
     /// Make each key a 32-byte hash, in place of 16 digits
     #[arg(long, help_heading = "Data", default_value = "0")]
     pub(crate) random_keys: bool,
-    /// The writes in a batch [default: 1, and 1000 for fillbatch, filluniquebatch and bulkload]
+    /// How many writes a batch has [default: 1, and 1000 for fillbatch, filluniquebatch and
+    /// bulkload]
     #[arg(long, help_heading = "Data", value_parser = within(1, 1 << 24))]
     pub(crate) batch_size: Option<usize>,
-    /// The part of the writes of overwrite that are deletes
+    /// The fraction of the writes that are deletes, in the workload overwrite
     #[arg(long, help_heading = "Data", default_value_t = 0.0, value_parser = fraction)]
     pub(crate) delete_ratio: f64,
-    /// How many tables the database of opentables has
+    /// How many SSTables the database has, in the workload opentables
     #[arg(long, help_heading = "Data", default_value_t = 5000, value_parser = within(1, 1 << 20))]
     pub(crate) tables: usize,
 
     /// Compress blocks with Snappy
     #[arg(long, help_heading = "Options of the engines", default_value = "1")]
     pub(crate) compression: bool,
-    /// The bytes of a memtable
+    /// The size of a memtable, in bytes
     #[arg(long, help_heading = "Options of the engines", default_value_t = 4 << 20)]
     #[arg(value_parser = within(1 << 10, 2 << 30))]
     pub(crate) write_buffer_size: usize,
-    /// The bytes of a table [default: each engine's own]
+    /// The size of an SSTable, in bytes [default: each engine's own]
     #[arg(long, help_heading = "Options of the engines", value_parser = within(1 << 10, 1 << 30))]
     pub(crate) max_file_size: Option<usize>,
-    /// The bytes of a block before compression [default: each engine's own]
+    /// The size of a block before compression, in bytes [default: each engine's own]
     #[arg(long, help_heading = "Options of the engines")]
     #[arg(value_parser = within(1, 64 << 20))]
     pub(crate) block_size: Option<usize>,
-    /// The bytes of the block cache or buffer pool; negative means 8 MiB
+    /// The size of the block cache or buffer pool, in bytes; negative means 8 MiB
     #[arg(long, help_heading = "Options of the engines", default_value_t = -1)]
     pub(crate) cache_size: isize,
     /// The bits of Bloom filter for each key; 0 or negative means no filter
@@ -150,7 +153,7 @@ pub(crate) struct Flags {
     /// How many files may be open; 0 or negative means each engine's default
     #[arg(long, help_heading = "Options of the engines", default_value_t = 0)]
     pub(crate) open_files: i32,
-    /// Order the keys bytewise through a comparator of the caller's
+    /// Order the keys bytewise through a custom comparator, in place of the engine's built-in one
     #[arg(long, help_heading = "Options of the engines", default_value = "0")]
     pub(crate) custom_comparator: bool,
     /// Stepwell's kind of memtable
@@ -180,7 +183,7 @@ pub(crate) struct Flags {
     /// print ratios; may be repeated
     #[arg(long, help_heading = "Other engines", value_name = "LIB.so")]
     pub(crate) against: Vec<PathBuf>,
-    /// Run everything this often, and take the medians
+    /// Run everything this many times, and report the medians
     #[arg(long, help_heading = "Other engines", default_value_t = 1, value_parser = within(1, 1000))]
     pub(crate) runs: usize,
     /// Run only this library, or `stepwell`, or its B+ tree `btree`, once and in this process

@@ -25,29 +25,30 @@ const OF_FILES: [&str; 4] = ["manifest", "levels", "records", "verify"];
 
 /// Read a LevelDB database without changing it, even while a program writes to it.
 ///
-/// By default, prints the live pairs in the order of their keys' bytes.
+/// By default, prints the current key-value pairs in the order of their keys' bytes.
 #[derive(Parser)]
 #[command(name = "ldbdump", version, after_help = format!("{EXAMPLES}\n\n{}", exit::HELP))]
 #[command(mut_arg("decode", |flag| flag.conflicts_with_all(OF_FILES)))]
 pub(crate) struct Args {
-    /// A database's directory, or a log, MANIFEST or table; several are read one after another
+    /// A database's directory, or one write-ahead log (WAL), MANIFEST or SSTable; several are read
+    /// one after another
     #[arg(required = true, value_name = "PATH")]
     pub(crate) paths: Vec<PathBuf>,
-    /// Cover every database below PATH, such as a whole browser profile
+    /// Read every database below PATH, such as those of a whole browser profile
     #[arg(short, long, conflicts_with = "html")]
     pub(crate) recursive: bool,
     #[command(flatten)]
     pub(crate) decode: DecodeArgs,
-    /// With --decode: index entries and metadata too
+    /// With --decode, also print the program's own index entries and metadata
     #[arg(long, conflicts_with_all = OF_FILES)]
     pub(crate) metadata: bool,
-    /// Read around damage, and say on standard error what was skipped
+    /// Skip damaged data instead of stopping at it, and say on standard error what was skipped
     #[arg(long, conflicts_with_all = OF_FILES)]
     pub(crate) salvage: bool,
-    /// Take a lone table's keys as stored, with no sequence number at their end
+    /// Read an SSTable that no database wrote, whose keys do not end in a sequence number
     #[arg(long)]
     pub(crate) plain: bool,
-    /// The history's records in these states only
+    /// Like --history, but print only the records in these states
     #[arg(
         long,
         value_enum,
@@ -57,7 +58,8 @@ pub(crate) struct Args {
         conflicts_with_all = ["space", "at"]
     )]
     state: Vec<StateName>,
-    /// With --space: by the start of the keys, or by their first N bytes; with --decode, by type
+    /// With --space, group the records by key prefix, or by the first N bytes of their keys; with
+    /// --decode, group them by type
     #[arg(long, value_name = "N", num_args = 0..=1, require_equals = true, requires = "space")]
     pub(crate) by_prefix: Option<Option<NonZeroUsize>>,
     #[command(flatten)]
@@ -70,38 +72,44 @@ pub(crate) struct Args {
 #[group(multiple = false)]
 #[command(next_help_heading = "Other views")]
 pub(crate) struct View {
-    /// Every record still on disk, overwritten and deleted ones too
+    /// Print every record that is still on disk, including overwritten and deleted ones
     #[arg(long)]
     history: bool,
-    /// The pairs as they were after the write with this number, as far as the files still show
+    /// Print the pairs as they were after the write with this sequence number, as far as the files
+    /// still show them
     #[arg(long, value_name = "SEQUENCE")]
     at: Option<u64>,
-    /// The MANIFEST's edits, one by one
+    /// Print the MANIFEST's edits, which record each SSTable that was added or removed
     #[arg(long, conflicts_with_all = dump::ARGUMENTS)]
     pub(crate) manifest: bool,
-    /// The tables of each level, with sizes and key ranges
+    /// Print the SSTables of each level, with their sizes and key ranges
     #[arg(long, conflicts_with_all = dump::ARGUMENTS)]
     pub(crate) levels: bool,
-    /// The fragments and batches of each log
+    /// Print the physical records and write batches of each WAL
     #[arg(long, conflicts_with_all = dump::ARGUMENTS)]
     pub(crate) records: bool,
-    /// What takes the space: files by their use, and records by their state
+    /// Print what takes the disk space: the files by their use, and the records by their state
     #[arg(long, conflicts_with_all = dump::ARGUMENTS)]
     pub(crate) space: bool,
     /// Check checksums, key order, filters, and the MANIFEST against the files
     #[arg(long, conflicts_with_all = dump::ARGUMENTS)]
     pub(crate) verify: bool,
-    /// Write a page with the levels, the logs, what takes the space, and the records
+    /// Write an HTML page that shows the levels, the WALs, what takes the space, and the records
     #[arg(long, value_name = "FILE", conflicts_with_all = ["format", "max_width", "count"])]
     pub(crate) html: Option<PathBuf>,
 }
 
 #[derive(Clone, Copy, clap::ValueEnum)]
 enum StateName {
+    /// The current value of a key
     Live,
+    /// A value that a later write replaced
     Overwritten,
+    /// A value whose key was later deleted
     Deleted,
+    /// The record of a delete
     Tombstone,
+    /// A write that is on disk but not in the database, such as one after damage in a WAL
     Lost,
 }
 

@@ -47,19 +47,20 @@ const STATS_COLUMNS: &[&str] = &[
     "filter_bits_per_entry",
 ];
 
-/// Read LevelDB tables (*.ldb, *.sst) without changing them.
+/// Read LevelDB's SSTables (*.ldb, *.sst) without changing them.
 ///
-/// By default, prints the entries in the order of the file, with sequence number and kind.
+/// By default, prints the entries in the order of the file, each with its sequence number and
+/// whether it is a put or a delete.
 #[derive(Parser)]
 #[command(name = "sstdump", version, after_help = format!("{EXAMPLES}\n\n{}", exit::HELP))]
 struct Args {
-    /// The tables
+    /// The SSTable files
     #[arg(required = true, value_name = "FILE")]
     files: Vec<PathBuf>,
-    /// Read around damage, and say on standard error what was skipped
+    /// Skip damaged data instead of stopping at it, and say on standard error what was skipped
     #[arg(long, conflicts_with_all = ["layout", "stats", "verify"])]
     salvage: bool,
-    /// Take the keys as stored, with no sequence number at their end
+    /// Read an SSTable that no database wrote, whose keys do not end in a sequence number
     #[arg(long)]
     plain: bool,
     #[command(flatten)]
@@ -72,10 +73,10 @@ struct Args {
 #[group(multiple = false)]
 #[command(next_help_heading = "Other views")]
 struct View {
-    /// Each block's offset, size, codec and restart points, with the index and the footer
+    /// Print each block's offset, size, codec and restart points, and the index and the footer
     #[arg(long, conflicts_with_all = dump::ARGUMENTS)]
     layout: bool,
-    /// Counts, key and value sizes, the compression ratio and the filter's size
+    /// Print counts, key and value sizes, the compression ratio and the filter's size
     #[arg(long, conflicts_with_all = dump::ARGUMENTS)]
     stats: bool,
     /// Check checksums, key order, the index and the filter

@@ -17,7 +17,7 @@ use crate::open;
 pub(crate) struct Checkpoint {
     /// The database's directory
     dir: PathBuf,
-    /// A directory that is missing or empty
+    /// The directory for the new database, which must be missing or empty
     dest: PathBuf,
 }
 
@@ -34,7 +34,7 @@ pub(crate) fn checkpoint(args: &Checkpoint) -> Outcome {
 pub(crate) struct Create {
     /// The database's directory
     dir: PathBuf,
-    /// The directory of backups, which the first one creates
+    /// The directory of backups, which the first backup creates
     store: PathBuf,
     /// Then remove all but the newest N backups
     #[arg(long, value_name = "N")]
@@ -59,7 +59,7 @@ pub(crate) enum Upkeep {
     List {
         /// The directory of backups
         store: PathBuf,
-        /// How to print
+        /// The output format
         #[arg(long, value_enum, default_value_t)]
         format: Format,
     },
@@ -67,15 +67,15 @@ pub(crate) enum Upkeep {
     Verify {
         /// The directory of backups
         store: PathBuf,
-        /// Only this backup
+        /// Verify only the backup with this id
         #[arg(long)]
         id: Option<u64>,
     },
-    /// Remove old backups, and the tables that only they use
+    /// Remove old backups, and the SSTables that only they use
     Prune {
         /// The directory of backups
         store: PathBuf,
-        /// How many of the newest stay
+        /// Keep this many of the newest backups
         #[arg(long, value_name = "N")]
         keep: NonZeroUsize,
     },
@@ -141,9 +141,9 @@ fn prune(store: &Path, keep: NonZeroUsize) -> Outcome {
 pub(crate) struct Restore {
     /// The directory of backups
     store: PathBuf,
-    /// A directory that is missing or empty
+    /// The directory for the new database, which must be missing or empty
     dest: PathBuf,
-    /// This backup, and not the newest
+    /// Restore the backup with this id [default: the newest]
     #[arg(long)]
     id: Option<u64>,
 }

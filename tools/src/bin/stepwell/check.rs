@@ -14,7 +14,7 @@ use crate::{open, retry, tree};
 pub(crate) struct Args {
     /// The B+ tree's directory
     dir: PathBuf,
-    /// How to print
+    /// The output format
     #[arg(long, value_enum, default_value = "text")]
     format: StatsFormat,
 }

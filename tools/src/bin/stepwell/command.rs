@@ -57,31 +57,37 @@ pub(crate) enum Command {
   stepwell delete-range orders.db --from order:2023 --to order:2025
   stepwell delete-range orders.db --prefix session: --dry-run"))]
     DeleteRange(delete::Range),
-    /// Put back the last values of deleted keys, as far as they are still on disk
+    /// Restore deleted keys whose last values are still on disk
     #[command(after_help = help("Examples:
   stepwell undelete orders.db --prefix user: --dry-run
   stepwell undelete 'Local Storage/leveldb' --decode --key draft"))]
     Undelete(undelete::Args),
-    /// Write the pairs as they were at a sequence number to a new database
+    /// Copy a database as it was at an earlier sequence number
+    ///
+    /// The old values must still be on disk. Compaction removes them, and the command says if it
+    /// finds signs of that.
     #[command(after_help = help("Example:
   stepwell rollback orders.db --to 4711 --output before-the-import.db"))]
     Rollback(copy::Rollback),
-    /// Write the pairs, or some of them, to a new database with the same codec and comparator
+    /// Copy all pairs, or some of them, to a new database
+    ///
+    /// The copy has the codec and the comparator of the original. A copy that is interrupted does
+    /// not open as a database: remove it, and copy again.
     #[command(after_help = help("Examples:
   stepwell copy world/db smaller/db
   stepwell copy orders.db users.db --prefix user:
   stepwell copy orders.db orders.tree --engine btree"))]
     Copy(copy::Copy),
-    /// Print the keys that were added, removed or changed, and exit with 1 if there are any
+    /// Print the keys that differ between two databases, and exit with 1 if there are any
     #[command(after_help = help("Example:
   stepwell diff yesterday.db orders.db --format jsonl"))]
     Diff(diff::Args),
-    /// Print pairs in key order
+    /// Print key-value pairs in key order
     #[command(after_help = help("Examples:
   stepwell scan orders.db --prefix user: --format jsonl
   stepwell scan orders.db --reverse --limit 1"))]
     Scan(pairs::Scan),
-    /// Store the pairs of a file, and create the database if there is none
+    /// Import key-value pairs from a file, and create the database if there is none
     #[command(after_help = help("Examples:
   stepwell load orders.db prices.csv
   stepwell load orders.db export.csv --header --encoding windows-1252
@@ -98,63 +104,74 @@ pub(crate) enum Command {
   stepwell sql shop.db .schema
   stepwell sql shop.db < migration.sql"#))]
     Sql(sql::Args),
-    /// Rewrite the tables without overwritten and deleted records
+    /// Free disk space by rewriting the SSTables without overwritten and deleted records
     #[command(after_help = help("Examples:
   stepwell compact orders.db
   stepwell compact orders.db --prefix session:
   stepwell compact world/db --compression deflate"))]
     Compact(compact::Args),
-    /// Print the levels and the other statistics
+    /// Print a database's levels, sizes and other statistics
     ///
     /// Counts of work, such as bytes written and cache hits, are kept by the program that does the
     /// work and are not stored, so they are zero here. A B+ tree is read in full, for its shape.
     #[command(after_help = help("Example:
   stepwell stats orders.db --format json"))]
     Stats(stats::Args),
-    /// Check every page of a B+ tree and print its shape; a busy writer can make this fail
+    /// Check every page of a B+ tree, and print its height and page counts
+    ///
+    /// The check can fail while another process writes heavily. To check an LSM store, use ldbdump
+    /// --verify.
     #[command(after_help = help("Example:
   stepwell check orders.tree"))]
     Check(check::Args),
-    /// Make a copy from hard links, even while a program writes
+    /// Make a quick copy that shares SSTables through hard links, even while a program writes
     #[command(after_help = help("Example:
   stepwell checkpoint orders.db before-upgrade.db"))]
     Checkpoint(backup::Checkpoint),
-    /// Add an incremental backup to a store, even while a program writes
+    /// Add an incremental backup to a directory of backups, even while a program writes
     #[command(after_help = help("Example:
   stepwell backup orders.db backups --keep 7"))]
     Backup(backup::Create),
-    /// List, verify or prune the backups in a store
+    /// List, verify or prune the backups in a directory of backups
     #[command(subcommand, after_help = help("Examples:
   stepwell backups list backups
   stepwell backups verify backups --id 3
   stepwell backups prune backups --keep 7"))]
     Backups(backup::Upkeep),
-    /// Copy a backup to a new directory
+    /// Restore a backup as a new database
     #[command(after_help = help("Example:
   stepwell restore backups restored.db --id 3"))]
     Restore(backup::Restore),
-    /// Set how much of its changes a database keeps, and create it if there is none
+    /// Set the size of a database's change feed, and create the database if there is none
+    ///
+    /// The change feed is the history of recent writes, which `stepwell changes` prints.
     #[command(after_help = help("Examples:
   stepwell keep-changes orders.db 1GiB
   stepwell keep-changes orders.db 0"))]
     KeepChanges(feed::keep::Args),
-    /// Print the place in its history that a database has reached, or `start` if there is none
+    /// Print the position that a database has reached in its change feed
+    ///
+    /// A position names a point in the history of writes, and `stepwell changes --since` continues
+    /// from it. If there is no database yet, the position is `start`.
     #[command(after_help = help(r#"Examples:
   stepwell position standby.db
   stepwell position orders.db --since "$(stepwell position standby.db)""#))]
     Position(feed::position::Args),
-    /// Print the changes after a position as JSON Lines, even while a program writes
+    /// Print the change feed after a position as JSON Lines, even while a program writes
     #[command(after_help = help(r#"Examples:
   stepwell changes orders.db --since start > changes.jsonl
   stepwell changes orders.db --since "$(stepwell position orders.db)" --follow"#))]
     Changes(feed::changes::Args),
-    /// Make the changes on standard input in a standby, and create it if there is none
+    /// Apply the output of `stepwell changes` to a standby, and create it if there is none
+    ///
+    /// A standby is a database that follows another by repeating its writes. The changes are read
+    /// from standard input.
     #[command(after_help = help(r#"Examples:
   ssh primary stepwell changes orders.db --since "$(stepwell position standby.db)" --follow |
       stepwell apply standby.db
   stepwell apply restored.db --skip-applied --until "$position" < changes.jsonl"#))]
     Apply(feed::apply::Args),
-    /// Rebuild a damaged database from all that is readable, deleting nothing
+    /// Rebuild a damaged database from all the data that is readable, and delete no file
     #[command(after_help = help("Examples:
   stepwell repair orders.db --dry-run
   stepwell repair orders.db --output rescued.db"))]

@@ -27,9 +27,9 @@ type Pair = (Vec<u8>, Vec<u8>);
 
 #[derive(clap::Args)]
 pub(crate) struct Args {
-    /// The old database
+    /// The old database's directory
     a: PathBuf,
-    /// The new one
+    /// The new database's directory
     b: PathBuf,
     #[command(flatten)]
     filter: FilterArgs,

@@ -22,11 +22,11 @@ pub(crate) enum Missing {
 
 #[derive(Clone, Copy, clap::ValueEnum)]
 enum Codec {
-    /// Every engine reads this
+    /// No compression, which every LevelDB implementation reads
     None,
     /// LevelDB's default; Minecraft and Bitcoin Core cannot read it
     Snappy,
-    /// Not for LevelDB 1.23 or older
+    /// Zstandard, which LevelDB 1.23 and older cannot read
     Zstd,
     /// For early Minecraft Bedrock worlds only
     Zlib,
@@ -36,7 +36,8 @@ enum Codec {
 
 #[derive(clap::Args)]
 pub(crate) struct CodecArgs {
-    /// The codec for new tables, from now on [default: the database's own, or snappy for a new one]
+    /// Compress new SSTables with this codec, from now on [default: the database's own, or snappy
+    /// for a new database]
     #[arg(long, value_enum, value_name = "CODEC", ignore_case = true)]
     compression: Option<Codec>,
 }

@@ -39,7 +39,8 @@ pub(crate) fn bad_line(line: u64, why: impl Display) -> Failure {
 
 #[derive(Clone, clap::Args)]
 pub(crate) struct EncodingArgs {
-    /// The file's, such as windows-1252 or shift_jis [default: UTF-8 or UTF-16, detected]
+    /// The input's character encoding, such as windows-1252 or shift_jis [default: UTF-8 or UTF-16,
+    /// detected]
     #[arg(long, value_name = "NAME", value_parser = encoding)]
     pub(crate) encoding: Option<&'static Encoding>,
 }

@@ -14,7 +14,7 @@ pub(crate) enum Order {
     /// The order of the keys' bytes, which is LevelDB's default
     #[value(alias = "leveldb.BytewiseComparator")]
     Bytewise,
-    /// That of Chromium's IndexedDB
+    /// The order of the keys of Chromium's IndexedDB
     #[value(name = "idb_cmp1", alias = "indexeddb")]
     IndexedDb,
 }

@@ -81,7 +81,7 @@ pub(crate) fn get(args: &Get) -> Outcome {
 pub(crate) struct Put {
     #[command(flatten)]
     key: Key,
-    /// The value, written as keys are
+    /// The value, with the same escapes as a key
     #[arg(required_unless_present = "file", allow_negative_numbers = true)]
     value: Option<OsString>,
     /// Take the value from a file as it is; - is standard input
@@ -128,7 +128,7 @@ fn read_value(path: &Path) -> Outcome<Vec<u8>> {
 pub(crate) struct Scan {
     /// The database's directory
     dir: PathBuf,
-    /// Start with the last key of the range
+    /// Print in descending key order
     #[arg(long)]
     reverse: bool,
     #[command(flatten)]

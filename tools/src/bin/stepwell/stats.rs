@@ -17,16 +17,16 @@ use crate::store::{self, Store};
 pub(crate) struct Args {
     /// The database's directory
     dir: PathBuf,
-    /// How to print
+    /// The output format
     #[arg(long, value_enum, default_value = "text")]
     format: StatsFormat,
 }
 
 #[derive(Clone, Copy, clap::ValueEnum)]
 pub(crate) enum StatsFormat {
-    /// One line for each figure, after a table of any levels
+    /// One line for each figure, after the levels of an LSM store
     Text,
-    /// One object on one line
+    /// One JSON object on one line
     #[value(alias = "jsonl")]
     Json,
 }

@@ -34,7 +34,7 @@ pub(crate) struct Args {
     selection: SelectionArgs,
     #[command(flatten)]
     decode: DecodeArgs,
-    /// Only print the keys that would come back
+    /// Only print the keys that would be restored
     #[arg(long)]
     dry_run: bool,
 }

@@ -28,7 +28,7 @@ pub(crate) struct Copy {
     /// The database's directory
     #[arg(value_name = "FROM")]
     source: PathBuf,
-    /// A directory that is missing or empty
+    /// The directory for the new database, which must be missing or empty
     #[arg(value_name = "TO")]
     target: PathBuf,
     #[command(flatten)]
@@ -36,7 +36,8 @@ pub(crate) struct Copy {
     /// Stop after this many pairs
     #[arg(long, value_name = "N")]
     limit: Option<u64>,
-    /// Put the keys into this order, as after a repair under the wrong one [default: that of FROM]
+    /// Sort the keys with this comparator, for example after a repair that used the wrong one
+    /// [default: that of FROM]
     #[arg(long, value_enum, value_name = "NAME")]
     comparator: Option<Order>,
     /// The kind of database to create [default: that of FROM]
@@ -104,10 +105,10 @@ fn has_metadata(dir: &Path) -> bool {
 pub(crate) struct Rollback {
     /// The database's directory, which stays as it is
     dir: PathBuf,
-    /// The number of the last write to keep, as ldbdump --history shows it
+    /// The sequence number of the last write to keep, as ldbdump --history shows it
     #[arg(long, value_name = "SEQUENCE")]
     to: u64,
-    /// A directory that is missing or empty
+    /// The directory for the new database, which must be missing or empty
     #[arg(long, value_name = "NEW")]
     output: PathBuf,
 }

@@ -22,7 +22,7 @@ pub(crate) struct Args {
     /// Stop at this position, and fail if the input does not lead to it
     #[arg(long, value_name = "POSITION")]
     until: Option<Position>,
-    /// Pass over the changes at the start of the input that the database already has
+    /// Skip the changes at the start of the input that the database already has
     #[arg(long)]
     skip_applied: bool,
     #[command(flatten)]

@@ -22,7 +22,8 @@ const PIPE_CHECK_INTERVAL: Duration = Duration::from_millis(100);
 pub(crate) struct Args {
     /// The database's directory
     dir: PathBuf,
-    /// Begin after this position, or at `start`
+    /// Begin after this position, as `stepwell position` prints it; `start` is the beginning of the
+    /// history
     #[arg(long, value_name = "POSITION")]
     since: Position,
     /// Wait for more changes, and print them as they become durable

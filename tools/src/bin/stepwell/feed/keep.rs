@@ -11,7 +11,8 @@ use crate::editor::{Editor, Missing, keeping_history};
 pub(crate) struct Args {
     /// The database's directory
     dir: PathBuf,
-    /// The most to keep, in bytes or with KiB, MiB, GiB or TiB; 0 removes what was kept
+    /// The most disk space for kept changes, in bytes or with KiB, MiB, GiB or TiB; 0 removes the
+    /// changes that were kept
     #[arg(value_parser = size)]
     size: u64,
 }

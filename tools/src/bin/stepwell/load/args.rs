@@ -11,21 +11,22 @@ use crate::lines::EncodingArgs;
 pub(crate) struct Load {
     /// The database's directory
     pub(super) dir: PathBuf,
-    /// The file; - is standard input
+    /// The file to import; - is standard input
     pub(super) file: PathBuf,
-    /// What the file holds [default: by its extension]
+    /// The file's format [default: chosen by its extension]
     #[arg(long, value_enum)]
     pub(super) format: Option<Format>,
-    /// The keys are in rising order: write them straight into tables or pages, all or none
+    /// Bulk-load a file whose keys are in ascending order; this is faster, and stores either all
+    /// pairs or none
     #[arg(long)]
     pub(super) sorted: bool,
-    /// CSV and TSV: the first row with two cells is a header, whatever it says
+    /// In CSV and TSV, skip the first row with two cells as a header [default: detected]
     #[arg(long, conflicts_with = "no_header")]
     pub(super) header: bool,
-    /// CSV and TSV: every row is a pair, even one that says key and value
+    /// In CSV and TSV, take every row as a pair, even a first row that looks like a header
     #[arg(long)]
     pub(super) no_header: bool,
-    /// CSV: what parts the cells [default: detected]
+    /// In CSV, the character between the cells [default: detected]
     #[arg(long, value_name = "CHAR", value_parser = csv::delimiter)]
     pub(super) delimiter: Option<char>,
     #[command(flatten)]
@@ -42,15 +43,16 @@ pub(super) enum Format {
     Text,
     /// What ldbdump --format hex prints (.hex)
     Hex,
-    /// One object with key and value on each line (.jsonl, .ndjson)
+    /// One JSON object on each line, with the members "key" and "value" (.jsonl, .ndjson)
     Jsonl,
-    /// Such objects, an array of pairs, or one object of keys and values (.json)
+    /// Objects with "key" and "value", an array of pairs, or one object that maps keys to values
+    /// (.json)
     Json,
-    /// One object of keys and values, even if it has the name key or value
+    /// One object that maps keys to values, even if it has a member called "key" or "value"
     JsonObject,
     /// Two columns, taken literally, or what ldbdump --format csv prints (.csv)
     Csv,
-    /// Two columns parted by a tab, taken literally (.tsv, .tab)
+    /// Two columns separated by a tab, taken literally (.tsv, .tab)
     Tsv,
 }
 

@@ -18,7 +18,7 @@ use crate::open::{self, Order, is_other_order};
 pub(crate) struct Args {
     /// The database's directory
     dir: PathBuf,
-    /// Only report, and exit with 3 if there is damage
+    /// Only report what a repair would do, and exit with 3 if there is damage
     #[arg(long, conflicts_with = "output")]
     dry_run: bool,
     /// Write the repaired database to this new directory, and leave DIR untouched

@@ -39,14 +39,16 @@ use steps::{Action, Step, Steps};
 pub(crate) struct Args {
     /// The database's directory
     dir: PathBuf,
-    /// Statements, or a command such as .tables [default: standard input, or a shell on a terminal]
+    /// SQL statements, or a command such as .tables [default: read standard input, as an
+    /// interactive shell on a terminal]
     statement: Option<String>,
-    /// How rows are printed
+    /// The output format
     #[arg(long, value_enum, default_value_t, ignore_case = true)]
     format: Format,
     #[command(flatten)]
     parameters: Parameters,
-    /// What the tables' keys start with [default: found, or sql/ if there are no tables yet]
+    /// The key prefix under which the SQL tables are stored [default: detected, or sql/ if there
+    /// are no tables yet]
     #[arg(long, value_name = "KEY", allow_negative_numbers = true)]
     prefix: Option<OsString>,
     #[command(flatten)]
@@ -55,11 +57,11 @@ pub(crate) struct Args {
     codec: CodecArgs,
     #[command(flatten)]
     engine: EngineArgs,
-    /// Add the rows of a CSV file to --table, all or none; - is standard input
+    /// Add the rows of a CSV file to --table, in one transaction; - is standard input
     #[arg(long, value_name = "FILE", requires = "table", help_heading = "Import")]
     #[arg(conflicts_with_all = ["statement", "param", "number"])]
     import: Option<PathBuf>,
-    /// The table, which is created if it is missing
+    /// The table to import into, which is created if it is missing
     #[arg(long, value_name = "NAME", requires = "import", help_heading = "Import")]
     table: Option<String>,
     #[command(flatten, next_help_heading = "Import")]

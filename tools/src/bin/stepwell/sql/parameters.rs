@@ -58,8 +58,8 @@ impl clap::Args for Parameters {
         let text = option("param").value_name("TEXT").value_parser(parse_text);
         let number = option("number").value_name("NUMBER").value_parser(parse_number);
         command
-            .arg(text.allow_hyphen_values(true).help("Text for the next ?, taken as it is"))
-            .arg(number.allow_hyphen_values(true).help("A number for the next ?"))
+            .arg(text.allow_hyphen_values(true).help("Bind this text to the next ? in the SQL"))
+            .arg(number.allow_hyphen_values(true).help("Bind this number to the next ? in the SQL"))
     }
 
     fn augment_args_for_update(command: Command) -> Command {

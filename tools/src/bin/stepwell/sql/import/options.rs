@@ -19,7 +19,7 @@ pub(in crate::sql) struct Import {
 
 #[derive(Clone, clap::Args)]
 pub(in crate::sql) struct Options {
-    /// The first row is the header, whatever it says
+    /// Take the first row as the names of the columns [default: detected]
     #[arg(long, conflicts_with = "no_header")]
     pub(super) header: bool,
     /// There is no header: the cells are in the order of the table's columns
@@ -28,19 +28,20 @@ pub(in crate::sql) struct Options {
     /// Leave out the file's columns that the table does not have
     #[arg(long, conflicts_with = "no_header")]
     pub(super) ignore_unknown: bool,
-    /// Pass over so many lines at the start
+    /// Skip this many lines at the start of the file
     #[arg(long, value_name = "LINES")]
     pub(super) skip: Option<u64>,
-    /// What parts the cells [default: detected]
+    /// The character between the cells [default: detected]
     #[arg(long, value_name = "CHAR", value_parser = csv::delimiter)]
     pub(super) delimiter: Option<char>,
-    /// The decimal mark, . or , and with it thousands may be grouped
+    /// The decimal mark, "." or ","; with this flag, numbers may have thousands separators
     #[arg(long, value_name = "CHAR", value_parser = notation)]
     pub(super) decimal: Option<Notation>,
-    /// A cell that stands for null, such as NA, besides an empty one
+    /// Take a cell with this text, such as NA, as null, as an empty cell is; may be repeated
     #[arg(long, value_name = "TEXT", allow_hyphen_values = true)]
     pub(super) null: Vec<String>,
-    /// Keep an apostrophe before = + - or @, and add none in --format csv
+    /// Turn off the guard against spreadsheet formulas, which adds an apostrophe before = + - or @
+    /// in --format csv and removes it on import
     #[arg(long)]
     verbatim: bool,
     #[command(flatten)]

@@ -24,9 +24,9 @@ pub(super) enum Format {
     #[default]
     #[value(alias = "text")]
     Table,
-    /// With a header, null as an empty cell, and safe to open in a spreadsheet
+    /// CSV with a header and with null as an empty cell, safe to open in a spreadsheet
     Csv,
-    /// An object on each line
+    /// JSON Lines, with one object for each row
     Jsonl,
 }
 
