@@ -2,7 +2,8 @@
 
 use std::ops::{Index, IndexMut};
 
-use super::{Node, wait_for};
+use super::node::Node;
+use super::wait::wait_for;
 
 /// Indexed by node id: `cluster[2].kill()`.
 #[derive(Debug)]

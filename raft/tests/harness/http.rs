@@ -7,7 +7,7 @@ use std::time::Duration;
 
 use serde_json::Value;
 
-use super::PATIENCE;
+use super::wait::PATIENCE;
 
 #[derive(Clone, Debug)]
 pub(crate) struct Request {

@@ -10,7 +10,10 @@ use rustix::process::Signal;
 use serde_json::Value;
 use tempfile::TempDir;
 
-use super::{Client, Port, Process, Request, wait_until};
+use super::http::{Client, Request};
+use super::port::Port;
+use super::process::Process;
+use super::wait::wait_until;
 
 /// How many of its last lines a node prints when a test fails.
 const LINES_SHOWN: usize = 60;

@@ -7,7 +7,7 @@ use std::sync::mpsc;
 
 use rustix::process::{Pid, Signal};
 
-use super::wait_for;
+use super::wait::wait_for;
 
 /// Killed when it is dropped, and on Linux also when the test's process is killed.
 #[derive(Debug)]

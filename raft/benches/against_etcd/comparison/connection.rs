@@ -10,6 +10,14 @@ use super::grpc::Channel;
 use super::http::KeepAlive;
 use super::servers::Store;
 
+/// etcd is tried in three ways, and the report takes its best for each row.
+pub(super) const CONTENDERS: [(Store, Sharing); 4] = [
+    (Store::Stepwell, Sharing::None),
+    (Store::Etcd, Sharing::PerNode(1)),
+    (Store::Etcd, Sharing::PerNode(4)),
+    (Store::Etcd, Sharing::None),
+];
+
 pub(super) enum Connection {
     Stepwell(KeepAlive),
     Etcd(Channel),

@@ -5,8 +5,8 @@ use std::time::{Duration, Instant};
 use stepwell_testkit::random::Rng;
 use tokio::task::JoinSet;
 
-use super::Flags;
 use super::connection::{self, Connection, Sharing};
+use super::flags::Flags;
 use super::load::{Load, Operation};
 use super::servers::{Servers, Store};
 use crate::harness::PATIENCE;

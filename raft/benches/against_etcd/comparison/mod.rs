@@ -3,6 +3,7 @@
 mod connection;
 mod etcd;
 mod failover;
+mod flags;
 mod grpc;
 mod http;
 mod load;
@@ -14,41 +15,11 @@ use std::time::Duration;
 
 use clap::Parser;
 
-use connection::Sharing;
+use connection::{CONTENDERS, Sharing};
+use flags::Flags;
 use load::{Load, Operation, Placement};
 use report::{Figure, Report};
 use servers::{Servers, Store};
-
-/// etcd is tried in three ways, and the report takes its best for each row.
-const CONTENDERS: [(Store, Sharing); 4] = [
-    (Store::Stepwell, Sharing::None),
-    (Store::Etcd, Sharing::PerNode(1)),
-    (Store::Etcd, Sharing::PerNode(4)),
-    (Store::Etcd, Sharing::None),
-];
-
-/// Compares three nodes of Stepwell with three of etcd, and prints Markdown tables.
-#[derive(Debug, Parser)]
-struct Flags {
-    /// How many times each rate is measured. The tables have the median round.
-    #[arg(long, default_value_t = 3, value_parser = clap::value_parser!(u32).range(1..))]
-    rounds: u32,
-    /// How long each rate is measured, after a quarter as long to warm up.
-    #[arg(long, default_value_t = 4.0)]
-    seconds: f64,
-    /// Each has one call under way at all times.
-    #[arg(long, default_value_t = 64)]
-    clients: usize,
-    /// In bytes, which do not compress.
-    #[arg(long, default_value_t = 256)]
-    value_size: usize,
-    /// How many leaders of each store are killed.
-    #[arg(long, default_value_t = 7, value_parser = clap::value_parser!(u32).range(1..))]
-    failovers: u32,
-    /// Cargo passes this.
-    #[arg(long, hide = true)]
-    bench: bool,
-}
 
 pub(crate) fn run() {
     let flags = Flags::parse();

@@ -2,8 +2,7 @@
 
 use std::time::Duration;
 
-use super::CONTENDERS;
-use super::connection::Sharing;
+use super::connection::{CONTENDERS, Sharing};
 use super::load::{Operation, Placement, Rate};
 use super::servers::Store;
 

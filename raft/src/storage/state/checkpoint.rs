@@ -11,7 +11,8 @@ use tokio::runtime::Handle;
 use super::{records, transfer};
 use crate::error::invalid_data;
 use crate::random;
-use crate::storage::{Directory, format};
+use crate::storage::directory::Directory;
+use crate::storage::format;
 
 /// A snapshot of a [`StateMachine`](super::StateMachine): a database that does not change, and whose
 /// tables are hard links to the live ones. Its files are removed when its last clone is dropped.

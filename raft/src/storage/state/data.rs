@@ -11,7 +11,8 @@ use super::checkpoint::{Checkpoint, open_read_only};
 use super::{records, transfer};
 use crate::blocking::{lock, unblock};
 use crate::request::RESERVED_PREFIX;
-use crate::storage::{Directory, format};
+use crate::storage::directory::Directory;
+use crate::storage::format;
 
 pub(crate) const DATA: &str = "data";
 const SNAPSHOTS: &str = "snapshots";

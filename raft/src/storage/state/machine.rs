@@ -19,7 +19,7 @@ use super::records::read_meta;
 use crate::blocking::{lock, unblock};
 use crate::error::invalid_data;
 use crate::request::Request;
-use crate::storage::Directory;
+use crate::storage::directory::Directory;
 
 /// A state machine that applies [`Request`]s to a Stepwell database, in `data/` of its directory.
 ///

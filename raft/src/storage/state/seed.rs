@@ -12,7 +12,8 @@ use super::data::DATA;
 use super::records;
 use crate::error::invalid_data;
 use crate::request::RESERVED_PREFIX;
-use crate::storage::{Directory, format};
+use crate::storage::directory::Directory;
+use crate::storage::format;
 
 /// Gives the state machine in `dir`, which must not be open, the pairs of `source`, which it only reads.
 ///

@@ -12,8 +12,7 @@ use tokio::io::{AsyncRead, AsyncReadExt, AsyncWrite, AsyncWriteExt};
 
 use crate::blocking::unblock;
 use crate::error::invalid_data;
-use crate::storage::Directory;
-use crate::storage::directory::at;
+use crate::storage::directory::{Directory, at};
 
 /// Either side holds one of these in memory.
 const CHUNK: u64 = 1 << 20;

@@ -6,7 +6,7 @@ use hyper::HeaderMap;
 use hyper::header::{AUTHORIZATION, HOST, ORIGIN};
 use ring::hmac;
 
-use super::{ApiError, Code, Result};
+use super::error::{ApiError, Code, Result};
 
 pub(crate) enum Access {
     /// Whoever has the token. Only its MAC is kept, so that a comparison takes the same time

@@ -4,8 +4,9 @@ use serde::Deserialize;
 use stepwell::WriteBatch;
 use stepwell_raft::Request;
 
+use super::error::Result;
 use super::threads::Threads;
-use super::{Result, body, budget};
+use super::{body, budget};
 use crate::escape;
 
 #[derive(Deserialize)]

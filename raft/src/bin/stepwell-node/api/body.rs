@@ -7,7 +7,7 @@ use hyper::body::{Body as _, Incoming};
 use serde::de::DeserializeOwned;
 
 use super::budget::{Budget, Claim};
-use super::{ApiError, Code, Result};
+use super::error::{ApiError, Code, Result};
 
 pub(super) struct Body {
     incoming: Incoming,

@@ -5,7 +5,7 @@ use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
 use hyper::body::Bytes;
 
-use super::{ApiError, Code, Result};
+use super::error::{ApiError, Code, Result};
 
 /// A body up to this size is not counted, so that large ones cannot crowd it out. The limit on
 /// connections bounds what these hold.

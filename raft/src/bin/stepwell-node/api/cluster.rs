@@ -5,8 +5,9 @@ use std::time::Duration;
 use serde::{Deserialize, Serialize};
 use stepwell_raft::{Member, Node};
 
+use super::body;
+use super::error::{ApiError, Code, Result};
 use super::reply::{self, Reply};
-use super::{ApiError, Code, Result, body};
 
 const HEALTH_TIMEOUT: Duration = Duration::from_secs(1);
 

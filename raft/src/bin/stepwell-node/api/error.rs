@@ -9,6 +9,8 @@ use stepwell_raft::ErrorKind;
 use super::reply::{self, Reply};
 use crate::escape;
 
+pub(super) type Result<T> = std::result::Result<T, ApiError>;
+
 /// A message may quote its request, which can be of any length.
 const MAX_MESSAGE_CHARS: usize = 500;
 

@@ -5,6 +5,7 @@ mod batch;
 mod body;
 mod budget;
 mod cluster;
+mod consistency;
 mod error;
 mod percent;
 mod query;
@@ -27,6 +28,7 @@ use stepwell_raft::{MAX_REQUEST_SIZE, Node, Request};
 pub(crate) use self::access::Access;
 use self::body::Body;
 use self::budget::Budget;
+use self::error::Result;
 pub(crate) use self::error::{ApiError, Code};
 use self::reader::Reader;
 use self::reply::Reply;
@@ -34,8 +36,6 @@ use self::route::Route;
 use self::threads::Threads;
 use self::write::Write;
 use crate::metrics::{self, Operation, Page, Traffic};
-
-type Result<T> = std::result::Result<T, ApiError>;
 
 /// For large request bodies, and as much again for large answers. It is what the library lets
 /// waiting writes hold, so more could not be used.

@@ -2,7 +2,7 @@
 
 use std::fmt::Write;
 
-use super::{ApiError, Result};
+use super::error::{ApiError, Result};
 use crate::escape;
 
 /// Decodes a part of a path, where `+` is itself.

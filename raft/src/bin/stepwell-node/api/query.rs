@@ -1,6 +1,7 @@
 //! The parameters of a URL. One that is unknown is refused: ignoring `prefx=a` would widen a delete.
 
-use super::{ApiError, Result, percent};
+use super::error::{ApiError, Result};
+use super::percent;
 
 pub(super) struct Query {
     parameters: Vec<(&'static str, Vec<u8>)>,

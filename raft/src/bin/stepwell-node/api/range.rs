@@ -2,8 +2,8 @@
 
 use std::ops::Bound::{self, Excluded, Included, Unbounded};
 
+use super::error::{ApiError, Result};
 use super::query::Query;
-use super::{ApiError, Result};
 
 /// From `start` up to but not including `end`, which is never before it.
 pub(super) struct Range {

@@ -6,27 +6,15 @@ use stepwell::{ErrorKind, Snapshot};
 use stepwell_raft::Node;
 
 use super::budget::Budget;
-use super::query::Query;
+use super::consistency::Consistency;
+use super::error::{ApiError, Code, Result};
 use super::reply::{self, Reply};
 use super::scan::Scan;
 use super::threads::Threads;
-use super::{ApiError, Code, Result};
 
 /// When the leader's data replaces the node's, snapshots are closed twice: those of the old data, and
 /// those of the checkpoint that stands in meanwhile. So a third attempt works, and one is to spare.
 const ATTEMPTS: usize = 4;
-
-#[derive(Clone, Copy)]
-pub(super) enum Consistency {
-    Linearizable,
-    Stale,
-}
-
-impl Consistency {
-    pub(super) fn of(query: &Query) -> Result<Self> {
-        Ok(if query.boolean("stale")? { Self::Stale } else { Self::Linearizable })
-    }
-}
 
 pub(super) struct Reader {
     node: Node,

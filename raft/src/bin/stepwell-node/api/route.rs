@@ -2,11 +2,12 @@
 
 use hyper::{Method, Uri};
 
+use super::consistency::Consistency;
+use super::error::{ApiError, Code, Result};
+use super::percent;
 use super::query::Query;
 use super::range::Range;
-use super::reader::Consistency;
 use super::scan::Scan;
-use super::{ApiError, Code, Result, percent};
 use crate::metrics::Operation;
 
 pub(super) enum Route {

@@ -4,11 +4,12 @@ use hyper::header::{HeaderValue, LINK};
 use stepwell::Snapshot;
 
 use super::budget::Claim;
+use super::consistency::Consistency;
+use super::error::{ApiError, Code, Result};
+use super::percent;
 use super::query::Query;
 use super::range::Range;
-use super::reader::Consistency;
 use super::reply::{self, Reply};
-use super::{ApiError, Code, Result, percent};
 use crate::escape;
 
 const DEFAULT_LIMIT: u64 = 1000;

@@ -5,7 +5,7 @@ use std::time::{Duration, Instant};
 
 use tokio::sync::{Semaphore, mpsc, oneshot};
 
-use super::{ApiError, Code, Result};
+use super::error::{ApiError, Code, Result};
 
 /// Enough to keep a disk's queue full. The rest of tokio's 512 stay free for the library.
 const MAX_THREADS: usize = 32;

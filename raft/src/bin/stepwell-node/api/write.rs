@@ -4,8 +4,8 @@ use hyper::HeaderMap;
 use hyper::header::{CONTENT_RANGE, HeaderName, IF_MATCH, IF_NONE_MATCH, IF_UNMODIFIED_SINCE};
 use stepwell_raft::{Node, Request};
 
+use super::error::{ApiError, Result};
 use super::reply::{self, Reply};
-use super::{ApiError, Result};
 
 static IDEMPOTENCY_KEY: HeaderName = HeaderName::from_static("idempotency-key");
 /// Each asks for less than a whole, unconditional write, so to ignore it would destroy data.

@@ -2,7 +2,7 @@
 
 use stepwell_raft::{Role, Status};
 
-use super::Page;
+use super::page::Page;
 
 pub(crate) fn put_status(page: &mut Page, status: &Status) {
     page.gauge("raft_id", "This node's id.", status.id);

@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use hyper::StatusCode;
 
-use super::Page;
+use super::page::Page;
 
 /// The upper bounds of the histogram's buckets, in seconds. One more takes the rest.
 const BUCKETS: [f64; 12] =
