@@ -1,9 +1,11 @@
 //! The log store's syncs, purges and reads. Its entries are of a type that is not ours.
 
 use std::ops::Range;
+use std::pin::pin;
 use std::sync::atomic::{AtomicUsize, Ordering};
-use std::sync::{Arc, Mutex};
+use std::sync::{Arc, Mutex, mpsc};
 
+use futures_util::FutureExt;
 use openraft::RaftLogReader;
 use openraft::entry::RaftEntry;
 use openraft::storage::{IOFlushed, RaftLogStorage, RaftLogStorageExt};
@@ -12,6 +14,7 @@ use openraft::type_config::alias::EntryOf;
 use stepwell::Options;
 use stepwell_raft::storage::LogStore;
 use stepwell_testkit::disk::{CallKind, Disk, Verdict};
+use tokio::runtime::Builder;
 
 use crate::cluster::until;
 use crate::entries::log_id;
@@ -131,6 +134,63 @@ async fn after_a_failed_write_the_log_takes_nothing_that_would_leave_a_hole() {
     assert!(log.blocking_append(entries(1, 4..6, 10)).await.is_err());
     drop(log);
     assert_eq!(open(&disk).get_log_state().await.unwrap().last_log_id, Some(log_id(1, 1)));
+}
+
+#[tokio::test]
+async fn a_read_that_meets_a_missing_entry_fails() {
+    let disk = Disk::new();
+    open(&disk).blocking_append(entries(1, 0..10, 10)).await.unwrap();
+    let fifth = [&b"e"[..], &5u64.to_be_bytes()].concat();
+    Options::new().file_system(disk.clone()).open("log").unwrap().delete(fifth).unwrap();
+
+    let mut log = open(&disk);
+    let mut reader = log.get_log_reader().await;
+    for indexes in [0..10, 3..6, 5..6, 5..8] {
+        let error = reader.try_get_log_entries(indexes.clone()).await.unwrap_err();
+        assert!(error.to_string().contains("lacks entry 5"), "{error}");
+        assert!(reader.limited_get_log_entries(indexes.start, indexes.end).await.is_err());
+    }
+    assert_eq!(reader.try_get_log_entries(..5).await.unwrap(), entries(1, 0..5, 10));
+    assert_eq!(reader.try_get_log_entries(6..).await.unwrap(), entries(1, 6..10, 10));
+}
+
+#[test]
+fn a_read_does_not_show_a_truncation_that_came_after_its_start() {
+    let runtime = Builder::new_current_thread().max_blocking_threads(1).build().unwrap();
+    runtime.block_on(async {
+        // The first half is only in the database, and the second in memory.
+        let disk = Disk::new();
+        open(&disk).blocking_append(entries(1, 0..10, 10)).await.unwrap();
+        let mut log = open(&disk);
+        log.blocking_append(entries(1, 10..20, 10)).await.unwrap();
+
+        // The read of the database waits for the only blocking thread.
+        let (release, released) = mpsc::channel::<()>();
+        tokio::task::spawn_blocking(move || released.recv());
+        let mut reader = log.get_log_reader().await;
+        let mut read = pin!(reader.try_get_log_entries(..));
+        assert!(read.as_mut().now_or_never().is_none());
+
+        log.truncate_after(Some(log_id(1, 4))).await.unwrap();
+        log.blocking_append(entries(2, 5..20, 10)).await.unwrap();
+        drop(release);
+        assert_eq!(read.await.unwrap(), entries(1, 0..20, 10));
+    });
+}
+
+#[tokio::test]
+async fn a_purge_of_what_is_purged_already_brings_nothing_back() {
+    let disk = Disk::new();
+    let mut log = open(&disk);
+    log.blocking_append(entries(1, 0..10, 10)).await.unwrap();
+    log.purge(log_id(1, 7)).await.unwrap();
+    log.purge(log_id(1, 3)).await.unwrap();
+    drop(log);
+
+    let mut log = open(&disk);
+    assert_eq!(log.get_log_state().await.unwrap().last_purged_log_id, Some(log_id(1, 7)));
+    let kept = log.get_log_reader().await.try_get_log_entries(..).await.unwrap();
+    assert_eq!(kept, entries(1, 8..10, 10));
 }
 
 #[tokio::test]

@@ -18,8 +18,9 @@ pub(super) struct Queue<C: RaftTypeConfig> {
     vote: Option<VoteOf<C>>,
     committed: Option<LogIdOf<C>>,
     purged: Option<LogIdOf<C>>,
-    /// One past the last index, purged or not.
-    end: u64,
+    /// The log has an entry at each of these. They begin after `purged`, though not always right after
+    /// it, since the first entry that is appended to an empty log may have any index.
+    indexes: Range<u64>,
     tail: Tail,
     next: Group<C>,
     /// Once a write has failed, a later one would leave a hole.
@@ -47,12 +48,14 @@ impl<C: RaftTypeConfig> Default for Group<C> {
 impl<C: RaftTypeConfig> Queue<C> {
     pub(super) fn load(db: &Db) -> io::Result<Self> {
         let purged: Option<LogIdOf<C>> = read_record(db, keys::PURGED)?;
-        let last = db.range(..=keys::entry(u64::MAX)).keys().next_back().transpose()?;
-        let end = last.and_then(|key| keys::index_of(&key)).map_or(0, |it| it.saturating_add(1));
+        let stored = || db.range(keys::entry(purged.next_index())..=keys::entry(u64::MAX)).keys();
+        let first = stored().next().transpose()?.and_then(|key| keys::index_of(&key));
+        let last = stored().next_back().transpose()?.and_then(|key| keys::index_of(&key));
+        let start = first.unwrap_or(purged.next_index());
         Ok(Self {
             vote: read_record(db, keys::VOTE)?,
             committed: read_record(db, keys::COMMITTED)?.flatten(),
-            end: end.max(purged.next_index()),
+            indexes: start..last.map_or(start, |last| last.saturating_add(1)),
             purged,
             tail: Tail::default(),
             next: Group::default(),
@@ -73,9 +76,9 @@ impl<C: RaftTypeConfig> Queue<C> {
         self.purged.clone()
     }
 
-    /// Of the entries that the log has.
+    /// The indexes of the entries that the log has.
     pub(super) fn indexes(&self) -> Range<u64> {
-        self.purged.next_index()..self.end
+        self.indexes.clone()
     }
 
     pub(super) fn tail(&self) -> &Tail {
@@ -96,28 +99,41 @@ impl<C: RaftTypeConfig> Queue<C> {
     }
 
     pub(super) fn append(&mut self, index: u64, entry: Arc<[u8]>) {
+        // No read would ever show it.
+        if index < self.purged.next_index() {
+            return;
+        }
         self.next.batch.put(keys::entry(index), &entry);
         self.next.first_index = Some(self.next.first_index.map_or(index, |first| first.min(index)));
         self.tail.insert(index, entry);
-        self.end = self.end.max(index.saturating_add(1));
+        if self.indexes.is_empty() {
+            self.indexes = index..index;
+        }
+        self.indexes.start = self.indexes.start.min(index);
+        self.indexes.end = self.indexes.end.max(index.saturating_add(1));
     }
 
     /// Only entries that were never committed are truncated, so they are few.
     pub(super) fn truncate_from(&mut self, index: u64) {
-        let index = index.max(self.indexes().start);
-        for index in index..self.end {
+        let index = index.max(self.indexes.start);
+        for index in index..self.indexes.end {
             self.next.batch.delete(keys::entry(index));
         }
         self.tail.remove_from(index);
-        self.end = self.end.min(index);
+        self.indexes.end = self.indexes.end.min(index);
     }
 
     /// Only moves the log's start. The entries before it go later, in the background.
     pub(super) fn purge(&mut self, last: LogIdOf<C>) -> io::Result<()> {
+        // The start never moves back, since the entries before it may be gone.
+        if Some(last.index) <= self.purged.index() {
+            return Ok(());
+        }
         self.next.batch.put(keys::PURGED, encode(&last)?);
         self.purged = Some(last);
-        self.next.purge_below = Some(self.purged.next_index());
-        self.end = self.end.max(self.purged.next_index());
+        let first_kept = self.purged.next_index();
+        self.next.purge_below = Some(first_kept);
+        self.indexes = self.indexes.start.max(first_kept)..self.indexes.end.max(first_kept);
         Ok(())
     }
 
@@ -127,7 +143,7 @@ impl<C: RaftTypeConfig> Queue<C> {
         Ok(())
     }
 
-    /// It is worth no sync of its own, and goes with the next group.
+    /// The committed log id gets no sync of its own, and is written with the next group.
     pub(super) fn set_committed(&mut self, committed: Option<LogIdOf<C>>) -> io::Result<()> {
         self.next.committed = Some(encode(&committed)?);
         self.committed = committed;

@@ -5,52 +5,82 @@ use std::io;
 use std::ops::{Bound, Range, RangeBounds};
 use std::sync::Arc;
 
+use openraft::entry::RaftEntry;
 use openraft::type_config::alias::VoteOf;
 use openraft::{RaftLogReader, RaftTypeConfig};
-use stepwell::Db;
+use stepwell::Cursor;
 
 use super::keys;
 use super::writer::Log;
 use crate::blocking::unblock;
 use crate::encoding::decode;
+use crate::error::invalid_data;
 
 /// The bytes after which an AppendEntries request takes no further entry.
 const REPLICATION_BUDGET: usize = 1 << 20;
 
 /// Reads the entries of a [`LogStore`](super::LogStore), also those that it has yet to sync.
+///
+/// A read shows the log as it was when the read began. It fails if an entry in its midst is missing.
 #[derive(Clone)]
 pub struct LogReader<C: RaftTypeConfig> {
     pub(super) log: Arc<Log<C>>,
 }
 
+/// Where the entries of one read are.
+struct Located {
+    /// Those of the wanted indexes that the log has.
+    indexes: Range<u64>,
+    /// The first of them, if only the database has those.
+    on_disk: Option<Cursor>,
+    in_memory: Vec<Arc<[u8]>>,
+}
+
 impl<C: RaftTypeConfig> LogReader<C> {
-    /// The entries in `indexes`, up to the one that uses up `budget`.
+    /// The entries in `indexes` that the log has, up to the one that uses up `budget`.
     async fn read(&self, indexes: Range<u64>, budget: usize) -> io::Result<Vec<C::Entry>> {
-        loop {
-            let (on_disk, in_memory) = self.locate(&indexes, budget);
-            let (mut entries, mut left) = (Vec::new(), budget);
-            if !on_disk.is_empty() {
-                let (db, indexes) = (self.log.db.clone(), on_disk.clone());
-                (entries, left) = unblock(move || read_from::<C>(&db, indexes, budget)).await?;
-                // After a purge, a compaction may have dropped any of the first ones.
-                if self.log.queue().indexes().start > on_disk.start {
-                    continue;
-                }
-            }
-            for entry in within(left, in_memory.iter()) {
-                entries.push(decode(entry)?);
-            }
-            return Ok(entries);
+        let Located { indexes, on_disk, in_memory } = self.locate(indexes, budget);
+        let (mut entries, mut left) = (Vec::new(), budget);
+        if let Some(cursor) = on_disk {
+            (entries, left) = unblock(move || read_from::<C>(cursor, budget)).await?;
         }
+        for entry in within(left, in_memory.iter()) {
+            left = left.saturating_sub(entry.len());
+            entries.push(decode(entry)?);
+        }
+
+        // Raft would send or apply the entries on both sides of a hole as if they were neighbours.
+        let mut next = indexes.start;
+        for entry in &entries {
+            if entry.index() != next {
+                return Err(self.hole_at(next));
+            }
+            next += 1;
+        }
+        if next < indexes.end && left > 0 {
+            return Err(self.hole_at(next));
+        }
+        Ok(entries)
     }
 
-    /// The part of `indexes` that only the database has, and the entries that follow it.
-    fn locate(&self, indexes: &Range<u64>, budget: usize) -> (Range<u64>, Vec<Arc<[u8]>>) {
+    /// Both parts are taken under one lock, so a later truncation or purge changes neither. Making a
+    /// cursor reads no file.
+    fn locate(&self, wanted: Range<u64>, budget: usize) -> Located {
         let queue = self.log.queue();
         let held = queue.indexes();
-        let (start, end) = (indexes.start.max(held.start), indexes.end.min(held.end));
-        let on_disk = start..queue.tail().first_index().map_or(end, |first| first.min(end));
-        (on_disk, within(budget, queue.tail().get(start..end)).cloned().collect())
+        let (start, end) = (wanted.start.max(held.start), wanted.end.min(held.end));
+        let disk_end = queue.tail().first_index().map_or(end, |first| first.min(end));
+        let on_disk = (start < disk_end)
+            .then(|| self.log.db.uncached().cursor_in(keys::entry(start)..keys::entry(disk_end)));
+        let in_memory = within(budget, queue.tail().get(start..end)).cloned().collect();
+        Located { indexes: start..end, on_disk, in_memory }
+    }
+
+    fn hole_at(&self, index: u64) -> io::Error {
+        invalid_data(format!(
+            "the Raft log in {} lacks entry {index}",
+            self.log.db.path().display()
+        ))
     }
 
     /// About how many bytes the entries from `index` on take. It may read the disk.
@@ -72,12 +102,10 @@ fn within<'a>(
 
 /// Also returns what is left of `budget`.
 fn read_from<C: RaftTypeConfig>(
-    db: &Db,
-    indexes: Range<u64>,
+    mut cursor: Cursor,
     mut budget: usize,
 ) -> io::Result<(Vec<C::Entry>, usize)> {
     let mut entries = Vec::new();
-    let mut cursor = db.uncached().cursor_in(keys::entry(indexes.start)..keys::entry(indexes.end));
     cursor.first()?;
     while budget > 0
         && let Some(entry) = cursor.value()
