@@ -102,7 +102,11 @@ impl Caller<'_> {
             assert_eq!(outcome, receipt.outcome, "node {node} repeated {receipt:?}");
         }
         if outcome == Outcome::Written {
-            assert_eq!(result.unwrap().json()["repeat"], true, "node {node} repeated {receipt:?}");
+            assert_eq!(
+                result.unwrap().json()["is_repeat"],
+                true,
+                "node {node} repeated {receipt:?}"
+            );
         }
     }
 

@@ -215,7 +215,7 @@ impl<'a> Nemesis<'a> {
             (response.status == 200).then(|| response.json()["members"].clone())
         });
         let members = members.as_array().unwrap();
-        assert!(members.iter().all(|member| member["voter"] == true), "{members:?}");
+        assert!(members.iter().all(|member| member["is_voter"] == true), "{members:?}");
         let ids: Vec<_> = members.iter().map(|member| member["id"].as_u64().unwrap()).collect();
         assert_eq!(ids, self.trial.cluster.ids());
     }

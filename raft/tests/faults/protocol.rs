@@ -54,7 +54,7 @@ pub(crate) fn outcome(group: Group, call: &Call, result: &Result<Response, Failu
         (Call::Scan(keys), 200) => Outcome::Read(scanned(group, keys, response)),
         (_, 200) => Outcome::Written,
         (Call::Batch { .. }, 412) => {
-            Outcome::ConditionFailed(response.json()["condition"].as_u64().unwrap() as usize)
+            Outcome::ConditionFailed(response.json()["failed_condition"].as_u64().unwrap() as usize)
         }
         (_, 500 | 503) => match response.json()["may_have_happened"].as_bool() {
             Some(false) => Outcome::Refused,

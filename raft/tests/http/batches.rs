@@ -24,7 +24,7 @@ fn batch_is_applied_whole_if_its_conditions_hold_and_else_not_at_all() {
 
     let failed = client.call(&request);
     refused(&failed, 412, "condition_failed");
-    assert_eq!(failed.json()["condition"], 1);
+    assert_eq!(failed.json()["failed_condition"], 1);
     assert_eq!(client.keys(""), "a b c");
 
     ok(client.call(&Request::delete("/v1/keys/b")));
@@ -32,7 +32,7 @@ fn batch_is_applied_whole_if_its_conditions_hold_and_else_not_at_all() {
     assert_eq!(client.value("a").unwrap(), b"2");
     assert_eq!(client.value("c"), None);
     assert_eq!(client.value(b"\xff\0").unwrap(), b"\x80");
-    assert_eq!(client.call(&request).json()["condition"], 0);
+    assert_eq!(client.call(&request).json()["failed_condition"], 0);
 }
 
 #[test]

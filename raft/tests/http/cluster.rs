@@ -15,7 +15,7 @@ fn add(id: u64, node: &Node) -> Request {
 fn members(client: &mut Client) -> Vec<(u64, bool)> {
     let answer = ok(client.call(&Request::get("/v1/members"))).json();
     let members = answer["members"].as_array().unwrap().iter();
-    members.map(|it| (it["id"].as_u64().unwrap(), it["voter"].as_bool().unwrap())).collect()
+    members.map(|it| (it["id"].as_u64().unwrap(), it["is_voter"].as_bool().unwrap())).collect()
 }
 
 /// A change of membership is idempotent, and an election may cut it short.

@@ -3,7 +3,7 @@
 use std::net::{Ipv4Addr, TcpListener};
 
 use crate::answers::assert_contains;
-use crate::harness::Node;
+use crate::harness::{Node, Port};
 
 /// Gives what the node has printed.
 #[track_caller]
@@ -15,14 +15,16 @@ fn exits_with(status: i32, mut node: Node) -> String {
 
 #[test]
 fn wrong_flags_are_named_and_exit_with_2() {
+    let ports = [Port::reserve(), Port::reserve()];
+    let [first, second] = ports.each_ref().map(Port::address);
     for (flags, fault) in [
         ("--join --cluster 1=127.0.0.1:0", "cannot be used with"),
         ("--join --from db", "cannot be used with"),
         ("--join --advertise 127.0.0.1:0", "cannot be used with"),
         ("--cluster 1=127.0.0.1:0 --advertise 127.0.0.1:0", "cannot be used with"),
         ("--cluster 2=127.0.0.1:0", "does not list --id 1"),
-        ("--cluster 1=127.0.0.1:0,1=localhost:0", "the id 1 is given twice"),
-        ("--cluster 1=127.0.0.1:0,2=127.0.0.1:0", "\"127.0.0.1:0\" is given twice"),
+        (&format!("--cluster 1={first},1={second}"), "the id 1 twice"),
+        (&format!("--cluster 1={first},2={first}"), &format!("the address {first} twice")),
         ("--cluster 127.0.0.1:0", "is not ID=HOST:PORT"),
         ("--cluster 1=http://127.0.0.1:0", "is not HOST:PORT"),
         ("--advertise localhost", "is not HOST:PORT"),
@@ -41,6 +43,13 @@ fn wrong_flags_are_named_and_exit_with_2() {
     }
     let needless = ["--insecure", "--tls-cert", "a.pem", "--tls-key", "a.pem"];
     assert_contains(&exits_with(2, Node::new(1).token("t").flags(needless)), "--insecure");
+}
+
+#[test]
+fn sizes_are_written_as_for_the_other_commands() {
+    for (log_size, cache_size) in [("1048576", "64k"), ("1TiB", "8M"), ("2 gib", "1MiB")] {
+        Node::new(1).flags(["--log-size", log_size, "--cache-size", cache_size]).started();
+    }
 }
 
 #[test]

@@ -60,7 +60,7 @@ fn write_with_the_same_idempotency_key_is_applied_once() {
         let first = ok(client.call(&request)).json();
         client.put("k", "later");
         let repeat = ok(client.call(&request)).json();
-        assert_eq!(repeat, serde_json::json!({"index": first["index"], "repeat": true}));
+        assert_eq!(repeat, serde_json::json!({"index": first["index"], "is_repeat": true}));
         assert_eq!(client.value("k").unwrap(), b"later");
     }
     let other = Request::put("/v1/keys/k", "other").header("Idempotency-Key", "put");
@@ -89,7 +89,7 @@ fn malformed_request_is_a_400_that_names_the_fault() {
         (Request::get("/v1/keys?from=b&to=a"), "`from` lies after `to`"),
         (Request::delete("/v1/members/two"), "`two`"),
         (Request::post("/v1/members", r#"{"id":2}"#), "`address`"),
-        (Request::post("/v1/members", r#"{"id":2,"voter":true}"#), "`voter`"),
+        (Request::post("/v1/members", r#"{"id":2,"is_voter":true}"#), "`is_voter`"),
         (put().header("If-None-Match", "*"), "if-none-match"),
         (put().header("Idempotency-Key", "a").header("Idempotency-Key", "b"), "twice"),
         (put().header("Idempotency-Key", ""), "id"),

@@ -14,6 +14,7 @@ mod flags;
 mod keys;
 mod lifecycle;
 mod limits;
+mod listing;
 mod metrics;
 mod scans;
 mod tls;

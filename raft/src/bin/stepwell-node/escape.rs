@@ -1,4 +1,7 @@
 //! Users' bytes as text that is safe to show. The JSON is the same as `ldbdump`'s, byte for byte.
+//!
+//! These few functions repeat those in `stepwell-tools`, whose library is no public API and would bring
+//! the dependencies of all the commands. `tests/http/scans.rs` compares the two on every character.
 
 use std::io::Write;
 

@@ -1,6 +1,5 @@
 //! The command line.
 
-use std::collections::BTreeMap;
 use std::path::PathBuf;
 use std::time::Duration;
 
@@ -25,6 +24,9 @@ Examples:
 Exit status:
   0 stopped by SIGTERM or SIGINT   1 failed   2 wrong usage or a refused start";
 
+/// Each founder's id and address. The alias keeps clap from taking a `Vec` for a flag that is repeated.
+type Founders = Vec<(u64, String)>;
+
 /// Runs one node of a replicated key-value store, and serves it over HTTP.
 ///
 /// The same line starts and restarts a node. With neither --cluster nor --join it is a cluster of
@@ -32,7 +34,7 @@ Exit status:
 #[derive(Debug, clap::Parser)]
 #[command(name = "stepwell-node", version, after_help = AFTER_HELP, max_term_width = 100)]
 pub(crate) struct Flags {
-    /// This node's number, which no other node of the cluster has or ever had
+    /// This node's id, which no other node of the cluster has or ever had
     #[arg(long, value_name = "N")]
     pub(crate) id: u64,
     /// Where it keeps its files. DIR/data is a LevelDB directory
@@ -44,7 +46,7 @@ pub(crate) struct Flags {
 
     /// The founders, this node among them. Each is given the same list
     #[arg(long, value_name = "ID=HOST:PORT,...", value_parser = founders, help_heading = "Cluster")]
-    pub(crate) cluster: Option<BTreeMap<u64, String>>,
+    pub(crate) cluster: Option<Founders>,
     /// Wait until a cluster adds this node
     #[arg(long, conflicts_with_all = ["cluster", "from", "advertise"], help_heading = "Cluster")]
     pub(crate) join: bool,
@@ -106,18 +108,13 @@ fn address(text: &str) -> Result<String, String> {
     }
 }
 
-fn founders(text: &str) -> Result<BTreeMap<u64, String>, String> {
-    let mut founders = BTreeMap::new();
+/// Checks only the syntax. The library refuses an id or an address that is listed twice.
+fn founders(text: &str) -> Result<Founders, String> {
+    let mut founders = Vec::new();
     for founder in text.split(',').map(str::trim) {
         let malformed = || format!("{founder:?} is not ID=HOST:PORT, such as 1=127.0.0.1:7001");
         let (id, place) = founder.split_once('=').ok_or_else(malformed)?;
-        let id: u64 = id.parse().map_err(|_| malformed())?;
-        if founders.values().any(|other| other == place) {
-            return Err(format!("the address {place:?} is given twice"));
-        }
-        if founders.insert(id, address(place)?).is_some() {
-            return Err(format!("the id {id} is given twice"));
-        }
+        founders.push((id.parse().map_err(|_| malformed())?, address(place)?));
     }
     Ok(founders)
 }

@@ -68,7 +68,7 @@ fn config(flags: Flags, token: Option<String>) -> Result<Config, String> {
         .log_size(flags.log_size)
         .cache_size(cache_size);
     if let Some(founders) = flags.cluster {
-        if !founders.contains_key(&flags.id) {
+        if !founders.iter().any(|(id, _)| *id == flags.id) {
             return Err(format!(
                 "--cluster does not list --id {}. A node that is no founder starts with --join",
                 flags.id

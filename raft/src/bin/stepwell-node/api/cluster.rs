@@ -36,7 +36,7 @@ struct MembersJson<'a> {
 struct MemberJson<'a> {
     id: u64,
     address: &'a str,
-    voter: bool,
+    is_voter: bool,
     #[serde(skip_serializing_if = "Option::is_none")]
     matched_index: Option<u64>,
 }
@@ -44,7 +44,7 @@ struct MemberJson<'a> {
 impl<'a> From<&'a Member> for MemberJson<'a> {
     fn from(member: &'a Member) -> Self {
         let Member { id, ref address, is_voter, matched_index, .. } = *member;
-        Self { id, address, voter: is_voter, matched_index }
+        Self { id, address, is_voter, matched_index }
     }
 }
 

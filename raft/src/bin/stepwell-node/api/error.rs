@@ -37,26 +37,27 @@ pub(crate) enum Code {
 }
 
 impl Code {
-    fn status_and_name(self) -> (StatusCode, &'static str) {
+    /// `tests/http/listing.rs` reads these lines, since no request can cause some of the errors at will.
+    fn status_and_name(self) -> (u16, &'static str) {
         match self {
-            Self::InvalidArgument => (StatusCode::BAD_REQUEST, "invalid_argument"),
-            Self::Unauthorized => (StatusCode::UNAUTHORIZED, "unauthorized"),
-            Self::Forbidden => (StatusCode::FORBIDDEN, "forbidden"),
-            Self::NotFound => (StatusCode::NOT_FOUND, "not_found"),
-            Self::UnknownRoute => (StatusCode::NOT_FOUND, "unknown_route"),
-            Self::UnknownMember => (StatusCode::NOT_FOUND, "unknown_member"),
-            Self::MethodNotAllowed { .. } => (StatusCode::METHOD_NOT_ALLOWED, "method_not_allowed"),
-            Self::RequestTimeout => (StatusCode::REQUEST_TIMEOUT, "request_timeout"),
-            Self::MembershipRefused => (StatusCode::CONFLICT, "membership_refused"),
-            Self::OtherCluster => (StatusCode::CONFLICT, "other_cluster"),
-            Self::ConditionFailed { .. } => (StatusCode::PRECONDITION_FAILED, "condition_failed"),
-            Self::TooLarge => (StatusCode::PAYLOAD_TOO_LARGE, "too_large"),
-            Self::RequestIdReused => (StatusCode::UNPROCESSABLE_ENTITY, "request_id_reused"),
-            Self::Io => (StatusCode::INTERNAL_SERVER_ERROR, "io"),
-            Self::Internal => (StatusCode::INTERNAL_SERVER_ERROR, "internal"),
-            Self::Busy => (StatusCode::SERVICE_UNAVAILABLE, "busy"),
-            Self::Unavailable => (StatusCode::SERVICE_UNAVAILABLE, "unavailable"),
-            Self::Stopped => (StatusCode::SERVICE_UNAVAILABLE, "stopped"),
+            Self::InvalidArgument => (400, "invalid_argument"),
+            Self::Unauthorized => (401, "unauthorized"),
+            Self::Forbidden => (403, "forbidden"),
+            Self::NotFound => (404, "not_found"),
+            Self::UnknownRoute => (404, "unknown_route"),
+            Self::UnknownMember => (404, "unknown_member"),
+            Self::MethodNotAllowed { .. } => (405, "method_not_allowed"),
+            Self::RequestTimeout => (408, "request_timeout"),
+            Self::MembershipRefused => (409, "membership_refused"),
+            Self::OtherCluster => (409, "other_cluster"),
+            Self::ConditionFailed { .. } => (412, "condition_failed"),
+            Self::TooLarge => (413, "too_large"),
+            Self::RequestIdReused => (422, "request_id_reused"),
+            Self::Io => (500, "io"),
+            Self::Internal => (500, "internal"),
+            Self::Busy => (503, "busy"),
+            Self::Unavailable => (503, "unavailable"),
+            Self::Stopped => (503, "stopped"),
         }
     }
 }
@@ -88,12 +89,13 @@ impl ApiError {
         escape::put_json(&mut json, &self.message);
         let _ = write!(json, r#","may_have_happened":{}"#, self.may_have_happened);
         if let Code::ConditionFailed { condition: Some(condition) } = self.code {
-            let _ = write!(json, r#","condition":{condition}"#);
+            let _ = write!(json, r#","failed_condition":{condition}"#);
         }
         json.push(b'}');
 
         let mut reply = reply::json(json);
-        *reply.status_mut() = status;
+        *reply.status_mut() =
+            StatusCode::from_u16(status).unwrap_or(StatusCode::INTERNAL_SERVER_ERROR);
         let (header, value) = match self.code {
             Code::Unauthorized => (WWW_AUTHENTICATE, "Bearer"),
             Code::MethodNotAllowed { allowed } => (ALLOW, allowed),

@@ -1,4 +1,5 @@
-//! The HTTP API: from a request to its answer. `docs/node.md` is its reference.
+//! The HTTP API: from a request to its answer. `docs/node.md` is its reference, and `api/routes.txt`
+//! lists the names that must not change.
 
 mod access;
 mod batch;

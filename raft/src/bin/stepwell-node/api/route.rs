@@ -10,6 +10,19 @@ use super::range::Range;
 use super::scan::Scan;
 use crate::metrics::Operation;
 
+/// Every path, with the value of its `Allow` header. `KEY` is the rest of the path, and `ID` one segment.
+const PATHS: [(&str, &str); 9] = [
+    ("/v1/keys/KEY", "GET, HEAD, PUT, DELETE"),
+    ("/v1/keys", "GET, HEAD, DELETE"),
+    ("/v1/batch", "POST"),
+    ("/v1/status", "GET, HEAD"),
+    ("/v1/members", "GET, HEAD, POST"),
+    ("/v1/members/ID", "DELETE"),
+    ("/v1/members/ID/promote", "POST"),
+    ("/health", "GET, HEAD"),
+    ("/metrics", "GET, HEAD"),
+];
+
 pub(super) enum Route {
     Get(Vec<u8>, Consistency),
     Put(Vec<u8>),
@@ -30,44 +43,33 @@ impl Route {
     pub(super) fn parse(method: &Method, url: &Uri) -> Result<Self> {
         // hyper leaves the body out of the answer to a HEAD.
         let method = if method == Method::HEAD { "GET" } else { method.as_str() };
-        let (path, query) = (url.path(), url.query().unwrap_or_default());
-        if let Some(key) = path.strip_prefix("/v1/keys/") {
-            return Self::of_key(method, percent::decode_path(key)?, query);
-        }
-        let route = match (method, &path.split('/').skip(1).collect::<Vec<_>>()[..]) {
-            ("GET", ["v1", "keys"]) => return Scan::parse(query).map(Self::Scan),
-            ("DELETE", ["v1", "keys"]) => return Range::to_delete(query).map(Self::DeleteRange),
-            (_, ["v1", "keys"]) => return Err(allows_only("GET, HEAD, DELETE")),
-            ("POST", ["v1", "batch"]) => Self::Batch,
-            (_, ["v1", "batch"]) => return Err(allows_only("POST")),
-            ("GET", ["v1", "members"]) => Self::Members,
-            ("POST", ["v1", "members"]) => Self::AddLearner,
-            (_, ["v1", "members"]) => return Err(allows_only("GET, HEAD, POST")),
-            ("DELETE", ["v1", "members", id]) => Self::Remove(member_id(id)?),
-            (_, ["v1", "members", _]) => return Err(allows_only("DELETE")),
-            ("POST", ["v1", "members", id, "promote"]) => Self::Promote(member_id(id)?),
-            (_, ["v1", "members", _, "promote"]) => return Err(allows_only("POST")),
-            ("GET", ["v1", "status"]) => Self::Status,
-            ("GET", ["health"]) => Self::Health,
-            ("GET", ["metrics"]) => Self::Metrics,
-            (_, ["v1", "status"] | ["health"] | ["metrics"]) => {
-                return Err(allows_only("GET, HEAD"));
-            }
-            _ => return Err(unknown_route()),
-        };
-        Query::parse(query, &[])?;
-        Ok(route)
-    }
-
-    fn of_key(method: &str, key: Vec<u8>, query: &str) -> Result<Self> {
-        let route = match method {
-            "GET" => {
+        let query = url.query().unwrap_or_default();
+        let (pattern, allowed, argument) = PATHS
+            .iter()
+            .find_map(|&(pattern, allowed)| {
+                Some((pattern, allowed, match_path(pattern, url.path())?))
+            })
+            .ok_or_else(unknown_route)?;
+        let route = match (method, pattern) {
+            ("GET", "/v1/keys/KEY") => {
+                let key = percent::decode_path(argument)?;
                 return Ok(Self::Get(key, Consistency::of(&Query::parse(query, &["stale"])?)?));
             }
-            "PUT" => Self::Put(key),
-            "DELETE" => Self::Delete(key),
-            _ => return Err(allows_only("GET, HEAD, PUT, DELETE")),
+            ("GET", "/v1/keys") => return Scan::parse(query).map(Self::Scan),
+            ("DELETE", "/v1/keys") => return Range::to_delete(query).map(Self::DeleteRange),
+            ("PUT", "/v1/keys/KEY") => Self::Put(percent::decode_path(argument)?),
+            ("DELETE", "/v1/keys/KEY") => Self::Delete(percent::decode_path(argument)?),
+            ("POST", "/v1/batch") => Self::Batch,
+            ("GET", "/v1/status") => Self::Status,
+            ("GET", "/v1/members") => Self::Members,
+            ("POST", "/v1/members") => Self::AddLearner,
+            ("DELETE", "/v1/members/ID") => Self::Remove(member_id(argument)?),
+            ("POST", "/v1/members/ID/promote") => Self::Promote(member_id(argument)?),
+            ("GET", "/health") => Self::Health,
+            ("GET", "/metrics") => Self::Metrics,
+            _ => return Err(allows_only(allowed)),
         };
+        // The routes that have not returned yet take no parameter.
         Query::parse(query, &[])?;
         Ok(route)
     }
@@ -88,8 +90,21 @@ impl Route {
     }
 }
 
+/// If `path` fits `pattern`, the text that stands for its `KEY` or `ID`, which is empty if it has neither.
+fn match_path<'a>(pattern: &str, path: &'a str) -> Option<&'a str> {
+    if let Some(before) = pattern.strip_suffix("KEY") {
+        return path.strip_prefix(before);
+    }
+    match pattern.split_once("ID") {
+        Some((before, after)) => {
+            path.strip_prefix(before)?.strip_suffix(after).filter(|id| !id.contains('/'))
+        }
+        None => (path == pattern).then_some(""),
+    }
+}
+
 fn member_id(text: &str) -> Result<u64> {
-    text.parse().map_err(|_| ApiError::invalid(format!("`{text}` is not a node's number")))
+    text.parse().map_err(|_| ApiError::invalid(format!("`{text}` is not a node's id")))
 }
 
 fn allows_only(allowed: &'static str) -> ApiError {
@@ -97,7 +112,6 @@ fn allows_only(allowed: &'static str) -> ApiError {
 }
 
 fn unknown_route() -> ApiError {
-    let why = "the routes are /v1/keys/KEY, /v1/keys, /v1/batch, /v1/status, /v1/members, \
-               /v1/members/ID, /v1/members/ID/promote, /health and /metrics";
-    ApiError::new(Code::UnknownRoute, why)
+    let patterns = PATHS.map(|(pattern, _)| pattern).join(", ");
+    ApiError::new(Code::UnknownRoute, format!("the routes are {patterns}"))
 }

@@ -36,7 +36,7 @@ impl<'a> Write<'a> {
             request = request.id(id);
         }
         let written = node.write(request).await?;
-        let repeat = if written.is_repeat { r#","repeat":true"# } else { "" };
+        let repeat = if written.is_repeat { r#","is_repeat":true"# } else { "" };
         Ok(reply::json(format!(r#"{{"index":{}{repeat}}}"#, written.index)))
     }
 }
