@@ -15,7 +15,7 @@ pub struct Error {
     message: String,
     may_have_happened: bool,
     failed_condition: Option<usize>,
-    /// Set where the kind alone would make a node try again.
+    /// Marks an `Unavailable` that no retry can mend, as when the node has been removed.
     #[serde(default)]
     is_lasting: bool,
 }
@@ -102,7 +102,7 @@ impl Error {
         matches!(self.kind, ErrorKind::ConditionFailed | ErrorKind::RequestIdReused)
     }
 
-    /// Its cause.
+    /// What went wrong, for a program to match on.
     pub fn kind(&self) -> ErrorKind {
         self.kind
     }

@@ -13,7 +13,7 @@ pub mod storage;
 // The connections between nodes, and the node itself.
 mod node;
 mod peers;
-mod types;
+mod type_config;
 
 pub use error::{Error, ErrorKind, Result};
 pub use node::{Config, MAX_WAITING_WRITES, Member, Node, Role, Status};

@@ -1,4 +1,4 @@
-//! Numbers that nobody else has, from the operating system.
+//! Random numbers from the operating system, for nonces and for names that must be unique.
 
 use std::io;
 

@@ -1,4 +1,4 @@
-//! openraft's types, as a [`Node`](crate::Node) has them.
+//! The `RaftTypeConfig` that a [`Node`](crate::Node) runs openraft with, and short names for its types.
 
 use crate::request::Request;
 use crate::storage::{Response, StateMachine};

@@ -78,6 +78,7 @@ impl Config {
     /// a node's `data`, or a restored backup of that. A restart ignores it.
     ///
     /// Only one founder has this setting. The others [`join`](Self::join), and get the pairs from it.
+    /// The flag of `stepwell-node` is `--from`.
     pub fn start_from(mut self, database: impl Into<PathBuf>) -> Self {
         self.seed = Some(database.into());
         self

@@ -14,7 +14,7 @@ use crate::peers::{Identity, Origin, Seed};
 use crate::storage::{
     DATA, Data, Directory, LogStore, StateMachine, check_seed, replace_with_copy,
 };
-use crate::types::{Membership, Types};
+use crate::type_config::{Membership, Types};
 
 const LOG: &str = "log";
 
@@ -33,7 +33,9 @@ impl Files {
     ) -> Result<Self> {
         let dir =
             Directory::create(Arc::new(OsFileSystem::new()), &config.dir).map_err(Error::io)?;
-        if dir.child(LOG).names().map_err(Error::io)?.is_empty() {
+        // A refused start must leave no log behind.
+        let had_log = !dir.child(LOG).names().map_err(Error::io)?.is_empty();
+        if !had_log {
             check_new(&dir, config)?;
         }
         let log = LogStore::open(dir.child(LOG).path()).map_err(Error::io)?;
@@ -41,7 +43,10 @@ impl Files {
         let identity = match Identity::load(&record).map_err(Error::io)? {
             Some(identity) => identity,
             None => {
-                check_new(&dir, config)?;
+                // The first start was interrupted, and the settings may have changed since.
+                if had_log {
+                    check_new(&dir, config)?;
+                }
                 let seed = if config.seed.is_some() { Seed::Copying } else { Seed::None };
                 Identity::create(&record, config.id, origin.clone(), seed).map_err(Error::io)?
             }

@@ -21,7 +21,7 @@ use crate::error::{Error, ErrorKind, Result};
 use crate::peers::{Call, Identity, MembershipChange, Peer};
 use crate::request::{Request, Written};
 use crate::storage::Data;
-use crate::types::Raft;
+use crate::type_config::Raft;
 
 /// A longer timeout is taken for this, so that no deadline overflows.
 const LONGEST_TIMEOUT: Duration = Duration::from_secs(365 * 24 * 3600);
@@ -51,9 +51,17 @@ pub(super) struct Parts {
 impl Node {
     /// Returns when most voters have the request on disk, and the leader has applied it.
     ///
-    /// After an error, [`Error::may_have_happened`] tells whether it certainly failed. A request with an
-    /// [id](Request::id) is retried through a change of leader, until the deadline. If the future is
-    /// dropped, the write may still happen.
+    /// A request with an [id](Request::id) is retried through a change of leader, until the deadline.
+    /// If the future is dropped, the write may still happen.
+    ///
+    /// # Errors
+    ///
+    /// After any error, [`Error::may_have_happened`] tells whether the write certainly failed.
+    ///
+    /// - [`ErrorKind::ConditionFailed`] and [`ErrorKind::RequestIdReused`] are the cluster's final answer.
+    /// - [`ErrorKind::InvalidArgument`] and [`ErrorKind::TooLarge`] refuse the request itself.
+    /// - [`ErrorKind::Busy`], [`ErrorKind::Unavailable`] and [`ErrorKind::Stopped`] may pass with another
+    ///   attempt, later or on another node.
     pub async fn write(&self, request: impl Into<Request>) -> Result<Written> {
         let request = request.into().sent_now();
         request.check()?;
@@ -71,13 +79,23 @@ impl Node {
     /// Reads of the result may block on the disk, as those of any snapshot. They fail with
     /// [`Closed`](stepwell::ErrorKind::Closed) once the node has stopped, or has fallen so far behind
     /// that the leader replaced its data. Take a new snapshot then.
+    ///
+    /// # Errors
+    ///
+    /// [`ErrorKind::Unavailable`] if no leader has answered, or this node has not caught up, by the
+    /// deadline. After the node has stopped, the reason that [`stopped`](Self::stopped) gives.
     pub async fn snapshot(&self) -> Result<Snapshot> {
         self.catch_up().await?;
         self.stale_snapshot()
     }
 
     /// The pairs as this node has them, at once and with no quorum. They are the result of a prefix of the
-    /// committed writes, which may lack any number of the latest. A new node fails until it has some.
+    /// committed writes, which may lack any number of the latest.
+    ///
+    /// # Errors
+    ///
+    /// [`ErrorKind::Unavailable`] on a new node that has received nothing from its cluster yet. After the
+    /// node has stopped, the reason that [`stopped`](Self::stopped) gives.
     pub fn stale_snapshot(&self) -> Result<Snapshot> {
         self.check_running()?;
         if self.parts.data.applied().is_none() {
@@ -93,7 +111,7 @@ impl Node {
         }
     }
 
-    /// The same node, with another time for each call.
+    /// A handle to the same node, whose calls have `timeout` in place of [`Config::timeout`](crate::Config::timeout).
     #[must_use]
     pub fn with_timeout(&self, timeout: Duration) -> Self {
         Self { timeout: timeout.min(LONGEST_TIMEOUT), ..self.clone() }
@@ -121,24 +139,39 @@ impl Node {
 
 /// # Membership
 ///
-/// Each of these can be repeated after an error.
+/// Each of these fails with [`ErrorKind::Unavailable`] if no leader has answered by the deadline, and can
+/// safely be repeated after any error.
 impl Node {
     /// Adds a running node that was told to [`join`](crate::Config::join). It gets the pairs and the log
     /// in the background, and serves calls once it has them, but has no vote.
+    ///
+    /// # Errors
+    ///
+    /// [`ErrorKind::InvalidArgument`] for an address that is no `HOST:PORT`, [`ErrorKind::OtherCluster`] if
+    /// another node has that address, and [`ErrorKind::MembershipRefused`] if `id` is a member at another.
     pub async fn add_learner(&self, id: u64, address: impl Into<String>) -> Result<()> {
         let address = address.into();
         check_address(&address)?;
         self.change(MembershipChange::AddLearner(Peer { id, address })).await
     }
 
-    /// Makes a learner a voter. It waits for the learner to catch up, and fails with
-    /// [`MembershipRefused`](ErrorKind::MembershipRefused) if the deadline comes first.
+    /// Makes a learner a voter. It waits for the learner to catch up.
+    ///
+    /// # Errors
+    ///
+    /// [`ErrorKind::UnknownMember`], or [`ErrorKind::MembershipRefused`] if the learner has not caught up
+    /// by the deadline.
     pub async fn promote(&self, id: u64) -> Result<()> {
         self.change(MembershipChange::Promote(id)).await
     }
 
-    /// Removes a member, which may be down, or the leader. It refuses if most of the remaining voters
-    /// are not up. The removed node runs on, and fails all calls but stale reads.
+    /// Removes a member, which may be down, or the leader. The removed node runs on, and fails all
+    /// calls but stale reads.
+    ///
+    /// # Errors
+    ///
+    /// [`ErrorKind::UnknownMember`], or [`ErrorKind::MembershipRefused`] unless most of the remaining
+    /// voters are up.
     pub async fn remove(&self, id: u64) -> Result<()> {
         match self.change(MembershipChange::Remove(id)).await {
             // An earlier attempt has removed it.
@@ -150,6 +183,10 @@ impl Node {
     }
 
     /// The members, with every change that had returned on any node when this was called.
+    ///
+    /// # Errors
+    ///
+    /// As for [`snapshot`](Self::snapshot).
     pub async fn members(&self) -> Result<Vec<Member>> {
         self.catch_up().await?;
         let raft = self.raft();
@@ -202,7 +239,7 @@ impl Node {
         &self.parts.router.raft
     }
 
-    /// Where it listens.
+    /// The address that the node listens on, with the real port if it was given port 0.
     pub fn local_addr(&self) -> SocketAddr {
         self.parts.local_addr
     }
@@ -224,6 +261,10 @@ impl Node {
     }
 
     /// The statistics of the database that has this node's pairs.
+    ///
+    /// # Errors
+    ///
+    /// After the node has stopped, the reason that [`stopped`](Self::stopped) gives.
     pub fn stats(&self) -> Result<Stats> {
         self.check_running()?;
         self.parts.data.stats().map_err(Error::io)
@@ -235,8 +276,11 @@ impl Node {
         handover::hand_over(&self.parts.router, &self.parts.data).await;
     }
 
-    /// [Hands over](Self::hand_over), stops, and closes the files, for every clone. It fails if the node
-    /// had stopped by itself.
+    /// [Hands over](Self::hand_over), stops, and closes the files, for every clone.
+    ///
+    /// # Errors
+    ///
+    /// [`ErrorKind::Io`] if the files could not be closed. If the node had stopped by itself, the reason.
     pub async fn shutdown(&self) -> Result<()> {
         self.hand_over().await;
         self.parts.stop.send_replace(());

@@ -10,10 +10,10 @@ use super::leader;
 use super::router::{Leader, Router};
 use super::status::{has_answered_since, matched_index};
 use crate::storage::Data;
-use crate::types::Metrics;
+use crate::type_config::Metrics;
 
 /// A leader that has been removed never hears of its successor. It stays this long for its message to go out.
-const FAREWELL: Duration = Duration::from_millis(250);
+const TIME_TO_SEND: Duration = Duration::from_millis(250);
 
 /// Makes another voter the leader, if this node leads, and keeps this one from campaigning.
 pub(super) async fn hand_over(router: &Router, data: &Data) {
@@ -25,7 +25,7 @@ pub(super) async fn hand_over(router: &Router, data: &Data) {
         return;
     }
     if raft.metrics().borrow_watched().membership_config.get_node(raft.node_id()).is_none() {
-        return sleep(FAREWELL).await;
+        return sleep(TIME_TO_SEND).await;
     }
     let handed_over = async {
         while let leader @ (Leader::Here | Leader::Unknown) = router.leader() {

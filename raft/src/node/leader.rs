@@ -15,7 +15,7 @@ use openraft::{ReadPolicy, ServerState};
 
 use crate::error::{Error, ErrorKind, Result};
 use crate::request::{Request, Written};
-use crate::types::{Metrics, Raft, Types};
+use crate::type_config::{Metrics, Raft, Types};
 
 /// One result for each request, in order.
 pub(super) async fn write(raft: &Raft, requests: Vec<Request>) -> Result<Vec<Result<Written>>> {

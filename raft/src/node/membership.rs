@@ -13,7 +13,7 @@ use super::router::Router;
 use super::status::{has_answered_since, is_up, is_voter, matched_index};
 use crate::error::{Error, ErrorKind, Result};
 use crate::peers::{MembershipChange, Peer};
-use crate::types::Metrics;
+use crate::type_config::Metrics;
 
 type Edit = ChangeMembers<u64, BasicNode>;
 

@@ -14,7 +14,7 @@ use super::status::{is_up, matched_index};
 use crate::blocking::unblock;
 use crate::peers::Transfers;
 use crate::storage::{Data, LogReader};
-use crate::types::{Metrics, Types};
+use crate::type_config::{Metrics, Types};
 
 const TICK: Duration = Duration::from_millis(200);
 

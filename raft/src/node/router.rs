@@ -10,7 +10,7 @@ use tokio::time::{Instant, sleep, timeout_at};
 use super::timing::Timing;
 use crate::error::{Error, Result};
 use crate::peers::{Dialer, Peer};
-use crate::types::Raft;
+use crate::type_config::Raft;
 
 /// Between two attempts, unless the leader changes sooner.
 const RETRY_DELAY: Duration = Duration::from_millis(25);

@@ -21,7 +21,7 @@ use crate::error::{Error, Result};
 use crate::peers::{AppendReply, Call, Link, SnapshotReply};
 use crate::request::{Request, Written};
 use crate::storage::{Checkpoint, Data, snapshot_meta};
-use crate::types::Types;
+use crate::type_config::Types;
 
 /// openraft reads all the entries that wait to be applied into memory. So after each this many bytes,
 /// a follower takes no more until it has applied those that came before them.

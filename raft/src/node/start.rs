@@ -22,18 +22,28 @@ use super::supervisor::Supervisor;
 use crate::blocking::unblock;
 use crate::error::{Error, Result};
 use crate::peers::{Clients, Connection, Credentials, Dialer, Network, Origin, listen};
-use crate::types::{Membership, Raft};
+use crate::type_config::{Membership, Raft};
 
 type Members = BTreeMap<u64, BasicNode>;
 
 impl Config {
     /// Opens or creates the node's directory, and starts it on the current tokio runtime. It does not wait
     /// for a leader, since each call does.
+    ///
+    /// # Errors
+    ///
+    /// [`InvalidArgument`](crate::ErrorKind::InvalidArgument) for settings that cannot be used,
+    /// [`OtherCluster`](crate::ErrorKind::OtherCluster) for the directory of another node or cluster, and
+    /// [`Io`](crate::ErrorKind::Io) if the address or the directory is in use, or the files cannot be read.
     pub async fn start(self) -> Result<Node> {
         start(self, None).await
     }
 
-    /// The same, and passes on the connections to its port that are not from its peers.
+    /// Starts the node, and passes on the connections to its port that are not from its peers.
+    ///
+    /// # Errors
+    ///
+    /// As for [`start`](Self::start).
     pub async fn start_with_clients(self) -> Result<(Node, Clients)> {
         let (clients, sender) = Clients::new();
         Ok((start(self, Some(sender)).await?, clients))
@@ -56,7 +66,7 @@ async fn start(config: Config, clients: Option<mpsc::Sender<Connection>>) -> Res
     let node = assemble(&config, files, listener, clients).await?;
 
     let begun = match founders {
-        Some(founders) if members.is_empty() => found(node.raft(), founders).await,
+        Some(founders) if members.is_empty() => initialize(node.raft(), founders).await,
         // A cluster of one may listen elsewhere each time.
         Some(alone)
             if origin == Origin::Alone && members.keys().eq(alone.keys()) && members != alone =>
@@ -167,8 +177,8 @@ async fn assemble(
     Ok(Node::new(parts, config.timeout))
 }
 
-/// Every founder does this with the same members, which openraft allows.
-async fn found(raft: &Raft, founders: Members) -> Result<()> {
+/// Writes the first membership. Every founder does this with the same members, which openraft allows.
+async fn initialize(raft: &Raft, founders: Members) -> Result<()> {
     match raft.initialize(founders).await {
         // Another founder has reached this node first.
         Ok(()) | Err(RaftError::APIError(InitializeError::NotAllowed(_))) => Ok(()),

@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use openraft::{Instant, LogIdOptionExt, ServerState, TokioInstant};
 
-use crate::types::{Membership, Metrics};
+use crate::type_config::{Membership, Metrics};
 
 /// A node's own view, which may be out of date. An index is `None` until there is one.
 #[derive(Clone, Debug, PartialEq, Eq)]

@@ -35,7 +35,7 @@ impl Supervisor {
             _ = stop.changed() => Error::new(ErrorKind::Stopped, "the node has been shut down"),
             // A task returns only after Raft has stopped.
             Some(Err(panic)) = tasks.join_next() => Error::io(panic),
-            (never, ()) = join(self.greet_members(), self.name_the_data()) => match never {},
+            (never, ()) = join(self.greet_members(), self.record_cluster_in_data()) => match never {},
         };
         // Raft drops the log store, which closes it. A failure of its own is the reason already.
         let _ = self.router.raft.shutdown().await;
@@ -79,7 +79,7 @@ impl Supervisor {
     }
 
     /// A node that joins learns its cluster's name only after its data is open.
-    async fn name_the_data(&self) {
+    async fn record_cluster_in_data(&self) {
         let cluster = loop {
             match self.identity.cluster() {
                 Some(cluster) => break cluster,

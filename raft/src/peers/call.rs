@@ -11,7 +11,7 @@ use openraft::type_config::alias::{LogIdOf, VoteOf};
 use serde::{Deserialize, Serialize};
 
 use crate::request::Request;
-use crate::types::Types;
+use crate::type_config::Types;
 
 /// A node to call. The handshake makes sure that the address has that id.
 #[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]

@@ -213,7 +213,7 @@ fn merged(own: &Introduction, peer: &Introduction) -> Result<Introduction, Error
         );
         return Err(Error::new(ErrorKind::OtherCluster, message));
     }
-    // What it knew before wins over hearsay.
+    // Where the two differ about a third node, this node keeps what it knew.
     let mut directories = peer.directories.clone();
     directories.extend(&own.directories);
     Ok(Introduction { id: own.id, cluster: own.cluster.or(peer.cluster), directories })
@@ -236,4 +236,43 @@ fn name_of(founders: &BTreeMap<u64, String>) -> u64 {
     let list: String = founders.iter().map(|(id, address)| format!("{id}={address},")).collect();
     let hash = digest(&SHA256, list.as_bytes());
     hash.as_ref()[..8].iter().fold(0, |name, &byte| name << 8 | u64::from(byte))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::encoding::{decode, encode};
+
+    fn founders() -> BTreeMap<u64, String> {
+        [(1, "a:1".into()), (2, "b:2".into())].into()
+    }
+
+    /// The fixtures have only a cluster of one, which started empty.
+    #[test]
+    fn every_kind_of_identity_is_stored_as_released() {
+        let node = b"\x84\xa4node\x83\xa2id\x01\xa7cluster\x05\xabdirectories\x81\x01\x09";
+        let kinds: [(_, _, _, &[u8]); 3] = [
+            (Origin::Alone, Seed::Copying, None, b"\xa6origin\xa5Alone\xa4seed\xa7Copying\xa7refusal\xc0"),
+            (Origin::Joined, Seed::None, Some("why"), b"\xa6origin\xa6Joined\xa4seed\xa4None\xa7refusal\xa3why"),
+            (
+                Origin::Founders(founders()),
+                Seed::Copied,
+                None,
+                b"\xa6origin\x81\xa8Founders\x82\x01\xa3a:1\x02\xa3b:2\xa4seed\xa6Copied\xa7refusal\xc0",
+            ),
+        ];
+        for (origin, seed, refusal, rest) in kinds {
+            let bytes = [node, rest].concat();
+            let stored: Stored = decode(&bytes).unwrap();
+            assert!(stored.origin == origin && stored.seed == seed);
+            assert_eq!(stored.refusal.as_deref(), refusal);
+            assert_eq!(encode(&stored).unwrap(), bytes);
+        }
+    }
+
+    /// The number is the start of `printf '1=a:1,2=b:2,' | sha256sum`.
+    #[test]
+    fn founders_of_any_release_give_their_cluster_the_same_name() {
+        assert_eq!(name_of(&founders()), 0x872b_f03b_5b2c_190d);
+    }
 }

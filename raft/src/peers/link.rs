@@ -65,12 +65,12 @@ impl Link {
     }
 
     pub(crate) async fn receive<T: DeserializeOwned>(&mut self) -> io::Result<T> {
-        let len = self.stream.read_u32().await.map_err(name_the_end)? as usize;
+        let len = self.stream.read_u32().await.map_err(explain_eof)? as usize;
         if len > self.size_limit {
             return Err(invalid_data("its answer is not in the protocol of Stepwell's nodes"));
         }
         let mut bytes = vec![0; len];
-        self.stream.read_exact(&mut bytes).await.map_err(name_the_end)?;
+        self.stream.read_exact(&mut bytes).await.map_err(explain_eof)?;
         decode(&bytes)
     }
 
@@ -81,7 +81,8 @@ impl Link {
     }
 }
 
-fn name_the_end(error: io::Error) -> io::Error {
+/// Puts an unexpected end of the stream in words for the log.
+fn explain_eof(error: io::Error) -> io::Error {
     match error.kind() {
         io::ErrorKind::UnexpectedEof => io::Error::new(error.kind(), "it closed the connection"),
         _ => error,

@@ -8,6 +8,8 @@ mod identity;
 mod link;
 mod listener;
 mod network;
+#[cfg(test)]
+mod tests;
 mod tls;
 mod transfers;
 

@@ -21,7 +21,7 @@ use super::link::Link;
 use super::transfers::Transfers;
 use crate::error::Error;
 use crate::storage::Checkpoint;
-use crate::types::Types;
+use crate::type_config::Types;
 
 /// For an append that has entries: nine megabytes at most, and their sync. It is long enough for a
 /// link of 10 Mbit/s. With too short a time, the same entries would be sent for ever.
@@ -112,6 +112,8 @@ async fn send_snapshot_on(
     }
 }
 
+/// openraft leaves the time limits of calls to the network, and may drop a call at any point. A call owns
+/// its link until the reply has been read, so a dropped call closes the link and no later one gets its reply.
 impl RaftNetworkV2<Types> for Remote {
     type SnapshotData = Checkpoint;
 

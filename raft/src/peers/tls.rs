@@ -39,11 +39,17 @@ impl Tls {
     /// takes one that is itself in the file `authority`, or that one in there has signed for a server;
     /// a signed one must name the host that was called. With no `authority` it takes only its own, so
     /// one self-signed certificate can serve a whole cluster.
+    ///
+    /// # Errors
+    ///
+    /// [`Io`](crate::ErrorKind::Io) if a file cannot be read, and
+    /// [`InvalidArgument`](crate::ErrorKind::InvalidArgument) if it is not PEM or the key does not fit.
     pub fn from_pem_files(
-        certificate: &Path,
-        key: &Path,
+        certificate: impl AsRef<Path>,
+        key: impl AsRef<Path>,
         authority: Option<&Path>,
     ) -> Result<Self> {
+        let (certificate, key) = (certificate.as_ref(), key.as_ref());
         let chain = read_certificates(certificate)?;
         let private =
             PrivateKeyDer::from_pem_slice(&read(key)?).map_err(not_pem(key, "private key"))?;

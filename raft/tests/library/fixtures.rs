@@ -8,7 +8,7 @@ use stepwell_raft::{Config, ErrorKind, Node, Request};
 use stepwell_testkit::files;
 
 use crate::cluster::{PATIENCE, until};
-use crate::entries::text;
+use crate::entries::{StateMachine, text};
 
 /// Every kind of request. The last one's condition fails.
 fn requests() -> [Request; 4] {
@@ -26,6 +26,16 @@ fn requests() -> [Request; 4] {
         Request::put(b"\xff", b"\0").if_equal("a", "1").id("put"),
         Request::delete("a").if_equal("e", "").if_absent("c").id("refused"),
     ]
+}
+
+/// What the requests lead to.
+const PAIRS: &str = r"a=1 c=3 e= \xff=\x00";
+
+fn released_sets() -> Vec<PathBuf> {
+    let sets =
+        files::named(&Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/fixtures"), "format-");
+    assert!(!sets.is_empty());
+    sets
 }
 
 async fn start(dir: &Path, log_size: u64) -> Node {
@@ -52,7 +62,7 @@ async fn check(set: &Path) {
     for name in ["data", "log"] {
         let copy = files::copy_of(&set.join(name));
         let node = start(copy.path(), u64::MAX).await;
-        assert_eq!(text(&node.snapshot().await.unwrap()), r"a=1 c=3 e= \xff=\x00");
+        assert_eq!(text(&node.snapshot().await.unwrap()), PAIRS);
         let [written @ .., refused] = requests();
         for request in written {
             assert!(node.write(request).await.unwrap().is_repeat);
@@ -66,15 +76,26 @@ async fn check(set: &Path) {
 
 #[tokio::test(flavor = "multi_thread")]
 async fn what_each_release_stored_opens_whole() {
-    let sets =
-        files::named(&Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/fixtures"), "format-");
-    assert!(!sets.is_empty());
-    for set in sets {
+    for set in released_sets() {
         check(&set).await;
     }
 }
 
-/// With `STEPWELL_NEW_FIXTURES=<new folder>`, this leaves the nodes there to be committed.
+/// A crash has come between the removal of the old data and the copying of the new.
+#[test]
+fn an_installation_that_a_release_began_is_finished() {
+    for set in released_sets() {
+        let snapshot = Path::new("snapshots/0123456789abcdef");
+        let database = files::contents(&set.join("data/data")).into_iter();
+        let marker = (snapshot.with_extension("installing"), Vec::new());
+        let left = database.map(|(name, bytes)| (snapshot.join(name), bytes)).chain([marker]);
+        let dir = files::directory_of(left.collect());
+        let machine = StateMachine::open(dir.path()).unwrap();
+        assert_eq!(text(&machine.data().snapshot()), PAIRS);
+    }
+}
+
+/// With `STEPWELL_NEW_FIXTURES=<new directory>`, this leaves the nodes there to be committed.
 #[tokio::test(flavor = "multi_thread")]
 async fn what_this_version_stores_opens_whole() {
     let scratch = tempfile::tempdir().unwrap();

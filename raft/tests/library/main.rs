@@ -4,6 +4,7 @@ mod calls;
 mod cluster;
 mod entries;
 mod fixtures;
+mod handshake;
 mod identity;
 mod log;
 mod log_crashes;

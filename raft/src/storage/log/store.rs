@@ -41,11 +41,20 @@ pub struct LogStore<C: RaftTypeConfig> {
 
 impl<C: RaftTypeConfig> LogStore<C> {
     /// Opens the log in the directory `path`, or creates it. It blocks.
+    ///
+    /// # Errors
+    ///
+    /// Fails if the directory is in use or damaged, or has a database that is not a Raft log
+    /// or was written in a later format.
     pub fn open(path: impl AsRef<Path>) -> io::Result<Self> {
         Self::with_file_system(path, OsFileSystem::new())
     }
 
-    /// The same, on another file system.
+    /// Opens it on another file system than the operating system's.
+    ///
+    /// # Errors
+    ///
+    /// As for [`open`](Self::open).
     pub fn with_file_system(
         path: impl AsRef<Path>,
         file_system: impl FileSystem,

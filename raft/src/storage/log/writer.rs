@@ -23,7 +23,7 @@ impl<C: RaftTypeConfig> Log<C> {
         Ok(Self { queue: Mutex::new(Queue::load(&db)?), db, has_work: Condvar::new() })
     }
 
-    /// It is never held during I/O.
+    /// The lock is never held during I/O.
     pub(super) fn queue(&self) -> MutexGuard<'_, Queue<C>> {
         lock(&self.queue)
     }

@@ -82,7 +82,7 @@ impl<'a, C: RaftTypeConfig> Applier<'a, C> {
         }
         let failed_condition = self.first_failed(&request.conditions)?;
         if failed_condition.is_none() {
-            self.make(&request.change)?;
+            self.apply_change(&request.change)?;
         }
         if let Some(id) = &request.id {
             let outcome = Outcome { index, fingerprint: request.fingerprint(), failed_condition };
@@ -101,7 +101,7 @@ impl<'a, C: RaftTypeConfig> Applier<'a, C> {
         Ok(None)
     }
 
-    fn make(&mut self, change: &Change) -> io::Result<()> {
+    fn apply_change(&mut self, change: &Change) -> io::Result<()> {
         match change {
             Change::Batch(writes) => {
                 self.batch.extend(writes.iter().map(|(key, value)| (key, value.as_ref())));

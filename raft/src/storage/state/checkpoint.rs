@@ -65,7 +65,10 @@ impl Checkpoint {
     }
 
     /// Writes its files to `stream`, a megabyte at a time, for [`Data::receive`](super::Data::receive).
-    /// It fails if `stream` takes nothing for half a minute.
+    ///
+    /// # Errors
+    ///
+    /// Fails if a file cannot be read, or if `stream` fails or takes nothing for half a minute.
     pub async fn send(&self, stream: &mut (impl AsyncWrite + Unpin)) -> io::Result<()> {
         transfer::send(self.dir(), stream).await
     }

@@ -70,12 +70,21 @@ impl Data {
     }
 
     /// The live database's statistics.
+    ///
+    /// # Errors
+    ///
+    /// Fails if the database has just been closed by the installation of a snapshot.
     pub fn stats(&self) -> stepwell::Result<Stats> {
         self.db().stats()
     }
 
     /// Stores what [`Checkpoint::send`] wrote, a megabyte at a time, and then checks every block of it.
     /// The result is for `Raft::install_full_snapshot`. Until then the live pairs do not change.
+    ///
+    /// # Errors
+    ///
+    /// Fails if the snapshot is damaged or cut short, if `stream` stalls for half a minute, or if the
+    /// files cannot be written. What was received is then removed.
     pub async fn receive(&self, stream: &mut (impl AsyncRead + Unpin)) -> io::Result<Checkpoint> {
         let checkpoint = self.receive_files(stream).await?;
         unblock(move || checkpoint.verify().map(|()| checkpoint)).await
@@ -105,9 +114,12 @@ impl Data {
     /// that is `cluster` now. It blocks.
     pub(crate) fn claim_for(&self, cluster: &str) -> io::Result<bool> {
         let _exclusive = self.exclusive()?;
-        let name_it = |name: Option<&[u8]>| Some(name.unwrap_or(cluster.as_bytes()).to_vec());
-        let name = self.db().update(records::cluster_key(), name_it)?;
-        Ok(name.as_deref() == Some(cluster.as_bytes()))
+        let (db, key) = (self.db(), records::cluster_key());
+        if let Some(name) = db.get(&key)? {
+            return Ok(name == cluster.as_bytes());
+        }
+        db.put(key, cluster)?;
+        Ok(true)
     }
 
     /// Closes the database and unlocks the directory, whatever clones there are. It blocks.
@@ -137,7 +149,7 @@ impl Data {
     }
 
     /// Replaces the live database. A crash leaves the old one, or what the next open needs to finish.
-    /// The checkpoint must be [its own](Self::adopt).
+    /// The checkpoint must be in this state machine's directory: see [`adopt`](Self::adopt).
     pub(super) fn install(&self, checkpoint: &Checkpoint) -> io::Result<()> {
         let _exclusive = self.exclusive()?;
         let Shared { data, snapshots, options, live, .. } = &*self.0;

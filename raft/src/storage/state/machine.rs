@@ -24,13 +24,18 @@ use crate::storage::directory::Directory;
 /// A state machine that applies [`Request`]s to a Stepwell database, in `data/` of its directory.
 ///
 /// It syncs only when it builds a snapshot. After a power cut it has a prefix of the entries, at
-/// least up to its last snapshot, and Raft applies the others again.
+/// least up to its last snapshot, and Raft applies the others again. In openraft's terms it is
+/// therefore transient: its log store must keep the entries after the last snapshot, and should save the
+/// committed log id.
 pub struct StateMachine<C: RaftTypeConfig> {
     data: Data,
     current: Current<C>,
 }
 
 /// Builds a snapshot of a [`StateMachine`], which goes on applying entries meanwhile.
+///
+/// The snapshot has the entries that are applied when `build_snapshot` runs, which may be more than when
+/// the builder was made. Its metadata is read from the snapshot itself, so the two agree.
 pub struct SnapshotBuilder<C: RaftTypeConfig> {
     data: Data,
     current: Current<C>,
@@ -52,11 +57,20 @@ impl<C: RaftTypeConfig> Current<C> {
 
 impl<C: RaftTypeConfig> StateMachine<C> {
     /// Opens the state machine in the directory `path`, or creates it. It blocks.
+    ///
+    /// # Errors
+    ///
+    /// Fails if the directory is in use or damaged, or has a database that is not a state machine
+    /// or was written in a later format.
     pub fn open(path: impl AsRef<Path>) -> io::Result<Self> {
         Self::with_file_system(path, OsFileSystem::new())
     }
 
-    /// The same, on another file system.
+    /// Opens it on another file system than the operating system's.
+    ///
+    /// # Errors
+    ///
+    /// As for [`open`](Self::open).
     pub fn with_file_system(
         path: impl AsRef<Path>,
         file_system: impl FileSystem,
@@ -130,6 +144,8 @@ where
         Ok(())
     }
 
+    /// openraft applies nothing during this call, so the checkpoint and its syncs are left to the builder.
+    /// openraft asks only that a snapshot be consistent, and not ahead of the entries that it has submitted.
     async fn get_snapshot_builder(&mut self) -> SnapshotBuilder<C> {
         SnapshotBuilder { data: self.data.clone(), current: self.current.clone() }
     }
