@@ -9,14 +9,15 @@ use std::sync::{Arc, Weak};
 use arc_swap::ArcSwap;
 
 use crate::bind::{Bindings, Environment, Purpose, bind_query};
+use crate::by_space::BySpace;
 use crate::convert::IntoValues;
 use crate::definition::Table;
-use crate::error::{Error, ErrorKind, Result};
-use crate::explain::Plan;
-
-use crate::by_space::BySpace;
-use crate::prefixes::check_unused;
+#[cfg(doc)]
+use crate::error::ErrorKind;
+use crate::error::Result;
+use crate::expr::Select;
 use crate::query::Query;
+use crate::query_plan::Plan;
 use crate::row::Row;
 use crate::rows::Rows;
 use crate::schema::{self, Header, Schema};
@@ -56,45 +57,8 @@ struct KnownSchema {
 }
 
 impl Catalog {
-    /// Opens the tables whose keys start with `prefix`. There are none at first. Keep your own keys
-    /// out of the prefix.
-    ///
-    /// If the database is writable, this also finishes the drops and removes the half-built indexes
-    /// that a crash left.
-    ///
-    /// # Errors
-    ///
-    /// [`ErrorKind::Incompatible`] if the database does not order keys bytewise, or the prefix holds
-    /// other keys or a newer format, or it has no catalog yet and another catalog's prefix begins it or
-    /// begins with it. [`ErrorKind::InvalidArgument`] if the prefix is empty.
-    pub fn open(db: &stepwell::Db, prefix: impl AsRef<[u8]>) -> Result<Self> {
-        Self::open_in(Store::Lsm(db.clone()), prefix.as_ref())
-    }
-
-    /// Like [`open`](Self::open), on a B+ tree. The tables are stored as the same pairs, and differ only
-    /// in the [limit](crate#limits) on a key.
-    ///
-    /// ```
-    /// # let memory = stepwell::MemoryFileSystem::new();
-    /// let tree = stepwell_btree::Options::new().file_system(memory).open("shop.db")?;
-    /// let shop = stepwell_query::Catalog::open_btree(&tree, "shop/")?;
-    /// assert!(shop.tables()?.is_empty());
-    /// # Ok::<(), stepwell_query::Error>(())
-    /// ```
-    ///
-    /// # Errors
-    ///
-    /// Those of `open`, and [`ErrorKind::TooLarge`] if the prefix leaves no room for a key.
-    pub fn open_btree(tree: &stepwell_btree::Tree, prefix: impl AsRef<[u8]>) -> Result<Self> {
-        Self::open_in(Store::Btree(tree.clone()), prefix.as_ref())
-    }
-
-    fn open_in(store: Store, prefix: &[u8]) -> Result<Self> {
-        if prefix.is_empty() {
-            return Err(Error::invalid("a catalog's prefix cannot be empty"));
-        }
-        let prefix = Prefix::new(prefix).with_max_key_len(store.max_key_len())?;
-        check_bytewise(&store, &prefix)?;
+    /// Reads nothing yet.
+    pub(crate) fn new(store: Store, prefix: Prefix) -> Self {
         let shared = Shared {
             store,
             prefix,
@@ -102,17 +66,7 @@ impl Catalog {
             taken_keys: BySpace::default(),
             schema: ArcSwap::default(),
         };
-        let catalog = Self { shared: Arc::new(shared), spill_folder: None };
-        let view = catalog.snapshot();
-        if catalog.schema(&view)?.generation == 0 {
-            check_unused(&view, &catalog.shared.prefix)?;
-        }
-        drop(view);
-        let is_read_only = |error: &stepwell::Error| error.kind() == stepwell::ErrorKind::ReadOnly;
-        match catalog.sweep() {
-            Err(error) if !error.store_error().is_some_and(is_read_only) => Err(error),
-            _ => Ok(catalog),
-        }
+        Self { shared: Arc::new(shared), spill_folder: None }
     }
 
     /// Has this handle's queries spill into `folder`, not the system's temporary one.
@@ -197,12 +151,12 @@ impl Catalog {
     /// comparison of two types, and [`ErrorKind::InvalidArgument`] for an ambiguous name or a hint
     /// that cannot be followed. An expression can also fail for a row, as that is read.
     pub fn query(&self, query: &Query) -> Result<Rows<'static>> {
-        self.query_bound(query, Bindings::BUILDER)
+        self.query_bound(&query.0, Bindings::BUILDER)
     }
 
     pub(crate) fn query_bound(
         &self,
-        query: &Query,
+        query: &Select,
         bindings: Bindings<'_>,
     ) -> Result<Rows<'static>> {
         self.rows(query, bindings, Purpose::Read)
@@ -210,7 +164,7 @@ impl Catalog {
 
     fn rows(
         &self,
-        query: &Query,
+        query: &Select,
         bindings: Bindings<'_>,
         purpose: Purpose,
     ) -> Result<Rows<'static>> {
@@ -224,7 +178,7 @@ impl Catalog {
     /// How many rows `query` has. It reads only the columns that its filters need, and fails as
     /// [`query`](Self::query) does.
     pub fn count(&self, query: &Query) -> Result<u64> {
-        self.rows(query, Bindings::BUILDER, Purpose::Count)?.total()
+        self.rows(&query.0, Bindings::BUILDER, Purpose::Count)?.total()
     }
 
     /// How `query` would be run, without running more than its subqueries. It fails as [`query`](Self::query) does.
@@ -238,26 +192,4 @@ impl fmt::Debug for Catalog {
         let prefix = String::from_utf8_lossy(&self.shared.prefix.bytes);
         f.debug_struct("Catalog").field("db", &self.shared.store).field("prefix", &prefix).finish()
     }
-}
-
-/// Has the database sort some keys, in a transaction that is never committed. What counts is how a
-/// comparator behaves, not its name.
-fn check_bytewise(store: &Store, prefix: &Prefix) -> Result<()> {
-    let start = prefix.unused();
-    let longer = [&b"\0\0"[..], b"\0\xff", b"\x01\0\0\0\0\0\0\0\0", b"10", b"a ", b"aB", b"\xff\0"];
-    let ends = (0..=u8::MAX).map(|byte| vec![byte]).chain(longer.map(Vec::from));
-    let mut keys: Vec<_> = ends.map(|end| [&start[..], &end].concat()).collect();
-    keys.sort();
-    let mut probe = store.transaction();
-    keys.iter().try_for_each(|key| probe.put(key, &[]))?;
-    let mut cursor = probe.cursor_in(&keys[0]..=&keys[keys.len() - 1]);
-    cursor.first()?;
-    for key in &keys {
-        if cursor.key() != Some(key) {
-            let message = "tables need the bytewise comparator, and this database has another";
-            return Err(Error::new(ErrorKind::Incompatible, message));
-        }
-        cursor.next()?;
-    }
-    Ok(())
 }

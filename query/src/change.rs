@@ -2,10 +2,11 @@
 
 use std::sync::Arc;
 
-use crate::definition::{Column, Index, Order, Table};
+use crate::definition::{Column, Index, Table};
 use crate::dialect::Dialect;
 use crate::error::{Error, ErrorKind, Result};
 use crate::layout::{BuildToken, TableLayout};
+use crate::order::Order;
 use crate::schema::Schema;
 use crate::space::Prefix;
 

@@ -1,125 +1,72 @@
-//! A plan, written out for people.
+//! Writes a plan out for people, with what its operators have counted.
 
-use std::fmt::{self, Write as _};
+use std::fmt::Write as _;
 
 use crate::encoding::Direction;
 use crate::plan::{Access, Join, Side, Stage, Steps};
 use crate::predicate::Predicate;
-use crate::query::{Algorithm, Fetch, JoinKind};
+use crate::query_plan::Plan;
 use crate::run::{Counts, Tally};
 use crate::scalar::Slot;
+use crate::source::{Algorithm, Fetch, JoinKind};
 use crate::statement::Statement;
 use crate::value::listed;
 
 const INDENT: &str = "   ";
 
-/// How a query is run. `Display` prints it as a tree, whose wording may change between versions.
-///
-/// [`Catalog::explain`](crate::Catalog::explain) gives the estimates, and
-/// [`Rows::explain`](crate::Rows::explain) adds what has happened. The example `shop` prints
-/// several.
-#[derive(Clone, Debug)]
-pub struct Plan {
-    text: String,
-    estimated_rows: u64,
-    actual_rows: Option<u64>,
-    table_lookups: u64,
-    spilled_bytes: u64,
-}
-
-impl Plan {
-    pub(crate) fn new(
-        statement: &Statement,
-        steps: &Steps,
-        tally: &Tally,
-        returned: Option<u64>,
-    ) -> Self {
-        let mut writer =
-            Writer { statement, tally, has_run: returned.is_some(), text: String::new() };
-        let unlimited = steps.rows(statement, statement.groupings.len());
-        let taken = unlimited.min(statement.last_row().map_or(f64::MAX, |last| last as f64));
-        let rows = (taken - statement.offset as f64).max(0.0);
-        let limit = statement.limit.map(|limit| format!("limit {limit}"));
-        let offset = (statement.offset > 0).then(|| format!("offset {}", statement.offset));
-        let mut depth = 0;
-        if limit.is_some() || offset.is_some() {
-            let counts = Counts { rows: returned.unwrap_or(0), ..Counts::default() };
-            writer.step(depth, &listed(limit.into_iter().chain(offset)), rows, counts);
-            depth += 1;
-        }
-        if steps.sorts(statement) {
-            let terms =
-                statement.order.iter().map(|&(slot, direction)| term(statement, slot, direction));
-            writer.step(depth, &format!("sort by {}", listed(terms)), taken, tally.sort);
-            depth += 1;
-        }
-        for at in (0..statement.groupings.len()).rev() {
-            writer.grouping(depth, steps, at);
-            depth += 1;
-        }
-        match &steps.driver {
-            Some(driver) => writer.joins(depth, driver, &steps.joins),
-            None => writer.text += &format!("{}-> no table\n", INDENT.repeat(depth)),
-        }
-        for subplan in &statement.subplans {
-            writer.text += "-> subquery, run first\n";
-            subplan.text.lines().for_each(|line| _ = writeln!(writer.text, "{INDENT}{line}"));
-        }
-        let all = || {
-            [&tally.scans, &tally.joins, &tally.groupings]
-                .into_iter()
-                .flatten()
-                .chain([&tally.sort])
-        };
-        let subplans = || statement.subplans.iter();
-        Self {
-            text: writer.text,
-            estimated_rows: rows.round() as u64,
-            actual_rows: returned,
-            table_lookups: all()
-                .map(|counts| counts.lookups)
-                .chain(subplans().map(Self::table_lookups))
-                .sum(),
-            spilled_bytes: all()
-                .map(|counts| counts.spilled)
-                .chain(subplans().map(Self::spilled_bytes))
-                .sum(),
-        }
+/// `returned` is `None` until a row has been asked for.
+pub(crate) fn explain(
+    statement: &Statement,
+    steps: &Steps,
+    tally: &Tally,
+    returned: Option<u64>,
+) -> Plan {
+    let mut writer = Writer { statement, tally, has_run: returned.is_some(), text: String::new() };
+    let unlimited = steps.rows(statement, statement.groupings.len());
+    let taken = unlimited.min(statement.last_row().map_or(f64::MAX, |last| last as f64));
+    let rows = (taken - statement.offset as f64).max(0.0);
+    let limit = statement.limit.map(|limit| format!("limit {limit}"));
+    let offset = (statement.offset > 0).then(|| format!("offset {}", statement.offset));
+    let mut depth = 0;
+    if limit.is_some() || offset.is_some() {
+        let counts = Counts { rows: returned.unwrap_or(0), ..Counts::default() };
+        writer.step(depth, &listed(limit.into_iter().chain(offset)), rows, counts);
+        depth += 1;
     }
-
-    /// For a subquery whose values may have gone to a file.
-    pub(crate) fn with_spilled_result(mut self, bytes: u64) -> Self {
-        if bytes > 0 {
-            _ = writeln!(self.text, "its values: spilled bytes {bytes}");
-            self.spilled_bytes += bytes;
-        }
-        self
+    if steps.sorts(statement) {
+        let terms =
+            statement.order.iter().map(|&(slot, direction)| term(statement, slot, direction));
+        writer.step(depth, &format!("sort by {}", listed(terms)), taken, tally.sort);
+        depth += 1;
     }
-
-    /// How many rows the planner expects.
-    pub fn estimated_rows(&self) -> u64 {
-        self.estimated_rows
+    for at in (0..statement.groupings.len()).rev() {
+        writer.grouping(depth, steps, at);
+        depth += 1;
     }
-
-    /// How many rows have been returned, or `None` if none has been asked for.
-    pub fn actual_rows(&self) -> Option<u64> {
-        self.actual_rows
+    match &steps.driver {
+        Some(driver) => writer.joins(depth, driver, &steps.joins),
+        None => writer.text += &format!("{}-> no table\n", INDENT.repeat(depth)),
     }
-
-    /// How many rows have been looked up by primary key, in all tables.
-    pub fn table_lookups(&self) -> u64 {
-        self.table_lookups
+    for subplan in &statement.subplans {
+        writer.text += "-> subquery, run first\n";
+        subplan.text.lines().for_each(|line| _ = writeln!(writer.text, "{INDENT}{line}"));
     }
-
-    /// How much sorts, groupings, joins and subqueries have written to temporary files.
-    pub fn spilled_bytes(&self) -> u64 {
-        self.spilled_bytes
-    }
-}
-
-impl fmt::Display for Plan {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(self.text.trim_end())
+    let all = || {
+        [&tally.scans, &tally.joins, &tally.groupings].into_iter().flatten().chain([&tally.sort])
+    };
+    let subplans = || statement.subplans.iter();
+    Plan {
+        text: writer.text,
+        estimated_rows: rows.round() as u64,
+        actual_rows: returned,
+        table_lookups: all()
+            .map(|counts| counts.lookups)
+            .chain(subplans().map(Plan::table_lookups))
+            .sum(),
+        spilled_bytes: all()
+            .map(|counts| counts.spilled)
+            .chain(subplans().map(Plan::spilled_bytes))
+            .sum(),
     }
 }
 

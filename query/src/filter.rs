@@ -22,7 +22,7 @@ pub struct Filter(pub(crate) Expr);
 impl Filter {
     /// True if all of `filters` are. `Filter::all([])` passes every row.
     pub fn all(filters: impl IntoIterator<Item = Filter>) -> Self {
-        filters.into_iter().fold(Self(Expr::new(Op::All, Vec::new())), Self::and)
+        filters.into_iter().fold(Self(Expr::always_true()), Self::and)
     }
 
     /// True if any of `filters` is. `Filter::any([])` passes no row.
@@ -46,5 +46,11 @@ impl Not for Filter {
 
     fn not(self) -> Self {
         Self(Expr::new(Op::Not, vec![self.0]))
+    }
+}
+
+impl From<Filter> for Expr {
+    fn from(filter: Filter) -> Self {
+        filter.0
     }
 }

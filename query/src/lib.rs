@@ -13,6 +13,15 @@ mod value_set;
 // The two engines. The rest names them only in its public signatures.
 mod store;
 
+// Queries, as the builder writes them.
+mod expr;
+mod filter;
+pub mod functions;
+mod operators;
+mod order;
+mod query;
+mod source;
+
 // What a catalog knows of its tables.
 mod change;
 mod definition;
@@ -20,20 +29,20 @@ mod layout;
 mod schema;
 mod space;
 
-// Queries: as written, as checked, as planned and as run.
+// Queries: as checked, as planned and as run.
 mod bind;
 mod explain;
-mod expr;
-mod filter;
-pub mod functions;
 mod plan;
 mod predicate;
-mod query;
+mod query_plan;
 mod row;
 mod rows;
 mod run;
 mod scalar;
 mod statement;
+
+// Opening a catalog. The reference lists `Catalog`'s methods in the order of their modules.
+mod open;
 
 // The handles.
 mod alter;
@@ -42,7 +51,6 @@ mod by_space;
 mod catalog;
 mod check;
 mod prefixes;
-mod row_id;
 mod transaction;
 mod write;
 
@@ -52,14 +60,17 @@ pub mod sql;
 pub use catalog::Catalog;
 pub use check::Problem;
 pub use convert::{FromValue, IntoValues};
-pub use definition::{Column, Index, KeyReuse, Order, Table, asc, desc};
+pub use definition::{Column, Index, KeyReuse, Table};
 pub use error::{Error, ErrorKind, Result};
-pub use explain::Plan;
-pub use expr::{Col, Expr, Operand, col};
+pub use expr::Expr;
 pub use filter::Filter;
-pub use query::{Algorithm, Fetch, Query, Source};
+pub use operators::{Col, Operand, col};
+pub use order::{Order, asc, desc};
+pub use query::Query;
+pub use query_plan::Plan;
 pub use row::Row;
 pub use rows::Rows;
+pub use source::{Algorithm, Fetch, Source};
 pub use transaction::Transaction;
 pub use value::{Type, Value};
 pub use write::{Insert, Written};

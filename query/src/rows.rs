@@ -4,19 +4,20 @@ use std::fmt;
 use std::iter::FusedIterator;
 
 use crate::error::Result;
-use crate::explain::Plan;
+use crate::explain::explain;
 use crate::plan::Steps;
 #[cfg(doc)]
 use crate::query::Query;
+use crate::query_plan::Plan;
 use crate::row::Row;
 use crate::run::{self, Context, Operator};
 use crate::statement::Statement;
 use crate::store::View;
 use crate::value::Value;
 
-/// An iterator over the rows of a [`Query`], all from one moment. After an error it ends.
+/// An iterator over the rows of a [`Query`], all from one snapshot. After an error it ends.
 ///
-/// It holds a snapshot, so drop it when you are done.
+/// It holds that snapshot, so drop it when you are done.
 #[must_use = "rows are read only as the iterator advances"]
 pub struct Rows<'a> {
     statement: Box<Statement>,
@@ -68,7 +69,7 @@ impl<'a> Rows<'a> {
 
     /// The plan. Once rows have been asked for, it has the actual counts so far beside the estimates.
     pub fn explain(&self) -> Plan {
-        Plan::new(&self.statement, &self.steps, &self.context.tally, self.returned)
+        explain(&self.statement, &self.steps, &self.context.tally, self.returned)
     }
 }
 

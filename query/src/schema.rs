@@ -3,11 +3,13 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use crate::definition::{Column, Index, KeyReuse, Order, Table};
+use crate::convert::FromValue;
+use crate::definition::{Column, Index, KeyReuse, Table};
 use crate::dialect::Dialect;
 use crate::encoding::{self, Direction, put_in_row, put_integer, take_integer};
 use crate::error::{Error, ErrorKind, Result};
 use crate::layout::{BuildToken, IndexLayout, TableLayout};
+use crate::order::{Order, asc, desc};
 use crate::space::{CATALOG, Prefix};
 use crate::store::Readable;
 use crate::value::{Type, Value};
@@ -211,7 +213,7 @@ impl Reader<'_> {
         encoding::take_value(&mut self.0, Direction::Ascending)
     }
 
-    fn take<T: for<'v> crate::FromValue<'v>>(&mut self) -> Option<T> {
+    fn take<T: for<'v> FromValue<'v>>(&mut self) -> Option<T> {
         T::from_value(&self.value()?)
     }
 
@@ -226,7 +228,7 @@ impl Reader<'_> {
     fn key(&mut self) -> Option<Vec<Order>> {
         self.list(|input| {
             let column: String = input.take()?;
-            Some(if input.take()? { crate::desc(column) } else { crate::asc(column) })
+            Some(if input.take()? { desc(column) } else { asc(column) })
         })
     }
 

@@ -13,7 +13,7 @@ use crate::dialect::Dialect;
 #[cfg(doc)]
 use crate::error::ErrorKind;
 use crate::error::{Error, Result};
-use crate::expr::Expr;
+use crate::expr::{Expr, Select};
 use crate::filter::Filter;
 use crate::layout::{Pair, TableLayout};
 use crate::prefixes::check_unused;
@@ -23,7 +23,9 @@ use crate::rows::Rows;
 use crate::schema::Schema;
 use crate::store::{StandIn, StoreTransaction, View};
 use crate::value::Value;
-use crate::write::{Action, GeneratedKeys, Insert, Journal, TableWriter, Write, Written};
+use crate::write::{
+    Action, GeneratedKeys, Insert, Journal, KeepPlan, PreparedWrite, TableWriter, Write, Written,
+};
 
 /// Reads from one snapshot, and writes that are applied together if those reads still hold.
 ///
@@ -138,7 +140,9 @@ impl Catalog {
         changes: impl IntoIterator<Item = (impl AsRef<str>, impl Into<Expr>)>,
     ) -> Result<u64> {
         let update = update(table, filter, changes);
-        self.transact(|transaction| Ok(transaction.write(&update, Bindings::BUILDER)?.rows))
+        self.transact(|transaction| {
+            Ok(transaction.write(&update, Bindings::BUILDER, KeepPlan::No)?.rows)
+        })
     }
 
     /// Removes the rows that pass `filter`, and returns how many those are.
@@ -153,7 +157,7 @@ fn update(
     changes: impl IntoIterator<Item = (impl AsRef<str>, impl Into<Expr>)>,
 ) -> Write {
     let changes = changes.into_iter().map(|(name, new)| (name.as_ref().into(), new.into()));
-    Write::new(table, Action::Update { filter, changes: changes.collect() })
+    Write::new(table, Action::Update { filter: filter.0, changes: changes.collect() })
 }
 
 impl Transaction {
@@ -181,7 +185,7 @@ impl Transaction {
     ///
     /// Those of [`insert`](Self::insert) and [`update_with`](Self::update_with).
     pub fn insert_with(&mut self, insert: &Insert) -> Result<Written> {
-        self.write(&insert.0, Bindings::BUILDER)
+        self.write(&insert.0, Bindings::BUILDER, KeepPlan::No)
     }
 
     /// Gives each named column its new value, in the rows that pass `filter`. Returns how many rows
@@ -211,7 +215,7 @@ impl Transaction {
         filter: Filter,
         changes: impl IntoIterator<Item = (impl AsRef<str>, impl Into<Expr>)>,
     ) -> Result<u64> {
-        Ok(self.write(&update(table, filter, changes), Bindings::BUILDER)?.rows)
+        Ok(self.write(&update(table, filter, changes), Bindings::BUILDER, KeepPlan::No)?.rows)
     }
 
     /// Removes the rows that pass `filter`, and returns how many those are.
@@ -220,10 +224,23 @@ impl Transaction {
     ///
     /// Those of [`Catalog::query`].
     pub fn delete(&mut self, table: &str, filter: Filter) -> Result<u64> {
-        Ok(self.write(&Write::new(table, Action::Delete { filter }), Bindings::BUILDER)?.rows)
+        let delete = Write::new(table, Action::Delete { filter: filter.0 });
+        Ok(self.write(&delete, Bindings::BUILDER, KeepPlan::No)?.rows)
     }
 
-    pub(crate) fn writer<'a>(&'a mut self, table: &'a TableLayout) -> TableWriter<'a> {
+    /// Makes all of the changes or none.
+    pub(crate) fn write(
+        &mut self,
+        write: &Write,
+        bindings: Bindings<'_>,
+        keep: KeepPlan,
+    ) -> Result<Written> {
+        let prepared = PreparedWrite::new(self.environment(bindings), write, keep)?;
+        let table = prepared.table().clone();
+        prepared.apply(&mut self.writer(&table))
+    }
+
+    fn writer<'a>(&'a mut self, table: &'a TableLayout) -> TableWriter<'a> {
         let Self { catalog, journal, keys, pairs, .. } = self;
         let is_uncommitted = table.primary.space.id > self.committed_schema.last_space;
         TableWriter { catalog, journal, keys, pairs, table, is_uncommitted }
@@ -271,11 +288,11 @@ impl Transaction {
         self.catalog.environment(&self.journal.store, &self.schema, bindings)
     }
 
-    fn rows(&self, query: &Query, bindings: Bindings<'_>, purpose: Purpose) -> Result<Rows<'_>> {
+    fn rows(&self, query: &Select, bindings: Bindings<'_>, purpose: Purpose) -> Result<Rows<'_>> {
         Rows::new(self.view(), bind_query(self.environment(bindings), query, purpose, None)?.0)
     }
 
-    pub(crate) fn query_bound(&self, query: &Query, bindings: Bindings<'_>) -> Result<Rows<'_>> {
+    pub(crate) fn query_bound(&self, query: &Select, bindings: Bindings<'_>) -> Result<Rows<'_>> {
         self.rows(query, bindings, Purpose::Read)
     }
 
@@ -286,12 +303,12 @@ impl Transaction {
 
     /// As [`Catalog::query`].
     pub fn query(&self, query: &Query) -> Result<Rows<'_>> {
-        self.query_bound(query, Bindings::BUILDER)
+        self.query_bound(&query.0, Bindings::BUILDER)
     }
 
     /// As [`Catalog::count`].
     pub fn count(&self, query: &Query) -> Result<u64> {
-        self.rows(query, Bindings::BUILDER, Purpose::Count)?.total()
+        self.rows(&query.0, Bindings::BUILDER, Purpose::Count)?.total()
     }
 
     /// The store's transaction, through which your own keys can change along with the rows.

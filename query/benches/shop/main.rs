@@ -3,17 +3,17 @@
 
 #[path = "../../examples/shop/data.rs"]
 mod data;
+mod digest;
 mod sqlite;
 
 use std::path::Path;
 use std::time::{Duration, Instant};
 
+use digest::{Digest, Outcome};
 use fastrand::Rng;
 use sqlite::Sqlite;
 use stepwell_query::sql::Session;
-use stepwell_query::{Algorithm, Catalog, Fetch, Filter, Query, Row, Source, Value, col};
-
-type Outcome<T> = Result<T, Box<dyn std::error::Error>>;
+use stepwell_query::{Algorithm, Catalog, Fetch, Filter, Query, Source, col};
 
 const CACHE: usize = 8 << 20;
 const WRITE_BUFFER: usize = 4 << 20;
@@ -21,31 +21,6 @@ const WRITE_BUFFER: usize = 4 << 20;
 const WHOLE_POOL: usize = 1 << 30;
 /// Of single inserts, and of point lookups.
 const SINGLES: i64 = 100_000;
-
-/// What both sides of a comparison must agree on.
-#[derive(Debug, Default, PartialEq)]
-struct Digest {
-    rows: u64,
-    sum: u64,
-}
-
-impl Digest {
-    /// Rounded, because a sum's last digits depend on the order of its terms.
-    fn cents(money: f64) -> u64 {
-        (money * 100.0).round() as u64
-    }
-    fn add(&mut self, row: &Row) {
-        self.rows += 1;
-        for value in row.values() {
-            self.sum += match value {
-                Value::Integer(integer) => *integer as u64,
-                Value::Float(float) => Digest::cents(*float),
-                Value::Text(text) => text.len() as u64,
-                _ => 0,
-            };
-        }
-    }
-}
 
 fn timed<T>(total: &mut Duration, work: impl FnOnce() -> T) -> T {
     let start = Instant::now();

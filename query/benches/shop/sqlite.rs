@@ -6,7 +6,7 @@ use rusqlite::types::ValueRef;
 use rusqlite::{Connection, params_from_iter};
 use stepwell_query::{Order, Table, Value};
 
-use crate::{Digest, Outcome};
+use crate::digest::{Digest, Outcome};
 
 pub(crate) struct Sqlite(Connection);
 

@@ -2,20 +2,18 @@
 
 use std::sync::Arc;
 
+use super::environment::{Environment, Purpose};
 use super::kind::{Kind, Typed};
 use super::operands::Operands;
-use super::select::{Purpose, bind_query};
-use super::{Bindings, Environment, Scope};
+use super::scope::Scope;
 use crate::dialect::Dialect;
 use crate::error::{Error, ErrorKind, Result};
-use crate::explain::Plan;
-use crate::expr::{Aggregate, Expr, MAX_DEPTH, Op};
+use crate::expr::{Aggregate, Expr, MAX_DEPTH, Op, Output, Select};
 use crate::limits::check_limit;
-use crate::query::{Output, Query};
+use crate::query_plan::Plan;
 use crate::rows::Rows;
 use crate::scalar::{Operation, Scalar, Slot};
-
-use crate::statement::{Aggregation, MAX_TERMS};
+use crate::statement::{Aggregation, MAX_TERMS, Statement};
 use crate::store::View;
 use crate::value::Value;
 use crate::value_set::ValueSet;
@@ -38,23 +36,46 @@ pub(crate) enum Clause {
     Aggregate,
 }
 
+/// Binds a whole query within the scope around it, and returns the kinds of its columns too.
+pub(super) type BindQuery = for<'a> fn(
+    Environment<'a>,
+    &Select,
+    Purpose,
+    Option<&'a Scope<'a>>,
+) -> Result<(Box<Statement>, Vec<Kind>)>;
+
+/// Binds the expressions of one query or write.
 pub(crate) struct Binder<'a> {
+    /// For the subqueries among the expressions.
+    bind_query: BindQuery,
     pub(super) environment: Environment<'a>,
     pub(crate) scope: Scope<'a>,
     /// Their results take the slots after the tables'.
     pub(super) aggregates: Vec<Aggregation>,
     pub(super) outputs: Vec<Typed>,
-
     copied: usize,
     parameter_bytes: usize,
     pub(crate) subplans: Vec<Plan>,
 }
 
 impl<'a> Binder<'a> {
-    pub(crate) fn new(environment: Environment<'a>, outer: Option<&'a Scope<'a>>) -> Self {
+    pub(super) fn new(
+        environment: Environment<'a>,
+        outer: Option<&'a Scope<'a>>,
+        bind_query: BindQuery,
+    ) -> Self {
         let scope = Scope::new(environment.bindings.dialect, outer);
         let (aggregates, outputs, subplans) = Default::default();
-        Self { environment, scope, aggregates, outputs, copied: 0, parameter_bytes: 0, subplans }
+        Self {
+            bind_query,
+            environment,
+            scope,
+            aggregates,
+            outputs,
+            copied: 0,
+            parameter_bytes: 0,
+            subplans,
+        }
     }
 
     pub(super) fn dialect(&self) -> Dialect {
@@ -238,13 +259,13 @@ impl<'a> Binder<'a> {
     }
 
     /// Returns the kinds of its columns too.
-    fn subquery(&self, query: &Query, purpose: Purpose) -> Result<(Rows<'a>, Vec<Kind>)> {
-        let bound = bind_query(self.environment, query, purpose, Some(&self.scope));
+    fn subquery(&self, query: &Select, purpose: Purpose) -> Result<(Rows<'a>, Vec<Kind>)> {
+        let bound = (self.bind_query)(self.environment, query, purpose, Some(&self.scope));
         let (statement, kinds) = bound.map_err(|error| error.in_subquery(query.source_offset))?;
         Ok((Rows::new(View::Lent(self.environment.reader), statement)?, kinds))
     }
 
-    fn one_column(&self, query: &Query) -> Result<(Rows<'a>, Kind)> {
+    fn one_column(&self, query: &Select) -> Result<(Rows<'a>, Kind)> {
         match self.subquery(query, Purpose::Read)? {
             (rows, kinds) if kinds.len() == 1 => Ok((rows, kinds[0])),
             (_, kinds) => {
@@ -253,21 +274,21 @@ impl<'a> Binder<'a> {
         }
     }
 
-    fn single_value(&mut self, query: &Query) -> Result<Typed> {
+    fn single_value(&mut self, query: &Select) -> Result<Typed> {
         let (mut rows, kind) = self.one_column(query)?;
         let value = rows.next_value().transpose()?.unwrap_or_default();
         self.subplans.push(rows.explain());
         Ok(Typed { scalar: Scalar::Constant(value), kind })
     }
 
-    fn exists(&mut self, query: &Query) -> Result<Typed> {
+    fn exists(&mut self, query: &Select) -> Result<Typed> {
         let (mut rows, _) = self.subquery(query, Purpose::Count)?;
         let exists = rows.advance()?.is_some();
         self.subplans.push(rows.explain());
         Ok(Typed::constant(exists.into()))
     }
 
-    fn in_query(&mut self, subject: Typed, query: &Query) -> Result<Typed> {
+    fn in_query(&mut self, subject: Typed, query: &Select) -> Result<Typed> {
         let (mut rows, kind) = self.one_column(query)?;
         self.operands().check_in_query(&subject, kind)?;
         let budget = self.environment.budget();
@@ -275,14 +296,6 @@ impl<'a> Binder<'a> {
         let set = ValueSet::new(subject.kind.single(), values, &budget)?;
         self.subplans.push(rows.explain().with_spilled_result(set.spilled_bytes()));
         Ok(Typed::apply(Operation::InSet(Arc::new(set)), [subject], Kind::BOOLEAN))
-    }
-}
-
-impl<'a> Environment<'a> {
-    /// A query's budget is its subqueries' too, unless they have their own.
-    pub(super) fn for_query(self, query: &Query) -> Self {
-        let memory = query.memory.or(self.bindings.memory);
-        Self { bindings: Bindings { memory, ..self.bindings }, ..self }
     }
 }
 

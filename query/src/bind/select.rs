@@ -1,25 +1,16 @@
 //! From a query to a statement: what happens to the joined rows before they are returned.
 
-use super::expression::MAX_OUTPUTS;
+use super::environment::{Environment, Purpose};
+use super::expression::{Binder, Clause, MAX_OUTPUTS};
 use super::kind::{Kind, Typed};
-use super::{Binder, Clause, Environment, Scope};
+use super::scope::Scope;
 use crate::encoding::Direction;
 use crate::error::{Error, ErrorKind, Result};
-use crate::expr::{Expr, Op};
+use crate::expr::{Expr, Op, Output, Select};
 use crate::limits::check_limit;
-use crate::query::{Output, Query};
 use crate::scalar::{Scalar, Slot};
 use crate::statement::{Aggregation, GroupKey, Grouping, MAX_TERMS, Statement};
 use crate::value::{Type, Value};
-
-/// What the caller will do with the rows.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Purpose {
-    Read,
-    Count,
-    /// It needs every column, the hidden row id too.
-    Rewrite,
-}
 
 /// What is still to be computed after the stages so far.
 struct Pending {
@@ -30,27 +21,32 @@ struct Pending {
     width: usize,
 }
 
+/// A binder with no table in its scope yet, and no query around it.
+pub(crate) fn new_binder(environment: Environment<'_>) -> Binder<'_> {
+    Binder::new(environment, None, bind_query)
+}
+
 /// Returns the kinds of the statement's columns too.
 pub(crate) fn bind_query<'a>(
     environment: Environment<'a>,
-    query: &Query,
+    query: &Select,
     purpose: Purpose,
     outer: Option<&'a Scope<'a>>,
 ) -> Result<(Box<Statement>, Vec<Kind>)> {
-    let mut binder = Binder::new(environment.for_query(query), outer);
+    let mut binder = Binder::new(environment.for_query(query), outer, bind_query);
     let mut conjuncts = binder.tables(query)?;
     let (names, outputs) = match &query.outputs {
         Some(outputs) => binder.select(outputs, Clause::Output)?,
         None => binder.select(&default_outputs(query), Clause::Output)?,
     };
-    let filter = binder.condition(&query.filter.0, Clause::Row)?;
+    let filter = binder.condition(&query.filter, Clause::Row)?;
     conjuncts.add(&binder.scope.members, vec![filter]);
 
     let is_grouped = !query.group.is_empty() || !binder.aggregates.is_empty();
     let keys = query.group.iter().map(|term| Ok(binder.bind(term, Clause::Group)?.into_key()));
     let keys = keys.collect::<Result<Vec<_>>>()?;
     let having = match &query.having {
-        Some(having) if is_grouped => Some(binder.condition(&having.0, Clause::AfterGroups)?),
+        Some(having) if is_grouped => Some(binder.condition(having, Clause::AfterGroups)?),
         Some(_) => return Err(Error::invalid("`having` needs `group by` or an aggregate")),
         None => None,
     };
@@ -95,7 +91,7 @@ pub(crate) fn bind_query<'a>(
     Ok((statement, kinds))
 }
 
-fn default_outputs(query: &Query) -> Vec<Output> {
+fn default_outputs(query: &Select) -> Vec<Output> {
     if query.group.is_empty() {
         return vec![Output::All];
     }
@@ -107,7 +103,7 @@ fn default_outputs(query: &Query) -> Vec<Output> {
 }
 
 impl Binder<'_> {
-    fn order(&mut self, query: &Query, clause: Clause) -> Result<Vec<(Scalar, Direction)>> {
+    fn order(&mut self, query: &Select, clause: Clause) -> Result<Vec<(Scalar, Direction)>> {
         check_limit(format_args!("terms in an order"), query.order.len(), MAX_OUTPUTS)?;
         let mut order = Vec::new();
         for (term, direction) in &query.order {
@@ -122,7 +118,7 @@ impl Binder<'_> {
     /// A limit or an offset. It can use no column.
     fn row_count(&mut self, count: Option<&Expr>) -> Result<Option<u64>> {
         let Some(count) = count else { return Ok(None) };
-        let mut binder = Binder::new(self.environment, None);
+        let mut binder = new_binder(self.environment);
         let value = binder.constant(count)?;
         self.subplans.append(&mut binder.subplans);
         match value.exactly(Type::Integer) {

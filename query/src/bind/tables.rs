@@ -1,12 +1,12 @@
 //! The tables of a query, and where each condition on their rows is enforced.
 
-use super::{Binder, Clause};
+use super::expression::{Binder, Clause};
 use crate::error::Result;
-use crate::expr::{Comparison, Op};
+use crate::expr::{Comparison, Joined, Op, Select};
 use crate::limits::check_limit;
 use crate::predicate::Predicate;
-use crate::query::{JoinKind, Joined, Query};
 use crate::scalar::Scalar;
+use crate::source::JoinKind;
 use crate::statement::{Members, TableSet};
 
 const MAX_TABLES: usize = 32;
@@ -21,7 +21,7 @@ pub(super) struct Conjuncts {
 }
 
 impl Binder<'_> {
-    pub(super) fn tables(&mut self, query: &Query) -> Result<Conjuncts> {
+    pub(super) fn tables(&mut self, query: &Select) -> Result<Conjuncts> {
         check_limit(format_args!("tables in a query"), query.sources.len(), MAX_TABLES)?;
         let mut conjuncts = Conjuncts::default();
         for (at, joined) in query.sources.iter().enumerate() {
@@ -47,7 +47,7 @@ impl Binder<'_> {
 
     /// `a right join b` is `b left join a`, which needs no second scan. But hints are about the order
     /// as it was written.
-    fn may_exchange(&self, query: &Query) -> bool {
+    fn may_exchange(&self, query: &Select) -> bool {
         !query.keeps_join_order
             && self.environment.bindings.algorithm.is_none()
             && self.scope.members[1].algorithm.is_none()
@@ -78,7 +78,7 @@ impl Binder<'_> {
             let sides = vec![self.slot(partner), self.slot(own)];
             conditions.push(self.operands().apply(&Op::Compare(Comparison::Eq), sides)?.scalar);
         }
-        conditions.push(self.condition(&on.0, Clause::Row)?);
+        conditions.push(self.condition(on, Clause::Row)?);
         Ok(conditions)
     }
 }

@@ -1,17 +1,14 @@
-//! Expressions, as a caller writes them or as SQL is lowered to them.
+//! Expressions and queries, as the builder makes them or as SQL is lowered to them. Each can contain
+//! the other.
 
 mod function;
-mod operators;
 
 use std::sync::Arc;
 
 pub(crate) use function::{Aggregate, Comparison, Function};
-pub use operators::{Col, Operand, col};
 
-use crate::definition::Order;
 use crate::encoding::Direction;
-use crate::filter::Filter;
-use crate::query::Query;
+use crate::source::{JoinKind, Source};
 use crate::value::{Type, Value};
 
 /// Everything that walks an expression recurses, so its depth is bounded as it is built.
@@ -21,9 +18,9 @@ const SUBQUERY_DEPTH: usize = 5;
 
 /// A value that is computed from a row.
 ///
-/// A [`Col`], a [`Filter`] and anything that converts to a [`Value`] convert to one, so a bare string
-/// is text and not a column. Combine them with `+`, `-`, `*`, `/`, `%` and the
-/// [functions](crate::functions).
+/// A [`Col`](crate::Col), a [`Filter`](crate::Filter) and anything that converts to a [`Value`]
+/// convert to one, so a bare string is text and not a column. Combine them with `+`, `-`, `*`, `/`,
+/// `%` and the [functions](crate::functions).
 ///
 /// Two integers give an integer, and a division drops its remainder. A float on either side gives a
 /// float. A null operand or a division by zero gives null. A result that does not fit is
@@ -66,9 +63,9 @@ pub(crate) enum Op {
     Between,
     /// The subject, and then the list.
     In,
-    InQuery(Arc<Query>),
-    Subquery(Arc<Query>),
-    Exists(Arc<Query>),
+    InQuery(Arc<Select>),
+    Subquery(Arc<Select>),
+    Exists(Arc<Select>),
     Not,
     All,
     Any,
@@ -115,6 +112,11 @@ impl Expr {
         Self::new(Op::Column(name.into()), Vec::new())
     }
 
+    /// The condition that every row passes.
+    pub(crate) fn always_true() -> Self {
+        Self::new(Op::All, Vec::new())
+    }
+
     pub(crate) fn is_too_deep(&self) -> bool {
         matches!(self.op, Op::TooDeep)
     }
@@ -130,16 +132,6 @@ impl Expr {
         args.extend(more);
         Self::at_depth(op, args, depth.max(other_depth))
     }
-
-    /// For [`Query::order_by`]: from least to greatest, with nulls first.
-    pub fn asc(self) -> Order {
-        Order::computed(self, Direction::Ascending)
-    }
-
-    /// For [`Query::order_by`]: from greatest to least, with nulls last.
-    pub fn desc(self) -> Order {
-        Order::computed(self, Direction::Descending)
-    }
 }
 
 impl<T: Into<Value>> From<T> for Expr {
@@ -148,8 +140,85 @@ impl<T: Into<Value>> From<T> for Expr {
     }
 }
 
-impl From<Filter> for Expr {
-    fn from(filter: Filter) -> Self {
-        filter.0
+/// A query, or a subquery within an expression.
+#[derive(Clone, Debug)]
+pub(crate) struct Select {
+    pub(crate) sources: Vec<Joined>,
+    pub(crate) filter: Expr,
+    /// `None` for every column, or for those that the rows are grouped by.
+    pub(crate) outputs: Option<Vec<Output>>,
+    pub(crate) group: Vec<Expr>,
+    pub(crate) having: Option<Expr>,
+    pub(crate) is_distinct: bool,
+    pub(crate) order: Vec<(Expr, Direction)>,
+    /// Constants. A negative one counts as none.
+    pub(crate) limit: Option<Expr>,
+    pub(crate) offset: Option<Expr>,
+    pub(crate) memory: Option<usize>,
+    pub(crate) keeps_join_order: bool,
+    /// Where it starts in the text of its SQL.
+    pub(crate) source_offset: Option<usize>,
+}
+
+/// A table, and how it is joined to those before it.
+#[derive(Clone, Debug)]
+pub(crate) struct Joined {
+    pub(crate) source: Source,
+    pub(crate) kind: JoinKind,
+    pub(crate) on: Expr,
+    /// Columns that must equal those of their name in a table before, and are then hidden by them.
+    /// A right or full join has none.
+    pub(crate) using: Vec<String>,
+}
+
+impl Joined {
+    /// Pairs every row of `source` with every row so far.
+    pub(crate) fn cross(source: Source) -> Self {
+        Self { source, kind: JoinKind::Inner, on: Expr::always_true(), using: Vec::new() }
+    }
+}
+
+/// One or more columns of a query's rows.
+#[derive(Clone, Debug)]
+pub(crate) enum Output {
+    All,
+    AllOf(String),
+    Column(String),
+    /// The rest of the query can use the name if it is an alias.
+    Computed {
+        expr: Expr,
+        name: String,
+        is_alias: bool,
+    },
+}
+
+impl Select {
+    /// It has one row, with no columns.
+    pub(crate) fn without_tables() -> Self {
+        Self {
+            sources: Vec::new(),
+            filter: Expr::always_true(),
+            outputs: None,
+            group: Vec::new(),
+            having: None,
+            is_distinct: false,
+            order: Vec::new(),
+            limit: None,
+            offset: None,
+            memory: None,
+            keeps_join_order: false,
+            source_offset: None,
+        }
+    }
+
+    pub(crate) fn expressions(&self) -> impl Iterator<Item = &Expr> {
+        let filters = self.sources.iter().map(|joined| &joined.on).chain([&self.filter]);
+        let outputs = self.outputs.iter().flatten().filter_map(|output| match output {
+            Output::Computed { expr, .. } => Some(expr),
+            _ => None,
+        });
+        let terms = self.group.iter().chain(self.order.iter().map(|term| &term.0));
+        let filters = filters.chain(&self.having);
+        filters.chain(outputs).chain(terms).chain(&self.limit).chain(&self.offset)
     }
 }

@@ -6,8 +6,8 @@ use super::intervals::Intervals;
 use crate::encoding::{Direction, put_in_key};
 use crate::layout::{IndexLayout, Part};
 use crate::predicate::Predicate;
-use crate::query::Fetch;
 use crate::scalar::Slot;
+use crate::source::Fetch;
 use crate::statement::{Member, Statement, UsefulOrder};
 use crate::value::Value;
 

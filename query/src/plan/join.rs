@@ -1,12 +1,13 @@
 //! Choosing how to join one more table.
 
 use super::access::{Access, Equality, Stage};
-use super::{Planner, cost};
+use super::cost;
+use super::survey::Survey;
 use crate::expr::Comparison;
 use crate::predicate::Predicate;
-use crate::query::{Algorithm, Fetch, JoinKind};
 use crate::scalar::Slot;
-use crate::statement::TableSet;
+use crate::source::{Algorithm, Fetch, JoinKind};
+use crate::statement::{Statement, TableSet};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Side {
@@ -42,7 +43,14 @@ pub(crate) struct Join {
     pub(super) cost: f64,
 }
 
-impl Planner<'_> {
+/// Prices the algorithms for one join at a time. The order of the joins is not its concern.
+pub(super) struct JoinPlanner<'a> {
+    pub(super) statement: &'a Statement,
+    /// One for each of the statement's tables.
+    pub(super) surveys: &'a [Survey],
+}
+
+impl JoinPlanner<'_> {
     /// The cheapest way to join member `at` to `outer` rows from the tables in `placed`. `None` if
     /// it has to wait for other tables, or its hints cannot be followed.
     pub(super) fn join(&self, placed: TableSet, outer: f64, at: usize, flow: Flow) -> Option<Join> {

@@ -7,12 +7,12 @@ mod join;
 mod survey;
 
 pub(crate) use access::{Access, Equality, Stage, entry_columns};
-use join::Flow;
+use join::{Flow, JoinPlanner};
 pub(crate) use join::{Join, Side};
 use survey::Survey;
 
 use crate::error::{Error, Result};
-use crate::query::{Algorithm, JoinKind};
+use crate::source::{Algorithm, JoinKind};
 use crate::statement::{Statement, TableSet, UsefulOrder};
 use crate::store::View;
 
@@ -146,12 +146,13 @@ impl Planner<'_> {
     /// so this finds an order if there is one. If not, it returns the tables that it could place.
     fn joins(&self, driver: usize, flow: Flow) -> Result<Vec<Join>, TableSet> {
         let (count, mut joins) = (self.surveys.len(), Vec::<Join>::new());
+        let planner = JoinPlanner { statement: self.statement, surveys: &self.surveys };
         let mut placed: TableSet = 1 << driver;
         while joins.len() + 1 < count {
             let outer = joins.last().map_or(self.surveys[driver].rows, |join| join.rows);
             let waiting =
                 (0..count).filter(|&at| placed & 1 << at == 0 && self.is_in_turn(placed, at));
-            let ways = waiting.filter_map(|at| self.join(placed, outer, at, flow));
+            let ways = waiting.filter_map(|at| planner.join(placed, outer, at, flow));
             let is_product = |join: &Join| join.keys.is_empty() && join.on.is_empty();
             let best = ways
                 .min_by(|a, b| is_product(a).cmp(&is_product(b)).then(a.rows.total_cmp(&b.rows)));

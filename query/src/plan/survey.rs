@@ -5,7 +5,7 @@ use std::ops::Range;
 use super::access::{Access, Stage};
 use super::cost;
 use crate::error::Result;
-use crate::query::Fetch;
+use crate::source::Fetch;
 use crate::statement::{Member, Statement, UsefulOrder};
 use crate::store::{Readable, View};
 

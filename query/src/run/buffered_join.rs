@@ -9,14 +9,14 @@ use std::hash::BuildHasher;
 use foldhash::quality::RandomState;
 
 use super::join_buffer::{JoinBuffer, Search};
+use super::operator::{Context, Operator};
 use super::scan::Scan;
-use super::{Context, Operator};
 use crate::encoding::{Direction, Fields, put_in_row};
 use crate::error::Result;
 use crate::plan::{Join, Side};
 use crate::predicate::{Predicate, all_hold};
-use crate::query::Algorithm;
 use crate::scalar::Slot;
+use crate::source::Algorithm;
 use crate::spill::{SpillReader, SpillWriter, damaged_record};
 use crate::statement::Statement;
 use crate::value::Value;

@@ -8,6 +8,7 @@ mod fetch;
 mod group;
 mod join_buffer;
 mod nested_loop;
+mod operator;
 mod right_join;
 mod row_filter;
 mod scan;
@@ -16,63 +17,14 @@ mod stages;
 
 use buffered_join::BufferedJoin;
 use nested_loop::NestedLoop;
+pub(crate) use operator::{Context, Counts, Operator, Tally};
 use right_join::RightJoin;
 use scan::Scan;
 use sort::Sort;
 use stages::{Compute, Joined, Offset, SingleRow};
 
-use crate::error::Result;
 use crate::plan::{Equality, Steps};
-
-use crate::spill::Budget;
 use crate::statement::Statement;
-use crate::store::View;
-use crate::value::Value;
-
-/// What one operator has done.
-#[derive(Clone, Copy, Debug, Default)]
-pub(crate) struct Counts {
-    pub(crate) rows: u64,
-    pub(crate) entries: u64,
-    pub(crate) lookups: u64,
-    pub(crate) spilled: u64,
-}
-
-/// The counts of every operator. Those of a scan and a join are found by their table.
-#[derive(Debug, Default)]
-pub(crate) struct Tally {
-    pub(crate) scans: Vec<Counts>,
-    pub(crate) joins: Vec<Counts>,
-    pub(crate) groupings: Vec<Counts>,
-    pub(crate) sort: Counts,
-}
-
-/// What the operators of one query share.
-pub(crate) struct Context<'a> {
-    pub(crate) view: View<'a>,
-    pub(crate) row: Vec<Value>,
-    pub(crate) tally: Tally,
-    budget: Budget,
-}
-
-impl<'a> Context<'a> {
-    pub(crate) fn new(view: View<'a>, statement: &Statement) -> Self {
-        let counts = |len| vec![Counts::default(); len];
-        let tally = Tally {
-            scans: counts(statement.members.len()),
-            joins: counts(statement.members.len()),
-            groupings: counts(statement.groupings.len()),
-            sort: Counts::default(),
-        };
-        let row = vec![Value::Null; statement.carried.len()];
-        Self { view, row, tally, budget: statement.budget.clone() }
-    }
-}
-
-pub(crate) trait Operator: Send {
-    /// Puts the next row in the context. Returns false at the end, and is not called after that.
-    fn next(&mut self, context: &mut Context<'_>) -> Result<bool>;
-}
 
 pub(crate) fn operators(statement: &Statement, steps: &Steps) -> Box<dyn Operator> {
     let mut top = joined_rows(statement, steps);

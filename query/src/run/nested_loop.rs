@@ -1,12 +1,12 @@
 //! The joins that take one outer row at a time: simple and index nested loop.
 
+use super::operator::{Context, Operator};
 use super::scan::Scan;
-use super::{Context, Operator};
 use crate::error::Result;
 use crate::plan::Join;
 use crate::predicate::{Predicate, all_hold};
-use crate::query::JoinKind;
 use crate::scalar::Slot;
+use crate::source::JoinKind;
 use crate::statement::Statement;
 use crate::value::Value;
 

@@ -3,8 +3,8 @@
 //! The primary keys of the inner rows that get a partner are sorted. Afterwards the inner table is
 //! scanned in that order, and the other rows are returned.
 
+use super::operator::{Context, Operator};
 use super::scan::Scan;
-use super::{Context, Operator};
 use crate::encoding::{Direction, put_in_key};
 use crate::error::Result;
 use crate::plan::{Access, entry_columns};

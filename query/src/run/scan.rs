@@ -3,15 +3,15 @@
 use std::sync::Arc;
 
 use super::fetch::fetch;
+use super::operator::{Context, Operator};
 use super::row_filter::RowFilter;
-use super::{Context, Operator};
 use crate::encoding::Fields;
-use crate::error::Result;
+use crate::error::{Error, ErrorKind, Result};
 use crate::layout::{RowFields, TableLayout, owner_in};
 use crate::plan::{Access, Stage, entry_columns};
 use crate::predicate::Predicate;
-use crate::query::Fetch;
 use crate::scalar::Slot;
+use crate::source::Fetch;
 use crate::spill::Records;
 use crate::statement::Statement;
 use crate::store::{Cursor, Readable, View};
@@ -377,8 +377,8 @@ impl Decoder {
             return Ok(());
         }
         let (table, index) = (&self.table.name, &access.index.name);
-        Err(crate::Error::new(
-            crate::ErrorKind::Corruption,
+        Err(Error::new(
+            ErrorKind::Corruption,
             format!("index {table}.{index} has an entry with no row: drop it and create it again"),
         ))
     }

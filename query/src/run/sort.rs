@@ -1,6 +1,6 @@
 //! Putting rows in order. It keeps only as many as a limit can use.
 
-use super::{Context, Operator};
+use super::operator::{Context, Operator};
 use crate::encoding::{Direction, Fields, put_in_key, put_in_row};
 use crate::error::Result;
 use crate::scalar::Slot;

@@ -1,6 +1,6 @@
 //! The operators that keep no rows.
 
-use super::{Context, Operator};
+use super::operator::{Context, Operator};
 use crate::error::Result;
 use crate::predicate::{Predicate, all_hold};
 use crate::scalar::{Scalar, Slot};

@@ -2,6 +2,7 @@
 
 use crate::error::{Error, Result};
 use crate::limits::check_limit;
+use crate::value::Value;
 
 /// A match can take the pattern's length times the text's. This is SQLite's limit too.
 const MAX_PATTERN_LEN: usize = 50_000;
@@ -9,7 +10,7 @@ const MAX_PATTERN_LEN: usize = 50_000;
 pub(super) fn like(text: &str, pattern: &str, escape: Option<&str>) -> Result<bool> {
     check_limit(format_args!("bytes in a pattern"), pattern.len(), MAX_PATTERN_LEN)?;
     if let Some(escape) = escape.filter(|escape| escape.chars().count() != 1) {
-        let escape = crate::Value::from(escape);
+        let escape = Value::from(escape);
         return Err(Error::invalid(format!("the escape of like is {escape}, not one character")));
     }
     Ok(matches(text, pattern, escape.and_then(|escape| escape.chars().next())))

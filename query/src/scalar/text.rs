@@ -6,6 +6,7 @@ use std::ops::Range;
 
 use super::cast::text_of;
 use super::like::like;
+use crate::convert::FromValue;
 use crate::error::{Error, ErrorKind, Result};
 use crate::expr::Function;
 use crate::limits::check_limit;
@@ -68,7 +69,7 @@ pub(super) fn concat<'a>(parts: impl Iterator<Item = Result<Cow<'a, Value>>>) ->
 
 pub(super) fn characters<'a>(codes: impl Iterator<Item = Result<Cow<'a, Value>>>) -> Result<Value> {
     let character = |code: &Value| {
-        let character = crate::FromValue::from_value(code).and_then(char::from_u32);
+        let character = FromValue::from_value(code).and_then(char::from_u32);
         character.ok_or_else(|| {
             Error::new(ErrorKind::WrongType, format!("{code} is no character's code"))
         })

@@ -4,7 +4,7 @@ use std::fs::File;
 use std::io::{self, BufReader, BufWriter, Read, Seek, SeekFrom, Write};
 use std::path::PathBuf;
 
-use super::Budget;
+use super::budget::Budget;
 use crate::error::{Error, Result};
 
 const BUFFER_SIZE: usize = 16 << 10;

@@ -5,7 +5,9 @@
 
 use std::sync::{Mutex, PoisonError};
 
-use super::{Budget, Records, SpillReader, SpillWriter, damaged_record};
+use super::budget::Budget;
+use super::file::{SpillReader, SpillWriter, damaged_record};
+use super::records::Records;
 use crate::encoding::{put_integer, take_counted};
 use crate::error::Result;
 

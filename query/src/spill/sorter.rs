@@ -4,7 +4,9 @@ use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 use std::collections::binary_heap::PeekMut;
 
-use super::{Budget, Records, SpillReader, SpillWriter};
+use super::budget::Budget;
+use super::file::{SpillReader, SpillWriter};
+use super::records::Records;
 use crate::error::Result;
 
 /// How many runs are merged into one of the next tier.

@@ -4,12 +4,13 @@ use sqlparser::tokenizer::{Token, TokenWithSpan};
 
 use super::keywords::starts_with;
 use super::lexer::Lexed;
+use super::lower::Lowered;
 use super::parse::parse;
 use super::text::Text;
 use super::unsupported;
 use crate::change::Change;
 use crate::error::Result;
-use crate::query::Query;
+use crate::expr::Select;
 use crate::write::Write;
 
 pub(super) enum Command {
@@ -18,15 +19,8 @@ pub(super) enum Command {
     Rollback,
     /// It asks for what is always so.
     Nothing,
-    Select(Mode, Box<Query>),
+    Select(Mode, Box<Select>),
     Write(Mode, Write),
-    Change(Change),
-}
-
-/// What the parser makes of a statement, apart from any `explain`.
-pub(super) enum Lowered {
-    Select(Box<Query>),
-    Write(Write),
     Change(Change),
 }
 

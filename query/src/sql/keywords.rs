@@ -26,6 +26,9 @@ const CONTEXTUAL: &[Keyword] = &[
     NULLS, OFFSET, RENAME, REPLACE, ROLLBACK, ROWID, STRICT, WITHOUT,
 ];
 
+/// Without quotes, SQLite reads these as the date or the time.
+pub(super) const CLOCKS: [&str; 3] = ["current_date", "current_time", "current_timestamp"];
+
 /// The token for a word without quotes.
 pub(super) fn word(text: &str) -> Token {
     let mut token = Token::make_word(text, None);

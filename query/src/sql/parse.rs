@@ -6,12 +6,11 @@ use sqlparser::keywords::Keyword;
 use sqlparser::parser::{Parser, ParserError};
 use sqlparser::tokenizer::{Token, TokenWithSpan};
 
-use super::command::Lowered;
 use super::dialect::{Sqlite, is_tight_operator};
 use super::keywords::{self, is_reserved, keyword, starts_with};
 use super::lexer::Lexed;
 use super::limits::{ON_CALLERS_STACK, ON_OWN_STACK, OWN_STACK_BYTES, StackBudget};
-use super::lower::{self, Context};
+use super::lower::{self, Lowered};
 use super::text::{Text, offset, span, too_large};
 use super::unsupported;
 use crate::error::{Error, ErrorKind, Result};
@@ -114,10 +113,7 @@ impl Job<'_> {
         let stop = offset(parser.peek_token_ref().span.start);
         self.tokens = parser.into_tokens();
         match parsed {
-            Ok(tree) => {
-                let context = Context::new(self.text, &self.tokens, self.parameters);
-                lower::statement(context, tree).map(Some)
-            }
+            Ok(tree) => lower::statement(self.text, &self.tokens, self.parameters, tree).map(Some),
             Err(ParserError::RecursionLimitExceeded) => Ok(None),
             Err(ParserError::ParserError(message) | ParserError::TokenizerError(message)) => {
                 Err(self.reword(&message, stop))

@@ -2,13 +2,13 @@
 
 use sqlparser::keywords::Keyword;
 
-use super::keywords;
-use crate::definition::{Column, KeyReuse, Order, Table};
+use super::keywords::{self, CLOCKS};
+use crate::definition::{Column, KeyReuse, Table};
+use crate::order::Order;
 use crate::value::{Type, Value, listed};
 
-/// Words that the parser knows as no keywords, but that mean something without quotes.
-const SPECIAL: [&str; 6] =
-    ["current_date", "current_time", "current_timestamp", "false", "isnull", "true"];
+/// Like the [`CLOCKS`], these are no keywords to the parser, but mean something without quotes.
+const SPECIAL: [&str; 3] = ["false", "isnull", "true"];
 
 /// The `create table` and `create index` statements that make `table` again, each with a `;` and a
 /// line break after it.
@@ -72,7 +72,7 @@ fn name(name: &str) -> String {
     let is_plain = name.starts_with(|first: char| first.is_ascii_alphabetic() || first == '_')
         && name.bytes().all(|byte| byte.is_ascii_alphanumeric() || byte == b'_')
         && keywords::keyword(&keywords::word(name)) == Keyword::NoKeyword
-        && !SPECIAL.iter().any(|special| special.eq_ignore_ascii_case(name));
+        && !SPECIAL.iter().chain(&CLOCKS).any(|special| special.eq_ignore_ascii_case(name));
     if is_plain { name.into() } else { format!("\"{}\"", name.replace('"', "\"\"")) }
 }
 

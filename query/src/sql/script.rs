@@ -2,10 +2,10 @@
 
 use std::collections::VecDeque;
 
-use super::Statement;
 use super::keywords::starts_with;
 use super::lexer::{first_tokens, is_space};
 use super::limits::MAX_BYTES;
+use super::statement::Statement;
 use super::text::{Place, Text, too_large};
 use crate::error::Result;
 

@@ -1,19 +1,22 @@
 //! Runs statements, and holds the transaction that `begin` opened.
 
+use super::answer::Answer;
 use super::command::{Command, Mode};
-use super::{Answer, Statement};
-use crate::bind::{Bindings, Dialect};
+use super::statement::Statement;
+use crate::bind::Bindings;
 use crate::catalog::Catalog;
 use crate::convert::IntoValues;
 use crate::definition::Table;
+use crate::dialect::Dialect;
 #[cfg(doc)]
 use crate::error::ErrorKind;
 use crate::error::{Error, Result};
-use crate::explain::Plan;
-use crate::query::{Algorithm, Query};
+use crate::expr::Select;
+use crate::query_plan::Plan;
+use crate::source::Algorithm;
 use crate::transaction::Transaction;
 use crate::value::Value;
-use crate::write::Write;
+use crate::write::{KeepPlan, Write, explain_write};
 
 /// A connection to a [`Catalog`], which runs statements one after another.
 ///
@@ -47,7 +50,7 @@ impl Session {
         }
     }
 
-    /// Gives every statement this [`Query::memory_budget`].
+    /// Gives every statement this [`Query::memory_budget`](crate::Query::memory_budget).
     #[must_use]
     pub fn memory_budget(mut self, bytes: usize) -> Self {
         self.memory = Some(bytes);
@@ -96,7 +99,7 @@ impl Session {
             let message = format!("the statement has {wanted} {noun}, and was given {given}");
             return Err(Error::invalid(message));
         }
-        // In the order of `lower::SESSION_FUNCTIONS`.
+        // In the order of `lower::function::SESSION_FUNCTIONS`.
         values.extend([self.last_key, self.changed as i64].map(Value::Integer));
         let (memory, algorithm) = (self.memory, self.algorithm);
         let bindings = Bindings { dialect: Dialect::Sql, parameters: &values, memory, algorithm };
@@ -127,7 +130,7 @@ impl Session {
         self.transaction.take().ok_or_else(missing)
     }
 
-    fn select(&self, mode: Mode, query: &Query, bindings: Bindings<'_>) -> Result<Answer<'_>> {
+    fn select(&self, mode: Mode, query: &Select, bindings: Bindings<'_>) -> Result<Answer<'_>> {
         let mut rows = match &self.transaction {
             Some(transaction) => transaction.query_bound(query, bindings)?,
             None => self.catalog.query_bound(query, bindings)?,
@@ -140,19 +143,17 @@ impl Session {
         Ok(Answer::plan(&rows.explain().to_string()))
     }
 
-    fn explain_write(&mut self, write: &Write, bindings: Bindings<'_>) -> Result<Answer<'_>> {
-        let plan = match &mut self.transaction {
-            Some(transaction) => transaction.explain_write(write, bindings)?,
-            None => self.catalog.transaction()?.explain_write(write, bindings)?,
+    fn explain_write(&self, write: &Write, bindings: Bindings<'_>) -> Result<Answer<'_>> {
+        let plan = match &self.transaction {
+            Some(transaction) => explain_write(transaction.environment(bindings), write)?,
+            None => explain_write(self.catalog.transaction()?.environment(bindings), write)?,
         };
         Ok(write_plan(plan))
     }
 
     fn write(&mut self, mode: Mode, write: &Write, bindings: Bindings<'_>) -> Result<Answer<'_>> {
-        let work = |transaction: &mut Transaction| match mode {
-            Mode::Analyze => transaction.analyze_write(write, bindings),
-            _ => transaction.write(write, bindings),
-        };
+        let keep = if mode == Mode::Analyze { KeepPlan::Yes } else { KeepPlan::No };
+        let work = |transaction: &mut Transaction| transaction.write(write, bindings, keep);
         self.changed = 0;
         let written = match &mut self.transaction {
             Some(transaction) => work(transaction)?,

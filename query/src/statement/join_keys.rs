@@ -3,7 +3,7 @@
 
 use std::sync::Arc;
 
-use super::Members;
+use super::members::Members;
 use crate::expr::Comparison;
 use crate::predicate::Predicate;
 use crate::scalar::{Operation, Scalar, Slot};

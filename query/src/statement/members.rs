@@ -7,8 +7,8 @@ use crate::error::Result;
 use crate::layout::{IndexLayout, TableLayout};
 use crate::limits::check_name;
 use crate::predicate::Predicate;
-use crate::query::{Algorithm, Fetch, JoinKind};
 use crate::scalar::Slot;
+use crate::source::{Algorithm, Fetch, JoinKind};
 use crate::value::Type;
 
 /// A bit for each of a statement's tables.

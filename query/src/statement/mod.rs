@@ -14,10 +14,10 @@ use join_keys::JoinKey;
 pub(crate) use members::{Member, Members, TableSet};
 
 use crate::encoding::Direction;
-use crate::explain::Plan;
 use crate::predicate::Predicate;
-use crate::query::Algorithm;
+use crate::query_plan::Plan;
 use crate::scalar::{Scalar, Slot};
+use crate::source::Algorithm;
 use crate::spill::Budget;
 
 pub(crate) struct Statement {

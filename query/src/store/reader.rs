@@ -3,7 +3,7 @@
 use stepwell::{KeyRange, Readable as _, Result};
 use stepwell_btree::Readable as _;
 
-use super::Cursor;
+use super::cursor::Cursor;
 
 #[derive(Clone, Copy)]
 pub(crate) enum Reader<'a> {

@@ -4,7 +4,8 @@ use std::fmt;
 
 use stepwell::Result;
 
-use super::{Readable, Reader, View};
+use super::reader::{Readable, Reader};
+use super::view::View;
 
 #[expect(clippy::large_enum_variant, reason = "a box would cost each write an allocation")]
 pub(crate) enum StoreTransaction {

@@ -1,6 +1,6 @@
-//! The one moment of the store that a query reads.
+//! What a query reads from: a snapshot of its own, or a borrowed reader.
 
-use super::{Readable, Reader};
+use super::reader::{Readable, Reader};
 
 pub(crate) enum View<'a> {
     Lsm(stepwell::Snapshot),

@@ -10,7 +10,7 @@ use std::sync::Arc;
 use std::sync::atomic::AtomicI64;
 use std::sync::atomic::Ordering::Relaxed;
 
-use super::Journal;
+use super::journal::Journal;
 use crate::catalog::Catalog;
 use crate::definition::KeyReuse;
 use crate::encoding::{bytes_of_integer, take_integer};

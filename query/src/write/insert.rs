@@ -2,17 +2,16 @@
 
 use std::sync::Arc;
 
-use super::{
-    Assignments, NewRows, OnConflict, Resolution, Returning, TableWriter, Target, check_held,
-};
-use crate::bind::{Binder, Clause, Purpose, bind_query};
+use super::statement::{NewRows, OnConflict, Resolution};
+use super::table_writer::TableWriter;
+use super::target::{Assignments, Returning, Target, check_held};
+use crate::bind::{Clause, Purpose, bind_query, new_binder};
 use crate::dialect::Dialect;
 use crate::encoding::{Direction, Fields, put_in_row};
 use crate::error::{Error, Result};
-use crate::explain::Plan;
-use crate::expr::{Expr, Op};
+use crate::expr::{Expr, Op, Select};
 use crate::layout::{IndexLayout, TableLayout};
-use crate::query::Query;
+use crate::query_plan::Plan;
 use crate::rows::Rows;
 use crate::scalar::Scalar;
 use crate::spill::damaged_record;
@@ -73,7 +72,7 @@ impl BoundInsert {
         }
     }
 
-    fn query<'a>(&self, target: &Target<'a>, query: &Query) -> Result<Rows<'a>> {
+    fn query<'a>(&self, target: &Target<'a>, query: &Select) -> Result<Rows<'a>> {
         let (statement, _) = bind_query(target.environment, query, Purpose::Read, None)?;
         self.check_width(target.table, statement.output.len())?;
         Rows::new(View::Lent(target.environment.reader), statement)
@@ -95,7 +94,7 @@ impl BoundInsert {
         let mut read = ReadRows::default();
         match rows {
             NewRows::Values(rows) => {
-                let mut binder = Binder::new(target.environment, None);
+                let mut binder = new_binder(target.environment);
                 for row in rows {
                     self.check_width(target.table, row.len())?;
                     for expr in row {
@@ -223,7 +222,7 @@ impl Handler {
                 binder.scope.add(table, Some("excluded"))?;
                 binder.scope.hide(width..2 * width);
                 let assignments = Assignments::new(target, &mut binder, changes)?;
-                Reaction::Update { assignments, filter: binder.condition(&filter.0, Clause::Row)? }
+                Reaction::Update { assignments, filter: binder.condition(filter, Clause::Row)? }
             }
         };
         Ok(Self { indexes, reaction })

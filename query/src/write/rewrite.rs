@@ -2,15 +2,14 @@
 
 use std::collections::HashSet;
 
-use super::{Assignments, Returning, Target, check_held};
+use super::target::{Assignments, Returning, Target, check_held};
 use crate::bind::{Purpose, bind_query};
 use crate::error::{Error, Result};
-use crate::explain::Plan;
-use crate::expr::Expr;
-use crate::filter::Filter;
+use crate::expr::{Expr, Joined, Select};
 use crate::layout::{IndexLayout, Pair, TableLayout};
-use crate::query::{Query, Source};
+use crate::query_plan::Plan;
 use crate::rows::Rows;
+use crate::source::Source;
 use crate::store::{Readable, View};
 use crate::value::Value;
 
@@ -25,7 +24,7 @@ pub(super) struct BoundRewrite<'a> {
 impl<'a> BoundRewrite<'a> {
     pub(super) fn new(
         target: &Target<'a>,
-        filter: &Filter,
+        filter: &Expr,
         changes: Option<&[(String, Expr)]>,
     ) -> Result<Self> {
         let mut binder = target.binder()?;
@@ -33,7 +32,8 @@ impl<'a> BoundRewrite<'a> {
             changes.map(|changes| Assignments::new(target, &mut binder, changes)).transpose()?;
         let source =
             Source { alias: target.write.alias.clone(), ..Source::new(&target.table.name) };
-        let query = Query::new(source).filter(filter.clone());
+        let (sources, filter) = (vec![Joined::cross(source)], filter.clone());
+        let query = Select { sources, filter, ..Select::without_tables() };
         let (mut statement, _) = bind_query(target.environment, &query, Purpose::Rewrite, None)?;
         statement.subplans.append(&mut binder.subplans);
         let view = || View::Lent(target.environment.reader);

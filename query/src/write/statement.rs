@@ -3,10 +3,8 @@
 use std::sync::Arc;
 
 use crate::convert::IntoValues;
-use crate::explain::Plan;
-use crate::expr::Expr;
-use crate::filter::Filter;
-use crate::query::{Output, Query};
+use crate::expr::{Expr, Output, Select};
+use crate::query_plan::Plan;
 use crate::row::Row;
 
 #[derive(Clone, Debug)]
@@ -26,18 +24,18 @@ pub(crate) enum Action {
         on_conflict: Vec<OnConflict>,
     },
     Update {
-        filter: Filter,
+        filter: Expr,
         changes: Vec<(String, Expr)>,
     },
     Delete {
-        filter: Filter,
+        filter: Expr,
     },
 }
 
 #[derive(Clone, Debug)]
 pub(crate) enum NewRows {
     Values(Vec<Vec<Expr>>),
-    Query(Box<Query>),
+    Query(Box<Select>),
 }
 
 /// What becomes of a new row that is a duplicate.
@@ -52,7 +50,7 @@ pub(crate) struct OnConflict {
 pub(crate) enum Resolution {
     Ignore,
     Replace,
-    Update { changes: Vec<(String, Expr)>, filter: Filter },
+    Update { changes: Vec<(String, Expr)>, filter: Expr },
 }
 
 impl Write {
@@ -131,7 +129,7 @@ impl Insert {
     ) -> Self {
         let changes = changes.into_iter().map(|(name, new)| (name.into(), new.into())).collect();
         let target = key.into_iter().map(Into::into).collect();
-        self.on_conflict(Some(target), Resolution::Update { changes, filter: Filter::all([]) })
+        self.on_conflict(Some(target), Resolution::Update { changes, filter: Expr::always_true() })
     }
 }
 

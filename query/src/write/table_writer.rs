@@ -1,12 +1,12 @@
 //! Writing the rows of one table together with their index entries.
 
-use super::Journal;
 use super::generated_keys::GeneratedKeys;
+use super::journal::Journal;
 use super::rewrite::Changes;
+use super::row_id;
 use crate::catalog::Catalog;
 use crate::error::Result;
 use crate::layout::{IndexLayout, Pair, TableLayout};
-use crate::row_id;
 use crate::store::Readable;
 use crate::value::Value;
 

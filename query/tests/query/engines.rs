@@ -12,10 +12,10 @@ use stepwell_testkit::Pairs;
 macro_rules! on_each_engine {
     ($($name:ident),* $(,)?) => {
         mod lsm {
-            $(#[test] fn $name() { super::$name(crate::Engine::Lsm) })*
+            $(#[test] fn $name() { super::$name(crate::engines::Engine::Lsm) })*
         }
         mod btree {
-            $(#[test] fn $name() { super::$name(crate::Engine::Btree) })*
+            $(#[test] fn $name() { super::$name(crate::engines::Engine::Btree) })*
         }
     };
 }

@@ -12,7 +12,7 @@ mod table;
 
 use table::{GroupTable, States};
 
-use super::{Context, Operator};
+use super::operator::{Context, Operator};
 use crate::encoding::{self, Direction, Fields, put_in_key, put_in_row, put_integer, take_integer};
 use crate::error::Result;
 use crate::plan::Steps;

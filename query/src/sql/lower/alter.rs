@@ -4,8 +4,9 @@ use sqlparser::ast::{self, AlterTableOperation, ObjectType, RenameTableNameKind}
 use sqlparser::keywords::Keyword;
 
 use super::column::declare;
-use super::table::key_columns;
-use super::{Context, names};
+use super::context::Context;
+use super::keys::key_columns;
+use super::names;
 use crate::change::Change;
 use crate::definition::Index;
 use crate::error::Result;

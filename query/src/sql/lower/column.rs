@@ -1,11 +1,14 @@
-//! The definition of a column, and the names of types.
+//! The definition of a column.
 
-use sqlparser::ast::{self, ColumnOption, DataType};
+use sqlparser::ast::{self, ColumnOption};
 use sqlparser::keywords::Keyword;
 use sqlparser::tokenizer::Span;
 
+use super::context::Context;
 use super::literal::literal;
-use super::{Context, expr, names, table};
+use super::nodes::start;
+use super::type_name::{column_type, type_name};
+use super::{keys, names};
 use crate::definition::Column;
 use crate::dialect::Dialect;
 use crate::encoding::Direction;
@@ -13,18 +16,6 @@ use crate::error::{ErrorKind, Result};
 use crate::sql::keywords::keyword;
 use crate::sql::text::shown;
 use crate::value::{Type, Value};
-
-/// SQLite's rules of affinity: the first of these that a type's name contains decides.
-const AFFINITIES: [(&str, Type); 8] = [
-    ("int", Type::Integer),
-    ("char", Type::Text),
-    ("clob", Type::Text),
-    ("text", Type::Text),
-    ("blob", Type::Bytes),
-    ("real", Type::Float),
-    ("floa", Type::Float),
-    ("doub", Type::Float),
-];
 
 /// A column, and what its definition says of the table's keys.
 pub(super) struct Declared {
@@ -82,13 +73,13 @@ impl Declared {
                     self.column.clone().with_default(default(cx, tree, self.column.kind)?);
             }
             ColumnOption::PrimaryKey(constraint) => {
-                table::primary_key_columns(cx, constraint, self.at)?;
+                keys::primary_key_columns(cx, constraint, self.at)?;
                 if self.key.replace(Direction::Ascending).is_some() {
-                    return Err(table::second_key(cx, self.at));
+                    return Err(keys::second_key(cx, self.at));
                 }
             }
             ColumnOption::Unique(constraint) => {
-                table::unique_columns(cx, constraint, self.at)?;
+                keys::unique_columns(cx, constraint, self.at)?;
                 self.is_unique = true;
             }
             ColumnOption::DialectSpecific(words) => {
@@ -110,7 +101,7 @@ impl Declared {
 }
 
 fn default(cx: Context<'_>, tree: &ast::Expr, kind: Type) -> Result<Value> {
-    let at = expr::start(cx, tree);
+    let at = start(cx, tree);
     let Some(value) = literal(cx, tree)? else {
         return Err(cx.unsupported(at, "a default that is not a literal"));
     };
@@ -121,48 +112,4 @@ fn default(cx: Context<'_>, tree: &ast::Expr, kind: Type) -> Result<Value> {
         return Err(cx.text.error(ErrorKind::WrongType, at, problem));
     }
     Ok(held)
-}
-
-/// The dialect gives every type as one name.
-fn type_name(tree: &DataType) -> Option<(String, Span)> {
-    let DataType::Custom(name, _) = tree else { return None };
-    let name = name.0.first()?.as_ident()?;
-    Some((name.value.to_ascii_lowercase(), name.span))
-}
-
-fn affinity(name: &str) -> Option<Type> {
-    AFFINITIES.iter().find(|(part, _)| name.contains(part)).map(|(_, kind)| *kind)
-}
-
-/// SQLite lets a column of any other name hold both numbers and text, so we go by what the name means.
-fn column_type(cx: Context<'_>, name: &str, at: Span) -> Result<Type> {
-    // SQLite would take these for part of the type's name, and generate nothing.
-    if let Some(word) = name.split(' ').find(|word| matches!(*word, "auto_increment" | "identity"))
-    {
-        return Err(cx.text.unsupported_but(
-            at,
-            &format!("`{word}`"),
-            "write `integer primary key`",
-        ));
-    }
-    match (affinity(name), name.split(' ').next()) {
-        (Some(kind), _) => Ok(kind),
-        (None, Some("bool" | "boolean")) => Ok(Type::Boolean),
-        (None, Some("date" | "datetime" | "time" | "timestamp")) => Ok(Type::Text),
-        (None, Some("decimal" | "numeric")) => Ok(Type::Float),
-        (None, _) => {
-            let (construct, advice) =
-                (format!("the type {}", shown(name)), "write integer, real, text, blob or boolean");
-            Err(cx.text.unsupported_but(at, &construct, advice))
-        }
-    }
-}
-
-/// In SQLite a cast to any other name gives a number, even one to `date`.
-pub(super) fn cast_type(cx: Context<'_>, tree: &DataType) -> Result<Type> {
-    let (name, at) = type_name(tree).unwrap_or((String::new(), cx.start()));
-    affinity(&name).ok_or_else(|| {
-        let construct = format!("a cast to {}", shown(&name));
-        cx.text.unsupported_but(at, &construct, "write integer, real, text or blob")
-    })
 }

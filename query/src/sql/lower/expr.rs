@@ -1,20 +1,18 @@
 //! Expressions.
 
-use std::sync::Arc;
-
 use sqlparser::ast::{self, BinaryOperator, CastKind, InTarget, UnaryOperator};
 use sqlparser::keywords::Keyword;
-use sqlparser::tokenizer::Span;
 
+use super::context::Context;
 use super::literal::literal;
 use super::names::{self, is_word, name};
-use super::{Context, column, function, row_value, select};
+use super::nodes::{bare, start};
+use super::type_name::cast_type;
+use super::{function, query_parts, row_value};
 use crate::error::{Error, ErrorKind, Result};
 use crate::expr::{Comparison, Expr, Function, MAX_DEPTH, Op};
-use crate::filter::Filter;
+use crate::sql::keywords::CLOCKS;
 use crate::value::Value;
-
-const CLOCKS: [&str; 3] = ["current_date", "current_time", "current_timestamp"];
 
 pub(super) fn expr(cx: Context<'_>, tree: &ast::Expr) -> Result<Expr> {
     if let Some(value) = literal(cx, tree)? {
@@ -24,7 +22,7 @@ pub(super) fn expr(cx: Context<'_>, tree: &ast::Expr) -> Result<Expr> {
     if cx.depth > MAX_DEPTH + 1 {
         return Err(too_deep(cx, tree));
     }
-    let lowered = operation(Context { depth: cx.depth + 1, ..cx }, bare(tree))?;
+    let lowered = operation(cx.deeper(), bare(tree))?;
     if lowered.is_too_deep() { Err(too_deep(cx, tree)) } else { Ok(lowered) }
 }
 
@@ -40,44 +38,10 @@ pub(super) fn exprs<'t>(
 }
 
 /// Passes every row if there is no condition.
-pub(super) fn filter(cx: Context<'_>, condition: Option<&ast::Expr>) -> Result<Filter> {
+pub(super) fn filter(cx: Context<'_>, condition: Option<&ast::Expr>) -> Result<Expr> {
     match condition {
-        Some(condition) => expr(cx, condition).map(Filter),
-        None => Ok(Filter::all([])),
-    }
-}
-
-/// Without the parentheses around it.
-pub(super) fn bare(mut tree: &ast::Expr) -> &ast::Expr {
-    while let ast::Expr::Nested(inner) = tree {
-        tree = inner;
-    }
-    tree
-}
-
-/// The place of the first name or value. `sqlparser`'s `Spanned` would visit the whole tree, by
-/// recursion.
-pub(super) fn start(cx: Context<'_>, mut tree: &ast::Expr) -> Span {
-    use ast::Expr as E;
-    loop {
-        tree = match tree {
-            E::Identifier(ident) => return ident.span,
-            E::CompoundIdentifier(parts) if !parts.is_empty() => return parts[0].span,
-            E::Value(value) => return value.span,
-            E::Function(call) => return names::start(cx, &call.name),
-            E::Case { case_token: token, .. } | E::Wildcard(token) => return token.0.span,
-            E::Subquery(query) | E::Exists { subquery: query, .. } => {
-                return select::start(query).unwrap_or(cx.start());
-            }
-            E::Tuple(items) if !items.is_empty() => &items[0],
-            E::BinaryOp { left, .. } | E::AllOp { left, .. } => left,
-            E::IsDistinctFrom(left, _) | E::IsNotDistinctFrom(left, _) => left,
-            E::Nested(inner) | E::IsNotNull(inner) | E::OuterJoin(inner) => inner,
-            E::UnaryOp { expr, .. } | E::Cast { expr, .. } | E::Like { expr, .. } => expr,
-            E::In { expr, .. } | E::Between { expr, .. } => expr,
-            E::CompoundFieldAccess { root, .. } => root,
-            _ => return cx.start(),
-        };
+        Some(condition) => expr(cx, condition),
+        None => Ok(Expr::always_true()),
     }
 }
 
@@ -103,7 +67,7 @@ fn operation(cx: Context<'_>, tree: &ast::Expr) -> Result<Expr> {
     let refuse = |construct| Err(cx.unsupported(start(cx, tree), construct));
     match tree {
         E::Identifier(_) | E::CompoundIdentifier(_) => match column_name(cx, tree)? {
-            Some(name) => Ok(Expr::new(Op::Column(name), Vec::new())),
+            Some(name) => Ok(Expr::column(name)),
             None => refuse("the schema's name"),
         },
         E::Value(ast::ValueWithSpan { value: ast::Value::Placeholder(index), span: _ }) => {
@@ -130,15 +94,15 @@ fn operation(cx: Context<'_>, tree: &ast::Expr) -> Result<Expr> {
             Ok(not_if(*negated, apply(cx, Op::Call(Function::Like), args)?))
         }
         E::Cast { kind: CastKind::Cast, expr, data_type, format: None } => {
-            apply(cx, Op::Cast(column::cast_type(cx, data_type)?), [&**expr])
+            apply(cx, Op::Cast(cast_type(cx, data_type)?), [&**expr])
         }
         E::Case { case_token: _, end_token: _, operand, conditions, else_result } => {
             case(cx, operand.as_deref(), conditions, else_result.as_deref())
         }
-        E::Function(call) => function::call(cx, call),
-        E::Subquery(query) => Ok(Expr::new(Op::Subquery(subquery(cx, query)?), Vec::new())),
+        E::Function(call) => function::call(cx, call, expr),
+        E::Subquery(query) => Ok(Expr::new(Op::Subquery(cx.subquery(query)?), Vec::new())),
         E::Exists { subquery: query, negated } => {
-            Ok(not_if(*negated, Expr::new(Op::Exists(subquery(cx, query)?), Vec::new())))
+            Ok(not_if(*negated, Expr::new(Op::Exists(cx.subquery(query)?), Vec::new())))
         }
         E::Tuple(_) => refuse("this use of a row value"),
         E::AllOp { .. } => refuse("the comparison with `all`"),
@@ -202,7 +166,7 @@ fn binary(
     };
     match (op, bare(left)) {
         (Op::Compare(comparison), ast::Expr::Tuple(row)) => {
-            row_value::compare(cx, row, comparison, right)
+            row_value::compare(cx, row, comparison, right, expr)
         }
         (op, _) => apply(cx, op, [left, right]),
     }
@@ -240,9 +204,9 @@ fn is(cx: Context<'_>, left: &ast::Expr, right: &ast::Expr) -> Result<Expr> {
 fn is_in(cx: Context<'_>, subject: &ast::Expr, target: &InTarget) -> Result<Expr> {
     let rows: Vec<&[ast::Expr]> = match target {
         InTarget::List(items) => items.iter().map(row_value::items).collect(),
-        InTarget::Subquery(query) => match select::values(cx, query)? {
+        InTarget::Subquery(query) => match query_parts::values(cx, query)? {
             Some(rows) => rows,
-            None => return apply(cx, Op::InQuery(subquery(cx, query)?), [subject]),
+            None => return apply(cx, Op::InQuery(cx.subquery(query)?), [subject]),
         },
         InTarget::Table { name, args: _ } => {
             return Err(cx.unsupported(names::start(cx, name), "`in` with a table's name"));
@@ -252,7 +216,7 @@ fn is_in(cx: Context<'_>, subject: &ast::Expr, target: &InTarget) -> Result<Expr
         }
     };
     if let ast::Expr::Tuple(row) = bare(subject) {
-        return row_value::is_in(cx, row, &rows);
+        return row_value::is_in(cx, row, &rows, expr);
     }
     for row in &rows {
         row_value::check_width(cx, row, 1)?;
@@ -272,8 +236,4 @@ fn case(
         args.push(Value::Null.into());
     }
     Ok(Expr::new(if subject.is_some() { Op::Switch } else { Op::Case }, args))
-}
-
-fn subquery(cx: Context<'_>, query: &ast::Query) -> Result<Arc<crate::Query>> {
-    select::query(cx, query).map(Arc::new)
 }

@@ -4,23 +4,25 @@ use sqlparser::ast::{self, JoinConstraint, JoinOperator, TableFactor, TableIndex
 use sqlparser::keywords::Keyword;
 use sqlparser::tokenizer::Span;
 
-use super::expr::filter;
-use super::{Context, names, select};
+use super::context::Context;
+use super::expr::expr;
+use super::names;
+use super::nodes::query_start;
 use crate::definition::Index;
 use crate::error::Result;
-use crate::filter::Filter;
-use crate::query::{JoinKind, Joined, Query, Source};
+use crate::expr::{Joined, Select};
+use crate::source::{JoinKind, Source};
 
 /// A comma is an inner join like any other: all of them bind from left to right.
 pub(super) fn add_sources(
     cx: Context<'_>,
-    query: &mut Query,
+    query: &mut Select,
     lists: &[ast::TableWithJoins],
     select: Span,
 ) -> Result<()> {
     for ast::TableWithJoins { relation, joins } in lists {
         let (source, _) = table(cx, relation, select)?;
-        query.sources.push(cross_joined(source));
+        query.sources.push(Joined::cross(source));
         for tree in joins {
             query.sources.push(join(cx, tree, select)?);
         }
@@ -30,10 +32,6 @@ pub(super) fn add_sources(
     query.keeps_join_order =
         matches!(lists, [only] if !only.joins.is_empty() && only.joins.iter().all(is_cross));
     Ok(())
-}
-
-fn cross_joined(source: Source) -> Joined {
-    Joined { source, kind: JoinKind::Inner, on: Filter::all([]), using: Vec::new() }
 }
 
 fn join(cx: Context<'_>, tree: &ast::Join, select: Span) -> Result<Joined> {
@@ -48,10 +46,10 @@ fn join(cx: Context<'_>, tree: &ast::Join, select: Span) -> Result<Joined> {
         FullOuter(on) => (JoinKind::Full, on),
         _ => return Err(cx.unsupported(at, "this kind of join")),
     };
-    let mut joined = Joined { kind, ..cross_joined(source) };
+    let mut joined = Joined { kind, ..Joined::cross(source) };
     match constraint {
         JoinConstraint::None => {}
-        JoinConstraint::On(condition) => joined.on = filter(cx, Some(condition))?,
+        JoinConstraint::On(condition) => joined.on = expr(cx, condition)?,
         JoinConstraint::Using(columns) if matches!(kind, JoinKind::Inner | JoinKind::Left) => {
             joined.using = names::objects(cx, columns)?;
         }
@@ -93,7 +91,7 @@ pub(super) fn table(
         let from = cx.find(statement, Keyword::FROM);
         return Err(match tree {
             TableFactor::Derived { subquery, .. } => {
-                cx.unsupported(select::start(subquery).unwrap_or(from), "a subquery in `from`")
+                cx.unsupported(query_start(subquery).unwrap_or(from), "a subquery in `from`")
             }
             TableFactor::NestedJoin { .. } => cx.unsupported(from, "a join in parentheses"),
             _ => cx.unsupported(from, "this kind of table"),

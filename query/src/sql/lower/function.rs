@@ -4,16 +4,19 @@ use std::ops::RangeInclusive;
 
 use sqlparser::ast::{self, DuplicateTreatment, FunctionArg, FunctionArgExpr, FunctionArguments};
 
-use super::expr::expr;
-use super::{Context, SESSION_FUNCTIONS, names};
+use super::context::{Context, LowerExpr};
+use super::names;
 use crate::error::{ErrorKind, Result};
 use crate::expr::{Aggregate, Expr, Function, Op};
 use crate::sql::text::shown;
 use crate::value::Value;
 
+/// These are lowered to parameters that follow the statement's own, in this order.
+const SESSION_FUNCTIONS: [&str; 2] = ["last_insert_rowid", "changes"];
+
 const TWO_OR_MORE: RangeInclusive<usize> = 2..=usize::MAX;
 
-pub(super) fn call(cx: Context<'_>, call: &ast::Function) -> Result<Expr> {
+pub(super) fn call(cx: Context<'_>, call: &ast::Function, lower: LowerExpr) -> Result<Expr> {
     let ast::Function {
         name,
         uses_odbc_syntax,
@@ -63,7 +66,7 @@ pub(super) fn call(cx: Context<'_>, call: &ast::Function) -> Result<Expr> {
     let mut lowered = Vec::new();
     for arg in args {
         match arg {
-            FunctionArg::Unnamed(FunctionArgExpr::Expr(tree)) => lowered.push(expr(cx, tree)?),
+            FunctionArg::Unnamed(FunctionArgExpr::Expr(tree)) => lowered.push(lower(cx, tree)?),
             _ => return Err(cx.unsupported(at, &format!("`*` in the call of {name}"))),
         }
     }

@@ -3,10 +3,11 @@
 use sqlparser::ast::{self, ConflictTarget, OnConflictAction, SqliteOnConflict};
 use sqlparser::keywords::Keyword;
 
+use super::context::Context;
 use super::expr::{exprs, filter};
 use super::outputs::returning;
 use super::update::assignments;
-use super::{Context, names, row_value, select};
+use super::{names, query_parts, row_value, select};
 use crate::error::Result;
 use crate::write::{Action, NewRows, OnConflict, Resolution, Write};
 
@@ -97,7 +98,7 @@ pub(super) fn insert(cx: Context<'_>, tree: &ast::Insert) -> Result<Write> {
 }
 
 fn new_rows(cx: Context<'_>, source: &ast::Query) -> Result<NewRows> {
-    let Some(rows) = select::values(cx, source)? else {
+    let Some(rows) = query_parts::values(cx, source)? else {
         return Ok(NewRows::Query(Box::new(select::query(cx, source)?)));
     };
     let mut lowered = Vec::with_capacity(rows.len());

@@ -3,9 +3,9 @@
 use sqlparser::ast::{self, UnaryOperator};
 use sqlparser::tokenizer::Span;
 
-use super::Context;
-use super::expr::bare;
+use super::context::Context;
 use super::names::is_word;
+use super::nodes::bare;
 use crate::error::{ErrorKind, Result};
 use crate::sql::text::shown;
 use crate::value::Value;

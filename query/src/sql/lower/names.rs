@@ -3,7 +3,7 @@
 use sqlparser::ast::{Ident, ObjectName, ObjectNamePart};
 use sqlparser::tokenizer::Span;
 
-use super::Context;
+use super::context::Context;
 use crate::error::{ErrorKind, Result};
 use crate::limits::MAX_NAME_LEN;
 use crate::sql::keywords::{is_reserved, keyword, word};

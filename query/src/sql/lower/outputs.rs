@@ -4,10 +4,11 @@ use sqlparser::ast::{self, SelectItem, SelectItemQualifiedWildcardKind};
 use sqlparser::keywords::Keyword;
 use sqlparser::tokenizer::{Span, Token};
 
+use super::context::Context;
 use super::expr::{column_name, expr};
-use super::{Context, names};
+use super::names;
 use crate::error::Result;
-use crate::query::Output;
+use crate::expr::Output;
 use crate::sql::keywords::keyword;
 
 /// What can follow the last output.

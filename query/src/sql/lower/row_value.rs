@@ -2,8 +2,8 @@
 
 use sqlparser::ast;
 
-use super::Context;
-use super::expr::{bare, expr, exprs, start};
+use super::context::{Context, LowerExpr};
+use super::nodes::{bare, start};
 use crate::error::{ErrorKind, Result};
 use crate::expr::{Comparison, Expr, Op};
 
@@ -27,12 +27,17 @@ pub(super) fn check_width(cx: Context<'_>, row: &[ast::Expr], wanted: usize) -> 
     Err(cx.text.error(ErrorKind::InvalidArgument, at, problem))
 }
 
-pub(super) fn is_in(cx: Context<'_>, subject: &[ast::Expr], rows: &[&[ast::Expr]]) -> Result<Expr> {
-    let subject = repeatable(cx, subject, Copies::OneForEachRow)?;
+pub(super) fn is_in(
+    cx: Context<'_>,
+    subject: &[ast::Expr],
+    rows: &[&[ast::Expr]],
+    lower: LowerExpr,
+) -> Result<Expr> {
+    let subject = repeatable(cx, subject, Copies::OneForEachRow, lower)?;
     let mut alternatives = Vec::new();
     for row in rows {
         check_width(cx, row, subject.len())?;
-        alternatives.push(equal(subject.clone(), exprs(cx, *row)?));
+        alternatives.push(equal(subject.clone(), lower_row(cx, row, lower)?));
     }
     Ok(Expr::new(Op::Any, alternatives))
 }
@@ -42,24 +47,24 @@ pub(super) fn compare(
     left: &[ast::Expr],
     comparison: Comparison,
     right: &ast::Expr,
+    lower: LowerExpr,
 ) -> Result<Expr> {
     let right = items(right);
     check_width(cx, right, left.len())?;
     let strictly = match comparison {
-        Comparison::Eq => return Ok(equal(exprs(cx, left)?, exprs(cx, right)?)),
-        Comparison::Ne => {
-            return Ok(Expr::new(Op::Not, vec![equal(exprs(cx, left)?, exprs(cx, right)?)]));
+        Comparison::Eq | Comparison::Ne => {
+            let equal = equal(lower_row(cx, left, lower)?, lower_row(cx, right, lower)?);
+            let is_negated = comparison == Comparison::Ne;
+            return Ok(if is_negated { Expr::new(Op::Not, vec![equal]) } else { equal });
         }
         Comparison::Lt | Comparison::Le => Comparison::Lt,
         Comparison::Gt | Comparison::Ge => Comparison::Gt,
     };
     // `(a, b) <= (x, y)` is `a < x or a = x and b <= y`.
     let mut rest: Option<Expr> = None;
-    for (a, b) in repeatable(cx, left, Copies::Two)?
-        .into_iter()
-        .zip(repeatable(cx, right, Copies::Two)?)
-        .rev()
-    {
+    let left = repeatable(cx, left, Copies::Two, lower)?;
+    let right = repeatable(cx, right, Copies::Two, lower)?;
+    for (a, b) in left.into_iter().zip(right).rev() {
         let test = |comparison| Expr::new(Op::Compare(comparison), vec![a.clone(), b.clone()]);
         rest = Some(match rest {
             None => test(comparison),
@@ -70,6 +75,10 @@ pub(super) fn compare(
         });
     }
     Ok(rest.unwrap_or_else(|| true.into()))
+}
+
+fn lower_row(cx: Context<'_>, row: &[ast::Expr], lower: LowerExpr) -> Result<Vec<Expr>> {
+    row.iter().map(|item| lower(cx, item)).collect()
 }
 
 fn equal(left: Vec<Expr>, right: Vec<Expr>) -> Expr {
@@ -85,10 +94,15 @@ enum Copies {
 }
 
 /// Items that will be copied must be small, or a short statement could expand to any size.
-fn repeatable(cx: Context<'_>, row: &[ast::Expr], copies: Copies) -> Result<Vec<Expr>> {
+fn repeatable(
+    cx: Context<'_>,
+    row: &[ast::Expr],
+    copies: Copies,
+    lower: LowerExpr,
+) -> Result<Vec<Expr>> {
     let mut lowered = Vec::new();
     for tree in row {
-        let item = expr(cx, tree)?;
+        let item = lower(cx, tree)?;
         match item.op {
             Op::Column(_) => lowered.push(item),
             Op::Value(_) | Op::Parameter(_) if copies == Copies::Two => lowered.push(item),

@@ -1,89 +1,21 @@
-//! `select`, and the lists of `values` that can stand in its place.
+//! `select`.
 
 use sqlparser::ast::{self, GroupByExpr, LimitClause, OrderByKind, OrderBySort, SetExpr};
 use sqlparser::keywords::Keyword;
-use sqlparser::tokenizer::Span;
 
-use super::expr::{self, bare, expr, filter};
+use super::context::Context;
+use super::expr::{expr, filter};
 use super::literal::literal;
-use super::{Context, from, outputs};
+use super::nodes::{bare, start};
+use super::query_parts::{Parts, parts};
+use super::{from, outputs};
 use crate::encoding::Direction;
 use crate::error::{ErrorKind, Result};
-use crate::expr::{Expr, Op};
-use crate::query::Query;
+use crate::expr::{Expr, Op, Select};
 use crate::sql::text::offset;
 use crate::value::Value;
 
-pub(super) fn start(query: &ast::Query) -> Option<Span> {
-    let mut body = &*query.body;
-    loop {
-        match body {
-            SetExpr::Select(select) => return Some(select.select_token.0.span),
-            SetExpr::Values(values) => return Some(values.rows.first()?.opening_token.0.span),
-            SetExpr::Query(inner) => body = &inner.body,
-            _ => return None,
-        }
-    }
-}
-
-/// The parts of a query that we support.
-struct Parts<'t> {
-    at: Span,
-    body: &'t SetExpr,
-    order: Option<&'t ast::OrderBy>,
-    limit: Option<&'t LimitClause>,
-}
-
-fn parts<'t>(cx: Context<'_>, tree: &'t ast::Query) -> Result<Parts<'t>> {
-    let ast::Query {
-        with,
-        body,
-        order_by,
-        limit_clause,
-        fetch,
-        locks,
-        for_clause,
-        settings,
-        format_clause,
-        pipe_operators,
-    } = tree;
-    let at = start(tree).unwrap_or(cx.start());
-    cx.refuse(
-        at,
-        &[
-            (with.is_some(), "`with`"),
-            (fetch.is_some(), "`fetch`"),
-            (!locks.is_empty() || for_clause.is_some(), "`for`"),
-            (settings.is_some(), "`settings`"),
-            (format_clause.is_some(), "`format`"),
-            (!pipe_operators.is_empty(), "`|>`"),
-        ],
-    )?;
-    match (&**body, order_by, limit_clause) {
-        (SetExpr::Query(inner), None, None) => parts(cx, inner),
-        (body, order, limit) => {
-            Ok(Parts { at, body, order: order.as_ref(), limit: limit.as_ref() })
-        }
-    }
-}
-
-/// The rows, if `tree` is a list of `values`.
-pub(super) fn values<'t>(
-    cx: Context<'_>,
-    tree: &'t ast::Query,
-) -> Result<Option<Vec<&'t [ast::Expr]>>> {
-    let Parts { at, body, order, limit } = parts(cx, tree)?;
-    let SetExpr::Values(ast::Values { explicit_row: _, value_keyword: _, rows }) = body else {
-        return Ok(None);
-    };
-    cx.refuse(
-        at,
-        &[(order.is_some(), "`order by` of values"), (limit.is_some(), "`limit` of values")],
-    )?;
-    Ok(Some(rows.iter().map(|row| &row.content[..]).collect()))
-}
-
-pub(super) fn query(cx: Context<'_>, tree: &ast::Query) -> Result<Query> {
+pub(super) fn query(cx: Context<'_>, tree: &ast::Query) -> Result<Select> {
     let Parts { at, body, order, limit } = parts(cx, tree)?;
     let mut query = match body {
         SetExpr::Select(body) => select(cx, body)?,
@@ -121,7 +53,7 @@ pub(super) fn query(cx: Context<'_>, tree: &ast::Query) -> Result<Query> {
     Ok(query)
 }
 
-fn select(cx: Context<'_>, tree: &ast::Select) -> Result<Query> {
+fn select(cx: Context<'_>, tree: &ast::Select) -> Result<Select> {
     let ast::Select {
         select_token,
         optimizer_hints,
@@ -172,7 +104,7 @@ fn select(cx: Context<'_>, tree: &ast::Select) -> Result<Query> {
         ],
     )?;
 
-    let mut query = Query::without_tables();
+    let mut query = Select::without_tables();
     query.is_distinct = matches!(distinct, Some(ast::Distinct::Distinct));
     query.outputs = Some(outputs::outputs(cx, projection, at)?);
     from::add_sources(cx, &mut query, from, at)?;
@@ -185,9 +117,7 @@ fn select(cx: Context<'_>, tree: &ast::Select) -> Result<Query> {
         }
         _ => return Err(cx.unsupported(cx.find(at, Keyword::GROUP), "`group by all`")),
     }
-    if having.is_some() {
-        query.having = Some(filter(cx, having.as_ref())?);
-    }
+    query.having = having.as_ref().map(|tree| expr(cx, tree)).transpose()?;
     Ok(query)
 }
 
@@ -200,7 +130,7 @@ fn order_term(cx: Context<'_>, tree: &ast::OrderByExpr) -> Result<Vec<(Expr, Dir
     }
     // It would run twice, and a subquery with such an order within it four times.
     if has_subquery(&term) {
-        return Err(cx.unsupported(expr::start(cx, tree), "`nulls` after a subquery"));
+        return Err(cx.unsupported(start(cx, tree), "`nulls` after a subquery"));
     }
     Ok(vec![(Expr::new(Op::OrderIsNull, vec![term.clone()]), direction), (term, direction)])
 }
@@ -220,7 +150,7 @@ pub(super) fn direction<'t>(
     match (sort, with_fill) {
         (None | Some(OrderBySort::Asc), None) => Ok((expr, Direction::Ascending, *nulls_first)),
         (Some(OrderBySort::Desc), None) => Ok((expr, Direction::Descending, *nulls_first)),
-        _ => Err(cx.unsupported(expr::start(cx, expr), "this form of order")),
+        _ => Err(cx.unsupported(start(cx, expr), "this form of order")),
     }
 }
 
@@ -231,7 +161,7 @@ fn term(cx: Context<'_>, tree: &ast::Expr) -> Result<Expr> {
         Ok(position @ 1..) => Ok(Expr::new(Op::Position(position), Vec::new())),
         _ => {
             let problem = format!("columns are numbered from 1, and there is a {position}");
-            Err(cx.text.error(ErrorKind::InvalidArgument, expr::start(cx, tree), problem))
+            Err(cx.text.error(ErrorKind::InvalidArgument, start(cx, tree), problem))
         }
     }
 }

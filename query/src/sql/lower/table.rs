@@ -8,11 +8,15 @@ use sqlparser::keywords::Keyword;
 use sqlparser::tokenizer::Span;
 
 use super::column::{Declared, declare};
-use super::{Context, expr, names, select};
+use super::context::Context;
+use super::keys::{key_column, key_columns, primary_key_columns, second_key, unique_columns};
+use super::names;
+use super::nodes::start;
 use crate::change::Change;
-use crate::definition::{Index, KeyReuse, Order, Table, asc, desc};
+use crate::definition::{Index, KeyReuse, Table};
 use crate::encoding::Direction;
 use crate::error::{Error, ErrorKind, Result};
+use crate::order::Order;
 use crate::sql::text::shown;
 
 const STRICT_TYPES: [&str; 5] = ["int", "integer", "real", "text", "blob"];
@@ -53,7 +57,7 @@ pub(super) fn create_table(cx: Context<'_>, mut tree: ast::CreateTable) -> Resul
             table = table.index(Index::unique("", [name]));
         }
         keys.extend(each.key.map(|direction| PrimaryKey {
-            columns: vec![order(name.into(), direction)],
+            columns: vec![Order::new(name.into(), direction)],
             at: each.at,
             is_autoincrement: each.is_autoincrement,
             may_be_generated: direction == Direction::Ascending,
@@ -128,13 +132,9 @@ fn invalid(cx: Context<'_>, at: Span, problem: &str) -> Error {
     cx.text.error(ErrorKind::InvalidArgument, at, problem)
 }
 
-pub(super) fn second_key(cx: Context<'_>, at: Span) -> Error {
-    invalid(cx, at, "the table has a second primary key")
-}
-
 fn primary_key(cx: Context<'_>, constraint: &ast::PrimaryKeyConstraint) -> Result<PrimaryKey> {
     let trees = primary_key_columns(cx, constraint, cx.start())?;
-    let at = trees.first().map_or(cx.start(), |first| expr::start(cx, &first.column.expr));
+    let at = trees.first().map_or(cx.start(), |first| start(cx, &first.column.expr));
     // The parser takes the last word of `primary key (id autoincrement)` for an operator class.
     let is_autoincrement =
         |class: &ObjectName| class.to_string().eq_ignore_ascii_case("autoincrement");
@@ -145,82 +145,4 @@ fn primary_key(cx: Context<'_>, constraint: &ast::PrimaryKeyConstraint) -> Resul
         _ => (key_columns(cx, trees)?, false),
     };
     Ok(PrimaryKey { columns, at, is_autoincrement, may_be_generated: true })
-}
-
-pub(super) fn primary_key_columns<'t>(
-    cx: Context<'_>,
-    constraint: &'t ast::PrimaryKeyConstraint,
-    at: Span,
-) -> Result<&'t [IndexColumn]> {
-    // A constraint's name means nothing to SQLite either.
-    let ast::PrimaryKeyConstraint {
-        name: _,
-        index_name,
-        index_type,
-        columns,
-        include,
-        index_options,
-        characteristics,
-    } = constraint;
-    let has_options = index_name.is_some()
-        || index_type.is_some()
-        || !include.is_empty()
-        || !index_options.is_empty()
-        || characteristics.is_some();
-    cx.refuse(at, &[(has_options, "an option of `primary key`")])?;
-    Ok(columns)
-}
-
-pub(super) fn unique_columns<'t>(
-    cx: Context<'_>,
-    constraint: &'t ast::UniqueConstraint,
-    at: Span,
-) -> Result<&'t [IndexColumn]> {
-    let ast::UniqueConstraint {
-        name: _,
-        index_name,
-        index_type_display: _,
-        index_type,
-        columns,
-        include,
-        index_options,
-        characteristics,
-        nulls_distinct,
-    } = constraint;
-    let has_options = index_name.is_some()
-        || index_type.is_some()
-        || !include.is_empty()
-        || !index_options.is_empty()
-        || characteristics.is_some()
-        || *nulls_distinct != ast::NullsDistinctOption::None;
-    cx.refuse(at, &[(has_options, "an option of `unique`")])?;
-    Ok(columns)
-}
-
-pub(super) fn key_columns(cx: Context<'_>, trees: &[IndexColumn]) -> Result<Vec<Order>> {
-    let mut columns = Vec::new();
-    for IndexColumn { column, operator_class } in trees {
-        if let Some(class) = operator_class {
-            return Err(cx.text.expected(names::start(cx, class), "`,` or `)`"));
-        }
-        columns.push(key_column(cx, column)?);
-    }
-    Ok(columns)
-}
-
-fn key_column(cx: Context<'_>, tree: &ast::OrderByExpr) -> Result<Order> {
-    let (tree, direction, nulls_first) = select::direction(cx, tree)?;
-    let at = expr::start(cx, tree);
-    cx.refuse(at, &[(nulls_first.is_some(), "`nulls` in a key")])?;
-    match expr::bare(tree) {
-        ast::Expr::Identifier(column) => Ok(order(names::name(cx, column)?, direction)),
-        _ => Err(cx.unsupported(at, "an index on an expression")),
-    }
-}
-
-fn order(column: String, direction: Direction) -> Order {
-    match direction {
-        Direction::Ascending => asc(column),
-        Direction::Descending => desc(column),
-    }
 }

@@ -3,12 +3,13 @@
 use sqlparser::ast::{self, AssignmentTarget, SqliteOnConflict};
 use sqlparser::keywords::Keyword;
 
+use super::context::Context;
 use super::expr::{expr, exprs, filter};
 use super::outputs::returning;
-use super::{Context, from, names, row_value};
+use super::{from, names, row_value};
 use crate::error::Result;
 use crate::expr::Expr;
-use crate::query::Source;
+use crate::source::Source;
 use crate::write::{Action, Write};
 
 pub(super) fn update(cx: Context<'_>, tree: &ast::Update) -> Result<Write> {
@@ -27,14 +28,12 @@ pub(super) fn update(cx: Context<'_>, tree: &ast::Update) -> Result<Write> {
         limit,
         settings,
     } = tree;
-    cx.refuse(
-        cx.start(),
-        &[
-            (!optimizer_hints.is_empty(), "the optimizer hint"),
-            (on_cluster.is_some(), "`on cluster`"),
-            (output.is_some(), "`output`"),
-            (settings.is_some(), "`settings`"),
-        ],
+    refuse_other_dialects(
+        cx,
+        optimizer_hints,
+        on_cluster.as_ref(),
+        output.as_ref(),
+        settings.as_deref(),
     )?;
     refuse_clauses(
         cx,
@@ -69,14 +68,12 @@ pub(super) fn delete(cx: Context<'_>, tree: &ast::Delete) -> Result<Write> {
     if let Some(table) = tables.first() {
         return Err(cx.text.expected(names::start(cx, table), "`from`"));
     }
-    cx.refuse(
-        cx.start(),
-        &[
-            (!optimizer_hints.is_empty(), "the optimizer hint"),
-            (on_cluster.is_some(), "`on cluster`"),
-            (output.is_some(), "`output`"),
-            (settings.is_some(), "`settings`"),
-        ],
+    refuse_other_dialects(
+        cx,
+        optimizer_hints,
+        on_cluster.as_ref(),
+        output.as_ref(),
+        settings.as_deref(),
     )?;
     refuse_clauses(
         cx,
@@ -89,6 +86,25 @@ pub(super) fn delete(cx: Context<'_>, tree: &ast::Delete) -> Result<Write> {
     let Source { table, alias, .. } = target(cx, from)?;
     let action = Action::Delete { filter: filter(cx, selection.as_ref())? };
     Ok(Write { table, alias, action, returning: returning(cx, returned.as_deref())? })
+}
+
+/// Refuses the clauses that other dialects allow in both an update and a delete.
+fn refuse_other_dialects(
+    cx: Context<'_>,
+    optimizer_hints: &[ast::OptimizerHint],
+    on_cluster: Option<&ast::Ident>,
+    output: Option<&ast::OutputClause>,
+    settings: Option<&[ast::Setting]>,
+) -> Result<()> {
+    cx.refuse(
+        cx.start(),
+        &[
+            (!optimizer_hints.is_empty(), "the optimizer hint"),
+            (on_cluster.is_some(), "`on cluster`"),
+            (output.is_some(), "`output`"),
+            (settings.is_some(), "`settings`"),
+        ],
+    )
 }
 
 /// Refuses the first of the clauses that is present, at the keyword that begins it.

@@ -6,7 +6,7 @@ use stepwell_query::Type::{self, Boolean, Bytes, Float, Integer, Text};
 use stepwell_query::{Column, Table};
 use stepwell_testkit::random::Rng;
 
-use super::{choose, one_in, select, sometimes};
+use super::chance::{choose, one_in, sometimes};
 use crate::random::pick;
 
 /// How tightly an expression's outermost operator binds.
@@ -88,6 +88,17 @@ pub(super) struct Scope<'a> {
     pub(super) depth: usize,
 }
 
+/// A query of one ordered column, with nothing in it from the query around it.
+fn subquery(rng: &mut Rng, outer: Scope<'_>, kind: Type) -> String {
+    let table = choose(rng, outer.tables);
+    let atoms = columns(table, "s.");
+    let scope = Scope { atoms: &atoms, depth: outer.depth.min(1), ..outer };
+    let (output, condition) = (scope.expr(rng, kind).sql, scope.expr(rng, Type::Boolean).sql);
+    let output = if one_in(rng, 4) { format!("max({output})") } else { output };
+    let direction = sometimes(rng, 2, " desc");
+    format!("select {output} from {} s where {condition} order by 1{direction}", table.name())
+}
+
 impl Scope<'_> {
     /// It is most often of the type of an atom, so that it varies from row to row.
     pub(super) fn any(self, rng: &mut Rng) -> Expr {
@@ -151,7 +162,7 @@ impl Scope<'_> {
                 self.call(rng, name, &[kind; 2], kind)
             }
             5 if !self.tables.is_empty() => {
-                Expr::atom(format!("({} limit 1)", select::subquery(rng, self, kind)), kind)
+                Expr::atom(format!("({} limit 1)", subquery(rng, self, kind)), kind)
             }
             _ => {
                 let subject = rng.bool().then(|| self.any(rng));
@@ -253,10 +264,10 @@ impl Scope<'_> {
                 left.followed_by(&format!("{not}in ({})", items.join(", ")))
             }
             10 if !self.tables.is_empty() => {
-                left.followed_by(&format!("{not}in ({})", select::subquery(rng, self, kind)))
+                left.followed_by(&format!("{not}in ({})", subquery(rng, self, kind)))
             }
             11 if !self.tables.is_empty() => {
-                Expr::atom(format!("exists ({})", select::subquery(rng, self, kind)), Boolean)
+                Expr::atom(format!("exists ({})", subquery(rng, self, kind)), Boolean)
             }
             12 => {
                 let patterns = ["'a%'", "'%A'", "'_'", "'%'", "'_%é'", "'%!%%' escape '!'", "'a'"];

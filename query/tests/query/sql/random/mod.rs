@@ -1,27 +1,16 @@
 //! Random statements that mean the same here and in SQLite, whatever plan either chooses.
 
+mod chance;
 mod expr;
 mod select;
 mod write;
 
+use chance::one_in;
 pub(super) use select::{Select, select};
 use stepwell_testkit::random::Rng;
 pub(super) use write::{Write, alter, create_table, write};
 
 use crate::random::pick;
-
-fn one_in(rng: &mut Rng, count: usize) -> bool {
-    rng.usize(..count) == 0
-}
-
-/// `text`, or else nothing.
-fn sometimes(rng: &mut Rng, count: usize, text: &str) -> String {
-    if one_in(rng, count) { text.into() } else { String::new() }
-}
-
-fn choose<'a, T>(rng: &mut Rng, choices: &'a [T]) -> &'a T {
-    &choices[rng.usize(..choices.len())]
-}
 
 /// Puts some of the letters outside strings in upper case.
 pub(super) fn mix_case(rng: &mut Rng, sql: &str) -> String {

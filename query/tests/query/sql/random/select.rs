@@ -3,8 +3,8 @@
 use stepwell_query::{Table, Type};
 use stepwell_testkit::random::Rng;
 
+use super::chance::{choose, one_in, sometimes};
 use super::expr::{Expr, Scope, columns, literal};
-use super::{choose, one_in, sometimes};
 use crate::random::pick;
 
 pub(in crate::sql) struct Select {
@@ -13,17 +13,6 @@ pub(in crate::sql) struct Select {
     pub(in crate::sql) ordered: usize,
     /// If so, it is not set which of the rows that tie are in the result.
     pub(in crate::sql) has_limit: bool,
-}
-
-/// A query of one ordered column, with nothing in it from the query around it.
-pub(super) fn subquery(rng: &mut Rng, outer: Scope<'_>, kind: Type) -> String {
-    let table = choose(rng, outer.tables);
-    let atoms = columns(table, "s.");
-    let scope = Scope { atoms: &atoms, depth: outer.depth.min(1), ..outer };
-    let (output, condition) = (scope.expr(rng, kind).sql, scope.expr(rng, Type::Boolean).sql);
-    let output = if one_in(rng, 4) { format!("max({output})") } else { output };
-    let direction = sometimes(rng, 2, " desc");
-    format!("select {output} from {} s where {condition} order by 1{direction}", table.name())
 }
 
 /// Mostly an equality on the first column of an index, so that every algorithm applies.

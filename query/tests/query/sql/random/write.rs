@@ -3,8 +3,8 @@
 use stepwell_query::{Column, KeyReuse, Order, Table, Type};
 use stepwell_testkit::random::Rng;
 
+use super::chance::{choose, one_in, sometimes};
 use super::expr::{Expr, Scope, any_kind, columns, literal};
-use super::{choose, one_in, sometimes};
 use crate::random::pick;
 
 pub(in crate::sql) struct Write {

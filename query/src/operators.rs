@@ -3,7 +3,7 @@
 use std::ops::{Add, Div, Mul, Neg, Rem, Sub};
 use std::sync::Arc;
 
-use super::{Comparison, Expr, Function, Op};
+use crate::expr::{Comparison, Expr, Function, Op};
 use crate::filter::Filter;
 use crate::query::Query;
 use crate::value::Value;
@@ -100,7 +100,7 @@ macro_rules! comparisons {
             /// It equals one of the values of `query`, which selects one column and stands alone: it
             /// cannot use the columns of the query around it. It is run once, before that is planned.
             pub fn is_in_query(self, query: Query) -> Filter {
-                test(Op::InQuery(Arc::new(query)), self, [])
+                test(Op::InQuery(Arc::new(query.0)), self, [])
             }
 
             /// It is null. This is always either true or false.

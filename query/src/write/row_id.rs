@@ -2,13 +2,13 @@
 
 use std::ops::Range;
 
+use super::journal::Journal;
 use crate::catalog::Catalog;
 use crate::encoding::bytes_of_integer;
 use crate::error::Result;
 use crate::layout::TableLayout;
 use crate::schema::{damaged_catalog, read_counter};
 use crate::store::StoreTransaction;
-use crate::write::Journal;
 
 const BLOCK: i64 = 4096;
 
@@ -19,7 +19,7 @@ fn unused_ids(store: &StoreTransaction, key: &[u8], count: i64) -> Result<Range<
 }
 
 /// For a table that is not committed. Its space may yet go to another, so no block is kept for it.
-pub(crate) fn next_in_transaction(
+pub(super) fn next_in_transaction(
     catalog: &Catalog,
     journal: &mut Journal,
     table: &TableLayout,
@@ -30,7 +30,7 @@ pub(crate) fn next_in_transaction(
 }
 
 impl Catalog {
-    pub(crate) fn next_row_id(&self, table: &TableLayout) -> Result<i64> {
+    pub(super) fn next_row_id(&self, table: &TableLayout) -> Result<i64> {
         let Some(mut blocks) = self.shared.row_ids.lock() else {
             // The engine refuses a child's write, and says why.
             return Ok(self.reserve_row_ids(table)?.start);
@@ -51,7 +51,7 @@ impl Catalog {
         self.shared.store.transact(|store| {
             let schema = self.schema(&store.view())?;
             let block = unused_ids(store, &key, BLOCK)?;
-            // If the table has been dropped, the insert is bound to conflict. Leave no key behind.
+            // If the table has been dropped, the insert is bound to conflict. Write no key for it.
             if schema.tables.values().any(|now| now.primary.space.id == space) {
                 store.put(&key, &bytes_of_integer(block.end))?;
             }
