@@ -109,4 +109,40 @@ fn what_this_version_stores_opens_whole(engine: Engine) {
     check(Engine::Btree, engine, &folder);
 }
 
-on_each_engine!(what_each_release_stored_opens_whole, what_this_version_stores_opens_whole,);
+/// The fields of format 2 that its database lacks: keys that may be reused, a drop that a crash cut
+/// short, and a half-built index. Each is the rest of a key, and its value. They are never changed either.
+const INTERRUPTED: [(&[u8], &[u8]); 5] = [
+    (b"\x80\x80", b"stepwell-query\x81\x02\x81\x07"),
+    (
+        b"\x80\x81\x01",
+        // Three spaces, of which the second is dropped. The table `t` with its column `n` and its key.
+        // The index `i` with the token of its build.
+        b"\x81\x03\x81\x01\x81\x02\
+          \x81\x01\x07\x81\x01t\x81\x01\x81\x01\x07\x81\x01n\x80\x02\
+          \x81\x01\x07\x81\x01n\x02\x81\x01\x81\x01\x01\
+          \x81\x01\x07\x81\x01i\x81\x03\x03\x7e\xfe\x81\x01\x07\x81\x01n\x03",
+    ),
+    (b"\x81\x01\x81\x05", b""),
+    (b"\x81\x02\x81\x09", b""),
+    (b"\x81\x03\x7e\xfa", b"\x81\x05"),
+];
+
+fn what_a_crash_left_in_format_2_is_cleaned_up(engine: Engine) {
+    let db = engine.in_memory();
+    let key = |rest: &[u8]| [PREFIX.as_bytes(), rest].concat();
+    for (rest, value) in INTERRUPTED {
+        db.put(key(rest), value);
+    }
+    let catalog = db.catalog(PREFIX).unwrap();
+    let table = Table::new("t").column("n", Type::Integer).generated_key("n", KeyReuse::Allowed);
+    assert_eq!(catalog.tables().unwrap(), [table]);
+    assert_eq!(rows_of(&catalog, &Query::new("t")), [[Value::Integer(5)]]);
+    let left: Vec<_> = db.pairs().into_iter().map(|(key, _)| key).collect();
+    assert_eq!(left, INTERRUPTED[..3].iter().map(|(rest, _)| key(rest)).collect::<Vec<_>>());
+}
+
+on_each_engine!(
+    what_each_release_stored_opens_whole,
+    what_this_version_stores_opens_whole,
+    what_a_crash_left_in_format_2_is_cleaned_up,
+);
