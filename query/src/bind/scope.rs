@@ -60,7 +60,12 @@ impl<'a> Scope<'a> {
         Ok(slots.filter(|slot| !self.hidden.contains(slot)).collect())
     }
 
+    /// The place of the output that has the alias `name`.
     pub(super) fn alias(&self, name: &str) -> Option<usize> {
+        // In SQL `t.a` is a table's column, even if an output is labelled "t.a".
+        if self.dialect == Dialect::Sql && name.contains('.') {
+            return None;
+        }
         let found = self.aliases.iter().find(|alias| self.dialect.is_same_name(&alias.0, name));
         found.map(|alias| alias.1)
     }

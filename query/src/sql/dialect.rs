@@ -47,6 +47,18 @@ fn unary(parser: &mut Parser, op: UnaryOperator, precedence: u8) -> Parsed<Expr>
     Ok(Expr::UnaryOp { op, expr: Box::new(parser.parse_subexpr(precedence)?) })
 }
 
+/// Takes the next token if it is a word that begins no call. The parser would first try it as a type,
+/// which reads all the words that follow, and would take `_a 'b'` for text in a character set.
+fn column_name(parser: &mut Parser) -> Option<Expr> {
+    let [first, second] = parser.peek_tokens_ref();
+    let name = match &first.token {
+        Token::Word(word) if second.token != Token::LParen => word.to_ident(first.span),
+        _ => return None,
+    };
+    parser.advance_token();
+    Some(Expr::Identifier(name))
+}
+
 /// The error for a reserved word where an expression should start.
 fn misplaced_keyword(parser: &mut Parser) -> Parsed<Expr> {
     let error = parser.expected_ref("an expression", parser.peek_token_ref());
@@ -166,7 +178,8 @@ impl Dialect for Sqlite {
                 Keyword::NOT => unary(parser, UnaryOperator::Not, NOT),
                 Keyword::CASE | Keyword::EXISTS | Keyword::NULL => return None,
                 word if is_reserved(word) => misplaced_keyword(parser),
-                _ => return None,
+                Keyword::CAST => return None,
+                _ => return column_name(parser).map(Ok),
             },
         })
     }

@@ -65,6 +65,11 @@ fn adapt(text: Text<'_>, tokens: Vec<TokenWithSpan>) -> Result<Vec<TokenWithSpan
             (Some(Token::Period), Token::Word(word)) if !is_reserved(word.keyword) => true,
             (Some(Token::Period), Token::Mul | Token::SingleQuotedString(_)) => false,
             (Some(Token::Period), _) => return Err(text.expected(next.span, "a name")),
+            // Even without its `or`, the parser would take this for `or replace`.
+            (Some(last), token) if keyword(token) == Keyword::REPLACE => match keyword(last) {
+                Keyword::INSERT => return Err(text.expected(next.span, "`into` or `or`")),
+                other => other == Keyword::UPDATE,
+            },
             // As a keyword it would end the operand, but `a is null < b` is `a is (null < b)`.
             (Some(last), token) if keyword(token) == Keyword::NULL => match keyword(last) {
                 Keyword::NOT => before.next().map(keyword) == Some(Keyword::IS),

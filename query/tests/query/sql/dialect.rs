@@ -102,6 +102,9 @@ fn keywords_of_other_dialects_are_names(engine: Engine) {
             "select top, interval day, date 'd', key, user.left, \"a b\", [c\"], `d```, é$ from user",
             "select \"order\", case when top then end end, match, over from user global",
             "select count(*) filter, max(top) over from user sample",
+            "create table replace (_id int)",
+            "replace into replace values (1)",
+            "update replace set _id = 2 returning _id",
         ],
     );
 }
@@ -111,10 +114,12 @@ fn columns_are_named_as_in_sqlite(engine: Engine) {
         engine,
         &[
             "create table t (Id int, b text)",
+            "create table u (_a int)",
             "insert into t values (1, 'x') returning ID, id  +  1, b as \"c.d\", *",
             "select distinct ID, (id), t.B, -id, max( id , 2 ), id is distinct from 2, 'a,b' from t",
             "select all (select 1 from t where 1), 1 x, 2 'y', t.* from t where 1 order by 1",
             "select * from t join t u using (id)",
+            "select _a 'x' from t join u",
         ],
     );
 }
@@ -128,6 +133,7 @@ fn orders_and_groups_find_their_terms_as_in_sqlite(engine: Engine) {
             "select -a as a from t order by a",
             "select -a as a from t order by +a",
             "select -a as a from t order by (1) desc nulls first",
+            "select -a as \"t.a\" from t order by t.a",
             "select a from t order by 1 + 0, 4294967297, '1', - -1 desc",
             "select b, a, max(a) from t group by 1 order by 1",
             "select a from t where a in ((select a from t)) order by a limit 1, 2",

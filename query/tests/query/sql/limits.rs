@@ -149,6 +149,12 @@ fn the_longest_chain_is_dropped_safely_even_after_an_error() {
     });
 }
 
+/// If the parser read on to the end of the words from each name, this would take many minutes.
+#[test]
+fn a_long_run_of_words_takes_no_quadratic_work() {
+    assert_too_large(&format!("select a{}", " like a".repeat(50_000)), "100 levels");
+}
+
 #[test]
 fn each_limit_is_named() {
     assert_too_large(&format!("select 1{}", " or 1".repeat(50_001)), "50000 operators");

@@ -198,9 +198,26 @@ fn syntax_errors_give_their_place() {
             ("create index i on t (a »b)", "`,` or `)`"),
             ("create »sequence s", "`table` or `index`"),
             ("insert »t values (1)", "`into`"),
+            ("insert »replace into t values (1)", "`into`"),
             ("insert into t »u values (1)", "`values`"),
             ("delete »t from t", "`from`"),
             ("commit »work", "the end of the statement"),
+        ],
+    );
+}
+
+/// `sqlparser` gives its errors only as text, in three forms, from which ours are made.
+#[test]
+fn each_form_of_the_parsers_messages_is_understood() {
+    check(
+        ErrorKind::Syntax,
+        &[
+            // With a place, which is not where the parser stands after it has backtracked.
+            ("select cast(1 »2)", "expected AS, found \"2\""),
+            // With a place, and without what was expected.
+            ("select count(»all distinct a)", "expected something else, found \"all\""),
+            // With neither.
+            ("select * from t left »u", "expected something else, found \"u\""),
         ],
     );
 }
