@@ -121,7 +121,7 @@ impl Drop for Build {
 impl Catalog {
     pub(crate) fn backfill(&self, build: &Build) -> Result<()> {
         let uncached = self.shared.store.uncached();
-        // Rows beyond the last one of this moment come with their entries. Without this end, the
+        // Rows beyond the present last one are written with their entries. Without this end, the
         // build could chase a writer that appends for ever.
         let space = build.place_in(&*self.schema(&self.snapshot())?)?.0.primary.space.clone();
         let Some(last) = uncached.last_key_in(space.range())? else { return Ok(()) };

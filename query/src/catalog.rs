@@ -34,8 +34,8 @@ use crate::store::{Readable, Store, View};
 #[derive(Clone)]
 pub struct Catalog {
     pub(crate) shared: Arc<Shared>,
-    /// `None` for the system's temporary folder.
-    pub(crate) spill_folder: Option<Arc<PathBuf>>,
+    /// `None` for the system's temporary directory.
+    pub(crate) spill_directory: Option<Arc<PathBuf>>,
 }
 
 pub(crate) struct Shared {
@@ -66,14 +66,16 @@ impl Catalog {
             taken_keys: BySpace::default(),
             schema: ArcSwap::default(),
         };
-        Self { shared: Arc::new(shared), spill_folder: None }
+        Self { shared: Arc::new(shared), spill_directory: None }
     }
 
-    /// Has this handle's queries spill into `folder`, not the system's temporary one.
+    /// Sets the directory in which this handle's queries make temporary files when they are over their
+    /// memory budget. It is the system's temporary directory by default.
     #[must_use]
     pub fn spill_to(mut self, folder: impl Into<PathBuf>) -> Self {
-        let folder = folder.into();
-        self.spill_folder = Some(Arc::new(std::path::absolute(&folder).unwrap_or(folder)));
+        let directory = folder.into();
+        let absolute = std::path::absolute(&directory).unwrap_or(directory);
+        self.spill_directory = Some(Arc::new(absolute));
         self
     }
 
@@ -126,7 +128,12 @@ impl Catalog {
         schema: &'a Schema,
         bindings: Bindings<'a>,
     ) -> Environment<'a> {
-        Environment { reader: reader.reader(), schema, spill_folder: &self.spill_folder, bindings }
+        Environment {
+            reader: reader.reader(),
+            schema,
+            spill_directory: &self.spill_directory,
+            bindings,
+        }
     }
 }
 

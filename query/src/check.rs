@@ -44,7 +44,7 @@ impl fmt::Display for Problem {
 /// # Checking
 impl Catalog {
     /// Reads every row and index entry from one snapshot, and lists up to 100 problems for each table
-    /// and index. The list is empty if all agree. To mend an index, drop it and create it again.
+    /// and index. The list is empty if all agree. To repair an index, drop it and create it again.
     ///
     /// # Errors
     ///

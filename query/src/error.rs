@@ -68,8 +68,8 @@ impl Error {
         Self::new(ErrorKind::Corruption, format!("{what} cannot be decoded"))
     }
 
-    pub(crate) fn spill(folder: &std::path::Path, error: &io::Error) -> Self {
-        Self::new(ErrorKind::Spill, format!("cannot spill to a file in {folder:?}: {error}"))
+    pub(crate) fn spill(directory: &std::path::Path, error: &io::Error) -> Self {
+        Self::new(ErrorKind::Spill, format!("cannot spill to a file in {directory:?}: {error}"))
     }
 
     /// The innermost subquery counts.

@@ -21,7 +21,8 @@ pub(crate) fn explain(
     tally: &Tally,
     returned: Option<u64>,
 ) -> Plan {
-    let mut writer = Writer { statement, tally, has_run: returned.is_some(), text: String::new() };
+    let mut writer =
+        PlanWriter { statement, tally, has_run: returned.is_some(), text: String::new() };
     let unlimited = steps.rows(statement, statement.groupings.len());
     let taken = unlimited.min(statement.last_row().map_or(f64::MAX, |last| last as f64));
     let rows = (taken - statement.offset as f64).max(0.0);
@@ -74,14 +75,14 @@ fn term(statement: &Statement, slot: Slot, direction: Direction) -> String {
     statement.name_of(slot) + if direction == Direction::Descending { " desc" } else { "" }
 }
 
-struct Writer<'a> {
+struct PlanWriter<'a> {
     statement: &'a Statement,
     tally: &'a Tally,
     has_run: bool,
     text: String,
 }
 
-impl Writer<'_> {
+impl PlanWriter<'_> {
     fn step(&mut self, depth: usize, title: &str, estimate: f64, counts: Counts) {
         let mut figures = format!("estimated rows {estimate:.0}");
         if self.has_run {

@@ -10,7 +10,7 @@ use crate::plan::Steps;
 use crate::query::Query;
 use crate::query_plan::Plan;
 use crate::row::Row;
-use crate::run::{self, Context, Operator};
+use crate::run::{self, Operator, RunContext};
 use crate::statement::Statement;
 use crate::store::View;
 use crate::value::Value;
@@ -24,7 +24,7 @@ pub struct Rows<'a> {
     steps: Steps,
     /// `None` after the end.
     top: Option<Box<dyn Operator>>,
-    context: Context<'a>,
+    context: RunContext<'a>,
     /// `None` until the first row is asked for.
     returned: Option<u64>,
 }
@@ -33,7 +33,7 @@ impl<'a> Rows<'a> {
     pub(crate) fn new(view: View<'a>, statement: Box<Statement>) -> Result<Self> {
         let steps = Steps::choose(&view, &statement)?;
         let top = Some(run::operators(&statement, &steps));
-        let context = Context::new(view, &statement);
+        let context = RunContext::new(view, &statement);
         Ok(Self { statement, steps, top, context, returned: None })
     }
 

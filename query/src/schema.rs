@@ -1,4 +1,4 @@
-//! All of a catalog's tables at one moment, and the records that store them.
+//! All of a catalog's tables in one version of its schema, and the records that store them.
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
@@ -129,7 +129,7 @@ impl Schema {
     }
 
     pub(crate) fn encode(&self) -> Vec<u8> {
-        let (mut out, format) = (Writer(Vec::new()), self.format());
+        let (mut out, format) = (Encoder(Vec::new()), self.format());
         out.put(self.last_space);
         out.list(&self.dropped, |out, &space| out.put(space));
         out.list(self.tables.values(), |out, table| {
@@ -163,9 +163,9 @@ impl Schema {
 
     pub(crate) fn decode(bytes: &[u8], header: Header, prefix: &Prefix) -> Option<Self> {
         let Header { format, generation } = header;
-        let mut input = Reader(bytes);
+        let mut input = Decoder(bytes);
         let last_space = input.integer()?;
-        let dropped = input.list(Reader::integer)?;
+        let dropped = input.list(Decoder::integer)?;
         let tables = input.list(|input| input.table(format, prefix))?;
         // A space that is named twice would be emptied while it is in use.
         let live = tables.iter().flat_map(TableLayout::all_indexes).map(|index| index.space.id);
@@ -180,9 +180,9 @@ impl Schema {
     }
 }
 
-struct Writer(Vec<u8>);
+struct Encoder(Vec<u8>);
 
-impl Writer {
+impl Encoder {
     fn put(&mut self, value: impl Into<Value>) {
         put_in_row(&mut self.0, &value.into());
     }
@@ -206,9 +206,9 @@ impl Writer {
     }
 }
 
-struct Reader<'a>(&'a [u8]);
+struct Decoder<'a>(&'a [u8]);
 
-impl Reader<'_> {
+impl Decoder<'_> {
     fn value(&mut self) -> Option<Value> {
         encoding::take_value(&mut self.0, Direction::Ascending)
     }

@@ -1,4 +1,5 @@
-//! How the keys under a catalog's prefix are shared out.
+//! How the keys under a catalog's prefix are shared out. Each table and each index has a number, and
+//! its space is the range of keys that start with the prefix and that number.
 
 use std::ops::Range;
 

@@ -175,11 +175,11 @@ fn against_itself(shop: &Catalog) -> Outcome<()> {
     Ok(())
 }
 
-fn on_the_lsm_tree(folder: &Path) -> Outcome<()> {
+fn on_the_lsm_tree(directory: &Path) -> Outcome<()> {
     let options = stepwell::Options::new().cache_size(CACHE).write_buffer_size(WRITE_BUFFER);
-    let db = options.open(folder.join("stepwell"))?;
+    let db = options.open(directory.join("stepwell"))?;
     let shop = Catalog::open(&db, "shop/")?;
-    let sqlite = Sqlite::open(&folder.join("sqlite"), CACHE + 2 * WRITE_BUFFER)?;
+    let sqlite = Sqlite::open(&directory.join("sqlite"), CACHE + 2 * WRITE_BUFFER)?;
     insert(&shop, &sqlite)?;
     db.compact(..)?;
     sqlite.settle()?;
@@ -187,10 +187,11 @@ fn on_the_lsm_tree(folder: &Path) -> Outcome<()> {
     against_itself(&shop)
 }
 
-fn on_the_btree(folder: &Path) -> Outcome<()> {
-    let open = |name, pool| stepwell_btree::Options::new().cache_size(pool).open(folder.join(name));
+fn on_the_btree(directory: &Path) -> Outcome<()> {
+    let open =
+        |name, pool| stepwell_btree::Options::new().cache_size(pool).open(directory.join(name));
     let inserted = open("inserted", WHOLE_POOL)?;
-    let sqlite = Sqlite::open(&folder.join("sqlite"), WHOLE_POOL)?;
+    let sqlite = Sqlite::open(&directory.join("sqlite"), WHOLE_POOL)?;
     insert(&Catalog::open_btree(&inserted, "shop/")?, &sqlite)?;
 
     // SQLite's vacuum also copies its rows, in order, to new pages.

@@ -1,4 +1,4 @@
-//! Builds a shop with a million orders in a temporary folder, and prints queries with their plans.
+//! Builds a shop with a million orders in a temporary directory, and prints queries with their plans.
 
 mod data;
 
@@ -10,8 +10,8 @@ use stepwell_query::functions::sum;
 use stepwell_query::{Algorithm, Catalog, Query, Source, col, desc};
 
 fn main() -> Result<(), Box<dyn Error>> {
-    let folder = tempfile::tempdir()?;
-    let db = Db::open(folder.path())?;
+    let directory = tempfile::tempdir()?;
+    let db = Db::open(directory.path())?;
     let shop = Catalog::open(&db, "shop/")?;
     let start = Instant::now();
     data::tables().iter().try_for_each(|table| shop.create_table(table))?;

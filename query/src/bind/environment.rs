@@ -34,7 +34,7 @@ impl Bindings<'_> {
 pub(crate) struct Environment<'a> {
     pub(crate) reader: Reader<'a>,
     pub(crate) schema: &'a Schema,
-    pub(crate) spill_folder: &'a Option<Arc<PathBuf>>,
+    pub(crate) spill_directory: &'a Option<Arc<PathBuf>>,
     pub(crate) bindings: Bindings<'a>,
 }
 
@@ -48,7 +48,7 @@ impl Environment<'_> {
     pub(super) fn budget(&self) -> Budget {
         // A join buffer numbers its rows with 32 bits.
         let memory = self.bindings.memory.unwrap_or(DEFAULT_MEMORY).min(i32::MAX as usize);
-        Budget { memory, folder: self.spill_folder.clone() }
+        Budget { memory, directory: self.spill_directory.clone() }
     }
 }
 

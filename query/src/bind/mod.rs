@@ -1,4 +1,4 @@
-//! Checking the names and types of a query against a schema.
+//! Binding: resolving the names of a query against a schema, and checking its types.
 
 mod environment;
 mod expression;

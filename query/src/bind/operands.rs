@@ -171,7 +171,7 @@ impl Operands<'_> {
             return Ok(Typed::apply(Operation::InList, args, Kind::BOOLEAN));
         };
         // The list is in memory already.
-        let budget = Budget { memory: usize::MAX, folder: None };
+        let budget = Budget { memory: usize::MAX, directory: None };
         let set =
             ValueSet::new(subject.kind.single(), values.into_iter().cloned().map(Ok), &budget)?;
         Ok(Typed::apply(Operation::InSet(Arc::new(set)), args.drain(..1), Kind::BOOLEAN))

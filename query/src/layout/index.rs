@@ -34,15 +34,16 @@ impl IndexLayout {
         }
     }
 
-    /// Whether no other row may have the values that `row` has in this index.
+    /// Whether `row` claims its key: the index is unique and the key has no null, so no other row may
+    /// have that key.
     #[inline]
     pub(crate) fn claims(&self, row: &[Value]) -> bool {
         self.is_unique && self.parts.iter().all(|part| !row[part.column].is_null())
     }
 }
 
-/// The primary key in an index entry. An entry that claims its key has it as its value, and any other
-/// has it after the indexed columns.
+/// The primary key of the row that an index entry points to, which is called its owner. It is the value
+/// of an entry that [claims](IndexLayout::claims) its key, and otherwise follows the indexed columns.
 #[inline]
 pub(crate) fn owner_in<'a>(rest_of_key: &'a [u8], value: &'a [u8]) -> &'a [u8] {
     if value.is_empty() { rest_of_key } else { value }

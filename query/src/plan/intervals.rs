@@ -121,7 +121,8 @@ impl Intervals {
             }
             let (mut narrowed, mut ranges) = (Vec::new(), Vec::new());
             for (prefix, fixed) in &points {
-                for own in (Column { slot, direction, fixed }).of_all(conjuncts.iter().copied()) {
+                for own in (KeyColumn { slot, direction, fixed }).of_all(conjuncts.iter().copied())
+                {
                     let extend = |rest: &[u8]| [&prefix.start, rest].concat();
                     let whole = Interval { start: extend(&own.start), end: extend(&own.end) };
                     match own.point(direction) {
@@ -153,13 +154,13 @@ impl Intervals {
 }
 
 /// One column of a key, after others whose values are known.
-struct Column<'a> {
+struct KeyColumn<'a> {
     slot: Slot,
     direction: Direction,
     fixed: &'a [(Slot, Value)],
 }
 
-impl Column<'_> {
+impl KeyColumn<'_> {
     fn of_all<'p>(&self, predicates: impl Iterator<Item = &'p Predicate>) -> Vec<Interval> {
         let mut sets = predicates.map(|predicate| self.of(predicate));
         let first = sets.next().unwrap_or_else(|| vec![Interval::everything()]);

@@ -2,7 +2,7 @@
 
 use super::access::{Access, Equality, Stage};
 use super::cost;
-use super::survey::Survey;
+use super::estimate::TableEstimate;
 use crate::expr::Comparison;
 use crate::predicate::Predicate;
 use crate::scalar::Slot;
@@ -47,14 +47,14 @@ pub(crate) struct Join {
 pub(super) struct JoinPlanner<'a> {
     pub(super) statement: &'a Statement,
     /// One for each of the statement's tables.
-    pub(super) surveys: &'a [Survey],
+    pub(super) estimates: &'a [TableEstimate],
 }
 
 impl JoinPlanner<'_> {
     /// The cheapest way to join member `at` to `outer` rows from the tables in `placed`. `None` if
     /// it has to wait for other tables, or its hints cannot be followed.
     pub(super) fn join(&self, placed: TableSet, outer: f64, at: usize, flow: Flow) -> Option<Join> {
-        let (statement, survey) = (self.statement, &self.surveys[at]);
+        let (statement, estimate) = (self.statement, &self.estimates[at]);
         let member = &statement.members[at];
         let is_ready = |tables: TableSet| tables & !(placed | 1 << at) == 0;
         if !member.on.iter().all(|predicate| is_ready(statement.members.tables_of(predicate)))
@@ -91,26 +91,27 @@ impl JoinPlanner<'_> {
         };
         let equalities: Vec<_> = on.iter().filter_map(equality).collect();
         let guesses = on.iter().filter(|p| equality(p).is_none()).map(cost::guess);
-        let partners = survey.rows * self.matching(&equalities) * guesses.product::<f64>();
+        let partners = estimate.rows * self.matching(&equalities) * guesses.product::<f64>();
         let paired = outer * partners.max(if member.kind.keeps_outer() { 1.0 } else { 0.0 });
-        let least = if member.kind.keeps_inner() { survey.rows } else { 0.0 };
+        let least = if member.kind.keeps_inner() { estimate.rows } else { 0.0 };
         let kept: f64 = after.iter().map(cost::guess).product();
         let rows = (paired.max(least) * kept).min(1e18);
 
-        let mut ways = self.ways(at, outer, &equalities);
-        let is_usable = |wish: &Algorithm| ways.iter().any(|way| way.algorithm == *wish);
+        let mut candidates = self.candidates(at, outer, &equalities);
+        let is_usable =
+            |wish: &Algorithm| candidates.iter().any(|candidate| candidate.algorithm == *wish);
         let hint = member.algorithm.or(statement.algorithm.filter(is_usable));
-        ways.retain(|way| {
-            hint.is_none_or(|hint| hint == way.algorithm)
-                && (way.algorithm.keeps_order() || flow == Flow::Free)
+        candidates.retain(|candidate| {
+            hint.is_none_or(|hint| hint == candidate.algorithm)
+                && (candidate.algorithm.keeps_order() || flow == Flow::Free)
         });
-        let Way { access, algorithm, runs, cost } =
-            ways.into_iter().min_by(|a, b| a.cost.total_cmp(&b.cost))?;
+        let Candidate { access, algorithm, runs, cost } =
+            candidates.into_iter().min_by(|a, b| a.cost.total_cmp(&b.cost))?;
         let is_hash = algorithm == Algorithm::Hash;
         let keys = if is_hash { equalities } else { access.equalities().collect() };
         let is_matched = |p: &Predicate| equality(p).is_some_and(|pair| keys.contains(&pair));
         let on = on.into_iter().filter(|predicate| !is_matched(predicate)).collect();
-        let buffered = if is_hash && survey.rows < outer { Side::Inner } else { Side::Outer };
+        let buffered = if is_hash && estimate.rows < outer { Side::Inner } else { Side::Outer };
         let inner_rows = access.rows * runs;
         let unmatched = member
             .kind
@@ -130,31 +131,31 @@ impl JoinPlanner<'_> {
         })
     }
 
-    fn ways(&self, at: usize, outer: f64, equalities: &[Equality]) -> Vec<Way> {
-        let (statement, survey) = (self.statement, &self.surveys[at]);
-        let (memory, mut ways) = (statement.budget.memory, Vec::new());
+    fn candidates(&self, at: usize, outer: f64, equalities: &[Equality]) -> Vec<Candidate> {
+        let (statement, estimate) = (self.statement, &self.estimates[at]);
+        let (memory, mut candidates) = (statement.budget.memory, Vec::new());
         let mut add = |algorithm, access: &Access, runs, cost| {
-            ways.push(Way { access: access.clone(), algorithm, runs, cost });
+            candidates.push(Candidate { access: access.clone(), algorithm, runs, cost });
         };
         // An estimate of no rows may be wrong, and must not make a quadratic join look free.
         let outer = outer.max(1.0);
-        for lookup in survey.scans.iter().filter_map(|scan| self.lookup(scan, equalities)) {
-            let one_by_one = outer * survey.cost(statement, &lookup, 1.0);
+        for lookup in estimate.scans.iter().filter_map(|scan| self.lookup(scan, equalities)) {
+            let one_by_one = outer * estimate.cost(statement, &lookup, 1.0);
             add(Algorithm::IndexNestedLoop, &lookup, outer, one_by_one);
             let hint = statement.members[at].fetch;
             let fetch = lookup.fetch.map(|_| hint.unwrap_or(Fetch::MultiRange));
             let batched = Access { fetch, ..lookup };
-            let mut cost = survey.cost(statement, &batched, outer) + cost::SEEK;
+            let mut cost = estimate.cost(statement, &batched, outer) + cost::SEEK;
             if !(batched.is_unique && statement.members[at].table.is_primary(&batched.index)) {
                 // The seeks come in key order too.
-                cost += cost::sorted_lookups(outer, cost::SEEK, survey.total, memory)
+                cost += cost::sorted_lookups(outer, cost::SEEK, estimate.total, memory)
                     - outer * cost::SEEK;
             }
             cost += outer * (1.0 + batched.rows) * cost::BUFFER;
             add(Algorithm::BatchedKeyAccess, &batched, outer, cost);
         }
-        if let Some((scan, once)) = survey.best_scan(statement, 1.0) {
-            let (inner, outer) = (survey.rows.max(2.0), outer.max(2.0));
+        if let Some((scan, once)) = estimate.best_scan(statement, 1.0) {
+            let (inner, outer) = (estimate.rows.max(2.0), outer.max(2.0));
             let has_hint = statement.members[at].algorithm.or(statement.algorithm).is_some();
             if equalities.is_empty() || has_hint {
                 let passes = cost::buffers(outer, memory);
@@ -168,19 +169,20 @@ impl JoinPlanner<'_> {
             }
             add(Algorithm::NestedLoop, &scan, outer, outer * once);
         }
-        ways
+        candidates
     }
 
     /// The index of `scan`, used to look up each outer row.
     fn lookup(&self, scan: &Access, equalities: &[Equality]) -> Option<Access> {
-        let (member, survey) = (&self.statement.members[scan.member], &self.surveys[scan.member]);
+        let (member, estimate) =
+            (&self.statement.members[scan.member], &self.estimates[scan.member]);
         let mut lookup = Access::new(self.statement, scan.member, &scan.index, equalities);
         let used: Vec<_> = lookup.equalities().collect();
         let narrowing: f64 = lookup.predicates(member, Stage::Intervals).map(cost::guess).product();
         let most = if lookup.is_unique { lookup.intervals.list.len() as f64 } else { f64::MAX };
-        lookup.rows = (survey.rows * self.matching(&used)).min(most);
+        lookup.rows = (estimate.rows * self.matching(&used)).min(most);
         lookup.entries =
-            (survey.total * self.matching(&used) * narrowing).max(lookup.rows).min(most);
+            (estimate.total * self.matching(&used) * narrowing).max(lookup.rows).min(most);
         (!used.is_empty()).then_some(lookup)
     }
 
@@ -210,11 +212,12 @@ impl JoinPlanner<'_> {
         let is_key = member.table.all_indexes().any(|index| {
             index.is_unique && matches!(index.parts[..], [part] if member.slot(part.column) == slot)
         });
-        (self.surveys[at].total, is_key)
+        (self.estimates[at].total, is_key)
     }
 }
 
-struct Way {
+/// One algorithm with one index, and its cost.
+struct Candidate {
     access: Access,
     algorithm: Algorithm,
     /// How often the access is run.

@@ -2,14 +2,14 @@
 
 mod access;
 mod cost;
+mod estimate;
 mod intervals;
 mod join;
-mod survey;
 
 pub(crate) use access::{Access, Equality, Stage, entry_columns};
+use estimate::TableEstimate;
 use join::{Flow, JoinPlanner};
 pub(crate) use join::{Join, Side};
-use survey::Survey;
 
 use crate::error::{Error, Result};
 use crate::source::{Algorithm, JoinKind};
@@ -32,10 +32,11 @@ impl Steps {
         if statement.members.is_empty() {
             return Ok(Self::default());
         }
-        let surveys = (0..statement.members.len()).map(|at| Survey::new(view, statement, at));
-        let planner = Planner { statement, surveys: surveys.collect::<Result<_>>()? };
+        let estimates =
+            (0..statement.members.len()).map(|at| TableEstimate::new(view, statement, at));
+        let planner = Planner { statement, estimates: estimates.collect::<Result<_>>()? };
         let mut drivers: Vec<_> = (0..statement.members.len()).collect();
-        drivers.sort_by(|&a, &b| planner.surveys[a].rows.total_cmp(&planner.surveys[b].rows));
+        drivers.sort_by(|&a, &b| planner.estimates[a].rows.total_cmp(&planner.estimates[b].rows));
         let free = drivers.into_iter().find_map(|driver| planner.driven_by(driver, None));
         let free = free.ok_or_else(|| planner.refusal())?;
         let ordered = statement.useful_order().and_then(|order| planner.in_order(&order, &free));
@@ -67,7 +68,7 @@ impl Steps {
 
 struct Planner<'a> {
     statement: &'a Statement,
-    surveys: Vec<Survey>,
+    estimates: Vec<TableEstimate>,
 }
 
 impl Planner<'_> {
@@ -101,15 +102,15 @@ impl Planner<'_> {
     }
 
     fn driven_by(&self, at: usize, order: Option<&UsefulOrder>) -> Option<Steps> {
-        let (statement, survey) = (self.statement, &self.surveys[at]);
+        let (statement, estimate) = (self.statement, &self.estimates[at]);
         let flow = if order.is_some() { Flow::Ordered } else { Flow::Free };
         let joins = self.may_drive(at).then(|| self.joins(at, flow))?.ok()?;
-        let rows = joins.last().map_or(survey.rows, |join| join.rows);
+        let rows = joins.last().map_or(estimate.rows, |join| join.rows);
         let mut steps = Steps { driver: None, joins, is_ordered: order.is_some(), cost: 0.0 };
         let (share, buffering) = self.after_joins(&steps, rows);
         let (driver, scan) = match order {
-            None => survey.best_scan(statement, share)?,
-            Some(order) => survey.best_in_order(statement, order, share)?,
+            None => estimate.best_scan(statement, share)?,
+            Some(order) => estimate.best_in_order(statement, order, share)?,
         };
         let joining: f64 = steps.joins.iter().map(|join| join.cost).sum();
         (steps.driver, steps.cost) = (Some(driver), scan + joining * share + buffering);
@@ -145,16 +146,16 @@ impl Planner<'_> {
     /// Adds, each time, the table that leaves the fewest rows. Placing a table never bars another,
     /// so this finds an order if there is one. If not, it returns the tables that it could place.
     fn joins(&self, driver: usize, flow: Flow) -> Result<Vec<Join>, TableSet> {
-        let (count, mut joins) = (self.surveys.len(), Vec::<Join>::new());
-        let planner = JoinPlanner { statement: self.statement, surveys: &self.surveys };
+        let (count, mut joins) = (self.estimates.len(), Vec::<Join>::new());
+        let planner = JoinPlanner { statement: self.statement, estimates: &self.estimates };
         let mut placed: TableSet = 1 << driver;
         while joins.len() + 1 < count {
-            let outer = joins.last().map_or(self.surveys[driver].rows, |join| join.rows);
+            let outer = joins.last().map_or(self.estimates[driver].rows, |join| join.rows);
             let waiting =
                 (0..count).filter(|&at| placed & 1 << at == 0 && self.is_in_turn(placed, at));
-            let ways = waiting.filter_map(|at| planner.join(placed, outer, at, flow));
+            let candidates = waiting.filter_map(|at| planner.join(placed, outer, at, flow));
             let is_product = |join: &Join| join.keys.is_empty() && join.on.is_empty();
-            let best = ways
+            let best = candidates
                 .min_by(|a, b| is_product(a).cmp(&is_product(b)).then(a.rows.total_cmp(&b.rows)));
             let best = best.ok_or(placed)?;
             placed |= 1 << best.access.member;

@@ -9,7 +9,7 @@ use std::hash::BuildHasher;
 use foldhash::quality::RandomState;
 
 use super::join_buffer::{JoinBuffer, Search};
-use super::operator::{Context, Operator};
+use super::operator::{Operator, RunContext};
 use super::scan::Scan;
 use crate::encoding::{Direction, Fields, put_in_row};
 use crate::error::Result;
@@ -105,7 +105,7 @@ impl Shape {
 
 impl Input {
     #[inline]
-    fn next(&mut self, shape: &Shape, context: &mut Context<'_>) -> Result<bool> {
+    fn next(&mut self, shape: &Shape, context: &mut RunContext<'_>) -> Result<bool> {
         match self {
             Self::Outer(operator) => operator.next(context),
             Self::Inner(scan) => scan.next(context),
@@ -162,7 +162,7 @@ impl BufferedJoin {
     }
 
     /// Fills the buffer, and readies the other side. Returns false if the join is done.
-    fn fill(&mut self, context: &mut Context<'_>) -> Result<bool> {
+    fn fill(&mut self, context: &mut RunContext<'_>) -> Result<bool> {
         loop {
             if matches!(self.task.build, Input::Empty) {
                 let Some(next) = self.waiting.pop() else { return Ok(false) };
@@ -187,7 +187,7 @@ impl BufferedJoin {
         }
     }
 
-    fn read_build_side(&mut self, context: &mut Context<'_>) -> Result<()> {
+    fn read_build_side(&mut self, context: &mut RunContext<'_>) -> Result<()> {
         let Self { task, buffer, record, .. } = self;
         let [shape, _] = task.shapes(&self.shapes);
         if let Some(last) = buffer.len().checked_sub(1) {
@@ -217,7 +217,7 @@ impl BufferedJoin {
     }
 
     /// Replaces the task by one for each partition of its rows.
-    fn split(&mut self, context: &mut Context<'_>) -> Result<()> {
+    fn split(&mut self, context: &mut RunContext<'_>) -> Result<()> {
         let hasher = RandomState::default();
         let [build, probe] = self.task.shapes(&self.shapes);
         let mut sides = [Partitions::new(&hasher), Partitions::new(&hasher)];
@@ -260,7 +260,7 @@ impl BufferedJoin {
 }
 
 impl Operator for BufferedJoin {
-    fn next(&mut self, context: &mut Context<'_>) -> Result<bool> {
+    fn next(&mut self, context: &mut RunContext<'_>) -> Result<bool> {
         loop {
             let [build, probe] = self.task.shapes(&self.shapes);
             match self.state {
@@ -324,7 +324,7 @@ impl<'a> Partitions<'a> {
         Self { hasher, files: Default::default(), records: 0 }
     }
 
-    fn write(&mut self, (record, key_len): (&[u8], usize), context: &Context<'_>) -> Result<()> {
+    fn write(&mut self, (record, key_len): (&[u8], usize), context: &RunContext<'_>) -> Result<()> {
         self.records += 1;
         match &mut self.files[self.hasher.hash_one(&record[..key_len]) as usize % PARTITIONS] {
             Some(file) => file.write(record),

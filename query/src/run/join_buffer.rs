@@ -7,14 +7,14 @@ use foldhash::fast::RandomState;
 /// The end of a chain.
 const NONE: u32 = u32::MAX;
 
-/// What a search needs to follow a chain. It is apart from the [`Entry`], so that more fit in the
+/// What a search needs to follow a chain. It is apart from the [`RecordBounds`], so that more fit in the
 /// processor's cache.
 struct Link {
     hash: u32,
     next: u32,
 }
 
-struct Entry {
+struct RecordBounds {
     start: usize,
     key_len: usize,
 }
@@ -23,7 +23,7 @@ struct Entry {
 #[derive(Default)]
 pub(super) struct JoinBuffer {
     bytes: Vec<u8>,
-    entries: Vec<Entry>,
+    bounds: Vec<RecordBounds>,
     links: Vec<Link>,
     matched: Vec<bool>,
     chains: Vec<u32>,
@@ -40,23 +40,23 @@ pub(super) struct Search {
 impl JoinBuffer {
     pub(super) fn clear(&mut self) {
         self.bytes.clear();
-        self.entries.clear();
+        self.bounds.clear();
         self.links.clear();
         self.matched.clear();
     }
 
     pub(super) fn len(&self) -> usize {
-        self.entries.len()
+        self.bounds.len()
     }
 
     pub(super) fn memory(&self) -> usize {
         self.bytes.len()
-            + self.entries.len() * (size_of::<(Entry, Link, bool)>() + 2 * size_of::<u32>())
+            + self.bounds.len() * (size_of::<(RecordBounds, Link, bool)>() + 2 * size_of::<u32>())
     }
 
     pub(super) fn push(&mut self, record: &[u8], key_len: usize) {
         let (start, hash) = (self.bytes.len(), self.hasher.hash_one(&record[..key_len]) as u32);
-        self.entries.push(Entry { start, key_len });
+        self.bounds.push(RecordBounds { start, key_len });
         self.links.push(Link { hash, next: NONE });
         self.matched.push(false);
         self.bytes.extend_from_slice(record);
@@ -65,7 +65,7 @@ impl JoinBuffer {
     /// Call after the last push and before the first search.
     pub(super) fn link(&mut self) {
         self.chains.clear();
-        self.chains.resize(self.entries.len().next_power_of_two(), NONE);
+        self.chains.resize(self.bounds.len().next_power_of_two(), NONE);
         let mask = self.chains.len() - 1;
         for (at, link) in self.links.iter_mut().enumerate().rev() {
             link.next = std::mem::replace(&mut self.chains[link.hash as usize & mask], at as u32);
@@ -83,9 +83,9 @@ impl JoinBuffer {
     pub(super) fn find(&self, search: &mut Search, key: &[u8]) -> Option<usize> {
         loop {
             let at = search.next as usize;
-            let (link, entry) = (self.links.get(at)?, &self.entries[at]);
+            let (link, bounds) = (self.links.get(at)?, &self.bounds[at]);
             search.next = link.next;
-            if link.hash == search.hash && self.bytes[entry.start..][..entry.key_len] == *key {
+            if link.hash == search.hash && self.bytes[bounds.start..][..bounds.key_len] == *key {
                 return Some(at);
             }
         }
@@ -94,8 +94,8 @@ impl JoinBuffer {
     /// The record, and the length of its key.
     #[inline]
     pub(super) fn record(&self, at: usize) -> (&[u8], usize) {
-        let end = self.entries.get(at + 1).map_or(self.bytes.len(), |next| next.start);
-        (&self.bytes[self.entries[at].start..end], self.entries[at].key_len)
+        let end = self.bounds.get(at + 1).map_or(self.bytes.len(), |next| next.start);
+        (&self.bytes[self.bounds[at].start..end], self.bounds[at].key_len)
     }
 
     #[inline]

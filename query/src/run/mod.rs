@@ -17,11 +17,11 @@ mod stages;
 
 use buffered_join::BufferedJoin;
 use nested_loop::NestedLoop;
-pub(crate) use operator::{Context, Counts, Operator, Tally};
+pub(crate) use operator::{Counts, Operator, RunContext, Tally};
 use right_join::RightJoin;
 use scan::Scan;
 use sort::Sort;
-use stages::{Compute, Joined, Offset, SingleRow};
+use stages::{Compute, JoinFilter, Offset, SingleRow};
 
 use crate::plan::{Equality, Steps};
 use crate::statement::Statement;
@@ -63,7 +63,7 @@ fn joined_rows(statement: &Statement, steps: &Steps) -> Box<dyn Operator> {
         if let Some(scan) = &join.unmatched {
             input = Box::new(RightJoin::new(statement, scan, input, &outer_slots));
         }
-        top = Box::new(Joined { input, member: join.access.member, after: join.after.clone() });
+        top = Box::new(JoinFilter { input, member: join.access.member, after: join.after.clone() });
         outer_slots.extend(statement.carried_slots(join.access.member));
     }
     top

@@ -1,6 +1,6 @@
 //! The joins that take one outer row at a time: simple and index nested loop.
 
-use super::operator::{Context, Operator};
+use super::operator::{Operator, RunContext};
 use super::scan::Scan;
 use crate::error::Result;
 use crate::plan::Join;
@@ -34,7 +34,7 @@ impl NestedLoop {
 }
 
 impl Operator for NestedLoop {
-    fn next(&mut self, context: &mut Context<'_>) -> Result<bool> {
+    fn next(&mut self, context: &mut RunContext<'_>) -> Result<bool> {
         loop {
             if self.is_matched.is_none() {
                 if !self.outer.next(context)? {

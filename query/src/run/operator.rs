@@ -25,14 +25,14 @@ pub(crate) struct Tally {
 }
 
 /// What the operators of one query share.
-pub(crate) struct Context<'a> {
+pub(crate) struct RunContext<'a> {
     pub(crate) view: View<'a>,
     pub(crate) row: Vec<Value>,
     pub(crate) tally: Tally,
     pub(super) budget: Budget,
 }
 
-impl<'a> Context<'a> {
+impl<'a> RunContext<'a> {
     pub(crate) fn new(view: View<'a>, statement: &Statement) -> Self {
         let counts = |len| vec![Counts::default(); len];
         let tally = Tally {
@@ -48,5 +48,5 @@ impl<'a> Context<'a> {
 
 pub(crate) trait Operator: Send {
     /// Puts the next row in the context. Returns false at the end, and is not called after that.
-    fn next(&mut self, context: &mut Context<'_>) -> Result<bool>;
+    fn next(&mut self, context: &mut RunContext<'_>) -> Result<bool>;
 }

@@ -3,7 +3,7 @@
 //! The primary keys of the inner rows that get a partner are sorted. Afterwards the inner table is
 //! scanned in that order, and the other rows are returned.
 
-use super::operator::{Context, Operator};
+use super::operator::{Operator, RunContext};
 use super::scan::Scan;
 use crate::encoding::{Direction, put_in_key};
 use crate::error::Result;
@@ -62,7 +62,7 @@ impl RightJoin {
 }
 
 impl Operator for RightJoin {
-    fn next(&mut self, context: &mut Context<'_>) -> Result<bool> {
+    fn next(&mut self, context: &mut RunContext<'_>) -> Result<bool> {
         if let Some(pairs) = &mut self.pairs {
             if pairs.next(context)? {
                 self.read_key(&context.row);

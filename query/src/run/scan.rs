@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::fetch::fetch;
-use super::operator::{Context, Operator};
+use super::operator::{Operator, RunContext};
 use super::row_filter::RowFilter;
 use crate::encoding::Fields;
 use crate::error::{Error, ErrorKind, Result};
@@ -26,7 +26,7 @@ const ROW_OVERHEAD: usize = 96;
 
 pub(super) struct Scan {
     walk: Walk,
-    decoder: Decoder,
+    decoder: RowDecoder,
     /// The key of the row to look up, or those of a multi-get one after another.
     keys: Vec<u8>,
     batch: Batch,
@@ -47,7 +47,7 @@ struct Walk {
 }
 
 /// Puts entries and rows into their slots, and tests them.
-struct Decoder {
+struct RowDecoder {
     table: Arc<TableLayout>,
     is_primary: bool,
     /// For an entry of a secondary index: its own columns, and the primary key's.
@@ -85,7 +85,7 @@ impl Scan {
         };
         Self {
             walk,
-            decoder: Decoder::new(statement, access),
+            decoder: RowDecoder::new(statement, access),
             keys: Vec::new(),
             batch: Batch::default(),
         }
@@ -123,7 +123,7 @@ impl Scan {
     }
 
     /// For when the entries have all that is needed.
-    fn next_entry(&mut self, context: &mut Context<'_>) -> Result<bool> {
+    fn next_entry(&mut self, context: &mut RunContext<'_>) -> Result<bool> {
         let Self { walk, decoder, .. } = self;
         while let Some((access, key, value)) = walk.next(&context.view)? {
             context.tally.scans[access.member].entries += 1;
@@ -140,8 +140,8 @@ impl Scan {
 
     /// Lends the primary key of the next row that has to be looked up.
     fn next_owner(
-        (walk, decoder): (&mut Walk, &Decoder),
-        context: &mut Context<'_>,
+        (walk, decoder): (&mut Walk, &RowDecoder),
+        context: &mut RunContext<'_>,
         take: impl FnOnce(&[u8]),
     ) -> Result<bool> {
         if decoder.is_primary {
@@ -161,7 +161,7 @@ impl Scan {
         Ok(false)
     }
 
-    fn next_row_by_row(&mut self, context: &mut Context<'_>) -> Result<bool> {
+    fn next_row_by_row(&mut self, context: &mut RunContext<'_>) -> Result<bool> {
         let Self { walk, decoder, keys: key, .. } = self;
         let space = &decoder.table.primary.space;
         loop {
@@ -179,7 +179,7 @@ impl Scan {
         }
     }
 
-    fn next_of_batch(&mut self, context: &mut Context<'_>) -> Result<bool> {
+    fn next_of_batch(&mut self, context: &mut RunContext<'_>) -> Result<bool> {
         loop {
             let Self { walk, decoder, batch, .. } = self;
             for value in batch.fetched.by_ref() {
@@ -209,7 +209,7 @@ impl Scan {
     }
 
     /// A multi-get holds all its rows at once. They get the quarter of the budget that keys leave.
-    fn fetch_chunk(&mut self, context: &mut Context<'_>) -> Result<()> {
+    fn fetch_chunk(&mut self, context: &mut RunContext<'_>) -> Result<()> {
         let Self { walk, decoder, keys, batch } = self;
         let space = &decoder.table.primary.space.start;
         let chunk = if batch.chunk == 0 { FIRST_CHUNK } else { batch.chunk };
@@ -233,7 +233,7 @@ impl Scan {
 }
 
 impl Operator for Scan {
-    fn next(&mut self, context: &mut Context<'_>) -> Result<bool> {
+    fn next(&mut self, context: &mut RunContext<'_>) -> Result<bool> {
         let found = match self.walk.access.fetch {
             None => self.next_entry(context)?,
             Some(Fetch::RowByRow) => self.next_row_by_row(context)?,
@@ -245,7 +245,7 @@ impl Operator for Scan {
 }
 
 /// The access that it came by, its key without the space, and its value.
-type Entry<'a> = (&'a Access, &'a [u8], &'a [u8]);
+type IndexEntry<'a> = (&'a Access, &'a [u8], &'a [u8]);
 
 impl Walk {
     /// Returns false if there is none left.
@@ -276,7 +276,7 @@ impl Walk {
     }
 
     #[inline]
-    fn next(&mut self, view: &View<'_>) -> Result<Option<Entry<'_>>> {
+    fn next(&mut self, view: &View<'_>) -> Result<Option<IndexEntry<'_>>> {
         if let Some(cursor) = self.cursor.as_mut().filter(|_| self.is_inside) {
             if self.access.is_reversed {
                 cursor.prev()?
@@ -317,7 +317,7 @@ impl Walk {
     }
 }
 
-impl Decoder {
+impl RowDecoder {
     fn new(statement: &Statement, access: &Access) -> Self {
         let member = &statement.members[access.member];
         let (table, is_primary) = (member.table.clone(), member.table.is_primary(&access.index));

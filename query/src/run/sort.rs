@@ -1,6 +1,6 @@
 //! Putting rows in order. It keeps only as many as a limit can use.
 
-use super::operator::{Context, Operator};
+use super::operator::{Operator, RunContext};
 use crate::encoding::{Direction, Fields, put_in_key, put_in_row};
 use crate::error::Result;
 use crate::scalar::Slot;
@@ -31,7 +31,11 @@ impl Sort {
         }
     }
 
-    fn consume(&mut self, mut input: Box<dyn Operator>, context: &mut Context<'_>) -> Result<()> {
+    fn consume(
+        &mut self,
+        mut input: Box<dyn Operator>,
+        context: &mut RunContext<'_>,
+    ) -> Result<()> {
         let mut record = Vec::new();
         while input.next(context)? {
             record.clear();
@@ -50,7 +54,7 @@ impl Sort {
 }
 
 impl Operator for Sort {
-    fn next(&mut self, context: &mut Context<'_>) -> Result<bool> {
+    fn next(&mut self, context: &mut RunContext<'_>) -> Result<bool> {
         if let Some(input) = self.input.take() {
             self.consume(input, context)?;
         }

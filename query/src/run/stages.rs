@@ -1,6 +1,6 @@
 //! The operators that keep no rows.
 
-use super::operator::{Context, Operator};
+use super::operator::{Operator, RunContext};
 use crate::error::Result;
 use crate::predicate::{Predicate, all_hold};
 use crate::scalar::{Scalar, Slot};
@@ -9,20 +9,20 @@ use crate::scalar::{Scalar, Slot};
 pub(super) struct SingleRow(pub(super) Option<Vec<Predicate>>);
 
 impl Operator for SingleRow {
-    fn next(&mut self, context: &mut Context<'_>) -> Result<bool> {
+    fn next(&mut self, context: &mut RunContext<'_>) -> Result<bool> {
         self.0.take().map_or(Ok(false), |filter| all_hold(&filter, &context.row))
     }
 }
 
 /// Filters and counts the rows of a join.
-pub(super) struct Joined {
+pub(super) struct JoinFilter {
     pub(super) input: Box<dyn Operator>,
     pub(super) member: usize,
     pub(super) after: Vec<Predicate>,
 }
 
-impl Operator for Joined {
-    fn next(&mut self, context: &mut Context<'_>) -> Result<bool> {
+impl Operator for JoinFilter {
+    fn next(&mut self, context: &mut RunContext<'_>) -> Result<bool> {
         while self.input.next(context)? {
             if all_hold(&self.after, &context.row)? {
                 context.tally.joins[self.member].rows += 1;
@@ -39,7 +39,7 @@ pub(super) struct Compute {
 }
 
 impl Operator for Compute {
-    fn next(&mut self, context: &mut Context<'_>) -> Result<bool> {
+    fn next(&mut self, context: &mut RunContext<'_>) -> Result<bool> {
         if !self.input.next(context)? {
             return Ok(false);
         }
@@ -56,7 +56,7 @@ pub(super) struct Offset {
 }
 
 impl Operator for Offset {
-    fn next(&mut self, context: &mut Context<'_>) -> Result<bool> {
+    fn next(&mut self, context: &mut RunContext<'_>) -> Result<bool> {
         while self.input.next(context)? {
             if self.unskipped == 0 {
                 return Ok(true);

@@ -7,6 +7,6 @@ use std::sync::Arc;
 #[derive(Clone, Debug)]
 pub(crate) struct Budget {
     pub(crate) memory: usize,
-    /// `None` for the system's temporary folder.
-    pub(crate) folder: Option<Arc<PathBuf>>,
+    /// `None` for the system's temporary directory.
+    pub(crate) directory: Option<Arc<PathBuf>>,
 }

@@ -11,13 +11,13 @@ const BUFFER_SIZE: usize = 16 << 10;
 
 pub(crate) struct SpillWriter {
     file: BufWriter<File>,
-    folder: PathBuf,
+    directory: PathBuf,
     pub(crate) size: Size,
 }
 
 pub(crate) struct SpillReader {
     file: BufReader<File>,
-    folder: PathBuf,
+    directory: PathBuf,
     pub(crate) size: Size,
     /// Where the next record starts.
     offset: u64,
@@ -36,11 +36,12 @@ pub(crate) fn damaged_record() -> Error {
 
 impl SpillWriter {
     pub(crate) fn new(budget: &Budget) -> Result<Self> {
-        let folder = budget.folder.as_deref().cloned().unwrap_or_else(std::env::temp_dir);
-        let file = tempfile::tempfile_in(&folder).map_err(|error| Error::spill(&folder, &error))?;
+        let directory = budget.directory.as_deref().cloned().unwrap_or_else(std::env::temp_dir);
+        let file =
+            tempfile::tempfile_in(&directory).map_err(|error| Error::spill(&directory, &error))?;
         Ok(Self {
             file: BufWriter::with_capacity(BUFFER_SIZE, file),
-            folder,
+            directory,
             size: Size::default(),
         })
     }
@@ -50,7 +51,7 @@ impl SpillWriter {
         self.size.records += 1;
         self.size.bytes += (len.len() + record.len()) as u64;
         let written = self.file.write_all(&len).and_then(|()| self.file.write_all(record));
-        written.map_err(|error| Error::spill(&self.folder, &error))
+        written.map_err(|error| Error::spill(&self.directory, &error))
     }
 
     pub(crate) fn finish(self) -> Result<SpillReader> {
@@ -59,10 +60,10 @@ impl SpillWriter {
 
     /// For a reader that reads `buffer` bytes at a time.
     pub(crate) fn finish_with_buffer(self, buffer: usize) -> Result<SpillReader> {
-        let Self { file, folder, size } = self;
-        let file = file.into_inner().map_err(|error| Error::spill(&folder, error.error()))?;
+        let Self { file, directory, size } = self;
+        let file = file.into_inner().map_err(|error| Error::spill(&directory, error.error()))?;
         let file = BufReader::with_capacity(buffer, file);
-        let mut reader = SpillReader { file, folder, size, offset: 0 };
+        let mut reader = SpillReader { file, directory, size, offset: 0 };
         reader.seek(0).map(|()| reader)
     }
 }
@@ -71,7 +72,7 @@ impl SpillReader {
     /// Moves to the record at `offset`.
     pub(crate) fn seek(&mut self, offset: u64) -> Result<()> {
         let moved = self.file.seek(SeekFrom::Start(offset));
-        self.offset = moved.map_err(|error| Error::spill(&self.folder, &error))?;
+        self.offset = moved.map_err(|error| Error::spill(&self.directory, &error))?;
         Ok(())
     }
 
@@ -80,7 +81,7 @@ impl SpillReader {
         if self.offset >= self.size.bytes {
             return Ok(false);
         }
-        self.read_next(record).map(|()| true).map_err(|error| Error::spill(&self.folder, &error))
+        self.read_next(record).map(|()| true).map_err(|error| Error::spill(&self.directory, &error))
     }
 
     fn read_next(&mut self, record: &mut Vec<u8>) -> io::Result<()> {

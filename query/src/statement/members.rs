@@ -1,4 +1,4 @@
-//! The tables of a statement, and the slots of their columns.
+//! The tables of a statement, which are called its members, and the slots of their columns.
 
 use std::ops::{Deref, DerefMut, Range};
 use std::sync::Arc;

@@ -159,15 +159,15 @@ impl BoundInsert {
     ) -> Result<bool> {
         for Handler { indexes, reaction } in &self.handlers {
             for index in indexes {
-                let Some(holder) = writer.holder(index, row)? else { continue };
+                let Some(existing) = writer.duplicate_of(index, row)? else { continue };
                 match reaction {
-                    Reaction::Replace => writer.rewrite(&holder, None)?,
+                    Reaction::Replace => writer.rewrite(&existing, None)?,
                     Reaction::Ignore => return Ok(false),
                     Reaction::Update { assignments, filter } => {
-                        let both = [&holder, row].concat();
+                        let both = [&existing, row].concat();
                         if filter.truth(&both)? == Some(true) {
                             let new = assignments.apply(writer.table, &both)?;
-                            writer.rewrite(&holder, Some(&new))?;
+                            writer.rewrite(&existing, Some(&new))?;
                             returning.add(&new)?;
                         }
                         return Ok(false);

@@ -89,21 +89,25 @@ impl TableWriter<'_> {
     }
 
     /// The row of which `row` would be a duplicate in `index`.
-    pub(super) fn holder(&self, index: &IndexLayout, row: &[Value]) -> Result<Option<Vec<Value>>> {
+    pub(super) fn duplicate_of(
+        &self,
+        index: &IndexLayout,
+        row: &[Value],
+    ) -> Result<Option<Vec<Value>>> {
         let (table, store, mut pair) = (self.table, &self.journal.store, Pair::default());
         if !index.claims(row) {
             return Ok(None);
         }
         table.encode(index, row, &mut pair)?;
         let Some(found) = store.get(&pair.key)? else { return Ok(None) };
-        let (space, mut holder) = (&table.primary.space, vec![Value::Null; row.len()]);
+        let (space, mut existing) = (&table.primary.space, vec![Value::Null; row.len()]);
         if table.is_primary(index) {
-            table.decode(space.strip(&pair.key), &found, &mut holder)?;
+            table.decode(space.strip(&pair.key), &found, &mut existing)?;
         } else {
-            let decode = |value: &[u8]| table.decode(&found, value, &mut holder);
+            let decode = |value: &[u8]| table.decode(&found, value, &mut existing);
             store.get_with(space.key(&found), decode)?.ok_or_else(|| table.damaged(index))??;
         }
-        Ok(Some(holder))
+        Ok(Some(existing))
     }
 
     /// Replaces the row `old`, or deletes it.

@@ -98,15 +98,15 @@ fn what_each_release_stored_opens_whole(engine: Engine) {
     sets.iter().for_each(|set| check(engine, Engine::Lsm, set));
 }
 
-/// With `STEPWELL_NEW_FIXTURES=<new folder>`, this leaves the LSM tree there to be committed.
+/// With `STEPWELL_NEW_FIXTURES=<new directory>`, this leaves the LSM tree there to be committed.
 fn what_this_version_stores_opens_whole(engine: Engine) {
     let scratch = tempfile::tempdir().unwrap();
-    let folder = std::env::var_os("STEPWELL_NEW_FIXTURES").filter(|_| engine == Engine::Lsm);
-    let folder = folder.map_or(scratch.path().join("db"), PathBuf::from);
-    std::fs::create_dir(&folder).unwrap();
-    write(engine, &folder);
-    check(Engine::Lsm, engine, &folder);
-    check(Engine::Btree, engine, &folder);
+    let directory = std::env::var_os("STEPWELL_NEW_FIXTURES").filter(|_| engine == Engine::Lsm);
+    let directory = directory.map_or(scratch.path().join("db"), PathBuf::from);
+    std::fs::create_dir(&directory).unwrap();
+    write(engine, &directory);
+    check(Engine::Lsm, engine, &directory);
+    check(Engine::Btree, engine, &directory);
 }
 
 /// The fields of format 2 that its database lacks: keys that may be reused, a drop that a crash cut

@@ -92,7 +92,7 @@ fn a_long_chain_of_one_operator_is_not_too_deep(engine: Engine) {
     assert_eq!(catalog.count(&Query::new("users").filter(even)).unwrap(), 50);
 }
 
-fn a_spill_that_fails_names_its_folder_and_ends_the_rows(engine: Engine) {
+fn a_spill_that_fails_names_its_directory_and_ends_the_rows(engine: Engine) {
     let (_db, catalog) = with_users(engine, 100);
     let scratch = tempfile::tempdir().unwrap();
     let sorted = Query::new("users").order_by(["score"]).memory_budget(100);
@@ -139,7 +139,7 @@ on_each_engine!(
     a_bad_definition_changes_nothing,
     a_bad_query_is_refused_before_it_reads,
     a_long_chain_of_one_operator_is_not_too_deep,
-    a_spill_that_fails_names_its_folder_and_ends_the_rows,
+    a_spill_that_fails_names_its_directory_and_ends_the_rows,
     a_catalog_needs_a_prefix_of_its_own,
     a_new_prefix_can_neither_begin_another_catalogs_nor_begin_with_it,
     catalogs_that_exist_open_although_their_prefixes_overlap,

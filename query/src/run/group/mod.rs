@@ -12,7 +12,7 @@ mod table;
 
 use table::{GroupTable, States};
 
-use super::operator::{Context, Operator};
+use super::operator::{Operator, RunContext};
 use crate::encoding::{self, Direction, Fields, put_in_key, put_in_row, put_integer, take_integer};
 use crate::error::Result;
 use crate::plan::Steps;
@@ -111,7 +111,7 @@ impl Current {
     }
 
     /// Puts the group in its slots, and returns whether it passes the `having`.
-    fn finish(&mut self, context: &mut Context<'_>) -> Result<bool> {
+    fn finish(&mut self, context: &mut RunContext<'_>) -> Result<bool> {
         let Self { grouping, states, .. } = self;
         let row = &mut context.row;
         self.key_fields.read(&self.key, row).ok_or_else(damaged_record)?;
@@ -151,7 +151,7 @@ struct Streamed {
 }
 
 impl Streamed {
-    fn read(&mut self, context: &mut Context<'_>) -> Result<()> {
+    fn read(&mut self, context: &mut RunContext<'_>) -> Result<()> {
         self.next = if self.input.next(context)? { Next::Row } else { Next::End };
         match self.next {
             Next::Row => self.current.put_key(&mut self.record, &context.row),
@@ -159,7 +159,7 @@ impl Streamed {
         }
     }
 
-    fn gather(&mut self, context: &mut Context<'_>) -> Result<()> {
+    fn gather(&mut self, context: &mut RunContext<'_>) -> Result<()> {
         self.current.begin(&self.record);
         self.sorter.clear();
         let mut is_first = true;
@@ -185,7 +185,7 @@ impl Streamed {
 }
 
 impl Operator for Streamed {
-    fn next(&mut self, context: &mut Context<'_>) -> Result<bool> {
+    fn next(&mut self, context: &mut RunContext<'_>) -> Result<bool> {
         // With no keys there is one group, even of no rows.
         let mut is_due = self.next == Next::Unread && self.current.grouping.keys.is_empty();
         if self.next == Next::Unread {
@@ -212,7 +212,11 @@ struct Hashed {
 }
 
 impl Hashed {
-    fn consume(&mut self, mut input: Box<dyn Operator>, context: &mut Context<'_>) -> Result<()> {
+    fn consume(
+        &mut self,
+        mut input: Box<dyn Operator>,
+        context: &mut RunContext<'_>,
+    ) -> Result<()> {
         let (mut table, mut flushes) = (GroupTable::new(&self.current.grouping), 0);
         while input.next(context)? {
             self.current.put_key(&mut self.record, &context.row)?;
@@ -245,7 +249,7 @@ impl Hashed {
         Ok(())
     }
 
-    fn gather(&mut self, context: &mut Context<'_>) -> Result<()> {
+    fn gather(&mut self, context: &mut RunContext<'_>) -> Result<()> {
         let Self { current, sorter, record, .. } = self;
         let rest = current.key_fields.read(record, &mut context.row).ok_or_else(damaged_record)?;
         current.begin(&record[..record.len() - rest.len()]);
@@ -264,7 +268,7 @@ impl Hashed {
 }
 
 impl Operator for Hashed {
-    fn next(&mut self, context: &mut Context<'_>) -> Result<bool> {
+    fn next(&mut self, context: &mut RunContext<'_>) -> Result<bool> {
         if let Some(input) = self.input.take() {
             self.consume(input, context)?;
         }

@@ -1,5 +1,5 @@
-//! Turns a syntax tree into a query, a write or a schema change. It needs no schema: names are looked
-//! up when the statement runs.
+//! Lowering: turning a syntax tree into a query, a write or a schema change. It needs no schema: names
+//! are looked up when the statement runs.
 //!
 //! Every field of a node is either lowered or refused, so structs are destructured without `..`. A
 //! field that a new version of `sqlparser` adds then stops the build. A field bound to `_` records

@@ -172,14 +172,14 @@ fn a_new_table_whose_space_another_took_first_ends_in_a_conflict(engine: Engine)
 
 fn a_transaction_stores_its_schema_once_however_often_it_changes(engine: Engine) {
     let logged = |tables: usize| {
-        let folder = tempfile::tempdir().unwrap();
-        let db = engine.open_directory(folder.path());
+        let directory = tempfile::tempdir().unwrap();
+        let db = engine.open_directory(directory.path());
         let mut session = Session::new(&db.catalog("t/").unwrap());
         rows(&mut session, "begin");
         (0..tables).for_each(|n| _ = rows(&mut session, &format!("create table t{n:03} (a int)")));
         rows(&mut session, "commit");
         db.close();
-        let files = std::fs::read_dir(folder.path()).unwrap();
+        let files = std::fs::read_dir(directory.path()).unwrap();
         files.map(|file| file.unwrap().metadata().unwrap().len()).sum::<u64>()
     };
     assert!(logged(200) < 3 * logged(100));

@@ -12,7 +12,7 @@ use crate::store::{Readable, View};
 /// Of more intervals than this, a sample is estimated.
 const SAMPLE: usize = 16;
 
-pub(super) struct Survey {
+pub(super) struct TableEstimate {
     /// The rows in the table, and those that pass its own predicates.
     pub(super) total: f64,
     pub(super) rows: f64,
@@ -20,7 +20,7 @@ pub(super) struct Survey {
     pub(super) scans: Vec<Access>,
 }
 
-impl Survey {
+impl TableEstimate {
     pub(super) fn new(view: &View<'_>, statement: &Statement, at: usize) -> Result<Self> {
         let member = &statement.members[at];
         let (table, access) = (&member.table, |index| Access::new(statement, at, index, &[]));
@@ -43,13 +43,13 @@ impl Survey {
 
     /// The cheapest scan with its cost, if only `share` of its rows will be asked for.
     pub(super) fn best_scan(&self, statement: &Statement, share: f64) -> Option<(Access, f64)> {
-        let ways = self.scans.iter().flat_map(|scan| {
+        let candidates = self.scans.iter().flat_map(|scan| {
             let is_free = scan.fetch.is_some() && statement.members[scan.member].fetch.is_none();
             let batched =
                 is_free.then(|| Access { fetch: Some(Fetch::MultiRange), ..scan.clone() });
             [scan.clone()].into_iter().chain(batched)
         });
-        self.cheapest(statement, ways, share)
+        self.cheapest(statement, candidates, share)
     }
 
     /// The same among those that give `order`.
@@ -66,10 +66,10 @@ impl Survey {
     fn cheapest(
         &self,
         statement: &Statement,
-        ways: impl Iterator<Item = Access>,
+        candidates: impl Iterator<Item = Access>,
         share: f64,
     ) -> Option<(Access, f64)> {
-        let priced = ways.map(|access| {
+        let priced = candidates.map(|access| {
             // A multi-range read fills its buffer before it gives a row.
             let is_batched = access.fetch == Some(Fetch::MultiRange);
             let least = if is_batched {
