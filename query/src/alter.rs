@@ -33,6 +33,10 @@ impl Catalog {
 
     /// Like [`create_table`](Self::create_table), but a table of that name is left as it is, whatever
     /// its definition. Returns whether it created one.
+    ///
+    /// # Errors
+    ///
+    /// Those of `create_table`, except that the table's name may be taken.
     pub fn create_table_if_absent(&self, table: &Table) -> Result<bool> {
         self.build(Change::CreateTable { table: table.clone(), if_absent: true })
     }
@@ -55,6 +59,10 @@ impl Catalog {
 
     /// Like [`create_index`](Self::create_index), but an index of that name is left as it is, even if
     /// another thread is still filling it. Returns whether it created one.
+    ///
+    /// # Errors
+    ///
+    /// Those of `create_index`, except that the index's name may be taken.
     pub fn create_index_if_absent(&self, table: &str, index: &Index) -> Result<bool> {
         self.build(Change::CreateIndex {
             table: table.into(),
@@ -83,8 +91,11 @@ impl Catalog {
         self.build(Change::RenameTable { table: table.into(), to: to.into() }).map(drop)
     }
 
-    /// Gives a column another name, in the keys of its table too. No row is rewritten. It fails as
-    /// [`rename_table`](Self::rename_table) does.
+    /// Gives a column another name, in the keys of its table too. No row is rewritten.
+    ///
+    /// # Errors
+    ///
+    /// Those of [`rename_table`](Self::rename_table).
     pub fn rename_column(&self, table: &str, column: &str, to: &str) -> Result<()> {
         self.build(Change::RenameColumn {
             table: table.into(),

@@ -28,6 +28,7 @@ pub struct Table {
 
 /// Whether a [generated key](Table::generated_key) can be that of a row that was deleted.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
 pub enum KeyReuse {
     /// A new key is above those that the table has: SQL's `integer primary key`.
     Allowed,

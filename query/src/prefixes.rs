@@ -9,11 +9,19 @@ use crate::store::{Cursor, Readable, Store, View};
 impl Catalog {
     /// The prefix of every catalog in `db` that has ever had a table. This reads all keys that are no
     /// catalog's.
+    ///
+    /// # Errors
+    ///
+    /// [`ErrorKind::Store`] if the database cannot be read.
     pub fn prefixes(db: &stepwell::Db) -> Result<Vec<Vec<u8>>> {
         prefixes_in(&Store::Lsm(db.clone()))
     }
 
-    /// The same for a B+ tree.
+    /// Like [`prefixes`](Self::prefixes), for a B+ tree.
+    ///
+    /// # Errors
+    ///
+    /// [`ErrorKind::Store`] if the tree cannot be read.
     pub fn btree_prefixes(tree: &stepwell_btree::Tree) -> Result<Vec<Vec<u8>>> {
         prefixes_in(&Store::Btree(tree.clone()))
     }

@@ -132,7 +132,7 @@ impl Catalog {
         self.update_with(table, filter, changes)
     }
 
-    /// The same with values that are computed from each row.
+    /// Like [`update`](Self::update), with values that are computed from each row.
     pub fn update_with(
         &self,
         table: &str,
@@ -322,7 +322,8 @@ impl Transaction {
         }
     }
 
-    /// What [`store`](Self::store) is to a catalog from [`Catalog::open_btree`]. `None` for any other.
+    /// The B+ tree's transaction, through which your own keys can change along with the rows. `None`
+    /// unless the catalog is from [`Catalog::open_btree`].
     pub fn btree_store(&mut self) -> Option<&mut stepwell_btree::Transaction> {
         match &mut self.journal.store {
             StoreTransaction::Lsm(_) => None,

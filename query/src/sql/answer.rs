@@ -60,17 +60,17 @@ impl<'a> Answer<'a> {
         }
     }
 
-    /// How many rows it inserted, updated or deleted.
+    /// How many rows the statement inserted, updated or deleted.
     pub fn changed(&self) -> u64 {
         self.changed
     }
 
-    /// The key of the last row that it inserted into a table with generated keys.
+    /// The key of the last row that the statement inserted into a table with generated keys.
     pub fn last_key(&self) -> Option<i64> {
         self.last_key
     }
 
-    /// Whether it comes from `explain`. There is then one column, `plan`, and a row for each line.
+    /// Whether the statement was an `explain`. There is then one column, `plan`, and a row for each line.
     pub fn is_plan(&self) -> bool {
         self.is_plan
     }

@@ -32,7 +32,7 @@ const TRIGGER_WORDS: usize = 6;
 /// assert_eq!(script.next_statement().expect("the script has ended")?.line(), 2);
 /// # Ok::<(), stepwell_query::Error>(())
 /// ```
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub struct Script {
     state: State,
     /// Of the next character.
@@ -58,7 +58,7 @@ enum State {
     Star,
 }
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 enum Pending {
     /// There have been only spaces and comments since the last statement.
     Nothing,

@@ -64,19 +64,23 @@ impl Session {
         self
     }
 
-    /// Takes over what `last_insert_rowid()` and `changes()` give in `earlier`, for a program that has
-    /// opened the database again.
+    /// Copies the values of `last_insert_rowid()` and `changes()` from `earlier`. Use it when a program
+    /// opens the database again, and its user should see one unbroken session.
     pub fn continue_from(&mut self, earlier: &Self) {
         (self.last_key, self.changed) = (earlier.last_key, earlier.changed);
     }
 
-    /// Parses one statement and [runs](Self::run) it.
+    /// Parses one statement and runs it.
+    ///
+    /// # Errors
+    ///
+    /// Those of [`Statement::parse`] and of [`run`](Self::run).
     pub fn execute(&mut self, sql: &str, parameters: impl IntoValues) -> Result<Answer<'_>> {
         self.run(&Statement::parse(sql)?, parameters)
     }
 
-    /// Runs `statement` with a value for each of its [parameters](Statement::parameters), or with `()`
-    /// if it has none. A write is done when this returns, whether or not the answer is read.
+    /// Runs `statement` with a value for each of its [parameters](Statement::parameter_count), or
+    /// with `()` if it has none. A write is done when this returns, whether or not the answer is read.
     ///
     /// # Errors
     ///
@@ -93,7 +97,7 @@ impl Session {
     }
 
     fn run_values(&mut self, statement: &Statement, mut values: Vec<Value>) -> Result<Answer<'_>> {
-        let (wanted, given) = (statement.parameters(), values.len());
+        let (wanted, given) = (statement.parameter_count(), values.len());
         if wanted != given {
             let noun = if wanted == 1 { "parameter" } else { "parameters" };
             let message = format!("the statement has {wanted} {noun}, and was given {given}");
@@ -173,12 +177,17 @@ impl Session {
         self.transaction.is_some()
     }
 
-    /// The open transaction, through which the builder can read and write in it too.
-    pub fn transaction(&mut self) -> Option<&mut Transaction> {
+    /// The transaction that `begin` opened, so that the builder's reads and writes can be part of it.
+    /// `None` if no transaction is open.
+    pub fn transaction_mut(&mut self) -> Option<&mut Transaction> {
         self.transaction.as_mut()
     }
 
     /// The definition of every table in order of name, with the changes of the open transaction.
+    ///
+    /// # Errors
+    ///
+    /// Fails if the store or the catalog cannot be read.
     pub fn tables(&self) -> Result<Vec<Table>> {
         match &self.transaction {
             Some(transaction) => Ok(transaction.tables()),

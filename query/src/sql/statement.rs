@@ -50,15 +50,16 @@ impl Statement {
         })
     }
 
-    /// How many values it takes.
+    /// How many values [`Session::run`](super::Session::run) needs for the statement's parameters.
     ///
     /// `?7` is the seventh. `?`, and a name such as `:id`, `@id` or `$id` where it first occurs, is
     /// the one after the highest to its left.
-    pub fn parameters(&self) -> usize {
+    pub fn parameter_count(&self) -> usize {
         self.parameters
     }
 
-    /// Whether it can change rows or the schema. `explain analyze` of a write does, since it runs it.
+    /// Whether the statement can change rows or the schema. `explain analyze` of a write can, because
+    /// it runs the write.
     pub fn writes(&self) -> bool {
         match *self.command {
             Command::Write(mode, _) => mode != Mode::Explain,

@@ -165,7 +165,7 @@ fn each_limit_is_named() {
     assert_too_large(&format!("select {}", "a".repeat(256)), "255 bytes");
     assert_too_large("select ?32767", "32766");
     assert_too_large("select ?99999999999999999999999", "32766");
-    assert_eq!(Statement::parse("select ?32766").unwrap().parameters(), 32_766);
+    assert_eq!(Statement::parse("select ?32766").unwrap().parameter_count(), 32_766);
 }
 
 #[test]
@@ -207,7 +207,7 @@ fn no_jumble_of_tokens_panics(engine: Engine) {
             script.end();
             while let Some(statement) = script.next_statement() {
                 let Ok(statement) = statement else { continue };
-                if let Ok(answer) = session.run(&statement, vec![1; statement.parameters()]) {
+                if let Ok(answer) = session.run(&statement, vec![1; statement.parameter_count()]) {
                     answer.for_each(drop);
                 }
             }

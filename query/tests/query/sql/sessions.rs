@@ -17,9 +17,9 @@ fn parameters_are_numbered_as_in_sqlite(engine: Engine) {
         let sql = format!("select {a}, 0<{b}, (select {c} limit 0*{d}, 1), {e} /* ? */, '?'");
         let (statement, mut judge) =
             (Statement::parse(&sql).unwrap(), sqlite.prepare(&sql).unwrap());
-        assert_eq!(statement.parameters(), judge.parameter_count(), "{sql}");
+        assert_eq!(statement.parameter_count(), judge.parameter_count(), "{sql}");
 
-        let values: Vec<i64> = (1..=statement.parameters() as i64).collect();
+        let values: Vec<i64> = (1..=statement.parameter_count() as i64).collect();
         let read = |row: &rusqlite::Row| Ok([row.get::<_, i64>(0)?, row.get(2)?, row.get(3)?]);
         let expected = judge.query_row(rusqlite::params_from_iter(&values), read).unwrap();
         let found = session.run(&statement, values).unwrap().next().unwrap().unwrap().into_values();
@@ -67,7 +67,7 @@ fn a_transaction_is_private_until_it_commits(engine: Engine) {
         rows(&mut writer, "begin deferred transaction");
         rows(&mut writer, "create table notes (a text)");
         rows(&mut writer, "insert into users (id) values (1)");
-        writer.transaction().unwrap().insert("users", (2, "b", 0.0)).unwrap();
+        writer.transaction_mut().unwrap().insert("users", (2, "b", 0.0)).unwrap();
         assert_eq!(
             failure(&mut writer, "insert into users (id) values (7), (1)"),
             ErrorKind::Duplicate

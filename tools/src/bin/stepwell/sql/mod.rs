@@ -98,7 +98,7 @@ fn run_argument(runner: &mut Runner, text: &str, args: &Args) -> Outcome {
     steps.end();
     let steps: Vec<Step> = std::iter::from_fn(|| steps.next()).collect::<Outcome<_>>()?;
     let wanted = steps.iter().map(|step| match &step.action {
-        Action::Statement { statement, .. } => statement.parameters(),
+        Action::Statement { statement, .. } => statement.parameter_count(),
         Action::Command(_) => 0,
     });
     args.parameters.check_count(wanted.sum())?;

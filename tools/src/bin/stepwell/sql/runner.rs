@@ -54,7 +54,7 @@ impl Runner {
     }
 
     fn statement(&mut self, statement: &Statement, sql: &str) -> Outcome {
-        let values = self.parameters.take(statement.parameters())?;
+        let values = self.parameters.take(statement.parameter_count())?;
         let request = Request { statement, sql, values: &values };
         self.connection.run(&request, |answer| self.output.answer(answer))
     }

@@ -119,7 +119,7 @@ fn insert(
     sheet: &mut Sheet<'_>,
 ) -> Outcome<u64> {
     let transaction =
-        session.transaction().ok_or_else(|| Failure::usage("no transaction is open"))?;
+        session.transaction_mut().ok_or_else(|| Failure::usage("no transaction is open"))?;
     let mut rows = 0;
     while let Some(row) = sheet.next()? {
         let line = row.line;
