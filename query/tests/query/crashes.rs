@@ -172,16 +172,24 @@ fn so_is_one_in_which_a_call_fails(engine: Engine) {
         index_and_drop(&catalog).unwrap();
         disk.calls() - before
     };
-    for skipped in (0..calls).step_by(calls.div_ceil(50) as usize) {
-        let disk = image.restore();
-        let (db, catalog) = open(engine, &disk);
-        disk.fail_after(skipped, 2);
-        if let Err(error) = index_and_drop(&catalog) {
-            assert_eq!(error.kind(), ErrorKind::Store, "{error}");
-            failures += 1;
+    // Many of the calls are a background thread's, whose failures never reach the caller. So a pass
+    // over 50 points is followed by passes over those between them, until enough calls have failed.
+    let stride = calls.div_ceil(50);
+    for first in 0..stride {
+        for skipped in (first..calls).step_by(stride as usize) {
+            let disk = image.restore();
+            let (db, catalog) = open(engine, &disk);
+            disk.fail_after(skipped, 2);
+            if let Err(error) = index_and_drop(&catalog) {
+                assert_eq!(error.kind(), ErrorKind::Store, "{error}");
+                failures += 1;
+            }
+            disk.heal();
+            assert_whole_or_gone(&checked_state(&db, &db.catalog(PREFIX).unwrap()));
         }
-        disk.heal();
-        assert_whole_or_gone(&checked_state(&db, &db.catalog(PREFIX).unwrap()));
+        if failures > 5 {
+            break;
+        }
     }
     assert!(failures > 5, "{failures}");
 }
