@@ -15,6 +15,10 @@ use crate::type_config::Metrics;
 /// A leader that has been removed never hears of its successor. It stays this long for its message to go out.
 const TIME_TO_SEND: Duration = Duration::from_millis(250);
 
+/// openraft hands over for a removed leader by itself, 150 ms after the removal. A search for a successor
+/// finds none after that, so it ends after this long, whatever the election timeout.
+const LONGEST_SEARCH_WHEN_REMOVED: Duration = Duration::from_secs(1);
+
 /// Makes another voter the leader, if this node leads, and keeps this one from campaigning.
 pub(super) async fn hand_over(router: &Router, data: &Data) {
     let raft = &router.raft;
@@ -53,8 +57,10 @@ async fn choose_successor(router: &Router) -> Option<u64> {
         now.membership_config.voter_ids().find(|&id| id != now.id && is_fit(id))
     };
     router.raft.trigger().heartbeat().await.ok()?;
-    let found = leader::wait_for(&router.raft, router.timing.election_timeout, |now| {
-        successor(now).is_some()
-    });
+    let mut time_limit = router.timing.election_timeout;
+    if before.membership_config.get_node(&before.id).is_none() {
+        time_limit = time_limit.min(LONGEST_SEARCH_WHEN_REMOVED);
+    }
+    let found = leader::wait_for(&router.raft, time_limit, |now| successor(now).is_some());
     successor(&found.await.ok()??)
 }
