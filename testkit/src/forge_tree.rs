@@ -1,4 +1,4 @@
-//! B+ trees with right checksums around anything at all. `docs/btree.md` gives the format.
+//! B+ trees with right checksums around anything at all. `docs/btree-design.md` gives the format.
 
 use std::sync::LazyLock;
 

@@ -5,6 +5,7 @@ pub mod child;
 pub mod corpus;
 pub mod disk;
 pub mod files;
+pub mod fixtures;
 pub mod forge;
 #[cfg(feature = "btree")]
 pub mod forge_tree;

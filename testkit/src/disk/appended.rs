@@ -2,8 +2,8 @@
 
 use std::ops::Range;
 
+use super::geometry::{PAGE, SECTOR};
 use super::in_place::InPlace;
-use super::{PAGE, SECTOR};
 use crate::random::Rng;
 
 /// A mapped log reserves space in these units, once it is longer than `UNRESERVED`.

@@ -5,7 +5,7 @@ use std::collections::BTreeSet;
 use std::ops::Range;
 use std::sync::Arc;
 
-use super::{PAGE, SECTOR};
+use super::geometry::{PAGE, SECTOR};
 use crate::random::Rng;
 
 /// An image costs a pointer for each block, and a write copies the blocks that it touches.

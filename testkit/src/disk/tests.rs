@@ -1,8 +1,11 @@
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
+use std::io::ErrorKind;
+use std::path::{Path, PathBuf};
 
 use stepwell::FileSystem;
 
 use super::*;
+use crate::random::Rng;
 
 fn outcomes<T: Ord>(disk: &Disk, look: impl Fn(BTreeMap<PathBuf, Vec<u8>>) -> T) -> BTreeSet<T> {
     let after = |seed| disk.image().after_power_cut(&mut Rng::with_seed(seed)).contents("");

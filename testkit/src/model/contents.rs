@@ -6,8 +6,8 @@ use std::ops::Bound::{self, Unbounded};
 use std::ops::RangeBounds;
 use std::sync::Arc;
 
-use super::profile::Range;
-use super::{Filter, Profile, clock, expiry};
+use super::profile::{Filter, Profile, Range};
+use super::{clock, expiry};
 use crate::Pairs;
 
 pub(super) type Pair = (Vec<u8>, Vec<u8>);

@@ -4,7 +4,8 @@ use std::sync::Arc;
 
 use stepwell::{Cursor, Db, Feed, FileSystem, Options, Snapshot};
 
-use super::{Clock, Model};
+use super::clock::Clock;
+use super::contents::Model;
 use crate::Pairs;
 use crate::check::{Check, ensure};
 use crate::random::Rng;

@@ -6,7 +6,8 @@ use std::time::Duration;
 
 use stepwell::{Comparator, Options};
 
-use super::{Clock, expiry};
+use super::clock::Clock;
+use super::expiry;
 use crate::random::{self, Rng};
 
 pub(super) type Range = (Bound<Vec<u8>>, Bound<Vec<u8>>);

@@ -5,9 +5,10 @@ use std::path::Path;
 
 use stepwell_btree::{PageFile, PageFileSystem};
 
-use super::calls::Handle;
+use super::call::CallKind;
 use super::file::Write;
-use super::{CallKind, Disk};
+use super::file_system::Handle;
+use super::state::Disk;
 
 /// No file grows past this, so that a write at a wild offset fails and allocates nothing.
 const LARGEST_FILE: u64 = 1 << 30;

@@ -3,7 +3,8 @@ use std::collections::BTreeSet;
 use stepwell::FileSystem;
 
 use super::*;
-use crate::disk::{Image, SECTOR};
+use crate::disk::Image;
+use crate::disk::geometry::SECTOR;
 use crate::random::Rng;
 
 fn file_with(bytes: &[u8]) -> (Disk, Box<dyn PageFile>) {

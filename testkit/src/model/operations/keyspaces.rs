@@ -5,7 +5,7 @@ use std::ops::Bound::Unbounded;
 use stepwell::{Db, ErrorKind, TransactOptions, Transaction, WriteBatch};
 
 use super::updates::{compare_and_swap_in, update_in};
-use super::{apply, batch_of, commit, write_in};
+use super::writes::{apply, batch_of, commit, write_in};
 use crate::Pairs;
 use crate::check::{Check, ensure};
 use crate::model::Durability::{Logged, Synced};

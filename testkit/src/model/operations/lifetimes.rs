@@ -7,7 +7,7 @@ use std::collections::BTreeMap;
 use std::time::Duration;
 
 use super::keyspaces::{check_refused, random_scope, read_through, write_through};
-use super::{apply, try_change};
+use super::writes::{apply, try_change};
 use crate::check::{Check, ensure};
 use crate::model::Durability::Logged;
 use crate::model::clock::{HeldClock, LONG_LIFETIME};

@@ -4,7 +4,8 @@ use std::time::{Duration, Instant};
 
 use stepwell::{Change, Db, ErrorKind, Feed, MemoryFileSystem, Position};
 
-use super::{new_follower, write};
+use super::followers::new_follower;
+use super::writes::write;
 use crate::check::{Check, ensure};
 use crate::model::Harness;
 use crate::model::harness::Standby;

@@ -4,7 +4,7 @@ use std::time::{Duration, Instant};
 
 use stepwell::{TransactOptions, Transaction};
 
-use super::{apply, try_change};
+use super::writes::{apply, try_change};
 use crate::check::{Check, Violation, ensure};
 use crate::model::Durability::{Logged, Synced};
 use crate::model::scope::Scope;
