@@ -1,5 +1,6 @@
 //! Times Stepwell, `fjall` and `rusty-leveldb` on the same work, and checks everything that is read.
 
+mod error;
 mod stores;
 
 use std::process::ExitCode;
@@ -7,9 +8,10 @@ use std::time::Instant;
 
 use fastrand::Rng;
 
+use error::Result;
 use stores::{Fjall, Store};
 
-type Result<T = ()> = std::result::Result<T, Box<dyn std::error::Error>>;
+
 /// Each workload's name, with its microseconds for one operation.
 type Times = Vec<(&'static str, f64)>;
 

@@ -9,7 +9,7 @@ use fjall::config::{
 };
 use rusty_leveldb::{CompressorId, LdbIterator};
 
-use crate::Result;
+use crate::error::Result;
 
 const WRITE_BUFFER: usize = 4 << 20;
 const CACHE: usize = 8 << 20;

@@ -9,7 +9,7 @@ use std::time::Duration;
 
 use stepwell::{Content, Db, Error, ErrorKind, Keyspace, Options, Position, Transaction};
 
-use crate::Result;
+use crate::error::Result;
 use crate::shop::{self, Order, number_in};
 
 const POSITION: &str = "position";

@@ -6,6 +6,7 @@
 //! indexer, which follows the change feed, and `process.rs` starts and kills it. This file runs both
 //! in a temporary directory, and checks that each order was indexed exactly once.
 
+mod error;
 mod index;
 mod process;
 mod shop;
@@ -16,11 +17,10 @@ use std::{env, fs, thread};
 
 use stepwell::ErrorKind;
 
+use crate::error::Result;
 use crate::index::Index;
 use crate::process::Indexer;
 use crate::shop::Shop;
-
-type Result<T> = std::result::Result<T, Box<dyn std::error::Error + Send + Sync>>;
 
 const CUSTOMERS: [&str; 2] = ["ada", "grace"];
 const ITEMS: [&str; 3] = ["coffee", "milk", "tea"];

@@ -7,7 +7,7 @@ use std::process::{Child, ChildStdout, Command, Stdio};
 
 use stepwell::Position;
 
-use crate::Result;
+use crate::error::Result;
 use crate::index::{Index, Progress};
 
 /// The argument that makes this program the indexer.

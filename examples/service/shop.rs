@@ -6,7 +6,7 @@ use std::time::{Duration, Instant};
 
 use stepwell::{Db, Keyspace, Options, TransactOptions};
 
-use crate::Result;
+use crate::error::Result;
 
 pub(crate) const DIRECTORY: &str = "shop.db";
 pub(crate) const ORDERS: &str = "order/";

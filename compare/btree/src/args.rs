@@ -3,7 +3,7 @@
 use std::ffi::OsString;
 use std::path::PathBuf;
 
-use crate::Result;
+use crate::error::Result;
 use crate::data::Keys;
 use crate::stores::Kind;
 use crate::workload::Workload;

@@ -2,6 +2,7 @@
 
 mod args;
 mod data;
+mod error;
 mod report;
 mod round;
 mod stores;
@@ -11,9 +12,9 @@ use std::process::ExitCode;
 
 use args::Args;
 use data::Data;
+use error::Result;
 use report::Report;
 
-type Result<T = ()> = std::result::Result<T, Box<dyn std::error::Error>>;
 
 fn run() -> Result {
     let Some(args) = Args::parse(std::env::args_os().skip(1))? else {

@@ -5,7 +5,7 @@ use std::time::Instant;
 
 use tempfile::TempDir;
 
-use crate::Result;
+use crate::error::Result;
 use crate::args::Args;
 use crate::data::{Data, Digest, Key, RANGE_LEN};
 use crate::report::{Measure, Report};

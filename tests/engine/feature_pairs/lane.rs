@@ -11,7 +11,7 @@ use stepwell_testkit::model::{Clock, Durability, Harness, Model, Readers};
 use stepwell_testkit::random::Rng;
 use stepwell_testkit::threads::eventually;
 
-use super::Stage;
+use super::stage::Stage;
 
 pub(super) struct Lane {
     stage: Arc<Stage>,

@@ -4,42 +4,25 @@
 //! writer's count of writes is the clock by which any view of the whole database is judged.
 
 mod lane;
+mod stage;
 mod timeline;
 mod writer;
 
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::SeqCst};
+use std::sync::atomic::Ordering::SeqCst;
 
-use stepwell::{Db, MemtableKind, Options};
 use stepwell_testkit::check::{Check, ensure, within};
-use stepwell_testkit::disk::Disk;
 use stepwell_testkit::model::operations::{self, Operation};
-use stepwell_testkit::model::{Clock, Filter, Order, Profile};
+use stepwell_testkit::model::{Filter, Order, Profile};
 use stepwell_testkit::random::{self, Rng, for_each_seed};
 use stepwell_testkit::threads::{Task, eventually};
-use stepwell_testkit::{Pairs, pairs_of};
 
 use lane::Lane;
-use timeline::Timeline;
-use writer::Writer;
+use stage::{Stage, WRITE_BUFFER};
 
 /// A pair goes on until each side has run this often, and the writer has filled two memtables.
 const RUNS: u64 = 4;
-const WRITE_BUFFER: usize = 8 << 10;
 const WRITES: u64 = (2 * WRITE_BUFFER / writer::VALUE_LEN) as u64;
-
-/// What the threads of one pair share.
-struct Stage {
-    disk: Disk,
-    options: Options,
-    profiles: [Profile; 2],
-    clock: Clock,
-    db: Db,
-    writer: Writer,
-    timelines: [Timeline; 2],
-    runs: [AtomicU64; 2],
-    are_lanes_done: AtomicBool,
-}
 
 fn profiles(pair: &[Operation<Lane>; 2], rng: &mut Rng) -> [Profile; 2] {
     let has_feed = pair.iter().any(|operation| operation.name.starts_with("follow"));
@@ -53,51 +36,6 @@ fn profiles(pair: &[Operation<Lane>; 2], rng: &mut Rng) -> [Profile; 2] {
         keys: 200,
         value,
     })
-}
-
-impl Stage {
-    fn new(profiles: [Profile; 2], rng: &mut Rng) -> Self {
-        let (disk, clock) = (Disk::new(), Clock::default());
-        let memtable = if rng.bool() { MemtableKind::Skiplist } else { MemtableKind::BPlusTree };
-        let options = crate::tiny().write_buffer_size(WRITE_BUFFER).memtable(memtable);
-        let options = profiles[0].configure(options.file_system(disk.clone()), &clock);
-        let db = options.open("db").unwrap();
-        // With the larger number, a manual compaction takes several steps.
-        let writer = Writer::new(&db, if rng.u8(..8) == 0 { 2000 } else { 200 });
-        let timelines = profiles.map(Timeline::new);
-        let (runs, are_lanes_done) = Default::default();
-        Self { disk, options, profiles, clock, db, writer, timelines, runs, are_lanes_done }
-    }
-
-    /// `pairs` must be a state that existed, with at least `least` of the writer's writes.
-    fn check(&self, pairs: &Pairs, least: u64) -> Check<u64> {
-        let writes = self.writer.writes_in(pairs)?;
-        ensure(writes >= least, || format!("it has {writes} writes, and {least} had returned"))?;
-        self.timelines.iter().try_for_each(|timeline| timeline.check(pairs, writes))?;
-        Ok(writes)
-    }
-
-    /// Once the lanes have ended, every reader must show their last states.
-    fn check_readers(&self, follower: &Db) -> Check {
-        let least = self.writer.count();
-        follower.catch_up()?;
-        let opened = self.options.clone().read_only(true).paranoid_checks(true).open("db")?;
-        for (name, db) in [("the handle", &self.db), ("catch_up", follower), ("an open", &opened)] {
-            let pairs = pairs_of(db);
-            within(|| name.into(), self.check(&pairs, least))?;
-            let is_last = self.timelines.iter().all(|timeline| timeline.ends_with(&pairs));
-            ensure(is_last, || format!("{name} misses a write that had returned"))?;
-        }
-        Ok(())
-    }
-
-    fn check_power_cut(&self, rng: &mut Rng) -> Check {
-        let rebooted = self.disk.image().after_power_cut(rng);
-        let db = self.options.clone().file_system(rebooted).paranoid_checks(true).open("db")?;
-        let pairs = pairs_of(&db);
-        let writes = self.check(&pairs, 0)?;
-        self.timelines.iter().try_for_each(|timeline| timeline.check_synced(&pairs, writes))
-    }
 }
 
 /// Stops every thread, also when a check has failed.

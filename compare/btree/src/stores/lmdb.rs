@@ -8,8 +8,8 @@ use std::path::Path;
 use heed::types::Bytes;
 use heed::{CommitOrAbort, Database, Env, EnvFlags, EnvOpenOptions, FlagSetMode, PutFlags};
 
-use super::{Durability, Store};
-use crate::Result;
+use super::store::{Durability, Store};
+use crate::error::Result;
 use crate::data::{Digest, Key, Values};
 
 /// Address space only: several times what the most pairs that can be asked for would take.

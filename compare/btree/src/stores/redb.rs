@@ -6,8 +6,8 @@ use std::path::Path;
 
 use redb::{Database, ReadableDatabase, ReadableTable, TableDefinition};
 
-use super::{Durability, Store};
-use crate::Result;
+use super::store::{Durability, Store};
+use crate::error::Result;
 use crate::data::{Digest, Key, Values};
 
 const PAIRS: TableDefinition<&[u8], &[u8]> = TableDefinition::new("pairs");

@@ -6,8 +6,8 @@ use std::path::Path;
 
 use rusqlite::Connection;
 
-use super::{Durability, Store};
-use crate::Result;
+use super::store::{Durability, Store};
+use crate::error::Result;
 use crate::data::{Digest, Key, Values};
 
 /// Stepwell's default for the log between checkpoints, 64 MiB, in pages of 4 KiB. SQLite's own

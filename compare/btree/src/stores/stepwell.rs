@@ -5,8 +5,8 @@ use std::path::Path;
 
 use stepwell_btree::{Options, Tree, WriteBatch};
 
-use super::{Durability, Store};
-use crate::Result;
+use super::store::{Durability, Store};
+use crate::error::Result;
 use crate::data::{Digest, Key, Values};
 
 pub fn open(dir: &Path, cache_size: usize) -> Result<Tree> {

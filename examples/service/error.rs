@@ -1,0 +1,3 @@
+//! Any failure ends the program, so one boxed error serves for all.
+
+pub(crate) type Result<T> = std::result::Result<T, Box<dyn std::error::Error + Send + Sync>>;
