@@ -180,8 +180,9 @@ impl Options {
         self
     }
 
-    /// The [size of a block](Self::block_size), except under zlib and deflate, which keep their
-    /// large blocks.
+    /// Like [`block_size`](Self::block_size), but it leaves zlib and deflate their large blocks. It is
+    /// for a program that opens any database with the same options, so that a Minecraft world does not
+    /// grow. `block_size` overrides it.
     pub fn fallback_block_size(mut self, bytes: usize) -> Self {
         self.fallback_block_size = Some(bytes);
         self

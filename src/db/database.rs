@@ -180,8 +180,8 @@ impl Db {
     /// Removes every key in `range` at once, by dropping the tables inside it. When this returns, it
     /// would survive a power cut. Open snapshots and cursors still see the old pairs.
     ///
-    /// Other writes wait meanwhile, for a flush and for the compaction steps that are running. For a
-    /// few thousand keys a batch of deletes is cheaper.
+    /// Other writes wait meanwhile, for a flush and for the compaction steps that are running. So for
+    /// a small range, a batch of deletes is cheaper.
     pub fn delete_range(&self, range: impl KeyRange) -> Result<()> {
         self.reader.view.delete_range(&Bounds::of(&range))
     }

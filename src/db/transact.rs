@@ -8,7 +8,7 @@ use crate::engine::Durability;
 use crate::error::{Error, ErrorKind};
 
 /// How [`Db::transact_with`](crate::Db::transact_with) commits, and for how long it tries.
-#[derive(Clone, Copy, Debug, Default)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[must_use]
 pub struct TransactOptions {
     deadline: Option<Instant>,

@@ -50,12 +50,14 @@ impl MemoryFileSystem {
         Self::default()
     }
 
-    /// Opens an existing file to append to it, which the engine never does.
+    /// Opens an existing file to append to it. The engine never does that. Like
+    /// [`write_at`](Self::write_at) and [`truncate`](Self::truncate), it is for other code that shares
+    /// the files, and for tests that damage them.
     pub fn append_to(&self, path: impl AsRef<Path>) -> io::Result<Box<dyn WriteFile>> {
         Ok(Box::new(Handle(self.0.lock().file(path.as_ref())?)))
     }
 
-    /// Writes into an existing file, which the engine never does. It grows with zeros if need be.
+    /// Writes into an existing file, which grows with zeros if `offset` is past its end.
     pub fn write_at(&self, path: impl AsRef<Path>, bytes: &[u8], offset: u64) -> io::Result<()> {
         let file = self.0.lock().file(path.as_ref())?;
         let end = usize::try_from(offset.saturating_add(bytes.len() as u64)).unwrap_or(usize::MAX);
@@ -68,9 +70,9 @@ impl MemoryFileSystem {
     }
 
     /// Cuts a file to at most `len` bytes, also for those who have it open.
-    pub fn truncate(&self, path: impl AsRef<Path>, len: usize) -> io::Result<()> {
+    pub fn truncate(&self, path: impl AsRef<Path>, len: u64) -> io::Result<()> {
         let file = self.0.lock().file(path.as_ref())?;
-        file.bytes.write().truncate(len);
+        file.bytes.write().truncate(usize::try_from(len).unwrap_or(usize::MAX));
         Ok(())
     }
 }

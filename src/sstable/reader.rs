@@ -75,6 +75,7 @@ impl Table {
     }
 
     /// The same table, whose reads add nothing to the block cache.
+    #[must_use]
     pub fn uncached(&self) -> Self {
         Self { contents: self.contents.clone(), fills_cache: false }
     }

@@ -18,7 +18,7 @@ pub struct Shape {
     /// How many pairs it has.
     pub pairs: u64,
     /// The records of deleted keys that have not been purged yet.
-    pub marked: u64,
+    pub delete_marked_records: u64,
     /// The number of levels. It is 1 while the root is the only leaf.
     pub height: usize,
     /// The pages that hold the records.
@@ -196,7 +196,7 @@ impl Check<'_> {
                 .transpose()?;
         }
         self.shape.pairs += u64::from(seen.is_some_and(|version| !version.is_marked));
-        self.shape.marked += u64::from(stored.version.is_marked);
+        self.shape.delete_marked_records += u64::from(stored.version.is_marked);
         Ok(())
     }
 }

@@ -21,9 +21,9 @@ const LONGEST: Duration = Duration::from_secs(60);
 
 /// A queue in which commits pass together, and an attempt with priority alone.
 #[derive(Default)]
-pub(super) struct Gate(Mutex<Vec<Arc<Entry>>>);
+pub(super) struct Gate(Mutex<Vec<Arc<Waiter>>>);
 
-struct Entry {
+struct Waiter {
     thread: ThreadId,
     has_priority: bool,
     /// Each has its own, so that a change wakes only those who come next.
@@ -39,11 +39,11 @@ enum State {
 
 pub(super) struct Pass<'a> {
     gate: &'a Gate,
-    entry: Arc<Entry>,
+    waiter: Arc<Waiter>,
     process: Process,
 }
 
-impl Entry {
+impl Waiter {
     fn set(&self, new: State) {
         let mut state = self.state.lock();
         *state = new;
@@ -76,24 +76,24 @@ impl Gate {
         deadline: Option<Instant>,
     ) -> Result<Option<Pass<'_>>> {
         let (thread, has_priority) = (thread::current().id(), priority.is_some());
-        let entry = Arc::new(Entry { thread, has_priority, state: Monitor::new(State::Queued) });
+        let waiter = Arc::new(Waiter { thread, has_priority, state: Monitor::new(State::Queued) });
         let in_the_way: Vec<_> = {
-            let mut entries = self.0.lock();
-            if entries.iter().any(|other| other.thread == thread) {
+            let mut waiters = self.0.lock();
+            if waiters.iter().any(|other| other.thread == thread) {
                 return Ok(None);
             }
-            let in_the_way = entries
+            let in_the_way = waiters
                 .iter()
                 .filter(|other| has_priority || other.has_priority)
                 .cloned()
                 .collect();
-            entries.push(entry.clone());
+            waiters.push(waiter.clone());
             in_the_way
         };
-        let pass = Pass { gate: self, entry, process: Process::current() };
+        let pass = Pass { gate: self, waiter, process: Process::current() };
         in_the_way.iter().rev().try_for_each(|other| other.wait(deadline))?;
         if let Some(limit) = priority {
-            pass.entry.set(State::HasPriorityUntil(Instant::now() + limit));
+            pass.waiter.set(State::HasPriorityUntil(Instant::now() + limit));
         }
         Ok(Some(pass))
     }
@@ -103,8 +103,8 @@ impl Drop for Pass<'_> {
     fn drop(&mut self) {
         // The transaction's closure may have forked.
         if self.process.is_current() {
-            self.gate.0.lock().retain(|other| !Arc::ptr_eq(other, &self.entry));
-            self.entry.set(State::Gone);
+            self.gate.0.lock().retain(|other| !Arc::ptr_eq(other, &self.waiter));
+            self.waiter.set(State::Gone);
         }
     }
 }

@@ -15,7 +15,7 @@ use crate::storage::Pool;
 use crate::undo::{ReadView, Views};
 
 /// What a tree has in memory, and what it has done since it was opened.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Stats {
     /// How much of the buffer pool is in use.

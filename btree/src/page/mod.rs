@@ -1,4 +1,4 @@
-//! Pages, and the header that they all have. `docs/btree.md` gives the format.
+//! Pages, and the header that they all have. `docs/btree-design.md` gives the format.
 //!
 //! A page's checksum is verified when it is read, and its structure only before it is first changed.
 //! So the methods that read trust nothing, and those that write may rely on [`Page::validate`].

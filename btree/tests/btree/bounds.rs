@@ -69,7 +69,9 @@ fn the_purge_keeps_up_unasked() {
         tree.put(key(n + 50), noise(n, 2000)).unwrap();
         tree.delete(key(n)).unwrap();
         if n % 500 == 499 {
-            eventually("most marked records are purged", || tree.check().unwrap().marked < 250);
+            eventually("most marked records are purged", || {
+                tree.check().unwrap().delete_marked_records < 250
+            });
         }
     }
     assert!(size_of_files(&disk, "pages") < 6000 * 2000 / 3, "{:?}", settled(&tree));
@@ -100,11 +102,17 @@ fn a_reader_holds_the_purge_back_only_while_it_lives() {
         tree.delete_range(..).unwrap();
         let later = tree.snapshot();
         let held = settled(&tree);
-        assert!(held.pairs == 0 && held.marked == 310 && held.overflow_pages >= 10, "{held:?}");
+        assert!(
+            held.pairs == 0 && held.delete_marked_records == 310 && held.overflow_pages >= 10,
+            "{held:?}"
+        );
         assert_eq!(count(), 310);
         drop(count);
         let freed = settled(&tree);
-        assert_eq!((freed.marked, freed.leaf_pages, freed.overflow_pages), (0, 1, 0));
+        assert_eq!(
+            (freed.delete_marked_records, freed.leaf_pages, freed.overflow_pages),
+            (0, 1, 0)
+        );
         assert_eq!(later.iter().count(), 0);
     }
 }

@@ -6,7 +6,7 @@ use std::fs;
 use std::path::Path;
 
 use stepwell_btree::{Error, Options, Tree};
-use stepwell_testkit::files;
+use stepwell_testkit::{files, fixtures};
 
 fn pair(number: usize, round: u8) -> (Vec<u8>, Vec<u8>) {
     let len = if number % 200 == 7 { 20_000 } else { number % 150 };
@@ -63,25 +63,17 @@ fn check(stored: &Path) {
     read(&tree);
     tree.wait_for_background().unwrap();
     let shape = tree.check().unwrap();
-    assert_eq!((shape.marked, shape.overflow_pages), (0, 2));
+    assert_eq!((shape.delete_marked_records, shape.overflow_pages), (0, 2));
     tree.close().unwrap();
     read(&Tree::open(&copy).unwrap());
 }
 
 #[test]
 fn every_stored_format_opens_whole() {
-    let formats =
-        fs::read_dir(Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/fixtures")).unwrap();
-    assert!(formats.map(|format| check(&format.unwrap().path())).count() > 0);
+    fixtures::released(env!("CARGO_MANIFEST_DIR"), "format-").iter().for_each(|tree| check(tree));
 }
 
-/// With `STEPWELL_NEW_FIXTURES`, the tree is kept there.
 #[test]
 fn what_this_version_stores_opens_whole() {
-    let scratch = tempfile::tempdir().unwrap();
-    let path =
-        std::env::var_os("STEPWELL_NEW_FIXTURES").map_or(scratch.path().join("tree"), Into::into);
-    assert!(!path.exists(), "a fixture is never replaced");
-    write(&path);
-    check(&path);
+    fixtures::write_and_check("STEPWELL_NEW_FIXTURES", write, check);
 }

@@ -40,7 +40,7 @@ fn a_writer_that_is_killed_loses_no_write_that_returned() {
         assert!((last..=last + 1).contains(&checked_generation(&tree).unwrap()));
         tree.check().unwrap();
     });
-    assert_eq!(settled(&options().open(root.path()).unwrap()).marked, 0);
+    assert_eq!(settled(&options().open(root.path()).unwrap()).delete_marked_records, 0);
 }
 
 #[cfg(unix)]
@@ -98,7 +98,7 @@ mod forks {
             assert_eq!(calls.map(error_kind), [Some(ErrorKind::Closed); 11]);
             let own = options().open(root.join("child")).unwrap();
             (1..=50).for_each(|generation| own.write(&batch(generation)).unwrap());
-            assert_eq!(settled(&own).marked, 0);
+            assert_eq!(settled(&own).delete_marked_records, 0);
         });
         let tree = fork(tree, |tree| drop(tree.close()));
         assert!(files::contents(&path) == before, "a child has changed its parent's files");

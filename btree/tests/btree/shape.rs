@@ -78,7 +78,7 @@ fn sparse_leaves_merge() {
     let deletes = (0..PAIRS).filter(|n| n % 20 > 0).map(|n| (key(n), None::<&[u8]>));
     tree.write(&deletes.collect()).unwrap();
     let after = settled(&tree);
-    assert_eq!((after.pairs, after.marked), (PAIRS as u64 / 20, 0));
+    assert_eq!((after.pairs, after.delete_marked_records), (PAIRS as u64 / 20, 0));
     assert!(after.leaf_pages <= before.leaf_pages / 4, "{before:?} became {after:?}");
     assert!(after.free_pages >= before.leaf_pages - after.leaf_pages, "{after:?}");
 }

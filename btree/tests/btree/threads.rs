@@ -128,7 +128,7 @@ fn writers_that_share_leaves_each_read_their_own_writes_while_the_tree_splits_an
         chores.finish();
 
         let expected: Model = models.into_iter().flatten().chain(fixed).collect();
-        assert_eq!(settled(&tree).marked, 0);
+        assert_eq!(settled(&tree).delete_marked_records, 0);
         compare(&contents(&tree).unwrap(), &expected).unwrap();
         let recovered = small(&disk.image().after_kill(rng)).open(PATH).unwrap();
         compare(&contents(&recovered).unwrap(), &expected).unwrap();

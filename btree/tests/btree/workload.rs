@@ -235,7 +235,12 @@ impl Workload {
         self.tree().delete_range(..)?;
         self.tree().wait_for_background()?;
         let shape = self.tree().check()?;
-        let in_use = (shape.marked, shape.leaf_pages, shape.inner_pages, shape.overflow_pages);
+        let in_use = (
+            shape.delete_marked_records,
+            shape.leaf_pages,
+            shape.inner_pages,
+            shape.overflow_pages,
+        );
         // Each undo log keeps a page, and a writer takes a second while the purge has the first.
         ensure(in_use == (0, 1, 0, 0) && shape.undo_pages <= 2, || format!("leaks: {shape:?}"))
     }

@@ -5,7 +5,7 @@ use std::collections::VecDeque;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering, fence};
 use std::time::Instant;
 
-use super::entry::{Entry, LogState};
+use super::unnamed_segment::{LogState, UnnamedSegment};
 use crate::engine::log::Log;
 use crate::error::Result;
 use crate::format::file_name::{FileName, FileNumber};
@@ -42,7 +42,7 @@ pub(in crate::engine) struct Recorder {
 
 struct State {
     /// The segments that have no names yet, oldest first.
-    entries: VecDeque<Entry>,
+    entries: VecDeque<UnnamedSegment>,
     /// The last two that have got theirs: a range delete or a load retires a log too.
     recent: Vec<Segment>,
     durable: Position,
@@ -54,7 +54,7 @@ struct State {
 
 impl State {
     /// Takes the oldest entry, whose segment has its name now.
-    fn note_named(&mut self) -> Option<Entry> {
+    fn note_named(&mut self) -> Option<UnnamedSegment> {
         let entry = self.entries.pop_front()?;
         self.recent.drain(..self.recent.len().saturating_sub(1));
         self.recent.push(entry.live.segment);
@@ -77,7 +77,7 @@ impl Recorder {
         sync_soon: Reminder,
     ) -> Self {
         let (entries, first_live_log) =
-            (staged.into_iter().map(Entry::staged).collect(), FileNumber(0));
+            (staged.into_iter().map(UnnamedSegment::staged).collect(), FileNumber(0));
         Self {
             syncing: Mutex::default(),
             kept_bytes: AtomicU64::new(archive.size()),
@@ -114,7 +114,7 @@ impl Recorder {
 impl Recorder {
     /// A log takes the writes after the sequence number `after`, which continue the empty `origin`.
     pub(crate) fn begin_log(&self, sync_handle: Log, after: SequenceNumber, origin: Stretch) {
-        self.state.lock().entries.push_back(Entry::of_log(sync_handle, after, origin));
+        self.state.lock().entries.push_back(UnnamedSegment::of_log(sync_handle, after, origin));
     }
 
     /// The log takes no more writes. `last` is the last that succeeded.
@@ -130,7 +130,7 @@ impl Recorder {
 
     /// An edit has committed `staged`, a range delete or a load.
     pub(crate) fn add_staged(&self, live: LiveSegment) {
-        self.state.lock().entries.push_back(Entry::staged(live));
+        self.state.lock().entries.push_back(UnnamedSegment::staged(live));
     }
 
     /// Call when a write that was not synced is visible. False if no thread can see to it.
@@ -176,7 +176,7 @@ impl Recorder {
     }
 
     /// Call with `syncing`, and a copy of the entry that was made under it.
-    fn sync_log(&self, entry: &Entry, len: u64) -> Result<()> {
+    fn sync_log(&self, entry: &UnnamedSegment, len: u64) -> Result<()> {
         let log = match &entry.log {
             Some(LogState { failure: Some(failure), .. }) => return Err(failure.clone()),
             Some(log) if log.synced < len => log,
@@ -245,7 +245,7 @@ impl Recorder {
         }
     }
 
-    fn entries_below(&self, next_log: FileNumber) -> Vec<Entry> {
+    fn entries_below(&self, next_log: FileNumber) -> Vec<UnnamedSegment> {
         self.state.lock().entries.iter().filter(|it| it.number < next_log).cloned().collect()
     }
 
@@ -258,7 +258,7 @@ impl Recorder {
     ) -> Result<Vec<LiveSegment>> {
         let entries = self.entries_below(next_log);
         // The flush does not wait for a sync of later logs that it has no need of.
-        if entries.iter().all(Entry::is_synced) {
+        if entries.iter().all(UnnamedSegment::is_synced) {
             return Ok(entries.iter().map(|entry| entry.live).collect());
         }
         let _syncing = self.syncing.lock();

@@ -10,7 +10,7 @@ use crate::history::{Kind, LiveSegment, Position, Segment, Stretch};
 use crate::sync::Mutex;
 
 #[derive(Clone)]
-pub(super) struct Entry {
+pub(super) struct UnnamedSegment {
     /// That of the log, or of the temporary file that a range delete or a load has.
     pub(super) number: FileNumber,
     /// The log that takes writes counts as empty here, until it ends.
@@ -30,7 +30,7 @@ pub(super) struct LogState {
     pub(super) failure: Option<Error>,
 }
 
-impl Entry {
+impl UnnamedSegment {
     /// For a log that takes the writes after `after`, which continue the empty `origin`.
     pub(super) fn of_log(sync_handle: Log, after: SequenceNumber, origin: Stretch) -> Self {
         let (number, sync_handle) = (sync_handle.number(), Arc::new(Mutex::new(sync_handle)));

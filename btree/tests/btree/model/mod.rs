@@ -265,7 +265,7 @@ impl Harness {
         for (snapshot, model) in std::mem::take(&mut self.readers).snapshots {
             compare(&contents(&snapshot).unwrap(), &model).unwrap();
         }
-        assert_eq!(settled(&self.tree).marked, 0);
+        assert_eq!(settled(&self.tree).delete_marked_records, 0);
     }
 
     fn open_read_only(&mut self, rng: &mut Rng) {

@@ -24,18 +24,18 @@ use crate::sync::{Mutex, RwLock, RwLockWriteGuard};
 /// A device and an inode.
 type Identity = (u64, u64);
 
-struct Entry {
+struct LockFile {
     identity: Identity,
     file: Arc<File>,
     /// Otherwise it waits for the next attempt on the same file.
     is_in_use: bool,
 }
 
-type Entries = Mutex<Vec<Entry>>;
+type LockFiles = Mutex<Vec<LockFile>>;
 
 /// The outer lock is shared from the opening of a file until it is listed, and from its removal
 /// until it is closed. A fork takes it alone, and so finds every descriptor in the list.
-static OPEN: PerProcess<RwLock<Entries>> = PerProcess::new();
+static OPEN: PerProcess<RwLock<LockFiles>> = PerProcess::new();
 
 pub(in crate::fs::os) struct Lock {
     identity: Identity,
@@ -75,7 +75,7 @@ impl Drop for Lock {
 }
 
 /// Fails if this process holds the lock, or is trying to.
-fn claim_descriptor(open: &Entries, path: &Path) -> io::Result<(Identity, Arc<File>)> {
+fn claim_descriptor(open: &LockFiles, path: &Path) -> io::Result<(Identity, Arc<File>)> {
     let identity_of = |metadata: Metadata| (metadata.dev(), metadata.ino());
     if let Ok(identity) = path.metadata().map(identity_of)
         && let Some(claimed) = claim_listed(&mut open.lock(), identity)
@@ -85,13 +85,13 @@ fn claim_descriptor(open: &Entries, path: &Path) -> io::Result<(Identity, Arc<Fi
     let file = modes::file_options().create(true).truncate(false).open(path)?;
     let identity = identity_of(file.metadata()?);
     let mut entries = open.lock();
-    entries.push(Entry { identity, file: Arc::new(file), is_in_use: false });
+    entries.push(LockFile { identity, file: Arc::new(file), is_in_use: false });
     claim_listed(&mut entries, identity).unwrap_or_else(|| Err(io::ErrorKind::NotFound.into()))
 }
 
 /// `None` if no descriptor of the file is listed. Only the first of several is ever used.
 fn claim_listed(
-    entries: &mut [Entry],
+    entries: &mut [LockFile],
     identity: Identity,
 ) -> Option<io::Result<(Identity, Arc<File>)>> {
     let entry = entries.iter_mut().find(|entry| entry.identity == identity)?;
@@ -101,7 +101,7 @@ fn claim_listed(
     Some(Ok((identity, entry.file.clone())))
 }
 
-fn release(open: &Entries, identity: Identity, file: Arc<File>) {
+fn release(open: &LockFiles, identity: Identity, file: Arc<File>) {
     // Closing would not do while a child that `vfork` made has yet to start its program.
     calls::unlock_description(&file);
     drop(file);
@@ -111,7 +111,7 @@ fn release(open: &Entries, identity: Identity, file: Arc<File>) {
 static FORK_HANDLERS: ForkHandlers = ForkHandlers::new(before_fork, Some(in_parent), in_child);
 
 thread_local! {
-    static FORKING: Cell<Option<ManuallyDrop<RwLockWriteGuard<'static, Entries>>>> =
+    static FORKING: Cell<Option<ManuallyDrop<RwLockWriteGuard<'static, LockFiles>>>> =
         const { Cell::new(None) };
 }
 

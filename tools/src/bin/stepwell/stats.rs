@@ -54,7 +54,7 @@ pub(crate) fn show(stats: &Value, format: StatsFormat) -> Outcome {
 pub(crate) fn of_shape(shape: &Shape) -> Value {
     json!({
         "pairs": shape.pairs,
-        "delete_marked_records": shape.marked,
+        "delete_marked_records": shape.delete_marked_records,
         "height": shape.height,
         "leaf_pages": shape.leaf_pages,
         "inner_pages": shape.inner_pages,
