@@ -4,7 +4,7 @@
     .ci/api.py          checks
     .ci/api.py --add    first adds new lines to the listing; it never removes one
 
-It reads what `cargo doc` and `cargo build` have left in the target folder.
+It reads what `cargo doc` and `cargo build` have left in the target directory.
 """
 
 import html
@@ -70,9 +70,9 @@ def item_lines(page: str) -> Iterator[str]:
 
 
 def rust_lines(crate: str) -> Iterator[str]:
-    folder = TARGET / "doc" / crate
-    for link, name in re.findall(r'<li><a href="([^"#]+)">([^<]+)</a>', (folder / "all.html").read_text()):
-        for line in item_lines((folder / link).read_text()):
+    directory = TARGET / "doc" / crate
+    for link, name in re.findall(r'<li><a href="([^"#]+)">([^<]+)</a>', (directory / "all.html").read_text()):
+        for line in item_lines((directory / link).read_text()):
             yield f"{crate}::{name}: {line}"
 
 

@@ -52,7 +52,7 @@ fn on_the_simulated_disk() {
     });
 }
 
-/// `STEPWELL_SMALL_DISK` names a folder on a file system of about 32 MB, which this fills. Without
+/// `STEPWELL_SMALL_DISK` names a directory on a file system of about 32 MB, which this fills. Without
 /// it, a limit on the size of files refuses the same reservations and writes.
 #[test]
 #[cfg(unix)]
@@ -64,10 +64,10 @@ fn on_a_real_file_system() {
             let limit = |room| child::limit(Limit::FileSize, room);
             return fill_and_free(Options::new(), tempfile::tempdir().unwrap().path(), limit);
         };
-        let folder = tempfile::tempdir_in(small).unwrap();
-        let mut ballast = tempfile::tempfile_in(&folder).unwrap();
-        fill_and_free(Options::new(), folder.path(), |room| {
-            ballast = tempfile::tempfile_in(&folder).unwrap();
+        let directory = tempfile::tempdir_in(small).unwrap();
+        let mut ballast = tempfile::tempfile_in(&directory).unwrap();
+        fill_and_free(Options::new(), directory.path(), |room| {
+            ballast = tempfile::tempfile_in(&directory).unwrap();
             if let Some(room) = room {
                 let pages = (0..1 << 16).take_while(|_| ballast.write_all(&[1; 4096]).is_ok());
                 let len = pages.count() * 4096;

@@ -207,13 +207,13 @@ fn thousands_of_tables_work_with_256_descriptors() {
         // Windows has no such limit.
         #[cfg(unix)]
         child::limit(child::Limit::OpenFiles, Some(256));
-        let folder = tempfile::tempdir().unwrap();
+        let directory = tempfile::tempdir().unwrap();
         let options = Options::new().table_size(1 << 10).block_size(300);
-        load_and_churn(&options.clone().mapped_reads(false).open(folder.path()).unwrap(), 4200);
+        load_and_churn(&options.clone().mapped_reads(false).open(directory.path()).unwrap(), 4200);
         for options in
             [options.clone().mapped_reads(false), options.clone(), options.read_only(true)]
         {
-            let db = options.open(folder.path()).unwrap();
+            let db = options.open(directory.path()).unwrap();
             assert!(db.tables().unwrap().len() >= 2000);
             assert_eq!(pairs_of(&db).len(), 4200);
         }
@@ -223,9 +223,9 @@ fn thousands_of_tables_work_with_256_descriptors() {
 #[test]
 fn memory_does_not_grow_with_uptime() {
     child::isolated("growth::memory_does_not_grow_with_uptime", || {
-        let folder = tempfile::tempdir().unwrap();
+        let directory = tempfile::tempdir().unwrap();
         let options = tiny().write_buffer_size(16 << 10).table_size(4 << 10);
-        let (db, mut rng) = (options.open(folder.path()).unwrap(), Rng::with_seed(0));
+        let (db, mut rng) = (options.open(directory.path()).unwrap(), Rng::with_seed(0));
         let mut round = || {
             for n in 0..3000 {
                 let (key, other) = (key(rng.usize(..200)), key(rng.usize(..200)));

@@ -23,10 +23,10 @@ const COUNT: &[u8] = b"count";
 struct Counter(memmap2::MmapRaw);
 
 impl Counter {
-    fn open(folder: &Path) -> Self {
+    fn open(directory: &Path) -> Self {
         let mut options = File::options();
         let file = options.read(true).write(true).create(true).truncate(false);
-        let file = file.open(folder.join("counter")).unwrap();
+        let file = file.open(directory.join("counter")).unwrap();
         file.set_len(8).unwrap();
         Self(memmap2::MmapRaw::map_raw(&file).unwrap())
     }
@@ -51,16 +51,16 @@ fn count_in(pairs: &Pairs) -> usize {
     count.map_or(0, |(_, value)| usize::from_le_bytes(value[..].try_into().unwrap()))
 }
 
-fn write_until_killed(folder: &Path) {
+fn write_until_killed(directory: &Path) {
     // Standard input ends if the parent dies, which leaves nobody to kill this process.
     std::thread::spawn(|| {
         let _ = std::io::stdin().read_line(&mut String::new());
         std::process::exit(2);
     });
-    let counter = Counter::open(folder);
+    let counter = Counter::open(directory);
     let options = Options::new().write_buffer_size(400 << 10).table_size(32 << 10);
     let options = options.memtable(MEMTABLES[counter.get().load(Ordering::Acquire) % 2]);
-    let db = options.paranoid_checks(true).open(folder.join("db")).unwrap();
+    let db = options.paranoid_checks(true).open(directory.join("db")).unwrap();
     for number in count_in(&pairs_of(&db)) + 1.. {
         db.write(&batch(number)).unwrap();
         counter.get().store(number, Ordering::Release);
@@ -77,12 +77,12 @@ fn is_from_kill(status: ExitStatus) -> bool {
 /// `read` gets a copy, so that the next writer has the recovery to do, and may be killed in it.
 fn kill_repeatedly(read: impl Fn(&Path) -> Pairs) {
     for_each_seed(2, |rng| {
-        let folder = tempfile::tempdir().unwrap();
-        let (counter, path) = (Counter::open(folder.path()), folder.path().join("db"));
+        let directory = tempfile::tempdir().unwrap();
+        let (counter, path) = (Counter::open(directory.path()), directory.path().join("db"));
         std::fs::create_dir(&path).unwrap();
         let (mut model, mut applied) = (BTreeMap::new(), 0);
         for _ in 0..25 {
-            let mut command = child::command(WRITER, folder.path());
+            let mut command = child::command(WRITER, directory.path());
             let mut writer = command.stdin(Stdio::piped()).stdout(Stdio::null()).spawn().unwrap();
             if rng.u8(..3) > 0 {
                 let has_begun = || counter.get().load(Ordering::Acquire) > applied;
@@ -114,8 +114,8 @@ fn kill_repeatedly(read: impl Fn(&Path) -> Pairs) {
 
 #[test]
 fn a_killed_writer_loses_no_write_that_returned() {
-    if let Some(folder) = child::argument() {
-        return write_until_killed(folder.as_ref());
+    if let Some(directory) = child::argument() {
+        return write_until_killed(directory.as_ref());
     }
     kill_repeatedly(|path| pairs_of(&Options::new().paranoid_checks(true).open(path).unwrap()));
 }

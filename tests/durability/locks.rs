@@ -33,8 +33,8 @@ fn a_second_open_is_refused_and_touches_nothing() {
     if let Some(path) = child::argument() {
         return assert_refused_here(path.as_ref());
     }
-    let folder = tempfile::tempdir().unwrap();
-    let (path, alias) = (folder.path().join("db"), folder.path().join("alias"));
+    let directory = tempfile::tempdir().unwrap();
+    let (path, alias) = (directory.path().join("db"), directory.path().join("alias"));
     let db = busy_database(&path);
     #[cfg(unix)]
     std::os::unix::fs::symlink(&path, &alias).unwrap();
@@ -52,30 +52,30 @@ fn a_second_open_is_refused_and_touches_nothing() {
 /// That is how goleveldb locks.
 #[test]
 fn a_holder_of_flock_and_stepwell_exclude_each_other() {
-    let folder = tempfile::tempdir().unwrap();
-    let db = Db::open(folder.path()).unwrap();
-    let lock = File::open(folder.path().join("LOCK")).unwrap();
+    let directory = tempfile::tempdir().unwrap();
+    let db = Db::open(directory.path()).unwrap();
+    let lock = File::open(directory.path().join("LOCK")).unwrap();
     assert!(lock.try_lock().is_err());
     db.close().unwrap();
     lock.try_lock().unwrap();
-    assert_refused_here(folder.path());
+    assert_refused_here(directory.path());
     // Wine unlocks, and yet reports a failure. The next open shows that it has worked.
     assert!(lock.unlock().is_ok() || cfg!(windows));
-    Db::open(folder.path()).unwrap();
+    Db::open(directory.path()).unwrap();
 }
 
 #[test]
 #[ignore = "needs C++ LevelDB"]
 fn cpp_leveldb_and_stepwell_exclude_each_other() {
-    let folder = tempfile::tempdir().unwrap();
-    let db = Db::open(folder.path()).unwrap();
-    assert!(LevelDb::open(folder.path(), Settings::default()).unwrap_err().contains("lock"));
-    assert_refused_elsewhere(folder.path());
+    let directory = tempfile::tempdir().unwrap();
+    let db = Db::open(directory.path()).unwrap();
+    assert!(LevelDb::open(directory.path(), Settings::default()).unwrap_err().contains("lock"));
+    assert_refused_elsewhere(directory.path());
     db.close().unwrap();
-    let _theirs = LevelDb::open(folder.path(), Settings::default()).unwrap();
-    assert_refused_here(folder.path());
+    let _theirs = LevelDb::open(directory.path(), Settings::default()).unwrap();
+    assert_refused_here(directory.path());
     // Closing a descriptor of LOCK in this process would have dropped their lock.
-    assert_refused_elsewhere(folder.path());
+    assert_refused_elsewhere(directory.path());
 }
 
 /// Runs `body` in a forked child, and returns what waits for its success.
@@ -101,9 +101,9 @@ fn fork(body: impl FnOnce()) -> impl FnOnce() {
 #[cfg(unix)]
 fn a_forked_child_cannot_write_and_its_close_touches_nothing() {
     child::isolated("locks::a_forked_child_cannot_write_and_its_close_touches_nothing", || {
-        let folder = tempfile::tempdir().unwrap();
-        let mut handle = Some(busy_database(folder.path()));
-        let before = files::contents(folder.path());
+        let directory = tempfile::tempdir().unwrap();
+        let mut handle = Some(busy_database(directory.path()));
+        let before = files::contents(directory.path());
         for closes in [true, false] {
             fork(|| {
                 let db = handle.take().unwrap();
@@ -118,10 +118,10 @@ fn a_forked_child_cannot_write_and_its_close_touches_nothing() {
                 }
             })();
         }
-        assert!(files::contents(folder.path()) == before);
-        assert_refused_here(folder.path());
+        assert!(files::contents(directory.path()) == before);
+        assert_refused_here(directory.path());
         handle.take().unwrap().put("after", noise(0, 10_000)).unwrap();
-        assert_eq!(pairs_of(&Db::open(folder.path()).unwrap()).len(), 102);
+        assert_eq!(pairs_of(&Db::open(directory.path()).unwrap()).len(), 102);
     });
 }
 
@@ -130,11 +130,11 @@ fn a_forked_child_cannot_write_and_its_close_touches_nothing() {
 fn a_child_that_inherited_the_lock_does_not_keep_it_past_close() {
     use std::io::{Read, Write};
     child::isolated("locks::a_child_that_inherited_the_lock_does_not_keep_it_past_close", || {
-        let folder = tempfile::tempdir().unwrap();
-        let db = busy_database(folder.path());
+        let directory = tempfile::tempdir().unwrap();
+        let db = busy_database(directory.path());
         let (mut from_parent, mut to_child) = std::io::pipe().unwrap();
         let wait = fork(|| from_parent.read_exact(&mut [0]).unwrap());
-        let reopened = db.close().and_then(|()| Db::open(folder.path()));
+        let reopened = db.close().and_then(|()| Db::open(directory.path()));
         to_child.write_all(&[0]).unwrap();
         wait();
         reopened.unwrap();

@@ -82,8 +82,8 @@ fn each_kind_of_file_is_synced_by_a_system_call() {
         db.put("key", vec![1; 100_000]).unwrap();
         return db.sync().and_then(|()| db.flush()).unwrap();
     }
-    let folder = tempfile::tempdir().unwrap();
-    let (path, trace) = (folder.path().join("traced"), folder.path().join("trace"));
+    let directory = tempfile::tempdir().unwrap();
+    let (path, trace) = (directory.path().join("traced"), directory.path().join("trace"));
     let mut strace = Command::new("strace");
     strace.args(["-f", "-y", "-e", "trace=fsync,fdatasync", "-o"]).arg(&trace);
     strace.arg(std::env::current_exe().unwrap());

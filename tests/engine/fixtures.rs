@@ -1,12 +1,12 @@
-//! What released versions stored must open whole for ever. `tests/fixtures/` has a folder for each
-//! stored format, which is never changed again.
+//! What released versions stored must open whole for ever. `tests/fixtures/` has a directory for
+//! each stored format, which is never changed again.
 
 use std::collections::BTreeMap;
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
 use stepwell::inspect::Inspector;
 use stepwell::{BackupStore, Compression, Options, WriteBatch};
-use stepwell_testkit::{files, pairs_of};
+use stepwell_testkit::{files, fixtures, pairs_of};
 
 use crate::key;
 
@@ -45,17 +45,17 @@ fn expected() -> Vec<(Vec<u8>, Vec<u8>)> {
 }
 
 /// Leaves one round in a deep level, one in level 0 and one in the log.
-fn write_set(folder: &Path) {
+fn write_set(directory: &Path) {
     for codec in CODECS {
         let options = Options::new().compression(codec).block_size(1 << 10);
-        let db = options.open(folder.join(codec.to_string())).unwrap();
+        let db = options.open(directory.join(codec.to_string())).unwrap();
         db.write(&round(0)).unwrap();
         db.compact(..).unwrap();
         db.write(&round(1)).unwrap();
         db.flush().unwrap();
         db.write(&round(2)).unwrap();
         if codec == Compression::Snappy {
-            BackupStore::new(folder.join("backups")).create(&db).unwrap();
+            BackupStore::new(directory.join("backups")).create(&db).unwrap();
         }
         db.close().unwrap();
     }
@@ -74,8 +74,8 @@ fn check_database(path: &Path) {
     assert!(pairs_of(&db) == expected(), "{}", path.display());
 }
 
-fn check_set(folder: &Path) {
-    let copy = files::copy_of(folder);
+fn check_set(directory: &Path) {
+    let copy = files::copy_of(directory);
     let path = |name: &str| copy.path().join(name);
     for codec in CODECS {
         check_database(&path(&codec.to_string()));
@@ -89,19 +89,51 @@ fn check_set(folder: &Path) {
 
 #[test]
 fn what_each_release_stored_opens_whole() {
-    let sets =
-        files::named(&Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/fixtures"), "format-");
-    assert!(!sets.is_empty());
-    sets.iter().for_each(|set| check_set(set));
+    fixtures::released(env!("CARGO_MANIFEST_DIR"), "format-").iter().for_each(|set| check_set(set));
 }
 
-/// With `STEPWELL_NEW_FIXTURES=<new folder>`, this leaves the set there to be committed.
 #[test]
 fn what_this_version_stores_opens_whole() {
-    let scratch = tempfile::tempdir().unwrap();
-    let folder = std::env::var_os("STEPWELL_NEW_FIXTURES");
-    let folder = folder.map_or(scratch.path().join("set"), PathBuf::from);
-    std::fs::create_dir(&folder).unwrap();
-    write_set(&folder);
-    check_set(&folder);
+    fixtures::write_and_check("STEPWELL_NEW_FIXTURES", write_set, check_set);
+}
+
+/// A database that repair has rebuilt, and a backup store whose two backups have been pruned.
+fn write_maintained_set(directory: &Path) {
+    let (path, store) = (directory.join("repaired"), BackupStore::new(directory.join("pruned")));
+    let db = Options::new().open(&path).unwrap();
+    for number in 0..2 {
+        db.write(&round(number)).unwrap();
+        db.flush().unwrap();
+        store.create(&db).unwrap();
+    }
+    db.write(&round(2)).unwrap();
+    db.close().unwrap();
+    assert_eq!(store.prune(0).unwrap(), [1, 2]);
+    std::fs::remove_file(path.join("CURRENT")).unwrap();
+    Options::new().repair(&path).unwrap();
+}
+
+fn check_maintained_set(directory: &Path) {
+    let copy = files::copy_of(directory);
+    let (path, store) =
+        (copy.path().join("repaired"), BackupStore::new(copy.path().join("pruned")));
+    check_database(&path);
+    assert!(store.list().unwrap().is_empty());
+    assert_eq!(store.create(&Options::new().open(path).unwrap()).unwrap().id, 3);
+}
+
+#[test]
+fn what_each_release_repaired_and_pruned_goes_on() {
+    for set in fixtures::released(env!("CARGO_MANIFEST_DIR"), "maintained-") {
+        check_maintained_set(&set);
+    }
+}
+
+#[test]
+fn what_this_version_repairs_and_prunes_goes_on() {
+    fixtures::write_and_check(
+        "STEPWELL_NEW_MAINTAINED",
+        write_maintained_set,
+        check_maintained_set,
+    );
 }

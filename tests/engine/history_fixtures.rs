@@ -1,11 +1,11 @@
 //! Kept changes, positions, the bytes of changes and expiry frames, as releases stored them. Each
 //! `tests/fixtures/history-*` is never changed again.
 
-use std::path::{Path, PathBuf};
+use std::path::Path;
 use std::time::{Duration, SystemTime};
 
 use stepwell::{Change, Options, Position};
-use stepwell_testkit::{files, pairs_of};
+use stepwell_testkit::{files, fixtures, pairs_of};
 
 use crate::change_feed::changes;
 use crate::keyspaces::text;
@@ -17,28 +17,28 @@ fn at_hour(hour: u32) -> Options {
 }
 
 /// The primary is left as a crash leaves it, with its last change in the log.
-fn write_set(folder: &Path) {
+fn write_set(directory: &Path) {
     let live = tempfile::tempdir().unwrap();
     let options = at_hour(0).keep_changes(1 << 20).mapped_log(false);
     let db = options.open(&live).unwrap();
-    db.put("a", "1").and(db.put("b", "2")).and(db.checkpoint(folder.join("standby"))).unwrap();
+    db.put("a", "1").and(db.put("b", "2")).and(db.checkpoint(directory.join("standby"))).unwrap();
     db.delete_range("b"..="c").and(db.close()).unwrap();
     let db = options.open(&live).unwrap();
     db.bulk_load(|loader| loader.put("c", "3").and(loader.put("d", "4"))).unwrap();
     db.keyspace("s/").expiring(HOUR).put("e", "5").and(db.sync()).unwrap();
 
-    std::fs::create_dir(folder.join("primary")).unwrap();
+    std::fs::create_dir(directory.join("primary")).unwrap();
     for (name, bytes) in files::contents(live.path()) {
-        std::fs::write(folder.join("primary").join(name), bytes).unwrap();
+        std::fs::write(directory.join("primary").join(name), bytes).unwrap();
     }
-    std::fs::write(folder.join("position"), db.position().unwrap().to_string()).unwrap();
+    std::fs::write(directory.join("position"), db.position().unwrap().to_string()).unwrap();
     for (index, change) in changes(&db, &Position::START).unwrap().iter().enumerate() {
-        std::fs::write(folder.join(format!("change-{index}")), change.to_bytes()).unwrap();
+        std::fs::write(directory.join(format!("change-{index}")), change.to_bytes()).unwrap();
     }
 }
 
-fn check_set(folder: &Path) {
-    let copy = files::copy_of(folder);
+fn check_set(directory: &Path) {
+    let copy = files::copy_of(directory);
     let path = |name: &str| copy.path().join(name);
     let position: Position = std::fs::read_to_string(path("position")).unwrap().parse().unwrap();
     let read =
@@ -62,19 +62,12 @@ fn check_set(folder: &Path) {
 
 #[test]
 fn the_history_that_each_release_stored_goes_on() {
-    let sets =
-        files::named(&Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/fixtures"), "history-");
-    assert!(!sets.is_empty());
-    sets.iter().for_each(|set| check_set(set));
+    fixtures::released(env!("CARGO_MANIFEST_DIR"), "history-")
+        .iter()
+        .for_each(|set| check_set(set));
 }
 
-/// With `STEPWELL_NEW_HISTORY=<new folder>`, this leaves the set there to be committed.
 #[test]
 fn the_history_that_this_version_stores_goes_on() {
-    let scratch = tempfile::tempdir().unwrap();
-    let folder = std::env::var_os("STEPWELL_NEW_HISTORY");
-    let folder = folder.map_or(scratch.path().join("set"), PathBuf::from);
-    std::fs::create_dir(&folder).unwrap();
-    write_set(&folder);
-    check_set(&folder);
+    fixtures::write_and_check("STEPWELL_NEW_HISTORY", write_set, check_set);
 }
