@@ -60,8 +60,8 @@ run_suite() {
     echo "$names" >> "$logs/$platform/built"
     mapfile -t skips < <(grep_left_out "$platform" <<< "$names" | sed "s|^$1/|--skip=|")
     "${test[@]}" "${skips[@]}" 2>&1 | tee "$log" || status=1
-    mapfile -t corpus < <(ignored_in "$log" | grep -oP '/\K\S+(?=\tneeds the corpus)')
-    if ((${#corpus[@]})); then
+    mapfile -t corpus < <(tests_of_the_corpus "$log")
+    if ((${#corpus[@]})) && with_corpus "${corpus[*]}"; then
         "${test[@]}" "${skips[@]}" --ignored "${corpus[@]}" 2>&1 | tee -a "$log" || status=1
     fi
     return $status

@@ -35,7 +35,7 @@ fn a_new_database_gets_snappy_and_a_named_codec_sticks() {
 }
 
 #[test]
-#[ignore = "needs the corpus in ../shared/corpus"]
+#[ignore = "needs the corpus"]
 fn a_foreign_directory_keeps_the_codec_that_it_shows() {
     for (sample, codec) in [
         ("mc-rbedrock1", "deflate"),

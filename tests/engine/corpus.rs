@@ -13,7 +13,7 @@ fn databases(is_bytewise: bool) -> Vec<corpus::Sample> {
 }
 
 #[test]
-#[ignore = "needs the corpus in ../shared/corpus"]
+#[ignore = "needs the corpus"]
 fn real_databases_open_take_writes_compact_and_reopen() {
     for sample in databases(true) {
         println!("{}", sample.path.display());
@@ -37,7 +37,7 @@ fn real_databases_open_take_writes_compact_and_reopen() {
 }
 
 #[test]
-#[ignore = "needs the corpus in ../shared/corpus"]
+#[ignore = "needs the corpus"]
 fn chromes_indexeddb_is_refused_by_name_and_left_alone() {
     for sample in databases(false) {
         let dir = files::copy_of(&sample.path);

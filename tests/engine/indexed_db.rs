@@ -10,7 +10,7 @@ fn record(key: f64) -> Vec<u8> {
 }
 
 #[test]
-#[ignore = "needs the corpus in ../shared/corpus"]
+#[ignore = "needs the corpus"]
 fn what_chromium_wrote_is_in_our_order_before_and_after_a_compaction() {
     let samples = corpus::samples().into_iter().filter(|sample| sample.comparator == "idb_cmp1");
     let samples: Vec<_> = samples.collect();

@@ -192,7 +192,7 @@ fn a_flipped_bit_gives_an_error_or_the_right_pairs() {
 }
 
 #[test]
-#[ignore = "needs the corpus in ../shared/corpus"]
+#[ignore = "needs the corpus"]
 fn tables_of_other_programs_are_read() {
     let mut samples = corpus::samples();
     samples.retain(|sample| sample.kind == "plain-table");

@@ -57,7 +57,7 @@ fn leveldbs_own_directory_is_refused_while_open_and_then_repaired_without_its_ma
 }
 
 #[test]
-#[ignore = "needs the corpus in ../shared/corpus"]
+#[ignore = "needs the corpus"]
 fn real_databases_are_healthy_and_survive_the_loss_of_their_manifests() {
     let mut samples = corpus::samples();
     samples.retain(|sample| sample.kind == "db");
@@ -86,7 +86,7 @@ fn real_databases_are_healthy_and_survive_the_loss_of_their_manifests() {
 }
 
 #[test]
-#[ignore = "needs the corpus in ../shared/corpus"]
+#[ignore = "needs the corpus"]
 fn real_tables_of_every_codec_are_read_without_their_indexes() {
     for name in ["mc-rbedrock1", "zlib-id2", "zstd-id2", "ganache"] {
         let mut files = files::contents(&corpus::root().join(name));

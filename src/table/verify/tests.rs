@@ -58,7 +58,7 @@ fn a_backup_refuses_a_table_whose_checksums_are_right_and_whose_keys_are_not() {
 }
 
 #[test]
-#[ignore = "needs the corpus in ../shared/corpus"]
+#[ignore = "needs the corpus"]
 fn a_backup_accepts_the_tables_of_real_databases() {
     let mut samples = corpus::samples();
     samples.retain(|it| it.kind == "db" && it.comparator == KeyOrder::Bytewise.name());

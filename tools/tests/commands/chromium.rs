@@ -176,7 +176,7 @@ fn sample_reports(visit: &str) -> Vec<Value> {
 }
 
 #[test]
-#[ignore = "needs the samples beside the corpus"]
+#[ignore = "needs the corpus and the samples beside it"]
 fn the_sample_profile_decodes_to_what_its_page_saw_on_both_visits() {
     let work = WorkDir::new();
     let dump = |options: &str| {
