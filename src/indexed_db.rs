@@ -31,7 +31,7 @@ impl IndexedDbComparator {
     /// Whether `key` has the form of an IndexedDB's key. Any other key has a place in this order,
     /// but Chromium may misread a database that holds one.
     pub fn is_key(key: &[u8]) -> bool {
-        Fields::of(key).all(|field| !matches!(field, Field::Malformed(_)))
+        Fields::of(key).all(|field| !matches!(field, Field::Missing | Field::Malformed(_)))
     }
 }
 
@@ -48,6 +48,8 @@ impl Comparator for IndexedDbComparator {
 /// The variants are in the order in which they sort.
 #[derive(Debug, PartialEq, Eq, PartialOrd, Ord)]
 enum Field<'a> {
+    /// The key ends where the layout calls for a field, as the lower bound of a range may.
+    Missing,
     Integer(u64),
     /// Ends an array, so that it sorts before a longer one that begins as it does.
     ArrayEnd,
@@ -117,7 +119,13 @@ impl<'a> Fields<'a> {
             Part::String => Field::String(self.counted(2)?),
             Part::Key => self.key()?,
             Part::HeldVersion => {
-                self.version = varint::take(&mut self.rest)?;
+                if !self.rest.is_empty() {
+                    self.version = varint::take(&mut self.rest)?;
+                }
+                // The entries of early versions of Chromium end here, or before the version.
+                if self.rest.is_empty() {
+                    self.layout = &[];
+                }
                 Field::Integer(0)
             }
             Part::Version => Field::Integer(self.version),
@@ -207,7 +215,7 @@ impl<'a> Iterator for Fields<'a> {
         part.and_then(|part| self.read(part)).or_else(|| {
             (self.rest, self.layout) = (&[], &[]);
             self.arrays.clear();
-            Some(Field::Malformed(before))
+            Some(if before.is_empty() { Field::Missing } else { Field::Malformed(before) })
         })
     }
 }

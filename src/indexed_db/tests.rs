@@ -73,6 +73,29 @@ fn ids_and_metadata_sort_by_value_and_index_entries_by_primary_key_before_versio
 }
 
 #[test]
+fn an_old_index_entry_without_a_primary_key_sorts_before_those_that_have_one() {
+    let entry = |indexed: &str, rest: &[u8]| [&[0, 1, 1, 30], &string(indexed)[..], rest].concat();
+    let whole = [vec![0], number(f64::NEG_INFINITY)].concat();
+    for version in [&[][..], &[7]] {
+        assert_rising(&[entry("a", &whole), entry("b", version), entry("b", &whole)]);
+    }
+    assert!(IndexedDbComparator.compare(&entry("b", &[]), &entry("b", &[7])).is_eq());
+}
+
+#[test]
+fn the_ids_alone_sort_before_every_key_that_has_them() {
+    for index in [1, 2, 3, 30] {
+        let ids = vec![0, 1, 2, index];
+        let lowest = [&ids[..], &[5]].concat();
+        let of_earlier_store = [&[0, 1, 1, index][..], &string("z")].concat();
+        assert!(IndexedDbComparator.compare(&ids, &lowest).is_lt());
+        assert!(IndexedDbComparator.compare(&ids, &of_earlier_store).is_gt());
+        assert!(!IndexedDbComparator::is_key(&ids));
+    }
+    assert!(IndexedDbComparator.compare(&[], &[0; 5]).is_lt());
+}
+
+#[test]
 fn other_bytes_are_no_keys() {
     let record = [vec![0, 1, 1, 1], array(&[string("a"), number(1.0)])].concat();
     assert!((0..record.len()).all(|len| !IndexedDbComparator::is_key(&record[..len])));
