@@ -76,7 +76,10 @@ def crates_in(directories: list[str]) -> Iterable[dict[Module, Path]]:
     for file in files:
         source = next((parent for parent in file.parents if parent in crates), None)
         if source is not None and "tests" not in module_of(file, source):
-            crates[source][module_of(file, source)] = file
+            module = module_of(file, source)
+            crates[source][module] = file
+            for path, name in re.findall(r'^#\[path = "(.*)"\]\nmod (\w+);', file.read_text(), re.MULTILINE):
+                crates[source][(*module, name)] = (file.parent / path).resolve()
     return crates.values()
 
 

@@ -7,7 +7,7 @@ use stepwell_query::{
     Catalog, Column, Index, Insert, IntoValues, KeyReuse, Query, Source, Table, Type, Value, asc,
     col, desc,
 };
-use stepwell_testkit::files;
+use stepwell_testkit::{files, fixtures};
 
 use crate::{Engine, PREFIX, rows_of};
 
@@ -92,9 +92,7 @@ fn check(engine: Engine, writer: Engine, path: &Path) {
 }
 
 fn what_each_release_stored_opens_whole(engine: Engine) {
-    let sets =
-        files::named(&Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/fixtures"), "format-");
-    assert!(!sets.is_empty());
+    let sets = fixtures::released(env!("CARGO_MANIFEST_DIR"), "format-");
     sets.iter().for_each(|set| check(engine, Engine::Lsm, set));
 }
 

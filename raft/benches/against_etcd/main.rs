@@ -5,6 +5,7 @@
 //! It needs `etcd` in `PATH`. The data goes under `TMPDIR`, which should be on a real disk.
 
 #[cfg(target_os = "linux")]
+#[path = "../../tests/harness/mod.rs"]
 mod harness;
 
 #[cfg(target_os = "linux")]

@@ -5,6 +5,7 @@
 //! The data goes under `TMPDIR`, which needs room for up to five copies of it.
 
 #[cfg(target_os = "linux")]
+#[path = "../../tests/harness/mod.rs"]
 mod harness;
 
 #[cfg(target_os = "linux")]

@@ -21,7 +21,7 @@ use openraft::{BasicNode, LogId, RaftSnapshotBuilder, Vote};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 use stepwell::MemoryFileSystem;
-use stepwell_testkit::files;
+use stepwell_testkit::fixtures;
 
 use super::call::{AppendReply, Call, MembershipChange, Peer, SnapshotReply};
 use crate::encoding::{decode, encode};
@@ -171,10 +171,7 @@ async fn check(set: &Path) {
 
 /// The oldest first.
 fn released_sets() -> Vec<PathBuf> {
-    let sets =
-        files::named(&Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/fixtures"), "protocol-");
-    assert!(!sets.is_empty());
-    sets
+    fixtures::released(env!("CARGO_MANIFEST_DIR"), "protocol-")
 }
 
 #[tokio::test]

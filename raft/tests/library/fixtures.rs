@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 
 use stepwell::WriteBatch;
 use stepwell_raft::{Config, ErrorKind, Node, Request};
-use stepwell_testkit::files;
+use stepwell_testkit::{files, fixtures};
 
 use crate::cluster::{PATIENCE, until};
 use crate::entries::{StateMachine, text};
@@ -32,10 +32,7 @@ fn requests() -> [Request; 4] {
 const PAIRS: &str = r"a=1 c=3 e= \xff=\x00";
 
 fn released_sets() -> Vec<PathBuf> {
-    let sets =
-        files::named(&Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/fixtures"), "format-");
-    assert!(!sets.is_empty());
-    sets
+    fixtures::released(env!("CARGO_MANIFEST_DIR"), "format-")
 }
 
 async fn start(dir: &Path, log_size: u64) -> Node {
