@@ -48,7 +48,8 @@ impl<F> Drop for Callbacks<F> {
     }
 }
 
-/// Keeps the state of some callbacks alive. It must outlast the engine's use of them.
+/// Strong references to the state of the callbacks that the engine was given. Drop them only once the
+/// engine has stopped calling back.
 #[derive(Default)]
 pub(crate) struct Leases(Vec<Arc<dyn Send + Sync>>);
 

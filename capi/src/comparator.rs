@@ -24,13 +24,13 @@ pub(crate) struct Functions {
 pub(crate) type Comparator = Arc<Callbacks<Functions>>;
 
 /// What the engine holds. It may call this only while a lease keeps the state alive.
-pub(crate) struct Order {
+pub(crate) struct CustomComparator {
     state: State,
     functions: Functions,
     name: String,
 }
 
-impl Order {
+impl CustomComparator {
     pub(crate) fn new(comparator: &Comparator) -> Self {
         let (state, functions) = (comparator.state, comparator.functions);
         // SAFETY: `comparator` keeps the state alive.
@@ -39,7 +39,7 @@ impl Order {
     }
 }
 
-impl stepwell::Comparator for Order {
+impl stepwell::Comparator for CustomComparator {
     fn name(&self) -> &str {
         &self.name
     }
@@ -92,7 +92,7 @@ extern "C" fn stepwell_comparator_create_indexeddb() -> Box<Comparator> {
         b: *const u8,
         b_len: usize,
     ) -> c_int {
-        // SAFETY: the only caller is `Order`, which passes two slices.
+        // SAFETY: the only caller is `CustomComparator`, which passes two slices.
         let (a, b) = unsafe { (slice::from_raw_parts(a, a_len), slice::from_raw_parts(b, b_len)) };
         stepwell::Comparator::compare(&IndexedDbComparator, a, b) as c_int
     }

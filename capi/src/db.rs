@@ -145,10 +145,9 @@ extern "C" fn leveldb_repair_db(options: &Options, name: Text, error: ErrorOut<'
             let file = damage.path().unwrap_or(dir);
             log.report(format_args!("repair found damage in {file:?}: {}", damage.message()));
         }
-        report
-            .lost
-            .iter()
-            .for_each(|keys| log.report(format_args!("repair lost writes to {keys}")));
+        for keys in &report.lost {
+            log.report(format_args!("repair lost writes to {keys}"));
+        }
         for keys in &report.stale {
             log.report(format_args!("repair may have brought back older values of {keys}"));
         }

@@ -50,11 +50,13 @@ impl Sink {
 
 /// Shared with iterators, which may outlive the database.
 pub(crate) struct Diagnostics {
-    /// Each message under way has a clone, and no lock, so that a logger may cause another.
+    /// A thread that writes a message holds a clone of the `Arc` and no lock, so that a logger may
+    /// itself cause a message.
     sink: Mutex<Arc<Sink>>,
     message_ended: Condvar,
     has_logger: bool,
-    /// A forked child says nothing, since a thread that it does not have may hold the locks.
+    /// The id of the process that opened the database. A forked child logs nothing, since a thread
+    /// that did not survive the fork may hold the locks.
     process: u32,
 }
 

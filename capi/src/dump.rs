@@ -9,14 +9,14 @@ use stepwell::inspect::{self, Edit, FileKind, Finding, LogItem, LogPart};
 use stepwell::sstable::Table;
 use stepwell::{Error, ErrorKind};
 
+use crate::callback_file::{CallbackFile, FileFunctions};
 use crate::callbacks::State;
 use crate::env::{Env, failure_at};
-use crate::lent_file::{FileFunctions, LentFile};
 use crate::memory::Text;
 use crate::status::{ErrorOut, Failure, Result};
 use crate::text::{Escaped, Quoted};
 
-/// What its name says, as in LevelDB.
+/// The kind of file that the name of `path` stands for. LevelDB does not look at the contents either.
 fn kind_of(path: &Path) -> Result<FileKind> {
     let is_number = |text: &str| !text.starts_with('+') && text.parse::<u64>().is_ok();
     let name = path.file_name().unwrap_or_default().to_string_lossy();
@@ -37,21 +37,25 @@ fn kind_of(path: &Path) -> Result<FileKind> {
 
 /// Puts the damage that the inspector finds between the records.
 struct Printer {
-    output: LentFile,
+    output: CallbackFile,
     findings: mpsc::Receiver<Finding>,
     failure: Option<Failure>,
 }
 
 impl Printer {
-    fn print(&mut self, record: &str) -> ControlFlow<()> {
-        let damage = self.findings.try_iter().filter(|finding| finding.is_damage);
-        let text: String = damage.map(|it| corruption(it.offset, it.message)).collect();
-        if self.failure.is_none()
-            && let Err(cause) = self.output.append((text + record).as_bytes())
-        {
-            self.failure = Some(failure_at(Path::new("the dump"), &cause));
+    /// Each item is one append, which LevelDB's `DumpFile` promises to its output.
+    fn print(&mut self, items: impl IntoIterator<Item = String>) -> ControlFlow<()> {
+        if self.failure.is_some() {
+            return ControlFlow::Break(());
         }
-        if self.failure.is_some() { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
+        let damage = self.findings.try_iter().filter(|finding| finding.is_damage);
+        for item in damage.map(|it| corruption(it.offset, it.message)).chain(items) {
+            if let Err(cause) = self.output.append(item.as_bytes()) {
+                self.failure = Some(failure_at(Path::new("the dump"), &cause));
+                return ControlFlow::Break(());
+            }
+        }
+        ControlFlow::Continue(())
     }
 }
 
@@ -59,16 +63,17 @@ fn corruption(offset: Option<u64>, message: impl Display) -> String {
     format!("corruption: at offset {}; Corruption: {message}\n", offset.unwrap_or(0))
 }
 
-fn show_batch(item: LogItem<'_>) -> Option<String> {
-    let LogPart::Batch { sequence, writes, .. } = item.part else { return None };
-    let mut text = format!("--- offset {}; sequence {sequence}\n", item.offset);
+/// A heading, and a line for each write. There are no lines unless `item` is a batch.
+fn show_batch(item: LogItem<'_>) -> Vec<String> {
+    let LogPart::Batch { sequence, writes, .. } = item.part else { return Vec::new() };
+    let mut lines = vec![format!("--- offset {}; sequence {sequence}\n", item.offset)];
     for (key, value) in writes {
-        text += &match value {
+        lines.push(match value {
             Some(value) => format!("  put {} {}\n", Quoted(key), Quoted(value)),
             None => format!("  del {}\n", Quoted(key)),
-        };
+        });
     }
-    Some(text)
+    lines
 }
 
 fn show_edit(mut edit: Edit) -> String {
@@ -113,17 +118,17 @@ fn dump_table(env: &Env, path: &Path, printer: &mut Printer) -> Result<(), Error
     let mut cursor = Table::open(path, &options)?.cursor();
     let mut moved = cursor.first();
     while let Some((key, value)) = cursor.entry()
-        && printer.print(&show_entry(key, value)).is_continue()
+        && printer.print([show_entry(key, value)]).is_continue()
     {
         moved = cursor.next();
     }
     if let Err(error) = moved {
-        let _ = printer.print(&format!("iterator error: {}\n", Failure::from(error)));
+        let _ = printer.print([format!("iterator error: {}\n", Failure::from(error))]);
     }
     Ok(())
 }
 
-fn dump(env: &Env, path: &Path, output: LentFile) -> Result<()> {
+fn dump(env: &Env, path: &Path, output: CallbackFile) -> Result<()> {
     let kind = kind_of(path)?;
     env.files.file_size(path).map_err(|cause| failure_at(path, &cause))?;
     let (sink, findings) = mpsc::channel();
@@ -131,22 +136,22 @@ fn dump(env: &Env, path: &Path, output: LentFile) -> Result<()> {
     let options = inspect::Options::new().file_system(env.for_file(path));
     let options = options.on_finding(move |finding| drop(sink.send(finding)));
     let dumped = match kind {
-        FileKind::Log => options.open(path)?.log_items(|item| match show_batch(item) {
-            Some(text) => printer.print(&text),
-            None => ControlFlow::Continue(()),
-        }),
-        FileKind::Manifest => options.open(path)?.edits(|edit| printer.print(&show_edit(edit))),
+        FileKind::Log => options.open(path)?.log_items(|item| printer.print(show_batch(item))),
+        FileKind::Manifest => options.open(path)?.edits(|edit| printer.print([show_edit(edit)])),
         _ => Ok(dump_table(env, path, &mut printer)?),
     };
-    let last_words = match dumped {
-        Ok(()) => String::new(),
+    let last_item = match dumped {
+        Ok(()) => None,
         Err(error) if error.kind() == ErrorKind::Corruption => {
-            corruption(error.offset(), error.message())
+            Some(corruption(error.offset(), error.message()))
         }
         Err(error) => return Err(error.into()),
     };
-    let _ = printer.print(&last_words);
-    printer.failure.map_or(Ok(()), Err)
+    let _ = printer.print(last_item);
+    match printer.failure {
+        Some(failure) => Err(failure),
+        None => Ok(()),
+    }
 }
 
 #[unsafe(no_mangle)]
@@ -158,6 +163,6 @@ unsafe extern "C" fn stepwell_dump_file(
     error: ErrorOut<'_>,
 ) {
     // SAFETY: by the contract the file is the functions'.
-    let output = unsafe { LentFile::new(output, *functions) };
+    let output = unsafe { CallbackFile::new(output, *functions) };
     error.catch(|| dump(env, &path.path(), output));
 }

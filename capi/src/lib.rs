@@ -18,7 +18,7 @@ mod memory;
 
 mod callbacks;
 
-mod lent_file;
+mod callback_file;
 
 mod cache;
 mod compaction_filter;

@@ -65,6 +65,12 @@ pub(crate) unsafe fn optional<'a>(value: *const u8, len: usize) -> Option<&'a [u
     (!value.is_null()).then(|| unsafe { array(value, len) })
 }
 
+/// The address at which C may read `bytes`. An empty slice's own may dangle, which C does not allow
+/// even in `memcpy`.
+pub(crate) fn address_for_c(bytes: &[u8]) -> *const u8 {
+    if bytes.is_empty() { c"".as_ptr().cast() } else { bytes.as_ptr() }
+}
+
 /// A `const char*` from C: null, or a string that ends in a zero byte.
 #[derive(Clone, Copy)]
 #[repr(transparent)]
@@ -87,7 +93,7 @@ impl Text {
 }
 
 /// A copy that the caller releases with `free`. It is never null, which would mean "absent", and
-/// has a zero byte behind it, so that it also serves as a string.
+/// has a zero byte after it, so that it also serves as a string.
 #[inline]
 pub(crate) fn hand_over(bytes: &[u8]) -> Result<*mut u8> {
     // SAFETY: the block is written only if it was allocated, and has room for the extra byte.

@@ -9,7 +9,7 @@ use stepwell::{BlockCache, BloomFilter, Compression};
 
 use crate::callbacks::{Callbacks, Leases};
 use crate::compaction_filter::{self, CompactionFilter, Decide};
-use crate::comparator::{self, Comparator, Order};
+use crate::comparator::{self, Comparator, CustomComparator};
 use crate::diagnostics::{Diagnostics, Log, Logger, Sink};
 use crate::env::Env;
 use crate::filter::{self, CustomPolicy, Policy};
@@ -17,14 +17,15 @@ use crate::status::{Failure, Result};
 
 const NO_COMPRESSION: c_int = 0;
 const SNAPPY: c_int = 1;
-/// By the values of `stepwell_codec_*`. Zero leaves the choice to `compression`.
-const CODECS: [Option<Compression>; 6] = [
-    None,
-    Some(Compression::None),
-    Some(Compression::Snappy),
-    Some(Compression::Zstd),
-    Some(Compression::Zlib),
-    Some(Compression::Deflate),
+/// `stepwell_compression_default`, which leaves the choice to LevelDB's option.
+const NO_OVERRIDE: c_int = -1;
+/// By the other values of `stepwell_compression_*`.
+const CODECS: [Compression; 5] = [
+    Compression::None,
+    Compression::Snappy,
+    Compression::Zstd,
+    Compression::Zlib,
+    Compression::Deflate,
 ];
 const DEFAULT_BLOCK_SIZE: usize = 4 << 10;
 
@@ -45,7 +46,7 @@ pub(crate) struct Options {
     block_restart_interval: c_int,
     max_file_size: Option<usize>,
     compression: c_int,
-    codec: c_int,
+    compression_override: c_int,
     mapped_reads: bool,
     mapped_log: bool,
     /// Zero for the default.
@@ -120,7 +121,8 @@ impl Options {
         leases: &mut Leases,
     ) -> Result<stepwell::Options> {
         if let Some(comparator) = &self.comparator {
-            options = options.comparator(Order::new(&leases.take(comparator, "comparator")?));
+            options =
+                options.comparator(CustomComparator::new(&leases.take(comparator, "comparator")?));
         }
         Ok(match &self.filter {
             None => options.no_filter(),
@@ -146,13 +148,8 @@ impl Options {
             Some(DEFAULT_BLOCK_SIZE) => options.fallback_block_size(DEFAULT_BLOCK_SIZE),
             Some(bytes) => options.block_size(bytes.clamp(1 << 10, 4 << 20)),
         };
-        match usize::try_from(self.codec).ok().and_then(|index| CODECS.get(index)) {
-            Some(Some(codec)) => return Ok(options.compression(*codec)),
-            Some(None) => {}
-            None => {
-                let codec = self.codec;
-                return Err(Failure::invalid(format_args!("{codec} is no stepwell_codec_ value")));
-            }
+        if self.compression_override != NO_OVERRIDE {
+            return Ok(options.compression(codec_numbered(self.compression_override)?));
         }
         match self.compression {
             NO_COMPRESSION => Ok(options.compression(Compression::None)),
@@ -161,6 +158,13 @@ impl Options {
                 "compression is {other}, and must be 0 (none) or 1 (Snappy)"
             ))),
         }
+    }
+}
+
+fn codec_numbered(number: c_int) -> Result<Compression> {
+    match usize::try_from(number).ok().and_then(|index| CODECS.get(index)) {
+        Some(&codec) => Ok(codec),
+        None => Err(Failure::invalid(format_args!("{number} is no stepwell_compression_ value"))),
     }
 }
 
@@ -183,7 +187,7 @@ extern "C" fn leveldb_options_create() -> Box<Options> {
         block_restart_interval: 16,
         max_file_size: None,
         compression: SNAPPY,
-        codec: 0,
+        compression_override: NO_OVERRIDE,
         mapped_reads: true,
         mapped_log: true,
         background_threads: 0,
@@ -199,7 +203,7 @@ extern "C" fn leveldb_options_destroy(_: Option<Box<Options>>) {}
 macro_rules! setters {
     ($($function:ident: $field:ident = |$argument:ident: $type:ty| $value:expr;)*) => {$(
         #[unsafe(no_mangle)]
-        extern "C" fn $function(options: &mut Options, $argument: $type) {
+        pub(crate) extern "C" fn $function(options: &mut Options, $argument: $type) {
             options.$field = $value;
         }
     )*};
@@ -222,7 +226,7 @@ setters! {
     stepwell_options_set_read_only: read_only = |on: u8| on != 0;
     stepwell_options_set_mapped_reads: mapped_reads = |on: u8| on != 0;
     stepwell_options_set_mapped_log: mapped_log = |on: u8| on != 0;
-    stepwell_options_set_codec: codec = |codec: c_int| codec;
+    stepwell_options_set_compression: compression_override = |codec: c_int| codec;
     stepwell_options_set_background_threads: background_threads = |threads: usize| threads;
     stepwell_options_set_keep_changes: keep_changes = |bytes: u64| Some(bytes);
     stepwell_options_set_change_sync_delay: change_sync_delay =

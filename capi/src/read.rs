@@ -14,27 +14,29 @@ use crate::memory::{array, hand_over};
 use crate::status::{ErrorOut, Failure, Result};
 
 /// Shared with the read options that name it, so that they can tell when it has been released.
-struct Slot(UnsafeCell<Option<Frozen>>);
+struct SnapshotSlot(UnsafeCell<Option<SnapshotPair>>);
 
 // SAFETY: only the release writes to the cell, and by the contract no read overlaps with that.
-unsafe impl Sync for Slot {}
+unsafe impl Sync for SnapshotSlot {}
 
-struct Snapshot(Arc<Slot>);
+struct Snapshot(Arc<SnapshotSlot>);
 
-struct Frozen {
+/// One snapshot, for reads with `fill_cache` and without.
+struct SnapshotPair {
     cached: stepwell::Snapshot,
     uncached: stepwell::Snapshot,
     /// Tells its database from others. The snapshot keeps the engine, and so this address, in use.
     owner: usize,
 }
 
+/// Every handle to one database shares its diagnostics, so their address identifies the database.
 fn identity(diagnostics: &Arc<Diagnostics>) -> usize {
     Arc::as_ptr(diagnostics).addr()
 }
 
 pub(crate) struct ReadOptions {
     pub(crate) fill_cache: bool,
-    snapshot: Option<Arc<Slot>>,
+    snapshot: Option<Arc<SnapshotSlot>>,
 }
 
 impl ReadOptions {
@@ -54,11 +56,11 @@ impl ReadOptions {
         // SAFETY: by the contract the snapshot is not released during this read.
         match unsafe { &*snapshot.0.get() } {
             None => Err(Failure::invalid("the snapshot has been released")),
-            Some(frozen) if frozen.owner != identity(owner) => {
+            Some(pair) if pair.owner != identity(owner) => {
                 Err(Failure::invalid("the snapshot belongs to another database"))
             }
-            Some(frozen) if self.fill_cache => Ok(Some(&frozen.cached)),
-            Some(frozen) => Ok(Some(&frozen.uncached)),
+            Some(pair) if self.fill_cache => Ok(Some(&pair.cached)),
+            Some(pair) => Ok(Some(&pair.uncached)),
         }
     }
 }
@@ -66,8 +68,9 @@ impl ReadOptions {
 #[unsafe(no_mangle)]
 extern "C" fn leveldb_create_snapshot(db: &Database) -> Box<Snapshot> {
     let cached = db.db.snapshot();
-    let frozen = Frozen { uncached: cached.uncached(), cached, owner: identity(&db.diagnostics) };
-    Box::new(Snapshot(Arc::new(Slot(UnsafeCell::new(Some(frozen))))))
+    let pair =
+        SnapshotPair { uncached: cached.uncached(), cached, owner: identity(&db.diagnostics) };
+    Box::new(Snapshot(Arc::new(SnapshotSlot(UnsafeCell::new(Some(pair))))))
 }
 
 /// The database is not touched, since it may have been closed.

@@ -31,6 +31,11 @@ impl Failure {
         Self::new("NotFound", message)
     }
 
+    /// The callback that does `what` has returned 0.
+    pub(crate) fn abandoned(what: &str) -> Self {
+        Self::invalid(format_args!("the caller abandoned the {what}"))
+    }
+
     /// A failure of a file operation. One that began in a callback keeps its class, except
     /// `NotFound`, which a lookup's caller would take for an absent key.
     pub(crate) fn caused_by(cause: &io::Error, message: impl Display) -> Self {
@@ -85,6 +90,7 @@ impl From<Error> for Failure {
             ReadOnly => Self::new("Not implemented", error),
             Conflict => Self::new("Conflict", error),
             Stale => Self::new("Stale", error),
+            Replaced => Self::new("Replaced", error),
             TimedOut => Self::new("Timed out", error),
             ChangesGone => Self::new("Changes gone", error),
             OtherHistory => Self::new("Other history", error),

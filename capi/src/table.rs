@@ -5,9 +5,9 @@ use std::io;
 use stepwell::sstable::{self, Table};
 use stepwell::{ReadFile, WriteFile};
 
+use crate::callback_file::{CallbackFile, FileFunctions};
 use crate::callbacks::{Leases, State};
 use crate::iterator::Iterator;
-use crate::lent_file::{FileFunctions, LentFile};
 use crate::memory::array;
 use crate::options::Options;
 use crate::read::ReadOptions;
@@ -15,7 +15,7 @@ use crate::status::{ErrorOut, Failure, Result, guard};
 
 /// It lives as long as the table and its cursors do, and so holds their callbacks too.
 struct TableFile {
-    file: LentFile,
+    file: CallbackFile,
     size: u64,
     _leases: Leases,
 }
@@ -49,7 +49,7 @@ unsafe extern "C" fn stepwell_table_open(
     error: ErrorOut<'_>,
 ) -> Option<Box<Table>> {
     // SAFETY: by the contract the file is the functions'.
-    let file = unsafe { LentFile::new(file, *functions) };
+    let file = unsafe { CallbackFile::new(file, *functions) };
     error.catch(|| {
         let (options, _leases) = options.for_table()?;
         Ok(Box::new(Table::new(Box::new(TableFile { file, size, _leases }), &options)?))
@@ -99,7 +99,7 @@ unsafe extern "C" fn stepwell_table_writer_create(
     error: ErrorOut<'_>,
 ) -> Option<Box<Writer>> {
     // SAFETY: by the contract the file is the functions'.
-    let file = unsafe { LentFile::new(file, *functions) };
+    let file = unsafe { CallbackFile::new(file, *functions) };
     error.catch(|| {
         let (options, _leases) = options.for_table()?;
         let file = Box::new(TableFile { file, size: 0, _leases });

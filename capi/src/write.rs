@@ -15,9 +15,17 @@ pub(crate) struct WriteOptions {
 }
 
 impl WriteOptions {
-    /// Call after a write that has no synced form.
-    pub(crate) fn sync_if_asked(&self, db: &Db) -> Result<()> {
-        Ok(if self.sync { db.sync() } else { Ok(()) }?)
+    /// Runs a write that has no synced form, and then syncs `db` if these options ask for that.
+    pub(crate) fn write_then_sync<T>(
+        &self,
+        db: &Db,
+        write: impl FnOnce() -> Result<T>,
+    ) -> Result<T> {
+        let answer = write()?;
+        if self.sync {
+            db.sync()?;
+        }
+        Ok(answer)
     }
 }
 
@@ -34,11 +42,12 @@ extern "C" fn leveldb_writeoptions_set_sync(options: &mut WriteOptions, on: u8) 
     options.sync = on != 0;
 }
 
+/// The engine's synced write takes a batch, so a single put or delete goes into one.
 #[cold]
-fn write_one_synced(db: &Db, add: impl FnOnce(&mut WriteBatch)) -> Result<()> {
+pub(crate) fn batch_of(add: impl FnOnce(&mut WriteBatch)) -> WriteBatch {
     let mut batch = WriteBatch::new();
     add(&mut batch);
-    Ok(db.write_sync(&batch)?)
+    batch
 }
 
 #[unsafe(no_mangle)]
@@ -55,7 +64,7 @@ unsafe extern "C" fn leveldb_put(
     let (key, value) = unsafe { (array(key, key_len), array(value, value_len)) };
     error.catch(|| match options.sync {
         false => Ok(db.db.put(key, value)?),
-        true => write_one_synced(&db.db, |batch| batch.put(key, value)),
+        true => Ok(db.db.write_sync(&batch_of(|batch| batch.put(key, value)))?),
     });
 }
 
@@ -71,7 +80,7 @@ unsafe extern "C" fn leveldb_delete(
     let key = unsafe { array(key, key_len) };
     error.catch(|| match options.sync {
         false => Ok(db.db.delete(key)?),
-        true => write_one_synced(&db.db, |batch| batch.delete(key)),
+        true => Ok(db.db.write_sync(&batch_of(|batch| batch.delete(key)))?),
     });
 }
 

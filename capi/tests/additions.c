@@ -30,6 +30,27 @@ static void a_read_only_handle_follows_the_writer(void) {
   leveldb_close(writer);
 }
 
+static void a_read_only_handle_never_goes_backwards(void) {
+  leveldb_env_t* env = stepwell_create_memory_env();
+  leveldb_options_t* options = creating();
+  leveldb_options_set_env(options, env);
+  leveldb_t* writer = leveldb_open(options, "replaced", &error);
+  CHECK(writer);
+  put_many(writer, 10);
+  leveldb_close(writer);
+  stepwell_options_set_read_only(options, 1);
+  leveldb_t* reader = leveldb_open(options, "replaced", &error);
+  CHECK(reader);
+
+  stepwell_options_set_read_only(options, 0);
+  leveldb_destroy_db(options, "replaced", &error);
+  leveldb_close(open_with(options, "replaced"));
+  stepwell_catch_up(reader, &error);
+  CHECK(failed_with("Replaced: "));
+  leveldb_close(reader);
+  leveldb_env_destroy(env);
+}
+
 /* The size of a table and of the live log, after the same writes. */
 static void measure(leveldb_options_t* options, const char* name, uint64_t* table, long* log) {
   leveldb_t* db = open_with(options, name);
@@ -47,11 +68,15 @@ static void measure(leveldb_options_t* options, const char* name, uint64_t* tabl
   leveldb_close(db);
 }
 
+_Static_assert((int)stepwell_compression_none == (int)leveldb_no_compression &&
+                   (int)stepwell_compression_snappy == (int)leveldb_snappy_compression,
+               "LevelDB's two constants mean the same to both setters");
+
 static void the_codec_and_the_mappings_can_be_chosen(void) {
   uint64_t none, snappy, deflate;
   long plain, implied, log;
   leveldb_options_t* options = creating();
-  stepwell_options_set_codec(options, stepwell_codec_none);
+  stepwell_options_set_compression(options, stepwell_compression_none);
   stepwell_options_set_mapped_log(options, 0);
   measure(options, "none", &none, &plain);
   options = creating();
@@ -60,14 +85,14 @@ static void the_codec_and_the_mappings_can_be_chosen(void) {
   measure(options, "snappy", &snappy, &implied);
   options = creating();
   leveldb_options_set_compression(options, leveldb_no_compression);
-  stepwell_options_set_codec(options, stepwell_codec_deflate);
+  stepwell_options_set_compression(options, stepwell_compression_deflate);
   measure(options, "deflate", &deflate, &log);
   CHECK(none > 100000 && snappy < none / 2 && deflate < snappy / 2);
   /* Reserved space would end at a block's boundary. */
   CHECK(plain % 32768 != 0 && implied == plain && log >= plain);
 
   options = creating();
-  stepwell_options_set_codec(options, 6);
+  stepwell_options_set_compression(options, stepwell_compression_deflate + 1);
   CHECK(!leveldb_open(options, "unknown", &error) && failed_with("Invalid argument: "));
   leveldb_options_destroy(options);
 }
@@ -206,16 +231,16 @@ static uint8_t increment_beside(void* state, stepwell_transaction_t* transaction
 static void a_transaction_tries_until_its_deadline(void) {
   leveldb_t* db = open_with(creating(), "deadline");
   Rival rival = {db, 3};
-  stepwell_transact_within(db, writes, UINT64_MAX, &rival, increment_beside, &error);
+  stepwell_transact_with_timeout(db, writes, UINT64_MAX, &rival, increment_beside, &error);
   CHECK_TEXT(get(db, "n"), "11");
   CHECK(!error && figure(db, "stepwell.conflicts") == 3);
-  stepwell_transact_within(db, writes, 0, &rival, increment_beside, &error);
+  stepwell_transact_with_timeout(db, writes, 0, &rival, increment_beside, &error);
   CHECK(failed_with("Timed out: "));
-  stepwell_transact_within(db, writes, UINT64_MAX, NULL, increment, &error);
+  stepwell_transact_with_timeout(db, writes, UINT64_MAX, NULL, increment, &error);
   CHECK(failed_with("Invalid argument: the caller abandoned"));
   CHECK_TEXT(get(db, "n"), "11");
   rival.intrusions = INT_MAX;
-  stepwell_transact_within(db, writes, 20, &rival, increment_beside, &error);
+  stepwell_transact_with_timeout(db, writes, 20, &rival, increment_beside, &error);
   CHECK(failed_with("Timed out: "));
   leveldb_close(db);
 }
@@ -393,6 +418,7 @@ static void an_indexeddb_keeps_its_numbers_in_order(void) {
 int main(void) {
   set_up();
   a_read_only_handle_follows_the_writer();
+  a_read_only_handle_never_goes_backwards();
   the_codec_and_the_mappings_can_be_chosen();
   checkpoints_and_backups_keep_their_moment();
   many_keys_come_and_go_at_once();

@@ -36,17 +36,17 @@ static Position copy_of(char* text) {
 static Position position_of(leveldb_t* db) { return copy_of(stepwell_position(db, reads, &error)); }
 
 static int64_t between(Position earlier, Position later) {
-  return stepwell_writes_between(earlier.text, later.text, &error);
+  return stepwell_position_writes_since(later.text, earlier.text, &error);
 }
 
 static stepwell_feed_t* feed_from(leveldb_t* db, const char* position) {
-  stepwell_feed_t* feed = stepwell_feed_create(db, position, &error);
+  stepwell_feed_t* feed = stepwell_changes_since(db, position, &error);
   CHECK(feed);
   return feed;
 }
 
 static stepwell_change_t* next(stepwell_feed_t* feed) {
-  stepwell_change_t* change = stepwell_feed_next(feed, UINT64_MAX, &error);
+  stepwell_change_t* change = stepwell_feed_next_timeout(feed, UINT64_MAX, &error);
   CHECK(change);
   return change;
 }
@@ -60,13 +60,13 @@ static const char* shown(stepwell_change_t* change) {
   const char* end = stepwell_change_range_end(change, &end_len, &has_end);
   const leveldb_writebatch_t* batch = stepwell_change_writes(change);
   text[0] = '\0';
-  if (stepwell_change_kind(change) == stepwell_kind_delete_range) {
+  if (stepwell_change_kind(change) == stepwell_change_kind_delete_range) {
     CHECK(!batch);
     snprintf(text, sizeof text, "%c%.*s,%.*s%c", has_start ? '[' : '(', start ? (int)start_len : 4,
              start ? start : "open", end ? (int)end_len : 4, end ? end : "open",
              has_end ? ']' : ')');
   } else {
-    CHECK(stepwell_change_kind(change) == stepwell_kind_batch);
+    CHECK(stepwell_change_kind(change) == stepwell_change_kind_batch);
     CHECK(!start && !end && start_len + end_len + has_start + has_end == 0);
     leveldb_writebatch_iterate(batch, text, note_put, note_delete);
   }
@@ -157,12 +157,12 @@ static void a_feed_yields_each_kind_of_change_in_order(void) {
     for (int is_last = 0; is_last < 2; is_last++) {
       change = next(feed);
       CHECK(stepwell_change_kind(change) ==
-            (is_last ? stepwell_kind_last_load_part : stepwell_kind_load_part));
+            (is_last ? stepwell_change_kind_last_load_part : stepwell_change_kind_load_part));
       CHECK_TEXT(stepwell_change_position(change), is_last ? last.text : before_load.text);
       leveldb_writebatch_iterate(stepwell_change_writes(change), &pairs, count_put, refuse_delete);
       stepwell_change_destroy(change);
     }
-    CHECK(pairs == LOADED_PAIRS && !stepwell_feed_next(feed, 1, &error) && !error);
+    CHECK(pairs == LOADED_PAIRS && !stepwell_feed_next_timeout(feed, 1, &error) && !error);
     stepwell_feed_destroy(feed);
   }
   CHECK(figure(db, "stepwell.kept-change-bytes") > 0);
@@ -217,18 +217,18 @@ static void each_reason_for_a_gap_has_its_own_class(void) {
   put(db, "a", "1");
   put(other, "a", "1");
   CHECK(between(position_of(other), position_of(db)) == -1 && !error);
-  CHECK(!stepwell_feed_create(db, position_of(other).text, &error));
+  CHECK(!stepwell_changes_since(db, position_of(other).text, &error));
   CHECK(failed_with("Other history: "));
-  CHECK(!stepwell_feed_create(db, "", &error) && failed_with("Invalid argument: "));
-  CHECK(!stepwell_feed_create(db, "\xff", &error) && failed_with("Invalid argument: "));
+  CHECK(!stepwell_changes_since(db, "", &error) && failed_with("Invalid argument: "));
+  CHECK(!stepwell_changes_since(db, "\xff", &error) && failed_with("Invalid argument: "));
   leveldb_close(other);
   leveldb_close(db);
   db = open_with(creating(), "gaps");
-  CHECK(!stepwell_feed_create(db, "start", &error) && failed_with("Changes gone: "));
+  CHECK(!stepwell_changes_since(db, "start", &error) && failed_with("Changes gone: "));
   leveldb_close(db);
 
   db = open_with(keeping(0), "unrelated");
-  CHECK(!stepwell_feed_create(db, "start", &error) && failed_with("Unrecorded: "));
+  CHECK(!stepwell_changes_since(db, "start", &error) && failed_with("Unrecorded: "));
   leveldb_close(db);
   db = open_with(creating(), "plain");
   put(db, "a", "1");
@@ -268,7 +268,7 @@ static void each_new_write_syncs_if_and_only_if_it_is_asked_to(void) {
         case 0: stepwell_update(db, writes, key, 2, NULL, replace_with_nothing, &error); break;
         case 1: stepwell_compare_and_swap(db, writes, key, 2, NULL, 0, "", 0, &error); break;
         case 2: stepwell_transact(db, writes, NULL, put_one, &error); break;
-        case 3: stepwell_transact_within(db, writes, HOUR, NULL, put_one, &error); break;
+        case 3: stepwell_transact_with_timeout(db, writes, HOUR, NULL, put_one, &error); break;
         case 4: stepwell_keyspace_put(space, writes, key, 2, "", 0, &error); break;
         case 5: stepwell_keyspace_put_for(space, writes, key, 2, "", 0, HOUR, &error); break;
         case 6: stepwell_keyspace_delete(space, writes, key, 2, &error); break;
@@ -279,16 +279,16 @@ static void each_new_write_syncs_if_and_only_if_it_is_asked_to(void) {
           stepwell_keyspace_compare_and_swap(space, writes, key, 2, NULL, 0, "", 0, &error);
           break;
       }
-      if (!sync) CHECK(!stepwell_feed_next(feed, 0, &error) && !error);
+      if (!sync) CHECK(!stepwell_feed_next_timeout(feed, 0, &error) && !error);
     }
     for (uint8_t sync = 0; sync < 2; sync++) {
-      stepwell_change_t* change = stepwell_feed_next(feed, 0, &error);
+      stepwell_change_t* change = stepwell_feed_next_timeout(feed, 0, &error);
       CHECK(change);
       leveldb_writeoptions_set_sync(writes, sync);
       stepwell_apply_change(standby, writes, change, &error);
       stepwell_change_destroy(change);
       int durable = 0;
-      for (; (change = stepwell_feed_next(applied, 0, &error)); durable++) {
+      for (; (change = stepwell_feed_next_timeout(applied, 0, &error)); durable++) {
         stepwell_change_destroy(change);
       }
       CHECK(durable == 2 * sync && !error);
@@ -309,7 +309,7 @@ static void* follow_until_the_close(void* feed) {
   CHECK_TEXT(shown(next(feed)), "a=1;");
   has_had_a_change = 1;
   for (int n = 0; n < 2; n++) {
-    CHECK(!stepwell_feed_next(feed, UINT64_MAX, &error) && failed_with("IO error: "));
+    CHECK(!stepwell_feed_next_timeout(feed, UINT64_MAX, &error) && failed_with("IO error: "));
   }
   stepwell_feed_destroy(feed);
   return NULL;
@@ -327,7 +327,7 @@ static void a_close_ends_another_threads_wait(void) {
     while (!has_had_a_change) sched_yield();
     /* Gives the follower time to fall asleep, which the outcome does not depend on. */
     stepwell_feed_t* idle = feed_from(db, position_of(db).text);
-    CHECK(!stepwell_feed_next(idle, 50, &error) && !error);
+    CHECK(!stepwell_feed_next_timeout(idle, 50, &error) && !error);
     stepwell_feed_destroy(idle);
     leveldb_close(followed);
     pthread_join(follower, NULL);
@@ -364,7 +364,7 @@ static void what_outlives_the_database_calls_no_comparator(void) {
   CHECK(comparisons > 0);
   comparisons = 0;
   for (int n = 0; n < 4; n++) stepwell_change_destroy(next(feed));
-  CHECK(!stepwell_feed_next(feed, 0, &error) && comparisons == 0);
+  CHECK(!stepwell_feed_next_timeout(feed, 0, &error) && comparisons == 0);
 
   leveldb_close(db);
   CHECK(is_order_destroyed);
@@ -380,7 +380,7 @@ static void what_outlives_the_database_calls_no_comparator(void) {
   stepwell_transact(mine, writes, NULL, put_one, &error);
   CHECK(failed_with("IO error: "));
   CHECK(!stepwell_last_write(mine, &error) && failed_with("IO error: "));
-  CHECK(!stepwell_feed_create(mine, "start", &error) && failed_with("IO error: "));
+  CHECK(!stepwell_changes_since(mine, "start", &error) && failed_with("IO error: "));
   leveldb_compact_range(mine, "a", 1, "c", 1);
   leveldb_close(stepwell_create_tracked(mine));
   leveldb_close(mine);

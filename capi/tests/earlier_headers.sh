@@ -14,6 +14,10 @@ in_empty_directory "$PWD/program"
 in_empty_directory on_drop_in "$PWD/program"
 in_empty_directory env LD_PRELOAD="$drop_in/libleveldb.so.1d" "$PWD/program"
 
+echo "the C functions that have other names now still work"
+build earlier_names.c program -Iearlier "${ours[@]}"
+in_empty_directory "$PWD/program"
+
 # Nothing is optimized, so each inline function is a symbol, of which the program's copy wins.
 echo "a shared library runs inside a program that has the present headers"
 build mixed.cc libearlier.so -shared -fPIC -DEARLIER_PART -Iearlier "${ours[@]}"

@@ -2,14 +2,13 @@
 # Checks the installed headers and the library's names. usage: headers.sh PREFIX
 set -euo pipefail
 prefix=$1
-include=$prefix/include/leveldb
+tests=$(dirname "$(realpath "$0")")
 strict=(-Wall -Wextra -Wpedantic -Wshadow -Wconversion -Werror -fsyntax-only -I"$prefix/include")
 
 echo "the library exports what the headers declare, and all that LevelDB's c.h does"
-declared() { cat "$@" | grep -oP '\b(leveldb|stepwell)_\w+(?=\()' | sort -u; }
 exported() { nm -D --defined-only --format=just-symbols "$prefix/lib/libleveldb.so" | sort; }
-diff <(declared "$include"/{c,stepwell,stepwell_bridge}.h) <(exported)
-diff <(declared /usr/include/leveldb/c.h) <(exported | grep ^leveldb_)
+diff <("$tests/declared_functions.sh" "$prefix/include") <(exported)
+diff <(grep -oP '\bleveldb_\w+(?=\()' /usr/include/leveldb/c.h | sort -u) <(exported | grep ^leveldb_)
 diff <(exported) <(nm -g --defined-only --format=just-symbols "$prefix/lib/libleveldb.a" | sort)
 readelf -d "$prefix/lib/libleveldb.so" | grep -F 'soname: [libleveldb-stepwell.so.1]' > /dev/null
 

@@ -9,13 +9,20 @@
 #include <leveldb/write_batch.h>
 
 #include <cstddef>
+#include <type_traits>
 
 // The compiler's description has sizes and virtual tables, and no members. So each offset becomes the
 // size of a class.
 #define OFFSET(type, member) \
   struct OffsetOf_##type##_##member { char bytes[1 + offsetof(type, member)]; }
 
+// The C++ ABI passes and returns a class in registers only if copying and destroying it are trivial.
+#define PASSING(type) \
+  struct InRegisters_##type { char bytes[1 + std::is_trivially_copyable<type>::value]; }
+
 namespace leveldb {
+PASSING(Slice);
+PASSING(Status);
 OFFSET(Options, comparator);
 OFFSET(Options, create_if_missing);
 OFFSET(Options, error_if_exists);

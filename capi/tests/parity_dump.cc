@@ -13,12 +13,13 @@ using namespace leveldb;
 namespace {
 
 struct Printer : WritableFile {
+  // Each call has one item, so the output shows where it ends.
   Status Append(const Slice& text) override {
-    std::cout << text.ToString();
+    std::cout << text.ToString() << '|';
     return Status::OK();
   }
   Status Close() override { return Status::IOError("only the program closes it"); }
-  Status Flush() override { return Status::OK(); }
+  Status Flush() override { return Status::IOError("only the program flushes it"); }
   Status Sync() override { return Status::IOError("only the program syncs it"); }
 };
 

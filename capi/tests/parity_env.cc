@@ -116,6 +116,26 @@ void OnlyInMemory(Env* env) {
   cout << names.size() << env->FileExists("/i") << Contents(env, "/d/e/f") << '\n';
 }
 
+// Only in memory does LevelDB keep to its header in this.
+void SkippingStopsAtTheEnd(Env* env) {
+  for (const uint64_t count : {uint64_t{8}, uint64_t{9}, uint64_t{1000}, UINT64_MAX}) {
+    WritableFile* output = nullptr;
+    SequentialFile* stream = nullptr;
+    Slice bytes;
+    char scratch[20];
+    Must(env->NewWritableFile("/growing", &output));
+    Must(output->Append("first part"));
+    Must(env->NewSequentialFile("/growing", &stream));
+    Must(stream->Read(1, &bytes, scratch));
+    Must(stream->Skip(count));
+    Must(output->Append(", and more"));
+    Must(stream->Read(20, &bytes, scratch));
+    cout << bytes.ToString() << '\n';
+    delete stream;
+    delete output;
+  }
+}
+
 void Threads(Env* env) {
   struct Step {
     string* order;
@@ -481,6 +501,7 @@ int main() {
   Files(memory.get(), "/some/file");
   OnlyOnDisk();
   OnlyInMemory(memory.get());
+  SkippingStopsAtTheEnd(memory.get());
   Threads(Env::Default());
   Threads(memory.get());
   EnvWrapper wrapper(memory.get());

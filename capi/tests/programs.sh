@@ -13,9 +13,9 @@ for source in paths.c safety.c additions.c keyspaces.c changes.c safety.cc subcl
     in_empty_directory "${valgrind[@]}" "$PWD/ours"
 done
 
-echo "the programs in docs/migrating.md make a backup and a standby"
+echo "the programs in docs/c-api.md make a backup and a standby"
 awk '/^```/ { file = /^```c$/ ? "manual-" ++count ".c" : ""; next } file { print > file }' \
-    "$tests/../../docs/migrating.md"
+    "$tests/../../docs/c-api.md"
 for program in manual-1 manual-2; do
     cc "${strict[@]}" $program.c -o $program "${ours[@]}"
 done

@@ -26,9 +26,8 @@ build_ours() {
 in_empty_directory() { (cd "$(mktemp -d -p "$PWD")" && "$@"); }
 
 echo "the DLL exports what the headers declare"
-declared() { cat "$@" | grep -oP '\b(leveldb|stepwell)_\w+(?=\()' | sort -u; }
 exported() { $mingw-objdump -p leveldb.dll | grep -oP '^\t\[ *\d+\] \K[^+ ]\S*$' | sort; }
-diff <(declared "$include"/leveldb/{c,stepwell,stepwell_bridge}.h) <(exported)
+diff <("$tests/declared_functions.sh" "$include") <(exported)
 
 echo "the headers compile after windows.h"
 printf '#include <%s.h>\n' windows \

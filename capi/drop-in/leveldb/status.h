@@ -110,6 +110,4 @@ std::string Status::ToString() const {
 
 }  // namespace leveldb
 
-#include "leveldb/detail/error_slot.h"
-
 #endif

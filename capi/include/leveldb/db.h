@@ -76,7 +76,8 @@ class DB {
   STEPWELL_INLINE_ONLY(virtual leveldb_t* StepwellHandle() { return nullptr; })
 };
 
-// Removes a closed database's files, and its directory if that leaves it empty.
+// Removes a closed database's files, and its directory if that leaves it empty. It is no error if
+// there is no database. Unlike LevelDB, it reports a directory that exists and cannot be listed.
 STEPWELL_TAGGED STEPWELL_INLINE Status DestroyDB(const std::string& name, const Options& options);
 
 // Rebuilds a closed database from whatever can still be read of it.

@@ -8,6 +8,7 @@
 #include <string>
 #include <vector>
 
+#include "leveldb/detail/built_in_env.h"
 #include "leveldb/detail/environment.h"
 #include "leveldb/export.h"
 #include "leveldb/status.h"
@@ -15,8 +16,10 @@
 namespace leveldb {
 
 // Sends a printf-style message to `logger`, unless that is null.
-__attribute__((format(printf, 2, 3))) STEPWELL_INLINE void Log(Logger* logger, const char* format,
-                                                               ...) {
+#ifdef __GNUC__
+__attribute__((format(printf, 2, 3)))
+#endif
+STEPWELL_INLINE void Log(Logger* logger, const char* format, ...) {
   if (logger == nullptr) return;
   std::va_list arguments;
   va_start(arguments, format);

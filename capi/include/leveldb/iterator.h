@@ -53,9 +53,9 @@ void Iterator::RegisterCleanup(CleanupFunction function, void* first, void* seco
 
 namespace stepwell_detail {
 
-class NoPairs final : public Iterator {
+class EmptyIterator final : public Iterator {
  public:
-  explicit NoPairs(const Status& outcome) : outcome_(outcome) {}
+  explicit EmptyIterator(const Status& outcome) : outcome_(outcome) {}
 
   bool Valid() const override { return false; }
   void SeekToFirst() override {}
@@ -75,7 +75,7 @@ class NoPairs final : public Iterator {
 
 // Iterators that are never valid. The caller deletes them.
 STEPWELL_INLINE Iterator* NewErrorIterator(const Status& status) {
-  return new stepwell_detail::NoPairs(status);
+  return new stepwell_detail::EmptyIterator(status);
 }
 STEPWELL_INLINE Iterator* NewEmptyIterator() { return NewErrorIterator(Status::OK()); }
 

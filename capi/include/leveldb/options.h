@@ -4,7 +4,7 @@
 #include <cstddef>
 
 #include "leveldb/comparator.h"
-#include "leveldb/detail/environment.h"
+#include "leveldb/detail/built_in_env.h"
 #include "leveldb/export.h"
 
 namespace leveldb {

@@ -64,6 +64,4 @@ class Status {
 
 }  // namespace leveldb
 
-#include "leveldb/detail/error_slot.h"
-
 #endif

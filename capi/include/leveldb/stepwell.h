@@ -21,18 +21,19 @@ extern "C" {
 void stepwell_options_set_mapped_reads(leveldb_options_t* options, uint8_t on);
 void stepwell_options_set_mapped_log(leveldb_options_t* options, uint8_t on);
 
-/* The codec of new tables, whatever the directory has used so far. LevelDB 1.23
- * reads only none and Snappy. The default follows leveldb_options_set_compression.
- * Any other value fails the open with "Invalid argument: ". */
+/* The codec of new tables, whatever the directory has used so far. It overrides
+ * leveldb_options_set_compression, unless it is stepwell_compression_default.
+ * LevelDB 1.23 reads only none and Snappy, which have LevelDB's numbers here.
+ * A value that is not listed fails the open with "Invalid argument: ". */
 enum {
-  stepwell_codec_default = 0,
-  stepwell_codec_none = 1,
-  stepwell_codec_snappy = 2,
-  stepwell_codec_zstd = 3,
-  stepwell_codec_zlib = 4,
-  stepwell_codec_deflate = 5
+  stepwell_compression_default = -1,
+  stepwell_compression_none = 0,
+  stepwell_compression_snappy = 1,
+  stepwell_compression_zstd = 2,
+  stepwell_compression_zlib = 3,
+  stepwell_compression_deflate = 4
 };
-void stepwell_options_set_codec(leveldb_options_t* options, int codec);
+void stepwell_options_set_compression(leveldb_options_t* options, int codec);
 
 /* A database always gets a thread to flush and one to compact, and more only
  * while fewer compactions than this run in the process. 0, the default, stands
@@ -51,7 +52,10 @@ leveldb_comparator_t* stepwell_comparator_create_indexeddb(void);
  * stepwell_catch_up. Writing to it fails with "Not implemented: ".
  *
  * If the process cannot hold all of its tables open, a read of one that the
- * writer has removed fails with "Stale: ". Catch up, and read again. */
+ * writer has removed fails with "Stale: ". Catch up, and read again.
+ *
+ * If the directory now holds fewer writes than the handle has shown, as after a
+ * restore, stepwell_catch_up fails with "Replaced: ". Open the database again. */
 void stepwell_options_set_read_only(leveldb_options_t* options, uint8_t on);
 void stepwell_catch_up(leveldb_t* db, char** errptr);
 
@@ -136,10 +140,11 @@ void stepwell_transact(leveldb_t* db, const leveldb_writeoptions_t* options, voi
 /* The same for `timeout_millis`, however many attempts that is. Then it fails
  * with "Timed out: ", and applies nothing. No attempt and no commit begins
  * later, but `work` and a commit that has begun are not stopped. */
-void stepwell_transact_within(leveldb_t* db, const leveldb_writeoptions_t* options,
-                              uint64_t timeout_millis, void* state,
-                              uint8_t (*work)(void* state, stepwell_transaction_t* transaction),
-                              char** errptr);
+void stepwell_transact_with_timeout(leveldb_t* db, const leveldb_writeoptions_t* options,
+                                    uint64_t timeout_millis, void* state,
+                                    uint8_t (*work)(void* state,
+                                                    stepwell_transaction_t* transaction),
+                                    char** errptr);
 
 /* These work as their namesakes in c.h do. */
 char* stepwell_transaction_get(stepwell_transaction_t* transaction, const char* key, size_t key_len,
@@ -314,10 +319,10 @@ leveldb_t* stepwell_create_tracked(leveldb_t* db);
  * handle it fails with "Invalid argument: ". */
 char* stepwell_last_write(leveldb_t* tracked, char** errptr);
 
-/* How far `earlier` lags: the puts and deletes between the two, with one for each
- * range delete and bulk load. Returns -1 on failure, and with no failure if
- * `earlier` is the later one or in another history. */
-int64_t stepwell_writes_between(const char* earlier, const char* later, char** errptr);
+/* How far `earlier` lags behind `position`: the puts and deletes between the two,
+ * with one for each range delete and bulk load. Returns -1 on failure. It also
+ * returns -1, with no error, if `earlier` is the later one or in another history. */
+int64_t stepwell_position_writes_since(const char* position, const char* earlier, char** errptr);
 
 /* ---- The change feed ----
  *
@@ -333,26 +338,27 @@ int64_t stepwell_writes_between(const char* earlier, const char* later, char** e
 typedef struct stepwell_feed_t stepwell_feed_t;
 typedef struct stepwell_change_t stepwell_change_t;
 
-/* Returns NULL on failure. A feed serves one thread at a time. Another may close
- * the database at any moment, which ends a wait with "IO error: ". */
-stepwell_feed_t* stepwell_feed_create(leveldb_t* db, const char* position, char** errptr);
+/* Returns a feed for the caller to destroy, or NULL on failure. A feed serves one
+ * thread at a time. Another thread may close the database at any moment, which
+ * ends a wait with "IO error: ". */
+stepwell_feed_t* stepwell_changes_since(leveldb_t* db, const char* position, char** errptr);
 void stepwell_feed_destroy(stepwell_feed_t* feed);
 
 /* Returns NULL if no change has come within `timeout_millis`, and on failure,
  * after which the feed stands where it stood. The caller destroys the change,
  * which needs neither the feed nor the database. Threads may share it. */
-stepwell_change_t* stepwell_feed_next(stepwell_feed_t* feed, uint64_t timeout_millis,
-                                      char** errptr);
+stepwell_change_t* stepwell_feed_next_timeout(stepwell_feed_t* feed, uint64_t timeout_millis,
+                                              char** errptr);
 void stepwell_change_destroy(stepwell_change_t* change);
 
 /* A batch is also a put, a delete, an update or a transaction. A bulk load comes
  * in parts of about a megabyte, whose pairs all appeared with the last. Later
  * versions may add kinds. */
 enum {
-  stepwell_kind_batch = 1,
-  stepwell_kind_delete_range = 2,
-  stepwell_kind_load_part = 3,
-  stepwell_kind_last_load_part = 4
+  stepwell_change_kind_batch = 1,
+  stepwell_change_kind_delete_range = 2,
+  stepwell_change_kind_load_part = 3,
+  stepwell_change_kind_last_load_part = 4
 };
 int stepwell_change_kind(const stepwell_change_t* change);
 

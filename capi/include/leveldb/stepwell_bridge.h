@@ -123,7 +123,8 @@ leveldb_env_t* stepwell_env_create(void* state, void (*destructor)(void* state),
                                    const stepwell_env_functions_t* functions);
 
 /* Appends to `output` the records of the log, MANIFEST or table at `path`, as
- * the text of LevelDB's DumpFile. Then it closes `output`. */
+ * the text of LevelDB's DumpFile, with one append for each item. Then it closes
+ * `output`. */
 void stepwell_dump_file(leveldb_env_t* env, const char* path, void* output,
                         const stepwell_file_functions_t* functions, char** errptr);
 

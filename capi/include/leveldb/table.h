@@ -5,7 +5,7 @@
 #include <utility>
 
 #include "leveldb/detail/cursor.h"
-#include "leveldb/detail/lent_files.h"
+#include "leveldb/detail/file_adapter.h"
 #include "leveldb/detail/settings.h"
 #include "leveldb/export.h"
 #include "leveldb/iterator.h"
@@ -38,7 +38,7 @@ class Table {
 
 namespace stepwell_detail {
 
-class BorrowedInput final : public LentFile {
+class BorrowedInput final : public FileAdapter {
  public:
   explicit BorrowedInput(const RandomAccessFile* file) : file_(file) {}
 
@@ -56,9 +56,9 @@ Status Table::Open(const Options& options, RandomAccessFile* file, uint64_t size
   stepwell_detail::ErrorSlot error;
   stepwell_detail::Settings settings(options);
   settings.UseCacheOf(options);
-  stepwell_detail::LentFile* const lent = new stepwell_detail::BorrowedInput(file);
+  stepwell_detail::FileAdapter* const adapter = new stepwell_detail::BorrowedInput(file);
   stepwell_table_t* const handle =
-      stepwell_table_open(settings.get(), lent, lent->Functions(), size, error.out());
+      stepwell_table_open(settings.get(), adapter, adapter->Functions(), size, error.out());
   *table = handle ? new Table(handle) : nullptr;
   return error.status();
 }

@@ -3,7 +3,7 @@
 
 #include <cstdint>
 
-#include "leveldb/detail/lent_files.h"
+#include "leveldb/detail/file_adapter.h"
 #include "leveldb/detail/settings.h"
 #include "leveldb/export.h"
 #include "leveldb/options.h"
@@ -54,26 +54,27 @@ struct TableBuilder::State {
     return status.ok();
   }
 
-  // The file's own failure stands, as it does in LevelDB.
+  // Keeps a call's failure. If the file caused it, that is the file's own status, as in LevelDB.
   void Note(const stepwell_detail::ErrorSlot& error) {
     if (error.failed()) status = written.failure.ok() ? error.status() : written.failure;
   }
 
   const Comparator* order = nullptr;
-  stepwell_detail::Written written;
+  stepwell_detail::BorrowedOutput::Outcome written;
   stepwell_detail::Owned<stepwell_table_writer_t> writer;
   uint64_t entries = 0;
   Status status;
 };
 
 TableBuilder::TableBuilder(const Options& options, WritableFile* file) : state_(new State) {
+  using stepwell_detail::BorrowedOutput;
   stepwell_detail::ErrorSlot error;
   const stepwell_detail::Settings settings(options);
-  stepwell_detail::LentFile* const lent =
-      new stepwell_detail::BorrowedOutput(file, &state_->written);
+  stepwell_detail::FileAdapter* const adapter =
+      new BorrowedOutput(file, BorrowedOutput::kFlushEachAppend, &state_->written);
   state_->order = options.comparator;
   state_->writer.reset(
-      stepwell_table_writer_create(settings.get(), lent, lent->Functions(), error.out()));
+      stepwell_table_writer_create(settings.get(), adapter, adapter->Functions(), error.out()));
   state_->Note(error);
 }
 

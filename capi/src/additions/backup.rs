@@ -1,4 +1,4 @@
-//! Copies of a database: followers, checkpoints and backups.
+//! Copies of a database: read-only handles, checkpoints and backups.
 
 use std::time::UNIX_EPOCH;
 

@@ -5,7 +5,6 @@ use std::ptr;
 
 use stepwell::Readable;
 
-use super::abandoned;
 use crate::callbacks::State;
 use crate::db::Database;
 use crate::memory::{array, arrays, bound};
@@ -47,7 +46,7 @@ unsafe extern "C" fn stepwell_bulk_load(
             match loader.failure {
                 Some(failure) => Err(failure),
                 None if is_complete => Ok(()),
-                None => Err(abandoned("load")),
+                None => Err(Failure::abandoned("load")),
             }
         })
     });

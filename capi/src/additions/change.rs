@@ -8,7 +8,7 @@ use std::sync::OnceLock;
 use stepwell::{Content, Position, WriteBatch};
 
 use crate::db::Database;
-use crate::memory::array;
+use crate::memory::{address_for_c, array};
 use crate::read::{copy_value, return_value};
 use crate::status::ErrorOut;
 use crate::write::WriteOptions;
@@ -47,9 +47,7 @@ fn lend_bound(bound: Bound<&[u8]>, len: &mut usize, is_included: &mut u8) -> *co
     let key;
     (key, *len) = match bound {
         Unbounded => (ptr::null(), 0),
-        // An empty slice's address may dangle, which C does not allow even in `memcpy`.
-        Included([]) | Excluded([]) => (c"".as_ptr().cast(), 0),
-        Included(key) | Excluded(key) => (key.as_ptr(), key.len()),
+        Included(key) | Excluded(key) => (address_for_c(key), key.len()),
     };
     *is_included = matches!(bound, Included(_)).into();
     key
@@ -132,8 +130,5 @@ extern "C" fn stepwell_apply_change(
     change: &Change,
     error: ErrorOut<'_>,
 ) {
-    error.catch(|| {
-        db.db.apply_change(&change.change)?;
-        options.sync_if_asked(&db.db)
-    });
+    error.catch(|| options.write_then_sync(&db.db, || Ok(db.db.apply_change(&change.change)?)));
 }

@@ -14,7 +14,7 @@ use crate::memory::Text;
 use crate::status::ErrorOut;
 
 #[unsafe(no_mangle)]
-extern "C" fn stepwell_feed_create(
+pub(super) extern "C" fn stepwell_changes_since(
     db: &Database,
     position: Text,
     error: ErrorOut<'_>,
@@ -26,7 +26,7 @@ extern "C" fn stepwell_feed_create(
 extern "C" fn stepwell_feed_destroy(_: Option<Box<Feed>>) {}
 
 #[unsafe(no_mangle)]
-extern "C" fn stepwell_feed_next(
+pub(super) extern "C" fn stepwell_feed_next_timeout(
     feed: &mut Feed,
     timeout_millis: u64,
     error: ErrorOut<'_>,

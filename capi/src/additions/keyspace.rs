@@ -12,7 +12,7 @@ use crate::iterator::Iterator;
 use crate::memory::array;
 use crate::read::{ReadOptions, copy_value, return_value};
 use crate::status::{ErrorOut, Result};
-use crate::write::{OnDelete, OnPut, WriteOptions, visit_writes};
+use crate::write::{OnDelete, OnPut, WriteOptions, batch_of, visit_writes};
 
 /// It borrows nothing from the [`Database`], which may be closed first.
 pub(super) struct Keyspace {
@@ -43,13 +43,6 @@ impl Keyspace {
             None if options.fill_cache => read(self.pairs.reader()),
             None => read(self.uncached.reader()),
         }?)
-    }
-
-    #[cold]
-    fn write_one_synced(&self, add: impl FnOnce(&mut WriteBatch)) -> Result<()> {
-        let mut batch = WriteBatch::new();
-        add(&mut batch);
-        Ok(self.pairs.write_sync(&batch)?)
     }
 }
 
@@ -127,7 +120,7 @@ unsafe extern "C" fn stepwell_keyspace_put(
     let (key, value) = unsafe { (array(key, key_len), array(value, value_len)) };
     error.catch(|| match options.sync {
         false => Ok(keyspace.pairs.put(key, value)?),
-        true => keyspace.write_one_synced(|batch| batch.put(key, value)),
+        true => Ok(keyspace.pairs.write_sync(&batch_of(|batch| batch.put(key, value)))?),
     });
 }
 
@@ -144,10 +137,8 @@ unsafe extern "C" fn stepwell_keyspace_put_for(
 ) {
     // SAFETY: by the contract each has its length.
     let (key, value) = unsafe { (array(key, key_len), array(value, value_len)) };
-    error.catch(|| {
-        keyspace.pairs.put_for(key, value, Duration::from_millis(lifetime_millis))?;
-        options.sync_if_asked(&keyspace.db)
-    });
+    let put = || Ok(keyspace.pairs.put_for(key, value, Duration::from_millis(lifetime_millis))?);
+    error.catch(|| options.write_then_sync(&keyspace.db, put));
 }
 
 #[unsafe(no_mangle)]
@@ -162,7 +153,7 @@ unsafe extern "C" fn stepwell_keyspace_delete(
     let key = unsafe { array(key, key_len) };
     error.catch(|| match options.sync {
         false => Ok(keyspace.pairs.delete(key)?),
-        true => keyspace.write_one_synced(|batch| batch.delete(key)),
+        true => Ok(keyspace.pairs.write_sync(&batch_of(|batch| batch.delete(key)))?),
     });
 }
 

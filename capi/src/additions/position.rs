@@ -41,7 +41,11 @@ extern "C" fn stepwell_last_write(tracked: &Database, error: ErrorOut<'_>) -> *m
 }
 
 #[unsafe(no_mangle)]
-extern "C" fn stepwell_writes_between(earlier: Text, later: Text, error: ErrorOut<'_>) -> i64 {
-    let writes = error.catch(|| Ok(parse(later)?.writes_since(&parse(earlier)?))).flatten();
+pub(super) extern "C" fn stepwell_position_writes_since(
+    position: Text,
+    earlier: Text,
+    error: ErrorOut<'_>,
+) -> i64 {
+    let writes = error.catch(|| Ok(parse(position)?.writes_since(&parse(earlier)?))).flatten();
     writes.map_or(-1, |writes| i64::try_from(writes).unwrap_or(i64::MAX))
 }

@@ -85,5 +85,8 @@ unsafe extern "C" fn stepwell_get_stats(
 
 #[unsafe(no_mangle)]
 extern "C" fn stepwell_get_background_error(db: &Database, error: ErrorOut<'_>) {
-    error.catch(|| db.db.stats()?.last_background_error.map_or(Ok(()), |last| Err(last.into())));
+    error.catch(|| match db.db.stats()?.last_background_error {
+        Some(last) => Err(last.into()),
+        None => Ok(()),
+    });
 }

@@ -4,13 +4,12 @@ use std::time::{Duration, Instant};
 
 use stepwell::{TransactOptions, Transaction};
 
-use super::abandoned;
 use crate::callbacks::State;
 use crate::db::Database;
 use crate::iterator::Iterator;
 use crate::memory::array;
 use crate::read::{copy_value, return_value};
-use crate::status::{ErrorOut, Result};
+use crate::status::{ErrorOut, Failure, Result};
 use crate::write::WriteOptions;
 
 #[unsafe(no_mangle)]
@@ -27,11 +26,13 @@ extern "C" fn stepwell_transaction_commit(
     options: &WriteOptions,
     error: ErrorOut<'_>,
 ) {
-    error
-        .catch(|| Ok(if options.sync { transaction.commit_sync() } else { transaction.commit() }?));
+    error.catch(|| match options.sync {
+        false => Ok(transaction.commit()?),
+        true => Ok(transaction.commit_sync()?),
+    });
 }
 
-type Work = unsafe extern "C" fn(State, &mut Transaction) -> u8;
+pub(super) type Work = unsafe extern "C" fn(State, &mut Transaction) -> u8;
 
 /// As good as for ever, and no system's `Instant` overflows by it.
 const LONGEST_TIMEOUT: Duration = Duration::from_secs(50 * 365 * 24 * 3600);
@@ -47,7 +48,7 @@ unsafe fn transact(
 ) -> Result<()> {
     // SAFETY: the caller's function gets its own state, and a transaction that outlives the call.
     db.db.transact_with(options, |transaction| match unsafe { work(state, transaction) } {
-        0 => Err(abandoned("transaction")),
+        0 => Err(Failure::abandoned("transaction")),
         _ => Ok(()),
     })
 }
@@ -66,7 +67,7 @@ unsafe extern "C" fn stepwell_transact(
 }
 
 #[unsafe(no_mangle)]
-unsafe extern "C" fn stepwell_transact_within(
+pub(super) unsafe extern "C" fn stepwell_transact_with_timeout(
     db: &Database,
     options: &WriteOptions,
     timeout_millis: u64,

@@ -7,7 +7,7 @@ use super::keyspace::Keyspace;
 use crate::callbacks::State;
 use crate::compaction_filter::{REMOVE, REPLACE};
 use crate::db::Database;
-use crate::memory::{array, optional, take_over};
+use crate::memory::{address_for_c, array, optional, take_over};
 use crate::status::{ErrorOut, Failure, Result};
 use crate::write::WriteOptions;
 
@@ -38,9 +38,7 @@ unsafe fn update(
     let new_value = |old: Option<&[u8]>| {
         let (old, old_len) = match old {
             None => (ptr::null(), 0),
-            // An empty slice's address may dangle, which C does not allow even in `memcpy`.
-            Some([]) => (c"".as_ptr().cast(), 0),
-            Some(old) => (old.as_ptr(), old.len()),
+            Some(old) => (address_for_c(old), old.len()),
         };
         let (mut new, mut len) = (ptr::null_mut(), 0);
         // SAFETY: the caller's function gets its own state, and bytes that outlive the call. By the
@@ -71,13 +69,10 @@ unsafe extern "C" fn stepwell_update(
     decide: Decide,
     error: ErrorOut<'_>,
 ) {
-    // SAFETY: by the contract the key has its length.
-    let key = unsafe { array(key, key_len) };
-    error.catch(|| {
-        // SAFETY: by the contract the state is the function's.
-        unsafe { update(state, decide, |new_value| db.db.try_update(key, new_value)) }?;
-        options.sync_if_asked(&db.db)
-    });
+    // SAFETY: by the contract the key has its length, and the state is the function's.
+    let write =
+        || unsafe { update(state, decide, |new| db.db.try_update(array(key, key_len), new)) };
+    error.catch(|| options.write_then_sync(&db.db, write));
 }
 
 #[unsafe(no_mangle)]
@@ -90,13 +85,11 @@ unsafe extern "C" fn stepwell_keyspace_update(
     decide: Decide,
     error: ErrorOut<'_>,
 ) {
-    // SAFETY: by the contract the key has its length.
-    let key = unsafe { array(key, key_len) };
-    error.catch(|| {
-        // SAFETY: by the contract the state is the function's.
-        unsafe { update(state, decide, |new_value| keyspace.pairs.try_update(key, new_value)) }?;
-        options.sync_if_asked(&keyspace.db)
-    });
+    // SAFETY: by the contract the key has its length, and the state is the function's.
+    let write = || unsafe {
+        update(state, decide, |new| keyspace.pairs.try_update(array(key, key_len), new))
+    };
+    error.catch(|| options.write_then_sync(&keyspace.db, write));
 }
 
 #[unsafe(no_mangle)]
@@ -115,12 +108,8 @@ unsafe extern "C" fn stepwell_compare_and_swap(
     let (key, expected, value) = unsafe {
         (array(key, key_len), optional(expected, expected_len), optional(value, value_len))
     };
-    let is_swapped = error.catch(|| {
-        let is_swapped = db.db.compare_and_swap(key, expected, value)?;
-        options.sync_if_asked(&db.db)?;
-        Ok(is_swapped)
-    });
-    is_swapped.unwrap_or(false).into()
+    let swap = || Ok(db.db.compare_and_swap(key, expected, value)?);
+    error.catch(|| options.write_then_sync(&db.db, swap)).unwrap_or(false).into()
 }
 
 #[unsafe(no_mangle)]
@@ -139,10 +128,6 @@ unsafe extern "C" fn stepwell_keyspace_compare_and_swap(
     let (key, expected, value) = unsafe {
         (array(key, key_len), optional(expected, expected_len), optional(value, value_len))
     };
-    let is_swapped = error.catch(|| {
-        let is_swapped = keyspace.pairs.compare_and_swap(key, expected, value)?;
-        options.sync_if_asked(&keyspace.db)?;
-        Ok(is_swapped)
-    });
-    is_swapped.unwrap_or(false).into()
+    let swap = || Ok(keyspace.pairs.compare_and_swap(key, expected, value)?);
+    error.catch(|| options.write_then_sync(&keyspace.db, swap)).unwrap_or(false).into()
 }

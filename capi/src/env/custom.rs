@@ -21,7 +21,7 @@ pub(super) struct CustomFiles {
     session: Arc<Session>,
     /// An env cannot say that a path is a file: it may fail to list it, or list nothing.
     known_file: Option<PathBuf>,
-    /// Those in which a lock has been taken, and which therefore exist.
+    /// The directories in which a lock has been taken, and which therefore exist.
     known_dirs: Mutex<HashSet<PathBuf>>,
 }
 

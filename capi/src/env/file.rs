@@ -32,12 +32,12 @@ fn open(env: &Env, path: &Path, mode: Mode) -> io::Result<Access> {
         (Mode::Random, Kind::System) => Access::Read(Box::new(RandomFile::open(path)?), mode),
         (Mode::Sequential | Mode::Random, _) => Access::Read(env.files.open(path)?, mode),
         (Mode::Lock, _) => {
-            env.make_way_for(path);
+            env.create_parents_in_memory(path);
             Access::Lock { _held: env.files.lock(path)? }
         }
         (_, Kind::System) => Access::Write(Box::new(SystemFile::open(path, keeps_bytes)?)),
         (_, Kind::Memory(files)) => {
-            env.make_way_for(path);
+            env.create_parents_in_memory(path);
             let _ = files.create(path);
             if !keeps_bytes {
                 files.truncate(path, 0)?;
@@ -48,7 +48,8 @@ fn open(env: &Env, path: &Path, mode: Mode) -> io::Result<Access> {
     })
 }
 
-/// A [`FileSystem`] creates files and never opens one again to write it, so this goes past that.
+/// A writable file of the default env. It uses `std::fs`, because a [`FileSystem`] only creates new
+/// files, and cannot open an existing one for writing.
 struct SystemFile {
     file: fs::File,
     /// The first sync covers the file's name too, also where a wrapper has given it another path.

@@ -66,8 +66,9 @@ impl Env {
         Arc::new(CustomFiles::new(Session::new(callbacks.clone(), None)).knowing_file(path))
     }
 
-    /// LevelDB's file system in memory has no directories, and so programs make none for their files.
-    pub(super) fn make_way_for(&self, path: &Path) {
+    /// Creates the directories above `path` if this env is in memory. LevelDB's env in memory has no
+    /// directories, and so programs make none for their files.
+    pub(super) fn create_parents_in_memory(&self, path: &Path) {
         let Kind::Memory(files) = &self.kind else { return };
         let parents: Vec<_> = path.ancestors().skip(1).collect();
         for parent in parents.into_iter().rev() {
@@ -162,7 +163,7 @@ extern "C" fn stepwell_env_file_size(env: &Env, path: Text, error: ErrorOut<'_>)
 #[unsafe(no_mangle)]
 extern "C" fn stepwell_env_rename(env: &Env, from: Text, to: Text, error: ErrorOut<'_>) {
     env.run(from, error, |files, from| {
-        env.make_way_for(&to.path());
+        env.create_parents_in_memory(&to.path());
         files.rename(from, &to.path())
     });
 }

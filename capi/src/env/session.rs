@@ -13,8 +13,8 @@ use std::sync::{Arc, Mutex, PoisonError, RwLock};
 
 use super::mode::Mode;
 use super::spelling;
+use crate::callback_file::{CallbackFile, FileFunctions};
 use crate::callbacks::{Callbacks, State};
-use crate::lent_file::{FileFunctions, LentFile};
 use crate::memory::array;
 use crate::status::{ErrorIn, Failure};
 use crate::system;
@@ -37,14 +37,14 @@ pub(crate) struct Functions {
     file: FileFunctions,
 }
 
-type Slot = Arc<RwLock<LentFile>>;
+type Slot = Arc<RwLock<CallbackFile>>;
 
 pub(super) struct Session {
     /// Each call to the env holds it shared. `None` after the end.
     env: RwLock<Option<Arc<Callbacks<Functions>>>>,
     /// The open files, by their addresses.
     files: Mutex<HashMap<usize, Slot>>,
-    /// That of the database, as it was given.
+    /// The database's name, as the caller spelled it.
     name: Option<PathBuf>,
     process: u32,
 }
@@ -93,7 +93,7 @@ impl Session {
             // SAFETY: the env is alive, and by the contract a file comes of it unless it fails.
             let file = unsafe {
                 let file = (env.open)(state, path, mode as c_int, error);
-                (!error.is_set()).then(|| LentFile::new(file, env.file))?
+                (!error.is_set()).then(|| CallbackFile::new(file, env.file))?
             };
             let slot = Arc::new(RwLock::new(file));
             self.lock_files().insert(Arc::as_ptr(&slot).addr(), slot.clone());
@@ -156,7 +156,7 @@ pub(super) struct OpenFile {
 }
 
 impl OpenFile {
-    pub(super) fn with<T>(&self, work: impl FnOnce(&LentFile) -> T) -> T {
+    pub(super) fn with<T>(&self, work: impl FnOnce(&CallbackFile) -> T) -> T {
         work(&self.slot.read().unwrap_or_else(PoisonError::into_inner))
     }
 

@@ -1,4 +1,6 @@
-// What an iterator calls when it is deleted.
+// What an iterator calls when it is deleted. The drop-in has another class, with LevelDB's layout.
+// This one cannot take that layout, since an iterator may pass to code that was compiled with earlier
+// Stepwell headers.
 #ifndef STEPWELL_LEVELDB_DETAIL_CLEANUPS_H
 #define STEPWELL_LEVELDB_DETAIL_CLEANUPS_H
 

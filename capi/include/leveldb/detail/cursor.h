@@ -2,6 +2,7 @@
 #ifndef STEPWELL_LEVELDB_DETAIL_CURSOR_H
 #define STEPWELL_LEVELDB_DETAIL_CURSOR_H
 
+#include "leveldb/detail/error_slot.h"
 #include "leveldb/detail/owned.h"
 #include "leveldb/iterator.h"
 

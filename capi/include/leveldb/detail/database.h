@@ -1,4 +1,4 @@
-// The definitions for db.h.
+// The definitions for db.h, which includes this file after its declarations.
 #ifndef STEPWELL_LEVELDB_DETAIL_DATABASE_H
 #define STEPWELL_LEVELDB_DETAIL_DATABASE_H
 
@@ -6,7 +6,6 @@
 #include <mutex>
 #include <string>
 
-#include "leveldb/db.h"
 #include "leveldb/detail/cursor.h"
 #include "leveldb/detail/settings.h"
 #include "leveldb/write_batch.h"
@@ -16,17 +15,17 @@ namespace stepwell_detail {
 
 // A snapshot, or with null the latest writes. It has C options ready for either value of
 // fill_cache, so that a read allocates none.
-class View final : public Snapshot {
+class SnapshotOptions final : public Snapshot {
  public:
-  explicit View(const leveldb_snapshot_t* snapshot)
-      : snapshot_(snapshot), filling_(NewOptions(true)), peeking_(NewOptions(false)) {}
+  explicit SnapshotOptions(const leveldb_snapshot_t* snapshot)
+      : snapshot_(snapshot), cached_(NewOptions(true)), uncached_(NewOptions(false)) {}
 
   const leveldb_readoptions_t* options(bool fill_cache) const {
-    return fill_cache ? filling_.get() : peeking_.get();
+    return fill_cache ? cached_.get() : uncached_.get();
   }
 
   // A snapshot's place in its database's list.
-  std::list<View>::iterator position;
+  std::list<SnapshotOptions>::iterator position;
 
  private:
   leveldb_readoptions_t* NewOptions(bool fill_cache) const {
@@ -37,15 +36,15 @@ class View final : public Snapshot {
   }
 
   const Owned<const leveldb_snapshot_t> snapshot_;
-  const Owned<leveldb_readoptions_t> filling_;
-  const Owned<leveldb_readoptions_t> peeking_;
+  const Owned<leveldb_readoptions_t> cached_;
+  const Owned<leveldb_readoptions_t> uncached_;
 };
 
 class Database final : public DB {
  public:
   explicit Database(Owned<leveldb_t> handle)
       : db_(std::move(handle)),
-        logged_(leveldb_writeoptions_create()),
+        unsynced_(leveldb_writeoptions_create()),
         synced_(leveldb_writeoptions_create()),
         latest_(nullptr) {
     leveldb_writeoptions_set_sync(synced_.get(), 1);
@@ -89,14 +88,14 @@ class Database final : public DB {
 
   const Snapshot* GetSnapshot() override {
     const std::lock_guard<std::mutex> lock(mutex_);
-    const auto view = snapshots_.emplace(snapshots_.end(), leveldb_create_snapshot(db_.get()));
-    view->position = view;
-    return &*view;
+    const auto added = snapshots_.emplace(snapshots_.end(), leveldb_create_snapshot(db_.get()));
+    added->position = added;
+    return &*added;
   }
 
   void ReleaseSnapshot(const Snapshot* snapshot) override {
     const std::lock_guard<std::mutex> lock(mutex_);
-    if (snapshot != nullptr) snapshots_.erase(static_cast<const View*>(snapshot)->position);
+    if (snapshot) snapshots_.erase(static_cast<const SnapshotOptions*>(snapshot)->position);
   }
 
   bool GetProperty(const Slice& name, std::string* value) override {
@@ -125,12 +124,12 @@ class Database final : public DB {
 
  private:
   const leveldb_writeoptions_t* For(const WriteOptions& options) const {
-    return options.sync ? synced_.get() : logged_.get();
+    return options.sync ? synced_.get() : unsynced_.get();
   }
 
   const leveldb_readoptions_t* For(const ReadOptions& options) const {
-    const View* const view = static_cast<const View*>(options.snapshot);
-    return (view ? *view : latest_).options(options.fill_cache);
+    const SnapshotOptions* const snapshot = static_cast<const SnapshotOptions*>(options.snapshot);
+    return (snapshot ? *snapshot : latest_).options(options.fill_cache);
   }
 
   static void Assign(void* value, const char* bytes, size_t len) noexcept {
@@ -144,11 +143,11 @@ class Database final : public DB {
   }
 
   const Owned<leveldb_t> db_;
-  const Owned<leveldb_writeoptions_t> logged_;
+  const Owned<leveldb_writeoptions_t> unsynced_;
   const Owned<leveldb_writeoptions_t> synced_;
-  const View latest_;
+  const SnapshotOptions latest_;
   std::mutex mutex_;
-  std::list<View> snapshots_;
+  std::list<SnapshotOptions> snapshots_;
 };
 
 }  // namespace stepwell_detail

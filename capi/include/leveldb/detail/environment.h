@@ -37,7 +37,7 @@ class SequentialFile {
   // in `scratch`, which has room for `count`.
   virtual Status Read(size_t count, Slice* bytes, char* scratch) = 0;
 
-  // It is no error to pass the end of the file.
+  // Stops at the end of the file, which is no error.
   virtual Status Skip(uint64_t count) = 0;
 };
 
@@ -95,7 +95,7 @@ class Env {
   Env& operator=(const Env&) = delete;
   STEPWELL_TAGGED STEPWELL_INLINE virtual ~Env();
 
-  // The real file system. Do not delete it.
+  // The real file system. Do not delete it. It is defined in built_in_env.h.
   STEPWELL_TAGGED static STEPWELL_INLINE Env* Default();
 
   // Each of these stores a file in *file for the caller to delete, or null on failure. The last
@@ -169,7 +169,5 @@ Status Env::RemoveDir(const std::string& path) { return DeleteDir(path); }
 Status Env::DeleteDir(const std::string& path) { return RemoveDir(path); }
 
 }  // namespace leveldb
-
-#include "leveldb/detail/own_env.h"
 
 #endif

@@ -2,8 +2,7 @@
 #ifndef STEPWELL_LEVELDB_DETAIL_ERROR_SLOT_H
 #define STEPWELL_LEVELDB_DETAIL_ERROR_SLOT_H
 
-#include <cstdlib>
-
+#include "leveldb/c.h"
 #include "leveldb/status.h"
 
 namespace leveldb {
@@ -16,7 +15,7 @@ class ErrorSlot {
   ErrorSlot(const ErrorSlot&) = delete;
   ErrorSlot& operator=(const ErrorSlot&) = delete;
   ~ErrorSlot() {
-    if (message_ != nullptr) std::free(message_);
+    if (message_ != nullptr) leveldb_free(message_);
   }
 
   char** out() { return &message_; }

@@ -1,4 +1,4 @@
-// What NewLRUCache makes.
+// The definition of NewLRUCache. cache.h includes this file after its declarations.
 #ifndef STEPWELL_LEVELDB_DETAIL_LRU_CACHE_H
 #define STEPWELL_LEVELDB_DETAIL_LRU_CACHE_H
 
@@ -7,7 +7,6 @@
 #include <string>
 #include <unordered_map>
 
-#include "leveldb/cache.h"
 #include "leveldb/detail/owned.h"
 
 namespace leveldb {
@@ -35,9 +34,9 @@ class LruCache final : public Cache {
 
   Handle* Insert(const Slice& key, void* value, size_t charge,
                  void (*deleter)(const Slice& key, void* value)) override {
-    Dead dead;
+    Garbage garbage;
     const Lock lock(mutex_);
-    Forget(key.ToString(), &dead);
+    Forget(key.ToString(), &garbage);
     const Position entry = held_.emplace(held_.end(), key, value, charge, deleter);
     entry->position = entry;
     if (capacity_ > 0) {
@@ -45,7 +44,7 @@ class LruCache final : public Cache {
       index_[entry->key] = entry;
       charge_ += charge;
     }
-    while (charge_ > capacity_ && !idle_.empty()) Forget(idle_.front().key, &dead);
+    while (charge_ > capacity_ && !idle_.empty()) Forget(idle_.front().key, &garbage);
     return &*entry;
   }
 
@@ -61,24 +60,24 @@ class LruCache final : public Cache {
   void* Value(Handle* handle) override { return static_cast<Entry*>(handle)->value; }
 
   void Release(Handle* handle) override {
-    Dead dead;
+    Garbage garbage;
     const Lock lock(mutex_);
     const Position entry = static_cast<Entry*>(handle)->position;
     if (--entry->holders > 0) return;
     idle_.splice(idle_.end(), held_, entry);
-    if (!entry->is_cached) dead.entries.splice(dead.entries.end(), idle_, entry);
+    if (!entry->is_cached) garbage.entries.splice(garbage.entries.end(), idle_, entry);
   }
 
   void Erase(const Slice& key) override {
-    Dead dead;
+    Garbage garbage;
     const Lock lock(mutex_);
-    Forget(key.ToString(), &dead);
+    Forget(key.ToString(), &garbage);
   }
 
   void Prune() override {
-    Dead dead;
+    Garbage garbage;
     const Lock lock(mutex_);
-    while (!idle_.empty()) Forget(idle_.front().key, &dead);
+    while (!idle_.empty()) Forget(idle_.front().key, &garbage);
   }
 
   uint64_t NewId() override {
@@ -113,9 +112,10 @@ class LruCache final : public Cache {
     Position position;
   };
 
-  // It is declared before the lock, and so runs the deleters after that. They may use the cache.
-  struct Dead {
-    ~Dead() {
+  // Entries whose deleters are due. A function declares this before its lock, so that the deleters
+  // run after the lock is released, and may use the cache.
+  struct Garbage {
+    ~Garbage() {
       for (const Entry& entry : entries) entry.deleter(entry.key, entry.value);
     }
     std::list<Entry> entries;
@@ -126,14 +126,14 @@ class LruCache final : public Cache {
     return cache;
   }
 
-  void Forget(const std::string& key, Dead* dead) {
+  void Forget(const std::string& key, Garbage* garbage) {
     const auto found = index_.find(key);
     if (found == index_.end()) return;
     const Position entry = found->second;
     index_.erase(found);
     charge_ -= entry->charge;
     entry->is_cached = false;
-    if (entry->holders == 0) dead->entries.splice(dead->entries.end(), idle_, entry);
+    if (entry->holders == 0) garbage->entries.splice(garbage->entries.end(), idle_, entry);
   }
 
   const Owned<leveldb_cache_t> blocks_;

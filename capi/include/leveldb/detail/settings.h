@@ -7,8 +7,8 @@
 #include <vector>
 
 #include "leveldb/cache.h"
-#include "leveldb/detail/lent_env.h"
-#include "leveldb/detail/lent_logger.h"
+#include "leveldb/detail/env_adapter.h"
+#include "leveldb/detail/logger_adapter.h"
 #include "leveldb/filter_policy.h"
 #include "leveldb/options.h"
 
@@ -45,9 +45,9 @@ class STEPWELL_TAGGED Settings {
     const EnvHandle env(from.env);
     leveldb_options_set_env(to, env.get());
     if (from.info_log) {
-      logger_.reset(LentLogger::NewHandle(from.info_log));
+      logger_.reset(LoggerAdapter::NewHandle(from.info_log));
     } else if (!env.is_built_in()) {
-      logger_.reset(LentLogger::NewHandle(from.env, dir));
+      logger_.reset(LoggerAdapter::NewHandle(from.env, dir));
     }
     leveldb_options_set_info_log(to, logger_.get());
   }

@@ -1,13 +1,13 @@
 // A program's env, as the library calls it back through stepwell_env_functions_t.
-#ifndef STEPWELL_LEVELDB_DETAIL_LENT_ENV_H
-#define STEPWELL_LEVELDB_DETAIL_LENT_ENV_H
+#ifndef STEPWELL_LEVELDB_DETAIL_ENV_ADAPTER_H
+#define STEPWELL_LEVELDB_DETAIL_ENV_ADAPTER_H
 
 #include <memory>
 #include <string>
 #include <vector>
 
-#include "leveldb/detail/environment.h"
-#include "leveldb/detail/lent_files.h"
+#include "leveldb/detail/built_in_env.h"
+#include "leveldb/detail/file_adapter.h"
 #include "leveldb/detail/owned.h"
 
 namespace leveldb {
@@ -16,19 +16,20 @@ namespace stepwell_detail {
 // The C handle of any env. Null stands for the default one.
 class EnvHandle {
  public:
-  explicit EnvHandle(Env* env) : own_(BuiltIn::As<OwnEnv>(env ? env : Env::Default())) {
-    if (own_) return;
-    const stepwell_env_functions_t functions = {&Open,      &Exists,    &List,
-                                                &FileSize,  &Rename,    &RemoveFile,
-                                                &CreateDir, &RemoveDir, *LentFile::Functions()};
-    lent_.reset(stepwell_env_create(env, nullptr, &functions));
+  explicit EnvHandle(Env* env) : built_in_(BuiltIn::As<BuiltInEnv>(env ? env : Env::Default())) {
+    if (built_in_) return;
+    const stepwell_env_functions_t functions = {
+        &Open,      &Exists,    &List,
+        &FileSize,  &Rename,    &RemoveFile,
+        &CreateDir, &RemoveDir, *FileAdapter::Functions()};
+    adapted_.reset(stepwell_env_create(env, nullptr, &functions));
   }
 
-  leveldb_env_t* get() const { return own_ ? own_->handle() : lent_.get(); }
-  bool is_built_in() const { return own_ != nullptr; }
+  leveldb_env_t* get() const { return built_in_ ? built_in_->handle() : adapted_.get(); }
+  bool is_built_in() const { return built_in_ != nullptr; }
 
  private:
-  struct Stream final : LentFile {
+  struct Stream final : FileAdapter {
     Status Read(uint64_t offset, size_t len, Slice* bytes, char* scratch) override {
       Status status = offset > position ? file->Skip(offset - position) : Status::OK();
       if (status.ok()) status = file->Read(len, bytes, scratch);
@@ -39,14 +40,14 @@ class EnvHandle {
     uint64_t position = 0;
   };
 
-  struct Input final : LentFile {
+  struct Input final : FileAdapter {
     Status Read(uint64_t offset, size_t len, Slice* bytes, char* scratch) override {
       return file->Read(offset, len, bytes, scratch);
     }
     std::unique_ptr<RandomAccessFile> file;
   };
 
-  struct Output final : LentFile {
+  struct Output final : FileAdapter {
     Status Append(const Slice& bytes) override {
       const Status status = file->Append(bytes);
       return status.ok() ? file->Flush() : status;
@@ -56,7 +57,7 @@ class EnvHandle {
     std::unique_ptr<WritableFile> file;
   };
 
-  struct Lock final : LentFile {
+  struct Lock final : FileAdapter {
     Lock(Env* its_env, FileLock* its_lock) : env(its_env), lock(its_lock) {}
     Status Close() override { return env->UnlockFile(lock); }
     Env* const env;
@@ -65,19 +66,19 @@ class EnvHandle {
 
   static Env* Of(void* env) { return static_cast<Env*>(env); }
 
-  template <typename Lent, typename File>
-  static LentFile* Lend(Env* env, Status (Env::*open)(const std::string&, File**), const char* path,
-                        char** errptr) {
+  template <typename Adapter, typename File>
+  static FileAdapter* Adapt(Env* env, Status (Env::*open)(const std::string&, File**),
+                            const char* path, char** errptr) {
     File* file = nullptr;
     const Status status = (env->*open)(path, &file);
     Report(status, errptr);
     if (!status.ok()) return nullptr;
-    Lent* const lent = new Lent;
-    lent->file.reset(file);
-    return lent;
+    Adapter* const adapter = new Adapter;
+    adapter->file.reset(file);
+    return adapter;
   }
 
-  static LentFile* LendLock(Env* env, const char* path, char** errptr) {
+  static FileAdapter* AdaptLock(Env* env, const char* path, char** errptr) {
     FileLock* lock = nullptr;
     const Status status = env->LockFile(path, &lock);
     Report(status, errptr);
@@ -87,15 +88,15 @@ class EnvHandle {
   static void* Open(void* env, const char* path, int mode, char** errptr) noexcept {
     switch (mode) {
       case stepwell_open_sequential:
-        return Lend<Stream>(Of(env), &Env::NewSequentialFile, path, errptr);
+        return Adapt<Stream>(Of(env), &Env::NewSequentialFile, path, errptr);
       case stepwell_open_random:
-        return Lend<Input>(Of(env), &Env::NewRandomAccessFile, path, errptr);
+        return Adapt<Input>(Of(env), &Env::NewRandomAccessFile, path, errptr);
       case stepwell_open_truncate:
-        return Lend<Output>(Of(env), &Env::NewWritableFile, path, errptr);
+        return Adapt<Output>(Of(env), &Env::NewWritableFile, path, errptr);
       case stepwell_open_append:
-        return Lend<Output>(Of(env), &Env::NewAppendableFile, path, errptr);
+        return Adapt<Output>(Of(env), &Env::NewAppendableFile, path, errptr);
       default:
-        return LendLock(Of(env), path, errptr);
+        return AdaptLock(Of(env), path, errptr);
     }
   }
 
@@ -130,8 +131,8 @@ class EnvHandle {
     Report(Of(env)->RemoveDir(path), errptr);
   }
 
-  const OwnEnv* const own_;
-  Owned<leveldb_env_t> lent_;
+  const BuiltInEnv* const built_in_;
+  Owned<leveldb_env_t> adapted_;
 };
 
 }  // namespace stepwell_detail

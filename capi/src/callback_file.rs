@@ -15,13 +15,13 @@ pub(crate) struct FileFunctions {
 }
 
 /// Dropping it closes it.
-pub(crate) struct LentFile {
+pub(crate) struct CallbackFile {
     /// `None` once it is closed.
     state: Option<State>,
     functions: FileFunctions,
 }
 
-impl LentFile {
+impl CallbackFile {
     /// # Safety
     ///
     /// `state` is what the functions expect, until it is closed.
@@ -70,7 +70,7 @@ impl LentFile {
     }
 }
 
-impl Drop for LentFile {
+impl Drop for CallbackFile {
     fn drop(&mut self) {
         // Whatever matters in it has been synced, and that has been checked.
         let _ = self.close();

@@ -1,36 +1,36 @@
-// Our own envs: the real file system, and one in memory.
-#ifndef STEPWELL_LEVELDB_DETAIL_OWN_ENV_H
-#define STEPWELL_LEVELDB_DETAIL_OWN_ENV_H
+// The built-in envs: the real file system, and one in memory.
+#ifndef STEPWELL_LEVELDB_DETAIL_BUILT_IN_ENV_H
+#define STEPWELL_LEVELDB_DETAIL_BUILT_IN_ENV_H
 
 #include <chrono>
 #include <string>
 #include <thread>
 #include <vector>
 
+#include "leveldb/detail/built_in_files.h"
 #include "leveldb/detail/environment.h"
-#include "leveldb/detail/own_files.h"
 #include "leveldb/detail/owned.h"
 #include "leveldb/detail/work_queue.h"
 
 namespace leveldb {
 namespace stepwell_detail {
 
-class OwnEnv final : public Env {
+class BuiltInEnv final : public Env {
  public:
-  OwnEnv() {}
+  BuiltInEnv() {}
 
   static Env* NewForSystem() {
-    OwnEnv* const env = new OwnEnv;
+    BuiltInEnv* const env = new BuiltInEnv;
     env->handle_.reset(leveldb_create_default_env());
     return env;
   }
 
   // `base` may be null.
   static Env* NewInMemory(Env* base) {
-    OwnEnv* const env = new OwnEnv;
+    BuiltInEnv* const env = new BuiltInEnv;
     env->handle_.reset(stepwell_create_memory_env());
     env->is_in_memory_ = true;
-    const OwnEnv* const own_base = BuiltIn::As<OwnEnv>(base);
+    const BuiltInEnv* const own_base = BuiltIn::As<BuiltInEnv>(base);
     env->base_ = own_base ? own_base->base_ : base;
     return env;
   }
@@ -38,19 +38,19 @@ class OwnEnv final : public Env {
   leveldb_env_t* handle() const { return handle_.get(); }
 
   Status NewSequentialFile(const std::string& path, SequentialFile** file) override {
-    return Open<OwnSequentialFile>(path, stepwell_open_sequential, file);
+    return Open<BuiltInSequentialFile>(path, stepwell_open_sequential, file);
   }
 
   Status NewRandomAccessFile(const std::string& path, RandomAccessFile** file) override {
-    return Open<OwnRandomAccessFile>(path, stepwell_open_random, file);
+    return Open<BuiltInRandomAccessFile>(path, stepwell_open_random, file);
   }
 
   Status NewWritableFile(const std::string& path, WritableFile** file) override {
-    return Open<OwnWritableFile>(path, stepwell_open_truncate, file, BufferSize());
+    return Open<BuiltInWritableFile>(path, stepwell_open_truncate, file, BufferSize());
   }
 
   Status NewAppendableFile(const std::string& path, WritableFile** file) override {
-    return Open<OwnWritableFile>(path, stepwell_open_append, file, BufferSize());
+    return Open<BuiltInWritableFile>(path, stepwell_open_append, file, BufferSize());
   }
 
   bool FileExists(const std::string& path) override {
@@ -98,7 +98,7 @@ class OwnEnv final : public Env {
   }
 
   Status LockFile(const std::string& path, FileLock** lock) override {
-    return Open<OwnLock>(path, stepwell_open_lock, lock);
+    return Open<BuiltInLock>(path, stepwell_open_lock, lock);
   }
 
   Status UnlockFile(FileLock* lock) override {
@@ -126,7 +126,7 @@ class OwnEnv final : public Env {
   Status NewLogger(const std::string& path, Logger** logger) override {
     WritableFile* file = nullptr;
     const Status opened = is_in_memory_ ? Status::OK() : NewAppendableFile(path, &file);
-    *logger = opened.ok() ? new OwnLogger(file) : nullptr;
+    *logger = opened.ok() ? new BuiltInLogger(file) : nullptr;
     return opened;
   }
 
@@ -180,7 +180,7 @@ class OwnEnv final : public Env {
 
 Env* Env::Default() {
   // Never destroyed, so that the destructors of other statics can use it.
-  static Env* const env = stepwell_detail::OwnEnv::NewForSystem();
+  static Env* const env = stepwell_detail::BuiltInEnv::NewForSystem();
   return env;
 }
 

@@ -1,6 +1,6 @@
 // A program's files, as the library calls them back through stepwell_file_functions_t.
-#ifndef STEPWELL_LEVELDB_DETAIL_LENT_FILES_H
-#define STEPWELL_LEVELDB_DETAIL_LENT_FILES_H
+#ifndef STEPWELL_LEVELDB_DETAIL_FILE_ADAPTER_H
+#define STEPWELL_LEVELDB_DETAIL_FILE_ADAPTER_H
 
 #include <cstdlib>
 #include <cstring>
@@ -23,15 +23,15 @@ inline void Report(const Status& status, char** errptr) {
   std::memcpy(*errptr, text.c_str(), text.size() + 1);
 }
 
-// The library deletes it when it closes the file.
-class LentFile {
+// Turns those C functions into virtual ones. The library deletes it when it closes the file.
+class FileAdapter {
  public:
-  LentFile() = default;
-  LentFile(const LentFile&) = delete;
-  LentFile& operator=(const LentFile&) = delete;
-  virtual ~LentFile() {}
+  FileAdapter() = default;
+  FileAdapter(const FileAdapter&) = delete;
+  FileAdapter& operator=(const FileAdapter&) = delete;
+  virtual ~FileAdapter() {}
 
-  // Their state is a pointer to this class, and not to a subclass.
+  // The `file` argument of these functions must point to this class, and not to a subclass.
   static const stepwell_file_functions_t* Functions() {
     static const stepwell_file_functions_t functions = {&OnRead, &OnAppend, &OnSync, &OnClose};
     return &functions;
@@ -46,7 +46,7 @@ class LentFile {
   static size_t OnRead(void* file, uint64_t offset, char* buffer, size_t len,
                        char** errptr) noexcept {
     Slice bytes;
-    const Status status = static_cast<LentFile*>(file)->Read(offset, len, &bytes, buffer);
+    const Status status = static_cast<FileAdapter*>(file)->Read(offset, len, &bytes, buffer);
     Report(status, errptr);
     if (!status.ok() || bytes.empty()) return 0;
     if (bytes.size() < len) len = bytes.size();
@@ -55,40 +55,46 @@ class LentFile {
   }
 
   static void OnAppend(void* file, const char* bytes, size_t len, char** errptr) noexcept {
-    Report(static_cast<LentFile*>(file)->Append(Slice(bytes, len)), errptr);
+    Report(static_cast<FileAdapter*>(file)->Append(Slice(bytes, len)), errptr);
   }
 
   static void OnSync(void* file, char** errptr) noexcept {
-    Report(static_cast<LentFile*>(file)->Sync(), errptr);
+    Report(static_cast<FileAdapter*>(file)->Sync(), errptr);
   }
 
   static void OnClose(void* state, char** errptr) noexcept {
-    const std::unique_ptr<LentFile> file(static_cast<LentFile*>(state));
+    const std::unique_ptr<FileAdapter> file(static_cast<FileAdapter*>(state));
     Report(file->Close(), errptr);
   }
 };
 
-// What has become of a file that the program syncs and closes itself.
-struct Written {
-  uint64_t bytes = 0;
-  Status failure;
-};
-
-class BorrowedOutput final : public LentFile {
+// A file that the program syncs and closes itself.
+class BorrowedOutput final : public FileAdapter {
  public:
-  BorrowedOutput(WritableFile* file, Written* written) : file_(file), written_(written) {}
+  // LevelDB's TableBuilder flushes each block, and its DumpFile flushes nothing.
+  enum Flushing { kFlushEachAppend, kNeverFlush };
+
+  // It outlives the adapter, which the library deletes.
+  struct Outcome {
+    uint64_t bytes = 0;
+    Status failure;  // The first.
+  };
+
+  BorrowedOutput(WritableFile* file, Flushing flushing, Outcome* written)
+      : file_(file), flushing_(flushing), written_(written) {}
 
  private:
   Status Append(const Slice& bytes) override {
     Status status = file_->Append(bytes);
-    if (status.ok()) status = file_->Flush();
+    if (status.ok() && flushing_ == kFlushEachAppend) status = file_->Flush();
     if (status.ok()) written_->bytes += bytes.size();
     if (written_->failure.ok()) written_->failure = status;
     return status;
   }
 
   WritableFile* const file_;
-  Written* const written_;
+  const Flushing flushing_;
+  Outcome* const written_;
 };
 
 }  // namespace stepwell_detail

@@ -1,6 +1,6 @@
-// The files, locks and loggers of our own envs.
-#ifndef STEPWELL_LEVELDB_DETAIL_OWN_FILES_H
-#define STEPWELL_LEVELDB_DETAIL_OWN_FILES_H
+// The files, locks and loggers of the built-in envs.
+#ifndef STEPWELL_LEVELDB_DETAIL_BUILT_IN_FILES_H
+#define STEPWELL_LEVELDB_DETAIL_BUILT_IN_FILES_H
 
 #include <chrono>
 #include <cstdarg>
@@ -12,6 +12,7 @@
 #include <utility>
 
 #include "leveldb/detail/environment.h"
+#include "leveldb/detail/error_slot.h"
 #include "leveldb/detail/owned.h"
 
 namespace leveldb {
@@ -24,9 +25,9 @@ inline Status ReadAt(const stepwell_file_t* file, uint64_t offset, size_t count,
   return error.status();
 }
 
-class OwnSequentialFile final : public SequentialFile {
+class BuiltInSequentialFile final : public SequentialFile {
  public:
-  explicit OwnSequentialFile(Owned<stepwell_file_t> file) : file_(std::move(file)) {}
+  explicit BuiltInSequentialFile(Owned<stepwell_file_t> file) : file_(std::move(file)) {}
 
   Status Read(size_t count, Slice* bytes, char* scratch) override {
     const Status status = ReadAt(file_.get(), position_, count, bytes, scratch);
@@ -34,8 +35,23 @@ class OwnSequentialFile final : public SequentialFile {
     return status;
   }
 
+  // It must stop at the end of the file, whose size the C API does not tell. So it reads the last
+  // byte of each step, and halves a step that would pass the end.
   Status Skip(uint64_t count) override {
-    position_ += count;
+    uint64_t step = uint64_t{1} << 62;  // Offsets are signed in the system's calls.
+    while (count > 0 && step > 0) {
+      if (step > count) step = count;
+      char scratch;
+      Slice last;
+      const Status status = ReadAt(file_.get(), position_ + step - 1, 1, &last, &scratch);
+      if (!status.ok()) return status;
+      if (last.empty()) {
+        step /= 2;
+      } else {
+        position_ += step;
+        count -= step;
+      }
+    }
     return Status::OK();
   }
 
@@ -44,9 +60,9 @@ class OwnSequentialFile final : public SequentialFile {
   uint64_t position_ = 0;
 };
 
-class OwnRandomAccessFile final : public RandomAccessFile {
+class BuiltInRandomAccessFile final : public RandomAccessFile {
  public:
-  explicit OwnRandomAccessFile(Owned<stepwell_file_t> file) : file_(std::move(file)) {}
+  explicit BuiltInRandomAccessFile(Owned<stepwell_file_t> file) : file_(std::move(file)) {}
 
   Status Read(uint64_t offset, size_t count, Slice* bytes, char* scratch) const override {
     return ReadAt(file_.get(), offset, count, bytes, scratch);
@@ -56,12 +72,12 @@ class OwnRandomAccessFile final : public RandomAccessFile {
   const Owned<stepwell_file_t> file_;
 };
 
-class OwnWritableFile final : public WritableFile {
+class BuiltInWritableFile final : public WritableFile {
  public:
   // Appends are gathered up to `buffer_size` bytes.
-  OwnWritableFile(Owned<stepwell_file_t> file, size_t buffer_size)
+  BuiltInWritableFile(Owned<stepwell_file_t> file, size_t buffer_size)
       : file_(std::move(file)), buffer_size_(buffer_size) {}
-  ~OwnWritableFile() override { Close(); }
+  ~BuiltInWritableFile() override { Close(); }
 
   Status Append(const Slice& bytes) override {
     if (file_ && bytes.size() <= buffer_size_ - buffer_.size()) {
@@ -105,18 +121,18 @@ class OwnWritableFile final : public WritableFile {
   std::string buffer_;
 };
 
-class OwnLock final : public FileLock {
+class BuiltInLock final : public FileLock {
  public:
-  explicit OwnLock(Owned<stepwell_file_t> file) : file_(std::move(file)) {}
+  explicit BuiltInLock(Owned<stepwell_file_t> file) : file_(std::move(file)) {}
 
  private:
   const Owned<stepwell_file_t> file_;
 };
 
 // Writes a line for each message, after the local time. Without a file it discards them.
-class OwnLogger final : public Logger {
+class BuiltInLogger final : public Logger {
  public:
-  explicit OwnLogger(WritableFile* file) : file_(file) {}
+  explicit BuiltInLogger(WritableFile* file) : file_(file) {}
 
   void Logv(const char* format, std::va_list arguments) override {
     if (!file_) return;

@@ -1,6 +1,6 @@
 // A program's logger, or the LOG that its env keeps, as the library calls them back.
-#ifndef STEPWELL_LEVELDB_DETAIL_LENT_LOGGER_H
-#define STEPWELL_LEVELDB_DETAIL_LENT_LOGGER_H
+#ifndef STEPWELL_LEVELDB_DETAIL_LOGGER_ADAPTER_H
+#define STEPWELL_LEVELDB_DETAIL_LOGGER_ADAPTER_H
 
 #include <cstdarg>
 #include <memory>
@@ -13,7 +13,7 @@
 namespace leveldb {
 namespace stepwell_detail {
 
-class LentLogger {
+class LoggerAdapter {
  public:
   static leveldb_logger_t* NewHandle(Logger* logger) {
     return stepwell_logger_create(logger, nullptr, &LogLine);
@@ -21,11 +21,11 @@ class LentLogger {
 
   // The file is made at the first message, so that an open that is refused changes nothing.
   static leveldb_logger_t* NewHandle(Env* env, const std::string& dir) {
-    return stepwell_logger_create(new LentLogger(env, dir + "/LOG"), &Delete, &LogToFile);
+    return stepwell_logger_create(new LoggerAdapter(env, dir + "/LOG"), &Delete, &LogToFile);
   }
 
  private:
-  LentLogger(Env* env, const std::string& path) : env_(env), path_(path) {}
+  LoggerAdapter(Env* env, const std::string& path) : env_(env), path_(path) {}
 
   static void LogLine(void* logger, const char* line) noexcept {
     Print(static_cast<Logger*>(logger), "%s", line);
@@ -39,10 +39,10 @@ class LentLogger {
   }
 
   static void LogToFile(void* self, const char* line) noexcept {
-    if (Logger* const logger = static_cast<LentLogger*>(self)->File()) LogLine(logger, line);
+    if (Logger* const logger = static_cast<LoggerAdapter*>(self)->File()) LogLine(logger, line);
   }
 
-  static void Delete(void* self) noexcept { delete static_cast<LentLogger*>(self); }
+  static void Delete(void* self) noexcept { delete static_cast<LoggerAdapter*>(self); }
 
   // Null if the env makes none. As in LevelDB, that is no error.
   Logger* File() {
