@@ -136,7 +136,7 @@ impl Database {
         prefix: &[u8],
         #[pyo3(from_py_with = duration)] ttl: Option<Duration>,
     ) -> PyResult<Bound<'py, PrefixedDatabase>> {
-        PrefixedDatabase::inside(this, reads(this), prefix, ttl)
+        PrefixedDatabase::inside(this.as_super(), reads(this), prefix, ttl)
     }
 
     /// A raw iterator over the pairs as they are now.

@@ -8,7 +8,6 @@ use pyo3::{PyTraverseError, PyVisit};
 
 use crate::arguments::duration;
 use crate::change::{Change, list_writes};
-use crate::db::Database;
 use crate::error::invalid;
 use crate::objects;
 use crate::order::Order;
@@ -21,12 +20,13 @@ use crate::writable::Writable;
 pub(crate) struct PrefixedDatabase {
     /// The `DB` that it is a part of.
     #[pyo3(get)]
-    db: Py<Database>,
+    db: Py<Writable>,
 }
 
 impl PrefixedDatabase {
+    /// `outer` is the `DB` itself, or the `PrefixedDB` that the new one is nested in.
     pub(crate) fn inside<'py>(
-        db: &Bound<'py, Database>,
+        db: &Bound<'py, Writable>,
         outer: &Readable,
         prefix: &[u8],
         ttl: Option<Duration>,
