@@ -4,7 +4,7 @@ use std::ops::Bound::{Included, Unbounded};
 use std::time::Duration;
 
 use pyo3::prelude::*;
-use pyo3::types::{PyBytes, PyTuple};
+use pyo3::types::{PyBytes, PyDict, PyTuple};
 use pyo3::{PyTraverseError, PyVisit};
 
 use crate::arguments::{self, duration, flag, number};
@@ -12,8 +12,7 @@ use crate::change::Change;
 use crate::connection::Connection;
 use crate::feed::Feed;
 use crate::open::{Mode, open};
-use crate::options::{Codec, Tuning};
-use crate::order::Order;
+use crate::options::{SharedKeywords, codec_name};
 use crate::position::Position;
 use crate::prefixed_db::PrefixedDatabase;
 use crate::property::{property, stats};
@@ -59,55 +58,30 @@ fn call<T: Send>(
 impl Database {
     #[new]
     #[pyo3(signature = (
-        name, *, create_if_missing=false, error_if_exists=false, paranoid_checks=None,
-        write_buffer_size=None, max_open_files=None, lru_cache_size=None, block_size=None,
-        block_restart_interval=None, max_file_size=None, compression=Codec::DEFAULT,
-        bloom_filter_bits=0, comparator=None, comparator_name=None, read_only=false,
-        keep_changes=None, keep_old_versions=false,
+        name, *, create_if_missing=false, error_if_exists=false, read_only=false, keep_changes=None,
+        keep_old_versions=false, **shared,
     ))]
-    // PyO3 would show the default of `compression` as `...`.
+    // For `help` and the check of the stubs, with the shared keywords spelled out.
     #[pyo3(text_signature = "(name, *, create_if_missing=False, error_if_exists=False, \
         paranoid_checks=None, write_buffer_size=None, max_open_files=None, lru_cache_size=None, \
         block_size=None, block_restart_interval=None, max_file_size=None, compression='snappy', \
         bloom_filter_bits=0, comparator=None, comparator_name=None, read_only=False, \
         keep_changes=None, keep_old_versions=False)")]
-    #[expect(clippy::too_many_arguments, reason = "they are Python's keywords")]
     fn new<'py>(
         name: Bound<'py, PyAny>,
         #[pyo3(from_py_with = flag)] create_if_missing: bool,
         #[pyo3(from_py_with = flag)] error_if_exists: bool,
-        paranoid_checks: Option<Bound<'py, PyAny>>,
-        write_buffer_size: Option<Bound<'py, PyAny>>,
-        max_open_files: Option<Bound<'py, PyAny>>,
-        lru_cache_size: Option<Bound<'py, PyAny>>,
-        block_size: Option<Bound<'py, PyAny>>,
-        block_restart_interval: Option<Bound<'py, PyAny>>,
-        max_file_size: Option<Bound<'py, PyAny>>,
-        compression: Codec,
-        #[pyo3(from_py_with = number)] bloom_filter_bits: i32,
-        comparator: Option<&Bound<'py, PyAny>>,
-        comparator_name: Option<&[u8]>,
         #[pyo3(from_py_with = flag)] read_only: bool,
         keep_changes: Option<&Bound<'py, PyAny>>,
         #[pyo3(from_py_with = flag)] keep_old_versions: bool,
+        shared: Option<&Bound<'py, PyDict>>,
     ) -> PyResult<PyClassInitializer<Self>> {
         let (py, path) = (name.py(), arguments::path(&name)?);
-        let tuning = Tuning {
-            paranoid_checks,
-            write_buffer_size,
-            max_open_files,
-            lru_cache_size,
-            block_size,
-            block_restart_interval,
-            max_file_size,
-            compression,
-            bloom_filter_bits,
-        };
-        let mut options = tuning.into_options()?.keep_old_versions(keep_old_versions);
+        let (options, order) = SharedKeywords::new(py, "DB", shared)?.parse()?;
+        let mut options = options.keep_old_versions(keep_old_versions);
         if let Some(bytes) = keep_changes {
             options = options.keep_changes(number(bytes)?);
         }
-        let order = Order::new(py, comparator, comparator_name)?;
         let mode = Mode { create_if_missing, error_if_exists, read_only };
         let connection = open(py, &path, mode, options, order)?;
         let reads = Readable::new(connection, Space::WHOLE, Source::Database);
@@ -221,8 +195,8 @@ impl Database {
     }
 
     /// The codec that new tables get, as a value for the keyword `compression`.
-    fn compression(this: &Bound<'_, Self>) -> PyResult<Option<&'static str>> {
-        Ok(Codec(call(this, stepwell::Db::compression)?).name())
+    fn compression(this: &Bound<'_, Self>) -> PyResult<Option<String>> {
+        call(this, stepwell::Db::compression).map(codec_name)
     }
 
     /// A `Finding` for each file that the open could not use in full, and kept in `lost/`. Usually none.

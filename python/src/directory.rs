@@ -1,15 +1,15 @@
 //! The functions that work on a database that is not open.
 
 use pyo3::prelude::*;
+use pyo3::types::PyDict;
 use stepwell::{ErrorKind, Options, RepairReport};
 
-use crate::arguments::{self, number};
 use crate::inspection::Findings;
 use crate::interpreter::gil;
 use crate::interpreter::signals::interruptible;
-use crate::options::{Codec, Tuning};
+use crate::options::SharedKeywords;
 use crate::order::Order;
-use crate::reports;
+use crate::{arguments, reports};
 
 /// As in LevelDB, it is no error that there is nothing to destroy or repair. Programs do either
 /// before their first open.
@@ -32,45 +32,19 @@ pub(crate) fn destroy_db(name: &Bound<'_, PyAny>) -> PyResult<()> {
 /// It deletes nothing: files that go out of use move to `lost/`. Where there is no database it does
 /// nothing, as in plyvel. The keywords are those of `DB`.
 #[pyfunction]
-#[pyo3(signature = (
-    name, *, paranoid_checks=None, write_buffer_size=None, max_open_files=None, lru_cache_size=None,
-    block_size=None, block_restart_interval=None, max_file_size=None, compression=Codec::DEFAULT,
-    bloom_filter_bits=0, comparator=None, comparator_name=None,
-))]
-// PyO3 would show the default of `compression` as `...`.
+#[pyo3(signature = (name, **shared))]
+// For `help` and the check of the stubs, with the shared keywords spelled out.
 #[pyo3(text_signature = "(name, *, paranoid_checks=None, write_buffer_size=None, \
     max_open_files=None, lru_cache_size=None, block_size=None, block_restart_interval=None, \
     max_file_size=None, compression='snappy', bloom_filter_bits=0, comparator=None, \
     comparator_name=None)")]
-#[expect(clippy::too_many_arguments, reason = "they are Python's keywords")]
 pub(crate) fn repair_db<'py>(
     name: &Bound<'py, PyAny>,
-    paranoid_checks: Option<Bound<'py, PyAny>>,
-    write_buffer_size: Option<Bound<'py, PyAny>>,
-    max_open_files: Option<Bound<'py, PyAny>>,
-    lru_cache_size: Option<Bound<'py, PyAny>>,
-    block_size: Option<Bound<'py, PyAny>>,
-    block_restart_interval: Option<Bound<'py, PyAny>>,
-    max_file_size: Option<Bound<'py, PyAny>>,
-    compression: Codec,
-    #[pyo3(from_py_with = number)] bloom_filter_bits: i32,
-    comparator: Option<&Bound<'py, PyAny>>,
-    comparator_name: Option<&[u8]>,
+    shared: Option<&Bound<'py, PyDict>>,
 ) -> PyResult<Bound<'py, PyAny>> {
     let (py, path) = (name.py(), arguments::path(name)?);
-    let tuning = Tuning {
-        paranoid_checks,
-        write_buffer_size,
-        max_open_files,
-        lru_cache_size,
-        block_size,
-        block_restart_interval,
-        max_file_size,
-        compression,
-        bloom_filter_bits,
-    };
-    let order = Order::new(py, comparator, comparator_name)?;
-    let options = order.apply_to(tuning.into_options()?);
+    let (options, order) = SharedKeywords::new(py, "repair_db", shared)?.parse()?;
+    let options = order.apply_to(options);
     let repair = move || match options.repair(path) {
         Err(error) if finds_no_database(&error) => Ok(RepairReport::default()),
         outcome => Ok(outcome?),

@@ -4,6 +4,7 @@ import csv
 import datetime
 import errno
 import hashlib
+import inspect
 import os
 import pickle
 import shutil
@@ -83,6 +84,15 @@ def test_a_directory_keeps_its_codec_unless_it_has_none(path, codec):
     assert (sum(file.stat().st_size for file in path.glob("*.ldb")) < 25_000) == (codec is not None)
     with stepwell.DB(path) as db:
         assert (db.compression(), list(db)) == (codec or "snappy", numbered(500, b"v" * 100))
+
+
+@pytest.mark.parametrize("function", [stepwell.DB, stepwell.repair_db])
+def test_the_keywords_that_help_shows_are_taken_and_another_is_refused(path, function):
+    stepwell.DB(path, create_if_missing=True).close()
+    _, *keywords = inspect.signature(function).parameters.values()
+    function(path, **{keyword.name: keyword.default for keyword in keywords})
+    with pytest.raises(TypeError, match=rf"{function.__name__}\(\) got an unexpected keyword argument 'cache_size'"):
+        function(path, cache_size=1)
 
 
 def corpus_databases():
