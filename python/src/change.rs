@@ -41,12 +41,12 @@ impl Change {
         gil::released(data.py(), || Ok(Self(stepwell::Change::from_bytes(bytes)?)))
     }
 
-    /// "batch", "delete_range", or "load" for a part of a bulk load.
+    /// "batch", "delete_range", or "load_part", which is one part of a bulk load.
     #[getter]
     fn kind(&self) -> &'static str {
         match self.0.content() {
             Content::DeleteRange { .. } => "delete_range",
-            Content::LoadPart { .. } => "load",
+            Content::LoadPart { .. } => "load_part",
             _ => "batch",
         }
     }

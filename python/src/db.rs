@@ -102,15 +102,15 @@ impl Database {
 
     /// The pairs under `prefix`, as a map of their own.
     ///
-    /// With a `ttl`, in seconds or as a `timedelta`, each pair that is written through it lasts that
+    /// With a `lifetime`, in seconds or as a `timedelta`, each pair that is written through it lasts that
     /// long. From then until the close, background work frees the space of those that have expired.
-    #[pyo3(signature = (prefix, *, ttl=None))]
+    #[pyo3(signature = (prefix, *, lifetime=None))]
     fn prefixed_db<'py>(
         this: &Bound<'py, Self>,
         prefix: &[u8],
-        #[pyo3(from_py_with = duration)] ttl: Option<Duration>,
+        #[pyo3(from_py_with = duration)] lifetime: Option<Duration>,
     ) -> PyResult<Bound<'py, PrefixedDatabase>> {
-        PrefixedDatabase::inside(this.as_super(), reads(this), prefix, ttl)
+        PrefixedDatabase::inside(this.as_super(), reads(this), prefix, lifetime)
     }
 
     /// A raw iterator over the pairs as they are now.

@@ -39,8 +39,8 @@ impl Feed {
 #[pymethods]
 impl Feed {
     /// The next change, or None if there is none within `timeout` seconds. None waits without end.
-    #[pyo3(signature = (timeout=None))]
-    fn poll(
+    #[pyo3(signature = (timeout))]
+    fn next_timeout(
         &self,
         py: Python<'_>,
         #[pyo3(from_py_with = duration)] timeout: Option<Duration>,
@@ -86,7 +86,7 @@ impl Feed {
     }
 
     fn __next__(&self, py: Python<'_>) -> PyResult<Option<Change>> {
-        self.poll(py, None)
+        self.next_timeout(py, None)
     }
 
     fn __enter__(this: Bound<'_, Self>) -> Bound<'_, Self> {

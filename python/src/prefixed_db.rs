@@ -29,11 +29,11 @@ impl PrefixedDatabase {
         db: &Bound<'py, Writable>,
         outer: &Readable,
         prefix: &[u8],
-        ttl: Option<Duration>,
+        lifetime: Option<Duration>,
     ) -> PyResult<Bound<'py, Self>> {
         let (py, connection) = (db.py(), outer.connection());
-        let nest = || outer.space().nested(connection.db(), prefix, ttl);
-        let space = match (ttl, connection.order()) {
+        let nest = || outer.space().nested(connection.db(), prefix, lifetime);
+        let space = match (lifetime, connection.order()) {
             (None, _) => nest(),
             // Declaring an expiry takes the engine's locks.
             (Some(_), Order::Bytewise) => connection.call(py, || Ok(nest()))?,
@@ -57,14 +57,14 @@ impl PrefixedDatabase {
         objects::bytes(this.py(), reads(this).space().whole_prefix())
     }
 
-    /// The pairs under a further prefix. Without a `ttl` of their own, they expire as these do.
-    #[pyo3(signature = (prefix, *, ttl=None))]
+    /// The pairs under a further prefix. Without a `lifetime` of their own, they expire as these do.
+    #[pyo3(signature = (prefix, *, lifetime=None))]
     fn prefixed_db<'py>(
         this: &Bound<'py, Self>,
         prefix: &[u8],
-        #[pyo3(from_py_with = duration)] ttl: Option<Duration>,
+        #[pyo3(from_py_with = duration)] lifetime: Option<Duration>,
     ) -> PyResult<Bound<'py, Self>> {
-        Self::inside(this.get().db.bind(this.py()), reads(this), prefix, ttl)
+        Self::inside(this.get().db.bind(this.py()), reads(this), prefix, lifetime)
     }
 
     /// Those of `change.writes` that lie under the prefix, as it would show them. A put that has

@@ -24,11 +24,11 @@ def test_a_feed_yields_each_kind_of_write_and_a_standby_follows_it(primary, db):
     primary.delete_range(start=b"000001", stop=b"a", include_start=False)
     with primary.changes_since(db.position()) as feed:
         changes = list(itertools.islice(feed, 4))
-        assert (feed.poll(0), feed.poll(0.05), feed.position()) == (None, None, primary.position())
+        assert (feed.next_timeout(0), feed.next_timeout(0.05), feed.position()) == (None, None, primary.position())
     assert [(change.kind, change.writes) for change in changes] == [
         ("batch", [(b"a", b"1")]),
         ("batch", [(b"b", None)]),
-        ("load", numbered(3)),
+        ("load_part", numbered(3)),
         ("delete_range", []),
     ]
     assert changes[0].deleted_range is None
@@ -55,7 +55,7 @@ def test_positions_compare_hash_and_survive_as_text(primary, tmp_path):
         other.put(b"a", b"1")
         assert (other.position() < later, other.position() >= later, other.position() != later) == (False, False, True)
         with pytest.raises(stepwell.OtherHistoryError):
-            other.changes_since(later).poll(PATIENCE)
+            other.changes_since(later).next_timeout(PATIENCE)
 
 
 def test_a_cut_position_or_change_is_refused(primary):
@@ -74,7 +74,7 @@ def test_a_database_that_keeps_no_changes_says_so(db):
 
 
 def test_a_prefixed_database_picks_out_its_writes_without_their_frames(primary):
-    sessions = primary.prefixed_db(b"s/", ttl=3600)
+    sessions = primary.prefixed_db(b"s/", lifetime=3600)
     with primary.write_batch() as batch:
         batch.put(b"o/1", b"tea")
         part = sessions.write_batch()

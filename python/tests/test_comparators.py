@@ -242,7 +242,7 @@ def test_what_needs_bytewise_order_is_refused_under_a_comparator(path):
         for call in [
             lambda: db.delete_range(prefix=b"a"),
             lambda: db.prefixed_db(b"a").delete_range(prefix=b""),
-            lambda: db.prefixed_db(b"a", ttl=1),
+            lambda: db.prefixed_db(b"a", lifetime=1),
         ]:
             with pytest.raises(stepwell.InvalidArgumentError, match="comparator"):
                 call()

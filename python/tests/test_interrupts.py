@@ -188,9 +188,9 @@ def test_a_change_that_comes_with_a_signal_waits_for_the_next_call(path):
         start = db.position()
         feed = db.changes_since(start)
         db.put(b"k", b"v", sync=True)
-        interrupt(feed.poll, PATIENCE)
+        interrupt(feed.next_timeout, PATIENCE)
         assert feed.position() == start
-        assert feed.poll(PATIENCE).writes == [(b"k", b"v")]
+        assert feed.next_timeout(PATIENCE).writes == [(b"k", b"v")]
 
 
 def test_an_interruption_while_a_record_is_made_skips_none(db, path, monkeypatch):

@@ -76,7 +76,7 @@ def test_arguments_of_any_type_and_size_give_an_answer_or_an_ordinary_exception(
     store, calls = stepwell.BackupStore("backups"), 0
     for target in [*objects_of(db), store, db.position(), stepwell]:
         for name, method in methods_of(target).items():
-            if name in ("close", "release", "commit", "rollback", "poll", "__next__"):
+            if name in ("close", "release", "commit", "rollback", "next_timeout", "__next__"):
                 continue
             for count in range(3):
                 for arguments in itertools.product(strange, repeat=count):
@@ -91,15 +91,19 @@ def test_arguments_of_any_type_and_size_give_an_answer_or_an_ordinary_exception(
 
 def test_a_length_of_time_is_any_number_that_is_not_negative(db):
     feed = db.changes_since(stepwell.Position.START)
-    for call in [feed.poll, lambda time: db.prefixed_db(b"a", ttl=time), lambda time: db.transact(id, timeout=time)]:
+    for call in [
+        feed.next_timeout,
+        lambda time: db.prefixed_db(b"a", lifetime=time),
+        lambda time: db.transact(id, timeout=time),
+    ]:
         for time in (-1, float("nan"), float("-inf")):
             with pytest.raises(ValueError, match="no length of time"):
                 call(time)
         with pytest.raises(TypeError):
             call("1")
     for time in (1e18, 1e300, float("inf")):
-        db.prefixed_db(b"a", ttl=time).transact(lambda transaction: transaction.put(b"k", b"v"), timeout=time)
-        assert (db.prefixed_db(b"a", ttl=1).get(b"k"), feed.poll(time).kind) == (b"v", "batch")
+        db.prefixed_db(b"a", lifetime=time).transact(lambda transaction: transaction.put(b"k", b"v"), timeout=time)
+        assert (db.prefixed_db(b"a", lifetime=1).get(b"k"), feed.next_timeout(time).kind) == (b"v", "batch")
 
 
 @pytest.mark.parametrize("native", NATIVE_CLASSES)

@@ -63,7 +63,7 @@ def child(number):
         except stepwell.ClosedError:
             continue
         sys.exit("a call on the parent's object worked")
-    for call in [lambda: next(iterator, None), lambda: list(db.snapshot()), db.transaction, lambda: feed.poll(0), db.stats]:
+    for call in [lambda: next(iterator, None), lambda: list(db.snapshot()), db.transaction, lambda: feed.next_timeout(0), db.stats]:
         try:
             call()
         except (stepwell.BusyError, stepwell.ClosedError):

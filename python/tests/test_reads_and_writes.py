@@ -22,9 +22,9 @@ def space(request, db):
     db.put(b"p", b"before")
     db.put(b"q", b"after")
     if request.param == "inside expiring":
-        yield db.prefixed_db(b"p", ttl=HOUR).prefixed_db(b"/")
+        yield db.prefixed_db(b"p", lifetime=HOUR).prefixed_db(b"/")
     else:
-        yield db.prefixed_db(b"p/", ttl=HOUR if request.param == "expiring" else None)
+        yield db.prefixed_db(b"p/", lifetime=HOUR if request.param == "expiring" else None)
     assert [pair for pair in db if not pair[0].startswith(b"p/")] == [(b"p", b"before"), (b"q", b"after")]
 
 
@@ -196,7 +196,7 @@ def test_transact_gives_up_at_its_timeout_and_leaves_the_ending_to_itself(db):
 
 
 def test_expired_pairs_are_hidden_and_then_removed(db):
-    lasting, fleeting = db.prefixed_db(b"s/", ttl=HOUR), db.prefixed_db(b"s/", ttl=0)
+    lasting, fleeting = db.prefixed_db(b"s/", lifetime=HOUR), db.prefixed_db(b"s/", lifetime=0)
     lasting.put(b"ada", b"in")
     fleeting.put(b"put", b"in")
     fleeting.put(b"synced", b"in", sync=True)
@@ -212,9 +212,9 @@ def test_expired_pairs_are_hidden_and_then_removed(db):
 
 
 def test_an_iterator_never_yields_a_pair_that_has_expired_since_it_began(db):
-    sessions = db.prefixed_db(b"s/", ttl=HOUR)
+    sessions = db.prefixed_db(b"s/", lifetime=HOUR)
     sessions.bulk_load(numbered(4))
-    db.prefixed_db(b"s/", ttl=0.2).put(b"last", b"in")
+    db.prefixed_db(b"s/", lifetime=0.2).put(b"last", b"in")
     iterator = sessions.iterator()
     assert list(itertools.islice(iterator, 4)) == numbered(4)
     wait_until(lambda: b"last" not in sessions)
