@@ -7,8 +7,8 @@ use crate::interpreter::cancellation::CancellableFiles;
 use crate::interpreter::signals::interruptible;
 use crate::{arguments, reports};
 
-/// The backups in the directory `path`, which the first one creates. They share the tables that they
-/// have in common.
+/// The backups in the directory `path`, which the first backup creates. Backups share the SSTables
+/// that they have in common.
 #[pyclass(frozen, module = "stepwell")]
 pub(crate) struct BackupStore(stepwell::BackupStore);
 

@@ -8,7 +8,7 @@ use crate::arguments;
 use crate::connection::Connection;
 use crate::exclusive::Exclusive;
 use crate::readable::Readable;
-use crate::space::Space;
+use crate::scope::Scope;
 
 /// The sequence number and the count, which LevelDB includes in the size of a batch.
 const HEADER_SIZE: usize = 12;
@@ -26,21 +26,21 @@ pub(crate) struct BatchOptions {
 /// block raises, unless it was made with `transaction=True`.
 #[pyclass(frozen, module = "stepwell")]
 pub(crate) struct WriteBatch {
-    /// With whole keys, so that batches of several prefixes can be appended to each other.
+    /// Its keys include the prefix, so that batches of several prefixes can be appended to each other.
     writes: Exclusive<stepwell::WriteBatch>,
     options: BatchOptions,
-    space: Space,
+    scope: Scope,
     connection: Py<Connection>,
 }
 
 impl WriteBatch {
     pub(crate) fn new(py: Python<'_>, target: &Readable, options: BatchOptions) -> Self {
         let writes = Exclusive::new("batch", stepwell::WriteBatch::new());
-        let (space, connection) = (target.space().clone(), target.share_connection(py));
-        Self { writes, options, space, connection }
+        let (scope, connection) = (target.scope().clone(), target.share_connection(py));
+        Self { writes, options, scope, connection }
     }
 
-    /// For work in memory, which keeps the interpreter lock.
+    /// For work in memory, which keeps the GIL.
     #[inline]
     fn with_writes<T>(
         &self,
@@ -53,7 +53,7 @@ impl WriteBatch {
 
     #[inline]
     fn add(&self, py: Python<'_>, key: &[u8], value: Option<&[u8]>) -> PyResult<()> {
-        self.with_writes(py, |writes| self.space.write_batch(writes, &self.space.key(key), value))
+        self.with_writes(py, |writes| self.scope.write_batch(writes, &self.scope.key(key), value))
     }
 
     fn apply(&self, py: Python<'_>, writes: &stepwell::WriteBatch) -> PyResult<()> {

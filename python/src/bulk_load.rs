@@ -9,21 +9,21 @@ use crate::pair_buffer::PairBuffer;
 use crate::readable::Readable;
 use crate::{arguments, comparator};
 
-/// Pairs are fetched so many bytes at a time. Getting the interpreter lock back can take 5 ms, and a
+/// Pairs are fetched so many bytes at a time. Getting the GIL back can take 5 ms, and a
 /// load writes about this much in that time.
 const PART_SIZE: usize = 1 << 20;
 
 /// Returns the number of pairs.
 pub(crate) fn bulk_load(target: &Readable, pairs: &Bound<'_, PyAny>) -> PyResult<usize> {
-    let (py, connection, space) = (pairs.py(), target.connection(), target.space());
+    let (py, connection, scope) = (pairs.py(), target.connection(), target.scope());
     let pairs = pairs.try_iter()?.unbind();
     connection.call(py, || {
-        space.bulk_load(connection.db(), |loader| {
+        scope.bulk_load(connection.db(), |loader| {
             let (mut part, mut count) = (PairBuffer::default(), 0);
             loop {
                 let has_more = callback::run(|py| refill(&mut part, pairs.bind(py)))?;
                 for (key, value) in part.iter() {
-                    let key = space.key(key);
+                    let key = scope.key(key);
                     connection.order().check_key(&key);
                     loader.put(key, value)?;
                     comparator::check_interruption()?;

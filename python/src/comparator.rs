@@ -34,26 +34,27 @@ thread_local! {
 pub(crate) struct PythonComparator {
     name: String,
     function: Py<PyAny>,
-    /// A key that the database has, or the first that was checked.
-    witness: OnceLock<Vec<u8>>,
+    /// What new keys are tried against: a key that the database has, or the first that was checked.
+    sample_key: OnceLock<Vec<u8>>,
     is_revoked: AtomicBool,
 }
 
 impl PythonComparator {
     pub(crate) fn new(name: String, function: Py<PyAny>) -> Self {
-        Self { name, function, witness: OnceLock::new(), is_revoked: AtomicBool::new(false) }
+        Self { name, function, sample_key: OnceLock::new(), is_revoked: AtomicBool::new(false) }
     }
 
     /// Unwinds unless the function can order `key`. The engine logs a write before it compares its
     /// key, and a key that always fails would then fail every open. One that can be compared with
     /// itself may still be of another type than the rest.
     pub(crate) fn check_key(&self, key: &[u8]) {
-        self.order_or_unwind(key, self.witness.get().map_or(key, Vec::as_slice));
-        self.set_witness(key);
+        self.order_or_unwind(key, self.sample_key.get().map_or(key, Vec::as_slice));
+        self.offer_sample_key(key);
     }
 
-    pub(crate) fn set_witness(&self, key: &[u8]) {
-        self.witness.get_or_init(|| key.to_vec());
+    /// Only the first offer counts.
+    pub(crate) fn offer_sample_key(&self, key: &[u8]) {
+        self.sample_key.get_or_init(|| key.to_vec());
     }
 
     /// Call before the garbage collector takes the function apart.
@@ -150,8 +151,9 @@ pub(crate) fn check_interruption() -> PyResult<()> {
     DEFERRED.take().map_or(Ok(()), Err)
 }
 
-/// Makes a call of the engine that may use a Python comparator, and raises what that has raised.
-pub(crate) fn reporting<T>(py: Python<'_>, call: impl FnOnce() -> PyResult<T>) -> PyResult<T> {
+/// Wraps a call of the engine that may use a Python comparator. It refuses a call from inside a
+/// comparator, and afterwards raises what the comparator, or a signal's handler inside it, has raised.
+pub(crate) fn guard_call<T>(py: Python<'_>, call: impl FnOnce() -> PyResult<T>) -> PyResult<T> {
     if is_running() {
         return Err(exception(py, "BusyError", "a comparator cannot use its database"));
     }

@@ -65,13 +65,13 @@ impl Connection {
     }
 
     /// Fails where [`call`](Self::call) would refuse its work, and so drop what that owns under the
-    /// interpreter lock.
+    /// GIL.
     pub(crate) fn check_callable(&self, py: Python<'_>) -> PyResult<()> {
         self.check_open(py)?;
-        self.order.reporting(py, || gil::check_releasable(py))
+        self.order.guard_call(py, || gil::check_releasable(py))
     }
 
-    /// Runs `work` without the interpreter lock.
+    /// Runs `work` without the GIL.
     #[inline]
     pub(crate) fn call<T: Send>(
         &self,
@@ -79,7 +79,7 @@ impl Connection {
         work: impl FnOnce() -> Outcome<T> + Send,
     ) -> PyResult<T> {
         self.check_open(py)?;
-        self.order.reporting(py, || gil::released(py, work))
+        self.order.guard_call(py, || gil::released(py, work))
     }
 
     /// The same for work that Ctrl-C must be able to stop.
@@ -90,7 +90,7 @@ impl Connection {
     ) -> PyResult<T> {
         self.check_open(py)?;
         let db = self.db.clone();
-        self.order.reporting(py, || signals::interruptible(py, move || work(&db)))
+        self.order.guard_call(py, || signals::interruptible(py, move || work(&db)))
     }
 
     pub(crate) fn close(&self, py: Python<'_>) -> PyResult<()> {
@@ -102,7 +102,7 @@ impl Connection {
             }
             Ok(outcome?)
         };
-        self.order.reporting(py, || gil::released(py, close))
+        self.order.guard_call(py, || gil::released(py, close))
     }
 }
 
@@ -122,7 +122,7 @@ impl Drop for Connection {
     }
 }
 
-/// Other handles may be dropped later, with the interpreter lock. They must find nothing left to do.
+/// Other handles may be dropped later, with the GIL. They must find nothing left to do.
 struct CloseOnDrop(Db);
 
 impl Drop for CloseOnDrop {

@@ -18,7 +18,7 @@ use crate::prefixed_db::PrefixedDatabase;
 use crate::property::{property, stats};
 use crate::raw_iterator::RawIterator;
 use crate::readable::{Readable, Source};
-use crate::space::Space;
+use crate::scope::Scope;
 use crate::writable::Writable;
 use crate::{objects, reports};
 
@@ -84,12 +84,12 @@ impl Database {
         }
         let mode = Mode { create_if_missing, error_if_exists, read_only };
         let connection = open(py, &path, mode, options, order)?;
-        let reads = Readable::new(connection, Space::WHOLE, Source::Database);
+        let reads = Readable::new(connection, Scope::WHOLE, Source::Database);
         let writes = PyClassInitializer::from(reads).add_subclass(Writable);
         Ok(writes.add_subclass(Self { name: name.unbind() }))
     }
 
-    /// Closes the database and all that came from it, and releases its lock. Again, it does nothing.
+    /// Closes the database and all that came from it, and releases its lock. A second call does nothing.
     fn close(this: &Bound<'_, Self>) -> PyResult<()> {
         connection(this).close(this.py())
     }
@@ -113,7 +113,7 @@ impl Database {
         PrefixedDatabase::inside(this.as_super(), reads(this), prefix, lifetime)
     }
 
-    /// A raw iterator over the pairs as they are now.
+    /// A `RawIterator` over the pairs as they are now.
     #[pyo3(signature = (*, verify_checksums=false, fill_cache=true))]
     fn raw_iterator(
         this: &Bound<'_, Self>,
@@ -138,7 +138,7 @@ impl Database {
 
     /// Makes the missing or empty directory `destination` a database with the pairs as they are now.
     ///
-    /// Tables are hard links where they can be, so this is quick. Writers are not stopped.
+    /// SSTables are hard-linked where possible, so this is quick. Writers are not stopped.
     fn checkpoint(this: &Bound<'_, Self>, destination: &Bound<'_, PyAny>) -> PyResult<()> {
         let destination = arguments::path(destination)?;
         connection(this).call_interruptibly(this.py(), |db| Ok(db.checkpoint(destination)?))
@@ -194,7 +194,7 @@ impl Database {
         reports::stats(this.py(), &call(this, stats)?)
     }
 
-    /// The codec that new tables get, as a value for the keyword `compression`.
+    /// The codec that new SSTables get, as a value for the keyword `compression`.
     fn compression(this: &Bound<'_, Self>) -> PyResult<Option<String>> {
         call(this, stepwell::Db::compression).map(codec_name)
     }

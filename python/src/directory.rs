@@ -49,7 +49,7 @@ pub(crate) fn repair_db<'py>(
         Err(error) if finds_no_database(&error) => Ok(RepairReport::default()),
         outcome => Ok(outcome?),
     };
-    reports::repair(py, &order.reporting(py, || interruptible(py, repair))?)
+    reports::repair(py, &order.guard_call(py, || interruptible(py, repair))?)
 }
 
 /// Checks every checksum and the order of keys in the directory `name`, and returns each `Finding`.
@@ -67,6 +67,6 @@ pub(crate) fn verify_db<'py>(
     let findings = Findings::default();
     let order = Order::new(py, comparator, comparator_name)?;
     let options = findings.inspector_options(&order);
-    order.reporting(py, || interruptible(py, move || Ok(options.open(path)?.verify()?)))?;
+    order.guard_call(py, || interruptible(py, move || Ok(options.open(path)?.verify()?)))?;
     findings.list(py)
 }

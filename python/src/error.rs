@@ -16,7 +16,7 @@ pub(crate) const COMPARATOR_FAILED: &str = "the comparator failed";
 
 pub(crate) type Outcome<T> = Result<T, Failure>;
 
-/// What can go wrong without the interpreter lock, where no exception can be made.
+/// What can go wrong without the GIL, where no exception can be made.
 pub(crate) enum Failure {
     Engine(stepwell::Error),
     /// Raised by the caller's own code, and passed on as it is.
@@ -76,7 +76,8 @@ pub(crate) fn invalid(py: Python<'_>, message: impl Display) -> PyErr {
     exception(py, "InvalidArgumentError", message)
 }
 
-/// The messages of LevelDB's three classes begin with its words, by which programs tell them apart.
+/// I/O errors, corruption and invalid arguments begin as LevelDB's messages do, since programs match
+/// on that text.
 #[cold]
 pub(crate) fn from_engine(py: Python<'_>, error: &stepwell::Error) -> PyErr {
     use ErrorKind::*;

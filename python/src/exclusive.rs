@@ -62,7 +62,7 @@ impl<T: Send + 'static> Exclusive<T> {
 
     #[inline]
     fn lock(&self, py: Python<'_>) -> PyResult<MutexGuard<'_, Option<T>>> {
-        self.try_lock().ok_or_else(|| self.refusal(py))
+        self.try_lock().ok_or_else(|| self.in_use_error(py))
     }
 
     #[inline]
@@ -75,7 +75,7 @@ impl<T: Send + 'static> Exclusive<T> {
     }
 
     #[cold]
-    fn refusal(&self, py: Python<'_>) -> PyErr {
+    fn in_use_error(&self, py: Python<'_>) -> PyErr {
         if self.is_closed() {
             return closed(py, self.noun);
         }

@@ -20,11 +20,11 @@ use crate::position::Position;
 /// without end, until another thread closes the feed or its database: that raises `ClosedError`.
 #[pyclass(frozen, module = "stepwell")]
 pub(crate) struct Feed {
-    feed: Exclusive<Place>,
+    feed: Exclusive<State>,
     connection: Py<Connection>,
 }
 
-struct Place {
+struct State {
     feed: stepwell::Feed,
     /// A change that came together with a signal, and waits for the next call.
     arrived: Option<stepwell::Change>,
@@ -32,7 +32,7 @@ struct Place {
 
 impl Feed {
     pub(crate) fn new(connection: Py<Connection>, feed: stepwell::Feed) -> Self {
-        Self { feed: Exclusive::new("feed", Place { feed, arrived: None }), connection }
+        Self { feed: Exclusive::new("feed", State { feed, arrived: None }), connection }
     }
 }
 
@@ -46,7 +46,7 @@ impl Feed {
         #[pyo3(from_py_with = duration)] timeout: Option<Duration>,
     ) -> PyResult<Option<Change>> {
         let (start, timeout) = (Instant::now(), timeout.unwrap_or(Duration::MAX));
-        self.feed.with(py, |Place { feed, arrived }| {
+        self.feed.with(py, |State { feed, arrived }| {
             loop {
                 if self.feed.is_closed() {
                     return Err(closed(py, "feed"));
@@ -69,9 +69,9 @@ impl Feed {
 
     /// The position of the last change that it has yielded, or else the one that it began at.
     fn position(&self, py: Python<'_>) -> PyResult<Position> {
-        self.feed.with(py, |place| {
+        self.feed.with(py, |state| {
             Ok(Position(
-                place.arrived.as_ref().map_or(place.feed.position(), |change| change.previous()),
+                state.arrived.as_ref().map_or(state.feed.position(), |change| change.previous()),
             ))
         })
     }

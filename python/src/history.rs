@@ -28,7 +28,7 @@ type Part = Outcome<Vec<Record>>;
 
 /// Every `Record` in a range that is still on disk, by key and then newest first.
 ///
-/// `name` is a database's directory, or one table or write-ahead log. This takes no lock and changes
+/// `name` is a database's directory, or one SSTable or write-ahead log. This takes no lock and changes
 /// no file. With `salvage` it reads around damage, where it would raise `CorruptionError`.
 #[pyfunction]
 #[pyo3(signature = (
@@ -51,9 +51,9 @@ pub(crate) fn read_history(
 
     let (sender, parts) = mpsc::sync_channel(1);
     let cancellation = Cancellation::default();
-    let governing = cancellation.clone();
+    let for_thread = cancellation.clone();
     let started = thread::Builder::new().name("stepwell-history".into()).spawn(move || {
-        governing.govern_this_thread();
+        for_thread.bind_to_this_thread();
         if let Err(failure) = catch_panic(|| send_records(&inspector, bounds, &sender)) {
             _ = sender.send(Err(failure));
         }
@@ -139,7 +139,7 @@ impl History {
         self.findings.list(py)
     }
 
-    /// Stops reading, and lets go of the files.
+    /// Stops reading, and closes the files.
     fn close(&self, py: Python<'_>) {
         if let Ok(stream) = self.own_stream(py) {
             stream.close(py);

@@ -5,10 +5,10 @@ use pyo3::prelude::*;
 use pyo3::types::PyTuple;
 use pyo3::{IntoPyObjectExt, PyTraverseError, PyVisit};
 
+use crate::buffered_cursor::{BufferedCursor, Direction, Gap};
 use crate::connection::Connection;
 use crate::exclusive::Exclusive;
 use crate::objects;
-use crate::walk::{Direction, Gap, Walk};
 
 /// What an iterator yields of each pair.
 #[derive(Clone, Copy)]
@@ -20,10 +20,10 @@ pub(crate) struct Parts {
 /// An iterator over a range of pairs, as they were when it was made.
 ///
 /// It stands between two pairs, so `prev()` after `next()` gives the same pair again. It keeps the
-/// tables that it can read on disk until it is closed.
+/// SSTables that it can read on disk until it is closed.
 #[pyclass(frozen, generic, weakref, name = "Iterator", module = "stepwell")]
 pub(crate) struct RangeIterator {
-    walk: Exclusive<Walk>,
+    cursor: Exclusive<BufferedCursor>,
     /// What the cursor's keys have in front of the caller's.
     prefix: Vec<u8>,
     direction: Direction,
@@ -34,13 +34,13 @@ pub(crate) struct RangeIterator {
 impl RangeIterator {
     pub(crate) fn new(
         connection: Py<Connection>,
-        walk: Walk,
+        cursor: BufferedCursor,
         prefix: &[u8],
         direction: Direction,
         parts: Parts,
     ) -> Self {
-        let walk = Exclusive::new("iterator", walk);
-        Self { walk, prefix: prefix.to_vec(), direction, parts, connection }
+        let cursor = Exclusive::new("iterator", cursor);
+        Self { cursor, prefix: prefix.to_vec(), direction, parts, connection }
     }
 
     #[inline]
@@ -51,14 +51,14 @@ impl RangeIterator {
     ) -> PyResult<Option<Bound<'py, PyAny>>> {
         let connection = self.connection.get();
         connection.check_open(py)?;
-        self.walk.with(py, |walk| {
-            if !walk.is_ready(direction) {
-                connection.call(py, || Ok(walk.refill(direction)?))?;
+        self.cursor.with(py, |cursor| {
+            if !cursor.is_ready(direction) {
+                connection.call(py, || Ok(cursor.refill(direction)?))?;
                 // `list(iterator)` runs no bytecode, so nothing else would notice Ctrl-C. And `next`
                 // would notice it when it has returned, at the cost of its pair.
                 py.check_signals()?;
             }
-            walk.take().map(|(key, value)| self.item(py, key, value)).transpose()
+            cursor.take().map(|(key, value)| self.item(py, key, value)).transpose()
         })
     }
 
@@ -78,8 +78,8 @@ impl RangeIterator {
 
     fn move_to(&self, py: Python<'_>, gap: Gap) -> PyResult<()> {
         self.connection.get().check_open(py)?;
-        self.walk.with(py, |walk| {
-            walk.move_to(gap);
+        self.cursor.with(py, |cursor| {
+            cursor.move_to(gap);
             Ok(())
         })
     }
@@ -115,9 +115,9 @@ impl RangeIterator {
         self.move_to(py, Gap::End)
     }
 
-    /// Lets go of its tables.
+    /// Releases the SSTables that it keeps on disk.
     fn close(&self, py: Python<'_>) {
-        self.walk.close(py);
+        self.cursor.close(py);
     }
 
     fn __enter__(this: Bound<'_, Self>) -> Bound<'_, Self> {

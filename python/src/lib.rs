@@ -2,14 +2,18 @@
 //!
 //! Two rules hold throughout, because the engine may call a Python comparator while it holds a lock:
 //!
-//! - The engine is called, and its objects are dropped, only without the interpreter lock (GIL).
+//! - The engine is called, and its objects are dropped, only without the global interpreter lock (GIL).
 //! - No thread waits for a lock of this module. An object that is in use raises `BusyError`.
+//!
+//! The classes are `frozen`, so PyO3 has no borrow to refuse, and none needs `__clear__`: their
+//! references never change, and so every cycle passes through another object that can be cleared.
 //!
 //! A doc comment on a class or a method is its Python docstring.
 
 mod arguments;
 mod backup;
 mod batch;
+mod buffered_cursor;
 mod bulk_load;
 mod change;
 mod comparator;
@@ -35,17 +39,17 @@ mod range;
 mod raw_iterator;
 mod readable;
 mod reports;
+mod scope;
 mod shared_snapshot;
 mod snapshot;
-mod space;
 mod transaction;
-mod walk;
 mod writable;
 
 use pyo3::panic::PanicException;
 use pyo3::prelude::*;
 
 /// The extension module behind `stepwell`. Import that instead.
+// `SharedSnapshot`, and the handling of forks and of the exit, rely on the GIL.
 #[pymodule(gil_used = true)]
 fn _native(module: &Bound<'_, PyModule>) -> PyResult<()> {
     let py = module.py();

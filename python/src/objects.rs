@@ -39,8 +39,8 @@ pub(crate) fn bytes<'py>(py: Python<'py>, content: &[u8]) -> PyResult<Bound<'py,
     if content.len() < LARGE {
         return Ok(PyBytes::new(py, content));
     }
-    PyBytes::new_with(py, content.len(), |space| {
-        space.copy_from_slice(content);
+    PyBytes::new_with(py, content.len(), |buffer| {
+        buffer.copy_from_slice(content);
         Ok(())
     })
 }

@@ -1,4 +1,4 @@
-//! Opening a database, and refusing to in LevelDB's words, by which programs tell the reasons apart.
+//! Opening a database. A failure has LevelDB's message, since programs match on its text.
 
 use std::path::Path;
 
@@ -31,10 +31,11 @@ pub(crate) fn open(
         .error_if_exists(mode.error_if_exists)
         .read_only(mode.read_only);
     // The connection is made inside, so that it closes the database if an interruption is raised.
-    let connection = order.reporting(py, || {
-        match gil::released(py, || Ok(options.open(path).inspect(|db| order.learn_keys_of(db))))? {
+    let connection = order.guard_call(py, || {
+        match gil::released(py, || Ok(options.open(path).inspect(|db| order.sample_key_from(db))))?
+        {
             Ok(db) => Connection::new(py, db, order.clone()),
-            Err(error) => Err(refusal(py, &error, path, mode).unwrap_or_else(|error| error)),
+            Err(error) => Err(open_error(py, &error, path, mode).unwrap_or_else(|error| error)),
         }
     })?;
     for file in connection.get().db().recovery_report().iter().filter(|file| file.is_damage) {
@@ -44,8 +45,8 @@ pub(crate) fn open(
     Ok(connection)
 }
 
-fn refusal(py: Python<'_>, error: &stepwell::Error, path: &Path, mode: Mode) -> PyResult<PyErr> {
-    let (refusal, shown) = (from_engine(py, error), path.display());
+fn open_error(py: Python<'_>, error: &stepwell::Error, path: &Path, mode: Mode) -> PyResult<PyErr> {
+    let (exception, shown) = (from_engine(py, error), path.display());
     let reason = match error.kind() {
         ErrorKind::AlreadyExists => "exists (error_if_exists is true)",
         ErrorKind::NotFound | ErrorKind::NotADatabase => {
@@ -60,14 +61,14 @@ fn refusal(py: Python<'_>, error: &stepwell::Error, path: &Path, mode: Mode) -> 
                 return Ok(PyErr::from_value(instance));
             }
             if mode.create_if_missing {
-                return Ok(refusal);
+                return Ok(exception);
             }
             "does not exist (create_if_missing is false)"
         }
-        _ => return Ok(refusal),
+        _ => return Ok(exception),
     };
-    refusal.value(py).setattr("args", (format!("Invalid argument: {shown}: {reason}"),))?;
-    Ok(refusal)
+    exception.value(py).setattr("args", (format!("Invalid argument: {shown}: {reason}"),))?;
+    Ok(exception)
 }
 
 /// LevelDB creates `LOCK` before it looks for a database, so a path where that cannot be done is an

@@ -73,12 +73,12 @@ impl Order {
         }
     }
 
-    /// Has later keys checked against one that `db` has.
-    pub(crate) fn learn_keys_of(&self, db: &Db) {
+    /// Gives a Python comparator one of the keys in `db`, to try new keys against.
+    pub(crate) fn sample_key_from(&self, db: &Db) {
         if let Self::Python(comparator) = self
             && let Some(table) = db.tables().unwrap_or_default().first()
         {
-            comparator.set_witness(&table.smallest.key);
+            comparator.offer_sample_key(&table.smallest.key);
         }
     }
 
@@ -88,15 +88,15 @@ impl Order {
         }
     }
 
-    /// See [`comparator::reporting`].
+    /// See [`comparator::guard_call`].
     #[inline]
-    pub(crate) fn reporting<T>(
+    pub(crate) fn guard_call<T>(
         &self,
         py: Python<'_>,
         call: impl FnOnce() -> PyResult<T>,
     ) -> PyResult<T> {
         match self {
-            Self::Python(_) => comparator::reporting(py, call),
+            Self::Python(_) => comparator::guard_call(py, call),
             _ => call(),
         }
     }

@@ -4,12 +4,12 @@
 #[derive(Default)]
 pub(crate) struct PairBuffer {
     bytes: Vec<u8>,
-    places: Vec<Place>,
+    offsets: Vec<Offsets>,
 }
 
-/// Offsets in the bytes.
+/// Where a pair's key and value begin in the bytes, and where the value ends.
 #[derive(Clone, Copy)]
-struct Place {
+struct Offsets {
     key: usize,
     value: usize,
     end: usize,
@@ -21,12 +21,12 @@ impl PairBuffer {
         let start = self.bytes.len();
         self.bytes.extend_from_slice(key);
         self.bytes.extend_from_slice(value);
-        self.places.push(Place { key: start, value: start + key.len(), end: self.bytes.len() });
+        self.offsets.push(Offsets { key: start, value: start + key.len(), end: self.bytes.len() });
     }
 
     #[inline]
     pub(crate) fn get(&self, index: usize) -> Option<(&[u8], &[u8])> {
-        let Place { key, value, end } = *self.places.get(index)?;
+        let Offsets { key, value, end } = *self.offsets.get(index)?;
         Some((&self.bytes[key..value], &self.bytes[value..end]))
     }
 
@@ -36,17 +36,17 @@ impl PairBuffer {
 
     #[inline]
     pub(crate) fn len(&self) -> usize {
-        self.places.len()
+        self.offsets.len()
     }
 
     /// The memory in use, which even empty pairs take.
     #[inline]
     pub(crate) fn size(&self) -> usize {
-        self.bytes.len() + size_of_val(&self.places[..])
+        self.bytes.len() + size_of_val(&self.offsets[..])
     }
 
     pub(crate) fn clear(&mut self) {
         self.bytes.clear();
-        self.places.clear();
+        self.offsets.clear();
     }
 }

@@ -32,14 +32,14 @@ impl PrefixedDatabase {
         lifetime: Option<Duration>,
     ) -> PyResult<Bound<'py, Self>> {
         let (py, connection) = (db.py(), outer.connection());
-        let nest = || outer.space().nested(connection.db(), prefix, lifetime);
-        let space = match (lifetime, connection.order()) {
+        let nest = || outer.scope().nested(connection.db(), prefix, lifetime);
+        let scope = match (lifetime, connection.order()) {
             (None, _) => nest(),
             // Declaring an expiry takes the engine's locks.
             (Some(_), Order::Bytewise) => connection.call(py, || Ok(nest()))?,
             (Some(_), _) => return Err(invalid(py, "pairs cannot expire under a comparator")),
         };
-        let reads = Readable::new(outer.share_connection(py), space, Source::Database);
+        let reads = Readable::new(outer.share_connection(py), scope, Source::Database);
         let writes = PyClassInitializer::from(reads).add_subclass(Writable);
         Bound::new(py, writes.add_subclass(Self { db: db.clone().unbind() }))
     }
@@ -54,7 +54,7 @@ impl PrefixedDatabase {
     /// What its keys begin with in the database.
     #[getter]
     fn prefix<'py>(this: &Bound<'py, Self>) -> PyResult<Bound<'py, PyBytes>> {
-        objects::bytes(this.py(), reads(this).space().whole_prefix())
+        objects::bytes(this.py(), reads(this).scope().whole_prefix())
     }
 
     /// The pairs under a further prefix. Without a `lifetime` of their own, they expire as these do.
@@ -70,7 +70,7 @@ impl PrefixedDatabase {
     /// Those of `change.writes` that lie under the prefix, as it would show them. A put that has
     /// expired comes as a delete.
     fn writes_in<'py>(this: &Bound<'py, Self>, change: &Change) -> PyResult<Bound<'py, PyList>> {
-        let writes = change.batch().map(|batch| reads(this).space().writes_in(batch));
+        let writes = change.batch().map(|batch| reads(this).scope().writes_in(batch));
         list_writes(this.py(), writes.unwrap_or_default())
     }
 

@@ -104,7 +104,7 @@ impl RawIterator {
         Ok((self.key(py)?, self.value(py)?))
     }
 
-    /// Lets go of its tables.
+    /// Releases the SSTables that it keeps on disk.
     fn close(&self, py: Python<'_>) {
         self.cursor.close(py);
     }

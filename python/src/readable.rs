@@ -11,20 +11,20 @@ use pyo3::{PyTraverseError, PyVisit};
 use stepwell::{Readable as _, Reader};
 
 use crate::arguments::flag;
+use crate::buffered_cursor::{BufferedCursor, Direction, ReadAhead};
 use crate::connection::Connection;
 use crate::exclusive::Exclusive;
 use crate::iterator::{Parts, RangeIterator};
 use crate::objects;
 use crate::range::RangeKeywords;
+use crate::scope::Scope;
 use crate::shared_snapshot::SharedSnapshot;
-use crate::space::Space;
-use crate::walk::{Direction, ReadAhead, Walk};
 
 /// A multi-get looks for signals after this many keys: some 10 ms from memory, and 300 from a disk.
 const KEYS_BETWEEN_SIGNALS: usize = 8192;
 
-/// A value up to this length waits on the stack. For a longer one, the allocation matters little
-/// beside the copies.
+/// A value up to this length is copied to the stack until the GIL is back. For a longer one, an
+/// allocation costs little compared with the copies.
 const SHORT_VALUE_LEN: usize = 512;
 
 /// What a `Readable` reads from.
@@ -38,18 +38,18 @@ pub(crate) enum Source {
 #[pyclass(frozen, subclass, weakref, module = "stepwell")]
 pub(crate) struct Readable {
     source: Source,
-    space: Space,
+    scope: Scope,
     connection: Py<Connection>,
 }
 
 impl Readable {
-    pub(crate) fn new(connection: Py<Connection>, space: Space, source: Source) -> Self {
-        Self { source, space, connection }
+    pub(crate) fn new(connection: Py<Connection>, scope: Scope, source: Source) -> Self {
+        Self { source, scope, connection }
     }
 
     /// The same keys, from another source.
     pub(crate) fn with_source(&self, py: Python<'_>, source: Source) -> Self {
-        Self::new(self.share_connection(py), self.space.clone(), source)
+        Self::new(self.share_connection(py), self.scope.clone(), source)
     }
 
     #[inline]
@@ -62,8 +62,8 @@ impl Readable {
     }
 
     #[inline]
-    pub(crate) fn space(&self) -> &Space {
-        &self.space
+    pub(crate) fn scope(&self) -> &Scope {
+        &self.scope
     }
 
     #[inline]
@@ -73,21 +73,21 @@ impl Readable {
         fill_cache: bool,
         read: impl FnOnce(&Reader) -> stepwell::Result<T> + Send,
     ) -> PyResult<T> {
-        let (connection, space) = (self.connection(), &self.space);
+        let (connection, scope) = (self.connection(), &self.scope);
         match &self.source {
             Source::Database => connection.call(py, || {
                 let db = connection.db_for_reads(fill_cache);
-                if fill_cache || !space.is_expiring() {
-                    Ok(space.read_db(db, read)?)
+                if fill_cache || !scope.is_expiring() {
+                    Ok(scope.read_db(db, read)?)
                 } else {
                     // The engine's key spaces have no uncached form, and its snapshots do.
-                    Ok(space.read_snapshot(&db.snapshot(), read)?)
+                    Ok(scope.read_snapshot(&db.snapshot(), read)?)
                 }
             }),
             Source::Snapshot(snapshot) => snapshot
-                .read(py, connection, fill_cache, |snapshot| space.read_snapshot(snapshot, read)),
+                .read(py, connection, fill_cache, |snapshot| scope.read_snapshot(snapshot, read)),
             Source::Transaction(transaction) => transaction.with(py, |transaction| {
-                connection.call(py, || Ok(space.read_transaction(transaction, read)?))
+                connection.call(py, || Ok(scope.read_transaction(transaction, read)?))
             }),
         }
     }
@@ -100,19 +100,19 @@ impl Readable {
         parts: Parts,
         fill_cache: bool,
     ) -> PyResult<RangeIterator> {
-        let prefix = self.space.added_prefix();
+        let prefix = self.scope.added_prefix();
         let bounds = range.within(prefix)?;
         let cursor = self.read(py, fill_cache, |reader| Ok(reader.cursor_in(bounds)))?;
         // A transaction would conflict over pairs that it never saw, and a pair could expire while
         // it waited for its turn.
         let read_ahead = match self.source {
             Source::Transaction(_) => ReadAhead::Nothing,
-            _ if self.space.is_expiring() => ReadAhead::Nothing,
+            _ if self.scope.is_expiring() => ReadAhead::Nothing,
             _ if parts.value => ReadAhead::Pairs,
             _ => ReadAhead::Keys,
         };
-        let walk = Walk::new(cursor, direction, read_ahead);
-        Ok(RangeIterator::new(self.share_connection(py), walk, prefix, direction, parts))
+        let cursor = BufferedCursor::new(cursor, direction, read_ahead);
+        Ok(RangeIterator::new(self.share_connection(py), cursor, prefix, direction, parts))
     }
 
     fn get_in_parts<'py>(
@@ -126,7 +126,7 @@ impl Readable {
         for part in keys.chunks(KEYS_BETWEEN_SIGNALS) {
             py.check_signals()?;
             let part: Vec<Cow<'_, [u8]>> =
-                part.iter().map(|key| self.space.key(key.as_bytes())).collect();
+                part.iter().map(|key| self.scope.key(key.as_bytes())).collect();
             for value in self.read(py, fill_cache, |reader| reader.multi_get(&part))? {
                 match value {
                     Some(value) => values.append(objects::bytes(py, &value)?)?,
@@ -140,10 +140,10 @@ impl Readable {
 
 /// The engine lends a value where no Python object can be made, so it is copied twice.
 #[inline]
-fn copy<'a>(value: &[u8], room: &'a mut [u8]) -> Result<Cow<'a, [u8]>, TryReserveError> {
-    if let Some(room) = room.get_mut(..value.len()) {
-        room.copy_from_slice(value);
-        return Ok(Cow::Borrowed(room));
+fn copy<'a>(value: &[u8], buffer: &'a mut [u8]) -> Result<Cow<'a, [u8]>, TryReserveError> {
+    if let Some(buffer) = buffer.get_mut(..value.len()) {
+        buffer.copy_from_slice(value);
+        return Ok(Cow::Borrowed(buffer));
     }
     let mut owned = Vec::new();
     owned.try_reserve_exact(value.len())?;
@@ -166,10 +166,12 @@ impl Readable {
         #[pyo3(from_py_with = flag)] fill_cache: bool,
     ) -> PyResult<Option<Bound<'py, PyAny>>> {
         _ = verify_checksums;
-        let key = self.space.key(key);
-        let mut room = [0; SHORT_VALUE_LEN];
-        let room = &mut room;
-        match self.read(py, fill_cache, |reader| reader.get_with(&key, move |it| copy(it, room)))? {
+        let key = self.scope.key(key);
+        let mut buffer = [0; SHORT_VALUE_LEN];
+        let buffer = &mut buffer;
+        match self
+            .read(py, fill_cache, |reader| reader.get_with(&key, move |it| copy(it, buffer)))?
+        {
             Some(Ok(value)) => Ok(Some(objects::bytes(py, &value)?.into_any())),
             Some(Err(cause)) => Err(PyMemoryError::new_err(cause.to_string())),
             None => Ok(default),
@@ -202,7 +204,7 @@ impl Readable {
     }
 
     fn __contains__(&self, py: Python<'_>, key: &[u8]) -> PyResult<bool> {
-        let key = self.space.key(key);
+        let key = self.scope.key(key);
         self.read(py, true, |reader| reader.contains_key(&key))
     }
 

@@ -9,7 +9,7 @@ use crate::connection::Connection;
 use crate::error::closed;
 use crate::interpreter::gil;
 
-/// The mutex is held only under the interpreter lock, so nobody ever waits for it.
+/// The mutex is held only under the GIL, so nobody ever waits for it.
 pub(crate) struct SharedSnapshot(Mutex<Option<Arc<Snapshot>>>);
 
 impl SharedSnapshot {

@@ -44,7 +44,7 @@ impl Snapshot {
         this.get().0.read(this.py(), connection, true, stepwell::Snapshot::position).map(Position)
     }
 
-    /// Lets go of the old versions. Its iterators go on working.
+    /// Lets compaction drop the old versions. Its iterators go on working.
     fn close(&self, py: Python<'_>) {
         self.0.close(py);
     }

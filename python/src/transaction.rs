@@ -14,12 +14,12 @@ use crate::interpreter::callback;
 use crate::readable::{Readable, Source};
 use crate::{arguments, comparator, objects};
 
-/// Who ends a transaction, and how.
+/// Who commits a transaction, and whether the commit syncs the write-ahead log.
 #[derive(Clone, Copy)]
-pub(crate) enum Ending {
-    Commit,
-    CommitAndSync,
-    /// `transact` does, and its function must not.
+pub(crate) enum CommitMode {
+    Unsynced,
+    Synced,
+    /// `transact` commits or rolls back, and its function must do neither.
     ByTransact,
 }
 
@@ -30,7 +30,7 @@ pub(crate) enum Ending {
 #[pyclass(frozen, extends = Readable, module = "stepwell")]
 pub(crate) struct Transaction {
     state: Arc<Exclusive<stepwell::Transaction>>,
-    ending: Ending,
+    commit_mode: CommitMode,
 }
 
 impl Transaction {
@@ -38,27 +38,27 @@ impl Transaction {
         py: Python<'py>,
         origin: &Readable,
         transaction: stepwell::Transaction,
-        ending: Ending,
+        commit_mode: CommitMode,
     ) -> PyResult<Bound<'py, Self>> {
         let state = Arc::new(Exclusive::new("transaction", transaction));
         let reads = origin.with_source(py, Source::Transaction(state.clone()));
-        Bound::new(py, PyClassInitializer::from(reads).add_subclass(Self { state, ending }))
+        Bound::new(py, PyClassInitializer::from(reads).add_subclass(Self { state, commit_mode }))
     }
 
     fn write(this: &Bound<'_, Self>, key: &[u8], value: Option<&[u8]>) -> PyResult<()> {
         let (py, reads) = (this.py(), this.as_super().get());
-        let (connection, space) = (reads.connection(), reads.space());
+        let (connection, scope) = (reads.connection(), reads.scope());
         this.get().state.with(py, |transaction| {
             connection.call(py, || {
-                let key = space.key(key);
+                let key = scope.key(key);
                 connection.order().check_key(&key);
-                Ok(space.write_transaction(transaction, &key, value)?)
+                Ok(scope.write_transaction(transaction, &key, value)?)
             })
         })
     }
 
     fn check_may_end(&self, py: Python<'_>) -> PyResult<()> {
-        if matches!(self.ending, Ending::ByTransact) {
+        if matches!(self.commit_mode, CommitMode::ByTransact) {
             return Err(invalid(py, "transact ends this transaction: return to commit, or raise"));
         }
         Ok(())
@@ -85,13 +85,13 @@ impl Transaction {
     ///
     /// Raises `ConflictError`, having written nothing, if a key or a range that it read has changed.
     fn commit(this: &Bound<'_, Self>) -> PyResult<()> {
-        let (py, Self { state, ending }) = (this.py(), this.get());
+        let (py, Self { state, commit_mode }) = (this.py(), this.get());
         this.get().check_may_end(py)?;
         let connection = this.as_super().get().connection();
         connection.check_callable(py)?;
         let transaction = state.take(py)?;
-        connection.call(py, move || match ending {
-            Ending::CommitAndSync => Ok(transaction.commit_sync()?),
+        connection.call(py, move || match commit_mode {
+            CommitMode::Synced => Ok(transaction.commit_sync()?),
             _ => Ok(transaction.commit()?),
         })
     }
@@ -138,14 +138,14 @@ pub(crate) fn transact(
     options: TransactOptions,
 ) -> PyResult<Py<PyAny>> {
     let (py, connection, function) = (function.py(), origin.connection(), function.as_unbound());
-    // Kept out here, so that the answer of a failed attempt is dropped under the interpreter lock.
+    // Kept out here, so that the answer of a failed attempt is dropped under the GIL.
     let mut answer = py.None();
     connection.call(py, || {
         connection.db().transact_with(options, |lent| {
             // The engine lends its transaction, and Python needs one that it can keep.
             let owned = mem::replace(lent, connection.db().transaction());
             let finished = callback::run(|py| {
-                let transaction = Transaction::new(py, origin, owned, Ending::ByTransact)?;
+                let transaction = Transaction::new(py, origin, owned, CommitMode::ByTransact)?;
                 py.check_signals()?;
                 comparator::check_interruption()?;
                 let state = &transaction.get().state;

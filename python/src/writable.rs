@@ -17,7 +17,7 @@ use crate::order::Order;
 use crate::range::RangeKeywords;
 use crate::readable::Readable;
 use crate::snapshot::Snapshot;
-use crate::transaction::{Ending, Transaction, transact};
+use crate::transaction::{CommitMode, Transaction, transact};
 
 /// A longer timeout is this one, which every clock can add to the present.
 const LONGEST_TIMEOUT: Duration = Duration::from_secs(30 * 365 * 24 * 3600);
@@ -29,15 +29,15 @@ pub(crate) struct Writable;
 #[inline]
 fn write(this: &Bound<'_, Writable>, key: &[u8], value: Option<&[u8]>, sync: bool) -> PyResult<()> {
     let target = this.as_super().get();
-    let (connection, space) = (target.connection(), target.space());
+    let (connection, scope) = (target.connection(), target.scope());
     connection.call(this.py(), || {
-        let key = space.key(key);
+        let key = scope.key(key);
         connection.order().check_key(&key);
         if !sync {
-            return Ok(space.write_db(connection.db(), &key, value)?);
+            return Ok(scope.write_db(connection.db(), &key, value)?);
         }
         let mut batch = stepwell::WriteBatch::new();
-        space.write_batch(&mut batch, &key, value);
+        scope.write_batch(&mut batch, &key, value);
         Ok(connection.db().write_sync(&batch)?)
     })
 }
@@ -92,7 +92,7 @@ impl Writable {
         function: Py<PyAny>,
     ) -> PyResult<Option<Bound<'py, PyBytes>>> {
         let (py, target) = (this.py(), this.as_super().get());
-        let (connection, key) = (target.connection(), target.space().key(key));
+        let (connection, key) = (target.connection(), target.scope().key(key));
         let change = |old: Option<&[u8]>| {
             Ok(callback::run(|py| {
                 let new = function.bind(py).call1((objects::optional_bytes(py, old)?,))?;
@@ -101,7 +101,7 @@ impl Writable {
         };
         let new = connection.call(py, || {
             connection.order().check_key(&key);
-            target.space().update(connection.db(), &key, change)
+            target.scope().update(connection.db(), &key, change)
         })?;
         objects::optional_bytes(py, new.as_deref())
     }
@@ -114,12 +114,12 @@ impl Writable {
         #[pyo3(from_py_with = optional_value)] new: Option<Bound<'_, PyBytes>>,
     ) -> PyResult<bool> {
         let target = this.as_super().get();
-        let (connection, key) = (target.connection(), target.space().key(key));
+        let (connection, key) = (target.connection(), target.scope().key(key));
         let expected = expected.as_ref().map(|value| value.as_bytes());
         let new = new.as_ref().map(|value| value.as_bytes());
         connection.call(this.py(), || {
             connection.order().check_key(&key);
-            Ok(target.space().compare_and_swap(connection.db(), &key, expected, new)?)
+            Ok(target.scope().compare_and_swap(connection.db(), &key, expected, new)?)
         })
     }
 
@@ -132,11 +132,11 @@ impl Writable {
         let (py, origin) = (this.py(), this.as_super().get());
         let connection = origin.connection();
         let transaction = connection.call(py, || Ok(connection.db().transaction()))?;
-        let ending = if sync { Ending::CommitAndSync } else { Ending::Commit };
-        Transaction::new(py, origin, transaction, ending)
+        let commit_mode = if sync { CommitMode::Synced } else { CommitMode::Unsynced };
+        Transaction::new(py, origin, transaction, commit_mode)
     }
 
-    /// Calls `function(transaction)`, commits, and returns what the function did.
+    /// Calls `function(transaction)`, commits, and returns the function's result.
     ///
     /// After a conflict it does so again, so the function should have no other effects. It gives up
     /// with `ConflictError` after 500 attempts, or else with `TimedOutError` after `timeout` seconds.
@@ -168,7 +168,7 @@ impl Writable {
         prefix: Option<&[u8]>,
     ) -> PyResult<()> {
         let (py, target) = (this.py(), this.as_super().get());
-        let (connection, space) = (target.connection(), target.space().clone());
+        let (connection, scope) = (target.connection(), target.scope().clone());
         connection.check_open(py)?;
         if start.or(stop).or(prefix).is_none() {
             return Err(PyTypeError::new_err(
@@ -176,20 +176,20 @@ impl Writable {
             ));
         }
         let has_prefix =
-            prefix.is_some_and(|prefix| !prefix.is_empty()) || !space.whole_prefix().is_empty();
+            prefix.is_some_and(|prefix| !prefix.is_empty()) || !scope.whole_prefix().is_empty();
         if has_prefix && !matches!(connection.order(), Order::Bytewise) {
             return Err(invalid(py, "under a comparator, the keys with a prefix are no range"));
         }
         let range = RangeKeywords { start, stop, include_start, include_stop, prefix };
-        let bounds = range.within(space.added_prefix())?;
+        let bounds = range.within(scope.added_prefix())?;
         connection.call(py, || {
             [start, stop].into_iter().flatten().for_each(|key| connection.order().check_key(key));
             Ok(())
         })?;
-        connection.call_interruptibly(py, move |db| Ok(space.delete_range(db, bounds)?))
+        connection.call_interruptibly(py, move |db| Ok(scope.delete_range(db, bounds)?))
     }
 
-    /// Writes `(key, value)` tuples, in ascending order of keys, straight into tables. Returns their number.
+    /// Writes `(key, value)` tuples, in ascending order of keys, straight into SSTables. Returns their number.
     ///
     /// They appear all at once, and survive a power cut. After an exception there is none of them,
     /// unless a signal's handler raised it during the commit. Other writes wait meanwhile, so `pairs`

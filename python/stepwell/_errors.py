@@ -91,7 +91,7 @@ class ReplacedError(Error):
 
 
 class StaleError(Error):
-    """The writer has removed a table that a read-only handle needs. Call `catch_up`, and read again."""
+    """The writer has removed an SSTable that a read-only handle needs. Call `catch_up`, and read again."""
 
 
 class InternalError(Error):

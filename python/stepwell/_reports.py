@@ -19,7 +19,7 @@ class KeyRange:
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class LevelStats:
-    """One level's tables, and the work of the flushes and compactions that have written to it."""
+    """One level's SSTables, and the work of the flushes and compactions that have written to it."""
 
     tables: int
     bytes: int

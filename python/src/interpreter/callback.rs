@@ -1,6 +1,6 @@
 //! Running Python code from inside the engine, and keeping that safe at the exit and at a fork.
 //!
-//! Once the interpreter finalizes, any other thread that asks for the interpreter lock stops for
+//! Once the interpreter finalizes, any other thread that asks for the GIL stops for
 //! good, with whatever locks of the engine it holds. So the last thing before that is to refuse new
 //! callbacks, and to wait for the running ones.
 
@@ -15,14 +15,14 @@ use pyo3::prelude::*;
 use pyo3::types::PyDict;
 
 /// How long the exit waits for callbacks. One on a daemon thread may never return.
-const EXIT_PATIENCE: Duration = Duration::from_secs(1);
+const EXIT_TIMEOUT: Duration = Duration::from_secs(1);
 const POLL: Duration = Duration::from_micros(200);
 
 static IS_EXITING: AtomicBool = AtomicBool::new(false);
-static HAS_STRANDED_CALLBACK: AtomicBool = AtomicBool::new(false);
+static HAS_STUCK_CALLBACK: AtomicBool = AtomicBool::new(false);
 static RUNNING: AtomicUsize = AtomicUsize::new(0);
 /// Threads of the engine that are getting a thread state. CPython lists it under a lock that it
-/// takes without the interpreter lock, and that a forked child needs before it can run.
+/// takes without the GIL, and that a forked child needs before it can run.
 static REGISTERING: AtomicUsize = AtomicUsize::new(0);
 static FORKING: AtomicUsize = AtomicUsize::new(0);
 
@@ -32,10 +32,10 @@ thread_local! {
     static IS_EXITING_THREAD: Cell<bool> = const { Cell::new(false) };
 }
 
-/// Runs `work` with the interpreter lock, on any thread.
+/// Runs `work` with the GIL, on any thread.
 pub(crate) fn run<T>(work: impl FnOnce(Python<'_>) -> PyResult<T>) -> PyResult<T> {
     let _running = Running::begin();
-    if is_left_behind() {
+    if is_exiting_on_another_thread() {
         // `threading` ends a daemon thread quietly on this one.
         return Err(PySystemExit::new_err(()));
     }
@@ -53,7 +53,7 @@ pub(crate) fn run<T>(work: impl FnOnce(Python<'_>) -> PyResult<T>) -> PyResult<T
 #[allow(unsafe_code)]
 fn attach_at_exit<T>(work: impl FnOnce(Python<'_>) -> T) -> T {
     // SAFETY: this is the thread that finalizes the interpreter. It is inside a call from Python, so
-    // its thread state still exists, and it has only released the interpreter lock.
+    // its thread state still exists, and it has only released the GIL.
     unsafe { Python::attach_unchecked(work) }
 }
 
@@ -67,20 +67,20 @@ pub(crate) fn is_exiting() -> bool {
 }
 
 /// Whether the interpreter is exiting on another thread.
-pub(crate) fn is_left_behind() -> bool {
+pub(crate) fn is_exiting_on_another_thread() -> bool {
     is_exiting() && !IS_EXITING_THREAD.get()
 }
 
 /// Whether a callback will never return, so that a call of the engine could wait for ever.
 #[inline]
-pub(crate) fn is_stranded() -> bool {
-    HAS_STRANDED_CALLBACK.load(Relaxed)
+pub(crate) fn is_stuck() -> bool {
+    HAS_STUCK_CALLBACK.load(Relaxed)
 }
 
 /// False on the engine's threads and ours, outside a callback.
 #[allow(unsafe_code)]
 fn is_python_thread() -> bool {
-    // SAFETY: it reads a thread-local pointer, and needs no interpreter lock. The interpreter has
+    // SAFETY: it reads a thread-local pointer, and needs no GIL. The interpreter has
     // not been finalized: this is called inside a callback, which the exit waits for.
     !unsafe { pyo3::ffi::PyGILState_GetThisThreadState() }.is_null()
 }
@@ -164,8 +164,8 @@ fn end_callbacks(py: Python<'_>) {
     IS_EXITING.store(true, SeqCst);
     let start = Instant::now();
     while RUNNING.load(SeqCst) > DEPTH.get() {
-        if start.elapsed() > EXIT_PATIENCE {
-            HAS_STRANDED_CALLBACK.store(true, Relaxed);
+        if start.elapsed() > EXIT_TIMEOUT {
+            HAS_STUCK_CALLBACK.store(true, Relaxed);
             return;
         }
         py.detach(|| thread::sleep(POLL));

@@ -23,8 +23,8 @@ thread_local! {
 pub(crate) struct Cancellation(Arc<AtomicBool>);
 
 impl Cancellation {
-    /// Makes it stop the current thread, and no other. Background work and other callers go on.
-    pub(crate) fn govern_this_thread(self) {
+    /// A request then stops the current thread, and no other. Background work and other callers go on.
+    pub(crate) fn bind_to_this_thread(self) {
         OF_THIS_THREAD.with(|slot| _ = slot.set(self));
     }
 

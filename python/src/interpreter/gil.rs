@@ -1,4 +1,4 @@
-//! Calling the engine, and dropping its objects, without the interpreter lock.
+//! Calling the engine, and dropping its objects, without the GIL.
 
 use std::mem::{self, ManuallyDrop};
 use std::thread;
@@ -21,7 +21,7 @@ pub(crate) fn released<T: Send>(
 
 #[inline]
 pub(crate) fn check_releasable(py: Python<'_>) -> PyResult<()> {
-    if callback::is_stranded() {
+    if callback::is_stuck() {
         let message = "the interpreter is exiting, and has stopped a thread inside a callback";
         return Err(exception(py, "ClosedError", message));
     }
@@ -31,12 +31,16 @@ pub(crate) fn check_releasable(py: Python<'_>) -> PyResult<()> {
 #[cold]
 pub(super) fn raise(py: Python<'_>, failure: Failure) -> PyErr {
     // A daemon thread whose comparator was refused has done nothing that is worth a traceback.
-    if callback::is_left_behind() { PySystemExit::new_err(()) } else { failure.into_exception(py) }
+    if callback::is_exiting_on_another_thread() {
+        PySystemExit::new_err(())
+    } else {
+        failure.into_exception(py)
+    }
 }
 
 /// Drops an object of the engine, which may take its locks, remove files or close the database.
 pub(crate) fn dispose<T: Send + 'static>(py: Python<'_>, object: T) {
-    if callback::is_stranded() {
+    if callback::is_stuck() {
         mem::forget(object);
     } else if crate::comparator::is_running() {
         // The garbage collector can run anywhere, and here this thread may hold those locks. If no

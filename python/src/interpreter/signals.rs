@@ -16,7 +16,7 @@ use crate::error::{Outcome, catch_panic, exception};
 /// How long a signal may go unnoticed: too short to feel, and long enough to cost nothing.
 pub(crate) const CHECK_INTERVAL: Duration = Duration::from_millis(20);
 
-/// Runs `work` without the interpreter lock. If a signal's handler raises, this cancels `work`, waits
+/// Runs `work` without the GIL. If a signal's handler raises, this cancels `work`, waits
 /// until it has cleared up, and raises that exception. A second one ends the waiting too.
 pub(crate) fn interruptible<T: Send + 'static>(
     py: Python<'_>,
@@ -31,9 +31,9 @@ pub(crate) fn interruptible<T: Send + 'static>(
     let (work_sender, work_receiver) = mpsc::channel();
     let (sender, mut receiver) = mpsc::channel();
     let cancellation = Cancellation::default();
-    let governing = cancellation.clone();
+    let for_thread = cancellation.clone();
     let started = thread::Builder::new().name("stepwell-call".into()).spawn(move || {
-        governing.govern_this_thread();
+        for_thread.bind_to_this_thread();
         if let Ok(work) = work_receiver.recv() {
             _ = sender.send(catch_panic(work));
         }

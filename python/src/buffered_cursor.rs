@@ -1,7 +1,8 @@
 //! An iterator's place among the pairs, and those that it has read ahead.
 //!
-//! Any step of a cursor may read the disk, and so must be made without the interpreter lock. Giving
-//! that up costs more than a step does, so one [`refill`](Walk::refill) makes many.
+//! Any step of a cursor may read the disk, and so must be made without the GIL. Giving
+//! that up costs more than a step does, so one [`refill`](BufferedCursor::refill) makes many. The
+//! pairs that one refill reads are called a run.
 
 use stepwell::{Cursor, Result};
 
@@ -51,7 +52,7 @@ enum CursorIs {
     PastLastPair,
 }
 
-pub(crate) struct Walk {
+pub(crate) struct BufferedCursor {
     cursor: Cursor,
     cursor_is: CursorIs,
     read_ahead: ReadAhead,
@@ -65,7 +66,7 @@ pub(crate) struct Walk {
     next_run_len: usize,
 }
 
-impl Walk {
+impl BufferedCursor {
     pub(crate) fn new(cursor: Cursor, direction: Direction, read_ahead: ReadAhead) -> Self {
         Self {
             cursor,

@@ -12,16 +12,16 @@ use crate::error::Outcome;
 use crate::range::Bounds;
 
 #[derive(Clone)]
-pub(crate) enum Space {
+pub(crate) enum Scope {
     /// The whole database, if the prefix is empty.
     Plain(Vec<u8>),
     Expiring(Keyspace),
 }
 
-impl Space {
+impl Scope {
     pub(crate) const WHOLE: Self = Self::Plain(Vec::new());
 
-    /// Without a `lifetime`, it expires as this one does.
+    /// The keys under a further prefix. Without a `lifetime`, they expire as those of this scope do.
     pub(crate) fn nested(&self, db: &Db, prefix: &[u8], lifetime: Option<Duration>) -> Self {
         let whole_prefix = [self.whole_prefix(), prefix].concat();
         match (self, lifetime) {
@@ -120,10 +120,10 @@ impl Space {
         match (self, value) {
             (Self::Plain(_), Some(value)) => transaction.put(key, value),
             (Self::Plain(_), None) => transaction.delete(key),
-            (Self::Expiring(space), Some(value)) => {
-                space.in_transaction(transaction).put(key, value)
+            (Self::Expiring(keyspace), Some(value)) => {
+                keyspace.in_transaction(transaction).put(key, value)
             }
-            (Self::Expiring(space), None) => space.in_transaction(transaction).delete(key),
+            (Self::Expiring(keyspace), None) => keyspace.in_transaction(transaction).delete(key),
         }
     }
 
@@ -170,7 +170,7 @@ impl Space {
         }
     }
 
-    /// Those writes of a database's batch that lie in this space, as it would show them.
+    /// Those writes of a database's batch that lie in this scope, as it would show them.
     pub(crate) fn writes_in<'a>(
         &'a self,
         batch: &'a WriteBatch,
