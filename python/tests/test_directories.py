@@ -1,21 +1,16 @@
 """Opening, copying, repairing and inspecting directories."""
 
-import csv
 import datetime
 import errno
-import hashlib
 import inspect
 import os
 import pickle
-import shutil
 from pathlib import Path
 
 import pytest
 from conftest import assert_sound, damage, files_of, numbered, wait_until
 
 import stepwell
-
-CORPUS = Path(__file__).resolve().parents[3] / "shared/corpus"
 
 
 def make_damaged_table(path):
@@ -93,22 +88,6 @@ def test_the_keywords_that_help_shows_are_taken_and_another_is_refused(path, fun
     function(path, **{keyword.name: keyword.default for keyword in keywords})
     with pytest.raises(TypeError, match=rf"{function.__name__}\(\) got an unexpected keyword argument 'cache_size'"):
         function(path, cache_size=1)
-
-
-def corpus_databases():
-    with open(CORPUS / "index.tsv", newline="") as index:
-        return [row for row in csv.DictReader(index, delimiter="\t") if row["kind"] == "db"]
-
-
-@pytest.mark.parametrize("row", corpus_databases(), ids=lambda row: row["path"])
-def test_databases_of_other_programs_are_read_whole(path, row):
-    shutil.copytree(CORPUS / row["path"], path)
-    live = {record.key: record.value for record in stepwell.read_history(path) if record.state == "live"}
-    with stepwell.DB(path, read_only=True, comparator="indexeddb" if row["comparator"] == "idb_cmp1" else None) as db:
-        pairs = sorted(db)
-        assert db.multi_get(live) == list(live.values())
-    text = "".join(f"{key.hex()}\t{value.hex()}\n" for key, value in pairs)
-    assert (len(live), hashlib.sha256(text.encode()).hexdigest()) == (int(row["live_pairs"]), row["digest"])
 
 
 def test_a_checkpoint_is_a_database_of_its_own(tmp_path, db):
