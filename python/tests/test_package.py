@@ -11,12 +11,22 @@ import stepwell
 
 ROOT = Path(__file__).resolve().parents[2]
 MANUAL = (ROOT / "docs/python.md").read_text()
-EXAMPLES = re.findall(r"^```python\n(.*?)^```$", MANUAL, re.DOTALL | re.MULTILINE)
+
+
+def examples_in(page):
+    return re.findall(r"^```python\n(.*?)^```$", page, re.DOTALL | re.MULTILINE)
 
 
 def test_the_examples_of_the_manual_run_one_after_another(run_program):
-    assert len(EXAMPLES) > 5
-    run_program("\n".join(EXAMPLES))
+    assert len(examples_in(MANUAL)) > 5
+    run_program("\n".join(examples_in(MANUAL)))
+
+
+def test_the_readme_is_the_packages_description_and_its_example_runs(run_program):
+    readme = (ROOT / "python/README.md").read_text()
+    assert importlib.metadata.metadata("stepwell")["Description"].strip() == readme.strip()
+    (example,) = examples_in(readme)
+    assert run_program(example) == "b'order:1' b'tea'\nb'order:2' b'coffee'\n"
 
 
 @pytest.mark.parametrize("name", [name for name in stepwell.__all__ if not name.startswith("_")])
