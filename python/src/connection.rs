@@ -64,8 +64,7 @@ impl Connection {
         if self.is_closed() { Err(closed(py, "database")) } else { Ok(()) }
     }
 
-    /// Fails where [`call`](Self::call) would refuse its work, and so drop what that owns under the
-    /// GIL.
+    /// Fails where [`call`](Self::call) would refuse its work, and so drop what that owns under the GIL.
     pub(crate) fn check_callable(&self, py: Python<'_>) -> PyResult<()> {
         self.check_open(py)?;
         self.order.guard_call(py, || gil::check_releasable(py))

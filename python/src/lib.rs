@@ -2,7 +2,8 @@
 //!
 //! Two rules hold throughout, because the engine may call a Python comparator while it holds a lock:
 //!
-//! - The engine is called, and its objects are dropped, only without the global interpreter lock (GIL).
+//! - The engine is called, and its objects are dropped, only without the global interpreter lock
+//!   (GIL).
 //! - No thread waits for a lock of this module. An object that is in use raises `BusyError`.
 //!
 //! The classes are `frozen`, so PyO3 has no borrow to refuse, and none needs `__clear__`: their

@@ -27,7 +27,7 @@ impl SharedSnapshot {
     ) -> PyResult<T> {
         let snapshot = self.lock().clone();
         let snapshot = snapshot.ok_or_else(|| closed(py, "snapshot"))?;
-        // It moves in, since after a close this is the last reference.
+        // After a close this is the last reference, so it moves in and is dropped without the GIL.
         connection.call(py, move || {
             Ok(if fill_cache { read(&snapshot) } else { read(&snapshot.uncached()) }?)
         })
