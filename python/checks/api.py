@@ -4,9 +4,11 @@
     api.py          checks
     api.py --add    first adds new lines to the listing; it never removes one
 
-Each keyword and each field has a line of its own, so that another can be added.
+The names and defaults come from the module, and the types from its stubs and dataclasses. Each keyword, each field
+and each member of a union has a line of its own, so that another can be added.
 """
 
+import ast
 import dataclasses
 import inspect
 import sys
@@ -50,10 +52,40 @@ def lines_of(name: str, member: object) -> Iterator[str]:
         yield name
 
 
+def alternatives(annotation: ast.expr) -> Iterator[str]:
+    match annotation:
+        case ast.BinOp(left, ast.BitOr(), right):
+            yield from alternatives(left)
+            yield from alternatives(right)
+        case ast.Subscript(ast.Name("Literal"), ast.Tuple(values)):
+            yield from (f"Literal[{ast.unparse(value)}]" for value in values)
+        case _:
+            yield ast.unparse(annotation)
+
+
+def type_lines(scope: str, statements: list[ast.stmt]) -> Iterator[str]:
+    for statement in statements:
+        match statement:
+            case ast.ClassDef(name=name, body=body):
+                yield from type_lines(f"{scope}.{name}", body)
+            case ast.AnnAssign(ast.Name(name), ast.Name("TypeAlias"), ast.expr() as meaning):
+                yield from (f"{scope}.{name}: stands for {it}" for it in alternatives(meaning))
+            case ast.AnnAssign(ast.Name(name), annotation):
+                yield from (f"{scope}.{name}: is {it}" for it in alternatives(annotation))
+            case ast.FunctionDef(name=name, args=parameters, returns=ast.expr() as result):
+                yield from (f"{scope}.{name}: returns {it}" for it in alternatives(result))
+                for node in ast.walk(parameters):
+                    if isinstance(node, ast.arg) and node.annotation and not node.arg.startswith("_"):
+                        yield from (f"{scope}.{name}: takes {node.arg}: {it}" for it in alternatives(node.annotation))
+
+
 def main() -> int:
     if sys.argv[1:] not in ([], ["--add"]):
         sys.exit(__doc__)
     lines = {line for name in stepwell.__all__ for line in lines_of(f"stepwell.{name}", getattr(stepwell, name))}
+    for file in ("_native.pyi", "_reports.py"):
+        source = Path(stepwell.__file__).with_name(file).read_text()
+        lines.update(type_lines("stepwell", ast.parse(source).body))
     listed = set(LISTING.read_text().splitlines())
     if "--add" in sys.argv:
         listed |= lines
