@@ -1,4 +1,4 @@
-"""Databases that other programs wrote. Only this file needs the corpus, so `--ignore` it if you have none."""
+"""Databases that other programs wrote. Only this file needs the corpus."""
 
 import csv
 import hashlib
@@ -9,6 +9,9 @@ from pathlib import Path
 import pytest
 
 import stepwell
+
+if os.environ.get("STEPWELL_WITHOUT_CORPUS"):
+    pytest.skip("needs the corpus", allow_module_level=True)
 
 CORPUS = Path(os.environ.get("STEPWELL_CORPUS", Path(__file__).resolve().parents[3] / "shared/corpus"))
 
