@@ -68,8 +68,10 @@ impl PythonComparator {
 
     fn order_or_unwind(&self, a: &[u8], b: &[u8]) -> Ordering {
         let mut reason = None;
+        // Taking and releasing the GIL can run destructors too: PyO3 drops the references that it has
+        // deferred, and CPython drops a background thread's `threading.local` data.
+        let was_running = IS_RUNNING.replace(true);
         let answer = callback::run(|py| {
-            let was_running = IS_RUNNING.replace(true);
             let order = self.order(py, a, b);
             let order = order.map_err(|error| {
                 reason = Some(error.to_string());
@@ -78,9 +80,9 @@ impl PythonComparator {
             if !HAS_CALLER.get() {
                 drop((CAUSE.take(), DEFERRED.take()));
             }
-            IS_RUNNING.set(was_running);
             Ok(order.ok())
         });
+        IS_RUNNING.set(was_running);
         if let Ok(Some(order)) = answer {
             return order;
         }

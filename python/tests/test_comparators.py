@@ -170,6 +170,29 @@ def test_a_comparator_that_uses_its_database_is_refused(path):
         wait_until(lambda: db.stats().snapshots == 0)
 
 
+def test_a_destructor_that_runs_as_a_background_thread_leaves_the_comparator_cannot_use_the_database(path):
+    # The engine's threads get a new thread state for each comparison, and its thread-local data ends with it.
+    local, outcomes = threading.local(), []
+
+    class Reader:
+        def __del__(self):
+            try:
+                outcomes.append(db.get_property(b"stepwell.version"))
+            except stepwell.BusyError:
+                outcomes.append("refused")
+
+    def comparator(a, b):
+        if is_background() and not outcomes:
+            local.reader = Reader()
+        return bytewise(a, b)
+
+    with open_ordered(path, comparator) as db:
+        db.put(b"a", b"1")
+        db.put(b"b", b"2")
+        db.compact_range()
+    assert set(outcomes) == {"refused"}
+
+
 @pytest.mark.parametrize("raised", [KeyboardInterrupt, TimeoutError])
 def test_a_signal_inside_a_comparator_lets_the_write_finish_and_later_ones_work(path, raised):
     comparator = Switchable()
