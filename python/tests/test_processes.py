@@ -180,3 +180,19 @@ def test_a_destructor_can_use_the_database_while_the_interpreter_finalizes(run_p
         owner = Owner()
     """)
     assert list(stepwell.DB(tmp_path / "copy")) == [(b"a", b"1"), (b"b", b"2"), (b"c", b"3")]
+
+
+def test_a_wrong_argument_raises_an_ordinary_exception_while_the_interpreter_finalizes(run_program):
+    printed = run_program("""
+        import os, stepwell
+
+        class Owner:
+            def __del__(self, db=stepwell.DB("db", create_if_missing=True), write=os.write, error=TypeError):
+                try:
+                    db.put("text", b"")
+                except error:
+                    write(1, b"refused")
+
+        owner = Owner()
+    """)
+    assert printed == "refused"

@@ -49,7 +49,7 @@ pub(crate) fn run<T>(work: impl FnOnce(Python<'_>) -> PyResult<T>) -> PyResult<T
     })
 }
 
-/// For a call from a `__del__` while the interpreter finalizes, when `Python::attach` panics.
+/// For a call from a `__del__` while the interpreter finalizes, when `Python::attach` may panic.
 #[allow(unsafe_code)]
 fn attach_at_exit<T>(work: impl FnOnce(Python<'_>) -> T) -> T {
     // SAFETY: this is the thread that finalizes the interpreter. It is inside a call from Python, so
@@ -124,6 +124,9 @@ impl Drop for Registering {
 }
 
 pub(crate) fn watch_exit_and_forks(py: Python<'_>) -> PyResult<()> {
+    // PyO3 attaches anew to build an exception, such as that for an argument of the wrong type. While
+    // the interpreter finalizes, that panics unless PyO3 has already seen it initialized.
+    Python::initialize();
     py.import("atexit")?.call_method1("register", (ExitHook::default(),))?;
     if let Some(register) = py.import("os")?.getattr_opt("register_at_fork")? {
         let hooks = PyDict::new(py);
