@@ -196,3 +196,25 @@ def test_a_wrong_argument_raises_an_ordinary_exception_while_the_interpreter_fin
         owner = Owner()
     """)
     assert printed == "refused"
+
+
+@pytest.mark.parametrize("last_user", ["db", "db.iterator()", "db.snapshot()", "db.transaction()"])
+def test_an_exception_survives_the_close_of_a_database_that_its_unwinding_drops(run_program, path, last_user):
+    printed = run_program(f"""
+        import stepwell
+
+        def compare(a, b):
+            return (a > b) - (a < b)
+
+        def fill():
+            db = stepwell.DB("db", create_if_missing=True, comparator=compare, comparator_name=b"test", keep_changes=1 << 20)
+            for key in (b"b", b"a", b"c"):
+                db.put(key, b"")
+            return {last_user}
+
+        try:
+            [fill(), 1 / 0]
+        except ZeroDivisionError:
+            print("caught")
+    """)
+    assert (printed, len(list(open_ordered(path)))) == ("caught\n", 3)

@@ -1,9 +1,11 @@
 //! Calling the engine, and dropping its objects, without the GIL.
 
 use std::mem::{self, ManuallyDrop};
+use std::ptr::null_mut;
 use std::thread;
 
 use pyo3::exceptions::PySystemExit;
+use pyo3::ffi;
 use pyo3::prelude::*;
 
 use super::callback;
@@ -49,9 +51,25 @@ pub(crate) fn dispose<T: Send + 'static>(py: Python<'_>, object: T) {
         _ = thread::Builder::new().spawn(move || drop(ManuallyDrop::into_inner(object)));
     } else {
         // As in any destructor, a failure has nowhere to go.
-        _ = released(py, || {
-            drop(object);
-            Ok(())
+        keeping_exception(py, || {
+            _ = released(py, || {
+                drop(object);
+                Ok(())
+            });
         });
     }
+}
+
+/// Python drops objects while an exception propagates, and crashes if that exception is gone
+/// afterwards. PyO3 does not set it aside, and a close may call a comparator, which would consume it.
+/// `PyErr::take` will not do, since it turns a `PanicException` back into a panic.
+#[allow(unsafe_code)]
+fn keeping_exception(_attached: Python<'_>, work: impl FnOnce()) {
+    let (mut class, mut value, mut traceback) = (null_mut(), null_mut(), null_mut());
+    // SAFETY: this thread holds the GIL, and the three variables are valid for writes.
+    unsafe { ffi::PyErr_Fetch(&mut class, &mut value, &mut traceback) };
+    work();
+    // SAFETY: this thread holds the GIL. The references are those that the fetch gave, and are
+    // handed back once. All are null if there was no exception.
+    unsafe { ffi::PyErr_Restore(class, value, traceback) };
 }
