@@ -1,6 +1,7 @@
 //! Pairs under the prefix that were changed behind the catalog's back.
 
 use stepwell_query::{Column, ErrorKind, Fetch, Filter, Query, Result, Source, Type};
+use stepwell_testkit::random::Rng;
 
 use crate::{Engine, PREFIX, Store, for_each_seed, with_users};
 
@@ -61,35 +62,40 @@ fn use_everything(db: &Store) -> Result<()> {
     Ok(())
 }
 
+fn damaged_at_random(engine: Engine, rng: &mut Rng) -> Store {
+    let (db, catalog) = with_users(engine, 2);
+    if rng.bool() {
+        catalog
+            .add_column("users", Column::required("age", Type::Integer).with_default(1))
+            .unwrap();
+    }
+    let pairs = db.pairs();
+    let (mut key, mut value) = pairs[rng.usize(..pairs.len() + 6) % 7 % pairs.len()].clone();
+    let is_key = value.is_empty() || rng.u8(..4) == 0;
+    let (bytes, from) = if is_key { (&mut key, PREFIX.len()) } else { (&mut value, 0) };
+    let at = rng.usize(from..bytes.len());
+    match rng.u8(..4) {
+        0 => bytes.truncate(at),
+        1 => bytes.insert(at, rng.u8(..9)),
+        2 => bytes[at] = rng.u8(0x76..0x8a),
+        _ => bytes[at] ^= 1 << rng.u8(..8),
+    }
+    db.put(key, value);
+    db
+}
+
 fn no_bytes_under_the_prefix_cause_a_panic(engine: Engine) {
-    let (mut trials, mut refusals) = (0, 0);
-    for_each_seed(600, |rng| {
-        let (db, catalog) = with_users(engine, 2);
-        if rng.bool() {
-            catalog
-                .add_column("users", Column::required("age", Type::Integer).with_default(1))
-                .unwrap();
+    const TRIALS: usize = 150;
+    for_each_seed(4, |rng| {
+        let mut refusals = 0;
+        for _ in 0..TRIALS {
+            if let Err(error) = use_everything(&damaged_at_random(engine, rng)) {
+                assert!(matches!(error.kind(), ErrorKind::Corruption | ErrorKind::Incompatible));
+                refusals += 1;
+            }
         }
-        let pairs = db.pairs();
-        let (mut key, mut value) = pairs[rng.usize(..pairs.len() + 6) % 7 % pairs.len()].clone();
-        let is_key = value.is_empty() || rng.u8(..4) == 0;
-        let (bytes, from) = if is_key { (&mut key, PREFIX.len()) } else { (&mut value, 0) };
-        let at = rng.usize(from..bytes.len());
-        match rng.u8(..4) {
-            0 => bytes.truncate(at),
-            1 => bytes.insert(at, rng.u8(..9)),
-            2 => bytes[at] = rng.u8(0x76..0x8a),
-            _ => bytes[at] ^= 1 << rng.u8(..8),
-        }
-        db.put(key, value);
-        if let Err(error) = use_everything(&db) {
-            assert!(matches!(error.kind(), ErrorKind::Corruption | ErrorKind::Incompatible));
-            refusals += 1;
-        }
-        trials += 1;
+        assert!((1..TRIALS).contains(&refusals), "{refusals} of {TRIALS} were refused");
     });
-    // One seed alone is a replay.
-    assert!(trials == 1 || (1..trials).contains(&refusals), "{refusals} of {trials} were refused");
 }
 
 on_each_engine!(
