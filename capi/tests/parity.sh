@@ -5,11 +5,17 @@
 set -euo pipefail
 prefix=$1
 source "$(dirname "$0")/building.sh"
+source "$tests/../../.ci/corpus.sh"
 
 corpus=$tests/../../../shared/corpus
 export PARITY_DIRECTORIES=$corpus/go-stage-4:$corpus/go-stage-2:$corpus/chrome109-idb:$corpus/ganache
 
-for source in parity.c parity.cc parity_env.cc parity_table.cc parity_dump.cc; do
+sources=(parity.c parity.cc parity_env.cc parity_table.cc)
+if with_corpus parity_dump.cc; then
+    sources+=(parity_dump.cc)
+fi
+
+for source in "${sources[@]}"; do
     echo "$source prints the same with each library"
     build $source theirs -lleveldb
     build $source ours "${ours[@]}"
