@@ -154,6 +154,20 @@ async fn a_read_that_meets_a_missing_entry_fails() {
     assert_eq!(reader.try_get_log_entries(6..).await.unwrap(), entries(1, 6..10, 10));
 }
 
+#[tokio::test]
+async fn a_read_fails_if_the_first_entry_after_a_purge_is_missing() {
+    let disk = Disk::new();
+    let mut log = open(&disk);
+    log.blocking_append(entries(1, 0..10, 10)).await.unwrap();
+    log.purge(log_id(1, 4)).await.unwrap();
+    drop(log);
+    let fifth = [&b"e"[..], &5u64.to_be_bytes()].concat();
+    Options::new().file_system(disk.clone()).open("log").unwrap().delete(fifth).unwrap();
+
+    let error = open(&disk).get_log_reader().await.try_get_log_entries(5..8).await.unwrap_err();
+    assert!(error.to_string().contains("lacks entry 5"), "{error}");
+}
+
 #[test]
 fn a_read_does_not_show_a_truncation_that_came_after_its_start() {
     let runtime = Builder::new_current_thread().max_blocking_threads(1).build().unwrap();

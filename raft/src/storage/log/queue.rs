@@ -51,7 +51,8 @@ impl<C: RaftTypeConfig> Queue<C> {
         let stored = || db.range(keys::entry(purged.next_index())..=keys::entry(u64::MAX)).keys();
         let first = stored().next().transpose()?.and_then(|key| keys::index_of(&key));
         let last = stored().next_back().transpose()?.and_then(|key| keys::index_of(&key));
-        let start = first.unwrap_or(purged.next_index());
+        // After a purge the next index is known, so a read notices if that entry is lost.
+        let start = first.filter(|_| purged.is_none()).unwrap_or(purged.next_index());
         Ok(Self {
             vote: read_record(db, keys::VOTE)?,
             committed: read_record(db, keys::COMMITTED)?.flatten(),
