@@ -79,7 +79,10 @@ def crates_in(directories: list[str]) -> Iterable[dict[Module, Path]]:
             module = module_of(file, source)
             crates[source][module] = file
             for path, name in re.findall(r'^#\[path = "(.*)"\]\nmod (\w+);', file.read_text(), re.MULTILINE):
-                crates[source][(*module, name)] = (file.parent / path).resolve()
+                included = (file.parent / path).resolve()
+                parts = included.parent.rglob("*.rs") if included.stem == "mod" else []
+                crates[source][(*module, name)] = included
+                crates[source] |= {(*module, name, *module_of(part, included.parent)): part for part in parts}
     return crates.values()
 
 
