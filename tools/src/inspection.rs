@@ -114,15 +114,19 @@ impl Inspection {
         failure
     }
 
-    /// Has `report` add rows for each path, and prints them.
+    /// Has `report` add rows for each path, and prints them after that path's heading, if it has one.
     pub fn print_rows(
         mut self,
         paths: &[PathBuf],
         mut rows: Rows,
+        heading: impl Fn(&Path) -> Option<String>,
         report: impl Fn(&Inspector, &mut Rows) -> stepwell::Result<()>,
     ) -> Outcome {
         for path in paths {
             rows.set_origin(path);
+            if let Some(line) = heading(path) {
+                let _ = rows.push_line(&line);
+            }
             self.visit(path, |inspector| report(inspector, &mut rows));
             if rows.has_failed() {
                 break;

@@ -151,3 +151,18 @@ fn the_codec_can_be_chosen_and_a_copy_keeps_it_and_the_suffix() {
     );
     assert_eq!(files::named(&work.path("whole"), ".sst").len(), 1);
 }
+
+#[test]
+#[cfg(unix)]
+fn others_cannot_write_to_a_copy_under_any_umask() {
+    use std::os::unix::fs::PermissionsExt;
+
+    let work = WorkDir::with_database();
+    let stepwell = stepwell_testkit::programs::words(crate::program::built("stepwell").unwrap());
+    let script = r#"umask 0; "$@" copy db new/copy && "$@" rollback db --to 1 --output earlier"#;
+    crate::program::finish(work.command("sh -c").args([script, "sh"]).args(&stepwell), b"").ok();
+    for dir in ["new", "new/copy", "earlier"] {
+        let mode = std::fs::metadata(work.path(dir)).unwrap().permissions().mode();
+        assert_eq!(mode & 0o777, 0o775, "{dir}");
+    }
+}

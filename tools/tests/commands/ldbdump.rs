@@ -213,3 +213,11 @@ fn more_tables_than_descriptors_are_read_and_a_full_disk_is_an_error() {
     assert_eq!(shell(r#"ulimit -n 64; exec "$@" db --count"#).ok(), "120\n");
     shell(r#"exec "$@" db > /dev/full"#).fails(4, "cannot write the output");
 }
+
+#[test]
+fn the_edits_of_several_paths_have_a_heading_for_each_even_if_it_cannot_be_read() {
+    let work = WorkDir::with_database();
+    fs::create_dir(work.path("empty")).unwrap();
+    let out = work.run("ldbdump --manifest empty db").out;
+    assert!(out.starts_with("empty:\ndb:\n"), "{out}");
+}

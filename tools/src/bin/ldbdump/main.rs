@@ -72,12 +72,8 @@ fn run(args: &Args) -> Outcome {
         false => Rows::aligned(style, origin, columns),
     };
     let has_headings = shows_edits && origin.is_some() && style.format == Format::Text;
-    inspection.print_rows(&paths, rows, |inspector, rows| {
-        if has_headings {
-            let _ = rows.push_line(&format!("{}:", escape::path(inspector.path())));
-        }
-        report(inspector, rows)
-    })
+    let heading = |path: &Path| has_headings.then(|| format!("{}:", escape::path(path)));
+    inspection.print_rows(&paths, rows, heading, report)
 }
 
 fn asks_for_nothing_else(args: &Args) -> bool {

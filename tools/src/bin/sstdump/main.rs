@@ -125,7 +125,7 @@ fn run(args: &Args) -> Outcome {
             return entries(dump, inspection, &files);
         }
     };
-    inspection.print_rows(&files, rows, report)
+    inspection.print_rows(&files, rows, |_| None, report)
 }
 
 fn entries(mut dump: Dump, mut inspection: Inspection, files: &[PathBuf]) -> Outcome {

@@ -36,8 +36,15 @@ pub(super) fn create(
     let made_dirs: Vec<_> = target.ancestors().take_while(is_missing).collect();
     // Inside the target and not beside it, since the target may be a mount point.
     let staging = target.join(UNFINISHED_COPY);
+    for dir in made_dirs.iter().rev() {
+        // The engine's own call, so that the directory gets a database's permissions.
+        match OsFileSystem::new().create_dir(dir) {
+            Err(_) if dir.is_dir() => {}
+            created => created.map_err(failed)?,
+        }
+    }
     // Of two copies to one target, only one makes this directory.
-    fs::create_dir_all(target).and_then(|()| fs::create_dir(&staging)).map_err(failed)?;
+    OsFileSystem::new().create_dir(&staging).map_err(failed)?;
     if let Err(failure) = build(&staging) {
         // If this fails too, what stays is named as unfinished.
         let _ = fs::remove_dir_all(&staging);
