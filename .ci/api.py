@@ -13,9 +13,9 @@ import re
 import subprocess
 import sys
 from collections.abc import Iterator
-from pathlib import Path
 
-ROOT = Path(__file__).resolve().parent.parent
+from listing import ROOT, agrees
+
 TARGET = ROOT / os.environ.get("CARGO_TARGET_DIR", "target")
 # The compiler adds auto traits from time to time, and programs rely on these two.
 AUTO_TRAIT = re.compile(r"impl(<.*>)? (Send|Sync) for ")
@@ -97,19 +97,6 @@ def command_lines(program: str, *words: str) -> Iterator[str]:
             yield from command_lines(program, *words, word)
 
 
-def agrees(name: str, lines: set[str], adds: bool) -> bool:
-    path = ROOT / "api" / f"{name}.txt"
-    listed = set(path.read_text().splitlines())
-    if adds:
-        listed |= lines
-        path.write_text("".join(f"{line}\n" for line in sorted(listed)))
-    for line in sorted(listed - lines):
-        print(f"{path.name}: gone or changed, which breaks programs: {line}")
-    for line in sorted(lines - listed):
-        print(f"{path.name}: not listed yet, so run .ci/api.py --add: {line}")
-    return lines == listed
-
-
 def main() -> int:
     if sys.argv[1:] not in ([], ["--add"]):
         sys.exit(__doc__)
@@ -123,7 +110,6 @@ def main() -> int:
         "commands": {line for program in programs for line in command_lines(program)},
     }
     verdicts = [agrees(name, lines, "--add" in sys.argv) for name, lines in found.items()]
-    print(f"compared {sum(map(len, found.values()))} lines of API")
     return 0 if all(verdicts) else 1
 
 

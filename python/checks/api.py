@@ -1,8 +1,5 @@
 #!/usr/bin/env python3
-"""Compares the installed package's API with its listing in api/python.txt, and fails on any difference.
-
-    api.py          checks
-    api.py --add    first adds new lines to the listing; it never removes one
+"""Prints the installed package's API, in the lines that api/python.txt has.
 
 The names and defaults come from the module, and the types from its stubs and dataclasses. Each keyword, each field
 and each member of a union has a line of its own, so that another can be added.
@@ -11,13 +8,11 @@ and each member of a union has a line of its own, so that another can be added.
 import ast
 import dataclasses
 import inspect
-import sys
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
 import stepwell
 
-LISTING = Path(__file__).resolve().parents[2] / "api/python.txt"
 PROTOCOLS = ("__bytes__", "__contains__", "__enter__", "__exit__", "__iter__", "__lt__", "__next__", "__reduce__")
 
 
@@ -79,24 +74,13 @@ def type_lines(scope: str, statements: list[ast.stmt]) -> Iterator[str]:
                         yield from (f"{scope}.{name}: takes {node.arg}: {it}" for it in alternatives(node.annotation))
 
 
-def main() -> int:
-    if sys.argv[1:] not in ([], ["--add"]):
-        sys.exit(__doc__)
+def main() -> None:
     lines = {line for name in stepwell.__all__ for line in lines_of(f"stepwell.{name}", getattr(stepwell, name))}
     for file in ("_native.pyi", "_reports.py"):
         source = Path(stepwell.__file__).with_name(file).read_text()
         lines.update(type_lines("stepwell", ast.parse(source).body))
-    listed = set(LISTING.read_text().splitlines())
-    if "--add" in sys.argv:
-        listed |= lines
-        LISTING.write_text("".join(f"{line}\n" for line in sorted(listed)))
-    for line in sorted(listed - lines):
-        print(f"{LISTING.name}: gone or changed, which breaks programs: {line}")
-    for line in sorted(lines - listed):
-        print(f"{LISTING.name}: not listed yet, so run .ci/steps/45-python --add: {line}")
-    print(f"compared {len(lines)} lines of API")
-    return 0 if lines == listed else 1
+    print(*sorted(lines), sep="\n")
 
 
 if __name__ == "__main__":
-    sys.exit(main())
+    main()
