@@ -166,3 +166,23 @@ fn others_cannot_write_to_a_copy_under_any_umask() {
         assert_eq!(mode & 0o777, 0o775, "{dir}");
     }
 }
+
+#[test]
+fn no_spelling_of_a_path_lets_a_copy_replace_what_is_there() {
+    let work = WorkDir::with_database();
+    work.run("stepwell copy db tree --engine btree").ok();
+    work.run("stepwell put other precious 1").ok();
+    let before = stepwell_testkit::files::contents(&work.path(""));
+    for target in ["missing/../other", "a/b/../../db", "missing/../tree", "missing/.."] {
+        for command in ["copy db", "copy --engine btree db", "rollback db --to 1 --output"] {
+            let ran = work.run(&format!("stepwell {command} {target}"));
+            assert!(ran.status != 0 && ran.err.contains("is not empty"), "{target}: {}", ran.err);
+            assert!(stepwell_testkit::files::contents(&work.path("")) == before, "{target}");
+            assert!(!work.path("missing").exists() && !work.path("a").exists(), "{target}");
+        }
+    }
+    for (target, place) in [("x/.", "x"), ("y/./z/.", "y/z"), ("v/../w/", "w")] {
+        work.run(&format!("stepwell copy db {target}")).ok();
+        assert_eq!(work.pairs(place), work.pairs("db"));
+    }
+}

@@ -2,7 +2,7 @@
 
 use std::fs;
 use std::io;
-use std::path::Path;
+use std::path::{Component, Path, PathBuf};
 
 use stepwell::{FileSystem, OsFileSystem};
 use stepwell_tools::engine::{Engine, PAGES_FILE};
@@ -12,7 +12,11 @@ use stepwell_tools::nearby::UNFINISHED_COPY;
 
 /// Fails unless `target` is missing or empty.
 pub(super) fn check_is_free(target: &Path) -> Outcome {
-    match fs::read_dir(target).map(|mut entries| entries.next()) {
+    check_holds_at_most(target, 0)
+}
+
+fn check_holds_at_most(target: &Path, entries: usize) -> Outcome {
+    match fs::read_dir(target).map(|mut listing| listing.nth(entries)) {
         Ok(None) => Ok(()),
         Err(cause) if cause.kind() == io::ErrorKind::NotFound => Ok(()),
         Err(cause) => Err(Failure::of_file(target, &cause)),
@@ -30,33 +34,53 @@ pub(super) fn create(
     engine: Engine,
     build: impl FnOnce(&Path) -> Outcome,
 ) -> Outcome {
-    check_is_free(target)?;
     let failed = |cause: io::Error| Failure::of_file(target, &cause);
-    let is_missing = |dir: &&Path| *dir != Path::new("") && matches!(dir.try_exists(), Ok(false));
-    let made_dirs: Vec<_> = target.ancestors().take_while(is_missing).collect();
-    // Inside the target and not beside it, since the target may be a mount point.
-    let staging = target.join(UNFINISHED_COPY);
-    for dir in made_dirs.iter().rev() {
-        // The engine's own call, so that the directory gets a database's permissions.
-        match OsFileSystem::new().create_dir(dir) {
-            Err(_) if dir.is_dir() => {}
-            created => created.map_err(failed)?,
-        }
-    }
-    // Of two copies to one target, only one makes this directory.
-    OsFileSystem::new().create_dir(&staging).map_err(failed)?;
-    if let Err(failure) = build(&staging) {
-        // If this fails too, what stays is named as unfinished.
-        let _ = fs::remove_dir_all(&staging);
-        made_dirs.iter().for_each(|dir| drop(fs::remove_dir(dir)));
-        return Err(failure);
-    }
+    let mut made_dirs = Vec::new();
+    let staged =
+        create_dirs(target, &mut made_dirs).map_err(failed).and_then(|()| stage(target, build));
+    let staging = staged.inspect_err(|_| {
+        made_dirs.iter().rev().for_each(|dir| drop(fs::remove_dir(dir)));
+    })?;
     publish(&staging, target, engine).map_err(failed)?;
     for dir in made_dirs {
         let parent = dir.parent().filter(|&it| it != Path::new("")).unwrap_or(Path::new("."));
         OsFileSystem::new().sync_dir(parent).map_err(failed)?;
     }
     Ok(())
+}
+
+/// Creates the directories that are missing on the way to `target`, with a database's permissions.
+fn create_dirs(target: &Path, made_dirs: &mut Vec<PathBuf>) -> io::Result<()> {
+    let mut dir = PathBuf::new();
+    for component in target.components() {
+        dir.push(component);
+        if !matches!(component, Component::Normal(_)) || dir.exists() {
+            continue;
+        }
+        match OsFileSystem::new().create_dir(&dir) {
+            Ok(()) => made_dirs.push(dir.clone()),
+            Err(_) if dir.is_dir() => {}
+            Err(cause) => return Err(cause),
+        }
+    }
+    Ok(())
+}
+
+/// Returns the directory in which the database is ready. It is then all that `target` holds.
+fn stage(target: &Path, build: impl FnOnce(&Path) -> Outcome) -> Outcome<PathBuf> {
+    // A path such as `new/../old` shows what it names only now that its directories exist.
+    check_is_free(target)?;
+    // Inside the target and not beside it, since the target may be a mount point.
+    let staging = target.join(UNFINISHED_COPY);
+    // Of two copies to one target, only one makes this directory.
+    OsFileSystem::new().create_dir(&staging).map_err(|cause| Failure::of_file(target, &cause))?;
+    // Publishing would replace a file that has appeared meanwhile.
+    if let Err(failure) = build(&staging).and_then(|()| check_holds_at_most(target, 1)) {
+        // If this fails too, what stays is named as unfinished.
+        let _ = fs::remove_dir_all(&staging);
+        return Err(failure);
+    }
+    Ok(staging)
 }
 
 fn publish(staging: &Path, target: &Path, engine: Engine) -> io::Result<()> {
@@ -97,6 +121,20 @@ mod tests {
         for engine in [Engine::Lsm, Engine::Btree] {
             assert!(Writer::open_or_create(dir, engine, stepwell::Options::new()).is_err());
         }
+    }
+
+    #[test]
+    fn a_file_that_appears_in_the_target_meanwhile_is_not_replaced() {
+        let target = tempfile::tempdir().unwrap();
+        let current = target.path().join("CURRENT");
+        let build = |dir: &Path| {
+            fs::write(&current, "theirs").unwrap();
+            Ok(fill(Engine::Lsm, dir)?)
+        };
+        let failure = create(target.path(), Engine::Lsm, build).unwrap_err();
+        assert!(failure.message.contains("is not empty"));
+        assert_eq!(fs::read(&current).unwrap(), b"theirs");
+        assert_eq!(fs::read_dir(target.path()).unwrap().count(), 1);
     }
 
     #[test]
