@@ -1,8 +1,8 @@
 #!/usr/bin/env python3
 """Compares the lines on standard input with a listing in api/, and fails on any difference.
 
-    .ci/listing.py NAME          checks api/NAME.txt
-    .ci/listing.py NAME --add    first adds new lines to the listing; it never removes one
+.ci/listing.py NAME          checks api/NAME.txt
+.ci/listing.py NAME --add    first adds new lines to the listing; it never removes one
 """
 
 import sys

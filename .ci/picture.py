@@ -28,6 +28,7 @@ COMMANDS = [
     "ldbdump shop.db --verify",
 ]
 WIDTH, MARGIN, LINE_HEIGHT = 800, 16, 20
+FONT = 'font-family="monospace" font-size="14" fill="#b1bac4"'
 
 
 def run(command: str, directory: str) -> list[str]:
@@ -48,9 +49,9 @@ def lines_as_markup() -> Iterator[str]:
 def picture() -> str:
     lines = list(lines_as_markup())
     height = 2 * MARGIN + len(lines) * LINE_HEIGHT
+    size = f'width="{WIDTH}" height="{height}" viewBox="0 0 {WIDTH} {height}"'
     parts = [
-        f'<svg xmlns="http://www.w3.org/2000/svg" width="{WIDTH}" height="{height}" viewBox="0 0 {WIDTH} {height}"'
-        ' role="img" font-family="monospace" font-size="14" fill="#b1bac4">',
+        f'<svg xmlns="http://www.w3.org/2000/svg" {size} role="img" {FONT}>',
         "<title>A terminal in which a deleted order is found and restored</title>",
         f'<rect width="{WIDTH}" height="{height}" rx="6" fill="#161b22"/>',
     ]

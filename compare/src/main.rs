@@ -11,7 +11,6 @@ use fastrand::Rng;
 use error::Result;
 use stores::{Fjall, Store};
 
-
 /// Each workload's name, with its microseconds for one operation.
 type Times = Vec<(&'static str, f64)>;
 

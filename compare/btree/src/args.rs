@@ -3,8 +3,8 @@
 use std::ffi::OsString;
 use std::path::PathBuf;
 
-use crate::error::Result;
 use crate::data::Keys;
+use crate::error::Result;
 use crate::stores::Kind;
 use crate::workload::Workload;
 

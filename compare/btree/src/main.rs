@@ -15,7 +15,6 @@ use data::Data;
 use error::Result;
 use report::Report;
 
-
 fn run() -> Result {
     let Some(args) = Args::parse(std::env::args_os().skip(1))? else {
         println!("{}", args::usage());

@@ -5,9 +5,9 @@ use std::time::Instant;
 
 use tempfile::TempDir;
 
-use crate::error::Result;
 use crate::args::Args;
 use crate::data::{Data, Digest, Key, RANGE_LEN};
+use crate::error::Result;
 use crate::report::{Measure, Report};
 use crate::stores::{Durability, Kind, Store};
 use crate::workload::Workload;

@@ -9,8 +9,8 @@ use heed::types::Bytes;
 use heed::{CommitOrAbort, Database, Env, EnvFlags, EnvOpenOptions, FlagSetMode, PutFlags};
 
 use super::store::{Durability, Store};
-use crate::error::Result;
 use crate::data::{Digest, Key, Values};
+use crate::error::Result;
 
 /// Address space only: several times what the most pairs that can be asked for would take.
 const MAP_SIZE: u64 = 64 << 30;

@@ -7,8 +7,8 @@ use std::path::Path;
 use redb::{Database, ReadableDatabase, ReadableTable, TableDefinition};
 
 use super::store::{Durability, Store};
-use crate::error::Result;
 use crate::data::{Digest, Key, Values};
+use crate::error::Result;
 
 const PAIRS: TableDefinition<&[u8], &[u8]> = TableDefinition::new("pairs");
 

@@ -7,8 +7,8 @@ use std::path::Path;
 use rusqlite::Connection;
 
 use super::store::{Durability, Store};
-use crate::error::Result;
 use crate::data::{Digest, Key, Values};
+use crate::error::Result;
 
 /// Stepwell's default for the log between checkpoints, 64 MiB, in pages of 4 KiB. SQLite's own
 /// default of 1000 pages would make a checkpoint of nearly every large commit.

@@ -6,8 +6,8 @@ use std::path::Path;
 use stepwell_btree::{Options, Tree, WriteBatch};
 
 use super::store::{Durability, Store};
-use crate::error::Result;
 use crate::data::{Digest, Key, Values};
+use crate::error::Result;
 
 pub fn open(dir: &Path, cache_size: usize) -> Result<Tree> {
     Ok(Options::new().cache_size(cache_size).open(dir)?)
