@@ -105,8 +105,10 @@ impl<'a> CrossCheck<'a> {
         if versions.iter().any(|&(source, _)| sources[source].depth < depth) {
             self.buried_in.get_or_insert(winner);
         }
-        let copy_in = versions.get(1).filter(|(_, next)| *next == tag).map(|&(source, _)| source);
-        if copy_in.is_some_and(|source| source != winner) {
+        // A damaged log can repeat a write, so the copy in another source need not come second.
+        let mut copies = versions.iter().take_while(|(_, other)| *other == tag);
+        let is_doubled = copies.any(|&(source, _)| source != winner);
+        if is_doubled {
             self.doubled_in.get_or_insert(winner);
         }
         for copies in versions.chunk_by(|(_, a), (_, b)| a == b) {
@@ -116,7 +118,7 @@ impl<'a> CrossCheck<'a> {
             return;
         }
         self.pairs += 1;
-        if copy_in.is_none_or(|source| source == winner) {
+        if !is_doubled {
             let lineage = &mut self.lineages[winner];
             lineage.sole_pairs.extend_to(key);
             // A descendant is known by an earlier key, so it has begun.
