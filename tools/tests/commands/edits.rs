@@ -176,7 +176,9 @@ fn no_spelling_of_a_path_lets_a_copy_replace_what_is_there() {
     for target in ["missing/../other", "a/b/../../db", "missing/../tree", "missing/.."] {
         for command in ["copy db", "copy --engine btree db", "rollback db --to 1 --output"] {
             let ran = work.run(&format!("stepwell {command} {target}"));
-            assert!(ran.status != 0 && ran.err.contains("is not empty"), "{target}: {}", ran.err);
+            // Windows resolves `..` without looking at the disk, and so sees the tree at once.
+            let says_why = ["is not empty", "is a B+ tree's"].iter().any(|it| ran.err.contains(it));
+            assert!(ran.status != 0 && says_why, "{target}: {}", ran.err);
             assert!(stepwell_testkit::files::contents(&work.path("")) == before, "{target}");
             assert!(!work.path("missing").exists() && !work.path("a").exists(), "{target}");
         }
