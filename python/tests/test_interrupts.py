@@ -19,6 +19,14 @@ import stepwell
 PAIRS = numbered(60, b"v" * 100_000)
 
 
+@pytest.fixture(autouse=True)
+def ctrl_c_raises():
+    """A shell starts a background job with SIGINT ignored, and Python then installs no handler."""
+    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, previous)
+
+
 def interrupt(function, *arguments):
     """Calls `function` with Ctrl-C pending. No bytecode runs around it, so only the function itself can notice."""
     returned = []
