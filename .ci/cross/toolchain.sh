@@ -20,18 +20,24 @@ use_target() {
     fi
 }
 
-use_conda_target() {
-    local rust=$work/rust-$conda_version host packages
+# Puts that version of conda-forge's Rust first in PATH. usage: use_conda_rust VERSION [PACKAGE...]
+use_conda_rust() {
+    local rust=$work/rust-$1 host packages
     host=$(rustc --print host-tuple)
     if [[ ! -e $rust/complete ]]; then
-        packages=(rust rust-src "rust-std-$host" rust-std-aarch64-{apple-darwin,unknown-linux-gnu})
+        packages=(rust "rust-std-$host" "${@:2}")
         rm -rf "$rust"
         micromamba create --quiet --yes --no-deps --prefix "$rust" --override-channels \
-            --channel conda-forge "${packages[@]/%/=$conda_version}"
+            --channel conda-forge "${packages[@]/%/=$1}"
         touch "$rust/complete"
     fi
     PATH=$rust/bin:$PATH
     set_for_target "$host" LINKER cc
+}
+
+use_conda_target() {
+    local rust=$work/rust-$conda_version
+    use_conda_rust $conda_version rust-src rust-std-aarch64-{apple-darwin,unknown-linux-gnu}
 
     # conda-forge has no standard library for the other targets, so Cargo builds it.
     local libraries=$rust/lib/rustlib/$1/lib

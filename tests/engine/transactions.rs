@@ -64,8 +64,11 @@ fn any_kind_of_write_conflicts_exactly_where_the_transaction_looked() {
 #[test]
 fn a_conflict_names_the_key() {
     const KEY: &[u8] = b"seat:\xff\n12";
-    let point_reads: [Read; 3] =
-        [|t| drop(t.get(KEY)), |t| drop(t.contains_key(KEY)), |t| drop(t.multi_get(&[b"a", KEY]))];
+    let point_reads: [Read; 3] = [
+        |t| drop(t.get(KEY)),
+        |t| drop(t.contains_key(KEY)),
+        |t| drop(t.multi_get::<&[u8]>(&[b"a", KEY])),
+    ];
     let scans: [Read; 2] = [|t| _ = t.prefix("seat:").count(), |t| _ = t.iter().rev().count()];
     type Change = fn(&Db) -> stepwell::Result<()>;
     let changes: [(&str, Change); 6] = [
