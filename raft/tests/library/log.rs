@@ -168,6 +168,25 @@ async fn a_read_fails_if_the_first_entry_after_a_purge_is_missing() {
     assert!(error.to_string().contains("lacks entry 5"), "{error}");
 }
 
+#[tokio::test]
+async fn a_gap_after_a_purge_is_a_hole_before_a_reopen_as_well_as_after() {
+    for purges_first in [true, false] {
+        let disk = Disk::new();
+        let mut log = open(&disk);
+        if purges_first {
+            log.purge(log_id(1, 4)).await.unwrap();
+        }
+        log.blocking_append(entries(1, 8..10, 10)).await.unwrap();
+        log.purge(log_id(1, 4)).await.unwrap();
+        let before = log.get_log_reader().await.try_get_log_entries(..).await.unwrap_err();
+        drop(log);
+        let after = open(&disk).get_log_reader().await.try_get_log_entries(..).await.unwrap_err();
+        for error in [before, after] {
+            assert!(error.to_string().contains("lacks entry 5"), "{error}");
+        }
+    }
+}
+
 #[test]
 fn a_read_does_not_show_a_truncation_that_came_after_its_start() {
     let runtime = Builder::new_current_thread().max_blocking_threads(1).build().unwrap();

@@ -18,8 +18,7 @@ pub(super) struct Queue<C: RaftTypeConfig> {
     vote: Option<VoteOf<C>>,
     committed: Option<LogIdOf<C>>,
     purged: Option<LogIdOf<C>>,
-    /// The log has an entry at each of these. They begin after `purged`, though not always right after
-    /// it, since the first entry that is appended to an empty log may have any index.
+    /// The log must have an entry at each of these.
     indexes: Range<u64>,
     tail: Tail,
     next: Group<C>,
@@ -51,12 +50,11 @@ impl<C: RaftTypeConfig> Queue<C> {
         let stored = || db.range(keys::entry(purged.next_index())..=keys::entry(u64::MAX)).keys();
         let first = stored().next().transpose()?.and_then(|key| keys::index_of(&key));
         let last = stored().next_back().transpose()?.and_then(|key| keys::index_of(&key));
-        // After a purge the next index is known, so a read notices if that entry is lost.
-        let start = first.filter(|_| purged.is_none()).unwrap_or(purged.next_index());
+        let stored = first.zip(last).map_or(0..0, |(first, last)| first..last.saturating_add(1));
         Ok(Self {
             vote: read_record(db, keys::VOTE)?,
             committed: read_record(db, keys::COMMITTED)?.flatten(),
-            indexes: start..last.map_or(start, |last| last.saturating_add(1)),
+            indexes: expected_indexes(purged.index(), stored),
             purged,
             tail: Tail::default(),
             next: Group::default(),
@@ -77,7 +75,7 @@ impl<C: RaftTypeConfig> Queue<C> {
         self.purged.clone()
     }
 
-    /// The indexes of the entries that the log has.
+    /// The indexes of the entries that the log must have.
     pub(super) fn indexes(&self) -> Range<u64> {
         self.indexes.clone()
     }
@@ -107,11 +105,9 @@ impl<C: RaftTypeConfig> Queue<C> {
         self.next.batch.put(keys::entry(index), &entry);
         self.next.first_index = Some(self.next.first_index.map_or(index, |first| first.min(index)));
         self.tail.insert(index, entry);
-        if self.indexes.is_empty() {
-            self.indexes = index..index;
-        }
-        self.indexes.start = self.indexes.start.min(index);
-        self.indexes.end = self.indexes.end.max(index.saturating_add(1));
+        let before = if self.indexes.is_empty() { index..index } else { self.indexes() };
+        let stored = before.start.min(index)..before.end.max(index.saturating_add(1));
+        self.indexes = expected_indexes(self.purged.index(), stored);
     }
 
     /// Only entries that were never committed are truncated, so they are few.
@@ -132,9 +128,8 @@ impl<C: RaftTypeConfig> Queue<C> {
         }
         self.next.batch.put(keys::PURGED, encode(&last)?);
         self.purged = Some(last);
-        let first_kept = self.purged.next_index();
-        self.next.purge_below = Some(first_kept);
-        self.indexes = self.indexes.start.max(first_kept)..self.indexes.end.max(first_kept);
+        self.next.purge_below = Some(self.purged.next_index());
+        self.indexes = expected_indexes(self.purged.index(), self.indexes());
         Ok(())
     }
 
@@ -185,4 +180,11 @@ impl<C: RaftTypeConfig> Queue<C> {
         self.failure = Some(error);
         mem::take(&mut self.next).callbacks
     }
+}
+
+/// A log that was never purged begins with its first stored entry, whatever its index. A purged one
+/// begins right after the purge, so that a read notices if that entry is missing.
+fn expected_indexes(purged: Option<u64>, stored: Range<u64>) -> Range<u64> {
+    let start = purged.map_or(stored.start, |purged| purged.saturating_add(1));
+    start..if stored.is_empty() { start } else { stored.end.max(start) }
 }
