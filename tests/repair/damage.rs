@@ -50,6 +50,24 @@ fn a_manifest_that_is_cut_or_flipped_anywhere_loses_no_pair() {
     }
 }
 
+/// If the lost edit was a compaction's, and its output has been compacted again, then nothing tells
+/// its inputs from tables that are really missing. They are reported, to be on the safe side.
+#[test]
+fn a_hole_in_the_manifest_loses_no_pair_though_replaced_tables_may_be_reported() {
+    for_each_seed(8, |rng| {
+        let sample = Sample::new(rng, 250);
+        let manifest = &named(&sample.files, "MANIFEST")[0];
+        for at in (0..sample.files[manifest].len()).step_by(7) {
+            let mut flipped = sample.files.clone();
+            flipped.get_mut(manifest).unwrap()[at] ^= 4;
+            let (report, pairs) = repaired(&flipped);
+            assert!(pairs == sample.live, "flipped at {at}: {report:#?}");
+            let is_gone = |range: &AffectedRange| range.cause.kind() == ErrorKind::MissingFile;
+            assert!(report.lost.iter().all(is_gone), "flipped at {at}: {report:#?}");
+        }
+    });
+}
+
 #[test]
 fn whatever_random_damage_changes_is_within_the_reported_ranges() {
     for_each_seed(20, |rng| {
