@@ -9,6 +9,8 @@ pub(crate) fn fill_new_directory(dir: &Directory, fill: impl FnOnce() -> Result<
     check_vacant(dir)?;
     let existed = dir.list()?.is_some();
     dir.create_all()?;
+    // A path such as `new/../old` shows what it names only now, and must get no LOCK if it is in use.
+    check_vacant(dir)?;
     let lock = dir.lock()?;
     check_vacant(dir)?;
     fill().inspect_err(|_| {

@@ -91,7 +91,11 @@ impl<'a> CrossCheck<'a> {
                 entry.key.user.clone_into(&mut key);
                 versions.clear();
             }
-            versions.push((entry.origin.source, entry.key.tag));
+            // A damaged log can repeat a write any number of times, and it counts once.
+            let version = (entry.origin.source, entry.key.tag);
+            if versions.last() != Some(&version) {
+                versions.push(version);
+            }
         }
         check.count(&key, &versions);
         Ok(check)
@@ -105,7 +109,6 @@ impl<'a> CrossCheck<'a> {
         if versions.iter().any(|&(source, _)| sources[source].depth < depth) {
             self.buried_in.get_or_insert(winner);
         }
-        // A damaged log can repeat a write, so the copy in another source need not come second.
         let mut copies = versions.iter().take_while(|(_, other)| *other == tag);
         let is_doubled = copies.any(|&(source, _)| source != winner);
         if is_doubled {

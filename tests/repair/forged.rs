@@ -49,8 +49,9 @@ fn an_index_that_sends_a_lookup_to_the_block_before_is_replaced() {
 
 #[test]
 fn of_two_values_with_one_sequence_number_the_one_that_a_lookup_finds_stays() {
-    let write = forge::record(b"\x01\0\0\0\0\0\0\0\x01\0\0\0\x01\x03key\x05value");
-    for copies_in_the_log in [1, 2, 3] {
+    // Its two lengths are padded. It then takes 32 bytes, and no copy straddles two of the log's blocks.
+    let write = forge::record(b"\x01\0\0\0\0\0\0\0\x01\0\0\0\x01\x83\0key\x85\0value");
+    for copies_in_the_log in [1, 2, 3, 200_000] {
         let disk = forge::database(forge::table(0, &forge::block(b"other"), None), &[]);
         disk.write(forge::LOG, write.repeat(copies_in_the_log));
         assert_mended(&disk, "one of its writes too");

@@ -103,6 +103,18 @@ fn an_output_that_holds_anything_is_refused() {
 }
 
 #[test]
+fn an_output_that_is_named_through_a_missing_directory_is_refused_untouched() {
+    let root = tempfile::tempdir().unwrap();
+    let (db, full) = (root.path().join("db"), root.path().join("full"));
+    Db::open(&db).unwrap().put("key", "value").unwrap();
+    std::fs::create_dir(&full).unwrap();
+    std::fs::write(full.join("notes.txt"), "mine").unwrap();
+    let refusal = Options::new().repair_into(&db, root.path().join("missing/../full")).unwrap_err();
+    assert_eq!(refusal.kind(), ErrorKind::AlreadyExists);
+    assert_eq!(std::fs::read_dir(&full).unwrap().count(), 1);
+}
+
+#[test]
 fn files_that_are_not_the_databases_stay_where_they_are() {
     let disk = disk_with(&without(&built(tiny(), fill), "MANIFEST"));
     let strangers = ["db/LOG", "db/CURRENT.bak", "db/lost/CURRENT", "db/lost/000001.log"];
