@@ -25,6 +25,14 @@ impl Engine {
         }
         stepwell::inspect::Options::new().is_database(dir).then_some(Self::Lsm)
     }
+
+    /// An open that finds a database's other files without this one fails.
+    pub fn defining_file(self) -> &'static str {
+        match self {
+            Self::Lsm => "CURRENT",
+            Self::Btree => PAGES_FILE,
+        }
+    }
 }
 
 impl fmt::Display for Engine {

@@ -70,9 +70,20 @@ impl Failure {
         engine::explain_btree(path).map_or(Ok(()), |explanation| Err(Self::usage(explanation)))
     }
 
+    /// Fails if a copy into `dir` has not finished. A repair would pass a part of it off as whole.
+    pub fn if_unfinished_copy(dir: &Path) -> Outcome {
+        if !nearby::holds_unfinished_copy(dir) {
+            return Ok(());
+        }
+        Err(Self::usage(format!(
+            "a copy into {} has not finished. If none is running, remove the directory and copy again.",
+            escape::path(dir)
+        )))
+    }
+
     /// A failure to open the LSM store at `path`, with a hint at where it may be.
     pub fn of_opening(path: &Path, error: stepwell::Error) -> Self {
-        if let Err(refusal) = Self::if_btree(path) {
+        if let Err(refusal) = Self::if_unfinished_copy(path).and_then(|()| Self::if_btree(path)) {
             return refusal;
         }
         let is_elsewhere = matches!(error.kind(), ErrorKind::NotADatabase | ErrorKind::NotFound);

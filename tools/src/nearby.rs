@@ -17,19 +17,18 @@ const HINT_ENTRIES: usize = 50_000;
 const HINT_LINES: usize = 20;
 
 /// The databases of either engine at and below `root`, in the order of their names, and what could not be listed.
-/// It follows no links below `root`, and does not take a database's `lost/` for another one.
+/// It follows no links below `root`, and takes neither a database's `lost/` nor an unfinished copy for one.
 pub fn databases(root: &Path) -> impl Iterator<Item = Result<PathBuf, walkdir::Error>> {
     search(WalkDir::new(root), usize::MAX)
 }
 
 fn search(walk: WalkDir, entries: usize) -> impl Iterator<Item = Result<PathBuf, walkdir::Error>> {
-    let is_lost = |entry: &walkdir::DirEntry| {
-        let in_database = |parent| Engine::of(parent).is_some();
-        entry.depth() > 0
-            && entry.file_name() == "lost"
-            && entry.path().parent().is_some_and(in_database)
+    let is_left_out = |entry: &walkdir::DirEntry| {
+        let (name, in_database) = (entry.file_name(), |parent| Engine::of(parent).is_some());
+        let is_lost = name == "lost" && entry.path().parent().is_some_and(in_database);
+        entry.depth() > 0 && (is_lost || name == UNFINISHED_COPY)
     };
-    let walk = walk.sort_by_file_name().into_iter().filter_entry(move |entry| !is_lost(entry));
+    let walk = walk.sort_by_file_name().into_iter().filter_entry(move |entry| !is_left_out(entry));
     walk.take(entries).filter_map(|entry| match entry {
         Ok(entry) if entry.depth() > 0 && !entry.file_type().is_dir() => None,
         Ok(entry) => Engine::of(entry.path()).map(|_| Ok(entry.into_path())),
@@ -59,13 +58,15 @@ fn unpacking(path: &Path) -> Option<String> {
     ))
 }
 
+/// Whether a copy into `dir` is running or was cut off. Some of its files may be in place already.
+pub fn holds_unfinished_copy(dir: &Path) -> bool {
+    let has_arrived = |engine: &Engine| dir.join(engine.defining_file()).exists();
+    dir.join(UNFINISHED_COPY).is_dir() && ![Engine::Lsm, Engine::Btree].iter().any(has_arrived)
+}
+
 /// Lines to add to an error about `dir`, which say where a database may be. Empty if nothing hints
 /// at one.
 pub fn suggestion(dir: &Path) -> String {
-    if dir.join(UNFINISHED_COPY).is_dir() {
-        return "\nA copy into it has not finished. If none is running, remove it and copy again."
-            .into();
-    }
     let walk = WalkDir::new(dir).min_depth(1).max_depth(HINT_DEPTH);
     let found: Vec<_> = search(walk, HINT_ENTRIES).flatten().collect();
     if found.is_empty() {

@@ -1,6 +1,7 @@
 //! What a command leaves if it is killed while it fills a new database.
 
 use std::fmt::Write;
+use std::path::PathBuf;
 use std::{fs, thread};
 
 use stepwell::Db;
@@ -69,4 +70,23 @@ fn an_import_leaves_all_rows_or_no_table() {
         let counted = work.feed("stepwell sql new --format jsonl", b"select count(*) as n from t;");
         assert_eq!(counted.json()[0]["n"], PAIRS);
     }
+}
+
+#[test]
+fn a_copy_that_was_cut_off_while_it_moved_its_files_is_neither_repaired_nor_suggested() {
+    let work = with_pairs();
+    fs::create_dir_all(work.path("out/new")).unwrap();
+    work.run("stepwell copy db out/new/unfinished-copy").ok();
+    let staged = fs::read_dir(work.path("out/new/unfinished-copy")).unwrap();
+    let is_table = |path: &PathBuf| path.extension().is_some_and(|it| it == "ldb");
+    let table = staged.map(|entry| entry.unwrap().path()).find(is_table).unwrap();
+    fs::rename(&table, work.path("out/new").join(table.file_name().unwrap())).unwrap();
+
+    for line in ["stepwell scan out/new", "stepwell put out/new k v", "stepwell repair out/new"] {
+        let ran = work.run(line).fails(2, "has not finished");
+        assert!(!ran.err.contains("stepwell repair"), "{}", ran.err);
+    }
+    assert!(!work.path("out/new/CURRENT").exists());
+    let ran = work.run("stepwell scan out").fails(2, "out");
+    assert!(!ran.err.contains("unfinished-copy"), "{}", ran.err);
 }

@@ -15,7 +15,7 @@ fn to_look() -> Options {
 
 fn open(options: &Options, dir: &Path) -> Outcome<Tree> {
     options.open(dir).map_err(|error| match engine::is_btree(dir) {
-        true => error.into(),
+        true => Failure::if_unfinished_copy(dir).err().unwrap_or_else(|| error.into()),
         false => Failure::of_opening(dir, error),
     })
 }

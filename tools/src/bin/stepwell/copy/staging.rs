@@ -5,7 +5,7 @@ use std::io;
 use std::path::{Component, Path, PathBuf};
 
 use stepwell::{FileSystem, OsFileSystem};
-use stepwell_tools::engine::{Engine, PAGES_FILE};
+use stepwell_tools::engine::Engine;
 use stepwell_tools::escape;
 use stepwell_tools::exit::{Failure, Outcome};
 use stepwell_tools::nearby::UNFINISHED_COPY;
@@ -16,7 +16,11 @@ pub(super) fn check_is_free(target: &Path) -> Outcome {
 }
 
 fn check_holds_at_most(target: &Path, entries: usize) -> Outcome {
-    match fs::read_dir(target).map(|mut listing| listing.nth(entries)) {
+    // A mount point has `lost+found`.
+    let counts = |entry: &io::Result<fs::DirEntry>| {
+        !entry.as_ref().is_ok_and(|entry| entry.file_name() == "lost+found")
+    };
+    match fs::read_dir(target).map(|listing| listing.filter(counts).nth(entries)) {
         Ok(None) => Ok(()),
         Err(cause) if cause.kind() == io::ErrorKind::NotFound => Ok(()),
         Err(cause) => Err(Failure::of_file(target, &cause)),
@@ -44,7 +48,11 @@ pub(super) fn create(
     publish(&staging, target, engine).map_err(failed)?;
     for dir in made_dirs {
         let parent = dir.parent().filter(|&it| it != Path::new("")).unwrap_or(Path::new("."));
-        OsFileSystem::new().sync_dir(parent).map_err(failed)?;
+        match OsFileSystem::new().sync_dir(parent) {
+            // Its owner may let others write there without letting them read.
+            Err(cause) if cause.kind() == io::ErrorKind::PermissionDenied => {}
+            synced => synced.map_err(failed)?,
+        }
     }
     Ok(())
 }
@@ -84,11 +92,7 @@ fn stage(target: &Path, build: impl FnOnce(&Path) -> Outcome) -> Outcome<PathBuf
 }
 
 fn publish(staging: &Path, target: &Path, engine: Engine) -> io::Result<()> {
-    // An open that finds the other files without this one fails, so it goes last.
-    let last = match engine {
-        Engine::Lsm => "CURRENT",
-        Engine::Btree => PAGES_FILE,
-    };
+    let last = engine.defining_file();
     for entry in fs::read_dir(staging)?.collect::<io::Result<Vec<_>>>()? {
         if entry.file_name() != last {
             fs::rename(entry.path(), target.join(entry.file_name()))?;
@@ -104,6 +108,7 @@ fn publish(staging: &Path, target: &Path, engine: Engine) -> io::Result<()> {
 mod tests {
     use stepwell::Db;
     use stepwell_btree::Tree;
+    use stepwell_tools::engine::PAGES_FILE;
 
     use super::*;
     use crate::store::Store;
@@ -117,9 +122,19 @@ mod tests {
     }
 
     fn assert_opens_as_nothing(dir: &Path) {
-        assert!(Store::read_only(dir).is_err());
+        assert!(Store::read_only(dir).is_err_and(|it| it.message.contains("not finished")));
         for engine in [Engine::Lsm, Engine::Btree] {
             assert!(Writer::open_or_create(dir, engine, stepwell::Options::new()).is_err());
+        }
+    }
+
+    #[test]
+    fn a_new_mount_point_counts_as_empty() {
+        for engine in [Engine::Lsm, Engine::Btree] {
+            let target = tempfile::tempdir().unwrap();
+            fs::create_dir(target.path().join("lost+found")).unwrap();
+            create(target.path(), engine, |dir| Ok(fill(engine, dir)?)).unwrap();
+            assert!(Store::read_only(target.path()).unwrap().contains_key(b"key").unwrap());
         }
     }
 
@@ -145,9 +160,6 @@ mod tests {
             let build = |dir: &Path| {
                 fill(engine, dir)?;
                 assert_opens_as_nothing(target);
-                assert!(
-                    Store::read_only(target).is_err_and(|it| it.message.contains("not finished"))
-                );
                 Ok(())
             };
             create(target, engine, build).unwrap();

@@ -30,6 +30,7 @@ pub(crate) struct Args {
 }
 
 pub(crate) fn run(args: &Args) -> Outcome {
+    Failure::if_unfinished_copy(&args.dir)?;
     let progress = Progress::new("repairing");
     let had_history = has_history(&args.dir);
     let repair = |order: Order| {
