@@ -1,5 +1,5 @@
 //! The example's shop beside SQLite, on the LSM tree or, with the argument `btree`, on the B+ tree.
-//! `docs/query.md` has the method.
+//! `docs/query-planner.md` has the method.
 
 #[path = "../../examples/shop/data.rs"]
 mod data;
